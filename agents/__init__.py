@@ -1,0 +1,1 @@
+"""Learners, and reading a policy off an agent."""

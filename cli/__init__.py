@@ -1,0 +1,1 @@
+"""The `rationing` command: one thin module per subcommand."""

@@ -1,0 +1,1 @@
+"""Scenarios, policies and observations: what the simulator and the solvers share."""

@@ -1,0 +1,175 @@
+"""Reading text as people save it, and writing files so that nothing is lost."""
+
+import codecs
+import json
+import os
+import secrets
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rationing.core.errors import InputError, shown
+from rationing.core.results import plain
+
+PathLike = str | os.PathLike[str]
+MEGABYTE = 2**20
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The content of `path`, which may hold at most `limit` bytes."""
+    too_large = InputError(f"{path}: the file is over the limit of {limit // MEGABYTE} MB.")
+    try:
+        with open(Path(path).expanduser(), "rb") as file:
+            if os.fstat(file.fileno()).st_size > limit:
+                raise too_large
+            data = file.read(limit + 1)  # A pipe reports no size.
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
+    if len(data) > limit:
+        raise too_large
+    return data
+
+
+def decode(data: bytes, source: PathLike) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with no BOM and with Unix line ends."""
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and len(data) >= 4 and data[:4].count(0) == 2:  # UTF-16 with no mark
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding).lstrip("\ufeff")
+        except UnicodeDecodeError:
+            continue
+        if not any(control in text[:65536] for control in "\0\1\2\3\4\5\6\7"):
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+            if not text or text.isspace():
+                raise InputError(f"{source}: the file is empty. Save its content and try again.")
+            return text
+    raise InputError(f"{source}: this is a binary file, not text. Save it as UTF-8 text.")
+
+
+def parse_json(text: str, source: PathLike, parse_float: Callable[[str], Any] = float) -> Any:
+    """Parse JSON, refusing repeated keys."""
+
+    def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in found:
+                raise InputError(f"{source}: the key {shown(key)} is given twice. Keep one.")
+            found[key] = value
+        return found
+
+    try:
+        return json.loads(text, object_pairs_hook=table, parse_float=parse_float)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{source}: line {error.lineno}, column {error.colno}: not valid JSON "
+            f"({error.msg}). Correct that line."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{source}: brackets are nested too deeply. Remove some.") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{source}: a number has too many digits. Shorten it.") from None
+
+
+def read_record(path: PathLike, formats: Mapping[str, int]) -> dict[str, Any]:
+    """A JSON file that we wrote. `formats` maps each kind that will do to its newest format."""
+    kinds = " or ".join(formats)
+    data = read_bytes(path, 1024 * MEGABYTE)
+    if data.startswith((b"PK\3\4", b"\x80")):
+        raise InputError(
+            f"{path}: this is an archive or a pickle, which can run code when it is opened. Give "
+            f"a {kinds} that rationing saved, or load the model yourself and pass it in Python."
+        )
+    record = parse_json(decode(data, path), path)
+    if not isinstance(record, dict) or record.get("kind") not in list(formats):
+        raise InputError(f"{path}: this is not a saved {kinds}. Give a file that rationing wrote.")
+    version, newest = record.get("format"), formats[record["kind"]]
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"{path}: format is {shown(version)}, but this release reads up to format {newest}. "
+            "Upgrade rationing."
+        )
+    return record
+
+
+def refuse_existing(path: PathLike, overwrite: bool) -> None:
+    """Stop if writing `path` would destroy something. Call it before long work, too."""
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if not overwrite and os.path.lexists(path):
+        raise InputError(
+            f"{path} already exists. Choose another name, or pass --overwrite "
+            "(overwrite=True in Python)."
+        )
+
+
+def unused(path: PathLike) -> Path:
+    """`path` if nothing is there, or else the first free one of `name-2`, `name-3` and so on."""
+    first = found = Path(path)
+    number = 1
+    while os.path.lexists(found):
+        number += 1
+        found = first.with_name(f"{first.stem}-{number}{first.suffix}")
+    return found
+
+
+@contextmanager
+def replacing(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch path to write to. It becomes `path` at once, and only on success."""
+    refuse_existing(path, overwrite)
+    target = Path(path)
+    scratch = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with open(scratch, "rb+") as file:
+                os.fsync(file.fileno())
+            refuse_existing(path, overwrite)
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write it ({error.strerror}). Choose another place."
+        ) from None
+
+
+def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path, overwrite=overwrite) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def write_record(
+    path: PathLike, kind: str, version: int, fields: Mapping[str, Any], *, overwrite: bool = False
+) -> None:
+    """Write a JSON file that says what it is and which format it has, one field to a line."""
+    record = plain({"kind": kind, "format": version, **fields})
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(value, separators=(',', ':'), allow_nan=False)}"
+        for key, value in record.items()
+    )
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n", overwrite=overwrite)
+
+
+def cell(text: str) -> str:
+    """`text` for a CSV cell, marked so that a spreadsheet does not run it as a formula."""
+    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + text if risky else text

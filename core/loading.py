@@ -1,0 +1,54 @@
+"""Get a scenario from a built-in name, a path or a dict."""
+
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rationing.core import builtin
+from rationing.core.errors import InputError, shown, suggest
+from rationing.core.files import MEGABYTE, PathLike, decode, read_bytes
+from rationing.core.scenario import Scenario
+from rationing.core.scenario_text import parse
+
+MAX_FILE_BYTES = 32 * MEGABYTE
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
+
+def load(scenario: ScenarioLike) -> Scenario:
+    """A scenario from a built-in name, a TOML or JSON file, a dict of its keys, or a `Scenario`.
+
+    A built-in name wins over a file of the same name; write `./paper` for the file.
+    """
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, Mapping):
+        return Scenario(scenario)
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(
+            f"a scenario is a built-in name, a path, a dict or a Scenario, not {shown(scenario)}."
+        )
+    if isinstance(scenario, str):
+        if scenario.lower() in builtin.names():
+            return _builtin(scenario.lower())
+        if not os.path.lexists(scenario) and not any(mark in scenario for mark in "./\\"):
+            raise InputError(
+                f"{shown(scenario)} is neither a file nor a built-in scenario. "
+                + suggest(scenario, builtin.names())
+            )
+    return _read(scenario, str(scenario))
+
+
+@cache
+def _builtin(name: str) -> Scenario:
+    return _read(builtin.FOLDER / f"{name}.toml", name)
+
+
+def _read(path: PathLike, source: str) -> Scenario:
+    data = parse(decode(read_bytes(path, MAX_FILE_BYTES), source), source)
+    stem = Path(path).stem[:200]
+    if stem.strip() and stem.isprintable() and not any(key.lower() == "name" for key in data):
+        data["name"] = stem
+    return Scenario(data, source=source)

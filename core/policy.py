@@ -1,0 +1,239 @@
+"""Policies: a table with a probability for each decision, or a rule that lists no states."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rationing.core.errors import InputError, shown, suggest, whole
+from rationing.core.features import by_offer, read_observations
+from rationing.core.files import PathLike, write_record
+from rationing.core.loading import ScenarioLike, load
+from rationing.core.results import Array, frozen
+from rationing.core.scenario import Scenario, as_two_class
+from rationing.core.schema import MAX_UNITS
+from rationing.core.space import DECISION, FORCED, Offer, Space, space_of
+
+POLICY_FORMAT = 1
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Policy:
+    """What to do at each decision of a scenario.
+
+    Call it on observations of either kind for the probabilities of accepting; these are 1 for a
+    forced offer and 0 for an impossible one. `np.asarray(policy)` has one probability for each
+    decision, in the order of the observations. With two classes that is `d_1 .. d_K`.
+    """
+
+    scenario: Scenario
+
+    @staticmethod
+    def from_table(scenario: ScenarioLike, probabilities: Any) -> "Policy":
+        """A policy from one probability for each decision, or one for each observation."""
+        scenario = load(scenario)
+        space = space_of(scenario)
+        try:
+            table = np.array(probabilities, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"a policy table is a list of probabilities, not {shown(probabilities)}."
+            ) from None
+        count = len(space.decisions)
+        if table.shape == (space.observations,):
+            table = table[space.decisions]
+        if table.shape != (count,):
+            raise InputError(
+                f"'{scenario.name}' has {count:,} decisions, but the policy has shape "
+                f"{table.shape}. Give one probability for each decision."
+            )
+        wrong = np.flatnonzero(~((table >= 0) & (table <= 1)))
+        if len(wrong):
+            raise InputError(
+                f"the policy gives decision {wrong[0] + 1:,} the probability {table[wrong[0]]}. "
+                "Use numbers from 0 to 1."
+            )
+        return TablePolicy(scenario, frozen(table))
+
+    @staticmethod
+    def critical_levels(scenario: ScenarioLike, levels: Mapping[str, int]) -> "Policy":
+        """The classic rule, from a level for each controllable stream that is named.
+
+        A class is served if even the order's last unit is sold at that level or above. A lot is
+        taken if it lifts the stock to that level at most. Other streams are always accepted.
+        """
+        return _rule(load(scenario), levels, 1.0)
+
+    def __call__(self, observations: Any) -> Array:
+        offers, coordinates, single = read_observations(space_of(self.scenario), observations)
+        chances = self._at(offers, coordinates)
+        return chances[0] if single else chances
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        table = np.asarray(self._per_decision(), dtype=dtype)
+        return table.copy() if copy else table
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the policy and its scenario as JSON. Any `policy` argument takes the path."""
+        fields = {"scenario": self.scenario, "policy": self._stored()}
+        write_record(path, "policy", POLICY_FORMAT, fields, overwrite=overwrite)
+
+    def _at(self, offers: Array, coordinates: list[Array]) -> Array:
+        raise NotImplementedError
+
+    def _per_decision(self) -> Array:
+        raise NotImplementedError
+
+    def _stored(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _plain(self) -> Any:
+        return self._per_decision()
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class TablePolicy(Policy):
+    """A probability for each decision."""
+
+    table: Array
+
+    def _at(self, offers: Array, coordinates: list[Array]) -> Array:
+        space = space_of(self.scenario)
+        indices = space.join(offers, coordinates)
+        kinds = space.kinds[indices]
+        chances = (kinds == FORCED).astype(float)
+        asked = kinds == DECISION
+        chances[asked] = self.table[np.searchsorted(space.decisions, indices[asked])]
+        return chances
+
+    def _per_decision(self) -> Array:
+        return self.table
+
+    def _stored(self) -> dict[str, Any]:
+        if ((self.table == 0) | (self.table == 1)).all():
+            return {"bits": (self.table.astype(np.uint8) + ord("0")).tobytes().decode()}
+        return {"probabilities": self.table}
+
+    def __repr__(self) -> str:
+        table = np.array2string(self.table, threshold=40, precision=3, max_line_width=1000)
+        return f"<Policy for {self.scenario.name!r}: {table}>"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RulePolicy(Policy):
+    """Accept with probability `chance` wherever the critical levels allow it."""
+
+    levels: Mapping[str, int]
+    chance: float
+
+    def _chances(self, space: Space, offer: Offer, stocks: list[Array]) -> Array:
+        kind, level = space.kind(offer, stocks), space.level(offer, stocks)
+        allowed = kind == DECISION
+        if offer.name in self.levels:
+            limit = self.levels[offer.name]
+            if offer.is_supply:
+                allowed &= level + offer.size <= limit
+            else:
+                allowed &= level - offer.size + 1 >= limit
+        return np.where(allowed, self.chance, kind == FORCED)
+
+    def _at(self, offers: Array, coordinates: list[Array]) -> Array:
+        space = space_of(self.scenario)
+        chances = np.zeros(len(offers))
+        for offer, rows in by_offer(space, offers):
+            chances[rows] = self._chances(space, offer, [axis[rows] for axis in coordinates])
+        return chances
+
+    def _per_decision(self) -> Array:
+        space = space_of(self.scenario)
+        decisions, grid = space.decisions, space.stock_grid()
+        rows = [space.flat(self._chances(space, offer, grid)) for offer in space.offers]
+        return np.concatenate([*rows, []])[decisions // space.phases]
+
+    def _stored(self) -> dict[str, Any]:
+        return {"levels": self.levels, "chance": self.chance}
+
+    def __repr__(self) -> str:
+        return f"<Policy for {self.scenario.name!r}: {self._stored()}>"
+
+
+def _rule(scenario: Scenario, levels: Any, chance: float) -> Policy:
+    space = space_of(scenario)
+    names = [str(space.streams[s].name) for s in space.controllable]
+    if not isinstance(levels, Mapping):
+        raise InputError(f'levels are a dict, as in {{"regular": 5}}, not {shown(levels)}.')
+    for name in levels:
+        if name not in names:
+            hint = suggest(name, names) if names else "It has none."
+            raise InputError(
+                f"{shown(name)} is no controllable stream of '{scenario.name}'. {hint}"
+            )
+    checked = {
+        name: whole(f"the level of {name}", levels[name], -MAX_UNITS, MAX_UNITS + 1)
+        for name in names
+        if name in levels
+    }
+    return RulePolicy(scenario, frozen(checked), chance)
+
+
+def constant(scenario: Scenario, chance: float) -> Policy:
+    """Take every decision with the same probability."""
+    return RulePolicy(scenario, frozen({}), chance)
+
+
+def threshold(scenario: Scenario, level: int) -> Policy:
+    """With two classes: serve exactly from stock `level` up."""
+    queue = as_two_class(scenario)
+    if queue is None:
+        raise InputError(
+            f"a threshold needs the two-class queue, and '{scenario.name}' is not one. "
+            "Name the streams, as in levels:retail=7,supply=12."
+        )
+    name = next(demand.name for demand in scenario.demands if demand.low_stock)
+    return Policy.critical_levels(scenario, {name: whole("the threshold", level, 1, queue.k + 1)})
+
+
+def per_observation(policy: Policy) -> Array:
+    """The probability of accepting at every observation, decision or not."""
+    space = space_of(policy.scenario)
+    table = (space.kinds == FORCED).astype(float)
+    table[space.decisions] = np.asarray(policy)
+    return table
+
+
+def moved_to(policy: Policy, scenario: Scenario) -> Policy:
+    """The same policy for a scenario that may have other rates and money."""
+    if policy.scenario is scenario:
+        return policy
+    if isinstance(policy, RulePolicy):
+        return _rule(scenario, policy.levels, policy.chance)
+    mine, theirs = as_two_class(policy.scenario), as_two_class(scenario)
+    if not (
+        mine.k == theirs.k
+        if mine and theirs
+        else space_of(policy.scenario).same_decisions(space_of(scenario))
+    ):
+        raise InputError(
+            f"this policy was made for '{policy.scenario.name}', whose decisions differ from "
+            f"those of the scenario given, '{scenario.name}'. Use a scenario with the same "
+            "capacities, low_stock, sizes and phases."
+        )
+    return TablePolicy(scenario, np.asarray(policy))
+
+
+def stored(policy: Policy) -> dict[str, Any]:
+    """The policy as it stands in our files."""
+    return policy._stored()
+
+
+def restored(scenario: Scenario, fields: Any) -> Policy:
+    """The inverse of `stored`, with every value checked."""
+    if isinstance(fields, dict):
+        if "probabilities" in fields:
+            return Policy.from_table(scenario, fields["probabilities"])
+        if isinstance(bits := fields.get("bits"), str) and not bits.strip("01"):
+            return Policy.from_table(scenario, np.frombuffer(bits.encode(), np.uint8) - ord("0"))
+        if isinstance(chance := fields.get("chance"), int | float) and 0 <= chance <= 1:
+            return _rule(scenario, fields.get("levels"), float(chance))
+    raise InputError("the policy is damaged: it is neither a table nor a rule. Save it again.")

@@ -1,0 +1,1 @@
+"""The event simulator and the environments that step it."""

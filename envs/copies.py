@@ -1,0 +1,156 @@
+"""Copies of a warehouse that stop at each controllable offer. Every environment wraps these."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from rationing.core.errors import InputError, one_of, shown, whole
+from rationing.core.features import Features, check_kind
+from rationing.core.results import Array
+from rationing.core.scenario import Scenario
+from rationing.core.space import space_of
+from rationing.envs import kernel, rendering, tables
+
+MAX_COPIES = 2**22
+DEFAULT_PERIOD = 100
+EPISODE_STEPS = 1000
+METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 10}
+
+
+def check_render_mode(mode: str | None) -> str | None:
+    """Check the `render_mode` argument."""
+    return mode if mode is None else one_of("render_mode", mode, METADATA["render_modes"])
+
+
+class Copies:
+    """`count` warehouses. With a `period`, an action is a whole policy, held for that many steps."""
+
+    def __init__(self, scenario: Scenario, count: int, observation: str, period: int | None) -> None:
+        self.space = space = space_of(scenario)
+        self.count = whole("the number of copies", count, 1, MAX_COPIES)
+        self.period = period if period is None else whole("period", period, 1, 10**7)
+        if not space.offers:
+            raise InputError(
+                f"{scenario.name}: no stream is controllable, so an agent has nothing to do. "
+                "Give a class `low_stock`, or a supply `optional = true`."
+            )
+        self.observation_space: spaces.Space[Any]
+        if check_kind(observation) == "index":
+            space.require_table("the 'index' observation")
+            self.observation_space = spaces.Discrete(space.observations)
+            self.fields: tuple[str, ...] = ("index",)
+        else:
+            features = Features(space)
+            self.observation_space = spaces.Box(*features.bounds(), dtype=np.float32)
+            self.fields = tuple(features.names)
+        self.action_space: spaces.Space[Any] = spaces.Discrete(2)
+        if period is not None:
+            if not len(space.decisions):
+                raise InputError(f"{scenario.name}: no offer is a decision. Raise a `low_stock`.")
+            self.action_space = spaces.MultiBinary(len(space.decisions))
+            self._bit_of = np.zeros(space.observations, dtype=np.int32)
+            self._bit_of[space.decisions] = np.arange(len(space.decisions))
+        self.tables = tables.build(space)
+        self.state = np.zeros((0, 0), dtype=np.int64)
+        self.everyone = np.arange(self.count)
+        self.nobody = np.zeros(self.count, dtype=bool)
+        self._active = np.zeros(kernel.BLOCK, dtype=np.uint64)
+        self._shape = (self.count, *(self.observation_space.shape or ()))
+        self._action_shape = (self.count, *(self.action_space.shape or ()))
+
+    @property
+    def started(self) -> bool:
+        return len(self.state) > 0
+
+    def require_started(self) -> None:
+        if not self.started:
+            raise ResetNeeded("Call reset() first.")
+
+    def seed(self, seed: int, which: Array | None = None) -> None:
+        """Give the copies `which`, or all, their streams of `seed`."""
+        fresh = tables.new_state(self.space, whole("seed", seed), range(self.count))
+        if which is None or not self.started:
+            self.state = fresh
+        else:
+            self.state[which] = fresh[which]
+
+    def blank(self) -> Array:
+        """An array for the observations of all copies."""
+        return np.empty(self._shape, self.observation_space.dtype)
+
+    def observe(self) -> Array:
+        """The observations of all copies, as they stand."""
+        return self.step(np.zeros(self._action_shape, dtype=bool), ~self.nobody)[0]
+
+    def starting_stocks(self, options: Mapping[str, Any] | None) -> Array:
+        """The stocks that `reset`'s options ask for. None are listed if it does not ask."""
+        for key in options or {}:
+            one_of("reset option", key, ["stock"])
+        stock = (options or {}).get("stock")
+        if stock is None:
+            return np.zeros(0, dtype=np.int64)
+        names = [product.name for product in self.space.scenario.products]
+        if isinstance(stock, Mapping):
+            given = {one_of("product", name, names): value for name, value in stock.items()}
+            stock = [given.get(name, 0) for name in names]
+        listed = np.atleast_1d(stock).tolist()
+        if len(listed) != len(names):
+            raise InputError(f"stock: give one number for each of {names}, not {shown(stock)}.")
+        ranges = zip(listed, self.space.lowest, self.space.highest, strict=True)
+        return np.array([whole("stock", *values) for values in ranges], dtype=np.int64)
+
+    def restart(self, which: Array, out: Array, stocks: Array | None = None) -> None:
+        """Start new episodes for the copies `which`, and write their rows of `out`."""
+        stocks = self.starting_stocks(None) if stocks is None else stocks
+        kernel.restart(*self.tables, self.state, which, stocks, out)
+
+    def checked(self, actions: Any) -> Array:
+        """An action for each copy, as bytes."""
+        given = np.asarray(actions)
+        if given.shape == self._action_shape and given.dtype.kind in "biuf":
+            if given.dtype.kind == "f":
+                valid = ((given == 0) | (given == 1)).all()
+            else:
+                valid = 0 <= np.bitwise_or.reduce(given, axis=None) <= 1
+            if valid:
+                return given.astype(np.uint8, order="C")
+        wanted = "0 (decline) or 1 (accept)"
+        if self.period is not None:
+            wanted = f"{self._action_shape[1]:,} bits, one for each decision"
+        each = f", for each of {self.count:,} copies" if self.count > 1 else ""
+        raise InputError(f"an action is {wanted}{each}; got {shown(actions)}.")
+
+    def step(self, actions: Any, resting: Array) -> tuple[Array, Array, Array]:
+        """Step all copies but the resting ones. Returns new observations, rewards and times."""
+        self.require_started()
+        out, rewards, times = self.blank(), np.empty(self.count), np.empty(self.count)
+        shared = (*self.tables, self.state, out, self.checked(actions), resting, rewards, times)
+        if self.period is None:
+            kernel.step_many(*shared, self._active)
+        else:
+            kernel.step_periods(*shared, self._bit_of, self.period)
+        return out, rewards, times
+
+    def masks(self) -> Array:
+        """For each copy, which actions have their own effect. Each bit of a policy has both."""
+        self.require_started()
+        if self.period is not None:
+            return np.ones((self.count, 2 * self._action_shape[1]), dtype=bool)
+        out = np.empty((self.count, 2), dtype=bool)
+        kernel.masks(*self.tables[:3], self.state, out)
+        return out
+
+    def render(self, copy: int, mode: str) -> str | Array:
+        """Text or a picture of one copy."""
+        self.require_started()
+        row = self.state[copy : copy + 1]
+        event, allowed = self.tables.events[row[0, tables.PENDING]], np.empty((1, 2), dtype=bool)
+        kernel.masks(*self.tables[:3], row, allowed)
+        kind = "decision" if allowed.all() else "forced" if allowed[0, 1] else "impossible"
+        view = rendering.View(
+            self.space, row[0, tables.STOCK :].tolist(), int(event["stream"]), int(event["size"]), kind
+        )
+        return rendering.as_text(view) if mode == "ansi" else rendering.as_picture(view)

@@ -1,0 +1,139 @@
+"""The Gymnasium environments."""
+
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from rationing.core.errors import whole
+from rationing.core.results import Array
+from rationing.core.scenario import Scenario
+from rationing.envs import kernel
+from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, check_render_mode
+
+_INTEGERS = frozenset({int, bool, np.int64, np.int32, np.int8, np.uint8, np.bool_})
+
+
+class _WarehouseEnv(gym.Env[Any, Any]):
+    metadata = METADATA
+
+    def __init__(
+        self, scenario: Scenario, observation: str, period: int | None, render_mode: str | None
+    ) -> None:
+        self.render_mode = check_render_mode(render_mode)
+        self._copies = copies = Copies(scenario, 1, observation, period)
+        self.observation_space, self.action_space = copies.observation_space, copies.action_space
+        self.observation_fields = copies.fields
+        self.period = copies.period
+        self._out = copies.blank()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Run an empty warehouse to its first offer, which finds `options["stock"]` if given."""
+        stocks = self._copies.starting_stocks(options)
+        super().reset(seed=seed if seed is None else whole("seed", seed))
+        if seed is not None or not self._copies.started:
+            self._copies.seed(int(self.np_random.integers(2**63)) if seed is None else seed)
+        self._copies.restart(self._copies.everyone, self._out, stocks)
+        return self._out[0].copy(), {"time": 0.0}
+
+    def action_masks(self) -> Array:
+        """Whether the waiting offer can be declined, and whether it can be accepted."""
+        return self._copies.masks()[0]
+
+    def render(self) -> Any:
+        return self._copies.render(0, self.render_mode) if self.render_mode else None
+
+
+class RationingEnv(_WarehouseEnv):
+    """`Rationing-v0`: accept or decline each offer of a controllable stream.
+
+    ## Observation space
+    `features`, a `Box` whose fields `observation_fields` names, or `index`, a `Discrete`.
+
+    ## Action space
+    `Discrete(2)`. 1 accepts. The action is ignored where the offer is no decision.
+
+    ## Rewards
+    All the money from this offer up to the next. `info["time"]` is how long that took.
+
+    ## Starting state
+    No stock and every stream in its first phase, run on to the first controllable offer.
+
+    ## Episode end
+    Never `terminated`. The time limit truncates.
+    """
+
+    def __init__(
+        self, scenario: Scenario, *, observation: str = "features", render_mode: str | None = None
+    ) -> None:
+        super().__init__(scenario, observation, None, render_mode)
+        self._bind()
+
+    def _bind(self) -> None:
+        """Do ahead of time all that would be the same at every step."""
+        copies = self._copies
+        self._observe = self._out[0].copy if self._out.ndim == 2 else partial(self._out.take, 0)
+        self._step: Any = partial(_unstarted, copies)
+        if copies.started:
+            self._step = partial(kernel.step_one, *copies.tables, copies.state, self._out)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: item for key, item in vars(self).items() if key not in ("_step", "_observe")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self._bind()
+        return result
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if type(action) not in _INTEGERS or not 0 <= action <= 1:
+            action = self._copies.checked([action])[0]
+        reward, time = self._step(bool(action))
+        return self._observe(), reward, False, False, {"time": time}
+
+
+def _unstarted(copies: Copies, accept: bool) -> None:
+    copies.require_started()
+
+
+class RationingPolicyEnv(_WarehouseEnv):
+    """`RationingPolicy-v0`: choose a whole policy, and hold it for `period` offers.
+
+    ## Observation space
+    As in `Rationing-v0`.
+
+    ## Action space
+    `MultiBinary`, with a bit for each decision in the order of `np.asarray(policy)`.
+
+    ## Rewards
+    The sum of the period's rewards in `Rationing-v0`. `info["time"]` is the period's length.
+
+    ## Starting state
+    As in `Rationing-v0`.
+
+    ## Episode end
+    Never `terminated`. The time limit truncates.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        observation: str = "features",
+        period: int = DEFAULT_PERIOD,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(scenario, observation, whole("period", period, 1), render_mode)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        out, rewards, times = self._copies.step([action], self._copies.nobody)
+        return out[0], float(rewards[0]), False, False, {"time": float(times[0])}

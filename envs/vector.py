@@ -1,0 +1,132 @@
+"""Many copies of either environment, stepped by one call to the kernel."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from rationing.core.errors import InputError, one_of, whole
+from rationing.core.results import Array
+from rationing.core.scenario import Scenario
+from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies, check_render_mode
+from rationing.envs.draws import WORDS, generator_state
+
+_FOREVER = 2**62
+
+
+def _mode(given: AutoresetMode | str) -> AutoresetMode:
+    if isinstance(given, AutoresetMode):
+        return given
+    modes = {text: mode for mode in AutoresetMode for text in (mode.value, mode.name)}
+    return modes[one_of("autoreset_mode", given, modes)]
+
+
+class RationingVectorEnv(VectorEnv[Any, Any, Any]):
+    """The native vector form of `Rationing-v0`, or with a `period`, of `RationingPolicy-v0`.
+
+    Copy `i` draws from `SeedSequence(seed, spawn_key=(i,))`, whatever `num_envs`. With a list of
+    seeds, each copy equals a single environment with its seed.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        num_envs: int,
+        *,
+        observation: str = "features",
+        period: int | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = check_render_mode(render_mode)
+        self._mode = _mode(autoreset_mode)
+        self.metadata = {**METADATA, "autoreset_mode": self._mode}
+        self._copies = copies = Copies(scenario, num_envs, observation, period)
+        self.num_envs, self.period = copies.count, copies.period
+        self.observation_fields = copies.fields
+        self.single_observation_space = copies.observation_space
+        self.single_action_space = copies.action_space
+        self.observation_space = batch_space(copies.observation_space, self.num_envs)
+        self.action_space = batch_space(copies.action_space, self.num_envs)
+        limit = EPISODE_STEPS if max_episode_steps is None else max_episode_steps
+        self._limit = _FOREVER if limit == -1 else whole("max_episode_steps", limit, 1, _FOREVER)
+        self._all = ~copies.nobody
+        # One clock for all copies, so that a step at which no episode ends does no work for each.
+        self._clock, self._first_end = 0, self._limit
+        self._ends = np.full(self.num_envs, self._limit)
+        self._ended = copies.nobody
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Restart all copies, or those in `options["reset_mask"]`."""
+        copies, options = self._copies, dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", self._all))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be an array of {self.num_envs:,} bools.")
+        if not mask.all():
+            copies.require_started()
+        stocks, which = copies.starting_stocks(options), np.flatnonzero(mask)
+        self._seed(seed, which)
+        out = copies.blank() if mask.all() else copies.observe()
+        self._restart(which, out, stocks)
+        self._ended = self._ended & ~mask if (self._ended & ~mask).any() else copies.nobody
+        return out, {"time": np.zeros(self.num_envs), "_time": mask.copy()}
+
+    def _seed(self, seed: Any, which: Array) -> None:
+        copies = self._copies
+        if seed is not None and np.ndim(seed) == 0:
+            super().reset(seed=whole("seed", seed))
+            copies.seed(seed, which)
+            return
+        if not copies.started:
+            copies.seed(int(self.np_random.integers(2**63)))
+        if seed is not None:
+            if len(seed) != self.num_envs:
+                raise InputError(f"give one seed, or a list of {self.num_envs:,}.")
+            for i in which:
+                if seed[i] is not None:
+                    copies.state[i, :WORDS] = generator_state(whole("seed", seed[i]), 0)
+
+    def _restart(self, which: Array, out: Array, stocks: Array | None = None) -> None:
+        self._copies.restart(which, out, stocks)
+        self._ends[which] = self._clock + self._limit
+        self._first_end = int(self._ends.min())
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        copies, resting = self._copies, self._ended
+        if resting is not copies.nobody and self._mode is AutoresetMode.DISABLED:
+            raise ResetNeeded('An episode has ended. Call reset(options={"reset_mask": mask}).')
+        out, rewards, times = copies.step(actions, resting)
+        self._clock += 1
+        if resting is not copies.nobody:
+            self._restart(np.flatnonzero(resting), out)
+            self._ended = copies.nobody
+        info: dict[str, Any] = {"time": times, "_time": self._all.copy()}
+        if self._clock < self._first_end:
+            return out, rewards, copies.nobody.copy(), copies.nobody.copy(), info
+
+        ended = self._ends <= self._clock
+        if self._mode is AutoresetMode.SAME_STEP:
+            which, final = np.flatnonzero(ended), np.full(self.num_envs, None, dtype=object)
+            for i in which:
+                final[i] = out[i].copy()
+            info["final_obs"], info["_final_obs"] = final, ended.copy()
+            info["final_info"] = {"time": times * ended, "_time": ended.copy()}
+            info["_final_info"] = ended.copy()
+            self._restart(which, out)
+        else:
+            self._ended = ended.copy()
+        return out, rewards, copies.nobody.copy(), ended, info
+
+    def action_masks(self) -> Array:
+        """For each copy: whether its offer can be declined, and whether it can be accepted."""
+        return self._copies.masks()
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        return tuple(self._copies.render(i, self.render_mode) for i in range(self.num_envs))
