@@ -1,0 +1,80 @@
+"""`evaluate` and `solve`: the two-class queue takes its fast path, all else the general solver."""
+
+import numbers
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rationing.core.errors import InputError, one_of, shown
+from rationing.core.policy import Policy, moved_to
+from rationing.core.results import Array, Progress, silent
+from rationing.core.scenario import Scenario, as_two_class
+from rationing.solvers.model import model_of
+from rationing.solvers.solution import Evaluation, Solution
+from rationing.solvers.two_class import Queue
+
+if TYPE_CHECKING:
+    from rationing.solvers.general import General
+
+METHODS = ("policy-iteration",)
+
+
+def _general(scenario: Scenario) -> "General":
+    from rationing.solvers.general import General  # SciPy is slow to import.
+
+    return General(scenario)
+
+
+def solver_for(scenario: Scenario) -> "Queue | General":
+    """The solver that suits the scenario. Past its limits of size, this refuses at once."""
+    queue = as_two_class(scenario)
+    return Queue(scenario, queue) if queue else _general(scenario)
+
+
+def visit_shares(rates: Array) -> Array:
+    """From how often each observation is made, to its share of all steps."""
+    return rates / rates.sum() if len(rates) else rates
+
+
+def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
+    """A policy's exact long-run behaviour."""
+    solver, policy = solver_for(scenario), moved_to(policy, scenario)
+    model, table = model_of(scenario), np.asarray(policy)
+    profit, bound, law = solver.long_run(table)
+    potentials, margins, factors = solver.values(table, profit)
+    money, fill_rates, _ = model.accounts(table, law)
+    after, q_values = model.outcomes()
+    shape = model.space.shape
+    return Evaluation(
+        profit=profit,
+        bound=bound,
+        policy=policy,
+        fill_rates=fill_rates,
+        money=money,
+        levels=model.levels(law),
+        stationary=law.reshape(shape),
+        potentials=potentials.reshape(shape),
+        realization_factors=None if factors is None else factors.reshape(-1, *shape[1:]),
+        margins=margins,
+        q_values=q_values + potentials[after],
+        visits=visit_shares(model.observation_rates(law)),
+    )
+
+
+def solve(
+    scenario: Scenario,
+    *,
+    method: str = "policy-iteration",
+    discount: float | None = None,
+    progress: Progress = silent,
+) -> Solution:
+    """The optimal policy, for the long-run average or with a `discount` for each step."""
+    one_of("method", method, METHODS)
+    if discount is not None and not (isinstance(discount, numbers.Real) and 0 <= discount <= 1):
+        raise InputError(f"discount must be a number from 0 to 1, not {shown(discount)}.")
+    solver = solver_for(scenario)
+    if discount is None or discount == 1 or not model_of(scenario).space.offers:
+        return solver.solve(progress)
+    table, margins, bound = _general(scenario).solve_discounted(float(discount), progress)
+    policy = Policy.from_table(scenario, table)
+    return Solution(solver.long_run(table).profit, policy, margins, bound, (), method, discount)

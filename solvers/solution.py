@@ -1,0 +1,77 @@
+"""What the solvers return."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from rationing.core.policy import Policy
+from rationing.core.results import Array, Result
+
+
+@dataclasses.dataclass(frozen=True)
+class Iteration:
+    """One round of policy iteration: the policy's profit, and how many decisions then switched."""
+
+    profit: float
+    switched: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Solution(Result):
+    """An optimal policy. Money is per unit time."""
+
+    profit: float
+    policy: Policy
+    margins: Array
+    """For each decision, what accepting is worth over declining."""
+    bound: float
+    """No policy earns more than `profit + bound`, by the optimality equation."""
+    trace: tuple[Iteration, ...]
+    method: str = "policy-iteration"
+    discount: float | None = None
+    """If set, `policy`, `margins` and `bound` are of the discounted problem. `profit` is still the
+    policy's long-run average."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Evaluation(Result):
+    """A policy's long-run behaviour, from an empty warehouse. Money is per unit time."""
+
+    profit: float
+    bound: float
+    """The most by which `profit` can be off."""
+    policy: Policy
+    fill_rates: Mapping[str, float]
+    """For each class, the share of its units that are served."""
+    money: Mapping[str, float]
+    """By kind, with costs negative. They sum to `profit`."""
+    levels: Mapping[str, Array]
+    """For each product, the share of time at each stock, from the lowest up."""
+    stationary: Array
+    """The share of time in each state: an axis for each product, then each stream with phases."""
+    potentials: Array
+    """Shaped like `stationary`. They solve the Poisson equation, and have a long-run mean of 0."""
+    realization_factors: Array | None
+    """With one product, `g(i - 1) - g(i)` for each stock `i` above the lowest."""
+    margins: Array
+    """For each decision, what accepting is worth over declining if the policy is kept after it."""
+    q_values: Array
+    """For each observation and action: the offer's money, plus the potential that it leaves."""
+    visits: Array
+    """The long-run share of the environment's steps that make each observation."""
+
+
+class LongRun(NamedTuple):
+    """A policy's profit, how far off that can be, and the share of time in each state."""
+
+    profit: float
+    bound: float
+    law: Array
+
+
+class Values(NamedTuple):
+    """A policy's potentials, its margins, and with one product its realization factors."""
+
+    potentials: Array
+    margins: Array
+    factors: Array | None
