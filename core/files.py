@@ -1,10 +1,11 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
+import csv
 import json
 import os
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -173,3 +174,22 @@ def cell(text: str) -> str:
     """`text` for a CSV cell, marked so that a spreadsheet does not run it as a formula."""
     risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
     return "'" + text if risky else text
+
+
+def write_csv(
+    path: PathLike,
+    version: int,
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Write a table atomically. Text stays text, and a last column holds the format version."""
+    with (
+        replacing(path, overwrite=overwrite) as scratch,
+        open(scratch, "w", encoding="utf-8", newline="") as file,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*map(cell, header), "format"])
+        for row in rows:
+            writer.writerow([*(cell(x) if isinstance(x, str) else x for x in row), version])

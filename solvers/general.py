@@ -100,6 +100,13 @@ class General:
             one = len(space.lowest) == 1
             return Values(potentials.high, self._margins(potentials, gains), factors if one else None)
 
+    def gains(self, table: Array, profit: float) -> Array | None:
+        """The long-run profit from each state, or None if the chain is in one piece."""
+        rates, rewards, _ = self.generator(table)
+        chain, potentials = Chain(rates), Potentials.of(np.zeros(len(rewards)))
+        tolerance = TOLERANCE * self._scale(profit)
+        return chain.settle(rewards, potentials, tolerance) if chain.is_split else None
+
     def _improved(self, table: Array, margins: Array, profit: float) -> Array:
         """Switch the decisions whose margins have the wrong sign by more than a tie's worth."""
         tie = 0.1 * TOLERANCE * self._scale(profit) / self.model.event_rate

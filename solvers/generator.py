@@ -107,3 +107,25 @@ class Generator:
             *(*self._moves, self._room),
         )
         return Dynamics(Matrix((values, columns, starts), shape=(len(leak),) * 2), rewards, leak)
+
+
+def arrival_matrix(model: Model) -> Matrix:
+    """The rate at which each state (rows) leads straight to each observation."""
+    space = model.space
+    old, offers, new, rates = phase_moves(model)
+    blocks = [Matrix((space.states, 0))]
+    for offer in model.controllable:
+        own = offers == offer
+        moves = Matrix((rates[own], (old[own], new[own])), shape=(space.phases,) * 2)
+        blocks.append(sparse.kron(sparse.eye_array(space.stocks), moves, format="csr"))
+    return Matrix(sparse.hstack(blocks, format="csr"))
+
+
+def between_offers(model: Model) -> Dynamics:
+    """The chain with no controllable offer in it. Their rate is its leak."""
+    return Generator(model)(np.zeros(len(model.space.decisions)), 0.0)
+
+
+def with_diagonal(rates: Matrix, leak: Array | float = 0.0) -> Matrix:
+    """The generator matrix: `rates`, with minus each state's rate out on the diagonal."""
+    return Matrix(rates - sparse.diags_array(rates.sum(axis=1) + leak))

@@ -75,6 +75,9 @@ class Queue:
         potentials -= mean if math.isfinite(mean) else 0.0
         return Values(potentials, factors[: self.queue.k] + self.advantage, factors)
 
+    def gains(self, table: Array, profit: float) -> None:
+        """No policy splits this chain, so the profit is the same from every state."""
+
     def distance(self, profit: float) -> float:
         """How far above `profit` the optimum can be. Raises if that is more than rounding."""
         q = self.queue

@@ -1,0 +1,125 @@
+"""The classic baseline: a critical level for each class and a base stock for each supply."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rationing.core.features import by_offer
+from rationing.core.policy import Policy
+from rationing.core.results import Array, Progress, Result, silent
+from rationing.core.scenario import Scenario
+from rationing.core.schema import Demand
+from rationing.core.space import Space
+from rationing.solvers.model import model_of
+from rationing.solvers.oracle import solver_for
+from rationing.solvers.solution import Solution
+from rationing.solvers.two_class import Queue
+
+EXHAUSTIVE = 400
+MAX_PAIRED_STREAMS = 6
+
+Point = tuple[int, ...]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class BestLevels(Result):
+    """The best critical levels and base stocks that were found. Money is per unit time."""
+
+    levels: Mapping[str, int]
+    """As `Policy.critical_levels` takes them. With two classes, the best threshold."""
+    profit: float
+    gap: float
+    """The optimal profit, less `profit`."""
+    exhaustive: bool
+    """Whether no other levels can be better. If not, none of their neighbours is."""
+    policy: Policy = dataclasses.field(metadata={"json": False})
+
+
+def _ranges(space: Space) -> list[range]:
+    """For each controllable stream, the levels that make a difference."""
+    ranges = []
+    for offer in {offer.stream: offer for offer in space.offers}.values():
+        lowest, highest = space.level_range(offer)
+        if isinstance(source := offer.source, Demand):
+            lowest, highest = lowest * source.waits + 1, min(source.low_stock or 0, highest) + 1
+        ranges.append(range(lowest, highest + 1))
+    return ranges
+
+
+def _nearest(space: Space, ranges: list[range], weights: Array) -> Point:
+    """The levels that collect the most, if accepting each decision collects its weight."""
+    worth = {s: np.zeros(len(span)) for s, span in zip(space.controllable, ranges, strict=True)}
+    offers, coordinates = space.split(space.decisions)
+    for offer, rows in by_offer(space, offers):
+        span = ranges[space.controllable.index(offer.stream)]
+        level = space.level(offer, [axis[rows] for axis in coordinates])
+        last = level + offer.size if offer.is_supply else level - offer.size + 1
+        added = np.bincount(last - span.start, weights[rows], len(span))
+        worth[offer.stream] += added.cumsum() if offer.is_supply else added[::-1].cumsum()[::-1]
+    return tuple(span[int(w.argmax())] for span, w in zip(ranges, worth.values(), strict=True))
+
+
+def _moves(count: int, paired: bool) -> Iterator[Array]:
+    """Along each axis; or along each pair of axes, and all of them together."""
+    axes = np.eye(count, dtype=int)
+    directions = list(axes)
+    if paired:
+        pairs = itertools.combinations(axes, 2) if count <= MAX_PAIRED_STREAMS else ()
+        directions = [axes.sum(axis=0), *(a + sign * b for a, b in pairs for sign in (1, -1))]
+    for direction in directions:
+        yield from (direction, -direction)
+
+
+def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = silent) -> BestLevels:
+    """Try all levels if they are few, and else climb from those nearest to the optimum."""
+    solver, model = solver_for(scenario), model_of(scenario)
+    space, ranges = model.space, _ranges(model.space)
+    names = [str(space.streams[s].name) for s in space.controllable]
+    profits: dict[Point, float] = {}
+
+    def rule(point: Point) -> Policy:
+        return Policy.critical_levels(scenario, dict(zip(names, point, strict=True)))
+
+    def profit(point: Point) -> float:
+        if point not in profits:
+            progress("searching critical levels", len(profits), None)
+            profits[point] = solver.long_run(np.asarray(rule(point))).profit
+        return profits[point]
+
+    def stride(point: Point, move: Array) -> Point:
+        """Go on in one direction, in doubling steps, for as long as that pays."""
+        while True:
+            pairs = zip(np.add(point, move).tolist(), ranges, strict=True)
+            there = tuple(min(max(level, span[0]), span[-1]) for level, span in pairs)
+            if profit(there) <= profit(point) + 1e-12 * abs(profit(point)):
+                return point
+            point, move = there, 2 * move
+
+    def climb(point: Point) -> Point:
+        paired = False
+        while True:
+            start = point
+            for move in _moves(len(ranges), paired):
+                point = stride(point, move)
+            if paired and point == start:
+                return point
+            paired = point == start
+
+    exhaustive = True
+    if isinstance(solver, Queue):
+        threshold, earned = solver.best_threshold()
+        best: Point = (threshold,)
+        profits[best] = earned
+    elif math.prod(map(len, ranges)) <= EXHAUSTIVE:
+        best = max(itertools.product(*ranges), key=profit)
+    else:
+        law = solver.long_run(np.asarray(optimum.policy)).law
+        rates = model.observation_rates(law)[space.decisions]
+        margins = np.nan_to_num(optimum.margins, posinf=1e100, neginf=-1e100)
+        starts = (_nearest(space, ranges, w) for w in (rates * margins, np.sign(margins)))
+        best, exhaustive = max(map(climb, starts), key=profit), False
+    gap = max(optimum.profit - profits[best], 0.0)
+    return BestLevels(dict(zip(names, best, strict=True)), profits[best], gap, exhaustive, rule(best))
