@@ -41,7 +41,9 @@ def _model_output(model: Any, observations: Array, greedy: bool) -> Any:
             law = network.get_distribution(batch)
             return law.mode() if greedy else law.distribution.probs
         exploring = 0.0 if greedy else getattr(model, "exploration_rate", 0.0)
-        return network._predict(batch, deterministic=True).double() * (1 - exploring) + exploring / 2
+        return (
+            network._predict(batch, deterministic=True).double() * (1 - exploring) + exploring / 2
+        )
     finally:
         network.set_training_mode(training)
 
@@ -73,7 +75,9 @@ class Reader:
                 "an agent is a policy, a trained run, an SB3 model, or a function from a batch of "
                 f"observations to probabilities, not {shown(agent)}."
             )
-        self._normalize: Callable[[Array], Array] | None = getattr(normalize, "normalize_obs", normalize)
+        self._normalize: Callable[[Array], Array] | None = getattr(
+            normalize, "normalize_obs", normalize
+        )
         if self._normalize is not None and not callable(self._normalize):
             raise InputError(f"normalize is a VecNormalize or a function, not {shown(normalize)}.")
 
@@ -88,7 +92,12 @@ class Reader:
             fits, self._width = getattr(seen, "n", None) == space.observations, space.observations
         else:
             fits = seen.shape == (width,)
-        if not fits and self._observation == "features" and seen.shape and seen.shape[-1] % width == 0:
+        if (
+            not fits
+            and self._observation == "features"
+            and seen.shape
+            and seen.shape[-1] % width == 0
+        ):
             raise InputError(
                 f"this model sees {seen.shape} where '{space.scenario.name}' has {width} features: "
                 f"it stacks frames, or is for another scenario. {_MEMORY}."
@@ -121,7 +130,9 @@ class Reader:
         if isinstance(answer, tuple):
             raise InputError(f"the agent returns a tuple. Return probabilities alone. {_MEMORY}.")
         try:
-            chances = np.array(answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer, float)
+            chances = np.array(
+                answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer, float
+            )
         except (TypeError, ValueError):
             raise InputError(f"the agent returned {shown(answer)}, not probabilities.") from None
         return self._checked(chances, len(indices))
@@ -164,7 +175,9 @@ class Reader:
         if isinstance(self._agent, Policy):
             return moved_to(self._agent, scenario)
         decisions = self._space.decisions
-        return Policy.from_table(scenario, self._ask_all(decisions, greedy) if len(decisions) else [])
+        return Policy.from_table(
+            scenario, self._ask_all(decisions, greedy) if len(decisions) else []
+        )
 
     def actions(self, greedy: bool) -> Array:
         """For `RationingPolicy-v0`: the greedy action at each observation."""

@@ -1,0 +1,97 @@
+"""Stock-rationing environments for reinforcement learning, scored against the exact optimum.
+
+Importing this registers `Rationing-v0` and `RationingPolicy-v0`. All else loads on first use.
+"""
+
+from typing import TYPE_CHECKING
+
+import gymnasium as _gym
+
+from rationing.core.lazy import exports as _exports
+
+if TYPE_CHECKING:
+    from rationing._api.benchmarking import bench, generate
+    from rationing._api.learning import score, train
+    from rationing._api.order_logs import fit, replay
+    from rationing._api.scenario_tools import observations, scenarios
+    from rationing._api.showing import demo, speed
+    from rationing._api.simulating import simulate
+    from rationing._api.solving import best_levels, evaluate, penalty_index, solve, to_mdp
+    from rationing._api.understanding import explain, paper, sweep, validate
+    from rationing.agents.task import Task
+    from rationing.core.errors import BudgetSpent, InputError, SolverError
+    from rationing.core.loading import load
+    from rationing.core.policy import Policy
+    from rationing.core.scenario import Scenario
+else:
+    __getattr__ = _exports(
+        __name__,
+        {
+            "rationing._api.benchmarking": ["bench", "generate"],
+            "rationing._api.learning": ["score", "train"],
+            "rationing._api.order_logs": ["fit", "replay"],
+            "rationing._api.scenario_tools": ["observations", "scenarios"],
+            "rationing._api.showing": ["demo", "speed"],
+            "rationing._api.simulating": ["simulate"],
+            "rationing._api.solving": [
+                "best_levels",
+                "evaluate",
+                "penalty_index",
+                "solve",
+                "to_mdp",
+            ],
+            "rationing._api.understanding": ["explain", "paper", "sweep", "validate"],
+            "rationing.agents.task": ["Task"],
+            "rationing.core.errors": ["BudgetSpent", "InputError", "SolverError"],
+            "rationing.core.loading": ["load"],
+            "rationing.core.policy": ["Policy"],
+            "rationing.core.scenario": ["Scenario"],
+            "rationing.sb3": ["sb3"],
+            "rationing.solvers": ["solvers"],
+        },
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "BudgetSpent",
+    "InputError",
+    "Policy",
+    "Scenario",
+    "SolverError",
+    "Task",
+    "bench",
+    "best_levels",
+    "demo",
+    "evaluate",
+    "explain",
+    "fit",
+    "generate",
+    "load",
+    "observations",
+    "paper",
+    "penalty_index",
+    "replay",
+    "scenarios",
+    "score",
+    "simulate",
+    "solve",
+    "speed",
+    "sweep",
+    "to_mdp",
+    "train",
+    "validate",
+]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "sb3", "solvers"]
+
+
+for _id, _maker in (("Rationing-v0", "offers"), ("RationingPolicy-v0", "policies")):
+    if _id not in _gym.registry:
+        _gym.register(
+            _id,
+            entry_point=f"rationing._api.making:{_maker}",
+            vector_entry_point=f"rationing._api.making:{_maker}_vector",
+            max_episode_steps=1000,
+        )

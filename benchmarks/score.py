@@ -87,7 +87,9 @@ class Scorer:
         for s in space.controllable:
             found, groups = np.unique(levels[streams == s], return_inverse=True)
             totals = np.bincount(groups, amounts[streams == s], len(found))
-            losses[str(space.streams[s].name)] = dict(zip(found.tolist(), totals.tolist(), strict=True))
+            losses[str(space.streams[s].name)] = dict(
+                zip(found.tolist(), totals.tolist(), strict=True)
+            )
         return losses
 
     def _full(self, policy: Policy, run: LongRun) -> Score:

@@ -15,6 +15,10 @@ class SolverError(RuntimeError):
     """A solver could not prove that its answer is as accurate as promised."""
 
 
+class BudgetSpent(Exception):
+    """A learner stepped past its budget. That is no failure: its last report counts."""
+
+
 def shown(value: Any) -> str:
     """`value` as it appears in a message: quoted, and cut short if it is long."""
     if isinstance(value, int) and value.bit_length() > 200:

@@ -106,7 +106,9 @@ def _rows(axes: list[tuple[str, list[int]]], chances: Array) -> Iterator[tuple[s
 
 def _stream_rules(space: Space, offers: list[Offer], chances: Array) -> Iterator[Rule]:
     offer, products = offers[0], space.scenario.products
-    phases = [(f"{space.streams[s].name} phase", [*range(space.phase_counts[s])]) for s in space.phased]
+    phases = [
+        (f"{space.streams[s].name} phase", [*range(space.phase_counts[s])]) for s in space.phased
+    ]
     axes = [("size", [o.size for o in offers]), *phases]
     main = max(offer.units, key=lambda p: space.stock_shape[p])
     noun = products[main].name if len(products) > 1 else "stock"

@@ -112,7 +112,9 @@ class Scenario:
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, as in `{"demand.regular.penalty": 6}`. None removes a key."""
         if not isinstance(changes, Mapping):
-            raise InputError(f'replace takes a dict, as in {{"capacity": 9}}, not {shown(changes)}.')
+            raise InputError(
+                f'replace takes a dict, as in {{"capacity": 9}}, not {shown(changes)}.'
+            )
         if not changes:
             return self
         data = self.to_dict()

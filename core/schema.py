@@ -132,7 +132,9 @@ Needs = Annotated[dict[str, Count], Field(min_length=1), AfterValidator(lambda t
 # Tags name the branches of a union. Pydantic puts them in an error's path, and we leave them out.
 ONE, MANY = "<one>", "<many>"
 _OneOrMany = Discriminator(lambda value: MANY if isinstance(value, list | tuple) else ONE)
-Holding = Annotated[Annotated[Money, Tag(ONE)] | Annotated[tuple[Money, ...], Tag(MANY)], _OneOrMany]
+Holding = Annotated[
+    Annotated[Money, Tag(ONE)] | Annotated[tuple[Money, ...], Tag(MANY)], _OneOrMany
+]
 
 
 class Table(BaseModel):

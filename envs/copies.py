@@ -28,7 +28,9 @@ def check_render_mode(mode: str | None) -> str | None:
 class Copies:
     """`count` warehouses. With a `period`, an action is a whole policy, held for that many steps."""
 
-    def __init__(self, scenario: Scenario, count: int, observation: str, period: int | None) -> None:
+    def __init__(
+        self, scenario: Scenario, count: int, observation: str, period: int | None
+    ) -> None:
         self.space = space = space_of(scenario)
         self.count = whole("the number of copies", count, 1, MAX_COPIES)
         self.period = period if period is None else whole("period", period, 1, 10**7)
@@ -151,6 +153,10 @@ class Copies:
         kernel.masks(*self.tables[:3], row, allowed)
         kind = "decision" if allowed.all() else "forced" if allowed[0, 1] else "impossible"
         view = rendering.View(
-            self.space, row[0, tables.STOCK :].tolist(), int(event["stream"]), int(event["size"]), kind
+            self.space,
+            row[0, tables.STOCK :].tolist(),
+            int(event["stream"]),
+            int(event["size"]),
+            kind,
         )
         return rendering.as_text(view) if mode == "ansi" else rendering.as_picture(view)

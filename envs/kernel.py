@@ -39,9 +39,7 @@ def _pick(events: Array, first: int, count: int, state: Array, i: int) -> int:
 
 
 @inlined
-def _wait(
-    events: Array, products: Array, clocks: Table, state: Array, i: int
-) -> tuple[float, int]:
+def _wait(events: Array, products: Array, clocks: Table, state: Array, i: int) -> tuple[float, int]:
     """Draw the time to the next event and its row in `events`, and move its stream's phase."""
     gap = exponential(state, i, ARRIVALS)
     if clocks is None:

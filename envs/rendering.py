@@ -49,7 +49,9 @@ def as_text(view: View) -> str:
     lines = []
     for label, zero, stock, mark in view.bars():
         start, end = sorted((round(40 * zero), round(40 * stock)))
-        cells = list("." * start + ("#" if stock > zero else "-") * (end - start) + "." * (40 - end))
+        cells = list(
+            "." * start + ("#" if stock > zero else "-") * (end - start) + "." * (40 - end)
+        )
         cells.insert(40 if mark is None else round(40 * mark), "." if mark is None else "|")
         lines.append(f"[{''.join(cells)}] {label}")
     return "\n".join(filter(None, [*lines, view.phases(), view.headline()])) + "\n"

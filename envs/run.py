@@ -87,7 +87,9 @@ class Player:
     def money(self, tally: Tally) -> dict[str, float]:
         """The total of each kind of money. Costs are negative."""
         money = dict.fromkeys(MONEY_KINDS, 0.0)
-        for stream, declined, taken, low in zip(self.space.streams, *self._units(tally), strict=True):
+        for stream, declined, taken, low in zip(
+            self.space.streams, *self._units(tally), strict=True
+        ):
             if isinstance(stream, Demand):
                 money["revenue"] += taken * stream.price
                 money["lost_sales"] -= declined * stream.lost_sale_cost

@@ -118,7 +118,9 @@ class _Builder:
             row["level_field"], row["size_field"] = features.level_column, features.size_column
             row["size_value"], row["stream_field"] = size / features.size_scale, -1
             if features.stream_column >= 0:
-                row["stream_field"] = features.stream_column + space.controllable.index(offer.stream)
+                row["stream_field"] = features.stream_column + space.controllable.index(
+                    offer.stream
+                )
         return row
 
     def groups(self) -> list[tuple[Array, Array]]:
@@ -152,7 +154,13 @@ class _Builder:
         first = 1 + heads
         for m, s in enumerate(space.phased):
             stride = self.strides[len(space.lowest) + m]
-            clocks[1 + m] = (0, first, space.phase_counts[s], stride, self.features.phase_columns[m])
+            clocks[1 + m] = (
+                0,
+                first,
+                space.phase_counts[s],
+                stride,
+                self.features.phase_columns[m],
+            )
             first += space.phase_counts[s]
         clocks["stride"][0] = heads
         return np.concatenate([events for events, _ in groups]).astype(EVENT), clocks

@@ -98,10 +98,13 @@ def _law(band: Array, below: int) -> Array:
         for step in steps:
             term, gap = band[k + step, below - step] * x[k + step], powers[k + step] - top
             if term > 0:
-                total += term if gap == 0 else term * 2.0**float(gap)
+                total += term if gap == 0 else term * 2.0 ** float(gap)
         if total > 0 and not 1e-50 < total < 1e50:
             power = int(np.log2(total))
-            total, top = total * 2.0 ** float(-(power // 2)) * 2.0 ** float(power // 2 - power), top + power
+            total, top = (
+                total * 2.0 ** float(-(power // 2)) * 2.0 ** float(power // 2 - power),
+                top + power,
+            )
         x[k], powers[k] = total, top
     x *= 2.0 ** (powers - powers.max()).astype(np.float64)
     return x / x.sum()

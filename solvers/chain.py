@@ -124,7 +124,9 @@ class Block:
             return self._solver.solve(residual, reduction)
         return np.zeros(len(residual)), 0.0
 
-    def settle(self, rewards: Array, gain: float, potentials: Potentials, tolerance: float) -> float:
+    def settle(
+        self, rewards: Array, gain: float, potentials: Potentials, tolerance: float
+    ) -> float:
         """Improve `potentials` until `rewards + Q g` is the gain, which is returned.
 
         A direct solve goes on to the limit of rounding, whatever the tolerance. This does its best

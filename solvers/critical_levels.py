@@ -122,4 +122,6 @@ def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = sile
         starts = (_nearest(space, ranges, w) for w in (rates * margins, np.sign(margins)))
         best, exhaustive = max(map(climb, starts), key=profit), False
     gap = max(optimum.profit - profits[best], 0.0)
-    return BestLevels(dict(zip(names, best, strict=True)), profits[best], gap, exhaustive, rule(best))
+    return BestLevels(
+        dict(zip(names, best, strict=True)), profits[best], gap, exhaustive, rule(best)
+    )

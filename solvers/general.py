@@ -98,7 +98,9 @@ class General:
             potentials.high[~(np.abs(residual) <= 1e6 * rounding + 1e-6 * scale)] = np.nan
             factors = potentials.steps(self.states[space.phases :], self.states[: -space.phases])
             one = len(space.lowest) == 1
-            return Values(potentials.high, self._margins(potentials, gains), factors if one else None)
+            return Values(
+                potentials.high, self._margins(potentials, gains), factors if one else None
+            )
 
     def gains(self, table: Array, profit: float) -> Array | None:
         """The long-run profit from each state, or None if the chain is in one piece."""
@@ -179,7 +181,9 @@ class General:
             progress("solving", len(seen), None)
             seen.add(_digest(table))
             rates, rewards, leak = self.generator(table, discount)
-            Block(rates, self.states, leak=leak).settle(rewards, 0, values, TOLERANCE * self._scale(0))
+            Block(rates, self.states, leak=leak).settle(
+                rewards, 0, values, TOLERANCE * self._scale(0)
+            )
             margins = self._margins(values)
             table = self._improved(table, margins, 0.0)
         rates, rewards, leak = self.generator(1.0 * (margins > 0), discount)

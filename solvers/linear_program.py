@@ -54,7 +54,9 @@ def optimal_profit(scenario: Scenario) -> float:
     arguments = program(scenario)
     options = {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
     for method, presolve in (("highs", True), ("highs-ds", False), ("highs-ipm", False)):
-        found = optimize.linprog(**arguments, method=method, options=options | {"presolve": presolve})
+        found = optimize.linprog(
+            **arguments, method=method, options=options | {"presolve": presolve}
+        )
         if found.success:
             return -float(found.fun)
     raise SolverError(f"{scenario.name}: HiGHS gave up ({found.message}). Use policy-iteration.")

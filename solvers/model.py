@@ -147,12 +147,16 @@ class Model:
             for p, product in enumerate(self.scenario.products)
         }
 
-    def accounts(self, table: Array, law: Array) -> tuple[dict[str, float], dict[str, float], float]:
+    def accounts(
+        self, table: Array, law: Array
+    ) -> tuple[dict[str, float], dict[str, float], float]:
         """The money by kind, each class's fill rate, and all the money that moves either way."""
         space, accepting = self.space, self.accepting(table)
         entries: list[tuple[str, float]] = []
         units = np.zeros((len(space.streams), 2))
-        for offer, position, kinds in zip(space.all_offers, self.positions, self.kinds, strict=True):
+        for offer, position, kinds in zip(
+            space.all_offers, self.positions, self.kinds, strict=True
+        ):
             arrivals = self.arrivals(offer, law).reshape(space.stocks, -1)
             chance = kinds[:, None] == FORCED
             if position >= 0:

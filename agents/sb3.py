@@ -1,0 +1,132 @@
+"""PPO, A2C and DQN from Stable-Baselines3, on the native `VecEnv`."""
+
+import contextlib
+import dataclasses
+from typing import Any, ClassVar
+
+import numpy as np
+import stable_baselines3 as sb3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from rationing.agents.task import Task
+from rationing.core.errors import BudgetSpent, InputError
+from rationing.core.results import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """What is ours. The fields that a subclass adds go to SB3 under their own names."""
+
+    algorithm: ClassVar[Any]
+    copies: int = 16
+    episode: int = 1000
+    width: int = 64
+    centre: bool = True
+    """Whether rewards have their running mean taken off, and are divided by their spread."""
+    anneal: bool = True
+    """Whether the learning rate falls to 0 along the run."""
+    reports: int = 20
+
+
+@dataclasses.dataclass(frozen=True)
+class PPO(Settings):
+    algorithm = sb3.PPO
+    learning_rate: float = 3e-3
+    n_steps: int = 128
+    batch_size: int = 512
+    n_epochs: int = 5
+    gamma: float = 0.999
+    gae_lambda: float = 0.7
+    ent_coef: float = 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class DefaultPPO(Settings):
+    """PPO as it comes, on one copy with raw rewards."""
+
+    algorithm = sb3.PPO
+    copies: int = 1
+    centre: bool = False
+    anneal: bool = False
+    learning_rate: float = 3e-4
+
+
+@dataclasses.dataclass(frozen=True)
+class A2C(Settings):
+    algorithm = sb3.A2C
+    learning_rate: float = 3e-3
+    n_steps: int = 8
+    gamma: float = 0.999
+    gae_lambda: float = 0.7
+    ent_coef: float = 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class DQN(Settings):
+    algorithm = sb3.DQN
+    learning_rate: float = 2e-3
+    batch_size: int = 256
+    gamma: float = 0.995
+    train_freq: int = 2
+    target_update_interval: int = 500
+    exploration_fraction: float = 0.5
+    exploration_final_eps: float = 0.1
+
+
+class Centred(VecEnvWrapper):
+    """Centring removes the large constant that a discount near 1 would put in every value."""
+
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv)
+        self._rewards = RunningMeanStd(epsilon=1e-12)
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        self._rewards.update(rewards.astype(float))
+        scaled: Array = (rewards - self._rewards.mean) / (np.sqrt(self._rewards.var) + 1e-30)
+        return observations, scaled.astype(np.float32), ended, infos
+
+
+class _Reports(BaseCallback):
+    def __init__(self, task: Task, count: int) -> None:
+        super().__init__()
+        self._task, self._count, self._made = task, count, 0
+
+    def _on_rollout_start(self) -> None:
+        due = self._task.used * self._count // self._task.steps
+        if due > self._made:
+            self._made = due
+            self._task.report(self.model)
+
+    def _on_step(self) -> bool:
+        return True
+
+
+def train(task: Task, settings: Settings) -> BaseAlgorithm:
+    copies = min(settings.copies, task.steps)
+    env = task.make_sb3(copies, max_episode_steps=settings.episode)
+    ours = dataclasses.asdict(Settings())
+    options = {key: value for key, value in dataclasses.asdict(settings).items() if key not in ours}
+    if settings.anneal:
+        options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
+    try:
+        model = settings.algorithm(
+            "MlpPolicy",
+            Centred(env) if settings.centre else env,
+            policy_kwargs={"net_arch": [settings.width] * 2},
+            seed=task.seed,
+            device="cpu",
+            **options,
+        )
+    except (AssertionError, ValueError) as error:
+        raise InputError(f"SB3 refuses these settings: {error}") from None
+    with contextlib.suppress(BudgetSpent):  # SB3 would finish its last rollout past the budget.
+        model.learn(task.steps, callback=_Reports(task, settings.reports))
+    return model

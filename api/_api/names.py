@@ -1,0 +1,78 @@
+"""Turn whatever names a policy into a `Policy`."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from rationing.benchmarks.runs import RUN_FORMAT, Run, saved_policy
+from rationing.core.errors import InputError, shown, suggest
+from rationing.core.files import PathLike, read_record
+from rationing.core.overrides import parse_assignments
+from rationing.core.policy import POLICY_FORMAT, Policy, constant, moved_to, threshold
+from rationing.core.scenario import Scenario
+
+PolicyLike = Any
+"""A `Policy`, a name or rule as text, a saved policy's or run's path, or probabilities."""
+
+CHANCES = {"never": 0.0, "always": 1.0, "random": 0.5}
+NAMES = ("optimal", "best-levels", *CHANCES, "threshold:N", "levels:NAME=N,...")
+
+
+def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy:
+    file = Path(path) / "run.json" if Path(path).is_dir() else path
+    record = read_record(file, {"policy": POLICY_FORMAT, "run": RUN_FORMAT})
+    policy = saved_policy(record, file, greedy=greedy)
+    try:
+        return moved_to(policy, scenario)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
+    name, colon, rest = text.strip().partition(":")
+    name = name.lower()
+    if not colon and name in CHANCES:
+        return constant(scenario, CHANCES[name])
+    if not colon and name in ("optimal", "best-levels"):
+        from rationing._api import solving
+
+        return (solving.solve if name == "optimal" else solving.best_levels)(scenario).policy
+    if colon and name == "threshold":
+        return threshold(scenario, parse_assignments([f"n={rest.strip() or '?'}"])["n"])
+    if colon and name == "levels":
+        return Policy.critical_levels(scenario, parse_assignments(rest.split(","), "levels:"))
+    if not os.path.lexists(text):
+        if re.fullmatch(r"[01]+", text):
+            return Policy.from_table(scenario, list(text))
+        if re.fullmatch(r"[-+\d.eE,\s]*\d[-+\d.eE,\s]*", text):
+            return Policy.from_table(scenario, text.replace(",", " ").split())
+        if not any(mark in text for mark in "./\\"):
+            raise InputError(
+                f"{shown(text)} is neither a file nor a policy. {suggest(text, NAMES)}"
+            )
+    return _from_file(scenario, text, greedy)
+
+
+def as_policy(scenario: Scenario, policy: PolicyLike, *, greedy: bool = True) -> Policy:
+    """The `Policy` for `scenario`. `greedy` picks one of a run's two."""
+    if isinstance(policy, Run):
+        policy = policy.policy if greedy else policy.stochastic_policy
+    elif isinstance(getattr(policy, "policy", None), Policy):  # A solution, say.
+        policy = policy.policy
+    if isinstance(policy, Policy):
+        return moved_to(policy, scenario)
+    if isinstance(policy, str):
+        return _from_text(scenario, policy, greedy)
+    if isinstance(policy, os.PathLike):
+        return _from_file(scenario, policy, greedy)
+    if is_live(policy):
+        raise InputError(
+            "this is an agent, not a policy. Pass rationing.score(scenario, agent).policy."
+        )
+    return Policy.from_table(scenario, policy)
+
+
+def is_live(agent: Any) -> bool:
+    """Whether `agent` has to be asked for its actions, as a model or a function has."""
+    return not isinstance(agent, Policy) and (callable(agent) or hasattr(agent, "predict"))

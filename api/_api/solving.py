@@ -1,0 +1,51 @@
+"""`solve`, `evaluate`, `best_levels` and `to_mdp`."""
+
+from typing import TYPE_CHECKING
+
+from rationing._api.names import PolicyLike, as_policy
+from rationing.core.loading import ScenarioLike, load
+from rationing.core.results import Progress, silent
+from rationing.solvers import critical_levels, oracle
+from rationing.solvers.solution import Evaluation, Solution
+
+if TYPE_CHECKING:
+    from rationing.solvers.export import MDP
+
+
+def solve(
+    scenario: ScenarioLike,
+    *,
+    method: str = "policy-iteration",
+    discount: float | None = None,
+    progress: Progress = silent,
+) -> Solution:
+    """The policy with the highest long-run profit per unit time, and a bound that proves it.
+
+    With `discount`, the policy that is optimal when each step of the environment is discounted,
+    which is what a discounting learner aims at.
+    """
+    return oracle.solve(load(scenario), method=method, discount=discount, progress=progress)
+
+
+def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluation:
+    """A policy's exact profit, stationary law, fill rates, money, potentials and margins."""
+    scenario = load(scenario)
+    oracle.solver_for(scenario)  # Refuse a scenario that is too large before reading the policy.
+    return oracle.evaluate(scenario, as_policy(scenario, policy))
+
+
+def best_levels(
+    scenario: ScenarioLike, *, progress: Progress = silent
+) -> critical_levels.BestLevels:
+    """The best critical levels and base stocks that a search finds, and their exact gap."""
+    scenario = load(scenario)
+    return critical_levels.best_levels(
+        scenario, oracle.solve(scenario, progress=progress), progress
+    )
+
+
+def to_mdp(scenario: ScenarioLike) -> "MDP":
+    """The equivalent discrete-time MDP, with its transitions as SciPy sparse matrices."""
+    from rationing.solvers import export
+
+    return export.to_mdp(load(scenario))

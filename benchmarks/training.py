@@ -1,0 +1,126 @@
+"""Run a learner on a task, and score each of its reports exactly."""
+
+import contextlib
+import dataclasses
+import random
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rationing.agents.reading import Reader, is_model
+from rationing.agents.registry import Learner
+from rationing.agents.task import Task
+from rationing.benchmarks.runs import Point, Run, versions
+from rationing.benchmarks.score import Scorer, scorer_for
+from rationing.core.errors import BudgetSpent, InputError
+from rationing.core.policy import Policy
+from rationing.core.results import Progress, silent
+from rationing.core.scenario import Scenario
+from rationing.envs.copies import Copies
+
+
+def measure(
+    scorer: Scorer, agent: Any, steps: int, observation: str | None, normalize: Any
+) -> tuple[Point, Policy, Policy]:
+    """A point of the curve, and the greedy and the stochastic policy behind it."""
+    reader = Reader(scorer.scenario, agent, None if is_model(agent) else observation, normalize)
+    if reader.period is not None:
+        full = scorer.score(agent, normalize=normalize)
+        return Point(steps, full.score, None, full.gap), full.policy, full.policy
+    stochastic = reader.policy(greedy=False)
+    chances = np.asarray(stochastic)
+    greedy = Policy.from_table(scorer.scenario, chances > 0.5)
+    if is_model(agent):
+        greedy = reader.policy(greedy=True)
+    score, gap = scorer.brief(greedy)
+    other = score if np.array_equal(greedy, chances) else scorer.brief(stochastic)[0]
+    return Point(steps, score, other, gap), greedy, stochastic
+
+
+@contextlib.contextmanager
+def _repeatable(seed: int) -> Iterator[None]:
+    """Seed the global generators, and keep torch to one thread, which suits small networks."""
+    torch, states = sys.modules.get("torch"), (random.getstate(), np.random.get_state())
+    with contextlib.ExitStack() as stack:
+        stack.callback(random.setstate, states[0])
+        stack.callback(np.random.set_state, states[1])
+        random.seed(seed)
+        np.random.seed(seed)
+        if torch is not None:
+            stack.callback(torch.set_rng_state, torch.get_rng_state())
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+            torch.manual_seed(seed)
+        yield
+
+
+def train(
+    scenario: Scenario,
+    learner: Learner,
+    *,
+    steps: int,
+    seed: int,
+    checkpoint: Callable[[Run], None] | None = None,
+    progress: Progress = silent,
+) -> Run:
+    """Train. `checkpoint` is given the run so far at each report, and then the finished one."""
+    curve: list[Point] = []
+    latest: Run | None = None
+    scoring, options = 0.0, ("features", None)
+
+    def on_report(agent: Any, used: int, observation: str, normalize: Any) -> None:
+        nonlocal latest, scoring, options
+        began = time.perf_counter()
+        point, greedy, stochastic = measure(scorer, agent, used, observation, normalize)
+        if curve and curve[-1].steps == used:
+            curve.pop()
+        curve.append(point)
+        options = (observation, normalize)
+        latest = Run(
+            agent=learner.name,
+            scenario=scenario,
+            settings=dict(learner.settings),
+            seed=task.seed,
+            steps=task.steps,
+            finished=False,
+            seconds=began - start - scoring,
+            versions=versions(),
+            score=point.score,
+            stochastic_score=point.stochastic_score,
+            gap=point.gap,
+            curve=tuple(curve),
+            policy=greedy,
+            stochastic_policy=stochastic,
+            model=agent,
+        )
+        if checkpoint is not None:
+            checkpoint(latest)
+        progress(f"training {learner.name}", used, task.steps)
+        scoring += time.perf_counter() - began
+
+    task = Task(scenario, steps, seed, on_report)
+    Copies(scenario, 1, "features", None)  # Refuse now if there is nothing to control.
+    scorer = scorer_for(scenario)
+    progress(f"training {learner.name}", 0, task.steps)
+    start = time.perf_counter()
+    with _repeatable(task.seed), contextlib.suppress(BudgetSpent):
+        agent = learner.train(task)
+        if agent is not None:
+            reported = latest is not None and agent is latest.model
+            task.report(
+                agent,
+                observation=options[0] if reported else None,
+                normalize=options[1] if reported else None,
+            )
+    if latest is None:
+        raise InputError(
+            f"{learner.name} neither returned nor reported an agent within its budget. Call "
+            "task.report(agent) as it learns."
+        )
+    run = dataclasses.replace(latest, finished=True)
+    if checkpoint is not None:
+        checkpoint(run)
+    return run

@@ -1,0 +1,70 @@
+"""The `rationing` command. Exit status: 0 done, 1 a check failed, 2 bad input."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import rationing
+from rationing.core.errors import InputError, SolverError
+
+COMMANDS = (
+    *("demo", "scenarios", "solve", "evaluate", "simulate", "train", "score", "explain"),
+    *("sweep", "validate", "paper", "bench", "fit", "replay", "speed"),
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"rationing {rationing.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Stock rationing: simulate it, solve it exactly, and score agents against the optimum."""
+
+
+for _name in COMMANDS:
+    if importlib.util.find_spec(f"rationing.cli.{_name}"):  # WIRING: drop once all exist
+        _module = importlib.import_module(f"rationing.cli.{_name}")
+        app.command(_name, context_settings=getattr(_module, "CONTEXT", None))(_module.command)
+
+
+def _fail(message: object, status: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    raise SystemExit(status)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command, and turn every error that we foresee into one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="rationing")
+    except InputError as error:
+        _fail(error, 2)
+    except SolverError as error:
+        _fail(error, 1)
+    except MemoryError:
+        _fail("out of memory. Lower the capacities, or ask for less at once.", 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(f"{error.filename or 'output'}: {error.strerror or error}.", 2)

@@ -1,0 +1,80 @@
+"""`rationing solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import rationing
+from rationing.cli import options, output
+from rationing.core.files import refuse_existing
+
+# Past this many states the search for critical levels takes much longer than the solve.
+BASELINE_STATES = 5000
+SHOWN_ROWS = 25
+
+
+def print_rules(policy: Any) -> None:
+    """A line for each stream that follows one rule, and a table for the others."""
+    from rationing.core.rules import describe
+
+    rules = describe(policy, SHOWN_ROWS)
+    lines = [str(rule) for rule in rules if not rule.when]
+    if lines or not rules:
+        print("\n".join(lines or ["There is nothing to decide."]) + "\n")
+    rows = [(rule.stream, rule.when, rule.action) for rule in rules if rule.when]
+    output.table(["stream", "when", "do"], rows, text=3)
+
+
+def command(
+    scenario: options.ScenarioName,
+    changes: options.Changes = None,
+    method: Annotated[str, typer.Option(help="How to solve.")] = "policy-iteration",
+    discount: Annotated[
+        float | None, typer.Option(help="Discount each step, as most learners do.")
+    ] = None,
+    baseline: Annotated[
+        bool | None,
+        typer.Option(
+            help="Also search for the best critical levels. By default with two classes, or up "
+            f"to {BASELINE_STATES:,} states."
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Save the policy here, as JSON.")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the optimal policy exactly."""
+    from rationing.core.rules import describe
+    from rationing.core.scenario import as_two_class
+    from rationing.core.space import space_of
+    from rationing.solvers.critical_levels import best_levels
+
+    loaded = options.load(scenario, changes)
+    space = space_of(loaded)
+    if out is not None:
+        refuse_existing(out, overwrite)
+    if baseline is None:
+        small = as_two_class(loaded) is not None or space.states <= BASELINE_STATES
+        baseline = small and discount is None and bool(space.offers)
+    with output.progress() as progress:
+        best = rationing.solve(loaded, method=method, discount=discount, progress=progress)
+        if out is not None:
+            best.policy.save(out, overwrite=overwrite)
+        levels = None
+        if baseline:
+            optimum = best if discount is None else rationing.solve(loaded, progress=progress)
+            levels = best_levels(loaded, optimum, progress)
+    if as_json:
+        output.print_json(best, rules=[*map(str, describe(best.policy))], best_levels=levels)
+        return
+    print_rules(best.policy)
+    facts = {"profit per unit time": output.number(best.profit, 12)}
+    facts["bound" if discount is None else "bound, discounted"] = output.number(best.bound, 2)
+    if levels is not None:
+        named = ", ".join(f"{name}={level}" for name, level in levels.levels.items())
+        facts["best critical levels" + ("" if levels.exhaustive else " found")] = named
+        facts["their profit"] = f"{levels.profit:.12g} (gap {levels.gap:.3g})"
+    output.facts(facts)
+    if out is not None:
+        output.note(f"Saved {out}")

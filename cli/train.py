@@ -1,0 +1,69 @@
+"""`rationing train`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rationing
+from rationing.agents.registry import LEARNERS
+from rationing.cli import options, output
+from rationing.core.files import unused
+
+
+def command(
+    scenario: options.ScenarioName,
+    agent: Annotated[
+        str, typer.Option(help=f"{', '.join(LEARNERS)}, or your own as module:function.")
+    ] = "differential-q",
+    steps: Annotated[int, typer.Option(parser=options.count, help="The budget.")] = 100_000,
+    seed: options.Seed = 0,
+    setting: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change a learner's setting.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder. By default a new one under runs/.")
+    ] = None,
+    changes: options.Changes = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Train a learner, scoring it exactly as it goes."""
+    from rationing.benchmarks.runs import run_file
+    from rationing.core.overrides import parse_assignments
+
+    loaded = options.load(scenario, changes)
+    name = re.sub(r"[^\w-]+", "-", f"{loaded.name[:40]}-{agent[:40]}-seed{seed}").lstrip("-")
+    out = out or unused(Path("runs") / name)
+    file = run_file(out)
+    before = file.stat().st_mtime_ns if file.exists() else None
+    try:
+        with output.progress() as progress:
+            run = rationing.train(
+                loaded,
+                agent,
+                steps=steps,
+                seed=seed,
+                settings=parse_assignments(setting or [], "--setting"),
+                out=out,
+                overwrite=overwrite,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        kept = file.exists() and file.stat().st_mtime_ns != before
+        output.note(f"Stopped. The last checkpoint is {file}" if kept else "Stopped.")
+        raise typer.Exit(130) from None
+    if as_json:
+        output.print_json(run, path=file)
+    else:
+        shown = run.curve[:: -max(len(run.curve) // 5, 1)][::-1]
+        output.table(
+            ["steps", "score", "stochastic", "gap"],
+            [
+                (p.steps, *map(output.score_text, (p.score, p.stochastic_score)), p.gap)
+                for p in shown
+            ],
+            text=0,
+        )
+    output.note(f"Saved {file}")

@@ -1,0 +1,1 @@
+"""Reading order logs, fitting scenarios to them, and replaying them."""

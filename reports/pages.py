@@ -1,0 +1,24 @@
+"""Self-contained HTML pages. Templates extend `base.html`, and escape every value."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from rationing.core.files import PathLike, write_text
+
+PAGE_FORMAT = 1
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def write_page(path: PathLike, template: str, *, overwrite: bool = False, **values: Any) -> None:
+    """Fill a template of this folder, and write it atomically."""
+    page = _TEMPLATES.get_template(template).render(page_format=PAGE_FORMAT, **values)
+    write_text(path, page, overwrite=overwrite)
