@@ -83,5 +83,5 @@ def find(agent: Any, settings: Mapping[str, Any] | None = None) -> Learner:
     if callable(agent):
         return Learner(getattr(agent, "__name__", "agent"), agent, {})
     raise InputError(
-        f"unknown agent {shown(agent)}. {suggest(agent, LEARNERS)} Name your own as module:function."
+        f"unknown agent {shown(agent)}. {suggest(agent, LEARNERS)} Yours is module:function."
     )

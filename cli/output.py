@@ -66,7 +66,8 @@ def facts(rows: Mapping[str, Any]) -> None:
 
 def accounts(money: Mapping[str, float], fill_rates: Mapping[str, float]) -> None:
     """Print the money by kind, and each class's fill rate."""
-    kinds = [(kind.replace("_", " "), amount) for kind, amount in money.items() if amount]
+    least = 1e-12 * sum(map(abs, money.values()))
+    kinds = [(kind.replace("_", " "), paid) for kind, paid in money.items() if abs(paid) > least]
     table(["money", "per unit time"], kinds)
     table(["class", "fill rate"], [(name, percent(share)) for name, share in fill_rates.items()])
 

@@ -30,4 +30,5 @@ def inlined(function: Callable[..., Any]) -> Any:
     Numba's cache watches only the caller's file: after editing a part that lives in another
     file, touch the caller's.
     """
-    return numba.njit(forceinline=True, _nrt=False, error_model="numpy")(function)
+    options: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
+    return numba.njit(**options)(function)

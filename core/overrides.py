@@ -65,7 +65,7 @@ def assign(data: dict[str, Any], key: str, value: Any, names: Mapping[str, Seque
     """Set `key` in `data`, or remove it if `value` is None. `names` names each list's tables."""
     node: Any = data
     rest, parent = key, ""
-    step: int | str
+    step: Any
     while True:
         if isinstance(node, list):
             step, rest = _pick(node, names.get(parent, ()), rest, key)

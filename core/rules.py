@@ -83,7 +83,7 @@ def _critical(offers: list[Offer], noun: str, lowest: int, chances: Array) -> st
 
 def _rows(axes: list[tuple[str, list[int]]], chances: Array) -> Iterator[tuple[str, Array]]:
     """The cases that differ, in words, each with its row of `chances`."""
-    kept = []
+    kept: list[tuple[str, list[int]]] = []
     for name, values in axes:
         least, most = (f.reduce(chances, axis=len(kept)) for f in (np.fmin, np.fmax))
         if np.array_equal(least, most, equal_nan=True):

@@ -143,7 +143,7 @@ class Scenario:
         write_text(path, text, overwrite=overwrite)
 
     def __repr__(self) -> str:
-        parts = {"products": self.products, "supplies": self.supplies, "demands": self.demands}
+        parts: Any = {"products": self.products, "supplies": self.supplies, "demands": self.demands}
         listed = (f"{key}={[table.name for table in tables]}" for key, tables in parts.items())
         return f"<Scenario {self.name!r}: {', '.join(listed)}>"
 
@@ -267,7 +267,7 @@ def _known_product(name: str, products: Sequence[Product], where: str) -> Produc
 
 def _supplies(file: ScenarioFile, products: Sequence[Product]) -> tuple[Supply, ...]:
     listed = file.supply if isinstance(file.supply, tuple) else (file.supply,)
-    taken = Counter(stream.name for stream in (*listed, *file.demand) if stream.name)
+    taken = Counter([supply.name for supply in listed] + [demand.name for demand in file.demand])
     supplies = []
     for position, supply in enumerate(listed):
         label = supply.name or supply.product or position

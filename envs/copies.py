@@ -26,7 +26,7 @@ def check_render_mode(mode: str | None) -> str | None:
 
 
 class Copies:
-    """`count` warehouses. With a `period`, an action is a whole policy, held for that many steps."""
+    """`count` warehouses. With a `period`, an action is a policy, held for that many steps."""
 
     def __init__(
         self, scenario: Scenario, count: int, observation: str, period: int | None

@@ -241,12 +241,8 @@ def step_many(
                 money, gap, stops = _tick(events, products, needs, clocks, holding, state, i)
                 rewards[i] += money
                 times[i] += gap
-                active[turn] = i + i + _U(stops)
-            # A pass of its own: a store whose address hangs on an event would stall the next.
-            for turn in range(playing):
-                marked = active[turn]
-                active[count] = marked >> _U(1)
-                count += ~marked & _U(1)
+                active[count] = i
+                count += _U(1 - stops)
         for i in range(_U(start), _U(stop)):
             _observe(events, products, needs, clocks, state, i, out)
 

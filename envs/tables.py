@@ -125,7 +125,7 @@ class _Builder:
 
     def groups(self) -> list[tuple[Array, Array]]:
         """The events and their rates: of all Poisson streams, then of each phase of the others."""
-        poisson, phased = [(np.zeros(0, EVENT), np.zeros(0))], []
+        poisson, phased = [(np.zeros(0, EVENT), np.zeros(0))], list[tuple[Array, Array]]()
         for s, stream in enumerate(self.space.streams):
             rows = np.concatenate([self.offer_row(offer) for offer in self.offers[s]])
             shares = np.array([offer.share for offer in self.offers[s]])

@@ -22,7 +22,7 @@ COLOURS = (
 INK, GREY, PALE = "#111827", "#6B7280", "#E5E7EB"
 
 _STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",

@@ -121,7 +121,8 @@ def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = sile
         margins = np.nan_to_num(optimum.margins, posinf=1e100, neginf=-1e100)
         starts = (_nearest(space, ranges, w) for w in (rates * margins, np.sign(margins)))
         best, exhaustive = max(map(climb, starts), key=profit), False
-    gap = max(optimum.profit - profits[best], 0.0)
+    gap = optimum.profit - profits[best]
+    gap = gap if gap > optimum.bound else 0.0
     return BestLevels(
         dict(zip(names, best, strict=True)), profits[best], gap, exhaustive, rule(best)
     )

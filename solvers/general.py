@@ -175,7 +175,7 @@ class General:
     def solve_discounted(self, discount: float, progress: Progress) -> tuple[Array, Array, float]:
         """The optimal table when each step of the environment is discounted, its margins, and the
         most that it can lose, as money per unit time."""
-        table, seen = np.ones(len(self.model.space.decisions)), set()
+        table, seen = np.ones(len(self.model.space.decisions)), set[bytes]()
         values = Potentials.of(np.zeros(len(self.states)))
         while _digest(table) not in seen and len(seen) < MAX_ITERATIONS:
             progress("solving", len(seen), None)

@@ -1,6 +1,6 @@
 """The continuous-time Markov chain that a policy makes of a model."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from rationing.core.results import Array
 from rationing.core.space import FORCED
 from rationing.solvers.model import Model
 
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array
 
 
 class Dynamics(NamedTuple):

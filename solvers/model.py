@@ -1,6 +1,7 @@
 """A scenario as arrays of rates and money. All solvers start here; the simulator never does."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -152,7 +153,7 @@ class Model:
     ) -> tuple[dict[str, float], dict[str, float], float]:
         """The money by kind, each class's fill rate, and all the money that moves either way."""
         space, accepting = self.space, self.accepting(table)
-        entries: list[tuple[str, float]] = []
+        entries: list[tuple[str, Any]] = []
         units = np.zeros((len(space.streams), 2))
         for offer, position, kinds in zip(
             space.all_offers, self.positions, self.kinds, strict=True

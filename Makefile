@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+SOURCES := agents api benchmarks cli core envs orders reports solvers
+# mypy and editors can follow only a strict editable install. It lists every file, so it is made
+# again whenever that list changes.
+EDITABLE := --config-settings editable_mode=strict
+FILES := $(shell find $(SOURCES) -type f ! -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
+
+.PHONY: demo test lint install
+
+demo: install
+	$(BIN)/rationing demo
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal --quiet
+
+lint: $(VENV)/.dev $(VENV)/.files-$(FILES)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p rationing
+	$(BIN)/lint-imports
+
+install: $(VENV)/.user $(VENV)/.files-$(FILES)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/pip
+	$(PIP) $(EDITABLE) --editable '.[sb3,orders,cluster,speed]'
+	rm -f $(VENV)/.files-*
+	touch $@ $(VENV)/.files-$(FILES)
+
+$(VENV)/.dev: $(VENV)/.user
+	$(PIP) $(EDITABLE) --editable '.[dev]'
+	touch $@
+
+$(VENV)/.files-$(FILES): | $(VENV)/.user
+	test -e $@ || { $(PIP) $(EDITABLE) --no-deps --editable . && rm -f $(VENV)/.files-*; }
+	touch $@

@@ -1,0 +1,81 @@
+"""Seeded random scenarios, for property tests."""
+
+import numpy as np
+
+import rationing
+
+
+def two_class(seed, most=7):
+    """A small two-class scenario. Money may be negative, and the rates may sit on a pole."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, most + 4))
+    mu1, mu2, lam = rng.integers(1, 25, 3) / 4
+    money = dict(
+        zip(["C3", "R", "C21", "C22", "C4", "P"], rng.integers(-8, 60, 6) / 4, strict=True)
+    )
+    return rationing.Scenario.two_class(
+        N=n,
+        K=int(rng.integers(1, min(n, most) + 1)),
+        lam=rng.choice([lam, lam, mu1, mu1 + mu2]),
+        mu1=mu1,
+        mu2=mu2,
+        C1=rng.integers(0, 40, n + 1) / 4 if rng.random() < 0.3 else rng.integers(-1, 12) / 4,
+        **money,
+    )
+
+
+def _stream(rng, phases_left):
+    stream, kind = {}, rng.random() if phases_left[0] else 1
+    phases_left[0] -= kind < 0.45
+    if kind < 0.15:
+        stream["two_speed"] = {"rates": rng.uniform(0.2, 5, 2), "durations": rng.uniform(0.3, 3, 2)}
+    elif kind < 0.3:
+        stream |= {"rate": rng.uniform(0.5, 4), "erlang": 2}
+    elif kind < 0.45:
+        d0, d1 = rng.uniform(0.1, 2, (2, 2)), rng.uniform(0, 3, (2, 2)) * (rng.random((2, 2)) < 0.7)
+        d1[0, 1] += 0.2
+        np.fill_diagonal(d0, 0)
+        np.fill_diagonal(d0, -(d0 + d1).sum(axis=1))
+        stream |= {"d0": d0, "d1": d1}
+    else:
+        stream["rate"] = rng.uniform(0.5, 4)
+    if rng.random() < 0.4:
+        sizes = rng.choice([1, 2, 3, 4], rng.integers(1, 3), replace=False)
+        stream["sizes"] = dict(zip(sizes.tolist(), rng.dirichlet([2] * len(sizes)), strict=True))
+    return stream
+
+
+def general(seed, classes=None):
+    """A small scenario with a random mix of every feature, and a controllable stream."""
+    rng, phases_left = np.random.default_rng(seed), [2]
+    products = []
+    for name in "ab"[: rng.integers(1, 3)]:
+        capacity = int(rng.integers(2, 7))
+        holding = rng.uniform(0, 4, capacity + 1) if rng.random() < 0.3 else rng.uniform(0, 1.5)
+        products.append({"name": name, "capacity": capacity, "holding_cost": holding})
+        if rng.random() < 0.4:
+            products[-1] |= {
+                "backorder_limit": rng.integers(1, 4),
+                "backorder_cost": rng.uniform(0, 5),
+            }
+    supplies = [
+        _stream(rng, phases_left)
+        | {"product": product["name"], "unit_cost": rng.uniform(-1, 6)}
+        | {"reject_cost": rng.uniform(-0.5, 1), "optional": rng.random() < 0.5}
+        for product in products + products[: rng.integers(0, 2)]
+    ]
+    demands = []
+    for c in range(classes or rng.integers(1, 4)):
+        needed = [product for product in products if rng.random() < 0.7] or products[:1]
+        needs = {product["name"]: int(rng.choice([1, 1, 2])) for product in needed}
+        highest = min(product["capacity"] // needs[product["name"]] for product in needed)
+        demand = _stream(rng, phases_left) | {"name": f"class{c}", "needs": needs}
+        demand |= {"price": rng.uniform(-4, 20), "lost_sale_cost": rng.uniform(-1, 5)}
+        demand["waits"] = rng.random() < 0.4
+        if c == 0 or rng.random() < 0.6:
+            demand["low_stock"] = rng.integers(0 if demand["waits"] and c else 1, highest + 1)
+            demand["penalty"] = rng.uniform(-1, 6)
+        demands.append(demand)
+    return rationing.load(
+        {"name": f"mix-{seed}", "product": products, "supply": supplies, "demand": demands}
+    )
