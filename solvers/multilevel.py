@@ -6,7 +6,6 @@ K-cycle of Notay (2012), inside generalised conjugate residuals. A closed set ha
 its gain, which rides along as the last entry of `x`.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from rationing.solvers.generator import Matrix, add_rate
 COARSEST = 120
 RESTART = 25
 MAX_RESTARTS = 12
+LAW_ROUNDS, LAW_SWEEPS = 40, 20
 _U = np.uint32
 
 
@@ -198,14 +198,12 @@ class Multilevel:
     """The levels for a set of states that leaks, or with no `leak`, for a closed one."""
 
     def __init__(self, rates: Matrix, leak: Array | None) -> None:
-        n, self._closed = rates.shape[0], leak is None
-        self._top: Callable[[bool], _Level] = lambda transposed: _Level(
-            rates, np.zeros(n) if leak is None else leak, np.ones(n), leak is None, transposed
-        )
+        self._rates, self._closed = rates, leak is None
+        self._leak = np.zeros(rates.shape[0]) if leak is None else leak
 
     @cached_property
     def _forward(self) -> _Level:
-        return self._top(False)
+        return _Level(self._rates, self._leak, np.ones(len(self._leak)), self._closed, False)
 
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:
         """As `Banded.solve`, but it stops once the residual has shrunk by `reduction`."""
@@ -213,16 +211,30 @@ class Multilevel:
         return x[:-1], float(x[-1])
 
     def occupation(self, start: Array) -> Array | None:
-        """As `Banded.occupation`, or None if the iteration does not converge."""
-        top = self._top(True)
-        x = np.append(np.full(len(start), self._closed / len(start)), 0.0)
-        right = np.zeros(len(start)) if self._closed else start
-        for _ in range(MAX_RESTARTS):
-            residual = right - top.multiply(x)
-            excess = np.abs(residual).sum() / (1e-14 * np.abs(x[:-1]) @ top.arrays[3] + 1e-300)
-            if excess <= 1 and (self._closed or np.abs(residual).sum() <= 1e-9 * start.sum()):
-                return np.maximum(x[:-1], 0)
-            x += top.improve(residual, RESTART, min(0.1 / excess, 0.1))
+        """As `Banded.occupation`, or None if the iteration does not converge.
+
+        A law can fall steeply across a group of states. So each round solves for its ratio to the
+        law so far, which is nearly level, on levels made from the flows under that law.
+        """
+        rates, count = self._rates, len(start)
+        inward, diagonal = Matrix(rates.T), rates @ np.ones(count) + self._leak
+        arrays = (inward.indptr, inward.indices, inward.data, diagonal, np.zeros(count))
+        x, product = np.append(np.full(count, self._closed / count), 0.0), np.empty(count)
+        law, right = x[:-1], np.zeros(count) if self._closed else start
+        for _ in range(LAW_ROUNDS):
+            for sweep in range(LAW_SWEEPS):
+                _sweep(*arrays, x, right, sweep % 2 == 1)
             if self._closed:
-                x /= x[:-1].sum()
+                law /= law.sum()
+            _multiply(*arrays, x, product)
+            error = np.abs(right - product).sum()
+            excess = error / (1e-14 * _dot(law, diagonal) + 1e-300)
+            if excess <= 1 and (self._closed or error <= 1e-9 * start.sum()):
+                return law
+            weights = np.maximum(law, 1e-30 * law.max())
+            flows = rates.data * np.repeat(weights, np.diff(rates.indptr))
+            weighted = Matrix((flows, rates.indices, rates.indptr), shape=rates.shape)
+            top = _Level(weighted, self._leak * weights, weights, self._closed, True)
+            ratios = top.improve(right - product, RESTART, min(max(0.1 / excess, 1e-6), 0.1))
+            np.maximum(law + weights * ratios[:-1], 0.01 * law, out=law)
         return None
