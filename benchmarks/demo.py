@@ -1,0 +1,61 @@
+"""The whole job on the paper's scenario: solve, simulate, train and score."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+
+from rationing.agents import registry
+from rationing.benchmarks import training
+from rationing.benchmarks.runs import Run
+from rationing.benchmarks.score import Score, scorer_for
+from rationing.core.errors import install_hint, installed
+from rationing.core.policy import constant
+from rationing.core.results import Progress, Result
+from rationing.core.scenario import Scenario
+from rationing.envs.simulation import Simulation, simulate
+from rationing.solvers.critical_levels import best_levels
+from rationing.solvers.solution import Solution
+
+EVENTS = 2 * 10**7
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Demo(Result):
+    solution: Solution
+    simulation: Simulation
+    """Under the optimal policy."""
+    agrees: bool
+    """Whether the simulated profit is within twice its 95% margin of the exact one."""
+    scores: Mapping[str, Score]
+    runs: Mapping[str, Run]
+    note: str | None
+    """What was left out, if anything."""
+    picture: Path
+
+
+def demo(scenario: Scenario, picture: Path, steps: int, seed: int, progress: Progress) -> Demo:
+    """Everything but drawing the picture."""
+    progress("solving", 0, 1)
+    scorer = scorer_for(scenario)
+    best = scorer.optimum
+    measured = simulate(scenario, best.policy, events=EVENTS, seed=seed, progress=progress)
+    low, high = measured.interval
+    names, note = ["differential-q", "ppo"], None
+    if not installed("stable_baselines3"):
+        names, note = names[:1], f"PPO is left out: it needs the 'sb3' extra; {install_hint('sb3')}"
+    runs = {
+        name: training.train(
+            scenario, registry.find(name), steps=steps, seed=seed, progress=progress
+        )
+        for name in names
+    }
+    policies = {
+        "optimal": best.policy,
+        "best threshold": best_levels(scenario, best).policy,
+        **{name: run.policy for name, run in runs.items()},
+        "never": constant(scenario, 0),
+        "always": constant(scenario, 1),
+    }
+    scores = {name: scorer.score(policy) for name, policy in policies.items()}
+    agrees = abs(measured.profit - best.profit) <= high - low
+    return Demo(best, measured, agrees, scores, runs, note, picture)

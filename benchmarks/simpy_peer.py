@@ -1,0 +1,73 @@
+"""The warehouse as one would write it in SimPy, with a process for each stream.
+
+It covers Poisson streams of single units under a policy table, and keeps the same accounts as
+our simulator: money, time at each level, and orders served.
+"""
+
+import random
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import simpy
+
+from rationing.core.policy import Policy, per_observation
+from rationing.core.schema import Demand, Supply
+from rationing.core.space import Offer, space_of
+
+
+class Warehouse:
+    def __init__(self, policy: Policy, seed: int) -> None:
+        self.space = space = space_of(policy.scenario)
+        self.clock, self.random = simpy.Environment(), random.Random(seed)
+        self.stock, self.state = [0] * len(space.highest), 0
+        self.money, self.last, self.events = 0.0, 0.0, 0
+        self.holding: list[Any] = [product.holding_cost for product in policy.scenario.products]
+        self.level_times = [[0.0] * count for count in space.stock_shape]
+        self.served = Counter[str]()
+        tables = per_observation(policy).reshape(-1, space.states).tolist()
+        for offer in space.all_offers:
+            table = tables[space.offers.index(offer)] if offer in space.offers else None
+            process = self.deliveries if offer.is_supply else self.orders
+            self.clock.process(process(offer, offer.source, table))
+
+    def catch_up(self) -> None:
+        gap, self.last = self.clock.now - self.last, self.clock.now
+        self.events += 1
+        for p, units in enumerate(self.stock):
+            self.money -= gap * units * self.holding[p]
+            self.level_times[p][units] += gap
+
+    def deliveries(self, offer: Offer, supply: Supply | Any, table: Any) -> Iterator[Any]:
+        (p,), rate = offer.units, supply.rate or 0
+        while True:
+            yield self.clock.timeout(self.random.expovariate(rate))
+            self.catch_up()
+            if table[self.state] if table else self.stock[p] < self.space.highest[p]:
+                self.stock[p] += 1
+                self.state += self.space.strides[p]
+                self.money -= supply.unit_cost
+            else:
+                self.money -= supply.reject_cost
+
+    def orders(self, offer: Offer, demand: Demand | Any, table: Any) -> Iterator[Any]:
+        needs, rate, low = list(offer.units.items()), demand.rate or 0, demand.low_stock or 0
+        while True:
+            yield self.clock.timeout(self.random.expovariate(rate))
+            self.catch_up()
+            level = min([self.stock[p] // need for p, need in needs])
+            if table[self.state] if table else level > 0:
+                for p, need in needs:
+                    self.stock[p] -= need
+                    self.state -= need * self.space.strides[p]
+                self.money += demand.price - demand.penalty * (level <= low)
+                self.served[demand.name] += 1
+            else:
+                self.money -= demand.lost_sale_cost
+
+
+def simulate(policy: Policy, events: int, seed: int = 0) -> Warehouse:
+    """Run for as long as `events` events take on average."""
+    warehouse = Warehouse(policy, seed)
+    warehouse.clock.run(events / sum(stream.rate or 0 for stream in warehouse.space.streams))
+    return warehouse

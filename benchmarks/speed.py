@@ -1,0 +1,195 @@
+"""Our speed beside a peer's, measured in one run."""
+
+import dataclasses
+import os
+import platform
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+
+from rationing.benchmarks import contenders
+from rationing.benchmarks.runs import versions
+from rationing.core.errors import InputError, install_hint, installed, one_of, shown
+from rationing.core.loading import load
+from rationing.core.results import Progress, Result, silent
+from rationing.core.scenario import Scenario
+from rationing.envs.simulation import simulate
+from rationing.solvers import oracle
+
+ROUNDS = 7
+OWN_LIMIT = 1800.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Measure:
+    """One piece of work. Times are seconds for one `unit` of it."""
+
+    name: str
+    unit: str
+    seconds: float
+    peer: str | None = None
+    peer_seconds: float | None = None
+    ratio: float | None = None
+    """The peer's time over ours."""
+    timed_out: bool = False
+    """Whether the peer hit its limit, so that its time and the ratio are at least those given."""
+    megabytes: float | None = None
+    """The peak memory of our whole process."""
+    note: str = ""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Speed(Result):
+    measures: tuple[Measure, ...]
+    machine: str
+    versions: Mapping[str, str]
+
+
+def _best_times(*works: Callable[[], float]) -> list[float]:
+    """Each work returns its count of units. They take turns, so a busy spell hits all alike."""
+    best = [np.inf] * len(works)
+    for _ in range(ROUNDS):
+        for i, work in enumerate(works):
+            start = time.perf_counter()
+            count = work()
+            best[i] = min(best[i], (time.perf_counter() - start) / count)
+    return best
+
+
+def _race(
+    name: str, unit: str, ours: Callable[[], float], peer: str, theirs: Callable[[], float]
+) -> Measure:
+    mine, other = _best_times(ours, theirs)
+    return Measure(name, unit, mine, peer, other, other / mine)
+
+
+def _events(scenario: str, name: str, limit: float) -> list[Measure]:
+    policy = oracle.solve(load(scenario)).policy
+
+    def ours() -> int:
+        return simulate(policy.scenario, policy, events=10**7, threads=1).events
+
+    if not installed("simpy"):
+        note = f"for SimPy, {install_hint('speed')}"
+        return [Measure(name, "event", *_best_times(ours), note=note)]  # type: ignore[arg-type]
+    from rationing.benchmarks import simpy_peer
+
+    return [_race(name, "event", ours, "SimPy", lambda: simpy_peer.simulate(policy, 10**5).events)]
+
+
+def _stepping(env_id: str) -> Callable[[], int]:
+    env, actions = gym.make(env_id), np.random.default_rng(0).integers(2, size=20_000).tolist()
+    env.reset(seed=0)
+
+    def work() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def _vector_stepping(env_id: str) -> Callable[[], int]:
+    env = gym.make_vec(env_id, 4096, "vector_entry_point")
+    actions = np.random.default_rng(0).integers(2, size=(300, 4096))
+    env.reset(seed=0)
+
+    def work() -> int:
+        for row in actions:
+            env.step(row)
+        return actions.size
+
+    return work
+
+
+def _steps(make: Callable[[str], Callable[[], int]], name: str, limit: float) -> list[Measure]:
+    return [_race(name, "step", make("Rationing-v0"), "CartPole-v1", make("CartPole-v1"))]
+
+
+def queue(capacity: int) -> Scenario:
+    """The two-class queue whose solves are timed."""
+    return load("paper").replace(
+        {
+            "capacity": capacity,
+            "holding_cost": 10 / capacity,
+            "supply.rate": 6,
+            "demand.regular.low_stock": capacity // 2,
+            "demand.regular.penalty": 3,
+        }
+    )
+
+
+def _own_solve(name: str, scenario: Scenario) -> Measure:
+    ours = contenders.timed("rationing", scenario, OWN_LIMIT)
+    note = ours.error or ("timed out" if ours.profit is None else f"profit {ours.profit:.9f}")
+    return Measure(name, "solve", ours.seconds, megabytes=ours.megabytes, note=note)
+
+
+def _solves(scenario: str | int, peers: Sequence[str], name: str, limit: float) -> list[Measure]:
+    loaded = queue(scenario) if isinstance(scenario, int) else load(scenario)
+    ours, measures = _own_solve(name, loaded), []
+    for peer in peers:
+        row = dataclasses.replace(ours, peer=peer, note=f"for {peer}, {install_hint('peers')}")
+        if peer == "HiGHS" or installed(peer):
+            theirs = contenders.timed(peer, loaded, limit)
+            row = dataclasses.replace(row, note=f"{peer} failed: {theirs.error}")
+            if not theirs.error:
+                found = "timed out" if theirs.profit is None else f"{theirs.profit:.9f}"
+                row = dataclasses.replace(
+                    row,
+                    peer_seconds=theirs.seconds,
+                    ratio=theirs.seconds / ours.seconds,
+                    timed_out=theirs.profit is None,
+                    note=f"{ours.note}; peer {found}",
+                )
+        measures.append(row)
+    return measures or [ours]
+
+
+def _scaling(name: str, limit: float) -> list[Measure]:
+    large, small = _own_solve(name, queue(10**6)), _own_solve(name, queue(10**5)).seconds
+    note = f"{large.seconds / small:.1f} times as long"
+    return [dataclasses.replace(large, peer="ours at 1e5", peer_seconds=small, note=note)]
+
+
+WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
+    "events": partial(_events, "paper"),
+    "events-assembly": partial(_events, "assembly"),
+    "step": partial(_steps, _stepping),
+    "vector-step": partial(_steps, _vector_stepping),
+    "solve-1e4": partial(_solves, 10**4, ["HiGHS"]),
+    "solve-1e6": _scaling,
+    "balanced-1e4": partial(_solves, "balanced-1e4", ["HiGHS", "mdpsolver", "stormpy"]),
+    "balanced-1e5": partial(_solves, "balanced-1e5", []),
+    "lean-1e6": partial(_solves, "lean-1e6", []),
+    "balanced-1e6": partial(_solves, "balanced-1e6", []),
+}
+LONG = ("lean-1e6", "balanced-1e6")
+
+
+def speed(
+    *,
+    only: Sequence[str] = (),
+    long: bool = False,
+    limit: float = 60,
+    progress: Progress = silent,
+) -> Speed:
+    """Measure the works named in `only`, or all; the million-state solves need `long`.
+
+    A peer's solve is stopped after `limit` seconds.
+    """
+    if not (isinstance(limit, int | float) and 0 < limit <= 10**6):
+        raise InputError(f"limit must be a number of seconds above 0, not {shown(limit)}.")
+    names = [one_of("work", name, WORKS) for name in ([only] if isinstance(only, str) else only)]
+    names = names or [name for name in WORKS if long or name not in LONG]
+    measures = []
+    for done, name in enumerate(names):
+        progress(f"measuring {name}", done, len(names))
+        measures += WORKS[name](name, limit)
+    machine = f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores"
+    return Speed(tuple(measures), machine, versions())

@@ -1,0 +1,42 @@
+"""`rationing speed`."""
+
+from typing import Annotated
+
+import typer
+
+import rationing
+from rationing.cli import options, output
+
+
+def _time(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    units = (("s", 1.0), ("ms", 1e-3), ("us", 1e-6))
+    name, size = next((unit for unit in units if seconds >= unit[1]), ("ns", 1e-9))
+    return f"{float(f'{seconds / size:.3g}'):g} {name}"
+
+
+def command(
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="WORK", help="Measure this work alone.")
+    ] = None,
+    long: Annotated[bool, typer.Option("--long", help="Add the million-state solves.")] = False,
+    limit: Annotated[float, typer.Option(help="Seconds that a peer may take to solve.")] = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Measure our speed beside that of peers."""
+    with output.progress(patience=0) as progress:
+        result = rationing.speed(only=only or (), long=long, limit=limit, progress=progress)
+    if as_json:
+        output.print_json(result)
+        return
+    rows = []
+    for m in result.measures:
+        over = "over " * m.timed_out
+        ratio = "-" if m.ratio is None else f"{over}{float(f'{m.ratio:.3g}'):,g}x"
+        memory = "-" if m.megabytes is None else f"{m.megabytes:,.0f} MB"
+        times = (_time(m.seconds), over + _time(m.peer_seconds))
+        rows.append((m.name, m.unit, m.peer or "-", *times, ratio, memory))
+    output.table(["work", "per", "peer", "ours", "peer's", "faster by", "memory"], rows, text=3)
+    output.table(None, [(m.name, m.note) for m in result.measures if m.note], text=2)
+    print(result.machine)
