@@ -12,6 +12,10 @@ from rationing.core.files import refuse_existing
 # Past this many states the search for critical levels takes much longer than the solve.
 BASELINE_STATES = 5000
 SHOWN_ROWS = 25
+METHOD_HELP = (
+    "policy-iteration or linear-program; with two classes also algebraic, enumeration, or "
+    "one-step, the paper's read-off, which need not be optimal."
+)
 
 
 def print_rules(policy: Any) -> None:
@@ -29,7 +33,14 @@ def print_rules(policy: Any) -> None:
 def command(
     scenario: options.ScenarioName,
     changes: options.Changes = None,
-    method: Annotated[str, typer.Option(help="How to solve.")] = "policy-iteration",
+    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "policy-iteration",
+    exact: Annotated[
+        bool, typer.Option("--exact", help="With two classes, give the profit as a fraction.")
+    ] = False,
+    reference: Annotated[
+        str | None,
+        typer.Option(metavar="POLICY", help="Where one-step starts. By default never."),
+    ] = None,
     discount: Annotated[
         float | None, typer.Option(help="Discount each step, as most learners do.")
     ] = None,
@@ -58,13 +69,23 @@ def command(
         small = as_two_class(loaded) is not None or space.states <= BASELINE_STATES
         baseline = small and discount is None and bool(space.offers)
     with output.progress() as progress:
-        best = rationing.solve(loaded, method=method, discount=discount, progress=progress)
+        best = rationing.solve(
+            loaded,
+            method=method,
+            discount=discount,
+            exact=exact,
+            reference=reference,
+            progress=progress,
+        )
         if out is not None:
             best.policy.save(out, overwrite=overwrite)
         levels = None
         if baseline:
-            optimum = best if discount is None else rationing.solve(loaded, progress=progress)
+            is_optimum = discount is None and method != "one-step"
+            optimum = best if is_optimum else rationing.solve(loaded, progress=progress)
             levels = best_levels(loaded, optimum, progress)
+    if method == "one-step":
+        output.note("This is one step of policy iteration. The optimum can be `bound` above it.")
     if as_json:
         output.print_json(best, rules=[*map(str, describe(best.policy))], best_levels=levels)
         return
@@ -76,5 +97,7 @@ def command(
         facts["best critical levels" + ("" if levels.exhaustive else " found")] = named
         facts["their profit"] = f"{levels.profit:.12g} (gap {levels.gap:.3g})"
     output.facts(facts)
+    if best.exact_profit is not None:
+        print(f"exact profit: {best.exact_profit}")  # A table would fold a long fraction.
     if out is not None:
         output.note(f"Saved {out}")

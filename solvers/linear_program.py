@@ -6,20 +6,36 @@ be left for every other, a second copy of the variables carries the start to the
 (Hordijk and Kallenberg, 1979).
 """
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.csgraph import connected_components
 
-from rationing.core.errors import SolverError
-from rationing.core.scenario import Scenario
-from rationing.solvers.chain import reachable, within
+from rationing.core.errors import InputError, SolverError
+from rationing.core.policy import Policy
+from rationing.core.results import Array, Progress
+from rationing.core.scenario import Scenario, as_two_class
+from rationing.core.space import space_of
+from rationing.solvers.chain import Potentials, reachable, within
+from rationing.solvers.general import General
 from rationing.solvers.generator import Generator, Matrix, arrival_matrix, with_diagonal
-from rationing.solvers.model import model_of, require_solvable
+from rationing.solvers.model import Model, model_of, require_solvable
+from rationing.solvers.solution import Iteration, Solution
+from rationing.solvers.two_class import MAX_ITERATIONS, Queue
 
 # With HiGHS's own tolerances of 1e-7, the profit errs in its sixth digit.
 TOLERANCE = 1e-10
+MAX_STATES = 20_000
+
+
+def _reach(generator: Generator, model: Model) -> tuple[Matrix, Array, Array]:
+    """The rates under a coin flip, the states that any policy can reach, and their decisions."""
+    before = model.decisions[0]
+    anything = generator(np.full(len(before), 0.5)).rates
+    states = reachable(anything, model.start)
+    return anything, states, np.flatnonzero(np.isin(before, states))
 
 
 def program(scenario: Scenario) -> dict[str, Any]:
@@ -27,9 +43,7 @@ def program(scenario: Scenario) -> dict[str, Any]:
     require_solvable(scenario)
     model = model_of(scenario)
     generator, (before, after, money) = Generator(model), model.decisions
-    anything = generator(np.full(len(money), 0.5)).rates
-    states = reachable(anything, model.start)
-    asked = np.flatnonzero(np.isin(before, states))
+    anything, states, asked = _reach(generator, model)
     rates, rewards, _ = generator(np.zeros(len(money)))
 
     count, everywhere = len(asked), sparse.eye_array(model.space.states, format="csr")
@@ -49,14 +63,84 @@ def program(scenario: Scenario) -> dict[str, Any]:
     return {"c": costs, "A_ub": caps, "b_ub": np.zeros(caps.shape[0]), "A_eq": equal, "b_eq": right}
 
 
-def optimal_profit(scenario: Scenario) -> float:
-    """The optimal profit, by the linear program."""
-    arguments = program(scenario)
+def _optimize(scenario: Scenario, arguments: dict[str, Any]) -> optimize.OptimizeResult:
     options = {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
     for method, presolve in (("highs", True), ("highs-ds", False), ("highs-ipm", False)):
         found = optimize.linprog(
             **arguments, method=method, options=options | {"presolve": presolve}
         )
         if found.success:
-            return -float(found.fun)
+            return found
     raise SolverError(f"{scenario.name}: HiGHS gave up ({found.message}). Use policy-iteration.")
+
+
+def optimal_profit(scenario: Scenario) -> float:
+    """The optimal profit, by the linear program."""
+    return -float(_optimize(scenario, program(scenario)).fun)
+
+
+def _read_off(scenario: Scenario) -> tuple[float, Array]:
+    """The program's profit, and a table that accepts what the program does not mostly decline."""
+    model, arguments = model_of(scenario), program(scenario)
+    found, (_, states, asked) = _optimize(scenario, arguments), _reach(Generator(model), model)
+    table = np.ones(len(model.space.decisions))
+    if len(asked):
+        accepted = found.x.reshape(-1, len(states) + len(asked))[:, len(states) :]
+        declined = found.slack.reshape(accepted.shape)
+        # The long-run shares come last, so they overrule the passage to the closed sets.
+        for yes, no in zip(accepted[::-1], declined[::-1], strict=True):
+            seen = yes + no > TOLERANCE * model.event_rate
+            table[asked[seen]] = (yes >= no)[seen]
+    return -float(found.fun), table
+
+
+class _Started(General):
+    """The general solver, started from a given table."""
+
+    def __init__(self, scenario: Scenario, table: Array) -> None:
+        super().__init__(scenario)
+        self._table = table
+
+    def _warm_start(self, progress: Progress) -> tuple[Array, Potentials]:
+        return self._table, Potentials.of(np.zeros(len(self.states)))
+
+
+def _settled(queue: Queue, table: Array) -> Solution:
+    from rationing.solvers.index import wrong_margins
+
+    trace = list[Iteration]()
+    while True:
+        profit, (margins, wrong) = queue.long_run(table).profit, wrong_margins(queue, table)
+        trace.append(Iteration(profit, int(wrong.sum())))
+        if not wrong.any() or len(trace) >= MAX_ITERATIONS:
+            policy = Policy.from_table(queue.scenario, table)
+            return Solution(profit, policy, margins, queue.distance(profit), tuple(trace))
+        table = np.where(wrong, 1 - table, table)
+
+
+def solve(scenario: Scenario, progress: Progress) -> Solution:
+    """The program's optimum, as a policy.
+
+    The program says nothing of states that are all but never visited. Their decisions are settled
+    by their margins, in the rounds that `trace` lists, and that must leave its profit as it was.
+    """
+    space = space_of(scenario)
+    if space.states > MAX_STATES:
+        raise InputError(
+            f"{scenario.name}: {space.why_large()} pass the linear program's limit of "
+            f"{MAX_STATES:,}. Use policy-iteration."
+        )
+    progress("solving the linear program", 0, None)
+    profit, table = _read_off(scenario)
+    if queue := as_two_class(scenario):
+        found = _settled(Queue(scenario, queue), table)
+    else:
+        found = _Started(scenario, table).solve(progress)
+    model = model_of(scenario)
+    scale = abs(profit) + model.turnover + 1e-3 * np.abs(model.stock_costs).max()
+    if abs(found.profit - profit) > 1e-6 * scale:
+        raise SolverError(
+            f"{scenario.name}: HiGHS gives a profit of {profit:.12g}, but the optimality equation "
+            f"gives {found.profit:.12g}. Use policy-iteration."
+        )
+    return dataclasses.replace(found, method="linear-program")

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rationing.core.errors import InputError, one_of, shown
-from rationing.core.policy import Policy, moved_to
+from rationing.core.policy import Policy, constant, moved_to
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario, as_two_class
 from rationing.solvers.model import model_of
+from rationing.solvers.paper_queue import queue_of
 from rationing.solvers.solution import Evaluation, Solution
 from rationing.solvers.two_class import Queue
 
 if TYPE_CHECKING:
     from rationing.solvers.general import General
 
-METHODS = ("policy-iteration",)
+METHODS = ("policy-iteration", "algebraic", "enumeration", "linear-program", "one-step")
 
 
 def _general(scenario: Scenario) -> "General":
@@ -61,20 +62,56 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
     )
 
 
+def _by_method(
+    scenario: Scenario, method: str, reference: Policy | None, progress: Progress
+) -> Solution:
+    if method == "policy-iteration":
+        return solver_for(scenario).solve(progress)
+    if method == "linear-program":
+        from rationing.solvers import linear_program
+
+        return linear_program.solve(scenario, progress)
+    from rationing.solvers import enumeration, index, penalties
+
+    queue = queue_of(scenario, f"the method {method}", "Use policy-iteration or linear-program.")
+    if method == "one-step":
+        return penalties.one_step(queue, reference or constant(scenario, 0.0))
+    return index.solve(queue) if method == "algebraic" else enumeration.solve(queue)
+
+
+def _discounted(scenario: Scenario, discount: float, progress: Progress) -> Solution:
+    solver = solver_for(scenario)
+    if not model_of(scenario).space.offers:
+        return solver.solve(progress)
+    table, margins, bound = _general(scenario).solve_discounted(discount, progress)
+    policy = Policy.from_table(scenario, table)
+    return Solution(solver.long_run(table).profit, policy, margins, bound, (), discount=discount)
+
+
 def solve(
     scenario: Scenario,
     *,
     method: str = "policy-iteration",
     discount: float | None = None,
+    exact: bool = False,
+    reference: Policy | None = None,
     progress: Progress = silent,
 ) -> Solution:
     """The optimal policy, for the long-run average or with a `discount` for each step."""
     one_of("method", method, METHODS)
     if discount is not None and not (isinstance(discount, numbers.Real) and 0 <= discount <= 1):
         raise InputError(f"discount must be a number from 0 to 1, not {shown(discount)}.")
-    solver = solver_for(scenario)
-    if discount is None or discount == 1 or not model_of(scenario).space.offers:
-        return solver.solve(progress)
-    table, margins, bound = _general(scenario).solve_discounted(float(discount), progress)
-    policy = Policy.from_table(scenario, table)
-    return Solution(solver.long_run(table).profit, policy, margins, bound, (), method, discount)
+    if reference is not None and method != "one-step":
+        raise InputError(f"the method {method} takes no reference. Leave it out, or use one-step.")
+    if discount is not None and discount < 1:
+        if exact or method != "policy-iteration":
+            other = "exact arithmetic" if exact else f"the method {method}"
+            raise InputError(f"{other} is for the long-run average. Leave out it or the discount.")
+        return _discounted(scenario, float(discount), progress)
+    if not exact:
+        return _by_method(scenario, method, reference, progress)
+    from rationing.solvers.rational import Rational
+
+    rational = Rational(scenario, queue_of(scenario, "exact arithmetic", "Leave out exact.").queue)
+    found = _by_method(scenario, method, reference, progress)
+    return rational.confirm(found, progress, improve=method != "one-step")

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import NamedTuple
 
 from rationing.core.policy import Policy
@@ -18,7 +19,7 @@ class Iteration:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Solution(Result):
-    """An optimal policy. Money is per unit time."""
+    """An optimal policy, unless the method is `one-step`. Money is per unit time."""
 
     profit: float
     policy: Policy
@@ -27,10 +28,13 @@ class Solution(Result):
     bound: float
     """No policy earns more than `profit + bound`, by the optimality equation."""
     trace: tuple[Iteration, ...]
+    """The rounds of policy iteration, if the method has any."""
     method: str = "policy-iteration"
     discount: float | None = None
     """If set, `policy`, `margins` and `bound` are of the discounted problem. `profit` is still the
     policy's long-run average."""
+    exact_profit: Fraction | None = None
+    """The profit with no rounding, if exact arithmetic was asked for."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

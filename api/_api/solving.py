@@ -1,10 +1,10 @@
-"""`solve`, `evaluate`, `best_levels` and `to_mdp`."""
+"""`solve`, `evaluate`, `penalty_index`, `best_levels` and `to_mdp`."""
 
 from typing import TYPE_CHECKING
 
 from rationing._api.names import PolicyLike, as_policy
 from rationing.core.loading import ScenarioLike, load
-from rationing.core.results import Progress, silent
+from rationing.core.results import Array, Progress, silent
 from rationing.solvers import critical_levels, oracle
 from rationing.solvers.solution import Evaluation, Solution
 
@@ -17,14 +17,39 @@ def solve(
     *,
     method: str = "policy-iteration",
     discount: float | None = None,
+    exact: bool = False,
+    reference: PolicyLike = None,
     progress: Progress = silent,
 ) -> Solution:
     """The policy with the highest long-run profit per unit time, and a bound that proves it.
 
+    `method` is `policy-iteration` or `linear-program`, or for the two-class queue `algebraic` or
+    `enumeration`. `one-step` is the paper's read-off from the policy `reference`, by default
+    "never": one step of policy iteration, which need not reach the optimum.
+
+    With `exact`, the two-class queue's answer is proved in rational arithmetic, and
+    `exact_profit` is a fraction.
+
     With `discount`, the policy that is optimal when each step of the environment is discounted,
     which is what a discounting learner aims at.
     """
-    return oracle.solve(load(scenario), method=method, discount=discount, progress=progress)
+    scenario = load(scenario)
+    return oracle.solve(
+        scenario,
+        method=method,
+        discount=discount,
+        exact=exact,
+        reference=None if reference is None else as_policy(scenario, reference),
+        progress=progress,
+    )
+
+
+def penalty_index(scenario: ScenarioLike) -> Array:
+    """`W_1 .. W_K` of the two-class queue. Whatever the penalty `P`, it is optimal to serve at
+    level `i` exactly when `P <= W_i`."""
+    from rationing.solvers.index import penalty_curve
+
+    return penalty_curve(load(scenario)).index
 
 
 def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluation:
