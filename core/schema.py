@@ -15,6 +15,7 @@ from pydantic import (
     WrapValidator,
     model_validator,
 )
+from pydantic.json_schema import GenerateJsonSchema
 
 from rationing.core.errors import shown
 from rationing.core.results import FrozenDict
@@ -154,7 +155,8 @@ class Table(BaseModel):
             if name in folded:
                 raise ValueError(f"the key '{name}' is given twice. Keep one")
             folded[name] = value
-        return folded
+        # A known key that is null counts as left out.
+        return {k: v for k, v in folded.items() if v is not None or k not in cls.model_fields}
 
 
 class TwoSpeed(Table):
@@ -239,4 +241,8 @@ class ScenarioFile(Table):
 def json_schema() -> dict[str, Any]:
     """The JSON schema of a scenario file."""
     dialect = "https://json-schema.org/draft/2020-12/schema"
-    return {"$schema": dialect, **ScenarioFile.model_json_schema()}
+
+    class Quiet(GenerateJsonSchema):
+        ignored_warning_kinds = {"skipped-choice", "non-serializable-default"}  # noqa: RUF012
+
+    return {"$schema": dialect, **ScenarioFile.model_json_schema(schema_generator=Quiet)}

@@ -21,7 +21,7 @@ _WANTED = {
     "bool_type": "true or false, without quotes",
     "string_type": "text in quotes",
     "string_unicode": "valid text",
-    "dict_type": "a table, as in { a = 1, b = 2 }",
+    "dict_type": "a table, as in {{ a = 1, b = 2 }}",
     "model_type": "a table of keys and values",
     "tuple_type": "a list in square brackets",
     "greater_than": "a number above {gt:,g}",

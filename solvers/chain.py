@@ -105,6 +105,11 @@ class Block:
     def direct(self) -> bool:
         return isinstance(self._solver, Banded)
 
+    def _take_care(self) -> bool:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return isinstance(self._solver, Multilevel) and self._solver.take_care()
+        return False
+
     def _resort_to_direct(self) -> bool:
         if self.direct:
             return False
@@ -146,7 +151,7 @@ class Block:
             change, more = self.correction(residual, max(0.2 / excess, 1e-11))
             potentials.add(self.states, change)
             gain += more
-        if self._resort_to_direct():
+        if self._take_care() or self._resort_to_direct():
             potentials.high[self.states], potentials.low[self.states], gain = first
             return self.settle(rewards, gain, potentials, tolerance)
         return gain

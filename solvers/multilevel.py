@@ -18,6 +18,8 @@ COARSEST = 120
 RESTART = 25
 MAX_RESTARTS = 12
 LAW_ROUNDS, LAW_SWEEPS = 40, 20
+CAREFUL_SWEEPS = 9
+FLOOR = 1e-30  # No state weighs less than this share of the likeliest.
 _U = np.uint32
 
 
@@ -103,10 +105,10 @@ def _multiply(
 
 
 @bare
-def _restrict(groups: Array, right: Array, product: Array, out: Array) -> None:
+def _restrict(groups: Array, shares: Array, right: Array, product: Array, out: Array) -> None:
     for i in range(len(groups)):
         if groups[i] >= 0:
-            out[_U(groups[i])] += right[i] - product[i]
+            out[_U(groups[i])] += shares[i] * (right[i] - product[i])
 
 
 @bare
@@ -127,15 +129,23 @@ def _dot(x: Array, y: Array) -> float:
     return float(np.einsum("i,i", x, y))  # Not BLAS: waking its threads costs more than they save.
 
 
+def _flows(rates: Matrix, weights: Array) -> Matrix:
+    scaled = rates.data * np.repeat(weights, np.diff(rates.indptr))
+    return Matrix((scaled, rates.indices, rates.indptr), shape=rates.shape)
+
+
 class _Level:
     def __init__(
-        self, rates: Matrix, leak: Array, sizes: Array, closed: bool, transposed: bool
-    ) -> None:
+        self, rates: Matrix, leak: Array, sizes: Array, closed: bool, transposed: bool,
+        weights: Array | None = None,
+    ) -> None:  # fmt: skip
+        """`weights` say how much each state counts in its group. By default all count alike."""
         diagonal = rates @ np.ones(len(leak)) + leak
         used = Matrix(rates.T) if transposed else rates
         border = sizes * (closed and not transposed)
         self.arrays = (used.indptr, used.indices, used.data, diagonal, border)
         self.coarser: _Level | None = None
+        self.sweeps = 1 if weights is None else CAREFUL_SWEEPS
         if len(leak) <= COARSEST:
             matrix = np.diag(diagonal) - used.toarray()
             if closed:
@@ -144,16 +154,32 @@ class _Level:
             self.inverse = np.zeros((len(leak) + 1, len(leak)))
             self.inverse[: len(matrix)] = np.linalg.inv(matrix)[:, : len(leak)]
             return
-        merged = (rates.indptr, rates.indices, rates.data, leak)
+        flows = rates if weights is None else _flows(rates, weights)
+        merged = (
+            flows.indptr,
+            flows.indices,
+            flows.data,
+            leak if weights is None else leak * weights,
+        )
         self.groups = np.arange(len(leak), dtype=np.int32)
         # Each level is visited twice as often as the one above, so it must be much smaller.
         while len(merged[3]) > 0.3 * len(leak):
             pairs, count = _pair(*merged)
             merged = _merge(*merged, pairs, count)
             self.groups = np.append(pairs, np.int32(-1))[self.groups]
-        coarse = Matrix(merged[2::-1], shape=(count, count))
-        sizes = np.bincount(self.groups + 1, sizes, count + 1)[1:]
-        self.coarser = _Level(coarse, merged[3], sizes, closed, transposed)
+        coarse, leak = Matrix(merged[2::-1], shape=(count, count)), merged[3]
+
+        def totals(values: Array | None) -> Array:
+            return np.bincount(self.groups + 1, values, count + 1)[1:]
+
+        self.shares = np.ones(len(self.groups))
+        if weights is not None:
+            means = totals(weights) / totals(None)
+            self.shares, weights = weights / np.append(means, 1)[self.groups], means
+            coarse, leak = _flows(coarse, 1 / means), leak / means
+        self.coarser = _Level(
+            coarse, leak, totals(self.shares * sizes), closed, transposed, weights
+        )
 
     def multiply(self, x: Array) -> Array:
         out = np.empty(len(x) - 1)
@@ -166,11 +192,12 @@ class _Level:
             return self.inverse @ right
         x, coarse = np.zeros(len(right) + 1), np.zeros(len(self.coarser.arrays[3]))
         _sweep(*self.arrays, x, right, False)
-        _restrict(self.groups, right, self.multiply(x), coarse)
+        _restrict(self.groups, self.shares, right, self.multiply(x), coarse)
         last = self.coarser.coarser is None
         better = self.coarser.cycle(coarse) if last else self.coarser.improve(coarse, 2, 0.2)
         _prolong(self.groups, better, x)
-        _sweep(*self.arrays, x, right, True)
+        for sweep in range(self.sweeps):
+            _sweep(*self.arrays, x, right, sweep % 2 == 0)
         return x
 
     def improve(self, residual: Array, steps: int, reduction: float) -> Array:
@@ -200,10 +227,25 @@ class Multilevel:
     def __init__(self, rates: Matrix, leak: Array | None) -> None:
         self._rates, self._closed = rates, leak is None
         self._leak = np.zeros(rates.shape[0]) if leak is None else leak
+        self._law: Array | None = None
+        self._weights: Array | None = None
 
     @cached_property
     def _forward(self) -> _Level:
-        return _Level(self._rates, self._leak, np.ones(len(self._leak)), self._closed, False)
+        sizes = np.ones(len(self._leak))
+        return _Level(self._rates, self._leak, sizes, self._closed, False, self._weights)
+
+    def take_care(self) -> bool:
+        """Weigh states by the time spent in them, and smooth more. False if that is nothing new.
+
+        It is slower, but where the law is steep, groups of equal weights can drift the wrong way.
+        """
+        count = len(self._leak)
+        if self._weights is not None or (law := self.occupation(np.full(count, 1 / count))) is None:
+            return False
+        self._weights = np.maximum(law / law.max(), FLOOR)
+        vars(self).pop("_forward", None)
+        return True
 
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:
         """As `Banded.solve`, but it stops once the residual has shrunk by `reduction`."""
@@ -216,6 +258,8 @@ class Multilevel:
         A law can fall steeply across a group of states. So each round solves for its ratio to the
         law so far, which is nearly level, on levels made from the flows under that law.
         """
+        if self._law is not None:
+            return self._law
         rates, count = self._rates, len(start)
         inward, diagonal = Matrix(rates.T), rates @ np.ones(count) + self._leak
         arrays = (inward.indptr, inward.indices, inward.data, diagonal, np.zeros(count))
@@ -230,11 +274,10 @@ class Multilevel:
             error = np.abs(right - product).sum()
             excess = error / (1e-14 * _dot(law, diagonal) + 1e-300)
             if excess <= 1 and (self._closed or error <= 1e-9 * start.sum()):
+                self._law = law if self._closed else None
                 return law
-            weights = np.maximum(law, 1e-30 * law.max())
-            flows = rates.data * np.repeat(weights, np.diff(rates.indptr))
-            weighted = Matrix((flows, rates.indices, rates.indptr), shape=rates.shape)
-            top = _Level(weighted, self._leak * weights, weights, self._closed, True)
+            weights = np.maximum(law, FLOOR * law.max())
+            top = _Level(_flows(rates, weights), self._leak * weights, weights, self._closed, True)
             ratios = top.improve(right - product, RESTART, min(max(0.1 / excess, 1e-6), 0.1))
             np.maximum(law + weights * ratios[:-1], 0.01 * law, out=law)
         return None

@@ -8,6 +8,8 @@ from reference import GENERAL, PUBLISHED, case
 
 import rationing
 from rationing.solvers import chain, general, linear_program
+from rationing.solvers.generator import with_diagonal
+from rationing.solvers.multilevel import Multilevel
 
 
 @pytest.mark.parametrize("name", GENERAL)
@@ -125,3 +127,14 @@ def test_past_the_limit_only_the_solver_refuses():
         with pytest.raises(rationing.InputError, match=r"1,000,001 levels of frame.*limit"):
             refused(vast)
     assert rationing.simulate(vast, "levels:frame=9,wheel=20,shop=4", events=10**5).profit > 40
+
+
+def test_the_careful_iteration_solves_the_same_system():
+    solver = general.General(rationing.load("warehouse"))
+    rates, rewards, _ = solver.generator(np.full(len(solver.model.space.decisions), 0.3))
+    levels, x, gain = Multilevel(rates, None), np.zeros(len(rewards)), 0.0
+    assert levels.take_care() and not levels.take_care()
+    for _ in range(2):
+        change, more = levels.solve(rewards - gain + with_diagonal(rates) @ x, 1e-7)
+        x, gain = x + change, gain + more
+    assert rewards + with_diagonal(rates) @ x == pytest.approx(levels.occupation(x) @ rewards)

@@ -1,0 +1,100 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from stable_baselines3 import PPO
+
+import rationing
+from rationing.sb3 import make_vec_env
+
+
+def same(mine, theirs):
+    if isinstance(mine, dict):
+        return mine.keys() == theirs.keys() and all(same(mine[key], theirs[key]) for key in mine)
+    if isinstance(mine, tuple) or getattr(mine, "dtype", None) == np.dtype(object):
+        return all(same(*pair) for pair in zip(mine, theirs, strict=True))
+    return np.array_equal(mine, theirs)
+
+
+@pytest.mark.parametrize("env_id", ["Rationing-v0", "RationingPolicy-v0"])
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("scenario", ["paper", "bursty"])
+def test_it_behaves_as_gymnasiums_own_vector_environment(env_id, mode, scenario):
+    options = {"scenario": scenario, "max_episode_steps": 4}
+    mine = gym.make_vec(env_id, 3, autoreset_mode=mode, **options)
+    theirs = gym.make_vec(env_id, 3, "sync", vector_kwargs={"autoreset_mode": mode}, **options)
+    assert type(mine).__name__ == "RationingVectorEnv" and mine.metadata["autoreset_mode"] is mode
+    assert same(mine.reset(seed=[5, 6, 7]), theirs.reset(seed=[5, 6, 7]))
+    mine.action_space.seed(0)
+    endings = 0
+    for _ in range(15):
+        actions = mine.action_space.sample()
+        found = mine.step(actions)
+        expected = theirs.step(actions)
+        if "final_info" in expected[4]:  # Our `time` is the step's length even at a reset.
+            expected[4]["time"] = expected[4]["final_info"]["time"]
+        assert same(found, expected)
+        endings += found[3][0]
+        if mode is AutoresetMode.DISABLED and found[3].any():
+            for mask in ([True, False, True], [False, True, False]):
+                a, b = (env.reset(options={"reset_mask": np.array(mask)}) for env in (mine, theirs))
+                assert same(a, b)
+    assert endings == 3
+
+
+def test_a_copy_does_not_depend_on_how_many_there_are():
+    few, many = (gym.make_vec("Rationing-v0", n, scenario="warehouse") for n in (2, 600))
+    single = gym.make("Rationing-v0", scenario="warehouse")
+    for env in (few, many, single):
+        env.reset(seed=9)
+    for _ in range(50):
+        a, b, c = few.step([1, 1]), many.step(np.ones(600, int)), single.step(1)
+        assert same((a[0], a[1]), (b[0][:2], b[1][:2])) and same((a[0][0], a[1][0]), c[:2])
+
+
+def test_neighbouring_seeds_share_no_stream():
+    times = set()
+    for seed in range(10):
+        env = make_vec_env("paper", 8, seed=seed)
+        env.reset()
+        times |= {info["time"] for info in env.step(np.ones(8, int))[3]}
+    assert len(times) == 80
+
+
+def test_sb3_gets_every_transition_and_the_last_observation():
+    native = gym.make_vec("Rationing-v0", 2, max_episode_steps=5, autoreset_mode="SameStep")
+    adapter = make_vec_env("paper", 2, seed=3, max_episode_steps=5)
+    assert same(adapter.reset(), native.reset(seed=3)[0])
+    for step in range(1, 16):
+        observations, rewards, dones, infos = adapter.step(np.array([0, 1]))
+        expected = native.step([0, 1])
+        assert same(observations, expected[0]) and rewards == pytest.approx(expected[1])
+        assert dones.tolist() == [step % 5 == 0] * 2 == [i["TimeLimit.truncated"] for i in infos]
+        if dones[1]:
+            assert same(infos[1]["terminal_observation"], expected[4]["final_obs"][1])
+            assert infos[1]["episode"]["l"] == 5
+    assert same(tuple(adapter.env_method("action_masks")), tuple(native.action_masks()))
+
+
+def test_ppo_stores_what_the_environment_returned():
+    model = PPO("MlpPolicy", make_vec_env("band", 2), n_steps=32, seed=1)
+    model.train = lambda: None
+    buffer = model.learn(64).rollout_buffer
+    native = gym.make_vec("Rationing-v0", 2, scenario="band")
+    observations = native.reset(seed=1)[0]
+    for stored, actions, rewards in zip(
+        buffer.observations, buffer.actions, buffer.rewards, strict=True
+    ):
+        assert same(stored, observations)
+        observations, expected, *_ = native.step(actions[:, 0])
+        assert rewards == pytest.approx(expected)
+
+
+def test_bad_actions_and_a_missing_reset():
+    env = gym.make_vec("Rationing-v0", 3)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step([0, 0, 0])
+    env.reset()
+    for actions in ([0, 1], [0, 1, 2], [0, -1, 1]):
+        with pytest.raises(rationing.InputError, match="for each of 3 copies"):
+            env.step(actions)
