@@ -1,0 +1,110 @@
+"""`rationing fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import rationing
+from rationing.cli import options, order_logs, output
+from rationing.cli.order_logs import amount
+from rationing.core.errors import InputError
+
+if TYPE_CHECKING:
+    from rationing.orders.fitting import Fit
+
+SHOWN_CLASSES = 40
+# Up to this many classes, their streams and sizes are spelled out.
+DETAILED_CLASSES = 8
+
+
+def _print_classes(result: "Fit") -> None:
+    from rationing.orders.timing import verdict
+
+    classes = list(result.classes.items())
+    header = ["class", "stream", "orders", "per day", "95% interval", "mean size", "mean price"]
+    rows = [
+        [
+            *(name, own.stream + " (untested)" * (own.p_value is None), own.orders),
+            *(amount(own.rate), order_logs.interval(own.rate_interval), amount(own.mean_size)),
+            *(amount(own.mean_price), amount(own.gap_scv, 3)),
+        ]
+        for name, own in classes[:SHOWN_CLASSES]
+    ]
+    output.table([*header, "gap SCV"], rows, text=2)
+    for name, own in classes[:DETAILED_CLASSES]:
+        print(f"{name}: {verdict(own)}")
+        if own.two_speed:
+            speeds = zip(own.two_speed.rates, own.two_speed.durations, strict=True)
+            stays = (f"{amount(r, 3)} a day for {amount(days, 3)} days" for r, days in speeds)
+            print(f"  speeds: {', then '.join(stays)}, on average")
+        if own.sizes and list(own.sizes) != [1]:
+            shares = (f"{size}: {100 * share:.3g}%" for size, share in own.sizes.items())
+            print(f"  sizes: {', '.join(shares)}")
+    if len(classes) > DETAILED_CLASSES:
+        print(f"--json has all {len(classes):,} classes in full. --group merges them.")
+    print()
+
+
+def command(
+    log: order_logs.LogPath,
+    time: order_logs.Time = None,
+    class_: order_logs.Class = None,
+    quantity: order_logs.Quantity = None,
+    price: order_logs.Price = None,
+    invoice: order_logs.Invoice = None,
+    where: order_logs.Where = None,
+    group: order_logs.Group = None,
+    split: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Fit the rows before this date only.")
+    ] = None,
+    base: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SCENARIO", help="Gives capacity, supply and costs, per unit and day."
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Save the base with the fitted demand.")] = None,
+    starter: Annotated[Path | None, typer.Option(help="Save a base to edit, as TOML.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Save a picture of data against fit.")] = None,
+    pack: order_logs.Pack = None,
+    poisson: order_logs.Poisson = False,
+    dayfirst: order_logs.DayFirst = False,
+    monthfirst: order_logs.MonthFirst = False,
+    decimal: order_logs.Decimal = None,
+    sheet: order_logs.Sheet = None,
+    changes: options.Changes = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fit demand to an order log.
+
+    Name the columns with --time and --class. A log cannot give capacity, supply or costs: write
+    them to a base with --starter, edit it, and run again with --base and --out.
+    """
+    reading = order_logs.reading(locals())
+    if changes and base is None:
+        raise InputError("--set changes the base. Name one with --base.")
+    with output.progress() as progress:
+        result = rationing.fit(
+            log,
+            base=None if base is None else order_logs.base(base, changes),
+            out=out,
+            starter=starter,
+            plot=plot,
+            overwrite=overwrite,
+            progress=progress,
+            **reading,
+        )
+    if as_json:
+        output.print_json(result)
+    else:
+        order_logs.print_account(result)
+        _print_classes(result)
+        order_logs.print_notes(result)
+    for path in filter(None, (starter, out, plot)):
+        output.note(f"Saved {path}")
+    if not (as_json or out):
+        step = "add --out FILE" if base else "add --starter base.toml for a base to edit, then"
+        step = "edit the starter, then" if starter and not base else step
+        output.note(f"To get a scenario, {step}{'' if base else ' use --base and --out'}.")

@@ -1,0 +1,121 @@
+"""The options and the output that `fit` and `replay` share."""
+
+import csv
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rationing.cli import output
+from rationing.core.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from rationing.orders.log import Account
+
+
+def _column(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="COL", help=text)
+
+
+LogPath = Annotated[str, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file of orders.")]
+Time = Annotated[
+    list[str] | None, _column("--time", "When each order came. Twice for a date and a time.")
+]
+Class = Annotated[str | None, _column("--class", "Each order's class of customer.")]
+Quantity = Annotated[str | None, _column("--quantity", "Its units. Without this, one.")]
+Price = Annotated[str | None, _column("--price", "The price of one unit.")]
+Invoice = Annotated[str | None, _column("--invoice", "Merge rows that share this into one order.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="COL=VALUE", help="Keep these rows only. Repeat a column for either value."
+    ),
+]
+Group = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=A,B", help="Merge classes. 'NAME=*' takes all the rest."),
+]
+DayFirst = Annotated[bool, typer.Option("--dayfirst", help="1/2/2024 is 1 February.")]
+MonthFirst = Annotated[bool, typer.Option("--monthfirst", help="1/2/2024 is January 2.")]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The decimal mark, '.' or ',', if in doubt.")
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")]
+Pack = Annotated[
+    int | None, typer.Option(metavar="UNITS", help="Count stock in packs. By default, if large.")
+]
+Poisson = Annotated[bool, typer.Option("--poisson", help="Fit plain rates, even to bursts.")]
+
+
+def _pairs(flag: str, form: str, texts: list[str] | None, *, lists: bool) -> Any:
+    found: dict[str, list[str]] = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not (name.strip() and equals) or (lists and not value.strip()):
+            raise InputError(f"{flag} {shown(text)}: write it as {form}.")
+        line = " ".join(value.split())
+        values = next(csv.reader([line], skipinitialspace=True)) if lists else [value]
+        found.setdefault(name.strip(), []).extend(values)
+    return found or None
+
+
+def reading(given: dict[str, Any]) -> dict[str, Any]:
+    """From a command's parameters, the keywords that say how to read and fit the log."""
+    if given["dayfirst"] and given["monthfirst"]:
+        raise InputError("--dayfirst and --monthfirst contradict each other. Keep one.")
+    same = (
+        "class_",
+        "quantity",
+        "price",
+        "invoice",
+        "decimal",
+        "sheet",
+        "split",
+        "pack",
+        "poisson",
+    )
+    return {name: given[name] for name in same} | {
+        "time": given["time"] or None,
+        "where": _pairs("--where", "COL=VALUE", given["where"], lists=False),
+        "group": _pairs("--group", "NAME=A,B", given["group"], lists=True),
+        "dayfirst": given["dayfirst"] or (False if given["monthfirst"] else None),
+    }
+
+
+def base(name: str, changes: list[str] | None) -> Any:
+    """The scenario that a command was given, which may lack demand, with its `--set` changes."""
+    from rationing._api.order_logs import load_base
+    from rationing.core.overrides import parse_assignments
+
+    return load_base(name).replace(parse_assignments(changes or []))
+
+
+def amount(value: float | None, digits: int = 4) -> str:
+    """A number for people, with no exponent until it is huge."""
+    large = value is not None and 10**digits <= abs(value) + 0.5 < 1e15
+    return f"{value:,.0f}" if large else output.number(value, digits)
+
+
+def interval(ends: tuple[float, float]) -> str:
+    return " to ".join(map(amount, ends))
+
+
+def print_account(account: "Account") -> None:
+    """What became of the rows. Counts of 0 are left out, but for returns and unreadable rows."""
+    counts = {
+        "rows kept": account.rows,
+        "  orders": account.orders,
+        "  lines merged into them": account.merged or None,
+        "  returns": account.returns,
+        "  with quantity 0": account.zeros or None,
+        "rows filtered out": account.filtered or None,
+        "blank rows": account.blank or None,
+        "rows of totals": account.totals or None,
+        "unreadable rows": account.unreadable,
+    }
+    span = f"{account.first} to {account.last} ({amount(account.days)} days)"
+    output.facts({name: n for name, n in counts.items() if n is not None} | {"span": span})
+
+
+def print_notes(account: "Account") -> None:
+    for note in account.notes:
+        print(f"note: {note}")

@@ -1,0 +1,101 @@
+"""A base: a scenario that may leave out what a log gives."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rationing.core.errors import InputError, shown
+from rationing.core.overrides import builtin_types
+from rationing.core.scenario import Scenario
+from rationing.core.schema import Demand
+from rationing.orders.labels import fold
+
+TIMING_KEYS = ("rate", "erlang", "two_speed", "d0", "d1")
+PARTS = {"timing": TIMING_KEYS, "sizes": ("sizes",), "price": ("price",)}
+# These stand for keys that were left out, so that the usual checks can read the rest.
+_NO_RATE, _NO_PRICE = 1.2345e-29, -1.2345e99
+
+
+@dataclasses.dataclass(frozen=True)
+class Base:
+    """`scenario` has stand-ins where `lacks` says so."""
+
+    scenario: Scenario
+    pinned: frozenset[tuple[str, str]] = frozenset()
+    """Each class and part of `PARTS` that was set on purpose, and that a fit leaves alone."""
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any], source: str) -> "Base":
+        """From the keys of a scenario file, where classes need no `rate` and no `price`."""
+        data = builtin_types(data)
+        listed = next((v for key, v in data.items() if fold(key) == "demand"), None)
+        for table in listed if isinstance(listed, list) else ():
+            if isinstance(table, dict):
+                keys = set(map(fold, table))
+                table.update({} if keys & {"rate", "two_speed", "d0", "d1"} else {"rate": _NO_RATE})
+                table.update({} if "price" in keys else {"price": _NO_PRICE})
+        return cls(Scenario(data, source=source))
+
+    def replace(self, changes: Mapping[str, Any]) -> "Base":
+        """A copy with other values, which then win over the fit."""
+        changed = self.scenario.replace(changes)
+        before = {demand.name: demand for demand in self.scenario.demands}
+        pinned = {
+            (demand.name, part)
+            for demand in changed.demands
+            for part, keys in PARTS.items()
+            if demand.name in before
+            and any(getattr(demand, key) != getattr(before[demand.name], key) for key in keys)
+        }
+        return Base(changed, self.pinned | pinned)
+
+    def complete(self) -> Scenario:
+        """The scenario, if nothing was left out."""
+        for demand in self.scenario.demands:
+            for key in lacks(demand):
+                raise InputError(
+                    f"{self.scenario.name}: demand.{demand.name}.{key}: this key is missing. Add "
+                    "it, or fit it to the log with --split or with `rationing fit`."
+                )
+        return self.scenario
+
+
+def lacks(demand: Demand) -> list[str]:
+    """The keys that a base left out of this class."""
+    return [
+        key for key, no in (("rate", _NO_RATE), ("price", _NO_PRICE)) if getattr(demand, key) == no
+    ]
+
+
+def match(
+    scenario: Scenario, classes: Iterable[str], source: str, notes: list[str]
+) -> dict[str, str]:
+    """For each class of the scenario that has orders in the log, the log's name for it."""
+    logged = {fold(name): name for name in classes}
+    names = [demand.name for demand in scenario.demands]
+    if len(set(map(fold, names))) < len(names):
+        raise InputError(
+            f"{scenario.name}: two classes differ only in letter case or spaces, which a log "
+            "cannot tell apart. Rename one."
+        )
+    found = {name: logged.pop(fold(name)) for name in names if fold(name) in logged}
+    supplies = {fold(supply.name) for supply in scenario.supplies}
+    strangers = [name for key, name in logged.items() if key not in supplies]
+    absent = [name for name in names if name not in found]
+    if absent and (strangers or not found):
+        raise InputError(
+            f"{source}: no orders are of the class {shown(absent[0])} of '{scenario.name}'. The "
+            f"log's other classes are {_some([*logged.values()])}. Rename the class, map the "
+            "log's values to it with --group NAME=A,B, or keep some rows only with --where."
+        )
+    if logged:
+        notes.append(
+            f"'{scenario.name}' has no class for the orders of {_some([*logged.values()])}, so "
+            "they are left out." + (" --group can add them to one." if strangers else "")
+        )
+    return found
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
+    return ", ".join(map(shown, names[:10])) + more

@@ -1,0 +1,223 @@
+"""A column of times, as days."""
+
+import dataclasses
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+
+from rationing.core.errors import InputError, shown
+from rationing.core.results import Array
+from rationing.orders.labels import tidy
+from rationing.orders.spellings import Spelling, spelling
+from rationing.orders.table import Column, factorize
+
+SECOND = 10**6
+HOUR, DAY = 3600 * SECOND, 86400 * SECOND
+
+_NINES = str.maketrans("012345678\n\xa0\u202f", "999999999   ")
+_NUMBER = re.compile(r"\s*[-+]?9+([.,]9*)?([eE][-+]?9+)?\s*")
+_BATCH = 2**16
+_PARTS = np.dtype(
+    [
+        *[(name, np.int16) for name in ("year", "month", "day", "offset")],
+        *[(name, bool) for name in ("spelled", "either_way", "short_year", "zoned", "number")],
+        ("clock", np.int64),
+    ]
+)
+# Numbers that all lie in one of these ranges count from a known start: the range, the number of
+# 1970-01-01, and one unit in microseconds.
+_EPOCHS = {
+    "a spreadsheet's serial dates": (25_569, 73_051, 25_569, DAY),
+    "Unix time in seconds, UTC": (3e8, 4.2e9, 0, SECOND),
+    "Unix time in milliseconds, UTC": (3e11, 4.2e12, 0, 1000),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Clock:
+    """How a log tells the time."""
+
+    dated: bool
+    """If so, days count from 1970-01-01. If not, they are the log's own numbers."""
+    tick: float
+    """The step to which times were rounded, in days. 1 if there is no time of day."""
+    dayfirst: bool | None = None
+    offset: int = 0
+    """The minutes by which days are ahead of UTC, where the log says."""
+
+    def text(self, day: float) -> str | float:
+        """A moment for people: ISO, or the log's own number."""
+        if not self.dated:
+            return float(day)
+        moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(milliseconds=round(day * 864e5))
+        return moment.date().isoformat() if self.tick == 1 else moment.isoformat()
+
+    def moment(self, value: Any) -> float:
+        """The day that a user means by `value`, to split the log at."""
+        text = tidy(value)
+        if not self.dated:
+            if _NUMBER.fullmatch(text.translate(_NINES)):
+                return float(text.replace(",", "."))
+            raise InputError(f"--split {shown(value)}: this log's times are numbers. Give one too.")
+        parts = _parts([text])
+        readings = [_days(parts, first)[0] for first in (True, False)]
+        if parts["either_way"][0] and self.dayfirst is not None:
+            readings = [readings[not self.dayfirst]]
+        days = {day for day in readings if not np.isnan(day)}
+        if len(days) != 1:
+            raise InputError(f"--split {shown(value)}: write the date as in 2011-09-01.")
+        ahead = (int(parts["offset"][0]) - self.offset) * parts["zoned"][0]
+        return (int(days.pop()) * DAY + int(parts["clock"][0]) - int(ahead) * 60 * SECOND) / DAY
+
+
+def _cut(texts: list[str], found: Spelling) -> Array:
+    """The parts of texts that have one shape."""
+    letters = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8)
+    letters = letters.reshape(len(texts), -1)
+
+    def number(part: str, most: int = 4) -> Array:
+        start, stop = found.digits.get(part, (0, 0))
+        length = min(stop - start, most)
+        scales = 10 ** (np.arange(length)[::-1] + (6 - length) * (part == "fraction"))
+        return (letters[:, start : start + length] - ord("0")) @ scales
+
+    parts = np.zeros(len(texts), _PARTS)
+    year, hour, minute, second = map(number, ("year", "hour", "minute", "second"))
+    if np.ptp(found.digits["year"]) == 2:
+        parts["short_year"], year = True, year + np.where(year < 69, 2000, 1900)
+    sound = (minute < 60) & (second <= 60) & ((hour < 24) | (hour + minute + second == 24))
+    if found.half:
+        sound &= (hour <= 12) | (found.half == "p")
+        hour = hour % 12 + 12 * (found.half == "p")
+    offset = found.sign * (60 * number("zone_hour") + number("zone_minute"))
+    parts["year"], parts["month"], parts["day"] = (
+        year,
+        found.month or number("month"),
+        number("day"),
+    )
+    parts["clock"] = ((hour * 60 + minute) * 60 + second) * SECOND + number("fraction", 6)
+    parts["offset"], parts["zoned"] = offset + 60 * (found.zone or 0), found.zone is not None
+    parts["spelled"], parts["either_way"] = sound & (abs(offset) <= 14 * 60), found.either_way
+    return parts
+
+
+def _parts(texts: list[str]) -> Array:
+    parts = np.zeros(len(texts), _PARTS)
+    known: dict[str, Spelling | None] = {}
+    for start in range(0, len(texts), _BATCH):
+        batch = np.array(texts[start : start + _BATCH], dtype=object)
+        codes, shapes = factorize([text.translate(_NINES) for text in batch])
+        groups = np.split(np.argsort(codes), np.cumsum(np.bincount(codes))[:-1])
+        for shape, rows in zip(shapes, groups, strict=True):
+            if shape not in known:
+                known[shape] = spelling(shape)
+            if found := known[shape]:
+                parts[start + rows] = _cut(batch[rows].tolist(), found)
+            if _NUMBER.fullmatch(shape):
+                parts["number"][start + rows] = True
+    return parts
+
+
+def _calendar_days(year: Array, month: Array, day: Array) -> Array:
+    """Days from 1970-01-01, and NaN where there is no such date."""
+    months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("datetime64[M]")
+    first, following = ((months + n).astype("datetime64[D]").astype(np.int64) for n in (0, 1))
+    real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    # Exports write 1900-01-01 and 9999-12-31 where they have no date.
+    return np.where(real & (year > 1900) & (year < 2200), first + day - 1, np.nan)
+
+
+def _days(parts: Array, dayfirst: bool) -> Array:
+    swap = parts["either_way"] & (not dayfirst)
+    month, day = (
+        np.where(swap, parts[b], parts[a]) for a, b in (("month", "day"), ("day", "month"))
+    )
+    return np.where(parts["spelled"], _calendar_days(parts["year"], month, day), np.nan)
+
+
+def _which_first(column: Column, parts: Array) -> bool | None:
+    """Whether the day comes first, by the dates that can be read only one way."""
+    if not parts["either_way"].any():
+        return None
+    by_day, by_month = _days(parts, True), _days(parts, False)
+    only_day, only_month = (
+        np.isnan(by_month) > np.isnan(by_day),
+        np.isnan(by_day) > np.isnan(by_month),
+    )
+    flags = "Pass --dayfirst or --monthfirst (dayfirst=True or False in Python)"
+    if only_day.any() and only_month.any():
+        raise InputError(
+            f"{column.first(only_day)} has the day first, but {column.first(only_month)} has the "
+            f"month first. Correct the wrong ones. Or: {flags}, to count them as unreadable."
+        )
+    if not (only_day.any() or only_month.any()):
+        if (differ := abs(by_day - by_month) > 0).any():
+            raise InputError(
+                f"{column.first(differ)} can be read with the day first or the month first, as "
+                f"can every date there. {flags}."
+            )
+        return None
+    days = by_day if only_day.any() else by_month
+    if (short := parts["short_year"] & parts["either_way"] & ~np.isnan(days)).any():
+        own = parts[short]
+        turned = _calendar_days(2000 + own["day"], own["month"], own["year"] % 100)
+        if np.ptp(turned) < np.ptp(days[short]):
+            raise InputError(
+                f"{column.first(short)} may have the year first or last. Export years with four "
+                f"digits. Or, if the year is last: {flags}."
+            )
+    return bool(only_day.any())
+
+
+def _tick(micros: Array) -> float:
+    if not (micros % DAY).any():
+        return 1.0
+    return float(np.gcd(np.gcd.reduce(micros - micros[0]), HOUR)) / DAY
+
+
+def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[Array, Clock]:
+    days = np.full(len(texts), np.nan)
+    days[numeric] = [float(texts[n].replace(",", ".")) for n in np.flatnonzero(numeric).tolist()]
+    days[~(abs(days) < 1e15)] = np.nan
+    known = days[~np.isnan(days)]
+    for name, (low, high, origin, unit) in _EPOCHS.items():
+        if len(known) and low <= np.quantile(known, 0.01) and np.median(known) < high:
+            notes.append(f"The times are numbers, and were read as {name}.")
+            real = (days >= low) & (days < high)
+            step = SECOND if unit == DAY else 1000  # Serial dates are seldom saved more exactly.
+            micros = np.round((days[real] - origin) * (unit / step)).astype(np.int64) * step
+            days[real], days[~real] = micros / DAY, np.nan
+            return days, Clock(True, _tick(micros))
+    notes.append("The times are plain numbers, and were read as days.")
+    steps = (10.0**-n for n in range(7) if (np.round(known, n) == known).all())
+    return days, Clock(False, next(steps, 0.0))
+
+
+def read(column: Column, dayfirst: bool | None, notes: list[str]) -> tuple[Array, Clock]:
+    """Each row's time in days, NaN where it has none, and how the column tells the time."""
+    texts = [value if type(value) is str else tidy(value) for value in column.values]
+    parts = _parts(texts)
+    real = ~(np.isnan(_days(parts, True)) & np.isnan(_days(parts, False)))
+    if (parts["number"] & ~real).sum() > real.sum():
+        days, clock = _from_numbers(texts, parts["number"], notes)
+        return days[column.codes], clock
+    dayfirst = _which_first(column, parts) if dayfirst is None else dayfirst
+    days = _days(parts, dayfirst is not False)
+    real = ~np.isnan(days)
+    if not real.any():
+        return days[column.codes], Clock(True, 0.0)
+    micros = days[real].astype(np.int64) * DAY + parts["clock"][real]
+    tick, offsets = _tick(micros), np.unique(parts["offset"][real])
+    if len(offsets) > 1 and tick < 1:
+        if (bare := real & ~parts["zoned"]).any():
+            raise InputError(
+                f"{column.first(real & parts['zoned'])} has an offset from UTC, but "
+                f"{column.first(bare)} has none. Give all times an offset, or none."
+            )
+        notes.append("The times have several offsets, and were moved to UTC.")
+        micros -= parts["offset"][real].astype(np.int64) * 60 * SECOND
+        tick, offsets = min(tick, _tick(micros)), np.zeros(1)
+    days[real] = micros / DAY
+    return days[column.codes], Clock(True, tick, dayfirst, int(offsets[0]))

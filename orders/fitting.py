@@ -1,0 +1,220 @@
+"""Fit each class of a log, and put the result into a base scenario."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rationing.core.errors import InputError, shown, whole
+from rationing.core.results import Array, FrozenDict, Progress, silent
+from rationing.core.scenario import Scenario
+from rationing.core.schema import MAX_UNITS, Demand
+from rationing.core.space import count_text, space_of
+from rationing.orders import packs, timing
+from rationing.orders.base import PARTS, Base, lacks, match
+from rationing.orders.labels import fold
+from rationing.orders.log import Account, Log
+from rationing.orders.recipe import Record, described, recorded
+from rationing.orders.sizes import size_table
+
+MAX_STREAM_FITS = 100
+_MANY_PHASES = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class ClassFit(timing.Timing):
+    """What a log says of one class. Sizes and prices are in the log's units, but for `sizes`."""
+
+    orders: int
+    mean_size: float
+    sizes: Mapping[int, float] | None
+    """The share of orders of each size, in packs. None if the mean order is under one pack."""
+    mean_price: float | None
+    """Revenue over units."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fit(Account):
+    """What was read from a log, and the demand that fits it."""
+
+    classes: Mapping[str, ClassFit]
+    """The busiest first."""
+    pack: int
+    """The log's units in one unit of `sizes` and of `scenario`."""
+    scenario: Scenario | None
+    """The base with the fitted demand. Its time is in days."""
+
+
+def _class(orders: Array, log: Log, pack: int, plain: str | None) -> ClassFit:
+    sizes, priced = orders["size"], orders[~np.isnan(orders["price"])]
+    when = timing.fit(orders["time"], log.start, log.end, log.clock.tick, plain=plain)
+    price = float(np.average(priced["price"], weights=priced["size"])) if len(priced) else None
+    table = FrozenDict(size_table(sizes / pack)) if sizes.mean() >= pack else None
+    return ClassFit(
+        **vars(when),
+        orders=len(sizes),
+        mean_size=float(sizes.mean()),
+        sizes=table,
+        mean_price=price,
+    )
+
+
+def _short(number: float) -> float:
+    return float(f"{number:.7g}")
+
+
+def _shares(table: Mapping[int, float]) -> dict[int, float]:
+    """Shares that are short enough to read, and still sum to 1."""
+    shares = {size: float(f"{share:.8g}") for size, share in table.items()}
+    largest = max(shares, key=shares.__getitem__)
+    return shares | {largest: round(shares[largest] + 1 - sum(shares.values()), 10)}
+
+
+def _parts(name: str, own: ClassFit, log: Log, pack: int) -> dict[str, dict[str, Any]]:
+    """The keys of a class's table that the log gives, by part."""
+    when: dict[str, Any] = {"rate": _short(own.rate)} | (
+        {"erlang": own.erlang} if own.erlang else {}
+    )
+    if own.two_speed:
+        when = {
+            "two_speed": {key: [*map(_short, pair)] for key, pair in vars(own.two_speed).items()}
+        }
+    parts = {"timing": when}
+    if own.sizes is None:
+        raise InputError(
+            f"{log.source}: the mean order of {shown(name)} is {own.mean_size:.4g} units, less "
+            f"than one pack of {pack:,}. Use a smaller --pack, or quantities in a smaller unit."
+        )
+    if max(own.sizes) > MAX_UNITS:
+        raise InputError(
+            f"{log.source}: an order of {shown(name)} has {max(own.sizes):,} packs, over the limit "
+            f"of {MAX_UNITS:,}. Check --quantity, or use a larger --pack."
+        )
+    # With no quantities, the base's sizes are all that is known of them.
+    if log.recipe.quantity is not None or log.recipe.invoice is not None:
+        parts["sizes"] = {"sizes": _shares(own.sizes)}
+    if own.mean_price is not None:
+        parts["price"] = {"price": _short(own.mean_price * pack)}
+    return parts
+
+
+def _require_given(demand: Demand, parts: Mapping[str, Any], base: Scenario) -> None:
+    for key in lacks(demand):
+        if not any(key in PARTS[part] for part in parts):
+            why = "the log has no orders of this class" if not parts else "the log gives no price"
+            raise InputError(
+                f"{base.name}: demand.{demand.name}.{key}: this key is missing, and {why}. Add it"
+                + (", or name a column with --price." if parts else ", or remove the class.")
+            )
+
+
+def _warn(scenario: Scenario, orders: Mapping[str, Array], pack: int, notes: list[str]) -> None:
+    space = space_of(scenario)
+    for offer in {offer.stream: offer for offer in space.all_offers}.values():
+        if isinstance(offer.source, Demand) and offer.name in orders:
+            lowest, highest = space.level_range(offer)
+            sizes = orders[offer.name]["size"]
+            large = sizes[sizes > pack * (highest - lowest * offer.source.waits)]
+            if len(large):
+                notes.append(
+                    f"Orders of {shown(offer.name)} that exceed the capacity can never be served: "
+                    f"{len(large):,} of them, with {large.sum() / sizes.sum():.0%} of its units."
+                )
+    if space.phases > _MANY_PHASES:
+        notes.append(
+            f"The streams' phases make {count_text(space.states)} states. If that is too many to "
+            "solve, merge classes with --group, or keep plain rates with --poisson."
+        )
+
+
+def _scenario(
+    base: Base, log: Log, classes: Mapping[str, ClassFit], pack: int, notes: list[str]
+) -> Scenario:
+    record = recorded(base.scenario)
+    data = packs.in_packs(base.scenario, 1 if record else pack)
+    for table, demand in zip(data["demand"], base.scenario.demands, strict=True):
+        own = classes.get(demand.name)
+        parts = _parts(demand.name, own, log, pack) if own else {}
+        _require_given(demand, parts, base.scenario)
+        if own is None:
+            notes.append(f"The log has no orders of {shown(demand.name)}, so it keeps its demand.")
+        for part, keys in parts.items():
+            if (demand.name, part) in base.pinned:
+                notes.append(f"The {part} of {shown(demand.name)} is as set, not as fitted.")
+                continue
+            for key in PARTS[part]:
+                table.pop(key, None)
+            table.update(keys)
+    record = Record(log.recipe, pack, (round(log.start, 6), round(log.end, 6)))
+    data["description"] = described(base.scenario.description, record)
+    return Scenario(data, source=f"the fit of {base.scenario.name}")
+
+
+def _pack(base: Base | None, sizes: list[Array], pack: int | None) -> int:
+    record = recorded(base.scenario) if base else None
+    if record and pack not in (None, record.pack):
+        raise InputError(
+            f"--pack {shown(pack)}: this scenario was fitted in packs of {record.pack:,}, and "
+            "keeps them. Fit its base again for another pack."
+        )
+    if record or pack is not None:
+        return record.pack if record else whole("--pack", pack, 1, MAX_UNITS)
+    return packs.choose(sizes, min(p.capacity for p in base.scenario.products) if base else None)
+
+
+def fit(
+    log: Log,
+    base: Base | None = None,
+    *,
+    pack: int | None = None,
+    poisson: bool = False,
+    progress: Progress = silent,
+) -> Fit:
+    """Fit every class. Those that `base` has take its spelling, and replace its demand."""
+    orders, notes = log.by_class(), list[str]()
+    used = match(base.scenario, orders, log.source, notes) if base else {}
+    spelled = {theirs: ours for ours, theirs in used.items()}
+    orders = {spelled.get(name, name): own for name, own in orders.items()}
+    pack = _pack(base, [orders[name]["size"] for name in used or orders], pack)
+    if pack > 1:
+        notes.append(
+            f"Size tables{' and the scenario' * bool(base)} count packs of {pack:,} units."
+        )
+    if log.clock.tick == 1:
+        notes.append("The log has no time of day, so it gives rates only: Poisson was not tested.")
+    elif log.recipe.invoice is None:
+        ties = sum(int((np.diff(own["time"]) == 0).sum()) for own in orders.values())
+        if ties > (count := sum(map(len, orders.values()))) / 10:
+            notes.append(
+                f"{ties / count:.0%} of orders have the same time as the one before. If they are "
+                "lines of one invoice, merge them with --invoice, or keep one item with --where."
+            )
+    classes = {}
+    for rank, (name, own) in enumerate(orders.items()):
+        progress("fitting", rank, len(orders))
+        plain = "plain rates were asked for" if poisson else None
+        if rank >= MAX_STREAM_FITS and name not in used:
+            plain = f"only the {MAX_STREAM_FITS} busiest classes get other streams"
+        classes[name] = _class(own, log, pack, plain)
+    scenario = None
+    if base is not None:
+        scenario = _scenario(base, log, {name: classes[name] for name in used}, pack, notes)
+        _warn(scenario, orders, pack, notes)
+    return Fit(**log.account(*notes), classes=classes, pack=pack, scenario=scenario)
+
+
+def before(log: Log, split: Any, base: Base, **options: Any) -> Fit:
+    """The fit for a replay from `split` on. Its notes are those that the log does not have."""
+    early, late = (log.side(split, before=side) for side in (True, False))
+    early_names = set(map(fold, early.by_class()))
+    ours = {fold(demand.name) for demand in base.scenario.demands}
+    for name in late.by_class():
+        if fold(name) in ours - early_names:
+            raise InputError(
+                f"{log.source}: no orders of {shown(name)} come before {shown(split)}, so it "
+                "cannot be fitted. Choose a later --split, or merge the class with --group."
+            )
+    found = fit(early, base, **options)
+    said = f"Demand was fitted to the {found.orders:,} orders from {found.first} to {found.last}."
+    return dataclasses.replace(found, notes=(said, *found.notes[len(log.notes) :]))

@@ -1,0 +1,263 @@
+"""A log's orders in order of time, with an account of every row that is not one."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rationing.core.errors import InputError, shown
+from rationing.core.results import Array, Progress, Result, silent
+from rationing.orders import amounts, classes, dates, table
+from rationing.orders.labels import tidy
+from rationing.orders.recipe import Recipe
+from rationing.orders.table import Column, Table
+
+MAX_CLASSES = 10_000
+SHOWN_PROBLEMS = 5
+
+# A kept row. `lines` is how many rows it stands for; `price` is NaN if it has none.
+ENTRY = np.dtype(
+    [("time", float), ("class", np.int32), ("lines", np.int32), ("size", float), ("price", float)]
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Account(Result):
+    """What became of each row below the header."""
+
+    rows: int
+    """The rows kept: `orders + merged + returns + zeros`."""
+    orders: int
+    merged: int
+    """Lines that joined an earlier line of their invoice."""
+    returns: int
+    """Rows with a negative quantity."""
+    zeros: int
+    """Rows with a quantity of 0."""
+    filtered: int
+    """Rows that `where` left out, or that lie on the other side of `split`."""
+    blank: int
+    totals: int
+    unreadable: int
+    unreadable_rows: tuple[int, ...]
+    """Numbered as a spreadsheet shows them; in a data frame, from 1."""
+    first: str | float
+    last: str | float
+    """The times of the first and last row kept: ISO, or numbers if the log has no dates."""
+    days: float
+    notes: tuple[str, ...]
+    """What was assumed or left out, and why."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Log:
+    """The kept rows of a log. Nothing in it depends on their order in the file."""
+
+    source: str
+    recipe: Recipe
+    clock: dates.Clock
+    names: list[str]
+    entries: Array
+    start: float
+    end: float
+    filtered: int
+    others: Mapping[str, Any]
+    """The fields of `Account` for rows that are blank, totals or unreadable."""
+    notes: tuple[str, ...]
+
+    @property
+    def orders(self) -> Array:
+        return self.entries[self.entries["size"] > 0]
+
+    def by_class(self) -> dict[str, Array]:
+        """The orders of each class that has any, with the busiest class first."""
+        orders = self.orders
+        orders = orders[np.argsort(orders["class"], kind="stable")]
+        present, starts = np.unique(orders["class"], return_index=True)
+        parts = zip(present, np.split(orders, starts[1:]), strict=False)
+        return {self.names[c]: own for c, own in sorted(parts, key=lambda part: -len(part[1]))}
+
+    def account(self, *notes: str) -> dict[str, Any]:
+        """The fields of `Account`."""
+        sizes, rows = self.entries["size"], int(self.entries["lines"].sum())
+        return {
+            "rows": rows,
+            "orders": int((sizes > 0).sum()),
+            "merged": rows - len(sizes),
+            "returns": int((sizes < 0).sum()),
+            "zeros": int((sizes == 0).sum()),
+            "filtered": self.filtered,
+            **self.others,
+            "first": self.clock.text(self.entries["time"][0]),
+            "last": self.clock.text(self.entries["time"][-1]),
+            "days": self.end - self.start,
+            "notes": (*self.notes, *notes),
+        }
+
+    def side(self, split: Any, *, before: bool) -> "Log":
+        """The rows before the moment `split`, or those from it on."""
+        moment = self.clock.moment(split)
+        moment = float(np.ceil(moment)) if self.clock.tick == 1 else moment
+        own = (self.entries["time"] < moment) == before
+        start, end = (
+            (self.start, min(moment, self.end)) if before else (max(moment, self.start), self.end)
+        )
+        if not ((self.entries["size"][own] > 0).any() and start < end):
+            first, last = (self.clock.text(self.entries["time"][n]) for n in (0, -1))
+            raise InputError(
+                f"{self.source}: no orders come {'before' if before else 'after'} {shown(split)}. "
+                f"Choose a --split between {first} and {last}."
+            )
+        filtered = self.filtered + int(self.entries["lines"][~own].sum())
+        entries = self.entries[own]
+        return dataclasses.replace(self, entries=entries, start=start, end=end, filtered=filtered)
+
+
+def _joined(date: Column, time: Column) -> Column:
+    """One column from a date's and a time's."""
+    pairs, codes = np.unique(
+        date.codes * np.int64(len(time.values)) + time.codes, return_inverse=True
+    )
+    days = [tidy(value).removesuffix(" 00:00:00") for value in date.values]
+    hours = [tidy(value) for value in time.values]
+    values = [f"{days[n // len(hours)]} {hours[n % len(hours)]}" for n in pairs.tolist()]
+    return Column(f"{date.name} and {time.name}", np.array(values, object), codes, date.rows)
+
+
+def _merged(entries: Array, invoices: Array) -> Array:
+    """One order for the lines of each invoice and class. `invoices` is -1 where there is none."""
+    alone = (invoices < 0) | (entries["size"] <= 0)
+    keys = np.where(
+        alone, -1 - np.arange(len(entries)), invoices * np.int64(2**31) + entries["class"]
+    )
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    merged, priced = entries[first], np.where(np.isnan(entries["price"]), 0, entries["size"])
+    merged["lines"], merged["size"] = np.bincount(which), np.bincount(which, entries["size"])
+    with np.errstate(invalid="ignore"):
+        money = np.bincount(which, priced * np.nan_to_num(entries["price"]))
+        merged["price"] = money / np.bincount(which, priced)
+    return merged
+
+
+def _order(entries: Array) -> Array:
+    return np.lexsort([entries[field] for field in ("price", "size", "class", "time")])
+
+
+def _listed(rows: Any) -> str:
+    more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
+    return ", ".join(map(str, rows[:10])) + more
+
+
+def _unreadable(
+    found: Table, faults: list[tuple[Column, Array, str]], good: int, notes: list[str]
+) -> tuple[int, ...]:
+    """The numbers of the rows that cannot be read. It stops if they outnumber the `good`."""
+    rows, reasons = set(found.ragged), []
+    for row in found.ragged[:SHOWN_PROBLEMS]:
+        reasons.append((row, f"row {row:,}: its cells do not line up with the header"))
+    for column, wrong, what in faults:
+        positions = np.flatnonzero(wrong)
+        rows.update(column.rows[positions].tolist())
+        for n in positions[:SHOWN_PROBLEMS].tolist():
+            reasons.append((int(column.rows[n]), f"{column.cell(n)} is no {what}"))
+    first = [reason for _, reason in sorted(dict(reversed(reasons)).items())][:SHOWN_PROBLEMS]
+    if len(rows) > good:
+        raise InputError(
+            f"{len(rows):,} of {len(rows) + good:,} rows cannot be read, such as {first[0]}. "
+            "Check the columns that you named, and write dates as in 2011-09-01 14:30."
+        )
+    notes += [f"Left out {reason}." for reason in first]
+    if len(rows) > len(first):
+        notes.append(f"Left out as unreadable too: rows {_listed(sorted(rows)[len(first) :])}.")
+    return tuple(sorted(rows))
+
+
+def _log(found: Table, recipe: Recipe) -> Log:
+    columns, notes = found.columns, list[str]()
+    time = columns[recipe.time[0]]
+    time = _joined(time, columns[recipe.time[1]]) if len(recipe.time) == 2 else time
+    entries, chosen = np.ones(len(time.codes), ENTRY), np.ones(len(time.codes), dtype=bool)
+    for name, values in (recipe.where or {}).items():
+        chosen &= classes.matching(columns[name], values, notes)
+    if not chosen.any():
+        raise InputError("no row meets every --where at once. Drop one.")
+
+    entries["time"], clock = dates.read(time, recipe.dayfirst, notes)
+    entries["class"], names = classes.classify(
+        columns[str(recipe.class_)], recipe.group or {}, notes
+    )
+    entries["price"] = np.nan
+    faults = [(time, chosen & np.isnan(entries["time"]), "date")]
+    if recipe.quantity is not None:
+        column = columns[recipe.quantity]
+        entries["size"] = amounts.read(column, found, recipe.decimal, notes, counts=True)
+        faults.append((column, chosen & np.isnan(entries["size"]), "number"))
+    kept = chosen & ~np.isnan(entries["time"] + entries["size"])
+    unreadable = _unreadable(found, faults, int(kept.sum()), notes)
+    orders = kept & (entries["size"] > 0)
+    if not orders.any():
+        raise InputError(
+            f"no row kept has a quantity above 0 in column {shown(recipe.quantity)}. "
+            "Write orders as positive and returns as negative."
+        )
+    if recipe.price is not None:
+        column = columns[recipe.price]
+        entries["price"] = amounts.read(column, found, recipe.decimal, notes, counts=False)
+        unpriced = orders & np.isnan(entries["price"])
+        if unpriced.sum() == orders.sum():
+            raise InputError(
+                f"{column.cell(int(unpriced.argmax()))} is no number, nor is any price "
+                "there. Check --price."
+            )
+        if unpriced.any():
+            notes.append(
+                "These rows have no readable price, so they count as orders but not in mean "
+                f"prices: {_listed(column.rows[unpriced])}."
+            )
+        if free := int((entries["price"][orders] == 0).sum()):
+            notes.append(f"Mean prices include the rows with a price of 0 ({free:,}).")
+
+    positions = np.flatnonzero(kept)
+    positions = positions[_order(entries[positions])]
+    entries = entries[positions]
+    start, end = float(entries["time"][0]), float(entries["time"][-1]) + (clock.tick == 1)
+    if start == end:
+        raise InputError(f"all rows kept have one time, {clock.text(start)}. Give a longer log.")
+    gaps = np.diff(entries["time"])
+    if len(gaps) >= 30 and gaps.max() > max(7, (end - start) / 2):
+        rows = time.rows[positions[gaps.argmax() :][:2]]
+        notes.append(
+            f"Nothing happens in the {gaps.max():,.0f} days between rows {rows[0]:,} and "
+            f"{rows[1]:,}, over half of the span. If a date there is wrong, so are the rates."
+        )
+    if recipe.invoice is not None:
+        codes, folded = classes.keys(columns[recipe.invoice])
+        entries = _merged(
+            entries, np.where(folded == "", -1, np.arange(len(folded)))[codes[positions]]
+        )
+        entries = entries[_order(entries)]
+    if (count := len(np.unique(entries["class"]))) > MAX_CLASSES:
+        raise InputError(
+            f"column {shown(recipe.class_)} has {count:,} classes, over the limit of "
+            f"{MAX_CLASSES:,}. Merge them with --group, or name another column."
+        )
+    others: dict[str, Any] = {"blank": found.blank, "totals": found.totals}
+    others |= {"unreadable": len(unreadable), "unreadable_rows": unreadable}
+    filtered = int((~chosen).sum())
+    return Log(found.source, recipe, clock, names, entries, start, end, filtered, others, (*notes,))
+
+
+def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> Log:
+    """Read a file or a data frame."""
+    if recipe.time is None or recipe.class_ is None:
+        raise InputError(
+            "name the log's columns with --time and --class (time= and class_= in Python)."
+        )
+    named = (*recipe.time, recipe.class_, recipe.quantity, recipe.price, recipe.invoice)
+    wanted = [name for name in dict.fromkeys((*named, *(recipe.where or ()))) if name is not None]
+    found = table.read(log, wanted, optional=recipe.price, sheet=recipe.sheet, progress=progress)
+    try:
+        return _log(found, recipe)
+    except InputError as error:
+        raise InputError(f"{found.source}: {error}") from None

@@ -1,0 +1,118 @@
+"""How to read a log, and the line in a fitted scenario's description that remembers it."""
+
+import ast
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rationing.core.errors import InputError, shown, whole
+from rationing.core.scenario import Scenario
+from rationing.core.schema import MAX_UNITS
+from rationing.orders.labels import tidy
+
+RECORD_FORMAT = 1
+REST = "*"
+_MARK = "Order log: "
+_MAX_DESCRIPTION = 10_000
+
+Values = Mapping[str, Any]
+"""For each name, one value or a list of them."""
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return tuple(map(tidy, value if many else [value]))
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """Which columns mean what, and which rows count. None is a choice that was left open."""
+
+    time: Any = None
+    """One column, or the date's and the time's."""
+    class_: str | None = None
+    quantity: str | None = None
+    price: str | None = None
+    invoice: str | None = None
+    where: Values | None = None
+    group: Values | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        def put(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        if self.time is not None:
+            put("time", _texts(self.time))
+            if len(self.time) not in (1, 2):
+                raise InputError("--time names one column, or two: the date's, then the time's.")
+        for name in ("class_", "quantity", "price", "invoice", "sheet"):
+            if getattr(self, name) is not None:
+                put(name, tidy(getattr(self, name)))
+        for name, example in (("where", '{"item": "A1"}'), ("group", '{"export": ["FR", "DE"]}')):
+            table = getattr(self, name)
+            if table is not None:
+                if not isinstance(table, Mapping):
+                    raise InputError(f"{name} takes a dict, as in {example}, not {shown(table)}.")
+                put(name, {tidy(key): _texts(values) for key, values in table.items()})
+        if not (self.dayfirst is None or isinstance(self.dayfirst, bool)):
+            raise InputError(f"dayfirst is True, False or None, not {shown(self.dayfirst)}.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is '.' or ',', not {shown(self.decimal)}.")
+
+    def given(self) -> dict[str, Any]:
+        """The choices that were made."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def over(self, other: "Recipe") -> "Recipe":
+        """These choices, and those of `other` where these are open."""
+        return Recipe(**(other.given() | self.given()))
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """What a fitted scenario remembers of its log."""
+
+    recipe: Recipe
+    pack: int
+    """The log's units in one unit of the scenario."""
+    span: tuple[float, float]
+    """The days that were fitted."""
+
+
+def _shortest(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _shortest(item) for key, item in value.items()}
+    return value[0] if isinstance(value, tuple) and len(value) == 1 else value
+
+
+def described(description: str, record: Record) -> str:
+    """A scenario's description, with `record` as its last line."""
+    own = description.partition(_MARK)[0].strip()[: _MAX_DESCRIPTION // 2]
+    fields = {"format": RECORD_FORMAT, "pack": record.pack, "span": record.span}
+    text = f"{own}\n{_MARK}{fields | _shortest(record.recipe.given())!r}".lstrip()
+    # Half a recipe would read other rows than were fitted, so one that does not fit is left out.
+    return text if len(text) <= _MAX_DESCRIPTION else f"{own}\n{_MARK}{fields!r}".lstrip()
+
+
+def recorded(scenario: Scenario) -> Record | None:
+    """The inverse of `described`, or None for a scenario that no fit wrote."""
+    _, mark, text = scenario.description.partition(_MARK + "{")
+    if not mark:
+        return None
+    try:
+        fields = dict(ast.literal_eval("{" + text.partition("\n")[0]))
+        if fields.pop("format") == RECORD_FORMAT:
+            pack, (first, last) = (
+                whole("pack", fields.pop("pack"), 1, MAX_UNITS),
+                fields.pop("span"),
+            )
+            return Record(Recipe(**fields), pack, (float(first), float(last)))
+    except (ValueError, TypeError, KeyError, SyntaxError, OverflowError, RecursionError):
+        pass
+    raise InputError(
+        f"{scenario.name}: description: the line that starts '{_MARK}' is damaged, or from a "
+        "newer release. Write the scenario again with `rationing fit`."
+    )

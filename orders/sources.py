@@ -1,0 +1,116 @@
+"""Rows of cells from delimited text, a workbook or a data frame."""
+
+import csv
+import dataclasses
+import functools
+import itertools
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from rationing.core.errors import InputError, shown
+from rationing.core.files import MEGABYTE, decode, read_bytes
+from rationing.orders import workbook
+
+MAX_BYTES = 1024 * MEGABYTE
+MAX_ROWS = 20_000_000
+SEPARATORS = ",;\t|"
+_TIME = re.compile(r"\d[-/.:]\d|\b(19|20)\d\d")
+
+Row = Sequence[Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Grid:
+    """One way to see a log as rows: under one separator, or in one sheet."""
+
+    rows: Callable[[], Iterator[Row]]
+    first_row: int = 1
+    """The number that people know the first row by."""
+    separator: str | None = None
+    sheet: str | None = None
+
+
+def name_of(log: Any) -> str:
+    """The log as messages call it."""
+    return str(log) if isinstance(log, str | os.PathLike) else "the data frame"
+
+
+def _check_rows(count: int, source: str) -> None:
+    if count > MAX_ROWS:
+        raise InputError(
+            f"{source}: its {count:,} rows are over the limit of {MAX_ROWS:,}. "
+            "Export one item, or a shorter time."
+        )
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Unlike a `StringIO`, this makes no copy of the text at four bytes to a letter."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + 2**16)
+        stop = len(text) - text.endswith("\n") if stop < 0 else stop
+        yield from [line + "\n" for line in text[start:stop].split("\n")]
+        start = stop + 1
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """A cell may have line breaks. One that goes on like the next row has lost its quote."""
+    return "\n" in cell and cell.count(separator) >= width - 1 > 0 and bool(_TIME.search(cell))
+
+
+def _delimited(text: str, separator: str, source: str) -> Iterator[Row]:
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    line = width = 0
+    try:
+        for row in reader:
+            if reader.line_num == line + 1:
+                width = len(row) or width
+            elif any(_holds_rows(cell, separator, width) for cell in row):
+                raise csv.Error
+            line = reader.line_num
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{source}: line {line + 1:,} opens a quote that it does not close, or has a cell of "
+            f"over {csv.field_size_limit():,} characters. Correct that line."
+        ) from None
+
+
+def _frame(frame: Any) -> Grid:
+    if hasattr(frame, "collect") and hasattr(frame, "collect_schema"):  # A lazy polars frame.
+        frame = frame.collect()
+    if hasattr(frame, "iter_rows"):
+        body = frame.iter_rows
+    elif hasattr(frame, "itertuples"):
+        named = [name for name in frame.index.names if name not in (None, *frame.columns)]
+        frame = frame.reset_index(named) if named else frame
+        body = functools.partial(frame.itertuples, index=False, name=None)
+    else:
+        raise InputError(f"a log is a path, or a pandas or polars data frame, not {shown(frame)}.")
+    _check_rows(len(frame), name_of(frame))
+    return Grid(lambda: itertools.chain([list(frame.columns)], body()), first_row=0)
+
+
+def grids(log: Any, sheet: str | None) -> Iterator[Grid]:
+    """Every way to see the log. Only its header can tell which is meant."""
+    if not isinstance(log, str | os.PathLike):
+        yield _frame(log)
+        return
+    source, data = str(log), read_bytes(log, MAX_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{source}: this workbook is in the old .xls format, or has a password. "
+            "Save it as .xlsx with no password, or as CSV."
+        )
+    if data.startswith(b"PK\3\4"):
+        for name, rows in workbook.sheets(data, source, sheet):
+            yield Grid(rows, sheet=name)
+        return
+    _check_rows(data.count(b"\n"), source)
+    text = decode(data, source)
+    del data
+    _check_rows(text.count("\n"), source)
+    for separator in SEPARATORS:
+        yield Grid(functools.partial(_delimited, text, separator, source), separator=separator)

@@ -1,0 +1,122 @@
+"""Where the parts of a date stand in its text.
+
+A text's *shape* has a 9 for each digit. A log has few shapes however long it is, so each is worked
+out once here, and `dates.py` then cuts the digits out of all texts of that shape together.
+"""
+
+import dataclasses
+import re
+import unicodedata
+
+Span = tuple[int, int]
+
+_MONTHS = (
+    "january januar janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz maerz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_FILLER = re.compile(
+    r"t|st|nd|rd|th|er|of|at|de|um|uhr|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
+)
+# In hours. Abbreviations that name several zones, such as CST, IST and BST, are not read.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+
+_AFTER = (
+    r"(?!9)\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?"
+    rf"\s*(?:(?P<zone>{'|'.join(_ZONES)})\b)?"
+    r"(?:\s*(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?![-/.9]))?"
+    r"(?:\s*(?:\[.*\]|\(.*\)|utc)$)?"
+)
+_FRACTION = r"(?:[.,](?P<fraction>9+))?"
+_CLOCKS = [
+    re.compile(clock + _AFTER)
+    for clock in (
+        rf"(?<!9)(?P<hour>99?)[:h](?P<minute>99?)(?::(?P<second>99?){_FRACTION})?",
+        rf"(?<=9[ t])(?P<hour>99?)\.(?P<minute>99)(?:\.(?P<second>99){_FRACTION})?",
+        rf"(?:(?<=^9{{8}})|(?<=^9{{8}}[ t_]))(?P<hour>99)(?P<minute>99)"
+        rf"(?:(?P<second>99){_FRACTION})?",
+        r"(?<!9)(?P<hour>99?)(?=\s*[ap]\.?\s?m\b)",
+    )
+]
+
+
+@dataclasses.dataclass(frozen=True)
+class Spelling:
+    """How one shape spells a moment."""
+
+    digits: dict[str, Span]
+    """Where each part stands. If `either_way`, `day` is the first of the two and `month` next."""
+    month: int | None
+    """If it is spelled out."""
+    either_way: bool
+    half: str | None
+    """The a or p of AM and PM."""
+    zone: int | None
+    """Hours ahead of UTC by the zone's name; 0 if there is only an offset; None if neither."""
+    sign: int
+
+
+def _month(word: str) -> int | None:
+    word = unicodedata.normalize("NFD", word).encode("ascii", "ignore").decode()
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 else None
+
+
+def _calendar(numbers: list[Span], named: bool) -> tuple[dict[str, Span], bool] | None:
+    lengths = [stop - start for start, stop in numbers]
+    if lengths == [8] and not named:
+        at = numbers[0][0]
+        return {"year": (at, at + 4), "month": (at + 4, at + 6), "day": (at + 6, at + 8)}, False
+    if len(numbers) != 3 - named:
+        return None
+    parts = ["year", "day"] if named else ["year", "month", "day"]
+    if lengths[0] != 4:
+        parts.reverse()
+    for part, length in zip(parts, lengths, strict=True):
+        if length not in ((2, 4) if part == "year" else (1, 2)):
+            return None
+    return dict(zip(parts, numbers, strict=True)), not named and lengths[0] != 4
+
+
+def spelling(shape: str) -> Spelling | None:
+    """How `shape` spells a moment, or None if it spells none."""
+    text = shape.lower().replace("\u2212", "-")
+    if len(text) > 80 or len(text) != len(shape) or text.count("9") < 3:
+        return None
+    digits, words = {}, {}
+    clock = next(filter(None, (pattern.search(text) for pattern in _CLOCKS)), None)
+    if clock:
+        words = clock.groupdict()
+        digits = {part: clock.span(part) for part, found in words.items() if "9" in (found or "")}
+        text = text[: clock.start()] + " " * len(clock[0]) + text[clock.end() :]
+    months = [
+        _month(word) for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)
+    ]
+    if len(months) > 1 or None in months or re.search(r"[^\w\s,./'\u200e\u200f-]", text):
+        return None
+    calendar = _calendar([found.span() for found in re.finditer("9+", text)], bool(months))
+    if calendar is None:
+        return None
+    zoned = words.get("zone") or words.get("sign")
+    return Spelling(
+        digits=digits | calendar[0],
+        month=months[0] if months else None,
+        either_way=calendar[1],
+        half=words.get("half"),
+        zone=_ZONES.get(words["zone"], 0) if zoned else None,
+        sign=-1 if words.get("sign") == "-" else 1,
+    )

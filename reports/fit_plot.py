@@ -1,0 +1,97 @@
+"""A log's orders against the demand that was fitted to them."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import FuncFormatter, NullFormatter
+from scipy import special
+from scipy.linalg import expm
+
+from rationing.core.files import PathLike
+from rationing.core.results import Array
+from rationing.orders.fitting import ClassFit, Fit
+from rationing.orders.labels import fold
+from rationing.orders.log import Log
+from rationing.orders.timing import unrounded
+from rationing.reports import style
+
+MAX_CLASSES = 6
+_POINTS = 400
+_DATA, _FIT = style.COLOURS[:2]
+
+
+def longer_than(own: ClassFit, gaps: Array) -> Array:
+    """The fitted stream's share of gaps that are longer than each of `gaps`."""
+    if own.two_speed is None:
+        stages = own.erlang or 1
+        return special.gammaincc(stages, stages * own.rate * gaps)
+    rates, stays = np.array(own.two_speed.rates), np.array(own.two_speed.durations)
+    quiet = np.array([[-1, 1], [1, -1]]) / stays[:, None] - np.diag(rates)
+    return expm(gaps[:, None, None] * quiet).sum(axis=2) @ (rates * stays) / (rates @ stays)
+
+
+def _logarithmic(axes: Any, *which: str) -> None:
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_view_interval()
+        plain = FuncFormatter(lambda value, _: f"{value:g}")
+        axis.set_major_formatter(plain)
+        axis.set_minor_formatter(plain if high < 6 * low else NullFormatter())
+
+
+def _counts(axes: Any, own: ClassFit, times: Array, log: Log) -> None:
+    days = np.linspace(0, log.end - log.start, _POINTS)
+    axes.plot(days, np.searchsorted(times - log.start, days, "right"), color=_DATA, label="log")
+    axes.plot(days, own.rate * days, color=_FIT, label="fit")
+    axes.set(xlabel=f"days from {str(log.clock.text(log.start))[:10]}", ylabel="orders so far")
+    axes.legend()
+
+
+def _gaps(axes: Any, own: ClassFit, times: Array, tick: float) -> None:
+    gaps = np.sort(np.diff(unrounded(times, tick)))
+    if tick == 1 or len(gaps) < 3 or gaps[-1] <= 0:
+        axes.set_axis_off()
+        why = "no time of day,\nso no gaps" if tick == 1 else "too few gaps"
+        axes.text(0.5, 0.5, why, ha="center", va="center", color=style.GREY)
+        return
+    grid = np.geomspace(max(gaps[len(gaps) // 20], 1e-7 * gaps[-1]) / 2, gaps[-1], _POINTS)
+    axes.plot(grid, 1 - np.searchsorted(gaps, grid) / len(gaps), color=_DATA, label="log")
+    axes.plot(grid, longer_than(own, grid), color=_FIT, label=f"fit: {own.stream}")
+    if own.stream != "poisson":
+        axes.plot(grid, np.exp(-own.rate * grid), ":", color=style.GREY, label="poisson")
+    axes.set(xlabel="gap in days", ylabel="share of gaps longer", ylim=(0.5 / len(gaps), 1.5))
+    _logarithmic(axes, "x", "y")
+    axes.legend(loc="lower left")
+
+
+def _sizes(axes: Any, own: ClassFit, sizes: Array, pack: int) -> None:
+    values, counts = np.unique(sizes, return_counts=True)
+    tail = counts[::-1].cumsum()[::-1] / len(sizes)
+    axes.step(values, tail, ".-" if len(values) < 30 else "-", color=_DATA, label="log")
+    if own.sizes:
+        shares = np.array([*own.sizes.values()])[::-1].cumsum()[::-1]
+        axes.plot(pack * np.array([*own.sizes]), shares, "o", color=_FIT, ms=4, label="size table")
+    axes.set(xlabel="units in an order", ylabel="share this large or larger")
+    _logarithmic(axes, "x", "y")
+    axes.legend(loc="lower left")
+
+
+def save(fit: Fit, log: Log, path: PathLike, *, overwrite: bool = False) -> None:
+    """A row for each of the busiest classes: orders over time, gaps, and sizes."""
+    orders = {fold(name): own for name, own in log.by_class().items()}
+    classes = list(fit.classes.items())[:MAX_CLASSES]
+    with style.figure(10, 0.2 + 2.6 * len(classes)) as figure:
+        for (name, own), row in zip(
+            classes, figure.subplots(len(classes), 3, squeeze=False), strict=True
+        ):
+            rows = orders[fold(name)]
+            _counts(row[0], own, rows["time"], log)
+            _gaps(row[1], own, rows["time"], log.clock.tick)
+            _sizes(row[2], own, rows["size"], fit.pack)
+            row[0].set_title(
+                f"{name if len(name) <= 24 else name[:23] + '...'}: {own.orders:,} orders"
+            )
+        if len(fit.classes) > MAX_CLASSES:
+            figure.suptitle(f"The {MAX_CLASSES} busiest of {len(fit.classes):,} classes")
+        style.save(figure, path, overwrite=overwrite)
