@@ -35,7 +35,7 @@ def _sides(queue: Queue) -> tuple[list[Stretches], list[Stretches]]:
         mass, mean = below[-1]
         mass, mean = _merged((mass[:, None] - growth, mean[:, None]), (np.zeros(2), rewards[i]))
         below.append((mass.ravel(), mean.ravel()))
-    above = [(np.full(1, -math.inf), np.zeros(1))]
+    above: list[Stretches] = [(np.full(1, -math.inf), np.zeros(1))]
     if q.k < q.n:
         heaviest = q.n - q.k if growth[1] > 0 else 1
         weights = np.exp(growth[1] * (np.arange(1, q.n - q.k + 1) - heaviest))

@@ -1,4 +1,4 @@
-"""The paper's equations typed in as they stand, in fractions. It shares nothing with the solvers."""
+"""The paper's equations typed in as they stand, in fractions, with none of the solvers' code."""
 
 from fractions import Fraction
 

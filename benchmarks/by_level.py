@@ -1,0 +1,39 @@
+"""A value for each decision, gathered by the level that the decision sees."""
+
+import dataclasses
+
+import numpy as np
+
+from rationing.core.features import by_offer
+from rationing.core.results import Array, Result
+from rationing.core.space import Space
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ByLevel(Result):
+    """Over one stream's decisions at each level, which differ in size, phase or other stocks."""
+
+    levels: Array
+    mean: Array
+    least: Array
+    most: Array
+
+
+def by_level(space: Space, values: Array) -> dict[str, ByLevel]:
+    """For each stream that has decisions. Each decision counts equally, however often it comes."""
+    offers, coordinates = space.split(space.decisions)
+    levels, streams = np.zeros((2, len(values)), dtype=np.int64)
+    for offer, rows in by_offer(space, offers):
+        levels[rows] = space.level(offer, [axis[rows] for axis in coordinates])
+        streams[rows] = offer.stream
+    found = {}
+    for s in np.unique(streams):
+        own = np.flatnonzero(streams == s)
+        own = own[np.argsort(levels[own], kind="stable")]
+        seen, starts, counts = np.unique(levels[own], return_index=True, return_counts=True)
+        with np.errstate(invalid="ignore"):
+            total, least, most = (
+                f.reduceat(values[own], starts) for f in (np.add, np.fmin, np.fmax)
+            )
+        found[str(space.streams[s].name)] = ByLevel(seen, total / counts, least, most)
+    return found

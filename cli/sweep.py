@@ -1,0 +1,59 @@
+"""`rationing sweep`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import rationing
+from rationing.cli import options, output
+from rationing.cli.file_names import default_path
+from rationing.core.errors import InputError, shown
+
+# So that -3 is a number and not an option. A mistyped option is then caught as an argument.
+CONTEXT = {"ignore_unknown_options": True}
+SHOWN_RULE_LENGTH = 100
+
+
+def _policy(rules: tuple[str, ...]) -> str:
+    text = "; ".join(rules)
+    return text if len(text) <= SHOWN_RULE_LENGTH else text[: SHOWN_RULE_LENGTH - 3] + "..."
+
+
+def _end(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a number, not {shown(text)}. See --help.") from None
+
+
+def command(
+    scenario: options.ScenarioName,
+    key: Annotated[str, typer.Argument(metavar="KEY", help="As in --set: supply.rate.")],
+    start: Annotated[str, typer.Argument(metavar="FROM", help="Its first value.")],
+    stop: Annotated[str, typer.Argument(metavar="TO", help="Its last value.")],
+    points: Annotated[int, typer.Option(help="How many values, evenly spaced.")] = 41,
+    changes: options.Changes = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The table; the plot goes beside it. By default sweep-NAME.csv."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Follow the optimal profit and policy along one parameter."""
+    loaded, ends = options.load(scenario, changes), (_end("FROM", start), _end("TO", stop))
+    out = out or default_path("sweep", loaded.name, ".csv", ".png")
+    with output.progress() as progress:
+        found = rationing.sweep(
+            loaded, key, *ends, points=points, out=out, overwrite=overwrite, progress=progress
+        )
+    if as_json:
+        output.print_json(found)
+    else:
+        rows: list[list[Any]] = [
+            [output.number(p.value, 10), _policy(p.rules), p.profit, p.always_profit]
+            for p in found.points
+        ]
+        output.table([key, "optimal policy", "profit", "accepting all"], rows, text=2)
+    output.note(f"Saved {' and '.join(map(str, found.paths))}")

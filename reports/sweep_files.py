@@ -1,0 +1,76 @@
+"""A sweep as a table and as a plot."""
+
+from typing import Any
+
+import numpy as np
+
+from rationing.benchmarks.sweeps import MAX_DRAWN_LEVELS, Sweep
+from rationing.core.files import PathLike, write_csv
+from rationing.core.scenario import Scenario
+from rationing.reports import style
+from rationing.reports.level_plots import ACCEPTANCE, short, thinned, whole_ticks
+
+SWEEP_FORMAT = 1
+MAX_STREAMS = 6
+
+
+def write_table(found: Sweep, path: PathLike, *, overwrite: bool) -> None:
+    """A row for each value."""
+    first = found.points[0]
+    fields = ["profit", "always_profit"]
+    if any(point.best_threshold is not None for point in found.points):
+        fields += ["best_threshold", "best_threshold_profit"]
+    header = [found.key, *fields, *(f"fill_rate:{name}" for name in first.fill_rates), "policy"]
+    rows = (
+        [p.value, *(getattr(p, f) for f in fields), *p.fill_rates.values(), "; ".join(p.rules)]
+        for p in found.points
+    )
+    write_csv(path, SWEEP_FORMAT, header, rows, overwrite=overwrite)
+
+
+def _profits(axes: Any, found: Sweep) -> None:
+    values = [point.value for point in found.points]
+    axes.plot(values, [point.profit for point in found.points], linewidth=2.5, label="optimum")
+    thresholds = [point.best_threshold_profit for point in found.points]
+    if None not in thresholds:
+        axes.plot(values, thresholds, "--", linewidth=1.2, label="best threshold")
+    always = [point.always_profit for point in found.points]
+    axes.plot(values, always, ":", color=style.INK, label="accepting everything")
+    axes.set_ylabel("profit per unit time")
+    axes.legend()
+
+
+def _policy(axes: Any, found: Sweep, stream: str) -> Any:
+    columns = [point._accepted.get(stream) for point in found.points]
+    seen = np.concatenate([column[0] for column in columns if column is not None])
+    levels = seen.min() + thinned(int(np.ptp(seen)) + 1, MAX_DRAWN_LEVELS)
+    shares = np.full((len(levels), len(columns)), np.nan)
+    for j, column in enumerate(columns):
+        if column is not None:
+            shares[:, j] = np.interp(levels, column[0], column[1], left=np.nan, right=np.nan)
+    values = np.array([point.value for point in found.points], dtype=float)
+    middles = (values[1:] + values[:-1]) / 2
+    across = [2 * values[0] - middles[0], *middles, 2 * values[-1] - middles[-1]]
+    up = np.append(levels, levels[-1] + 1) - 0.5
+    whole_ticks(axes.yaxis)
+    axes.set(ylabel="level", title=f"{short(stream)}: the optimal decisions")
+    return axes.pcolormesh(across, up, shares, cmap=ACCEPTANCE, vmin=0, vmax=1)
+
+
+def write_plot(found: Sweep, scenario: Scenario, path: PathLike, *, overwrite: bool) -> None:
+    """The profit, and under it each stream's decisions at each level."""
+    streams = list(dict.fromkeys(name for point in found.points for name in point._accepted))
+    streams = streams[:MAX_STREAMS]
+    with style.figure(8, 3.4 + 2.1 * len(streams)) as drawn:
+        heights = [1.5] + [1] * len(streams)
+        rows = drawn.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+        _profits(rows[0], found)
+        rows[0].set_title(short(scenario.name))
+        meshes = [_policy(axes, found, name) for axes, name in zip(rows[1:], streams, strict=True)]
+        if meshes:
+            bar = drawn.colorbar(meshes[0], ax=rows[1:], ticks=[0, 1], aspect=12 * len(meshes))
+            bar.set_ticklabels(["decline", "accept"])
+        rows[-1].set_xlabel(short(found.key, 80))
+        if isinstance(found.points[0].value, int):
+            whole_ticks(rows[-1].xaxis)
+        style.save(drawn, path, overwrite=overwrite)
