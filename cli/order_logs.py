@@ -48,14 +48,14 @@ Poisson = Annotated[bool, typer.Option("--poisson", help="Fit plain rates, even 
 
 def _pairs(flag: str, form: str, texts: list[str] | None, *, lists: bool) -> Any:
     found: dict[str, list[str]] = {}
-    for text in texts or ():
+    for text in filter(None, texts or ()):
         name, equals, value = text.partition("=")
         if not (name.strip() and equals) or (lists and not value.strip()):
             raise InputError(f"{flag} {shown(text)}: write it as {form}.")
         line = " ".join(value.split())
         values = next(csv.reader([line], skipinitialspace=True)) if lists else [value]
         found.setdefault(name.strip(), []).extend(values)
-    return found or None
+    return found if texts else None
 
 
 def reading(given: dict[str, Any]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def _readings(value: Any) -> tuple[float, float]:
     value = str(value)
     if plain := _PLAIN.fullmatch(value):
         return float(value), math.nan if plain[1] else float(value)
-    text = tidy(value) if len(value) < 100 else ""
+    text = tidy(unicodedata.normalize("NFKC", value)) if len(value) < 100 else ""
     text = "".join("\xa4" if unicodedata.category(c) == "Sc" else c for c in text)
     text = re.sub(r"(?<=\d)[ '\u2019](?=\d)", "_", re.sub("[\u2212\u2013]", "-", text))
     found = _AMOUNT.fullmatch(text.replace(" ", ""))
@@ -51,9 +51,10 @@ def _readings(value: Any) -> tuple[float, float]:
     sign = {"": 1, "+": 1, "-": -1, "()": -1}.get(signs, math.nan)
 
     def reading(mark: str) -> float:
-        if not _FORMS[mark].fullmatch(found["digits"]):
+        digits, other = found["digits"], "," if mark == "." else "."
+        if not _FORMS[mark].fullmatch(digits) or (found["power"] and other in digits):
             return math.nan
-        digits = re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", ".")
+        digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
         number = sign * float(digits + (found["power"] or ""))
         return number if abs(number) <= MAX_AMOUNT else math.nan
 
@@ -102,9 +103,10 @@ def read(
                 "Name the decimal mark with --decimal '.' or --decimal ','."
             )
         values[doubtful] = (point if mark == "." else comma)[doubtful]
-        first = column.codes[doubtful[column.codes].argmax()]
-        notes.append(
-            f"In {column.first(doubtful)} was read as {values[first]:g}, and others like it "
-            "likewise. If that is wrong, name the decimal mark with --decimal."
-        )
+        if (np.isnan(point) == np.isnan(comma)).all():  # The column itself did not settle it.
+            first = column.codes[doubtful[column.codes].argmax()]
+            notes.append(
+                f"Read {column.first(doubtful)} as {values[first]:g}, and others like it the "
+                "same way. If that is wrong, name the decimal mark with --decimal."
+            )
     return values[column.codes]

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from rationing.orders.table import Column, factorize
 SECOND = 10**6
 HOUR, DAY = 3600 * SECOND, 86400 * SECOND
 
-_NINES = str.maketrans("012345678\n\xa0\u202f", "999999999   ")
+_NINES = str.maketrans("012345678", "999999999")
 _NUMBER = re.compile(r"\s*[-+]?9+([.,]9*)?([eE][-+]?9+)?\s*")
 _BATCH = 2**16
 _PARTS = np.dtype(
@@ -56,7 +57,7 @@ class Clock:
 
     def moment(self, value: Any) -> float:
         """The day that a user means by `value`, to split the log at."""
-        text = tidy(value)
+        text = _ascii(value)
         if not self.dated:
             if _NUMBER.fullmatch(text.translate(_NINES)):
                 return float(text.replace(",", "."))
@@ -70,6 +71,11 @@ class Clock:
             raise InputError(f"--split {shown(value)}: write the date as in 2011-09-01.")
         ahead = (int(parts["offset"][0]) - self.offset) * parts["zoned"][0]
         return (int(days.pop()) * DAY + int(parts["clock"][0]) - int(ahead) * 60 * SECOND) / DAY
+
+
+def _ascii(value: Any) -> str:
+    """Text with plain digits and spaces, from any cell."""
+    return unicodedata.normalize("NFKC", tidy(value))
 
 
 def _cut(texts: list[str], found: Spelling) -> Array:
@@ -197,7 +203,7 @@ def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[A
 
 def read(column: Column, dayfirst: bool | None, notes: list[str]) -> tuple[Array, Clock]:
     """Each row's time in days, NaN where it has none, and how the column tells the time."""
-    texts = [value if type(value) is str else tidy(value) for value in column.values]
+    texts = [v if type(v) is str and v.isascii() else _ascii(v) for v in column.values]
     parts = _parts(texts)
     real = ~(np.isnan(_days(parts, True)) & np.isnan(_days(parts, False)))
     if (parts["number"] & ~real).sum() > real.sum():

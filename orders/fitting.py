@@ -128,6 +128,21 @@ def _warn(scenario: Scenario, orders: Mapping[str, Array], pack: int, notes: lis
         )
 
 
+def _ties(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> list[str]:
+    """A note, if lines of one invoice may be what makes a class look bursty."""
+    bursty = [
+        name
+        for name, own in classes.items()
+        if own.p_value is not None and own.p_value < timing.LEVEL
+    ]
+    ties = sum(int((np.diff(orders[name]["time"]) == 0).sum()) for name in bursty)
+    note = (
+        f"In classes that are not Poisson, {ties:,} orders have the same time as the one before. "
+        "If they are lines of one invoice, merge them with --invoice."
+    )
+    return [note] if ties else []
+
+
 def _scenario(
     base: Base, log: Log, classes: Mapping[str, ClassFit], pack: int, notes: list[str]
 ) -> Scenario:
@@ -183,13 +198,6 @@ def fit(
         )
     if log.clock.tick == 1:
         notes.append("The log has no time of day, so it gives rates only: Poisson was not tested.")
-    elif log.recipe.invoice is None:
-        ties = sum(int((np.diff(own["time"]) == 0).sum()) for own in orders.values())
-        if ties > (count := sum(map(len, orders.values()))) / 10:
-            notes.append(
-                f"{ties / count:.0%} of orders have the same time as the one before. If they are "
-                "lines of one invoice, merge them with --invoice, or keep one item with --where."
-            )
     classes = {}
     for rank, (name, own) in enumerate(orders.items()):
         progress("fitting", rank, len(orders))
@@ -197,6 +205,8 @@ def fit(
         if rank >= MAX_STREAM_FITS and name not in used:
             plain = f"only the {MAX_STREAM_FITS} busiest classes get other streams"
         classes[name] = _class(own, log, pack, plain)
+    if log.clock.tick < 1 and log.recipe.invoice is None:
+        notes += _ties(orders, classes)
     scenario = None
     if base is not None:
         scenario = _scenario(base, log, {name: classes[name] for name in used}, pack, notes)

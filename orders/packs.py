@@ -12,18 +12,18 @@ from rationing.core.streams import size_shares
 from rationing.orders.sizes import spread
 
 MIN_PACKS_PER_ORDER = 10
-MIN_LEVELS = 500
+MIN_LEVELS = 1000
 _MONEY = ("price", "lost_sale_cost", "penalty", "unit_cost", "reject_cost", "backorder_cost")
 
 
 def choose(sizes: Sequence[Array], capacity: int | None) -> int:
-    """A round pack that leaves each class's mean order 10 packs, and the capacity 500.
+    """A round pack of 5 or more that leaves each mean order 10 packs and the capacity 1,000; or 1.
 
     If all sizes are multiples of a pack at least that large, it is the pack, as it loses nothing.
     """
     most = min(own.mean() for own in sizes) / MIN_PACKS_PER_ORDER
     room = np.inf if capacity is None else capacity / MIN_LEVELS
-    rounds = (digit * 10**power for power in range(7) for digit in (1, 2, 5))
+    rounds = (digit * 10**power for power in range(6) for digit in (5, 10, 20))
     pack = max([1, *(pack for pack in rounds if pack <= min(most, room))])
     every = np.concatenate(sizes)
     if pack > 1 and not (every % 1).any():

@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -67,8 +68,24 @@ class Recipe:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def over(self, other: "Recipe") -> "Recipe":
-        """These choices, and those of `other` where these are open."""
-        return Recipe(**(other.given() | self.given()))
+        """These choices, and those of `other` where these are open. An empty choice is dropped."""
+        choices = other.given() | self.given()
+        return Recipe(**{name: value for name, value in choices.items() if value not in ("", {})})
+
+    def flags(self, but: "Recipe") -> str:
+        """The choices that `but` leaves open, as the command spells them."""
+        words = []
+        for name, value in self.given().items():
+            flag = f"--{name.rstrip('_')}"
+            if name in but.given():
+                continue
+            if name == "dayfirst":
+                words.append(flag if value else "--monthfirst")
+            elif isinstance(value, Mapping):
+                words += [x for key in value for own in value[key] for x in (flag, f"{key}={own}")]
+            else:
+                words += [x for own in _texts(value) for x in (flag, own)]
+        return shlex.join(words)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -26,6 +26,8 @@ class Grid:
     """One way to see a log as rows: under one separator, or in one sheet."""
 
     rows: Callable[[], Iterator[Row]]
+    size: int
+    """About how many rows there are."""
     first_row: int = 1
     """The number that people know the first row by."""
     separator: str | None = None
@@ -90,7 +92,7 @@ def _frame(frame: Any) -> Grid:
     else:
         raise InputError(f"a log is a path, or a pandas or polars data frame, not {shown(frame)}.")
     _check_rows(len(frame), name_of(frame))
-    return Grid(lambda: itertools.chain([list(frame.columns)], body()), first_row=0)
+    return Grid(lambda: itertools.chain([list(frame.columns)], body()), len(frame), first_row=0)
 
 
 def grids(log: Any, sheet: str | None) -> Iterator[Grid]:
@@ -105,12 +107,13 @@ def grids(log: Any, sheet: str | None) -> Iterator[Grid]:
             "Save it as .xlsx with no password, or as CSV."
         )
     if data.startswith(b"PK\3\4"):
-        for name, rows in workbook.sheets(data, source, sheet):
-            yield Grid(rows, sheet=name)
+        for name, rows, size in workbook.sheets(data, source, sheet):
+            yield Grid(rows, size, sheet=name)
         return
     _check_rows(data.count(b"\n"), source)
     text = decode(data, source)
     del data
-    _check_rows(text.count("\n"), source)
+    _check_rows(size := text.count("\n"), source)
     for separator in SEPARATORS:
-        yield Grid(functools.partial(_delimited, text, separator, source), separator=separator)
+        lines = functools.partial(_delimited, text, separator, source)
+        yield Grid(lines, size, separator=separator)

@@ -102,7 +102,7 @@ def spelling(shape: str) -> Spelling | None:
     if clock:
         words = clock.groupdict()
         digits = {part: clock.span(part) for part, found in words.items() if "9" in (found or "")}
-        text = text[: clock.start()] + " " * len(clock[0]) + text[clock.end() :]
+        text = text[: clock.start()].removesuffix(":").ljust(clock.end()) + text[clock.end() :]
     months = [
         _month(word) for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)
     ]

@@ -191,7 +191,7 @@ def read(
         numbers.append(first + np.flatnonzero(usable))
         for name, place in places.items():
             parts[name].append(factorize(list(map(operator.itemgetter(place), kept))))
-        progress("reading", first // _CHUNK, None)
+        progress("reading", min(first, grid.size), grid.size)
         first += len(chunk)
     if not sum(map(len, numbers)):
         if table.ragged:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import zlib
 
 import numpy as np
 from scipy import special
@@ -56,7 +57,9 @@ def verdict(timing: Timing) -> str:
 
 def unrounded(times: Array, tick: float) -> Array:
     """Times spread at random over the step that they were rounded to, which undoes false ties."""
-    return np.sort(times + tick * np.random.default_rng(0).random(len(times)))
+    # The times seed the draws. One seed for all logs would bend every test the same way.
+    steps = np.round((times - times[0]) / tick).astype("<i8").tobytes() if tick > 1e-12 else b""
+    return np.sort(times + tick * np.random.default_rng(zlib.crc32(steps)).random(len(times)))
 
 
 def _counts(times: Array, start: float, end: float, bins: int) -> Array:
@@ -73,16 +76,16 @@ def _gaps(times: Array) -> Array:
 def poisson_p_value(times: Array, start: float, end: float) -> float:
     """Three tests, with Bonferroni's correction.
 
-    Bartlett's asks whether the gaps are exponential. Two of dispersion ask whether counts vary too
+    Moran's asks whether the gaps are exponential. Two of dispersion ask whether counts vary too
     much, in ten stretches and in stretches of about ten orders; they see slow changes of pace.
     """
     gaps = _gaps(times)
     count = len(gaps)
-    bartlett = -2 * np.log(gaps).sum() / (1 + (count + 1) / (6 * count))
-    tails = [
-        2 * special.chdtr(count - 1, max(bartlett, 0)),
-        2 * special.chdtrc(count - 1, max(bartlett, 0)),
-    ]
+    # A gamma law with the statistic's exact moments. Bartlett's chi-square drifts off in long logs.
+    mean = count * (special.digamma(count) + np.euler_gamma - math.log(count))
+    scale = (count * math.pi**2 / 6 - count**2 * special.polygamma(1, count)) / mean
+    moran = max(-np.log(gaps).sum(), 0) / scale
+    tails = [2 * tail(mean / scale, moran) for tail in (special.gammainc, special.gammaincc)]
     for bins in (min(BATCHES, count // 5), max(2, count // 10)):
         counts = _counts(times, start, end, bins)
         tails.append(special.chdtrc(bins - 1, bins * counts.var() / counts.mean()))

@@ -68,8 +68,8 @@ def _rows(sheet: Any) -> Iterator[list[Any]]:
 
 def sheets(
     data: bytes, source: str, wanted: str | None
-) -> Iterator[tuple[str, Callable[[], Iterator[list[Any]]]]]:
-    """The name and rows of the sheet `wanted`, or else of each visible one."""
+) -> Iterator[tuple[str, Callable[[], Iterator[list[Any]]], int]]:
+    """The name, rows and height of the sheet `wanted`, or else of each visible one."""
     require("python_calamine", "orders", "reading a workbook")
     import python_calamine as calamine
 
@@ -84,6 +84,7 @@ def sheets(
                 hint = suggest(wanted, book.sheet_names)
                 raise InputError(f"{source}: there is no sheet {shown(wanted)}. {hint}")
         for name in names:
-            yield name, functools.partial(_rows, book.get_sheet_by_name(name))
+            sheet = book.get_sheet_by_name(name)
+            yield name, functools.partial(_rows, sheet), sheet.height
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, calamine.CalamineError):
         raise InputError(f"{source}: the workbook is damaged. Save it again, or as CSV.") from None

@@ -99,8 +99,8 @@ def starter_text(fit: Fit) -> str:
     }
     notes = {
         "": "A base for `rationing fit --base`. Every value marked GUESS is made up, to be of "
-        "about the right size: put in your own.\nTime is in days, stock in the log's units, and money "
-        "per unit.",
+        "about the right size: put in your own.\nTime is in days, stock in the log's units, and "
+        "money per unit.",
         "capacity": "GUESS: the most units that you can keep.",
         "holding_cost": "GUESS: what one unit costs to keep for one day.",
         "supply.rate": "GUESS: lots per day. They come at random; erlang = 4 makes them more even.",

@@ -1,5 +1,6 @@
 """`fit` and `replay`."""
 
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Number
@@ -49,7 +50,17 @@ def _read(log: LogLike, recipe: Recipe, base: Base | None, progress: Progress) -
     from rationing.orders.log import read_log
 
     record = recorded(base.scenario) if base else None
-    return read_log(log, recipe.over(record.recipe) if record else recipe, progress)
+    remembered = record.recipe if record else Recipe()
+    if not (flags := remembered.flags(but=recipe)):
+        return read_log(log, recipe.over(remembered), progress)
+    said = f"The scenario remembers {flags}"
+    try:
+        orders = read_log(log, recipe.over(remembered), progress)
+    except InputError as error:
+        raise InputError(
+            f"{error} ({said}. A flag of yours wins, and an empty one, as in --where '', drops it.)"
+        ) from None
+    return dataclasses.replace(orders, notes=(said, *orders.notes))
 
 
 def _check_outputs(log: LogLike, paths: Sequence[PathLike | None], overwrite: bool) -> None:

@@ -1,0 +1,85 @@
+"""Order logs for the tests, made here from seeds."""
+
+import csv
+import datetime
+import io
+
+import numpy as np
+import pandas as pd
+
+from rationing.core.results import plain
+
+START = datetime.datetime(2024, 1, 3, 8, 5)
+HEADER = ["Invoice", "Date", "Class", "Qty", "Price", "Note"]
+COLUMNS = {"time": "Date", "class_": "Class", "quantity": "Qty", "price": "Price"}
+FLAGS = ["--time", "Date", "--class", "Class", "--quantity", "Qty", "--price", "Price"]
+BASE = {
+    "capacity": 12,
+    "holding_cost": 0.1,
+    "supply": {"rate": 3, "sizes": {2: 1}, "unit_cost": 2},
+    "demand": [
+        {"name": "shop", "price": 10, "lost_sale_cost": 5},
+        {"name": "web", "price": 3, "low_stock": 12},
+    ],
+}
+
+
+def sample_rows(count=60):
+    """Rows under HEADER, with large quantities and prices, a return, and letters beyond ASCII."""
+    rng = np.random.default_rng(1)
+    minutes = np.append(0, np.cumsum(rng.integers(1, 2000, count - 1)))
+    rows = [
+        [
+            f"A{n}",
+            START + datetime.timedelta(minutes=int(minute)),
+            ("Café", "Web shop", "Web shop")[n % 3],
+            int(rng.choice([1, 2, 6, 12, 1200, 2345])),
+            float(rng.choice([0.5, 2.55, 12.25, 1234.5])),
+            'a "note", with; marks',
+        ]
+        for n, minute in enumerate(minutes)
+    ]
+    rows[7][3] = -1200
+    return rows
+
+
+def as_text(rows, *, separator=",", header=HEADER, date=str, number=str, end="\n"):
+    out = io.StringIO()
+    writer = csv.writer(out, delimiter=separator, lineterminator=end)
+    writer.writerow(header)
+    for invoice, time, name, quantity, price, note in rows:
+        writer.writerow([invoice, date(time), name, number(quantity), number(price), note])
+    return out.getvalue()
+
+
+def essence(fit):
+    """All of a fit that no spelling of its file may change."""
+    result = plain(fit)
+    return {key: result[key] for key in ("rows", "returns", "first", "last", "days", "classes")}
+
+
+def frame(days, classes, quantities=1, prices=1.0):
+    """A log with COLUMNS, whose orders come `days` after START."""
+    dates = pd.Timestamp(START) + pd.to_timedelta(np.asarray(days, dtype=float), unit="D")
+    table = {"Date": dates.round("us"), "Class": classes, "Qty": quantities, "Price": prices}
+    return pd.DataFrame(table)
+
+
+def shop_and_web(days=100, seed=0):
+    """A log for BASE: two Poisson classes, each with 2 orders a day of 1 to 3 units."""
+    rng = np.random.default_rng(seed)
+    count = rng.poisson(4 * days)
+    shop = rng.random(count) < 0.5
+    names, prices = np.where(shop, "shop", "web"), np.where(shop, 10.0, 3.0)
+    return frame(np.sort(rng.random(count)) * days, names, rng.integers(1, 4, count), prices)
+
+
+def two_speed_times(rates, durations, days, rng):
+    """Times of a two-speed stream, drawn stay by stay."""
+    times, now, phase = [], 0.0, 0
+    while now < days:
+        stay = rng.exponential(durations[phase])
+        times.append(now + stay * np.sort(rng.random(rng.poisson(rates[phase] * stay))))
+        now, phase = now + stay, 1 - phase
+    times = np.concatenate(times)
+    return times[times < days]
