@@ -16,10 +16,12 @@ from rationing.agents.task import Task
 from rationing.benchmarks.runs import Point, Run, versions
 from rationing.benchmarks.score import Scorer, scorer_for
 from rationing.core.errors import BudgetSpent, InputError
+from rationing.core.features import OBSERVATION_KINDS
 from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.copies import Copies
+from rationing.envs.single import RationingEnv
+from rationing.envs.vector import RationingVectorEnv
 
 
 def measure(
@@ -55,6 +57,17 @@ def _repeatable(seed: int) -> Iterator[None]:
             torch.set_num_threads(1)
             torch.manual_seed(seed)
         yield
+
+
+def warm_up(scenario: Scenario) -> Scorer:
+    """Load the kernels and solve, so that a run's time is the learner's own."""
+    for observation in OBSERVATION_KINDS:
+        single = RationingEnv(scenario, observation=observation)
+        vector = RationingVectorEnv(scenario, 1, observation=observation)
+        for env, action in ((single, 0), (vector, [0])):
+            env.reset(seed=0)
+            env.step(action)
+    return scorer_for(scenario)
 
 
 def train(
@@ -102,8 +115,7 @@ def train(
         scoring += time.perf_counter() - began
 
     task = Task(scenario, steps, seed, on_report)
-    Copies(scenario, 1, "features", None)  # Refuse now if there is nothing to control.
-    scorer = scorer_for(scenario)
+    scorer = warm_up(scenario)
     progress(f"training {learner.name}", 0, task.steps)
     start = time.perf_counter()
     with _repeatable(task.seed), contextlib.suppress(BudgetSpent):

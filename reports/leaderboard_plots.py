@@ -1,0 +1,103 @@
+"""The leaderboard's pictures: learning curves, performance profiles and policies."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from rationing.benchmarks.folders import Folder
+from rationing.benchmarks.leaderboard import Leaderboard, Row
+from rationing.core.features import by_offer
+from rationing.core.policy import restored
+from rationing.core.results import Array
+from rationing.core.scenario import Scenario
+from rationing.core.space import Space, space_of
+from rationing.reports import style
+
+MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 28 else name[:27] + "\u2026"
+
+
+def curves(board: Leaderboard, path: Path) -> str:
+    """Save the learning curves and the performance profiles, and return them for a page."""
+    rows = [row for row in board.rows if row.learned or row.agent == "best-levels"]
+    looks = ({"color": c, "ls": ls} for ls in itertools.cycle("-:") for c in style.COLOURS)
+    with style.figure(11, 4) as figure:
+        left, right = figure.subplots(1, 2)
+        levels, lines = np.linspace(0, 1, 501), []
+        for row in rows:
+            look: Any = next(looks) if row.learned else {"color": style.GREY, "ls": "--"}
+            steps = np.linspace(0, board.steps, len(row.curve) + 1)[1:]
+            lines += left.step(steps, row.curve, where="post", **look)
+            shares = (row.scores.reshape(-1, 1) >= levels).mean(axis=0)
+            right.step(levels, shares, where="post", **look)
+        left.set(title="Learning curves", xlabel="steps", ylabel="IQM of the exact score")
+        left.set(xlim=(0, board.steps), ylim=(min(-0.02, *(row.iqm - 0.05 for row in rows)), 1.02))
+        left.xaxis.set_major_formatter(EngFormatter(sep=""))
+        right.set(title="Performance profiles", xlabel="score", ylim=(0, 1.02), xlim=(0, 1))
+        right.set_ylabel("share of runs that reach it")
+        # A label that starts with an underscore would be left out.
+        figure.legend(lines, [" " + _short(row.agent) for row in rows], loc="outside right upper")
+        style.save(figure, path, overwrite=True)
+        return style.data_url(figure)
+
+
+def _places(space: Space) -> tuple[Array, Array]:
+    """The stream and the level of each decision."""
+    offers, coordinates = space.split(space.decisions)
+    streams, levels = np.zeros((2, len(offers)), dtype=np.int64)
+    for offer, rows in by_offer(space, offers):
+        streams[rows] = offer.stream
+        levels[rows] = space.level(offer, [axis[rows] for axis in coordinates])
+    return streams, levels
+
+
+def _median_run(folder: Folder, row: Row, position: int) -> Any:
+    scenario, seeds = folder.suite.scenarios[position], folder.suite.seeds
+    seed = seeds[np.argsort(row.scores[position], kind="stable")[(len(seeds) - 1) // 2]]
+    record = folder.records.get((row.agent, scenario.name, seed if row.learned else None))
+    return record if record and record["policy"] else None
+
+
+def _policies(scenario: Scenario, runs: list[Any]) -> str:
+    space = space_of(scenario)
+    tables = [np.asarray(restored(scenario, run["policy"])) for run in runs]
+    streams, levels = _places(space)
+    shown = np.unique(streams)[:MAX_STREAMS]
+    colours = LinearSegmentedColormap.from_list("accepts", [style.PALE, style.INK])
+    with style.figure(11, 1 + 0.26 * len(runs)) as figure:
+        panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+        for panel, s in zip(panels, shown, strict=True):
+            own, rows = levels[streams == s], np.arange(len(runs) + 1) - 0.5
+            edges = np.linspace(
+                own.min() - 0.5, own.max() + 0.5, min(np.ptp(own) + 1, MAX_COLUMNS) + 1
+            )
+            counts = np.maximum(np.histogram(own, edges)[0], 1)
+            shares = [np.histogram(own, edges, weights=t[streams == s])[0] / counts for t in tables]
+            panel.pcolormesh(edges, rows, shares, cmap=colours, vmin=0, vmax=1)
+            panel.hlines(rows, edges[0], edges[-1], color="white", lw=2)
+            panel.set(title=_short(str(space.streams[s].name)), xlabel="level")
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
+            panel.tick_params(axis="y", length=0)
+            panel.spines[:].set_visible(False)
+        names = [f"{_short(run['agent'])}  {run['score']:.3f}" for run in runs]
+        panels[0].set_yticks(range(len(runs)), names)
+        panels[0].invert_yaxis()
+        return style.data_url(figure)
+
+
+def policies(board: Leaderboard, folder: Folder) -> dict[str, str]:
+    """For each of the first scenarios: the optimum, and each agent's median run, by level."""
+    rows = [row for row in board.rows if row.agent == "optimal"]
+    rows += [row for row in board.rows if row.learned or row.agent == "best-levels"]
+    pictures = {}
+    for position, scenario in enumerate(folder.suite.scenarios[:MAX_SCENARIOS]):
+        if runs := list(filter(None, (_median_run(folder, row, position) for row in rows))):
+            pictures[scenario.name] = _policies(scenario, runs)
+    return pictures
