@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
+from torch.distributions import Distribution
 
 from rationing.agents.task import Task
 from rationing.core.errors import BudgetSpent, InputError
@@ -27,6 +29,8 @@ class Settings:
     width: int = 64
     centre: bool = True
     """Whether rewards have their running mean taken off, and are divided by their spread."""
+    standardise: bool = True
+    """The same for observations."""
     anneal: bool = True
     """Whether the learning rate falls to 0 along the run."""
     reports: int = 20
@@ -46,11 +50,12 @@ class PPO(Settings):
 
 @dataclasses.dataclass(frozen=True)
 class DefaultPPO(Settings):
-    """PPO as it comes, on one copy with raw rewards."""
+    """PPO as it comes, on raw observations and rewards."""
 
     algorithm = sb3.PPO
-    copies: int = 1
+    copies: int = 8
     centre: bool = False
+    standardise: bool = False
     anneal: bool = False
     learning_rate: float = 3e-4
 
@@ -109,6 +114,17 @@ class _Reports(BaseCallback):
         return True
 
 
+@contextlib.contextmanager
+def _unchecked() -> Iterator[None]:
+    """torch checks the arguments of every distribution, which is slow on small batches."""
+    before = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(before)
+
+
 def train(task: Task, settings: Settings) -> BaseAlgorithm:
     copies = min(settings.copies, task.steps)
     env = task.make_sb3(copies, max_episode_steps=settings.episode)
@@ -116,17 +132,22 @@ def train(task: Task, settings: Settings) -> BaseAlgorithm:
     options = {key: value for key, value in dataclasses.asdict(settings).items() if key not in ours}
     if settings.anneal:
         options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
+    network: dict[str, Any] = {"net_arch": [settings.width] * 2}
+    if settings.algorithm is sb3.PPO:  # SB3's own Adam, in one call for all weights.
+        network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+    env = Centred(env) if settings.centre else env
     try:
         model = settings.algorithm(
             "MlpPolicy",
-            Centred(env) if settings.centre else env,
-            policy_kwargs={"net_arch": [settings.width] * 2},
+            VecNormalize(env, norm_reward=False) if settings.standardise else env,
+            policy_kwargs=network,
             seed=task.seed,
             device="cpu",
             **options,
         )
     except (AssertionError, ValueError) as error:
         raise InputError(f"SB3 refuses these settings: {error}") from None
-    with contextlib.suppress(BudgetSpent):  # SB3 would finish its last rollout past the budget.
+    # SB3 would finish its last rollout past the budget.
+    with contextlib.suppress(BudgetSpent), _unchecked():
         model.learn(task.steps, callback=_Reports(task, settings.reports))
     return model

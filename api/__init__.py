@@ -10,7 +10,7 @@ import gymnasium as _gym
 from rationing.core.lazy import exports as _exports
 
 if TYPE_CHECKING:
-    from rationing._api.benchmarking import bench, generate
+    from rationing._api.benchmarking import bench, generate, merge_results, verify_results
     from rationing._api.learning import score, train
     from rationing._api.order_logs import fit, replay
     from rationing._api.scenario_tools import observations, scenarios
@@ -27,7 +27,7 @@ else:
     __getattr__ = _exports(
         __name__,
         {
-            "rationing._api.benchmarking": ["bench", "generate"],
+            "rationing._api.benchmarking": ["bench", "generate", "merge_results", "verify_results"],
             "rationing._api.learning": ["score", "train"],
             "rationing._api.order_logs": ["fit", "replay"],
             "rationing._api.scenario_tools": ["observations", "scenarios"],
@@ -67,6 +67,7 @@ __all__ = [
     "fit",
     "generate",
     "load",
+    "merge_results",
     "observations",
     "paper",
     "penalty_index",
@@ -80,6 +81,7 @@ __all__ = [
     "to_mdp",
     "train",
     "validate",
+    "verify_results",
 ]
 
 

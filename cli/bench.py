@@ -63,8 +63,15 @@ def command(
         if suite is None:
             board = rationing.merge_results(merge or [], out=out, pack=pack)
         else:
-            limits = {"jobs": jobs, "scheduler": scheduler, "time_limit": time_limit}
-            board = rationing.bench(suite, agent or [], out=out, progress=progress, **limits)  # type: ignore[arg-type]
+            board = rationing.bench(
+                suite,
+                agent or [],
+                out=out,
+                progress=progress,
+                jobs=jobs,
+                scheduler=scheduler,
+                time_limit=time_limit,
+            )
     if as_json:
         output.print_json(board)
     else:

@@ -80,8 +80,8 @@ def markdown(board: Leaderboard) -> str:
 def _write_tables(board: Leaderboard, folder: Path) -> None:
     file = folder / "leaderboard.json"
     write_record(file, "leaderboard", LEADERBOARD_FORMAT, plain(board), overwrite=True)
-    keys = ("agent", "learned", "iqm", "stochastic_iqm", "worst", "optimal_share", "auc")
-    keys += ("seconds", "runs", "failed")  # type: ignore[assignment]
+    keys = ["agent", "learned", "iqm", "stochastic_iqm", "worst", "optimal_share", "auc"]
+    keys += ["seconds", "runs", "failed"]
     header = [*keys, "iqm_low", "iqm_high", *(f"score:{name}" for name in board.rows[0].scenarios)]
     rows = [
         [*(getattr(r, key) for key in keys), *r.interval, *r.scenarios.values()] for r in board.rows
