@@ -14,6 +14,9 @@ from rationing.core.errors import InputError, one_of, require, shown, suggest
 # For each of ours: its module, the class of its settings, and what it needs from the extra `sb3`.
 LEARNERS = {
     "differential-q": ("differential_q", "Settings", None),
+    "sensitivity": ("sensitivity", "Settings", None),
+    "model-based": ("model_based", "Settings", None),
+    "actor-critic": ("actor_critic", "Settings", "torch"),
     "ppo": ("sb3", "PPO", "stable_baselines3"),
     "ppo-default": ("sb3", "DefaultPPO", "stable_baselines3"),
     "dqn": ("sb3", "DQN", "stable_baselines3"),
