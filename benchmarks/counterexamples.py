@@ -104,15 +104,17 @@ def _exponents() -> Counterexample:
 
 def _monotone(name: str, theorem: str, claim: str, nearer: str, farther: str) -> Counterexample:
     case = _Case(name)
-    extreme = case.critical(case.best)
+    serving = farther.count("1") > nearer.count("1")
+    start = ("0" if serving else "1") * len(nearer)
+    extreme = case.critical(start)
     near, far = case.profit(nearer), case.profit(farther)
-    bound = f"P_L = {extreme.low:.4g}" if extreme.region == "low" else f"P_H = {extreme.high:.4g}"
+    bound = f"P_H is {extreme.high:.4g}" if serving else f"P_L is {extreme.low:.4g}"
     return case.shows(
         theorem,
         claim,
-        f"{case.best} is optimal, with {bound}. Yet {farther} earns {far:.6g}, more than the "
+        f"Under {start}, {bound}. Yet {farther} earns {far:.6g}, more than the "
         f"{near:.6g} of {nearer}.",
-        extreme.region != "middle" and far > near + _CLEARLY,
+        extreme.region == ("high" if serving else "low") and far > near + _CLEARLY,
     )
 
 

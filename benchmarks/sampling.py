@@ -75,7 +75,7 @@ class Sample:
 def lengths(total: int) -> list[int]:
     """Cut a run into its warm-up and the pieces that end at the checkpoints."""
     warm = int(WARM_UP * total)
-    ends = [warm + max(int(share * (total - warm)), 1) for share in CHECKPOINTS]
+    ends = [warm + max(int(share * (total - warm)), n) for n, share in enumerate(CHECKPOINTS, 1)]
     return np.diff([0, warm, *ends]).tolist()
 
 

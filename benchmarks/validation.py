@@ -29,7 +29,7 @@ FALSE_ALARMS = 0.01
 """The chance that any of the comparisons fails, if the runs' estimates are normal."""
 GRAINS = 12
 """They are not, so this many grains are allowed on top. See `Expectations.grains`."""
-DEFAULT_EVENTS, MOST_BY_DEFAULT, MAX_EVENTS = 4 * 10**6, 10**8, 10**12
+MIN_EVENTS, DEFAULT_EVENTS, MOST_BY_DEFAULT, MAX_EVENTS = 1000, 4 * 10**6, 10**8, 10**12
 PRICED_EVENTS, PRICED_VECTOR_STEPS = 4000, 100
 
 
@@ -154,7 +154,7 @@ def validate(
 ) -> Validation:
     """Play `events` events in the simulator and about as many in the environment, and compare."""
     seed = whole("seed", seed)
-    events = events if events is None else whole("events", events, RUNS, MAX_EVENTS)
+    events = events if events is None else whole("events", events, MIN_EVENTS, MAX_EVENTS)
     progress("solving", 0, None)
     expected = Expectations(scenario, policy)
     policy, needed = expected.evaluation.policy, expected.needed_events

@@ -112,6 +112,6 @@ def solve(
         return _by_method(scenario, method, reference, progress)
     from rationing.solvers.rational import Rational
 
-    rational = Rational(scenario, queue_of(scenario, "exact arithmetic", "Leave out exact.").queue)
+    rational = Rational(queue_of(scenario, "exact arithmetic", "Leave out exact."))
     found = _by_method(scenario, method, reference, progress)
     return rational.confirm(found, progress, improve=method != "one-step")

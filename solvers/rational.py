@@ -15,9 +15,10 @@ import numpy as np
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress
-from rationing.core.scenario import Scenario, TwoClass
 from rationing.core.schema import as_fraction
+from rationing.solvers import index
 from rationing.solvers.solution import Solution
+from rationing.solvers.two_class import Queue
 
 MAX_CAPACITY = 10_000
 MAX_DIGITS = 50_000
@@ -46,8 +47,9 @@ def _rounded(top: int, bottom: int) -> float:
 class Rational:
     """The exact solver, for one scenario. Past its limits of size, making it refuses at once."""
 
-    def __init__(self, scenario: Scenario, q: TwoClass) -> None:
-        self.scenario, self.n, self.k = scenario, q.n, q.k
+    def __init__(self, queue: Queue) -> None:
+        scenario, q = queue.scenario, queue.queue
+        self.queue, self.scenario, self.n, self.k = queue, scenario, q.n, q.k
         lam, mu1, mu2 = rates = [as_fraction(rate) for rate in (q.lam, q.mu1, q.mu2)]
         scale = math.lcm(*(rate.denominator for rate in rates))
         unit = Fraction(math.gcd(*(int(rate * scale) for rate in rates)), scale)
@@ -114,6 +116,10 @@ class Rational:
             better = [sign > 0 if sign else d for d, sign in zip(served, signs, strict=True)]
             if better == served or not improve:
                 break
+            if rounds == 0 and index.has_index(self.queue):
+                # Floats can see thousands of ties in a row, and each round may settle only a few.
+                curve = index.penalty_curve(self.scenario)
+                better = [bool(d) for d in np.asarray(curve.policy(self.queue.queue.p))]
             served, rounds = better, rounds + 1
         return dataclasses.replace(
             found,

@@ -61,7 +61,7 @@ def test_flat_holding_between_two_peaks(seed):
     assert rationing.penalty_index(scenario) == approx(true_index(scenario), abs=1e-9)
 
 
-@pytest.mark.parametrize("holding", [1, 0, -1])
+@pytest.mark.parametrize("holding", [1, -1])
 @pytest.mark.parametrize("rate", [0.5, 4, 5, 6, 60])
 def test_policy_iteration_changes_its_mind_at_each_index(rate, holding):
     """At this size the stationary law spans far more than the range of a float."""
@@ -74,6 +74,15 @@ def test_policy_iteration_changes_its_mind_at_each_index(rate, holding):
             best = rationing.solve(scenario.replace({PENALTY: penalty}))
             assert curve.profit(penalty) == approx(best.profit, rel=1e-9)
             assert np.asarray(best.policy)[level] == (side < 0)
+
+
+def test_free_holding_at_a_size_where_floats_see_only_ties():
+    changes = {"capacity": 2500, "demand.regular.low_stock": 2000, "supply.rate": 5}
+    scenario = rationing.load("paper").replace(changes | {"holding_cost": 0})
+    curve = solvers.penalty_curve(scenario)
+    for penalty in (-2.999996, -1e-6):
+        exact = rationing.solve(scenario.replace({PENALTY: penalty}), exact=True)
+        assert np.array_equal(curve.policy(penalty), exact.policy)
 
 
 def test_monotone_holding_never_takes_the_quadratic_method(monkeypatch):

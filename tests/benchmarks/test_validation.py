@@ -1,0 +1,182 @@
+"""The validation catches planted faults, and rarely cries wolf."""
+
+import drawing
+import numpy as np
+import pytest
+import reference
+from pytest import approx
+
+import rationing
+from rationing import InputError, Scenario
+from rationing.benchmarks import sampling
+from rationing.benchmarks.expectations import Expectations
+from rationing.envs import run
+from rationing.envs.single import RationingEnv
+from rationing.envs.vector import RationingVectorEnv
+from rationing.solvers.two_class import Queue
+
+PAPER = rationing.load("paper")
+
+
+def failures(found):
+    return {
+        (check.source, check.kind, check.name) for check in found.checks if check.passed is False
+    }
+
+
+def plant(monkeypatch, source, changes):
+    """Make the simulator or the environment play another scenario than it is given."""
+    wrong = PAPER.replace(changes)
+    if source == "simulator":
+        monkeypatch.setattr(sampling, "Player", lambda _, policy: run.Player(wrong, policy))
+        return
+    for made in (RationingEnv, RationingVectorEnv):
+        monkeypatch.setattr(
+            sampling,
+            made.__name__,
+            lambda _, *given, made=made, **named: made(wrong, *given, **named),
+        )
+
+
+def test_everything_is_compared():
+    found = rationing.validate(PAPER, events=10**6)
+    answer = reference.ANSWERS["paper-low-penalty"]
+    assert found.verdict == "agree" and all(check.passed for check in found.checks)
+    assert found.profit == approx(answer["optimal_profit"])
+    kinds = {"simulator": set(), "environment": set()}
+    for check in found.checks:
+        kinds[check.source].add(check.kind)
+    both = {"profit", "offers", "fill rate", "largest pricing error"}
+    assert kinds["simulator"] == both | {"money", "share of time", "realization factor"}
+    assert kinds["environment"] == both | {"share of steps"}
+    shares = [check.measured for check in found.checks if check.kind == "share of time"]
+    assert sum(shares) == approx(1)
+    factors = [check.measured for check in found.checks if check.kind == "realization factor"]
+    assert factors[:5] == approx(np.array(answer["margins_at_optimum"][:5]) - 15.9, abs=0.3)
+    course = found.convergence["simulator"]
+    assert (course.low[-1], course.high[-1]) == approx(found.interval)
+    assert course.high[0] - course.low[0] > 3 * (course.high[-1] - course.low[-1])
+
+
+@pytest.mark.parametrize("name", [*reference.GENERAL, "glut", "band", "one-level"])
+def test_reference_scenarios_agree(name):
+    assert rationing.validate(reference.case(name)[0], events=400_000).verdict == "agree"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_mix_of_features_agrees_under_a_coin(seed):
+    assert rationing.validate(drawing.general(seed), "random", events=400_000).verdict == "agree"
+
+
+def test_runs_that_end_in_different_closed_sets_agree():
+    """The first lot decides for good: nothing can be sold, and no second lot fits."""
+    scenario = {
+        "capacity": 3,
+        "holding_cost": 1,
+        "supply": {"rate": 1, "unit_cost": 1, "sizes": {2: 0.99, 3: 0.01}},
+        "demand": [{"name": "bulk", "rate": 1, "price": 9, "sizes": {4: 1}}],
+    }
+    found = [rationing.validate(scenario, events=300_000, seed=seed) for seed in range(5)]
+    assert [each.verdict for each in found] == ["agree"] * 5
+    assert found[0].profit == approx(-2.01) and list(found[0].convergence) == ["simulator"]
+    assert any(each.simulated_profit == approx(-2) for each in found)
+
+
+@pytest.mark.parametrize("source", ["simulator", "environment"])
+@pytest.mark.parametrize(
+    ("key", "rate"),
+    [("supply.rate", 3.06), ("demand.priority.rate", 3.92), ("demand.regular.rate", 2.04)],
+)
+def test_a_rate_off_by_two_percent_is_caught(monkeypatch, source, key, rate):
+    plant(monkeypatch, source, {key: rate})
+    found = rationing.validate(PAPER)
+    assert found.verdict == "disagree"
+    assert source in {who for who, kind, _ in failures(found) if kind != "largest pricing error"}
+
+
+def test_a_dropped_penalty_is_caught_in_the_simulator(monkeypatch):
+    plant(monkeypatch, "simulator", {"demand.regular.penalty": 0})
+    assert failures(rationing.validate(PAPER, events=10**6)) == {
+        ("simulator", "money", "penalties"),
+        ("simulator", "largest pricing error", "events"),
+    }
+
+
+def test_a_dropped_penalty_is_caught_in_the_environment(monkeypatch):
+    plant(monkeypatch, "environment", {"demand.regular.penalty": 0})
+    assert failures(rationing.validate(PAPER, events=10**5)) == {
+        ("environment", "largest pricing error", "single steps"),
+        ("environment", "largest pricing error", "vector steps"),
+    }
+
+
+def test_holding_on_the_stock_after_the_event_is_caught(monkeypatch):
+    """With Poisson streams this changes no long-run average, so only the sample path shows it."""
+    play = run.Run._play
+
+    def faulty(self, events, rows, script):
+        rows, before = np.empty((events, 5)) if rows is None else rows, vars(self).get("stock", 0)
+        _, time = play(self, events, rows, script)
+        rows[:, 3] -= rows[:, 0] * np.diff(rows[:, 4], prepend=before)
+        self.stock = rows[-1, 4]
+        return rows[:, 3].sum(), time
+
+    monkeypatch.setattr(run.Run, "_play", faulty)
+    found = rationing.validate(PAPER, events=10**6)
+    assert found.verdict == "disagree"
+    assert ("simulator", "largest pricing error", "events") in failures(found)
+    assert "profit" not in {kind for _, kind, _ in failures(found)}
+
+
+def test_wrong_realization_factors_are_caught(monkeypatch):
+    values = Queue.values
+    monkeypatch.setattr(
+        Queue, "values", lambda *given: (v := values(*given))._replace(factors=1.02 * v.factors)
+    )
+    found = rationing.validate(PAPER, events=10**6)
+    assert {kind for _, kind, _ in failures(found)} == {"realization factor"}
+
+
+def test_a_short_run_says_so_but_still_catches_what_is_certain(monkeypatch):
+    for events in (1000, 10**5):
+        found = rationing.validate("supply-equals-demand", events=events)
+        assert found.verdict == "too short" and f"{found.needed_events:,}" in found.reason
+        assert {c.passed for c in found.checks if c.kind != "largest pricing error"} == {None}
+    plant(monkeypatch, "simulator", {"holding_cost": 1.001})
+    assert rationing.validate(PAPER, events=1000).verdict == "disagree"
+
+
+def test_a_run_stuck_at_the_first_of_two_peaks_is_too_short():
+    scenario = Scenario.two_class(N=60, K=60, lam=2, mu1=1, mu2=3, C1=1, C3=1, R=5)
+    found = rationing.validate(scenario, [1] * 30 + [0] * 30, events=10**5)
+    assert found.simulated_levels["stock"][31:].sum() == 0 < 0.4 < found.levels["stock"][31:].sum()
+    assert found.verdict == "too short"
+
+
+def test_the_memory_of_two_levels_is_the_textbook_one():
+    """A chain of two states forgets at the sum of its two rates."""
+    scenario = Scenario.two_class(N=1, K=1, lam=0.5, mu1=1.5, mu2=30, C1=1, C3=1, R=5)
+    assert Expectations(scenario, rationing.Policy.from_table(scenario, [0])).memory == approx(0.5)
+
+
+def test_it_rarely_cries_wolf_when_supply_equals_demand():
+    scenario = rationing.load("supply-equals-demand").replace(
+        {"capacity": 10, "demand.regular.low_stock": 5}
+    )
+    policy = rationing.solve(scenario).policy
+    events = rationing.validate(scenario, policy, events=1000).needed_events
+    found = [rationing.validate(scenario, policy, events=events, seed=seed) for seed in range(400)]
+    assert 0.92 <= np.mean([f.interval[0] <= f.profit <= f.interval[1] for f in found]) <= 0.98
+    assert np.mean([f.verdict != "agree" for f in found]) <= 0.02
+
+
+def test_refusals(tmp_path):
+    for options, message in [
+        ({"events": 5}, "events must be"),
+        ({"seed": -1}, "seed must be"),
+        ({"out": tmp_path / "plot.txt"}, "must end in .png"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            rationing.validate(PAPER, **options)
+    with pytest.raises(InputError, match="solver's limit"):
+        rationing.validate(PAPER.replace({"capacity": 10**7}))

@@ -1,0 +1,89 @@
+"""`explain`, `sweep`, `paper`, `validate` and the methods of `solve`, as commands."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from rationing.benchmarks import counterexamples, sampling
+from rationing.envs.run import Player
+
+
+def files():
+    return sorted(str(path) for path in Path().rglob("*") if path.is_file())
+
+
+def test_solve_exactly_and_by_one_step(cli):
+    fraction = "1179675182934628764/85391277260436403"
+    assert f"exact profit: {fraction}\n" in cli("solve", "band", "--exact").out
+    found = json.loads(cli("solve", "band", "--exact", "--method", "algebraic", "--json").out)
+    assert (found["exact_profit"], found["method"]) == (fraction, "algebraic")
+    step = cli("solve", "paper", "--method", "one-step", "--reference", "always")
+    assert step.status == 0 and "one step of policy iteration" in step.err
+
+
+def test_explain_never_overwrites_silently(cli):
+    first = cli("explain", "paper", "--set", "name=../a b")
+    assert "serve from stock 5 up" in first.out and "from -0.367065 to 0.474256" in first.out
+    found = json.loads(cli("explain", "paper-high-penalty", "--set", "name=../a b", "--json").out)
+    assert found["penalty_ranges"]["regular"][1] == "inf"
+    assert (
+        files() == [found["path"], "explain-a-b.html"] == ["explain-a-b-2.html", "explain-a-b.html"]
+    )
+    again = cli("explain", "paper", "--out", "explain-a-b.html")
+    assert again.status == 2 and "--overwrite" in again.err
+
+
+def test_sweep_takes_negative_ends(cli):
+    Path("sweep-paper.png").write_text("mine")
+    done = cli("sweep", "paper", "demand.regular.penalty", -3, "-1", "--points", 3, "--json")
+    assert [point["value"] for point in json.loads(done.out)["points"]] == [-3, -2, -1]
+    assert files() == ["sweep-paper-2.csv", "sweep-paper-2.png", "sweep-paper.png"]
+    assert (
+        "always serve" in cli("sweep", "paper", "demand.regular.penalty", -3, 0, "--points", 2).out
+    )
+
+
+def test_paper(cli, monkeypatch):
+    done = cli("paper")
+    assert done.status == 0 and "22.3" in done.out and "21.094173" in done.out
+    pictures = [f"paper-figures/figure-{number}.png" for number in range(3, 8)]
+    assert files() == [*pictures, "paper-figures/index.html"]
+    monkeypatch.setitem(counterexamples.QUEUES, "E", (*counterexamples.QUEUES["E"][:-1], 99))
+    failed = cli("paper", "--json", "--out", "paper-figures", "--overwrite")
+    assert failed.status == 1
+    assert [
+        c["theorem"] for c in json.loads(failed.out)["counterexamples"] if not c["refuted"]
+    ] == ["Theorem 8"]
+
+
+def test_validate_exits_with_1_only_on_disagreement(cli, monkeypatch):
+    agreed = cli("validate", "paper", "--events", "2e5")
+    assert agreed.status == 0 and "Verdict: agree" in agreed.out
+    assert files() == ["validate-paper.png"]
+    short = cli("validate", "assembly", "--events", 1000, "--json")
+    assert short.status == 0 and json.loads(short.out)["verdict"] == "too short"
+    monkeypatch.setattr(sampling, "Player", lambda s, p: Player(s.replace({"holding_cost": 2}), p))
+    failed = cli("validate", "paper", "--events", "2e5")
+    assert failed.status == 1 and "Verdict: disagree" in failed.out
+    assert any("money: holding" in row and "FAILS" in row for row in failed.out.splitlines())
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "explain paper --out page.png",
+        "explain batches --set capacity=10000000",
+        "sweep paper supply.rate one 2",
+        "sweep paper supply.rate 1 2 --pionts 3",
+        "sweep paper supply.rate 1 2 --points 1",
+        "sweep paper supply.rate 1 2 --out table.png",
+        "paper --set demand.regular.penalty=6",
+        "validate paper --policy threshold:99",
+        "solve paper --set demand.regular.low_stock=50 --method enumeration",
+    ],
+)
+def test_bad_input_writes_nothing(cli, arguments):
+    refused = cli(*arguments.split())
+    assert (refused.status, refused.out, files()) == (2, "", [])
+    assert "error" in refused.err.lower()
