@@ -75,6 +75,8 @@ class Clock:
 
 def _ascii(value: Any) -> str:
     """Text with plain digits and spaces, from any cell."""
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     return unicodedata.normalize("NFKC", tidy(value))
 
 

@@ -93,6 +93,21 @@ def _policies(
     return {OPTIMAL: best.policy, LEVELS: levels.policy, **first_come, **own}, levels.levels
 
 
+def _players(scripts: Scripts, policies: Mapping[str, Policy]) -> list[Player]:
+    """The optimum's table, under any name, judges the log's other sizes by its potentials."""
+    if OPTIMAL not in policies:
+        return [scripts.player(policy, None) for policy in policies.values()]
+    best = np.asarray(policies[OPTIMAL])
+    solver = oracle.solver_for(policies[OPTIMAL].scenario)
+    values = solver.values(best, solver.long_run(best).profit)
+    # Where the chain splits into parts that earn differently, potentials cannot be compared.
+    potentials = None if np.isinf(values.margins).any() else values.potentials
+    return [
+        scripts.player(policy, potentials if np.array_equal(np.asarray(policy), best) else None)
+        for policy in policies.values()
+    ]
+
+
 def _play(
     scripts: Scripts, players: Sequence[Player], runs: int, seed: int, progress: Progress
 ) -> tuple[Array, Array, list[Tally]]:
@@ -170,7 +185,7 @@ def replay(
     runs = runs or min(max(_EVENTS // max(scripts.events, 1), _FEWEST_RUNS), _MOST_RUNS)
 
     policies, levels = _policies(scenario, policies, said, progress)
-    players = [scripts.player(policy) for policy in policies.values()]
+    players = _players(scripts, policies)
     money, stocks, tallies = _play(scripts, players, runs, seed, progress)
     profits = dict(zip(policies, money * PERIODS / scripts.days, strict=True))
     solver = None if levels is None else oracle.solver_for(scenario)

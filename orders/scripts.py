@@ -126,9 +126,9 @@ class Scripts:
             phases[:, m] = known.beliefs(times, seen[played]).argmax(axis=1)
         return phases
 
-    def player(self, policy: Policy) -> Player:
+    def player(self, policy: Policy, potentials: Array | None) -> Player:
         """A player of these scripts, for a policy of the scenario that they were made from."""
-        player = Player(self.scenario, widening.carried(policy, self.scenario))
+        player = Player(self.scenario, widening.carried(policy, self.scenario, potentials))
         player.tables = self._tables
         return player
 

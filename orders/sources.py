@@ -15,6 +15,7 @@ from rationing.orders import workbook
 
 MAX_BYTES = 1024 * MEGABYTE
 MAX_ROWS = 20_000_000
+MAX_LINE = 10**6
 SEPARATORS = ",;\t|"
 _TIME = re.compile(r"\d[-/.:]\d|\b(19|20)\d\d")
 
@@ -53,6 +54,11 @@ def _lines(text: str) -> Iterator[str]:
     while start < len(text):
         stop = text.find("\n", start + 2**16)
         stop = len(text) - text.endswith("\n") if stop < 0 else stop
+        if stop - start > MAX_LINE:  # Only the last of these lines can be long.
+            last = text.rfind("\n", start, stop)
+            if last < 0:
+                raise csv.Error
+            stop = last
         yield from [line + "\n" for line in text[start:stop].split("\n")]
         start = stop + 1
 
@@ -75,8 +81,9 @@ def _delimited(text: str, separator: str, source: str) -> Iterator[Row]:
             yield row
     except csv.Error:
         raise InputError(
-            f"{source}: line {line + 1:,} opens a quote that it does not close, or has a cell of "
-            f"over {csv.field_size_limit():,} characters. Correct that line."
+            f"{source}: line {line + 1:,} opens a quote that it does not close, or is over the "
+            f"limit of {MAX_LINE:,} characters, or {csv.field_size_limit():,} in a cell. Correct "
+            "that line."
         ) from None
 
 

@@ -17,7 +17,7 @@ from rationing.orders.labels import fold, squash, tidy
 from rationing.orders.sources import Grid, Row
 
 HEADER_ROWS = 200
-_CHUNK = 10_000
+_CHUNK_CELLS = 50_000
 _TOTAL = re.compile(
     r"\b(sub-?)?(total[es]?|totaal|sum|summ[ae]|somme|gesamt\w*|zwischensumme|ergebnis)\b"
 )
@@ -94,7 +94,7 @@ def _matches(names: Sequence[str], wanted: str) -> list[int]:
 
 def _best_row(grid: Grid, wanted: Sequence[str]) -> _Header:
     """The row with most of the wanted names; among equals, the first with the most names."""
-    keys, best, rank = set(map(squash, wanted)), _Header(grid, 0, [], 0), (0, 0)
+    best, rank = _Header(grid, 0, [], 0), (0, 0)
     try:
         filled = ((n, row) for n, row in enumerate(grid.rows()) if any(_texts(row[:1000])))
         for position, row in itertools.islice(filled, HEADER_ROWS):
@@ -104,10 +104,13 @@ def _best_row(grid: Grid, wanted: Sequence[str]) -> _Header:
             words = sum(bool(name) and not name[0].isdigit() for name in names)
             if (found, words) > rank:
                 best, rank = _Header(grid, position, names, found), (found, words)
-            if keys <= present:
+            if found == len(wanted):
                 break
-    except InputError:  # Under the wrong separator, quotes make no sense. Under the right one,
-        pass  # reading the rows says so again.
+    except InputError:
+        # Under the wrong separator, quotes make no sense. Under the right one, reading the rows
+        # raises this again, if there is a header to start from.
+        if not best.names and grid.separator == sources.SEPARATORS[0]:
+            raise
     return best
 
 
@@ -143,8 +146,8 @@ def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, in
     return places
 
 
-def _chunks(rows: Iterator[Row]) -> Iterator[list[Row]]:
-    while chunk := list(itertools.islice(rows, _CHUNK)):
+def _chunks(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
+    while chunk := list(itertools.islice(rows, 1 + _CHUNK_CELLS // width)):
         yield chunk
 
 
@@ -184,7 +187,9 @@ def read(
     table, first = Table(source, grid.separator), grid.first_row + header.position + 1
     numbers: list[Array] = []
     parts: dict[str, list[tuple[Array, Array]]] = {name: [] for name in places}
-    for chunk in _chunks(itertools.islice(grid.rows(), header.position + 1, None)):
+    for chunk in _chunks(
+        itertools.islice(grid.rows(), header.position + 1, None), len(header.names)
+    ):
         usable = _usable(chunk, first, len(header.names), needed, places[wanted[0]], table)
         kept = list(itertools.compress(chunk, usable.tolist()))
         table.sample = table.sample or kept[:500]

@@ -51,24 +51,25 @@ def _rates(point: Array) -> tuple[float, float, float, float]:
 
 def fit(gaps: Array) -> tuple[tuple[float, float], tuple[float, float], float]:
     """The rates with the faster first, the mean stays, and the log likelihood gained on Poisson."""
-    bounds = [(-14, 14), (-14, 14), (-math.log(len(gaps)), 14)]
+    low, high = np.array([-14, -14, -math.log(len(gaps))]), 14
 
-    def climb(start: Array, sample: Array) -> tuple[float, Array]:
+    def climb(start: Array, sample: Array, step: float) -> tuple[float, Array]:
         def loss(point: Array) -> float:
-            return -log_likelihood(sample, *_rates(point)) / len(sample)
+            return -log_likelihood(sample, *_rates(np.clip(point, low, high)))
 
-        found = minimize(loss, start, method="L-BFGS-B", bounds=bounds, options={"maxiter": 100})
-        return found.fun, found.x
+        # The simplex needs no BLAS, whose threads cost L-BFGS-B seconds on a busy machine.
+        simplex = np.maximum(start, low) + step * np.eye(4, 3)
+        options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-4}
+        found = minimize(loss, simplex[-1], method="Nelder-Mead", options=options)
+        return found.fun, np.clip(found.x, low, high)
 
     sample = gaps
     if len(gaps) > _SEARCH_GAPS:
         sample = np.concatenate([part[: _SEARCH_GAPS // 20] for part in np.array_split(gaps, 20)])
-    starts = np.clip(_STARTS, *np.transpose(bounds))
-    loss, point = min((climb(start, sample) for start in starts), key=lambda found: found[0])
-    if sample is not gaps:
-        loss, point = climb(point, gaps)
+    found = (climb(start, sample, 1.0) for start in np.array(_STARTS))
+    loss, point = climb(min(found, key=lambda pair: pair[0])[1], gaps, 0.2)
     first, second, leave, back = _rates(point)
     (fast, short), (slow, long) = sorted([(first, 1 / leave), (second, 1 / back)], reverse=True)
     if slow * long / (short + long) * len(gaps) < 0.1:  # Not one order is due at that speed.
         fast, slow = (short + long) / short, 0.0
-    return (fast, slow), (short, long), float(gaps.sum() - loss * len(gaps))
+    return (fast, slow), (short, long), float(gaps.sum() - loss)

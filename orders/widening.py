@@ -11,6 +11,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.schema import MAX_SIZES, MAX_UNITS
 from rationing.core.space import MAX_OBSERVATIONS, space_of
+from rationing.solvers.model import Model
 
 _FIX = "Check --quantity, or fit with a larger --pack."
 
@@ -29,11 +30,12 @@ def with_sizes(scenario: Scenario, sizes: Mapping[str, Array]) -> Scenario:
     return Scenario(data, source=scenario.name)
 
 
-def carried(policy: Policy, wide: Scenario) -> Policy:
+def carried(policy: Policy, wide: Scenario, potentials: Array | None = None) -> Policy:
     """The policy for `wide`, which has other sizes.
 
-    An order of a size that a table lacks is treated as one of the next size down that leaves the
-    same stock. A table that is a rule of critical levels thus stays that rule.
+    With the optimum's `potentials`, an order of a size that its table lacks is served if it pays
+    for the potential that it uses up, as those in the table are. Any other table treats it as one
+    of the next size down that leaves the same stock, so critical levels stay critical levels.
     """
     if isinstance(policy, RulePolicy):
         return moved_to(policy, wide)
@@ -56,4 +58,12 @@ def carried(policy: Policy, wide: Scenario) -> Policy:
             stocks = np.arange(space.shape[p]) + need * (known.offers[j].size - offer.size)
             chances = chances.take(stocks, axis=p, mode="clip")
         row[...] = chances
-    return Policy.from_table(wide, rows.reshape(-1))
+    table = rows.reshape(-1)[space.decisions]
+    if potentials is not None:
+        sizes = {(offer.stream, offer.size) for offer in known.offers}
+        new = np.array([(offer.stream, offer.size) not in sizes for offer in space.offers], bool)
+        before, after, money = Model(wide).decisions
+        margins = money + potentials[after] - potentials[before]
+        judged = new[space.decisions // space.states] & np.isfinite(margins)
+        table[judged] = margins[judged] > 0
+    return Policy.from_table(wide, table)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 from scipy import special
 from scipy.linalg import expm
 
@@ -37,7 +37,9 @@ def _logarithmic(axes: Any, *which: str) -> None:
         low, high = axis.get_view_interval()
         plain = FuncFormatter(lambda value, _: f"{value:g}")
         axis.set_major_formatter(plain)
-        axis.set_minor_formatter(plain if high < 6 * low else NullFormatter())
+        axis.set_minor_formatter(plain)
+        if high > 6 * low:
+            axis.set_minor_locator(NullLocator())
 
 
 def _counts(axes: Any, own: ClassFit, times: Array, log: Log) -> None:

@@ -120,9 +120,9 @@ def test_missing_values_in_a_frame_are_counted():
     assert result.classes["(blank)"].orders == 1
 
 
-@pytest.mark.parametrize("chunk", [3, 10_000])
+@pytest.mark.parametrize("chunk", [8, 50_000])
 def test_every_row_is_accounted_for(fit, monkeypatch, chunk):
-    monkeypatch.setattr(table, "_CHUNK", chunk)
+    monkeypatch.setattr(table, "_CHUNK_CELLS", chunk)
     lines = [
         "Sales",
         "Date,Class,Qty,Price",
@@ -201,6 +201,8 @@ def zipped(parts):
         (TEXT, {"split": "whenever"}, "as in 2011-09-01"),
         (TEXT, {"decimal": ";"}, "--decimal"),
         (TEXT.replace('"', "").replace(", w", " w").replace("A9,", '"A9,'), {}, "line 11 opens"),
+        (TEXT + "," * 10**6 + ",\n", {}, "line 62 .* over the limit"),
+        ("x" * 200_000, {}, "line 1 .* in a cell"),
         (",".join(HEADER), {}, "no rows below the header"),
         ("", {}, "empty"),
         (b"\x89PNG\0\0\0\1", {}, "binary"),

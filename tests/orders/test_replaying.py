@@ -139,6 +139,15 @@ def test_a_table_carried_to_more_sizes_is_unchanged_at_its_own():
     assert np.array_equal(after[3, 4:], after[1, 2:-2])  # 4 units are treated as 2.
 
 
+def test_the_optimum_treats_a_new_size_as_it_would_if_it_knew_it_to_be_rare():
+    scenario = rationing.load("batches").replace({"demand.regular.sizes": {1: 0.9, 9: 0.1}})
+    sizes = dict.fromkeys(range(2, 9), 1e-11) | {1: 0.9, 9: 0.1}
+    knowing = rationing.solve(scenario.replace({"demand.regular.sizes": sizes})).policy
+    best, wide = rationing.evaluate(scenario), widening.with_sizes(scenario, {"regular": [*sizes]})
+    assert np.array_equal(widening.carried(best.policy, wide, best.potentials), knowing)
+    assert not np.array_equal(widening.carried(best.policy, wide), knowing)
+
+
 def test_a_split_fits_only_what_comes_before_and_plays_only_what_comes_after(fitted):
     split = START + pd.Timedelta(days=60)
     late = LOG["Date"] >= split
