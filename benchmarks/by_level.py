@@ -15,6 +15,7 @@ class ByLevel(Result):
 
     levels: Array
     mean: Array
+    """Of the values that are finite."""
     least: Array
     most: Array
 
@@ -30,10 +31,11 @@ def by_level(space: Space, values: Array) -> dict[str, ByLevel]:
     for s in np.unique(streams):
         own = np.flatnonzero(streams == s)
         own = own[np.argsort(levels[own], kind="stable")]
-        seen, starts, counts = np.unique(levels[own], return_index=True, return_counts=True)
+        seen, starts = np.unique(levels[own], return_index=True)
+        least, most = (f.reduceat(values[own], starts) for f in (np.fmin, np.fmax))
+        finite = np.isfinite(values[own])
+        total = np.add.reduceat(np.where(finite, values[own], 0), starts)
         with np.errstate(invalid="ignore"):
-            total, least, most = (
-                f.reduceat(values[own], starts) for f in (np.add, np.fmin, np.fmax)
-            )
-        found[str(space.streams[s].name)] = ByLevel(seen, total / counts, least, most)
+            mean = total / np.add.reduceat(1 * finite, starts)
+        found[str(space.streams[s].name)] = ByLevel(seen, mean, least, most)
     return found

@@ -33,6 +33,7 @@ from rationing.solvers.model import model_of, require_solvable
 # Each run lasts at least this many memories, and has at least this many steps.
 MEMORIES, LEAST_STEPS = 50, 100
 MAX_PAIRS, MAX_CLOSED_SETS = 12, 50
+NEGLIGIBLE, FOREVER = 1e-13, 1e30
 
 
 class Expectations:
@@ -53,23 +54,41 @@ class Expectations:
         self.step_rate = float(self.offer_rates[model.controllable].sum())
 
     @cached_property
-    def memory(self) -> float:
-        """The time that the stocks and phases take to forget their past, or their start.
-
-        It is the longest of their autocorrelation times, which the Poisson equation gives exactly.
-        A run could not tell: one that is stuck at the first of two peaks looks settled.
-        """
-        law, start = self.law[self._states], np.searchsorted(self._states, self.model.start)
-        longest, seen = 1 / self.model.event_rate, law > 0
+    def _times(self) -> tuple[float, Array]:
+        """The longest autocorrelation time of a stock or phase, and how long each reachable state
+        takes to be forgotten. The Poisson equation, with that coordinate as reward, gives both."""
+        law, everywhere = self.law[self._states], np.arange(len(self._states))
+        longest, lasting, seen = 0.0, np.zeros(len(law)), law > NEGLIGIBLE
         for axis in self.space.split(self._states)[1]:
             potentials = Potentials.of(np.zeros(len(law)))
             with np.errstate(all="ignore"):
                 excess = axis - self._chain.settle(1.0 * axis, potentials, 1e-6, centre=True)
-                g, variance = potentials.high, law @ excess**2
-                times = [abs(g[start]) / max(abs(excess[start]), math.sqrt(variance), 1e-3)]
-                times.append((law * excess)[seen] @ g[seen] / max(variance, 1e-6))
-            longest = max(longest, *np.nan_to_num(times, nan=1e30, posinf=1e30))
-        return float(min(longest, 1e30))
+                g = potentials.steps(np.full(len(law), law.argmax()), everywhere)
+                g -= law[seen] @ g[seen]
+                variance = law @ excess**2
+                longest = np.maximum(longest, (law * excess)[seen] @ g[seen] / max(variance, 1e-6))
+                distance = np.maximum(np.abs(excess), max(math.sqrt(variance), 1e-3))
+                lasting = np.maximum(lasting, np.abs(g) / distance)
+        return float(np.fmin(longest, FOREVER)), np.fmin(lasting, FOREVER)
+
+    @cached_property
+    def memory(self) -> float:
+        """The time that the stocks and phases take to forget their past, or their start.
+
+        A run could not tell: one that is stuck at the first of two peaks looks settled.
+        """
+        longest, lasting = self._times
+        start = float(lasting[np.searchsorted(self._states, self.model.start)])
+        return max(longest, start, 1 / self.model.event_rate)
+
+    def _largest(self, sizes: Array, reach: float) -> float:
+        """The largest of the reachable states' `sizes` that matters.
+
+        Each counts for at most `reach` times the share of time in states of that size or more.
+        """
+        order = np.argsort(-sizes)
+        shares = np.cumsum(self.law[self._states][order])
+        return float(np.fmin(sizes[order], shares * reach).max())
 
     @property
     def needed_events(self) -> int:
@@ -148,12 +167,12 @@ class Expectations:
         return variances
 
     def grains(self, plan: Plan, time: float) -> dict[Key, float]:
-        """How far one episode, as long as the chain's memory, can move each estimate.
+        """How far one episode, such as a stay at a rare peak, can move each estimate.
 
         What happens only in a few such episodes is far from normal, and may not happen at all.
         """
-        space, spell = self.space, 2 * self.memory
-        money = dict.fromkeys(MONEY_KINDS, 0.0)
+        space, spell = self.space, 2 * max(self.memory, self._largest(self._times[1], time / 4))
+        money, one_event = dict.fromkeys(MONEY_KINDS, 0.0), 0.0
         for offer, rate in zip(space.all_offers, self.offer_rates, strict=True):
             source = offer.source
             if isinstance(source, Demand):
@@ -163,6 +182,7 @@ class Expectations:
                 each = {"purchases": source.unit_cost, "rejections": source.reject_cost}
             for kind, amount in each.items():
                 money[kind] += abs(amount) * offer.size * (rate * spell + offer.share) / time
+            one_event = max(one_event, offer.size * sum(map(abs, each.values())))
         for product in space.scenario.products:
             shares, cost = self.evaluation.levels[product.name], product.holding_cost
             short, held = np.split(shares, [product.backorder_limit])
@@ -171,7 +191,11 @@ class Expectations:
             money["holding"] += _typical(held, costs) * spell / time
             money["backorders"] += _typical(short, owed) * spell / time
         rates, names = self._stream_rates(), list(plan.names(space))
-        named = {PROFIT: {"": sum(money.values())}, MONEY: money}
+        # For the profit, the potentials say what an episode is worth.
+        worth = np.fmin(np.abs(self.evaluation.potentials.flat[self._states]), np.inf)
+        flow = self.model.turnover + float(np.abs(self.model.stock_costs).max())
+        profit = (self._largest(worth, flow * time / 4) + one_event) / time
+        named = {PROFIT: {"": min(profit, sum(money.values()))}, MONEY: money}
         named[OFFERS] = {
             name: (1 + rate * spell * (count > 1)) / time
             for (name, rate), count in zip(rates.items(), space.phase_counts, strict=True)

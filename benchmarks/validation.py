@@ -91,10 +91,13 @@ def _averages(
 ) -> Iterator[Check]:
     ratios = {key: pair for sample in samples for key, pair in sample.ratios.items()}
     truths, variances = expected.values(plan), expected.split_variances(plan)
-    grains = expected.grains(plan, min(float(s.course[-1, :, 1].sum()) for s in samples))
+    time = min(float(sample.course[-1, :, 1].sum()) for sample in samples)
+    grains = expected.grains(plan, time)
     usual, strict = stdtrit(RUNS - 1, [0.975, 1 - FALSE_ALARMS / (2 * len(ratios))])
     for key, (amounts, weights) in ratios.items():
         truth, grain = truths[key], grains.get(key, 0.0)
+        if key[1] == sampling.FACTOR:  # An episode's money, shared among the passages.
+            grain = grains[SIMULATOR, PROFIT, ""] * time / max(weights.sum(), 1)
         if not (truth or grain or amounts.any()):
             continue  # A kind of money that the scenario does not have.
         with np.errstate(all="ignore"):

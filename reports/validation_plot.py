@@ -31,8 +31,9 @@ def _levels(axes: Any, found: Validation, scenario: Scenario) -> None:
     stocks = drawn - product.backorder_limit
     fill_levels(axes, stocks, exact[drawn], color="#C7CCD4", label="solver")
     axes.plot(stocks, measured[drawn], "o", markersize=3, label="simulator")
-    axes.set(xlabel=short(product.name), title="Share of time at each stock", ylim=(0, None))
-    axes.legend()
+    axes.set(xlabel=short(product.name), title="Share of time at each stock")
+    axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+    axes.legend(loc="upper right", ncols=2)
 
 
 def _factors(axes: Any, checks: list[Check]) -> None:

@@ -153,6 +153,20 @@ def test_a_run_stuck_at_the_first_of_two_peaks_is_too_short():
     assert found.verdict == "too short"
 
 
+def test_a_rare_peak_that_no_run_visits_is_no_alarm():
+    scenario = Scenario.two_class(N=31, K=31, lam=2, mu1=1, mu2=3, C1=1, C3=1, C4=1, R=5)
+    found = rationing.validate(scenario, [1] * 23 + [0] * 8, seed=1)
+    assert found.simulated_levels["stock"][-1] == 0 and found.levels["stock"][-1] > 1e-5
+    assert found.verdict == "agree"
+
+
+def test_a_rare_peak_that_few_runs_visit_does_not_upset_the_factors():
+    scenario = Scenario.two_class(N=19, K=19, lam=2, mu1=1, mu2=3, C1=1, C3=1, C4=1, R=5)
+    found = rationing.validate(scenario, [1] * 14 + [0] * 5, events=2 * 10**6, seed=2)
+    factor = next(check for check in found.checks if check.kind == "realization factor")
+    assert factor.expected > factor.interval[1] and found.verdict == "agree"
+
+
 def test_the_memory_of_two_levels_is_the_textbook_one():
     """A chain of two states forgets at the sum of its two rates."""
     scenario = Scenario.two_class(N=1, K=1, lam=0.5, mu1=1.5, mu2=30, C1=1, C3=1, R=5)
