@@ -9,6 +9,7 @@ from rationing.orders.recipe import REST, Values
 from rationing.orders.table import Column, factorize
 
 BLANK = "(blank)"
+_TOTALS = {"total", "totals", "subtotal", "sub-total", "grand total"}
 
 
 def keys(column: Column) -> tuple[Array, Array]:
@@ -42,6 +43,19 @@ def matching(column: Column, values: tuple[str, ...], notes: list[str]) -> Array
     marked = _marked(column, folded, values, notes)
     if not marked.any():
         raise InputError(f"--where: {_missing(values[0] if values else '', column)}")
+    return marked[codes]
+
+
+def totals(column: Column, groups: Values, notes: list[str]) -> Array:
+    """Which rows have the class "Total", as a report's dated subtotals do, and are in no group."""
+    codes, folded = keys(column)
+    names = _TOTALS - {fold(value) for values in groups.values() for value in values}
+    marked = np.fromiter((key in names for key in folded), bool, len(folded))
+    if marked.any():
+        notes.append(
+            f"Rows of the class {shown(folded[marked][0])} were taken for totals. If they are "
+            "orders, name that class in a --group."
+        )
     return marked[codes]
 
 

@@ -173,6 +173,26 @@ def _unreadable(
     return tuple(sorted(rows))
 
 
+def _prices(
+    column: Column, found: Table, mark: str | None, orders: Array, notes: list[str]
+) -> Array:
+    prices = amounts.read(column, found, mark, notes, counts=False)
+    unpriced = orders & np.isnan(prices)
+    if unpriced.sum() == orders.sum():
+        raise InputError(
+            f"{column.cell(int(unpriced.argmax()))} is no number, nor is any price "
+            "there. Check --price."
+        )
+    if unpriced.any():
+        notes.append(
+            "These rows have no readable price, so they count as orders but not in mean "
+            f"prices: {_listed(column.rows[unpriced])}."
+        )
+    if free := int((prices[orders] == 0).sum()):
+        notes.append(f"Mean prices include the rows with a price of 0 ({free:,}).")
+    return prices
+
+
 def _log(found: Table, recipe: Recipe) -> Log:
     columns, notes = found.columns, list[str]()
     time = columns[recipe.time[0]]
@@ -187,7 +207,9 @@ def _log(found: Table, recipe: Recipe) -> Log:
     entries["class"], names = classes.classify(
         columns[str(recipe.class_)], recipe.group or {}, notes
     )
-    entries["price"] = np.nan
+    entries["price"], filtered = np.nan, int((~chosen).sum())
+    totals = chosen & classes.totals(columns[str(recipe.class_)], recipe.group or {}, notes)
+    chosen &= ~totals
     faults = [(time, chosen & np.isnan(entries["time"]), "date")]
     if recipe.quantity is not None:
         column = columns[recipe.quantity]
@@ -198,25 +220,11 @@ def _log(found: Table, recipe: Recipe) -> Log:
     orders = kept & (entries["size"] > 0)
     if not orders.any():
         raise InputError(
-            f"no row kept has a quantity above 0 in column {shown(recipe.quantity)}. "
-            "Write orders as positive and returns as negative."
+            "no row kept is an order with a quantity above 0. Check --quantity, and write orders "
+            "as positive and returns as negative."
         )
     if recipe.price is not None:
-        column = columns[recipe.price]
-        entries["price"] = amounts.read(column, found, recipe.decimal, notes, counts=False)
-        unpriced = orders & np.isnan(entries["price"])
-        if unpriced.sum() == orders.sum():
-            raise InputError(
-                f"{column.cell(int(unpriced.argmax()))} is no number, nor is any price "
-                "there. Check --price."
-            )
-        if unpriced.any():
-            notes.append(
-                "These rows have no readable price, so they count as orders but not in mean "
-                f"prices: {_listed(column.rows[unpriced])}."
-            )
-        if free := int((entries["price"][orders] == 0).sum()):
-            notes.append(f"Mean prices include the rows with a price of 0 ({free:,}).")
+        entries["price"] = _prices(columns[recipe.price], found, recipe.decimal, orders, notes)
 
     positions = np.flatnonzero(kept)
     positions = positions[_order(entries[positions])]
@@ -242,9 +250,8 @@ def _log(found: Table, recipe: Recipe) -> Log:
             f"column {shown(recipe.class_)} has {count:,} classes, over the limit of "
             f"{MAX_CLASSES:,}. Merge them with --group, or name another column."
         )
-    others: dict[str, Any] = {"blank": found.blank, "totals": found.totals}
+    others: dict[str, Any] = {"blank": found.blank, "totals": found.totals + int(totals.sum())}
     others |= {"unreadable": len(unreadable), "unreadable_rows": unreadable}
-    filtered = int((~chosen).sum())
     return Log(found.source, recipe, clock, names, entries, start, end, filtered, others, (*notes,))
 
 

@@ -48,7 +48,7 @@ def scenario_text(fit: Fit, log: Log, base: Base) -> str:
     unit = f"packs of {fit.pack:,} units, and money is per pack" if fit.pack > 1 else "single units"
     head = (
         f"Fitted to {PurePath(log.source).name}: {fit.orders:,} orders from {fit.first} to "
-        f"{fit.last}.\nValues not marked 'From the log' come from the base, {base.scenario.name}."
+        f"{fit.last}.\nValues not marked 'From the log' come from the base scenario."
         f"\nTime is in days. Stock is in {unit}."
     )
     notes = {

@@ -149,6 +149,13 @@ def test_every_row_is_accounted_for(fit, monkeypatch, chunk):
     assert "mean prices: 11." in notes
 
 
+def test_a_dated_subtotal_is_no_order_unless_a_group_names_it(fit):
+    text = TEXT + ",2024-01-05,Total,99,,\n"
+    result = fit(text)
+    assert (essence(result), result.totals) == (essence(fit(TEXT)), 1)
+    assert fit(text, group={"oil": "Total"}).classes["oil"].mean_size == 99
+
+
 def test_a_workbooks_rows_have_the_numbers_that_it_shows(fit):
     rows = [[*row] for row in ROWS]
     rows[2][1] = "never"

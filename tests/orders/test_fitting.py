@@ -1,6 +1,8 @@
 """The fit, against streams whose truth is known."""
 
+import runpy
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -211,3 +213,18 @@ def test_names_stay_text_in_the_files_and_the_plot(tmp_path):
         assert data["format"] == 1 and {table["name"] for table in data["demand"]} == {name, "shop"}
     assert name in rationing.replay(log, paths["out"], runs=2).policies["always"].fill_rates
     assert "plot format 1" in (tmp_path / "plot.svg").read_text()
+
+
+def test_the_examples_work_together():
+    folder = Path(__file__).parents[2] / "examples" / "orders"
+    log = runpy.run_path(str(folder / "make_log.py"))["orders"](2000)
+    columns = {"time": "Date", "class_": "Channel", "quantity": "Quantity", "price": "Price"}
+    group = {"home": "web", "export": "trade"}
+    result = rationing.fit(log, base=folder / "base.toml", group=group, **columns)
+    assert [own.stream for own in result.classes.values()] == ["poisson", "two-speed"]
+    shipped = rationing.load(folder / "85123A.toml")
+    assert (shipped.products, shipped.supplies) == (
+        result.scenario.products,
+        result.scenario.supplies,
+    )
+    assert "Chen, Sain and Guo" in shipped.description
