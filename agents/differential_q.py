@@ -17,6 +17,8 @@ class Settings:
     """The reward rate moves this many times as far as the entry."""
     exploration: float = 0.4
     """The chance of a random action."""
+    memory: float = 0.85
+    """The policy follows a running sum of the advantages, which keeps this share at each report."""
     episode: int = 1000
     """Steps between restarts from empty stock."""
     reports: int = 20
@@ -27,11 +29,10 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
     rng, count = np.random.default_rng(task.seed), int(env.observation_space.n)  # type: ignore[attr-defined]
     # Lists, because single entries of an array are slow to reach. Entry 2 * s + a is for s and a.
     values, updates = [0.0] * (2 * count), [0] * (2 * count)
-    rate = 0.0
+    rate, averaged = 0.0, np.zeros(count)
 
     def agent(observations: Array) -> Array:
-        pairs = np.reshape(values, (count, 2))[observations]
-        return pairs[:, 1] >= pairs[:, 0]
+        return averaged[observations] >= 0
 
     state = 2 * int(env.reset(seed=task.seed)[0])
     for stop in np.linspace(0, task.steps, settings.reports + 1, dtype=int)[1:]:
@@ -49,5 +50,6 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
             rate += settings.rate_step * change
             if truncated:
                 state = 2 * int(env.reset()[0])
+        averaged = settings.memory * averaged + np.subtract(values[1::2], values[::2])
         task.report(agent)
     return agent

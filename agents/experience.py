@@ -13,7 +13,7 @@ from math import lcm
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from rationing.core.errors import InputError
 from rationing.core.results import Array
@@ -203,3 +203,15 @@ def episodes(steps: int, rounds: int, episode: int) -> tuple[int, list[int]]:
     copies = max(steps // (rounds * episode), 1)
     lengths = np.diff(np.linspace(0, steps // copies, rounds + 1, dtype=int))
     return copies, lengths[lengths > 0].tolist()
+
+
+def one_hot(labels: Array, count: int) -> sparse.csr_array:
+    """A row for each label."""
+    return sparse.eye_array(count, format="csr")[labels]
+
+
+def hats(size: int, knots: Array) -> sparse.csr_array:
+    """For each of `size` levels, the weights that interpolate between the knots beside it."""
+    return sparse.csr_array(
+        np.array([np.interp(range(size), knots, row) for row in np.eye(len(knots))]).T
+    )

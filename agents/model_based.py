@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from rationing.agents.experience import Experience, Path, digest, episodes
+from rationing.agents.experience import Experience, Path, digest, episodes, hats, one_hot
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -23,10 +23,12 @@ class Settings:
     """The chance of a random action, after a first round that is all random."""
     curious: float = 0.3
     """The share of copies that steer for the afterstates that were seen least."""
-    sharing: float = 0.05
+    sharing: float = 0.04
     """How unlike in their nearness to an edge two levels may be, and still share moves."""
-    reach: float = 1.0
+    reach: float = 2.0
     """An edge is felt for about this many mean moves towards it."""
+    caution: float = 3.0
+    """An afterstate that was seen n times loses this many standard deviations, over n + 1."""
     work: float = 3e8
     """The most multiplications in one plan. The last plan has five times as many."""
 
@@ -46,47 +48,49 @@ def _nearness(seen: Experience, moves: Array, settings: Settings) -> list[Array]
     return found
 
 
-def _rewards(seen: Experience, moves: Array, nearness: list[Array]) -> tuple[Array, Array, Array]:
-    """Fit each deal's money and a smooth cost of stock. Returns both, and what remains of each reward.
+def _money(seen: Experience, moves: Array) -> Array:
+    """Each deal's money, from how rewards differ between steps that leave the same afterstate.
 
-    The other terms only soak up noise. Cross-validation picks how smooth the cost is.
+    The moves are there to soak up noise.
     """
-    lattice, deals = seen.lattice, int(seen.deals.max()) + 1
-    stocks, onward = lattice.grid[seen.after], lattice.grid[seen.next_point]
+    deals, lattice = int(seen.deals.max()) + 1, seen.lattice
+    groups = one_hot(seen.after * lattice.phases + seen.phase, lattice.points * lattice.phases).T
+    rest = np.column_stack([np.maximum(moves, 0), np.minimum(moves, 0), seen.reward])
+    columns = sparse.hstack([one_hot(seen.deal, deals), rest], format="csr")
+    sums = groups @ columns
+    means = sparse.diags_array(1 / np.maximum(groups.sum(axis=1), 1)) @ sums
+    gram = (columns.T @ columns - sums.T @ means).toarray()
+    return np.linalg.solve(gram[:-1, :-1] + 1e-3 * np.eye(len(gram) - 1), gram[:-1, -1])[:deals]
 
-    def one_hot(labels: Array, count: int) -> sparse.csr_array:
-        return sparse.eye_array(count, format="csr")[labels]
 
-    hats, bends = [], []
+def _trend(seen: Experience, rewards: Array, moves: Array, nearness: list[Array]) -> Array:
+    """A smooth cost of each product's stock, at every point. Cross-validation picks how smooth."""
+    lattice, stocks = seen.lattice, seen.lattice.grid[seen.after]
+    bases, bends = [], []
     for size, zero in zip(lattice.shape, lattice.zero, strict=True):
         knots = np.union1d(np.rint(np.linspace(0, size - 1, min(size, 100))), [zero])
-        hats.append(np.array([np.interp(range(size), knots, row) for row in np.eye(len(knots))]).T)
         slopes = np.diff(np.eye(len(knots)), axis=0) / np.diff(knots)[:, None]
+        bases.append(hats(size, knots))
         bends.append(np.diff(slopes, axis=0)[knots[1:-1] != zero])
-    columns = [one_hot(seen.deal, deals)]
-    columns += [sparse.csr_array(hat)[stock] for hat, stock in zip(hats, stocks.T, strict=True)]
-    columns += [one_hot(seen.phase, lattice.phases)]
-    dense = [np.maximum(moves, 0), np.minimum(moves, 0)]
-    dense += [near[x[:, p]] for p, near in enumerate(nearness) for x in (stocks,)]
-    design = sparse.hstack([*columns, np.hstack(dense)], format="csr")
-    gram, right = (design.T @ design).toarray(), design.T @ seen.reward
-    penalty = np.zeros_like(gram)
-    last = deals + sum(hat.shape[1] for hat in hats)
-    stacked = sparse.block_diag(bends).toarray()
-    penalty[deals:last, deals:last] = stacked.T @ stacked
+
+    def levels(points: Array) -> list[sparse.csr_array]:
+        return [basis[stock] for basis, stock in zip(bases, points.T, strict=True)]
+
+    others = [np.maximum(moves, 0), np.minimum(moves, 0)]
+    others += [near[stock] for near, stock in zip(nearness, stocks.T, strict=True)]
+    columns = [*levels(stocks), one_hot(seen.phase, lattice.phases), np.hstack(others)]
+    design, bent = sparse.hstack(columns, format="csr"), sparse.block_diag(bends).toarray()
+    gram, right = (design.T @ design).toarray(), design.T @ rewards
+    penalty = np.pad(bent.T @ bent, (0, len(gram) - bent.shape[1]))
 
     def fit(stiffness: float) -> tuple[float, Array]:
         inverse = np.linalg.inv(gram + stiffness * penalty + 1e-3 * np.eye(len(gram)))
         weights = inverse @ right
-        error = seen.reward @ seen.reward - weights @ (2 * right - gram @ weights)
-        return error * np.exp(4 * np.sum(inverse * gram) / len(seen.reward)), weights
+        error = rewards @ rewards - weights @ (2 * right - gram @ weights)
+        return error * np.exp(4 * np.sum(inverse * gram) / len(rewards)), weights
 
     weights = min(map(fit, 10.0 ** np.arange(2, 10)), key=lambda pair: pair[0])[1]
-    parts = np.split(weights[deals:last], np.cumsum([hat.shape[1] for hat in hats])[:-1])
-    trend = sum(
-        (hat @ part)[stock] for hat, part, stock in zip(hats, parts, lattice.grid.T, strict=True)
-    )
-    return weights[:deals], trend, seen.reward - weights[seen.deal] - trend[seen.after]
+    return sparse.hstack(levels(lattice.grid)) @ weights[: bent.shape[1]]
 
 
 @dataclasses.dataclass
@@ -104,7 +108,9 @@ def _learn(seen: Experience, settings: Settings) -> Model:
     shape, phases, grid = lattice.shape, lattice.phases, lattice.grid
     moves = grid[seen.next_point] - grid[seen.after]
     nearness = _nearness(seen, moves, settings)
-    money, trend, rest = _rewards(seen, moves, nearness)
+    money = _money(seen, moves)
+    trend = _trend(seen, seen.reward - money[seen.deal], moves, nearness)
+    rest = seen.reward - money[seen.deal] - trend[seen.after]
 
     kernels = []
     for near in nearness:
@@ -138,7 +144,9 @@ def _learn(seen: Experience, settings: Settings) -> Model:
         (weights[point, kept], places), (totals.size, totals.size * lattice.offers)
     )
     chances = sparse.diags_array(1 / (chances.sum(axis=1) + 1e-300)) @ chances
-    return Model(money, trend[:, None] + shared(seen.phase, phases, rest) / totals, chances)
+    # Without caution, a few lucky steps among rare afterstates look like a loop that pays for ever.
+    doubt = settings.caution * rest.std() / (1 + totals)
+    return Model(money, trend[:, None] + shared(seen.phase, phases, rest) / totals - doubt, chances)
 
 
 def _plan(seen: Experience, model: Model, values: Array | None, work: float) -> Array:

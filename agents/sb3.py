@@ -24,7 +24,7 @@ class Settings:
     """What is ours. The fields that a subclass adds go to SB3 under their own names."""
 
     algorithm: ClassVar[Any]
-    copies: int = 16
+    copies: int = 64
     episode: int = 1000
     width: int = 64
     centre: bool = True
@@ -39,12 +39,14 @@ class Settings:
 @dataclasses.dataclass(frozen=True)
 class PPO(Settings):
     algorithm = sb3.PPO
-    learning_rate: float = 3e-3
-    n_steps: int = 128
+    width: int = 32
+    standardise: bool = False
+    learning_rate: float = 0.01
+    n_steps: int = 32
     batch_size: int = 512
     n_epochs: int = 5
     gamma: float = 0.999
-    gae_lambda: float = 0.7
+    gae_lambda: float = 0.5
     ent_coef: float = 0.0
 
 
@@ -63,23 +65,24 @@ class DefaultPPO(Settings):
 @dataclasses.dataclass(frozen=True)
 class A2C(Settings):
     algorithm = sb3.A2C
+    copies: int = 32
     learning_rate: float = 3e-3
     n_steps: int = 8
     gamma: float = 0.999
-    gae_lambda: float = 0.7
-    ent_coef: float = 0.0
+    gae_lambda: float = 0.4
+    ent_coef: float = 0.01
 
 
 @dataclasses.dataclass(frozen=True)
 class DQN(Settings):
     algorithm = sb3.DQN
-    learning_rate: float = 2e-3
-    batch_size: int = 256
-    gamma: float = 0.995
-    train_freq: int = 2
+    learning_rate: float = 5e-3
+    batch_size: int = 512
+    gamma: float = 0.99
+    train_freq: int = 1
     target_update_interval: int = 500
     exploration_fraction: float = 0.5
-    exploration_final_eps: float = 0.1
+    exploration_final_eps: float = 0.3
 
 
 class Centred(VecEnvWrapper):

@@ -12,14 +12,14 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from rationing.agents.experience import Experience, Path, digest, episodes
+from rationing.agents.experience import Experience, Path, digest, episodes, hats, one_hot
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    rounds: int = 20
+    rounds: int = 10
     episode: int = 1000
     exploration: float = 0.4
     """The chance of a random action, after a first round that is all random."""
@@ -27,20 +27,18 @@ class Settings:
     """Steps of policy iteration after each round."""
     unknowns: int = 1500
     """Past this many afterstates, potentials are linear between evenly spaced knots."""
-    stiffness: float = 30.0
-    """A bend in the potentials costs as much as this many steps of evidence."""
-    order: int = 2
+    stiffness: float = 300.0
+    """A bend in the potentials weighs as much as this many steps of evidence."""
+    order: int = 3
+    """The order of the differences that count as bends. With 3, a parabola has none."""
 
 
 def _basis(seen: Experience, settings: Settings) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Hat functions on the afterstates, and the penalty on their bends."""
     shape, phases = seen.lattice.shape, seen.lattice.phases
     most = max(int((settings.unknowns / phases) ** (1 / len(shape))), 2)
-    hats = []
-    for size in shape:
-        knots = np.unique(np.rint(np.linspace(0, size - 1, min(size, most, 200))))
-        hats.append(np.array([np.interp(range(size), knots, row) for row in np.eye(len(knots))]).T)
-    sizes = [hat.shape[1] for hat in hats] + [phases]
+    knots = [np.unique(np.rint(np.linspace(0, size - 1, min(size, most, 200)))) for size in shape]
+    sizes = [*map(len, knots), phases]
     bends = []
     for axis in range(len(shape)):
         parts = [
@@ -48,7 +46,7 @@ def _basis(seen: Experience, settings: Settings) -> tuple[sparse.csr_array, spar
         ]
         bends.append(reduce(sparse.kron, map(sparse.csr_array, parts)))
     stacked = sparse.vstack(bends)
-    basis = reduce(sparse.kron, map(sparse.csr_array, [*hats, np.eye(phases)]))
+    basis = reduce(sparse.kron, [*map(hats, shape, knots), sparse.eye_array(phases)])
     return sparse.csr_array(basis), stacked.T @ stacked
 
 
@@ -60,9 +58,9 @@ def _improve(seen: Experience, accepts: Array, settings: Settings) -> tuple[Arra
     """
     basis, bends = _basis(seen, settings)
     phases, deals = seen.lattice.phases, int(seen.deals.max()) + 1
-    each_deal, steps = sparse.eye_array(deals, format="csr"), np.arange(len(seen.reward))
+    constant = np.ones((len(seen.reward), 1))
     here = basis[seen.after * phases + seen.phase]
-    tests = sparse.csr_array(sparse.hstack([each_deal[seen.deal], here, 1 + 0 * steps[:, None]]).T)
+    tests = sparse.csr_array(sparse.hstack([one_hot(seen.deal, deals), here, constant]).T)
     fixed = (tests @ tests.T).toarray() + 1e-6 * np.eye(tests.shape[0])
     fixed[deals:-1, deals:-1] += settings.stiffness * bends
     for _ in range(settings.improvements):
@@ -70,7 +68,7 @@ def _improve(seen: Experience, accepts: Array, settings: Settings) -> tuple[Arra
         there = basis[seen.leaves[following] * phases + seen.next_phase]
         system, right = fixed.copy(), tests @ seen.reward
         system[:, :-1] -= (
-            tests @ sparse.hstack([each_deal[seen.deals[following]], there])
+            tests @ sparse.hstack([one_hot(seen.deals[following], deals), there])
         ).toarray()
         found = np.linalg.solve(system, right)
         money, values = found[:deals], (basis @ found[deals:-1]).reshape(-1, phases)
