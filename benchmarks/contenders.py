@@ -20,6 +20,7 @@ from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario, as_two_class
 from rationing.core.space import space_of
 from rationing.solvers import export, linear_program, oracle
+from rationing.solvers.two_class import Queue
 
 Work = tuple[Callable[[], Any], Callable[[Any], float]]
 """What is timed, and how to get the profit from its result."""
@@ -113,6 +114,23 @@ def _stormpy(scenario: Scenario) -> Work:
         lambda: stormpy.model_checking(model, question),
         lambda found: (found.get_value(mdp.start) + floor) * mdp.rate,
     )
+
+
+def whittle_indices(scenario: Scenario) -> Callable[[], Any]:
+    """For a queue with K = N, the penalty index as markovianbandit's Whittle indices."""
+    import markovianbandit
+
+    q = as_two_class(scenario)
+    assert q is not None and q.k == q.n
+    moves, refusing = [], Queue(scenario, q).refusing / q.mu2
+    for served in (0, 1):
+        rates = q.lam * np.eye(q.n + 1, k=1) + (q.mu1 + served * q.mu2) * np.eye(q.n + 1, k=-1)
+        rates /= q.lam + q.mu1 + q.mu2
+        moves.append(rates + np.diag(1 - rates.sum(axis=1)))
+    serving = refusing + q.r2 + q.c22
+    serving[0] = -1e6  # There is nothing to serve at stock 0.
+    make = markovianbandit.restless_bandit_from_P0P1_R0R1
+    return lambda: make(*moves, refusing, serving).whittle_indices(check_indexability=False)[1:]
 
 
 SOLVERS = {"rationing": _ours, "HiGHS": _highs, "mdpsolver": _mdpsolver, "stormpy": _stormpy}

@@ -18,6 +18,7 @@ from rationing.core.results import Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.simulation import simulate
 from rationing.solvers import oracle
+from rationing.solvers.index import penalty_curve
 
 ROUNDS = 7
 OWN_LIMIT = 1800.0
@@ -74,7 +75,7 @@ def _events(scenario: str, name: str, limit: float) -> list[Measure]:
 
     if not installed("simpy"):
         note = f"for SimPy, {install_hint('speed')}"
-        return [Measure(name, "event", *_best_times(ours), note=note)]  # type: ignore[arg-type]
+        return [Measure(name, "event", _best_times(ours)[0], note=note)]
     from rationing.benchmarks import simpy_peer
 
     return [_race(name, "event", ours, "SimPy", lambda: simpy_peer.simulate(policy, 10**5).events)]
@@ -157,6 +158,35 @@ def _scaling(name: str, limit: float) -> list[Measure]:
     return [dataclasses.replace(large, peer="ours at 1e5", peer_seconds=small, note=note)]
 
 
+def _indexed(levels: int) -> Scenario:
+    return load("paper").replace({"capacity": levels, "demand.regular.low_stock": levels})
+
+
+def _index(name: str, limit: float) -> list[Measure]:
+    scenario = _indexed(1000)
+
+    def ours() -> int:
+        return len([penalty_curve(scenario) for _ in range(20)])
+
+    if not installed("markovianbandit"):
+        note = f"for markovianbandit, {install_hint('peers')}"
+        return [Measure(name, "index", _best_times(ours)[0], note=note)]
+    whittle, found = contenders.whittle_indices(scenario), []
+
+    def theirs() -> int:
+        found.append(whittle())
+        return 1
+
+    measure = _race(name, "index", ours, "markovianbandit", theirs)
+    note = f"the indices differ by at most {np.abs(found[0] - penalty_curve(scenario).index).max():.1g}"
+    return [dataclasses.replace(measure, note=note)]
+
+
+def _large_index(name: str, limit: float) -> list[Measure]:
+    scenario = _indexed(10**6)
+    return [Measure(name, "index", _best_times(lambda: len([penalty_curve(scenario)]))[0])]
+
+
 WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "events": partial(_events, "paper"),
     "events-assembly": partial(_events, "assembly"),
@@ -164,6 +194,8 @@ WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "vector-step": partial(_steps, _vector_stepping),
     "solve-1e4": partial(_solves, 10**4, ["HiGHS"]),
     "solve-1e6": _scaling,
+    "index-1e3": _index,
+    "index-1e6": _large_index,
     "balanced-1e4": partial(_solves, "balanced-1e4", ["HiGHS", "mdpsolver", "stormpy"]),
     "balanced-1e5": partial(_solves, "balanced-1e5", []),
     "lean-1e6": partial(_solves, "lean-1e6", []),

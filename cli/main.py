@@ -1,7 +1,6 @@
 """The `rationing` command. Exit status: 0 done, 1 a check failed, 2 bad input."""
 
 import importlib
-import importlib.util
 import os
 import sys
 from typing import Annotated
@@ -41,9 +40,8 @@ def _root(
 
 
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"rationing.cli.{_name}"):  # WIRING: drop once all exist
-        _module = importlib.import_module(f"rationing.cli.{_name}")
-        app.command(_name, context_settings=getattr(_module, "CONTEXT", None))(_module.command)
+    _module = importlib.import_module(f"rationing.cli.{_name}")
+    app.command(_name, context_settings=getattr(_module, "CONTEXT", None))(_module.command)
 
 
 def _fail(message: object, status: int) -> None:

@@ -216,9 +216,11 @@ def _as_dict(value: Any, given_only: bool) -> Any:
             if item is not None
             and (key in value.model_fields_set if given_only else item != fields[key].default)
         }
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [x if isinstance(x, float) else _as_dict(x, given_only) for x in value]
-    return {str(key): item for key, item in value.items()} if isinstance(value, dict) else value
+    if isinstance(value, dict):
+        return {str(key): _as_dict(item, given_only) for key, item in value.items()}
+    return value
 
 
 def _products(file: ScenarioFile) -> tuple[Product, ...]:

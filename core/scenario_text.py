@@ -85,7 +85,7 @@ def to_toml(data: Mapping[str, Any], notes: Mapping[str, str] | None = None) -> 
             for line in (*comment(prefix + key), f"{_key(key)} = {toml_value(value)}")
         ]
 
-    parts = ("product", "supply", "demand")
+    parts = ("product", "supply", "demand", "log")
     lines = comment("") + rows({k: v for k, v in data.items() if k not in parts}, "")
     for part in parts:
         tables = data.get(part, [])

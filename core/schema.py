@@ -84,6 +84,15 @@ def _name(value: str) -> str:
     return value
 
 
+def _log_value(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            _log_value(item)
+    elif not (isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 1e15)):
+        raise ValueError(f"{shown(value)} is not allowed. Use text, a number, true or false")
+    return value
+
+
 def _size_keys(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
@@ -236,6 +245,9 @@ class ScenarioFile(Table):
         _OneOrMany,
     ]
     demand: Annotated[tuple[Demand, ...], Field(min_length=1, max_length=MAX_STREAMS)]
+    log: dict[str, Annotated[Any, AfterValidator(_log_value)]] | None = Field(
+        None, description="How `rationing fit` read its order log. It is no part of the model."
+    )
 
 
 def json_schema() -> dict[str, Any]:

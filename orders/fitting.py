@@ -15,7 +15,7 @@ from rationing.orders import packs, timing
 from rationing.orders.base import PARTS, Base, lacks, match
 from rationing.orders.labels import fold
 from rationing.orders.log import Account, Log
-from rationing.orders.recipe import Record, described, recorded
+from rationing.orders.recipe import Record, as_table, recorded
 from rationing.orders.sizes import size_table
 
 MAX_STREAM_FITS = 100
@@ -162,7 +162,7 @@ def _scenario(
                 table.pop(key, None)
             table.update(keys)
     record = Record(log.recipe, pack, (round(log.start, 6), round(log.end, 6)))
-    data["description"] = described(base.scenario.description, record)
+    data["log"] = as_table(record)
     return Scenario(data, source=f"the fit of {base.scenario.name}")
 
 

@@ -1,20 +1,16 @@
-"""How to read a log, and the line in a fitted scenario's description that remembers it."""
+"""How to read a log, and the table in a fitted scenario that remembers it."""
 
-import ast
 import dataclasses
 import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rationing.core.errors import InputError, shown, whole
+from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.scenario import Scenario
 from rationing.core.schema import MAX_UNITS
 from rationing.orders.labels import tidy
 
-RECORD_FORMAT = 1
 REST = "*"
-_MARK = "Order log: "
-_MAX_DESCRIPTION = 10_000
 
 Values = Mapping[str, Any]
 """For each name, one value or a list of them."""
@@ -105,31 +101,23 @@ def _shortest(value: Any) -> Any:
     return value[0] if isinstance(value, tuple) and len(value) == 1 else value
 
 
-def described(description: str, record: Record) -> str:
-    """A scenario's description, with `record` as its last line."""
-    own = description.partition(_MARK)[0].strip()[: _MAX_DESCRIPTION // 2]
-    fields = {"format": RECORD_FORMAT, "pack": record.pack, "span": record.span}
-    text = f"{own}\n{_MARK}{fields | _shortest(record.recipe.given())!r}".lstrip()
-    # Half a recipe would read other rows than were fitted, so one that does not fit is left out.
-    return text if len(text) <= _MAX_DESCRIPTION else f"{own}\n{_MARK}{fields!r}".lstrip()
+def as_table(record: Record) -> dict[str, Any]:
+    """`record` as a scenario's `[log]` table. Its keys are the flags' names."""
+    choices = {name.rstrip("_"): _shortest(value) for name, value in record.recipe.given().items()}
+    return choices | {"pack": record.pack, "span": record.span}
 
 
 def recorded(scenario: Scenario) -> Record | None:
-    """The inverse of `described`, or None for a scenario that no fit wrote."""
-    _, mark, text = scenario.description.partition(_MARK + "{")
-    if not mark:
+    """The inverse of `as_table`, or None for a scenario that has no `[log]`."""
+    table = scenario.to_dict().get("log")
+    if table is None:
         return None
+    names = {field.name.rstrip("_"): field.name for field in dataclasses.fields(Recipe)}
     try:
-        fields = dict(ast.literal_eval("{" + text.partition("\n")[0]))
-        if fields.pop("format") == RECORD_FORMAT:
-            pack, (first, last) = (
-                whole("pack", fields.pop("pack"), 1, MAX_UNITS),
-                fields.pop("span"),
-            )
-            return Record(Recipe(**fields), pack, (float(first), float(last)))
-    except (ValueError, TypeError, KeyError, SyntaxError, OverflowError, RecursionError):
-        pass
-    raise InputError(
-        f"{scenario.name}: description: the line that starts '{_MARK}' is damaged, or from a "
-        "newer release. Write the scenario again with `rationing fit`."
-    )
+        fields = {one_of("key", key.lower(), [*names, "pack", "span"]): table[key] for key in table}
+        pack, span = whole("pack", fields.pop("pack", 1), 1, MAX_UNITS), fields.pop("span", [0, 0])
+        if not (isinstance(span, list) and len(span) == 2 and {*map(type, span)} <= {int, float}):
+            raise InputError(f"span must be two numbers, not {shown(span)}. Remove it.")
+        return Record(Recipe(**{names[key]: item for key, item in fields.items()}), pack, (*span,))
+    except InputError as error:
+        raise InputError(f"{scenario.name}: log: {error}") from None

@@ -53,7 +53,8 @@ def scenario_text(fit: Fit, log: Log, base: Base) -> str:
     )
     notes = {
         "": head,
-        "description": "`rationing replay` takes the log's columns and the pack from here.",
+        "log": "How the log was read. `rationing replay` takes its flags from here.",
+        "log.span": "The days that were fitted, counted from 1970-01-01.",
     }
     for table in data["demand"]:
         name = table["name"]

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,7 +39,9 @@ _STYLE: Any = {
 @contextmanager
 def figure(width: float, height: float) -> Iterator[Figure]:
     """A figure in our style, in inches. Draw and save it inside the block. It opens no window."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # A letter that the font lacks shows as a box. Tables and pages still spell the name.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield Figure(figsize=(width, height), layout="constrained")
 
 

@@ -106,6 +106,7 @@ KEYS = [
     "product",
     "name",
     "demand.0",
+    "log",
     "supply.rate",
 ]
 KEYS += [f"demand.regular.{key}" for key in ("sizes", "needs", "d0", "two_speed", "low_stock")]

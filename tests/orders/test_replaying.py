@@ -211,9 +211,9 @@ def test_a_rule_can_be_replayed_where_the_optimum_is_out_of_reach(fitted):
         ({}, {"policy": {"optimal": "never"}}, "Rename yours"),
         ({}, {"policy": "sometimes"}, "neither a file nor a policy"),
         ({"supply.rate": 1e9}, {}, "Rates are per day"),
-        ({"description": "Order log: {'format': 2}"}, {}, "newer release"),
-        ({"description": "Order log: {open('x')}"}, {}, "damaged"),
-        ({"description": ""}, {}, "--time and --class"),
+        ({"log.tme": "Date"}, {}, "log: unknown key 'tme'. Did you mean 'time'"),
+        ({"log.span": "May"}, {}, "span must be two numbers"),
+        ({"log": None}, {}, "--time and --class"),
     ],
 )
 def test_bad_input_names_its_cause(fitted, changes, options, message):

@@ -1,0 +1,262 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import case
+from scipy import stats
+
+import rationing
+from rationing.benchmarks.folders import Folder
+from rationing.benchmarks.leaderboard import interval, iqm
+
+SUITE = {"name": "tiny", "steps": 1000, "seeds": [0], "scenarios": ["band"]}
+AGENTS = '''
+import os, pathlib, time
+import numpy as np
+from limits import LEVELS
+
+def guess(task):
+    """A random threshold. It notes each start, and waits for as long as a file tells it to."""
+    home = pathlib.Path(HOME)
+    with open(home / "starts", "a") as file:
+        print(task.seed, file=file)
+    while (home / f"hold-{task.seed}").exists():
+        time.sleep(0.02)
+    level = np.random.randint(1, LEVELS)
+    return lambda features: features[:, 0] * LEVELS >= level
+'''
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A user's folder, with a suite of four runs and an agent in two modules."""
+    (tmp_path / "mine.py").write_text(AGENTS.replace("HOME", repr(str(tmp_path))))
+    (tmp_path / "limits.py").write_text("LEVELS = 20")
+    (tmp_path / "tiny.json").write_text(json.dumps(SUITE | {"seeds": [0, 1, 2, 3]}))
+    (tmp_path / "starts").touch()
+    return tmp_path
+
+
+def start(project, *more):
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "rationing",
+        "bench",
+        "tiny.json",
+        "--agent",
+        "mine:guess",
+    ]
+    return subprocess.Popen(
+        [*command, "--out", "out", "--json", *more], cwd=project, stdout=subprocess.PIPE
+    )
+
+
+def guessed(process):
+    rows = json.loads(process.communicate(timeout=200)[0])["rows"]
+    return next(row for row in rows if row["learned"])["scores"][0]
+
+
+def expected_guesses():
+    levels = [np.random.RandomState(seed).randint(1, 20) for seed in range(4)]
+    return pytest.approx([rationing.score("band", f"threshold:{level}").score for level in levels])
+
+
+def test_after_a_kill_it_resumes_and_repeats_nothing(project):
+    (project / "hold-2").touch()
+    with start(project, "--jobs", "1") as first:
+        wait_for(lambda: "2" in (project / "starts").read_text())
+        wait_for(lambda: len(list(project.glob("out/runs/*/*.seed*.json"))) == 2)
+        first.kill()
+    (project / "hold-2").unlink()
+    assert guessed(start(project)) == expected_guesses()
+    assert sorted((project / "starts").read_text().split()) == ["0", "1", "2", "2", "3"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_scores(project, tmp_path_factory):
+    from distributed import Client
+
+    def dask(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
+        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        folder = tmp_path_factory.mktemp("elsewhere")  # The agent's modules are not there.
+        return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+
+    file = project / "scheduler.json"
+    processes = [dask("scheduler", "--port", "0", "--scheduler-file", file)]
+    try:
+        with Client(scheduler_file=file, set_as_default=False) as client:
+            address = client.scheduler.address
+            processes += [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in "ab"]
+            client.wait_for_workers(2, timeout=120)
+        holds = [project / f"hold-{seed}" for seed in range(4)]
+        for hold in holds:
+            hold.touch()
+        processes.append(start(project, "--scheduler", address))
+        wait_for(lambda: len((project / "starts").read_text().split()) == 2)
+        processes[1].kill()
+        processes[1].wait()
+        for hold in holds:
+            hold.unlink()
+        assert guessed(processes[-1]) == expected_guesses()
+        assert len((project / "starts").read_text().split()) == 5
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    def overspends(task):
+        env = task.make_env()
+        env.reset()
+        while True:
+            if task.used in (250, 750):
+                print("noise on the pipes")
+                chance = 0.6 if task.used == 250 else 0.4
+                task.report(lambda x, chance=chance: np.full(len(x), chance))
+            env.step(1)
+
+    def raises(task):
+        task.report(lambda x: np.ones(len(x)))
+        raise RuntimeError("<script>alert(1)</script>")
+
+    agents = {
+        "=1+1": overspends,
+        "<b>": raises,
+        "hangs": lambda task: time.sleep(600),
+        "exits": lambda task: __import__("os")._exit(7),
+        "nan": lambda task: lambda x: np.full(len(x), np.nan),
+        "differential-q": "differential-q",
+    }
+    out = tmp_path_factory.mktemp("results")
+    return rationing.bench(SUITE, agents, out=out, time_limit=4)
+
+
+def test_failures_count_and_stop_nothing(results):
+    rows = {row.agent: row for row in results.rows}
+    errors = dict(failure.split(" on band, seed 0: ") for failure in results.failures)
+    causes = {"<b>": "RuntimeError", "hangs": "time limit", "exits": "status 7", "nan": "nan"}
+    assert errors.keys() == causes.keys() and all(causes[name] in errors[name] for name in errors)
+    assert all((rows[name].failed, rows[name].iqm) == (1, 0) for name in causes)
+    assert rows["differential-q"].iqm == rationing.train("band", steps=1000).score
+    assert (rows["optimal"].learned, rows["optimal"].optimal_share) == (False, 1)
+
+    never, always = rows["never"].iqm, rows["always"].iqm
+    spent = rows["=1+1"]
+    assert (spent.failed, spent.iqm) == (0, never)
+    assert spent.stochastic_iqm == pytest.approx(rationing.score("band", [0.4] * 20).score)
+    assert spent.auc == pytest.approx(0.5 * always + 0.25 * never)
+
+
+def test_names_stay_text_and_the_table_sorts(results, browser_page):
+    rows = list(csv.reader((results.path / "leaderboard.csv").read_text().splitlines()))
+    assert "'=1+1" in [row[0] for row in rows]
+    assert "| &lt;b&gt; |" in (results.path / "leaderboard.md").read_text()
+    page = browser_page
+    page.goto((results.path / "leaderboard.html").as_uri())
+
+    def column(number):
+        return page.locator(f"#summary td:nth-child({number})").all_inner_texts()
+
+    assert {"<b>", "=1+1", "optimal (not learned)"} <= set(column(1)) and not page.locator(
+        "b"
+    ).count()
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 2
+    for falling in (True, False):
+        page.get_by_role("button", name="stochastic").click()
+        assert column(4) == sorted(column(4), key=float, reverse=falling)
+
+
+def test_verify_needs_no_torch_and_nothing_is_a_pickle(results):
+    code = f"""
+import sys
+sys.modules["torch"] = None
+import rationing
+print(rationing.verify_results({str(results.path)!r}).ok)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True"
+    kinds = {file.suffix for file in results.path.rglob("*.*")}
+    assert kinds == {".json", ".csv", ".md", ".html", ".png"}
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("runs/differential-q/band.seed0.json", '"score": ', '"score": 0.99, "was": '),
+        (
+            "runs/differential-q/band.seed0.json",
+            '"stochastic_score": ',
+            '"stochastic_score": 1, "was": ',
+        ),
+        ("runs/differential-q/band.seed0.json", '"score":', '"score":0.99,"was":'),
+        (
+            "runs/differential-q/band.seed0.json",
+            '"steps":100,"score":',
+            '"steps":100,"score":1,"was":',
+        ),
+        ("runs/never/band.json", '"chance":0', '"chance":1'),
+        ("leaderboard.json", '"iqm":0.0', '"iqm":0.9'),
+        ("leaderboard.md", "0.6898", "0.9898"),
+    ],
+)
+def test_verify_catches_an_edit(results, cli, file, old, new):
+    path = Path(shutil.copytree(results.path, "copy")) / file
+    assert cli("bench", "--verify", "copy").status == 0 and old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+    done = cli("bench", "--verify", "copy")
+    assert done.status == 1 and path.name in done.out
+
+
+def test_other_settings_are_refused(results):
+    for suite, limit, what in ((SUITE | {"steps": 5}, 4, "steps"), (SUITE, 9, "time_limit")):
+        with pytest.raises(rationing.InputError, match=what):
+            rationing.bench(suite, "differential-q", out=results.path, time_limit=limit)
+
+
+@pytest.mark.parametrize("pack", [False, True])
+def test_folders_merge(results, tmp_path, pack):
+    theirs = rationing.bench(SUITE, "theirs=differential-q", out=tmp_path / "theirs")
+    merged = rationing.merge_results([results.path, theirs.path], out=tmp_path / "all", pack=pack)
+    expected = {row.agent: row.iqm for board in (results, theirs) for row in board.rows}
+    assert {row.agent: row.iqm for row in merged.rows} == expected
+    assert Folder(merged.path).records == Folder(results.path).records | Folder(theirs.path).records
+    assert rationing.verify_results(merged.path).ok
+    other = rationing.bench(SUITE | {"seeds": [1]}, out=tmp_path / "other")
+    with pytest.raises(rationing.InputError, match="another suite"):
+        rationing.merge_results([results.path, other.path], out=tmp_path / "mixed")
+    assert not (tmp_path / "mixed").exists()
+
+
+def test_a_scenario_where_no_policy_matters_is_refused(tmp_path):
+    with pytest.raises(rationing.InputError, match="no policy matters in 'glut'"):
+        rationing.bench(SUITE | {"scenarios": [case("glut")[0]]}, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_statistics():
+    scores = np.random.default_rng(0).normal(size=(6, 25)) + 10 * np.arange(6)[:, None]
+    assert iqm(scores.ravel()) == pytest.approx(stats.trim_mean(scores.ravel(), 0.25))
+    theirs = stats.bootstrap(
+        list(scores),
+        lambda *rows: stats.trim_mean(np.concatenate(rows), 0.25),
+        method="percentile",
+        n_resamples=2000,
+        rng=1,
+    ).confidence_interval
+    assert interval(scores) == interval(scores) == pytest.approx(theirs, abs=0.03)

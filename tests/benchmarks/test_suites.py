@@ -1,0 +1,81 @@
+import hashlib
+
+import numpy as np
+import pytest
+
+import rationing
+from rationing.benchmarks.leaderboard import iqm
+from rationing.benchmarks.suites import load_suite
+from rationing.core.scenario import as_two_class, fingerprint
+from rationing.core.space import space_of
+
+
+def scores(suite, policy):
+    return np.array([rationing.score(scenario, policy).score for scenario in suite.scenarios])
+
+
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [
+        ("smoke", "7dd50e5fb245"),
+        ("core", "3155ef4394b9"),
+        ("general", "ccfc495c8461"),
+        ("fresh", "a8e573d0e3f3"),
+    ],
+)
+def test_a_suite_changes_only_with_its_version(name, digest):
+    suite = load_suite(name)
+    content = [suite.version, suite.steps, suite.seeds, *map(fingerprint, suite.scenarios)]
+    assert hashlib.sha256(str(content).encode()).hexdigest()[:12] == digest
+
+
+def test_core_is_not_won_by_a_fixed_rule():
+    suite = load_suite("core")
+    assert len(suite.scenarios) == 8 and all(map(as_two_class, suite.scenarios))
+    assert iqm(scores(suite, "never")) < 0.6 and iqm(scores(suite, "always")) < 0.6
+    assert (scores(suite, "best-levels") < 0.9).sum() >= 2
+
+
+def test_general_is_not_won_by_a_fixed_rule():
+    suite = load_suite("general")
+    assert max(space_of(scenario).states for scenario in suite.scenarios) >= 10_000
+    assert scores(suite, "never").max() < 0.6 and scores(suite, "always").max() < 0.6
+    for name in ("seasons", "rush"):
+        assert name in suite.names() and rationing.best_levels(name).exhaustive
+        assert rationing.score(name, "best-levels").score < 0.9
+
+
+@pytest.mark.parametrize("kind", ["two-class", "general"])
+def test_generated_scenarios_differ_and_matter(kind):
+    drawn = [rationing.generate(seed, kind=kind) for seed in range(6)]
+    assert len(set(drawn)) == 6 and drawn[3] == rationing.generate(3, kind=kind)
+    assert all(rationing.score(scenario, "random").gap > 0.05 for scenario in drawn)
+
+
+def test_a_suite_of_ones_own(tmp_path):
+    rationing.load("band").replace({"name": "mine"}).save(tmp_path / "mine.toml")
+    text = 'Steps = 1e3\r\nseeds = [7]\r\nscenarios = ["paper", "mine.toml", { generate = 3 }]\r\n'
+    (tmp_path / "own.toml").write_text(text, encoding="utf-8-sig")
+    suite = load_suite(tmp_path / "own.toml")
+    assert (suite.name, suite.steps, suite.names()) == (
+        "own",
+        1000,
+        ["paper", "mine", "generated-3"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": [1]}, "Did you mean 'seeds'"),
+        ({"seeds": 5}, "seeds: give a list"),
+        ({"seeds": [1, 1]}, "twice"),
+        ({"steps": 0}, "steps must be"),
+        ({"format": 2}, "Upgrade"),
+        ({"scenarios": ["paper", "paper"]}, "twice"),
+        ({"scenarios": [{"capacity": 3}]}, r"scenarios\.0: supply: this key is missing"),
+    ],
+)
+def test_bad_suites(change, message):
+    with pytest.raises(rationing.InputError, match=message):
+        load_suite({"steps": 10, "seeds": [0], "scenarios": ["paper"]} | change)

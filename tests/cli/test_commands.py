@@ -1,0 +1,122 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from matplotlib import image
+
+import rationing
+from rationing.benchmarks import demo
+from rationing.cli.main import COMMANDS
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help_and_a_function(cli, command):
+    assert cli(command, "--help").out.startswith(f"Usage: rationing {command}")
+    assert callable(getattr(rationing, command))
+
+
+def test_solve(cli):
+    done = cli("solve", "paper", "--out", "policy.json")
+    assert "regular: serve from stock 5 up" in done.out and "21.5450207774" in done.out
+    changed = json.loads(cli("solve", "paper", "--set", "demand.regular.penalty=10", "--json").out)
+    assert changed["profit"] == pytest.approx(21.094173468810425) and changed["policy"] == [0] * 15
+    assert changed["best_levels"]["levels"] == {"regular": 16}
+    assert json.loads(cli("score", "paper", "policy.json", "--json").out)["score"] == 1
+    assert "frame 5 to 6" in cli("solve", "assembly").out
+
+
+def test_evaluate_and_simulate(cli):
+    exact = json.loads(cli("evaluate", "bursty", "--policy", "never", "--json").out)
+    run = json.loads(
+        cli("simulate", "bursty", "--policy", "never", "--events", "2e6", "--json").out
+    )
+    assert run["profit"] == pytest.approx(
+        exact["profit"], abs=run["interval"][1] - run["interval"][0]
+    )
+    assert "fill rate" in cli("simulate", "bursty", "--events", 50, "--trace", "trace.csv").out
+    lines = Path("trace.csv").read_text().splitlines()
+    assert len(lines) == 51 and lines[0].endswith("phase:priority,format") and "np." not in lines[1]
+
+
+def test_scenarios(cli):
+    assert json.loads(cli("scenarios", "--json").out).keys() == rationing.scenarios().keys()
+    Path("mine.toml").write_text(cli("scenarios", "warehouse").out)
+    assert rationing.load("mine.toml") == rationing.load("warehouse")
+
+
+def test_training_twice_keeps_both_runs(cli):
+    first, second = (json.loads(cli("train", "band", "--steps", 2000, "--json").out) for _ in "ab")
+    assert first["path"] != second["path"] and first["curve"] == second["curve"]
+    assert f"{first['score']:.4f}" in cli("score", "band", Path(first["path"]).parent).out
+
+
+def test_ctrl_c_keeps_the_last_checkpoint(tmp_path):
+    command = [sys.executable, "-m", "rationing", "train", "paper", "--out", tmp_path]
+    command += ["--steps", "1e9", "--setting", "reports=100000"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        while not (tmp_path / "run.json").exists() and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        said = process.communicate()[1]
+    assert process.returncode == 130 and "last checkpoint" in said and "Traceback" not in said
+    saved = json.loads((tmp_path / "run.json").read_text())
+    assert rationing.score("paper", tmp_path).score == saved["score"]
+
+
+@pytest.mark.parametrize("with_sb3", [True, False])
+def test_demo(cli, monkeypatch, with_sb3):
+    monkeypatch.setattr(demo, "installed", lambda module: with_sb3)
+    Path("rationing-demo.png").write_text("an older one")
+    done = cli("demo", "--steps", 5000)
+    assert done.status == 0 and "which agrees" in done.out
+    assert ("\nppo " in done.out) == with_sb3 == ("PPO is left out" not in done.out)
+    assert image.imread("rationing-demo-2.png").std() > 0.1
+
+
+def test_speed(cli):
+    (measure,) = json.loads(cli("speed", "--only", "vector-step", "--json").out)["measures"]
+    assert measure["ratio"] == pytest.approx(measure["peer_seconds"] / measure["seconds"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("solve papr", "Did you mean 'paper'"),
+        ("solve missing.toml", "missing.toml: no such file"),
+        ("solve paper --set capacty=3", "Did you mean 'capacity'"),
+        ("solve paper --set capacity", "KEY=VALUE"),
+        ("solve paper --discount 1.5", "from 0 to 1"),
+        ("solve paper --out kept", "already exists"),
+        ("solve paper --out kept/policy.json", "cannot write"),
+        ("solve balanced-1e6 --set product.0.capacity=9999", "10,000 levels of"),
+        ("evaluate bursty --policy threshold:3", "two-class"),
+        ("simulate paper --events many", "no count"),
+        ("simulate paper --seed -1", "seed must be"),
+        ("train paper --agent pop", "Did you mean 'ppo'"),
+        ("score paper", "name one agent"),
+        ("score paper ./kept", "not valid JSON"),
+        ("demo --out picture.txt", ".png"),
+        ("speed --only stpe", "Did you mean 'step'"),
+        ("bench smoke", "--out"),
+        ("bench smok --out x", "Did you mean 'smoke'"),
+        ("bench --verify .", "no suite.json"),
+    ],
+)
+def test_bad_input(cli, arguments, message):
+    Path("kept").write_text("mine")
+    done = cli(*arguments.split())
+    assert (done.status, done.out) == (2, "") and message in done.err
+    assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("kept", "mine")]
+
+
+def test_names_are_not_markup(cli):
+    assert "[bold]x[/b]" in cli("evaluate", "paper", "--set", "demand.0.name='[bold]x[/b]'").out
