@@ -74,7 +74,7 @@ class Lattice:
         self.points = int(np.prod(self.shape, dtype=float))
         if self.points * self.phases * self.offers > MAX_POINTS:
             raise InputError(
-                f"this learner keeps tables, of up to {MAX_POINTS:,} observations. Use actor-critic."
+                f"this learner keeps tables of up to {MAX_POINTS:,} observations. Use actor-critic."
             )
         self.grid = np.indices(self.shape).reshape(len(self.shape), -1).T
         """The stocks at each point."""
@@ -89,7 +89,8 @@ class Lattice:
 
     def read(self, observations: Array) -> tuple[Array, Array, Array]:
         """Each observation's offer, phase and point. One never seen is read as one that was."""
-        offers, phases = map(np.searchsorted, self._cuts, (observations @ self._codes).T)
+        codes = (observations @ self._codes).T
+        offers, phases = (cuts.searchsorted(x) for cuts, x in zip(self._cuts, codes, strict=True))
         stocks = np.rint(observations[:, self._stocks] * self._units).astype(int) + self.zero
         return offers, phases, self.point(stocks)
 

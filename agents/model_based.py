@@ -98,7 +98,7 @@ class Model:
     money: Array
     """Of each deal."""
     earnings: Array
-    """The mean reward that follows each afterstate: a row for each point, a column for each phase."""
+    """The mean reward that follows each afterstate, by point and phase."""
     chances: sparse.csr_array
     """From each afterstate to each offer, point and phase."""
 

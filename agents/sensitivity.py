@@ -82,8 +82,10 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
     path, rng = Path(task.make_vec(copies, max_episode_steps=-1)), np.random.default_rng(task.seed)
     exploration = 1.0
 
-    def agent(observations: Array) -> Array:
+    def always(observations: Array) -> Array:
         return np.ones(len(observations), dtype=bool)
+
+    agent: Callable[[Array], Array] = always
 
     def behaviour(observations: Array) -> Array:
         coins = rng.random((2, copies))

@@ -35,7 +35,8 @@ def _on_cluster(jobs: Sequence[worker.Job], client: Any) -> Generator[Record, No
     import distributed
 
     try:
-        for future in distributed.as_completed(client.map(worker.execute, list(jobs), pure=False)):
+        futures = client.map(worker.execute, list(jobs), pure=False)
+        for future in distributed.as_completed(futures, loop=client.loop):
             yield future.result()
     except Exception as error:
         raise InputError(

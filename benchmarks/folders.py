@@ -37,7 +37,7 @@ def key_of(record: Record) -> Key:
 
 
 def _slug(name: str) -> str:
-    """A file name for any text, which differs between names even where letter case does not count."""
+    """A file name for any text. Names that differ only in letter case get different ones."""
     slug = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
     return slug if slug == name else f"{slug}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 

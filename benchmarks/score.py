@@ -9,7 +9,7 @@ import numpy as np
 
 from rationing.agents import reading
 from rationing.core.errors import SolverError
-from rationing.core.features import by_offer
+from rationing.core.features import streams_and_levels
 from rationing.core.policy import Policy, moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
@@ -78,11 +78,7 @@ class Scorer:
         wrong = self._model.observation_rates(law)[space.decisions] * (self._best - table)
         erring = np.flatnonzero((wrong != 0) & np.isfinite(margins))
         amounts = wrong[erring] * margins[erring]
-        offers, coordinates = space.split(space.decisions[erring])
-        levels, streams = np.zeros((2, len(erring)), dtype=np.int64)
-        for offer, rows in by_offer(space, offers):
-            levels[rows] = space.level(offer, [axis[rows] for axis in coordinates])
-            streams[rows] = offer.stream
+        streams, levels = streams_and_levels(space, space.decisions[erring])
         losses = {}
         for s in space.controllable:
             found, groups = np.unique(levels[streams == s], return_inverse=True)

@@ -6,7 +6,7 @@ our simulator: money, time at each level, and orders served.
 
 import random
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 import simpy
@@ -38,7 +38,9 @@ class Warehouse:
             self.money -= gap * units * self.holding[p]
             self.level_times[p][units] += gap
 
-    def deliveries(self, offer: Offer, supply: Supply | Any, table: Any) -> Iterator[Any]:
+    def deliveries(
+        self, offer: Offer, supply: Supply | Any, table: Any
+    ) -> Generator[Any, Any, None]:
         (p,), rate = offer.units, supply.rate or 0
         while True:
             yield self.clock.timeout(self.random.expovariate(rate))
@@ -50,7 +52,7 @@ class Warehouse:
             else:
                 self.money -= supply.reject_cost
 
-    def orders(self, offer: Offer, demand: Demand | Any, table: Any) -> Iterator[Any]:
+    def orders(self, offer: Offer, demand: Demand | Any, table: Any) -> Generator[Any, Any, None]:
         needs, rate, low = list(offer.units.items()), demand.rate or 0, demand.low_stock or 0
         while True:
             yield self.clock.timeout(self.random.expovariate(rate))

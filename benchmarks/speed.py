@@ -178,7 +178,8 @@ def _index(name: str, limit: float) -> list[Measure]:
         return 1
 
     measure = _race(name, "index", ours, "markovianbandit", theirs)
-    note = f"the indices differ by at most {np.abs(found[0] - penalty_curve(scenario).index).max():.1g}"
+    apart = np.abs(found[0] - penalty_curve(scenario).index).max()
+    note = f"the indices differ by at most {apart:.1g}"
     return [dataclasses.replace(measure, note=note)]
 
 

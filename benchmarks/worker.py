@@ -152,7 +152,8 @@ def _run(job: Job, folder: str, say: Any) -> dict[str, Any]:
         if not ready:
             say("ready")
         place = traceback.extract_tb(error.__traceback__)[-1]
-        text = f"{type(error).__name__}: {str(error)[:500]} ({Path(place.filename).name}:{place.lineno})"
+        text = f"{type(error).__name__}: {str(error)[:500]}"
+        text += f" ({Path(place.filename).name}:{place.lineno})"
         return records.failure(_heading(job), text, time.perf_counter() - start)
 
 

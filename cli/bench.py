@@ -53,7 +53,7 @@ def command(
 
     if sum(map(bool, (suite, verify, merge))) != 1 or (agent and not suite) or (pack and not merge):
         raise InputError(
-            "give one of: SUITE --agent NAME --out DIR; --verify DIR; --merge A --merge B --out DIR."
+            "give SUITE --agent NAME --out DIR, --verify DIR, or --merge DIR --out DIR."
         )
     if verify:
         _verify(verify, as_json)

@@ -39,6 +39,16 @@ def by_offer(space: Space, offers: Array) -> Iterator[tuple[Offer, Array]]:
         yield space.offers[j], rows
 
 
+def streams_and_levels(space: Space, indices: Array) -> tuple[Array, Array]:
+    """For each of these observations: the stream that offers, and the level that it sees."""
+    offers, coordinates = space.split(indices)
+    streams, levels = np.zeros((2, len(indices)), dtype=np.int64)
+    for offer, rows in by_offer(space, offers):
+        streams[rows] = offer.stream
+        levels[rows] = space.level(offer, [axis[rows] for axis in coordinates])
+    return streams, levels
+
+
 class Features:
     """The layout of the `features` observation."""
 

@@ -10,11 +10,10 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from rationing.benchmarks.folders import Folder
 from rationing.benchmarks.leaderboard import Leaderboard, Row
-from rationing.core.features import by_offer
+from rationing.core.features import streams_and_levels
 from rationing.core.policy import restored
-from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.space import Space, space_of
+from rationing.core.space import space_of
 from rationing.reports import style
 
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
@@ -48,16 +47,6 @@ def curves(board: Leaderboard, path: Path) -> str:
         return style.data_url(figure)
 
 
-def _places(space: Space) -> tuple[Array, Array]:
-    """The stream and the level of each decision."""
-    offers, coordinates = space.split(space.decisions)
-    streams, levels = np.zeros((2, len(offers)), dtype=np.int64)
-    for offer, rows in by_offer(space, offers):
-        streams[rows] = offer.stream
-        levels[rows] = space.level(offer, [axis[rows] for axis in coordinates])
-    return streams, levels
-
-
 def _median_run(folder: Folder, row: Row, position: int) -> Any:
     scenario, seeds = folder.suite.scenarios[position], folder.suite.seeds
     seed = seeds[np.argsort(row.scores[position], kind="stable")[(len(seeds) - 1) // 2]]
@@ -68,7 +57,7 @@ def _median_run(folder: Folder, row: Row, position: int) -> Any:
 def _policies(scenario: Scenario, runs: list[Any]) -> str:
     space = space_of(scenario)
     tables = [np.asarray(restored(scenario, run["policy"])) for run in runs]
-    streams, levels = _places(space)
+    streams, levels = streams_and_levels(space, space.decisions)
     shown = np.unique(streams)[:MAX_STREAMS]
     colours = LinearSegmentedColormap.from_list("accepts", [style.PALE, style.INK])
     with style.figure(11, 1 + 0.26 * len(runs)) as figure:
