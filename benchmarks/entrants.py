@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 
 from rationing.agents import registry
-from rationing.core.errors import InputError, shown
+from rationing.core.errors import InputError, is_name, shown
 
 RULES = ("optimal", "best-levels", "never", "always", "random")
 MAX_SOURCE_BYTES = 32 * 2**20
@@ -65,7 +65,7 @@ def _source_hash(module_name: str) -> str | None:
 def _entrant(name: Any, agent: Any, time_limit: float) -> Entrant:
     learner = registry.find(agent)
     name = learner.name if name is None else name
-    if not isinstance(name, str) or not name.strip() or not name.isprintable() or len(name) > 200:
+    if not is_name(name) or len(name) > 200:
         raise InputError(f"{shown(name)} will not do as an agent's name. Use a short line of text.")
     if name in RULES:
         raise InputError(f"'{name}' is the name of a fixed rule's row. Choose another.")

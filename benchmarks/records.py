@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rationing.benchmarks.runs import Run, versions
 from rationing.benchmarks.score import Scorer, scorer_for
-from rationing.core.errors import InputError
+from rationing.core.errors import InputError, format_problem
 from rationing.core.policy import Policy, constant, restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario, fingerprint
@@ -57,12 +57,10 @@ def checked(record: Any, source: str) -> Record:
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))
-        fix = (
-            "Upgrade rationing."
-            if key == "format"
-            else "Restore the file, or delete it and run again."
-        )
-        raise InputError(f"{source}: {key}: {problem['msg']}. {fix}") from None
+        fix = f"{problem['msg']}. Restore the file, or delete it and run again."
+        if key == "format":
+            fix = format_problem(record.get("format"), RESULT_FORMAT) or fix
+        raise InputError(f"{source}: {key}: {fix}") from None
     if record["error"] is None and None in (record["score"], record["stochastic_score"]):
         raise InputError(
             f"{source}: score: it is missing. Restore the file, or delete it and run again."

@@ -9,7 +9,7 @@ from typing import Any
 
 from rationing.benchmarks.generation import generate
 from rationing.core import builtin
-from rationing.core.errors import InputError, one_of, shown, suggest, whole
+from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.loading import MAX_FILE_BYTES, load
 from rationing.core.scenario import Scenario
@@ -61,13 +61,13 @@ def _listed(data: Mapping[str, Any], key: str, limit: int, example: str) -> list
 
 def _checked(given: Mapping[str, Any], name: str, folder: Path) -> Suite:
     data = {one_of("key", str(key).strip().lower(), _KEYS): item for key, item in given.items()}
-    if data.get("format", SUITE_FORMAT) != SUITE_FORMAT:
-        raise InputError(f"format: this release reads format {SUITE_FORMAT}. Upgrade rationing.")
+    if problem := format_problem(data.get("format", SUITE_FORMAT), SUITE_FORMAT):
+        raise InputError(f"format: {problem}")
     for key in ("steps", "seeds", "scenarios"):
         if key not in data:
             raise InputError(f"{key}: this key is missing. Add `{key} = ...`.")
     name = data.get("name", name)
-    if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= 200:
+    if not is_name(name) or len(name) > 200:
         raise InputError(f"name: {shown(name)} will not do. Use a short line of text.")
     steps, version = (
         whole("steps", data["steps"], 1, 10**12),

@@ -3,6 +3,7 @@
 import difflib
 import importlib.util
 import numbers
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -54,6 +55,27 @@ def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
             return number
     wanted = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
     raise InputError(f"{name} must be a whole number {wanted}, not {shown(value)}.")
+
+
+def is_name(text: Any) -> bool:
+    """Whether it is visible text on one line. Emoji and some scripts need zero-width joiners."""
+    if not isinstance(text, str):
+        return False
+    inked = [c for c in text if c not in "\u200c\u200d" and unicodedata.category(c) != "Zs"]
+    return bool(inked) and "".join(inked).isprintable()
+
+
+def format_problem(version: Any, newest: int) -> str | None:
+    """What is wrong with a file's `format`, and the fix."""
+    if (
+        isinstance(version, bool)
+        or not isinstance(version, int | float)
+        or not (version >= 1 and version % 1 == 0)
+    ):
+        return f"{shown(version)} is not allowed. Use {newest}, without quotes."
+    if version > newest:
+        return f"this release reads up to format {newest}, not {shown(version)}. Upgrade rationing."
+    return None
 
 
 def installed(module: str) -> bool:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rationing.core.errors import InputError, shown
+from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.results import plain
 
 PathLike = str | os.PathLike[str]
@@ -100,12 +100,8 @@ def read_record(path: PathLike, formats: Mapping[str, int]) -> dict[str, Any]:
     record = parse_json(decode(data, path), path)
     if not isinstance(record, dict) or record.get("kind") not in list(formats):
         raise InputError(f"{path}: this is not a saved {kinds}. Give a file that rationing wrote.")
-    version, newest = record.get("format"), formats[record["kind"]]
-    if type(version) is not int or not 1 <= version <= newest:
-        raise InputError(
-            f"{path}: format is {shown(version)}, but this release reads up to format {newest}. "
-            "Upgrade rationing."
-        )
+    if problem := format_problem(record.get("format"), formats[record["kind"]]):
+        raise InputError(f"{path}: format: {problem}")
     return record
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rationing.core import builtin
-from rationing.core.errors import InputError, shown, suggest
+from rationing.core.errors import InputError, is_name, shown, suggest
 from rationing.core.files import MEGABYTE, PathLike, decode, read_bytes
 from rationing.core.scenario import Scenario
 from rationing.core.scenario_text import parse
@@ -49,6 +49,6 @@ def _builtin(name: str) -> Scenario:
 def _read(path: PathLike, source: str) -> Scenario:
     data = parse(decode(read_bytes(path, MAX_FILE_BYTES), source), source)
     stem = Path(path).stem[:200]
-    if stem.strip() and stem.isprintable() and not any(key.lower() == "name" for key in data):
+    if is_name(stem) and not any(key.lower() == "name" for key in data):
         data["name"] = stem
     return Scenario(data, source=source)

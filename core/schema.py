@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic.json_schema import GenerateJsonSchema
 
-from rationing.core.errors import shown
+from rationing.core.errors import is_name, shown
 from rationing.core.results import FrozenDict
 
 FORMAT = 1
@@ -79,7 +79,7 @@ def _rate(value: float) -> float:
 
 
 def _name(value: str) -> str:
-    if not value.strip() or not value.replace("\xa0", " ").isprintable():
+    if not is_name(value):
         raise ValueError(f"{shown(value)} will not do. Use a name of visible text on one line")
     return value
 
@@ -229,7 +229,7 @@ class Product(Table):
 class ScenarioFile(Table):
     """A stock-rationing scenario. One product's keys may stand at the top, with no [[product]]."""
 
-    format: Annotated[int, Field(strict=True, ge=1, le=FORMAT)] = FORMAT
+    format: Annotated[int, Field(strict=True, ge=1, le=FORMAT), _Whole] = FORMAT
     name: Name | None = None
     description: Annotated[str, Field(strict=True, max_length=10_000)] = ""
     capacity: Count | None = None

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from rationing.core import schema
-from rationing.core.errors import shown, suggest
+from rationing.core.errors import format_problem, is_name, shown, suggest
 
 _TABLES: dict[str, type[schema.Table]] = {
     "supply": schema.Supply,
@@ -40,7 +40,7 @@ def _dotted(path: Sequence[Any], data: Any) -> str:
         elif isinstance(data, list | tuple) and isinstance(step, int) and step < len(data):
             data = data[step]
             name = data.get("name", data.get("product")) if isinstance(data, Mapping) else None
-            step = name if isinstance(name, str) and name.strip() and name.isprintable() else step
+            step = name if is_name(name) else step
         parts.append(str(step)[:60])
     return ".".join(parts)
 
@@ -58,8 +58,8 @@ def _problem(error: Mapping[str, Any], path: Sequence[Any]) -> str:
         return f"this key is missing. Add {line or f'`{path[-1]} = ...`'}."
     if kind == "value_error":
         return f"{context['error']}."
-    if list(path) == ["format"]:
-        return f"this release reads format {schema.FORMAT}, not {shown(value)}. Upgrade rationing."
+    if list(path) == ["format"] and (problem := format_problem(value, schema.FORMAT)):
+        return problem
     if kind == "too_short":
         return "it is empty. Give at least one entry."
     if kind == "too_long":

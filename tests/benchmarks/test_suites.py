@@ -72,6 +72,8 @@ def test_a_suite_of_ones_own(tmp_path):
         ({"seeds": [1, 1]}, "twice"),
         ({"steps": 0}, "steps must be"),
         ({"format": 2}, "Upgrade"),
+        ({"format": "1"}, "Use 1, without quotes"),
+        ({"name": "two\nlines"}, "will not do"),
         ({"scenarios": ["paper", "paper"]}, "twice"),
         ({"scenarios": [{"capacity": 3}]}, r"scenarios\.0: supply: this key is missing"),
     ],
@@ -79,3 +81,11 @@ def test_a_suite_of_ones_own(tmp_path):
 def test_bad_suites(change, message):
     with pytest.raises(rationing.InputError, match=message):
         load_suite({"steps": 10, "seeds": [0], "scenarios": ["paper"]} | change)
+
+
+@pytest.mark.parametrize("name", ["\U0001f469\u200d\U0001f3a8", "no\xa0break", "wide\u3000space"])
+def test_names_and_formats_as_other_programs_write_them(name, tmp_path):
+    rationing.load("paper").replace({"name": name, "format": 1.0}).save(tmp_path / "s.toml")
+    keys = {"format": 1.0, "name": name, "steps": 10, "seeds": [0]}
+    suite = load_suite(keys | {"scenarios": [str(tmp_path / "s.toml")]})
+    assert (suite.name, suite.names()) == (name, [name])

@@ -71,6 +71,7 @@ def test_files_as_people_save_them(encoding, ending, tmp_path):
         ("unit_cost = 5", "", r"supply\.unit_cost: this key is missing\. Add"),
         ("capacity = 100", "capacity = 10000001", r"capacity: .* limit of 10,000,000"),
         ("format = 1", "format = 2", r"format: .*Upgrade"),
+        ("format = 1", 'format = "1"', r"format: .*Use 1, without quotes"),
         ("holding_cost = 1", "holding_cost = [1, 2]", r"holding_cost: .* Give 101"),
         ("holding_cost = 1", "holding_cost = " + "[" * 5000, "nested"),
         ('"priority"', '"regular"', r"name 'regular' is repeated"),
