@@ -8,11 +8,14 @@ import numpy as np
 
 from rationing.core.errors import one_of, whole
 from rationing.core.scenario import Scenario
+from rationing.solvers import oracle
+from rationing.solvers.critical_levels import best_levels
 from rationing.solvers.model import model_of
-from rationing.solvers.oracle import solver_for
 
 # A draw is kept if the optimum beats a coin flip by this share of all the money that moves.
 MATTERS = 0.005
+# A band is kept if the best threshold scores less than this.
+BAND_SCORE = 0.9
 
 Draw = Callable[[float, float], float]
 
@@ -41,6 +44,16 @@ def _two_class(draw: Draw) -> dict[str, Any]:
             },
         ],
     }
+
+
+def _band(draw: Draw) -> dict[str, Any]:
+    """Supply is ample and a sale brings less than its unit costs, so at the top it may not pay."""
+    data, capacity = _two_class(draw), int(draw(10, 41))
+    (first, second), supply = data["demand"], data["supply"]
+    supply |= {"rate": draw(first["rate"] + second["rate"] / 2, 2 * first["rate"] + second["rate"])}
+    even = second["price"] + second["lost_sale_cost"] + supply["reject_cost"] - supply["unit_cost"]
+    second |= {"low_stock": capacity, "penalty": draw(even, even + supply["unit_cost"])}
+    return data | {"capacity": capacity, "holding_cost": draw(0.3, 2.5)}
 
 
 def _retimed(stream: dict[str, Any], draw: Draw, phases: bool) -> dict[str, Any]:
@@ -91,19 +104,29 @@ def _general(draw: Draw) -> dict[str, Any]:
     }
 
 
-KINDS = {"two-class": _two_class, "general": _general}
+KINDS = {"two-class": _two_class, "band": _band, "general": _general}
 
 
-def _matters(scenario: Scenario) -> bool:
-    solver = solver_for(scenario)
+def _kept(scenario: Scenario, kind: str) -> bool:
+    solver = oracle.solver_for(scenario)
     best = solver.solve(lambda *_: None)
     coin = np.full(len(best.margins), 0.5)
     profit, _, law = solver.long_run(coin)
-    return best.profit - profit > MATTERS * model_of(scenario).accounts(coin, law)[2]
+    gain = best.profit - profit
+    if gain <= MATTERS * model_of(scenario).accounts(coin, law)[2]:
+        return False
+    return (
+        kind != "band"
+        or best_levels(scenario, oracle.solve(scenario)).gap > (1 - BAND_SCORE) * gain
+    )
 
 
 def generate(seed: int, *, kind: str = "two-class") -> Scenario:
-    """A random scenario in which the policy matters. `kind` is "two-class" or "general"."""
+    """A random scenario in which the policy matters.
+
+    `kind` is "two-class", where a threshold is nearly always optimal; "band", with two classes and
+    no threshold that scores 0.9; or "general".
+    """
     make = KINDS[one_of("kind", kind, KINDS)]
     source = random.Random(whole("seed", seed))  # Python promises this stream; NumPy does not.
     name = f"generated-{seed}" if kind == "two-class" else f"generated-{kind}-{seed}"
@@ -111,6 +134,6 @@ def generate(seed: int, *, kind: str = "two-class") -> Scenario:
     def draw(low: float, high: float) -> float:
         return round(low + (high - low) * source.random(), 2)
 
-    while not _matters(scenario := Scenario({"name": name} | make(draw))):
+    while not _kept(scenario := Scenario({"name": name} | make(draw)), kind):
         pass
     return scenario

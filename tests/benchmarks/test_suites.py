@@ -45,11 +45,13 @@ def test_general_is_not_won_by_a_fixed_rule():
         assert rationing.score(name, "best-levels").score < 0.9
 
 
-@pytest.mark.parametrize("kind", ["two-class", "general"])
+@pytest.mark.parametrize("kind", ["two-class", "band", "general"])
 def test_generated_scenarios_differ_and_matter(kind):
     drawn = [rationing.generate(seed, kind=kind) for seed in range(6)]
     assert len(set(drawn)) == 6 and drawn[3] == rationing.generate(3, kind=kind)
     assert all(rationing.score(scenario, "random").gap > 0.05 for scenario in drawn)
+    if kind == "band":
+        assert all(rationing.score(scenario, "best-levels").score < 0.9 for scenario in drawn)
 
 
 def test_a_suite_of_ones_own(tmp_path):
