@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from rationing.core.errors import InputError, shown, whole
@@ -18,6 +19,7 @@ from rationing.envs.copies import DEFAULT_PERIOD
 MAX_PERIOD_ENTRIES = 10**8
 _BATCH_ENTRIES = 2**21
 _SLACK = 1e-4  # Networks work in float32.
+_LOAD = "VecNormalize.load(path, make_vec_env(scenario))"
 _MEMORY = "An agent with memory cannot be scored exactly, since its observations are not its state"
 
 
@@ -29,6 +31,16 @@ def is_model(agent: Any) -> bool:
 def _no_gradients() -> Any:
     torch = sys.modules.get("torch")
     return torch.no_grad() if torch else contextlib.nullcontext()
+
+
+def _call(function: Any, observations: Array) -> Any:
+    try:
+        return function(observations)
+    except (ValueError, TypeError, IndexError) as error:
+        error.add_note(
+            f"The agent was given a batch of observations, of shape {observations.shape}."
+        )
+        raise
 
 
 def _model_output(model: Any, observations: Array, greedy: bool) -> Any:
@@ -68,8 +80,9 @@ class Reader:
             self.period = None
         elif is_model(agent):
             self._inspect_model(observation)
-            if normalize is None and hasattr(agent, "get_vec_normalize_env"):
-                normalize = agent.get_vec_normalize_env()
+            if hasattr(agent, "get_vec_normalize_env"):
+                self._check_wrappers(normalize is not None)
+                normalize = agent.get_vec_normalize_env() if normalize is None else normalize
         elif not callable(agent):
             raise InputError(
                 "an agent is a policy, a trained run, an SB3 model, or a function from a batch of "
@@ -79,7 +92,36 @@ class Reader:
             normalize, "normalize_obs", normalize
         )
         if self._normalize is not None and not callable(self._normalize):
-            raise InputError(f"normalize is a VecNormalize or a function, not {shown(normalize)}.")
+            raise InputError(
+                f"normalize is a function or a VecNormalize, not {shown(normalize)}. Saved "
+                f"statistics are opened by {_LOAD}."
+            )
+
+    def _check_wrappers(self, told: bool) -> None:
+        """Refuse a model that saw other observations than ours, unless we are `told` which."""
+        model, found = self._agent, None
+        layer = getattr(getattr(model.get_env(), "unwrapped", None), "envs", [None])[0]
+        while isinstance(layer, gym.Wrapper):
+            if isinstance(layer, gym.ActionWrapper):
+                raise InputError(
+                    f"{type(layer).__name__} changes this model's actions. Score a function that "
+                    "gives the probabilities of accepting."
+                )
+            if isinstance(layer, gym.ObservationWrapper):
+                found = f"passes its observations through {type(layer).__name__}"
+            layer = layer.env
+        # A model keeps its last observations, even in its file. Scaling shows in them.
+        scaler = model.get_vec_normalize_env()
+        last = getattr(model, "_last_obs", None) if scaler is None else scaler.old_obs
+        if self._observation == "features" and isinstance(last, np.ndarray):
+            asked = last[..., Features(self._space).names.index("decision")]
+            if np.abs(last).max() > 1 or not np.isin(asked, (0, 1)).all():
+                found = found or "was trained on scaled observations"
+        if found and not told:
+            raise InputError(
+                f"this model {found}. Pass normalize=, a function that does the same to a batch, "
+                f"or for SB3's statistics {_LOAD}."
+            )
 
     def _inspect_model(self, observation: str | None) -> None:
         model, space = self._agent, self._space
@@ -126,9 +168,12 @@ class Reader:
             elif (torch := sys.modules.get("torch")) and isinstance(agent, torch.nn.Module):
                 answer = agent(torch.as_tensor(seen))
             else:
-                answer = agent(seen)
+                answer = _call(agent, seen)
         if isinstance(answer, tuple):
-            raise InputError(f"the agent returns a tuple. Return probabilities alone. {_MEMORY}.")
+            raise InputError(
+                "the agent returns a tuple. Return probabilities alone, or pass an SB3 model "
+                f"itself and not its predict. {_MEMORY}."
+            )
         try:
             chances = np.array(
                 answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer, float

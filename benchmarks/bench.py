@@ -84,6 +84,7 @@ def run(
     """Do every run that the folder lacks."""
     suite = folder.suite
     for agent in agents:
+        folder.drop_if_all_failed(agent.name, agent.settings)
         folder.require_settings(agent.name, agent.settings)
     paths = None if scheduler else tuple(map(os.path.abspath, sys.path))
     todo = [

@@ -72,7 +72,7 @@ class Folder:
         self.path = Path(path)
         self.records: dict[Key, Record] = {}
         self.sources: dict[Key, str] = {}
-        self._settings: dict[str, dict[str, Any]] = {}
+        self._settings: dict[str, tuple[dict[str, Any], str]] = {}
         file = self.path / "suite.json"
         if file.exists():
             saved = read_record(file, {"suite": SUITE_FORMAT})
@@ -98,14 +98,35 @@ class Folder:
         if change := _difference(_outline(self.suite), _outline(suite)):
             raise InputError(f"{self.path} holds another suite ({change}). Choose another folder.")
 
-    def require_settings(self, agent: str, settings: Any) -> None:
-        if change := _difference(
-            self._settings.setdefault(agent, plain(settings)), plain(settings)
-        ):
+    def require_settings(self, agent: str, settings: Any, source: str | None = None) -> None:
+        """`source` is the file that `settings` come from, if they are not of a run to come."""
+        wanted = plain(settings)
+        known, place = self._settings.setdefault(agent, (wanted, source or str(self.path)))
+        if change := _difference(known, wanted):
+            change = "its code has changed" if change.startswith("source:") else change
+            if source:
+                raise InputError(
+                    f"{place} and {source} hold {shown(agent)} with different settings ({change}). "
+                    "Run one of them under another name, with --agent NAME=AGENT."
+                )
             raise InputError(
                 f"{self.path} holds {shown(agent)} with other settings ({change}). Choose another "
-                "folder, or give the agent another name."
+                "folder, or another name with --agent NAME=AGENT."
             )
+
+    def drop_if_all_failed(self, agent: str, settings: Any) -> None:
+        """Make room for a mended agent, if its earlier form left nothing but failures."""
+        keys = [key for key in self.records if key[0] == agent]
+        if (
+            keys
+            and self._settings[agent][0] != plain(settings)
+            and all(self.records[key]["error"] is not None for key in keys)
+            and all(Path(self.sources[key]).is_file() for key in keys)  # None is in the pack.
+        ):
+            del self._settings[agent]
+            for key in keys:
+                del self.records[key]
+                Path(self.sources.pop(key)).unlink()
 
     def admit(self, record: Record, source: str) -> bool:
         """Take in a record, without writing it. False if that very run is here already."""
@@ -115,7 +136,7 @@ class Folder:
             raise InputError(
                 f"{source}: its scenario or seed is not of this suite. Remove the run."
             )
-        self.require_settings(key[0], record["settings"])
+        self.require_settings(key[0], record["settings"], source)
         if old := self.records.get(key):
             if old["policy"] != record["policy"] and record["settings"]:
                 raise InputError(

@@ -124,7 +124,7 @@ def _supply(base: Scenario, penalty: float, number: int) -> tuple[list[Compariso
         along = (busy.replace({_LOW_STOCK: k, _RATE: rate}) for rate in rates.tolist())
         threshold = k + 1 if penalty == HIGH else 1
         profits[f"K = {k}"] = np.array([threshold_profit(s, threshold) for s in along])
-    span = f"lam from {rates[0]:g} to {rates[-1]:g}"
+    span = f"mu1 = 30, mu2 = 40, lam from {rates[0]:g} to {rates[-1]:g}"
     rows = [
         Comparison(
             3, f"P = {penalty}, {name}, {policy} serving, {span}", "rises", _shape(rates, row)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rationing.benchmarks.runs import Run, versions
 from rationing.benchmarks.score import Scorer, scorer_for
-from rationing.core.errors import InputError, format_problem
+from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy import Policy, constant, restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario, fingerprint
@@ -127,6 +127,21 @@ def of_rule(name: str, scenario: Scenario) -> Record:
     else:
         policy = best.policy if name == "optimal" else best_levels(scenario, best).policy
     return _success(heading(name, {}, scenario, None), 0.0, policy, policy, [])
+
+
+def policy_of(record: Record, scenario: Scenario, source: str, *, greedy: bool) -> Policy:
+    """The policy that a run ended with."""
+    if checked(record, source)["error"] is not None:
+        raise InputError(f"{source}: this run failed, and has no policy. Name another.")
+    if record["scenario_hash"] != fingerprint(scenario):
+        raise InputError(
+            f"{source}: this run is of {shown(record['scenario'])}, which differs from the "
+            "scenario given. Use the one in its suite."
+        )
+    try:
+        return restored(scenario, (not greedy and record["stochastic_policy"]) or record["policy"])
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def discrepancies(record: Record, scorer: Scorer) -> list[str]:

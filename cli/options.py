@@ -1,14 +1,17 @@
 """The arguments and options that several commands share."""
 
+import itertools
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rationing.cli import output
 from rationing.core.errors import InputError, shown, whole
 
 if TYPE_CHECKING:
     from rationing.core.scenario import Scenario
 
+SHOWN_REMARKS = 10
 POLICY_HELP = (
     "optimal, best-levels, never, always, random, threshold:5, levels:retail=7,supply=12, "
     "probabilities such as 0,0.5,1, or the path of a saved policy or run."
@@ -39,5 +42,9 @@ def load(name: str, changes: list[str] | None) -> "Scenario":
     """The scenario that a command was given, with its `--set` changes."""
     from rationing.core.loading import load
     from rationing.core.overrides import parse_assignments
+    from rationing.core.remarks import idle_keys
 
-    return load(name).replace(parse_assignments(changes or []))
+    scenario = load(name).replace(parse_assignments(changes or []))
+    for remark in itertools.islice(idle_keys(scenario), SHOWN_REMARKS):
+        output.note(f"note: {remark}")
+    return scenario

@@ -20,6 +20,7 @@ METHOD_HELP = (
 
 def print_rules(policy: Any) -> None:
     """A line for each stream that follows one rule, and a table for the others."""
+    from rationing.core.remarks import phase_meanings
     from rationing.core.rules import describe
 
     rules = describe(policy, SHOWN_ROWS)
@@ -28,6 +29,8 @@ def print_rules(policy: Any) -> None:
         print("\n".join(lines or ["There is nothing to decide."]) + "\n")
     rows = [(rule.stream, rule.when, rule.action) for rule in rules if rule.when]
     output.table(["stream", "when", "do"], rows, text=3)
+    if rows and (meanings := list(phase_meanings(policy.scenario))):
+        print("\n".join(meanings) + "\n")
 
 
 def command(

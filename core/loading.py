@@ -34,10 +34,11 @@ def load(scenario: ScenarioLike) -> Scenario:
         if scenario.lower() in builtin.names():
             return _builtin(scenario.lower())
         if not os.path.lexists(scenario) and not any(mark in scenario for mark in "./\\"):
-            raise InputError(
-                f"{shown(scenario)} is neither a file nor a built-in scenario. "
-                + suggest(scenario, builtin.names())
+            files = [scenario + end for end in (".toml", ".json") if os.path.exists(scenario + end)]
+            hint = (
+                f"Did you mean {shown(files[0])}?" if files else suggest(scenario, builtin.names())
             )
+            raise InputError(f"{shown(scenario)} is neither a file nor a built-in scenario. {hint}")
     return _read(scenario, str(scenario))
 
 

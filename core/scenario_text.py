@@ -48,6 +48,10 @@ def _syntax_problem(message: str, text: str) -> str:
         fix = "Replace its no-break spaces with plain ones."
     elif re.search(r"=\s*-?\d+,\d", line):
         fix = "Write numbers with a decimal point and no commas."
+    elif re.search(r"=\s*(True|TRUE|False|FALSE)\b", line):
+        fix = "Write true and false in lower case."
+    elif "twice" in message and (table := re.match(r"\s*\[(demand|supply|product)\]", line)):
+        fix = f"For several of them, write [[{table[1]}]] each time, with two brackets."
     else:
         fix = "Write `key = value`, with text in quotes, and each key once."
     return f"line {number}, {shown(line)}: not valid TOML ({message.split(' (at ')[0]}). {fix}"

@@ -50,6 +50,11 @@ def _problem(error: Mapping[str, Any], path: Sequence[Any]) -> str:
     if kind == "extra_forbidden":
         parents = [step for step in path[:-1] if step in _TABLES]
         table = _TABLES[parents[-1]] if parents else schema.ScenarioFile
+        homes = [name for name, own in _TABLES.items() if path[-1] in own.model_fields]
+        if homes and not parents:
+            ways = (f"{h}.{'NAME.' * (h == 'demand')}{path[-1]}" for h in homes if h != "two_speed")
+            if listed := " or ".join(ways):
+                return f"this key belongs in a table. Use {listed}."
         return f"unknown key. {suggest(path[-1], table.model_fields)}"
     if kind == "missing":
         if isinstance(path[-1], int):
@@ -66,6 +71,8 @@ def _problem(error: Mapping[str, Any], path: Sequence[Any]) -> str:
         return f"it has too many entries. Give at most {context['max_length']:,}."
     if kind == "tuple_type" and path[-1] in _TABLES:
         return f"this must be a list of tables. Write [[{path[-1]}]], with two brackets."
+    if kind == "dict_type" and path[-1:] == ["sizes"]:
+        return f"{shown(value)} is not allowed. Give each size its share: {{ 1 = 0.7, 3 = 0.3 }}."
     if kind in _WANTED:
         return f"{shown(value)} is not allowed. Use {_WANTED[kind].format(**context)}."
     return f"{error['msg']}, not {shown(value)}."

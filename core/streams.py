@@ -86,7 +86,7 @@ def _check_matrices(stream: Stream, where: str) -> None:
     for _ in range(count.bit_length()):
         reach = (reach.astype(float) @ reach) > 0
     if not reach.all():
-        start, end = np.argwhere(~reach)[0] + 1
+        start, end = np.argwhere(~reach)[0]
         raise InputError(
             f"{where}.d0: d0 + d1 is not irreducible: phase {start} never leads to phase {end}. "
             "Add a rate that links them, or remove a phase."

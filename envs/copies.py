@@ -123,7 +123,8 @@ class Copies:
         if self.period is not None:
             wanted = f"{self._action_shape[1]:,} bits, one for each decision"
         each = f", for each of {self.count:,} copies" if self.count > 1 else ""
-        raise InputError(f"an action is {wanted}{each}; got {shown(actions)}.")
+        got = actions[0] if self.count == 1 and given.shape[:1] == (1,) else actions
+        raise InputError(f"an action is {wanted}{each}; got {shown(got)}.")
 
     def step(self, actions: Any, resting: Array) -> tuple[Array, Array, Array]:
         """Step all copies but the resting ones. Returns new observations, rewards and times."""

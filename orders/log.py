@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rationing.core.errors import InputError, shown
+from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.orders import amounts, classes, dates, table
 from rationing.orders.labels import tidy
@@ -259,7 +259,8 @@ def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> Log:
     """Read a file or a data frame."""
     if recipe.time is None or recipe.class_ is None:
         raise InputError(
-            "name the log's columns with --time and --class (time= and class_= in Python)."
+            "name the log's columns with --time and --class (time= and class_= in Python). "
+            + suggest("", table.names(log, recipe.sheet))
         )
     named = (*recipe.time, recipe.class_, recipe.quantity, recipe.price, recipe.invoice)
     wanted = [name for name in dict.fromkeys((*named, *(recipe.where or ()))) if name is not None]

@@ -130,6 +130,11 @@ def _header(log: Any, wanted: Sequence[str], sheet: str | None) -> _Header:
     return best
 
 
+def names(log: Any, sheet: str | None) -> list[str]:
+    """The columns of the row that looks most like a header."""
+    return [name for name in _header(log, ["time"], sheet).names if name]
+
+
 def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, int]:
     places = {}
     for name in wanted:

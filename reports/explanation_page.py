@@ -6,6 +6,7 @@ import numpy as np
 
 from rationing.benchmarks.explanation import Explanation
 from rationing.core.files import PathLike
+from rationing.core.remarks import phase_meanings
 from rationing.core.scenario_text import to_toml
 from rationing.reports import explanation_plots as plots
 from rationing.reports import explanation_words as words
@@ -27,6 +28,7 @@ def write(found: Explanation, path: PathLike, *, overwrite: bool) -> None:
         earnings=words.earnings(found),
         stability=words.stability(found),
         kinds=kinds,
+        phases=list(phase_meanings(scenario)),
         amount=partial(words.amount, found),
         several_cases=any((m.least != m.most).any() for m in found.margins.values()),
         unbounded=any(np.isinf([m.least, m.most]).any() for m in found.margins.values()),

@@ -20,8 +20,13 @@ NAMES = ("optimal", "best-levels", *CHANCES, "threshold:N", "levels:NAME=N,...")
 
 
 def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy:
+    from rationing.benchmarks import records
+
     file = Path(path) / "run.json" if Path(path).is_dir() else path
-    record = read_record(file, {"policy": POLICY_FORMAT, "run": RUN_FORMAT})
+    formats = {"policy": POLICY_FORMAT, "run": RUN_FORMAT, "result": records.RESULT_FORMAT}
+    record = read_record(file, formats)
+    if record["kind"] == "result":
+        return records.policy_of(record, scenario, str(file), greedy=greedy)
     policy = saved_policy(record, file, greedy=greedy)
     try:
         return moved_to(policy, scenario)

@@ -229,6 +229,21 @@ def test_other_settings_are_refused(results):
             rationing.bench(suite, "differential-q", out=results.path, time_limit=limit)
 
 
+def test_a_mended_agent_replaces_its_failures_but_no_result(results, tmp_path):
+    assert rationing.bench(SUITE, {"mine": lambda task: 1 / 0}, out=tmp_path).failures
+    board = rationing.bench(SUITE, {"mine": "differential-q"}, out=tmp_path)
+    (row,) = (row for row in board.rows if row.learned)
+    assert not board.failures
+    assert rationing.score("band", tmp_path / "runs" / "mine" / "band.seed0.json").score == row.iqm
+    with pytest.raises(rationing.InputError, match="other settings"):
+        rationing.bench(SUITE, {"mine": "sensitivity"}, out=tmp_path)
+
+    rationing.bench(SUITE, "differential-q", out=tmp_path)
+    with pytest.raises(rationing.InputError, match="different settings") as refusal:
+        rationing.merge_results([results.path, tmp_path], out=tmp_path / "both")
+    assert str(results.path) in str(refusal.value) and "both" not in str(refusal.value)
+
+
 @pytest.mark.parametrize("pack", [False, True])
 def test_folders_merge(results, tmp_path, pack):
     theirs = rationing.bench(SUITE, "theirs=differential-q", out=tmp_path / "theirs")

@@ -117,9 +117,35 @@ def test_the_score_survives_saving_with_normalisation(tmp_path):
     loaded = PPO.load(tmp_path / "model")
     statistics = VecNormalize.load(tmp_path / "statistics", make_vec_env("band"))
     assert rationing.score("band", loaded, greedy=False, normalize=statistics).score == before
-    assert rationing.score("band", loaded, greedy=False).score != before
+    with pytest.raises(rationing.InputError, match="trained on scaled observations"):
+        rationing.score("band", loaded)
     with pytest.raises(rationing.InputError, match="can run code"):
         rationing.score("band", tmp_path / "model.zip")
+
+
+@pytest.mark.parametrize("algorithm", [A2C, DQN])
+def test_wrappers_are_never_ignored(algorithm, tmp_path):
+    plain = algorithm("MlpPolicy", gym.make("Rationing-v0"), seed=0).learn(20)
+    plain.save(tmp_path / "plain")
+    loaded = algorithm.load(tmp_path / "plain")
+    assert rationing.score("paper", loaded).score == rationing.score("paper", plain).score
+
+    env = gym.wrappers.NormalizeObservation(gym.make("Rationing-v0"))
+    model = algorithm("MlpPolicy", env, seed=0).learn(20)
+    with pytest.raises(rationing.InputError, match="NormalizeObservation. Pass normalize="):
+        rationing.score("paper", model)
+    told = rationing.score("paper", model, normalize=np.negative).policy
+    seen = -rationing.observations("paper")[1:16]
+    assert np.array_equal(told, model.predict(seen, deterministic=True)[0])
+
+    flipped = gym.wrappers.TransformAction(gym.make("Rationing-v0"), lambda a: 1 - a, None)
+    with pytest.raises(rationing.InputError, match="changes this model's actions"):
+        rationing.score("paper", algorithm("MlpPolicy", flipped))
+
+
+def test_a_function_of_one_observation_is_told_of_the_batch():
+    with pytest.raises(ValueError, match="given a batch"):
+        rationing.score("paper", lambda features: 1 if features[0] > 0.2 else 0)
 
 
 def test_the_callback_draws_a_curve_and_changes_nothing():

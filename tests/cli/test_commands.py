@@ -118,5 +118,26 @@ def test_bad_input(cli, arguments, message):
     assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("kept", "mine")]
 
 
+@pytest.mark.parametrize(
+    ("change", "remark"),
+    [
+        ("demand.priority.penalty=3", "priority: penalty has no effect"),
+        ("demand.priority.waits=true", "priority: waits has no effect"),
+        ("backorder_limit=3", "backorder_limit has no effect"),
+        ("backorder_cost=3", "backorder_cost has no effect"),
+        ("supply.sizes={21=1}", "lots of 21 never fit"),
+        ("demand.regular.sizes={21=1}", "orders of 21 can never be served"),
+        ("supply.sizes={20=1}", ""),
+    ],
+)
+def test_keys_with_no_effect_are_noted(cli, change, remark):
+    done = cli("scenarios", "band", "--set", change)
+    assert (done.status, done.err.count("note:")) == (0, bool(remark)) and remark in done.err
+
+
+def test_rules_say_what_phases_mean(cli):
+    assert "priority comes at rate 8 in phase 0, and 0.5 in phase 1." in cli("solve", "bursty").out
+
+
 def test_names_are_not_markup(cli):
     assert "[bold]x[/b]" in cli("evaluate", "paper", "--set", "demand.0.name='[bold]x[/b]'").out
