@@ -47,7 +47,7 @@ def _changed(settings: Any, changes: Mapping[str, Any]) -> Any:
                 f"the setting {key} must be {wanted.get(kind, f'like {defaults[key]!r}')}, "
                 f"not {shown(value)}."
             )
-        if value == 0 and kind is int and defaults[key] > 0:
+        if value == 0 and kind is int and key != "octaves":
             raise InputError(f"the setting {key} must be at least 1.")
         checked[key] = value
     return dataclasses.replace(settings, **checked)

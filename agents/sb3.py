@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import stable_baselines3 as sb3
+import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 from torch.distributions import Distribution
@@ -39,15 +41,20 @@ class Settings:
 @dataclasses.dataclass(frozen=True)
 class PPO(Settings):
     algorithm = sb3.PPO
+    copies: int = 32
+    episode: int = 10_000
     width: int = 32
     standardise: bool = False
+    octaves: int = 2
+    """Ours too: the network also sees the sine and cosine of each feature, at this many doubling
+    frequencies. Without them it seldom learns to refuse at the top of a band."""
     learning_rate: float = 0.01
     n_steps: int = 32
     batch_size: int = 512
     n_epochs: int = 5
-    gamma: float = 0.999
+    gamma: float = 0.998
     gae_lambda: float = 0.5
-    ent_coef: float = 0.0
+    ent_coef: float = 0.03
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,6 +109,18 @@ class Centred(VecEnvWrapper):
         return observations, scaled.astype(np.float32), ended, infos
 
 
+class Waves(BaseFeaturesExtractor):
+    """Fourier features beside the plain ones."""
+
+    def __init__(self, space: Any, octaves: int) -> None:
+        super().__init__(space, space.shape[0] * (1 + 2 * octaves))
+        self._frequencies = torch.pi * 2.0 ** torch.arange(octaves)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        angles = (features[..., None] * self._frequencies).flatten(1)
+        return torch.cat([features, angles.sin() / 2, angles.cos() / 2], dim=1)
+
+
 class _Reports(BaseCallback):
     def __init__(self, task: Task, count: int) -> None:
         super().__init__()
@@ -136,6 +155,9 @@ def train(task: Task, settings: Settings) -> BaseAlgorithm:
     if settings.anneal:
         options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     network: dict[str, Any] = {"net_arch": [settings.width] * 2}
+    if octaves := options.pop("octaves", 0):
+        network["features_extractor_class"] = Waves
+        network["features_extractor_kwargs"] = {"octaves": octaves}
     if settings.algorithm is sb3.PPO:  # SB3's own Adam, in one call for all weights.
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
     env = Centred(env) if settings.centre else env
