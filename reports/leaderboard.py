@@ -69,7 +69,7 @@ def markdown(board: Leaderboard) -> str:
         [
             f"<!-- rationing, leaderboard format {LEADERBOARD_FORMAT} -->",
             f"# Suite {_text(board.suite)}, version {board.version}\n",
-            f"{board.steps:,} steps, {len(board.seeds)} seeds.\n",
+            f"{board.steps:,} steps, {len(board.seeds)} seed{'s' * (len(board.seeds) > 1)}.\n",
             _markdown_table(HEADER, [cells(row) for row in board.rows]),
             "The mean score on each scenario:\n",
             _markdown_table(*by_scenario(board)),
