@@ -112,7 +112,7 @@ class Reader:
             layer = layer.env
         # A model keeps its last observations, even in its file. Scaling shows in them.
         scaler = model.get_vec_normalize_env()
-        last = getattr(model, "_last_obs", None) if scaler is None else scaler.old_obs
+        last = getattr(scaler, "old_obs", None) if scaler else getattr(model, "_last_obs", None)
         if self._observation == "features" and isinstance(last, np.ndarray):
             asked = last[..., Features(self._space).names.index("decision")]
             if np.abs(last).max() > 1 or not np.isin(asked, (0, 1)).all():

@@ -13,14 +13,14 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_check_theory(capsys):
-    runpy.run_path(ROOT / "examples" / "check_theory.py")
+    runpy.run_path(str(ROOT / "examples" / "check_theory.py"))
     exact, *measured = map(float, re.findall(r": +([\d.]+)", capsys.readouterr().out))
     assert measured == pytest.approx([exact] * 2, abs=0.2)
 
 
 def test_train_ppo(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["train_ppo.py", "4000"])
-    names = runpy.run_path(ROOT / "examples" / "train_ppo.py")
+    names = runpy.run_path(str(ROOT / "examples" / "train_ppo.py"))
     assert names["callback"].curve[-1].score == rationing.score("band", names["model"]).score
 
 
