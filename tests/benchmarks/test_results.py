@@ -1,0 +1,44 @@
+"""The published results open, earn their scores, and are what the docs say."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import rationing
+from rationing.agents.registry import LEARNERS, find
+from rationing.benchmarks.folders import Folder
+from rationing.benchmarks.leaderboard import rank
+from rationing.benchmarks.suites import load_suite
+from rationing.reports import leaderboard as report
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("suite", ["core", "general", "fresh"])
+def test_the_docs_show_the_results_of_todays_suites_and_settings(suite):
+    folder = Folder(ROOT / "results" / suite, load_suite(suite))
+    board = rank(folder)
+    learned = {row.agent for row in board.rows if row.learned}
+    assert suite == "fresh" or learned == set(LEARNERS)
+    for agent in learned:
+        folder.require_settings(agent, {"agent": agent, "time_limit": 3600, **find(agent).settings})
+    assert not report.stale_tables(board) and not any(row.failed for row in board.rows)
+    section = (ROOT / "docs" / "leaderboard.md").read_text().split(f"### {suite}\n")[1]
+    lines = [line for line in section.split("\n#")[0].splitlines() if line.startswith("|")]
+    assert len(lines) > len(learned) and set(lines) <= set(report.markdown(board).splitlines())
+
+
+def test_core_verifies_and_a_run_repeats():
+    assert rationing.verify_results(ROOT / "results" / "core").ok
+    published = Folder(ROOT / "results" / "core").records["differential-q", "band", 0]
+    assert rationing.train("band", seed=0).score == pytest.approx(published["score"])
+
+
+def test_the_docs_own_suite_and_agent_run(tmp_path):
+    text, names = (ROOT / "docs" / "leaderboard.md").read_text(), {}
+    (tmp_path / "suite.toml").write_text(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    for scenario in load_suite(tmp_path / "suite.toml").scenarios:
+        run = rationing.train(scenario, names["train"], steps=100)
+        assert run.curve[-1].steps == 96 and run.score <= 1
