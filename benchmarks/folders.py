@@ -6,7 +6,9 @@ A packed folder has its runs as lines of `runs.jsonl.xz`, and may have loose one
 import hashlib
 import json
 import lzma
+import os
 import re
+import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -63,6 +65,18 @@ def _unpacked(path: Path) -> Iterator[tuple[Any, str]]:
                 yield parse_json(line.decode(), source), source
     except (lzma.LZMAError, EOFError, UnicodeDecodeError, OSError) as error:
         raise InputError(f"{path}: cannot unpack it ({error}). Restore the file.") from None
+
+
+def refuse_packed(path: Path) -> None:
+    """Refuse a `path` that should be one run, but is a pack or a run that is only in one."""
+    if os.path.isfile(path) and path.name != PACK:
+        return
+    for folder in (path, *path.parents[:3]):
+        if os.path.isfile(folder / PACK):
+            raise InputError(
+                f"{path}: the runs of {folder} are packed. Give each its own file with: "
+                f"rationing bench --merge {shlex.quote(str(folder))} --out FOLDER"
+            )
 
 
 class Folder:

@@ -1,6 +1,7 @@
 """The leaderboard's pictures: learning curves, performance profiles and policies."""
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.folders import Folder
 from rationing.benchmarks.leaderboard import Leaderboard, Row
 from rationing.core.features import streams_and_levels
@@ -23,15 +25,23 @@ def _short(name: str) -> str:
     return name if len(name) <= 28 else name[:27] + "\u2026"
 
 
+def looks(agents: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A line for each agent. Ours keep theirs in every picture, and others take those left."""
+    lines = [{"color": c, "ls": ls} for ls in ("-", ":", "-.") for c in style.COLOURS]
+    ours = {name: line for name, line in zip(LEARNERS, lines, strict=False) if name in agents}
+    spare = itertools.cycle([line for line in lines if line not in ours.values()])
+    return ours | {name: next(spare) for name in sorted(agents) if name not in ours}
+
+
 def curves(board: Leaderboard, path: Path) -> str:
     """Save the learning curves and the performance profiles, and return them for a page."""
     rows = [row for row in board.rows if row.learned or row.agent == "best-levels"]
-    looks = ({"color": c, "ls": ls} for ls in itertools.cycle("-:") for c in style.COLOURS)
+    chosen = looks([row.agent for row in rows if row.learned])
     with style.figure(11, 4) as figure:
         left, right = figure.subplots(1, 2)
         levels, lines = np.linspace(0, 1, 501), []
         for row in rows:
-            look: Any = next(looks) if row.learned else {"color": style.GREY, "ls": "--"}
+            look: Any = chosen[row.agent] if row.learned else {"color": style.GREY, "ls": "--"}
             steps = np.linspace(0, board.steps, len(row.curve) + 1)[1:]
             lines += left.step(steps, row.curve, where="post", **look)
             shares = (row.scores.reshape(-1, 1) >= levels).mean(axis=0)

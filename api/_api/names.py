@@ -20,8 +20,9 @@ NAMES = ("optimal", "best-levels", *CHANCES, "threshold:N", "levels:NAME=N,...")
 
 
 def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy:
-    from rationing.benchmarks import records
+    from rationing.benchmarks import folders, records
 
+    folders.refuse_packed(Path(path))
     file = Path(path) / "run.json" if Path(path).is_dir() else path
     formats = {"policy": POLICY_FORMAT, "run": RUN_FORMAT, "result": records.RESULT_FORMAT}
     record = read_record(file, formats)

@@ -12,8 +12,10 @@ from reference import case
 from scipy import stats
 
 import rationing
+from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.folders import Folder
 from rationing.benchmarks.leaderboard import interval, iqm
+from rationing.reports.leaderboard_plots import looks
 
 SUITE = {"name": "tiny", "steps": 1000, "seeds": [0], "scenarios": ["band"]}
 AGENTS = '''
@@ -252,6 +254,13 @@ def test_folders_merge(results, tmp_path, pack):
     assert {row.agent: row.iqm for row in merged.rows} == expected
     assert Folder(merged.path).records == Folder(results.path).records | Folder(theirs.path).records
     assert rationing.verify_results(merged.path).ok
+    run = Path("runs", "theirs", "band.seed0.json")
+    if pack:
+        for inside in (run, "runs.jsonl.xz", "."):
+            with pytest.raises(rationing.InputError, match="packed.*bench --merge"):
+                rationing.score("band", Path(merged.path) / inside)
+        merged = rationing.merge_results([merged.path], out=tmp_path / "loose")
+    assert rationing.score("band", merged.path / run).score == pytest.approx(expected["theirs"])
     other = rationing.bench(SUITE | {"seeds": [1]}, out=tmp_path / "other")
     with pytest.raises(rationing.InputError, match="another suite"):
         rationing.merge_results([results.path, other.path], out=tmp_path / "mixed")
@@ -262,6 +271,12 @@ def test_a_scenario_where_no_policy_matters_is_refused(tmp_path):
     with pytest.raises(rationing.InputError, match="no policy matters in 'glut'"):
         rationing.bench(SUITE | {"scenarios": [case("glut")[0]]}, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_our_agents_keep_their_lines_and_no_two_share_one():
+    few, many = looks(["ppo", "mine"]), looks([*LEARNERS, *"abcdefghij"])
+    assert few["ppo"] == many["ppo"] != few["mine"]
+    assert len({tuple(line.values()) for line in many.values()}) == len(LEARNERS) + 10
 
 
 def test_the_statistics():
