@@ -20,7 +20,7 @@ def test_the_docs_show_the_results_of_todays_suites_and_settings(suite):
     folder = Folder(ROOT / "results" / suite, load_suite(suite))
     board = rank(folder)
     learned = {row.agent for row in board.rows if row.learned}
-    assert suite == "fresh" or learned == set(LEARNERS)
+    assert learned == set(LEARNERS)
     for agent in learned:
         folder.require_settings(agent, {"agent": agent, "time_limit": 3600, **find(agent).settings})
     assert not report.stale_tables(board) and not any(row.failed for row in board.rows)
