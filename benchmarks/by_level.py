@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from rationing.core.features import by_offer
+from rationing.core.features import streams_and_levels
 from rationing.core.results import Array, Result
 from rationing.core.space import Space
 
@@ -22,11 +22,7 @@ class ByLevel(Result):
 
 def by_level(space: Space, values: Array) -> dict[str, ByLevel]:
     """For each stream that has decisions. Each decision counts equally, however often it comes."""
-    offers, coordinates = space.split(space.decisions)
-    levels, streams = np.zeros((2, len(values)), dtype=np.int64)
-    for offer, rows in by_offer(space, offers):
-        levels[rows] = space.level(offer, [axis[rows] for axis in coordinates])
-        streams[rows] = offer.stream
+    streams, levels = streams_and_levels(space, space.decisions)
     found = {}
     for s in np.unique(streams):
         own = np.flatnonzero(streams == s)
