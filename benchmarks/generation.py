@@ -8,9 +8,9 @@ import numpy as np
 
 from rationing.core.errors import one_of, whole
 from rationing.core.scenario import Scenario
-from rationing.solvers import oracle
 from rationing.solvers.critical_levels import best_levels
 from rationing.solvers.model import model_of
+from rationing.solvers.oracle import solver_for
 
 # A draw is kept if the optimum beats a coin flip by this share of all the money that moves.
 MATTERS = 0.005
@@ -108,17 +108,14 @@ KINDS = {"two-class": _two_class, "band": _band, "general": _general}
 
 
 def _kept(scenario: Scenario, kind: str) -> bool:
-    solver = oracle.solver_for(scenario)
+    solver = solver_for(scenario)
     best = solver.solve(lambda *_: None)
     coin = np.full(len(best.margins), 0.5)
     profit, _, law = solver.long_run(coin)
     gain = best.profit - profit
     if gain <= MATTERS * model_of(scenario).accounts(coin, law)[2]:
         return False
-    return (
-        kind != "band"
-        or best_levels(scenario, oracle.solve(scenario)).gap > (1 - BAND_SCORE) * gain
-    )
+    return kind != "band" or best_levels(scenario, best).gap > (1 - BAND_SCORE) * gain
 
 
 def generate(seed: int, *, kind: str = "two-class") -> Scenario:
