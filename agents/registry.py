@@ -36,6 +36,7 @@ class Learner:
 def _changed(settings: Any, changes: Mapping[str, Any]) -> Any:
     """Each new value must be of its default's kind. Numbers may not be negative."""
     defaults, checked = dataclasses.asdict(settings), {}
+    may_be_zero = {f.name for f in dataclasses.fields(settings) if f.metadata.get("may_be_zero")}
     for key, value in changes.items():
         kind = type(defaults[one_of("setting", key, defaults)])
         number = type(value) in (int, float) and 0 <= value < math.inf
@@ -47,7 +48,7 @@ def _changed(settings: Any, changes: Mapping[str, Any]) -> Any:
                 f"the setting {key} must be {wanted.get(kind, f'like {defaults[key]!r}')}, "
                 f"not {shown(value)}."
             )
-        if value == 0 and kind is int and key != "octaves":
+        if value == 0 and kind is int and key not in may_be_zero:
             raise InputError(f"the setting {key} must be at least 1.")
         checked[key] = value
     return dataclasses.replace(settings, **checked)

@@ -45,7 +45,7 @@ class PPO(Settings):
     episode: int = 10_000
     width: int = 32
     standardise: bool = False
-    octaves: int = 2
+    octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
     """Ours too: the network also sees the sine and cosine of each feature, at this many doubling
     frequencies. Without them it seldom learns to refuse at the top of a band."""
     learning_rate: float = 0.01

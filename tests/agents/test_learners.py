@@ -5,7 +5,7 @@ import pytest
 
 import rationing
 from rationing.agents import experience
-from rationing.agents.registry import LEARNERS
+from rationing.agents.registry import LEARNERS, find
 from rationing.core.space import space_of
 
 
@@ -50,3 +50,9 @@ def test_the_lattice_and_the_shifts_are_recovered(name):
         )
         for o in space.offers
     }
+
+
+def test_a_count_may_be_zero_only_where_its_setting_says_so():
+    assert find("ppo", {"octaves": 0}).settings["octaves"] == 0
+    with pytest.raises(rationing.InputError, match="width must be at least 1"):
+        find("ppo", {"width": 0})
