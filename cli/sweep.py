@@ -32,7 +32,9 @@ def command(
     key: Annotated[str, typer.Argument(metavar="KEY", help="As in --set: supply.rate.")],
     start: Annotated[str, typer.Argument(metavar="FROM", help="Its first value.")],
     stop: Annotated[str, typer.Argument(metavar="TO", help="Its last value.")],
-    points: Annotated[int, typer.Option(help="How many values, evenly spaced.")] = 41,
+    points: Annotated[
+        int, typer.Option(parser=options.count, help="How many values, evenly spaced.")
+    ] = 41,
     changes: options.Changes = None,
     out: Annotated[
         Path | None,
