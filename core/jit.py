@@ -5,13 +5,13 @@ from typing import Any
 
 import numba
 
+from rationing.core.jit_cache import DiskCache
+
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options.update(error_model="numpy")
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the install nor the home folder is writable.
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    dispatcher._cache = DiskCache(dispatcher)  # Where `cache=True` would put numba's own.
+    return dispatcher
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -25,10 +25,6 @@ def bare(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a `bare` function.
-
-    Numba's cache watches only the caller's file: after editing a part that lives in another
-    file, touch the caller's.
-    """
+    """A part of a `bare` function. It is cached only within its callers."""
     options: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
     return numba.njit(**options)(function)
