@@ -24,6 +24,18 @@ MAX_EVENT_KINDS = 10**6
 
 _STORE_KEYS = ("capacity", "holding_cost", "backorder_limit", "backorder_cost")
 
+# The keys that `as_two_class` reads, or knows to have no effect without backorders. Any other key,
+# and so any new one, sends a scenario to the general solver.
+_TIMING_KEYS = {"rate", "erlang", "d0", "d1", "sizes"}
+TWO_CLASS_KEYS: dict[type[Table], set[str]] = {
+    Product: {"name", "capacity", "holding_cost", "backorder_cost"},
+    Supply: {"name", "product", "unit_cost", "reject_cost", *_TIMING_KEYS},
+    Demand: {
+        *("name", "price", "lost_sale_cost", "low_stock", "penalty", "needs", "waits"),
+        *_TIMING_KEYS,
+    },
+}
+
 
 @dataclasses.dataclass(frozen=True)
 class TwoClass:
@@ -173,13 +185,20 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _has_only_two_class_keys(table: Table) -> bool:
+    """Whether every key that the paper's queue does not know is at its default."""
+    changed = _as_dict(table, given_only=False)
+    return all(key in TWO_CLASS_KEYS[type(table)] for key in changed)
+
+
 def as_two_class(scenario: Scenario) -> TwoClass | None:
     """The scenario in the paper's symbols, or None if it is not the paper's queue."""
     if (len(scenario.products), len(scenario.supplies), len(scenario.demands)) != (1, 1, 2):
         return None
     (product,), (supply,) = scenario.products, scenario.supplies
     first, second = sorted(scenario.demands, key=lambda demand: demand.low_stock is not None)
-    if product.backorder_limit or supply.optional or first.low_stock is not None:
+    tables = (product, supply, first, second)
+    if first.low_stock is not None or not all(map(_has_only_two_class_keys, tables)):
         return None
     if not second.low_stock or any(d.needs != {product.name: 1} for d in scenario.demands):
         return None
