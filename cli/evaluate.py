@@ -18,4 +18,4 @@ def command(
         return
     print_rules(result.policy)
     output.facts({"profit per unit time": output.number(result.profit, 12)})
-    output.accounts(result.money, result.fill_rates)
+    output.accounts(result.money, result.fill_rates, result.shelf_rates, result.policy.scenario)

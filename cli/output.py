@@ -6,9 +6,12 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rationing.core.results import Progress, plain
+
+if TYPE_CHECKING:
+    from rationing.core.scenario import Scenario
 
 # Progress appears only once work has taken this many seconds, and in a log at this interval.
 _PATIENCE, _LOG_INTERVAL = 1.0, 10.0
@@ -64,12 +67,23 @@ def facts(rows: Mapping[str, Any]) -> None:
     table(None, rows.items(), text=2)
 
 
-def accounts(money: Mapping[str, float], fill_rates: Mapping[str, float]) -> None:
-    """Print the money by kind, and each class's fill rate."""
+def accounts(
+    money: Mapping[str, float],
+    fill_rates: Mapping[str, float],
+    shelf_rates: Mapping[str, float] | None = None,
+    scenario: "Scenario | None" = None,
+) -> None:
+    """Print the money by kind, and each class's fill rate; if a class waits, its shelf rate too."""
     least = 1e-12 * sum(map(abs, money.values()))
     kinds = [(kind.replace("_", " "), paid) for kind, paid in money.items() if abs(paid) > least]
     table(["money", "per unit time"], kinds)
-    table(["class", "fill rate"], [(name, percent(share)) for name, share in fill_rates.items()])
+    columns = {"fill rate": fill_rates}
+    if shelf_rates and scenario and any(demand.waits for demand in scenario.demands):
+        columns["shelf rate"] = shelf_rates
+    rows = [(name, *(percent(rates[name]) for rates in columns.values())) for name in fill_rates]
+    table(["class", *columns], rows)
+    if len(columns) > 1:
+        print("The fill rate counts backorders. The shelf rate is what is handed over at once.\n")
 
 
 def note(message: str) -> None:

@@ -34,8 +34,12 @@ def command(
     policy: options.PolicyName = "optimal",
     events: Annotated[int, typer.Option(parser=options.count, help="Events in all.")] = 10**6,
     seed: options.Seed = 0,
-    runs: Annotated[int, typer.Option(help="Independent runs that share the events.")] = 1,
-    threads: Annotated[int | None, typer.Option(help="For the runs. By default all cores.")] = None,
+    runs: Annotated[
+        int, typer.Option(parser=options.count, help="Independent runs that share the events.")
+    ] = 1,
+    threads: Annotated[
+        int | None, typer.Option(parser=options.count, help="For the runs. By default all cores.")
+    ] = None,
     trace: Annotated[Path | None, typer.Option(help="Save every event here, as CSV.")] = None,
     changes: options.Changes = None,
     overwrite: options.Overwrite = False,
@@ -72,4 +76,4 @@ def command(
             "time": result.time,
         }
     )
-    output.accounts(result.money, result.fill_rates)
+    output.accounts(result.money, result.fill_rates, result.shelf_rates, loaded)

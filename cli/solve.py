@@ -12,6 +12,8 @@ from rationing.core.files import refuse_existing
 # Past this many states the search for critical levels takes much longer than the solve.
 BASELINE_STATES = 5000
 SHOWN_ROWS = 25
+# A table of rules that is longer than this comes after the profit and the best levels.
+SHORT_TABLE = 10
 METHOD_HELP = (
     "policy-iteration or linear-program; with two classes also algebraic, enumeration, or "
     "one-step, the paper's read-off, which need not be optimal."
@@ -31,6 +33,16 @@ def print_rules(policy: Any) -> None:
     output.table(["stream", "when", "do"], rows, text=3)
     if rows and (meanings := list(phase_meanings(policy.scenario))):
         print("\n".join(meanings) + "\n")
+
+
+def _note_binding_capacities(policy: Any) -> None:
+    from rationing.core.remarks import binding_capacities
+    from rationing.solvers import oracle
+
+    scenario = policy.scenario
+    if any(supply.optional for supply in scenario.supplies):
+        for remark in binding_capacities(scenario, oracle.time_at_each_stock(policy)):
+            output.note(f"note: {remark}")
 
 
 def command(
@@ -87,12 +99,15 @@ def command(
             is_optimum = discount is None and method != "one-step"
             optimum = best if is_optimum else rationing.solve(loaded, progress=progress)
             levels = best_levels(loaded, optimum, progress)
+    _note_binding_capacities(best.policy)
     if method == "one-step":
         output.note("This is one step of policy iteration. The optimum can be `bound` above it.")
     if as_json:
         output.print_json(best, rules=[*map(str, describe(best.policy))], best_levels=levels)
         return
-    print_rules(best.policy)
+    is_long = sum(bool(rule.when) for rule in describe(best.policy, SHOWN_ROWS)) > SHORT_TABLE
+    if not is_long:
+        print_rules(best.policy)
     facts = {"profit per unit time": output.number(best.profit, 12)}
     facts["bound" if discount is None else "bound, discounted"] = output.number(best.bound, 2)
     if levels is not None:
@@ -100,6 +115,11 @@ def command(
         facts["best critical levels" + ("" if levels.exhaustive else " found")] = named
         facts["their profit"] = f"{levels.profit:.12g} (gap {levels.gap:.3g})"
     output.facts(facts)
+    if is_long:
+        if levels is None and discount is None:
+            print("--baseline finds the best plain critical levels, and their gap.\n")
+        print("The optimal policy in full:\n")
+        print_rules(best.policy)
     if best.exact_profit is not None:
         print(f"exact profit: {best.exact_profit}")  # A table would fold a long fraction.
     if out is not None:

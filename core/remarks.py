@@ -1,9 +1,12 @@
 """Remarks on a valid scenario: keys that can have no effect, and what its phases mean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from rationing.core import streams
+from rationing.core.results import Array
 from rationing.core.scenario import Scenario, all_streams
+
+_OFTEN = 1e-6  # A share of the time.
 
 
 def idle_keys(scenario: Scenario) -> Iterator[str]:
@@ -35,6 +38,24 @@ def idle_keys(scenario: Scenario) -> Iterator[str]:
             yield f"{name}: backorder_limit has no effect. Add `waits = true` to a class."
         if product.backorder_cost and not product.backorder_limit:
             yield f"{name}: backorder_cost has no effect. Add backorder_limit."
+
+
+def binding_capacities(scenario: Scenario, levels: Mapping[str, Array]) -> Iterator[str]:
+    """A sentence for each product that optional supply fills to its capacity.
+
+    `levels` has each product's share of time at each stock, under the optimum.
+    """
+    for product in scenario.products:
+        supplies = [supply for supply in scenario.supplies if supply.product == product.name]
+        if not all(supply.optional for supply in supplies) or not supplies:
+            continue
+        smallest_lot = min(min(streams.size_shares(supply)) for supply in supplies)
+        if (full := levels[product.name][-smallest_lot:].sum()) > _OFTEN:
+            yield (
+                f"{product.name}: the base stock is held down by the capacity of "
+                f"{product.capacity:,}, which is reached {100 * full:.2g}% of the time. A larger "
+                "capacity may earn more."
+            )
 
 
 def phase_meanings(scenario: Scenario) -> Iterator[str]:

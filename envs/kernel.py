@@ -19,7 +19,7 @@ _U: Any = np.uint64
 BLOCK = 256
 
 # The columns of the counts that a run keeps for each kind of event.
-DECLINED, TAKEN, LOW_UNITS = 0, 1, 2
+DECLINED, TAKEN, LOW_UNITS, BACKORDERED_UNITS = 0, 1, 2, 3
 
 Table = Any  # An array, or None where the scenario has no use for it.
 
@@ -315,6 +315,8 @@ def run(
 
         counts[picked, _U(take)] += 1
         counts[picked, LOW_UNITS] += low
+        if take & (level + event.change < 0):
+            counts[picked, BACKORDERED_UNITS] += event.size - max(level, 0)
         total += money - cost
         time += gap
         if trace is not None:

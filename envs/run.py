@@ -36,7 +36,8 @@ class Tally:
     """What has happened. Its size depends on the scenario, not on the number of events."""
 
     counts: Array
-    """For each kind of event: how many were declined and taken, and the low units sold."""
+    """For each kind of event: how many were declined and taken, the low units sold, and the
+    units backordered."""
     level_times: Array
 
     def __iadd__(self, other: "Tally") -> "Tally":
@@ -54,7 +55,7 @@ class Player:
         self.policy = tables.policy_tables(self.space, policy)
 
     def new_tally(self) -> Tally:
-        counts = np.zeros((len(self.tables.events), 3), dtype=np.int64)
+        counts = np.zeros((len(self.tables.events), 4), dtype=np.int64)
         return Tally(counts, np.zeros(sum(self.space.stock_shape)))
 
     def _units(self, tally: Tally) -> tuple[Array, Array, Array]:
@@ -76,6 +77,19 @@ class Player:
         return {
             stream.name: (float(taken[s]), float(taken[s] + declined[s]))
             for s, stream in enumerate(self.space.streams)
+            if isinstance(stream, Demand)
+        }
+
+    def shelf_units(self, tally: Tally) -> dict[str, float]:
+        """For each class: the units that were handed over at once."""
+        streams = self.space.streams
+        backordered = np.bincount(
+            self.tables.events["stream"], tally.counts[:, kernel.BACKORDERED_UNITS], len(streams)
+        )
+        _, taken, _ = self._units(tally)
+        return {
+            stream.name: float(taken[s] - backordered[s])
+            for s, stream in enumerate(streams)
             if isinstance(stream, Demand)
         }
 

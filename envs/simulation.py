@@ -40,6 +40,8 @@ class Simulation(Result):
     levels: Mapping[str, Array]
     """For each product, the share of `time` at each stock, from the lowest up."""
     trace: Trace | None = dataclasses.field(repr=False)
+    shelf_rates: Mapping[str, float]
+    """For each class, the share of its units that were handed over at once, not backordered."""
 
 
 def ratio_interval(amounts: Array, weights: Array) -> tuple[float, float]:
@@ -62,6 +64,10 @@ def _warning(pieces: Array, events: int) -> str | None:
     if excess[1:] @ excess[:-1] > 0.5 * (excess @ excess):
         return "the stock mixes slowly, so the interval may be too narrow; use more events"
     return None
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan
 
 
 def _shares(total: int, parts: int) -> list[int]:
@@ -122,16 +128,15 @@ def simulate(
         parts = np.array_split(pieces, min(BATCHES, len(pieces)))
         batches = np.array([part.sum(axis=0) for part in parts])
     money, time = map(float, pieces.sum(axis=0))
+    units, from_shelf = player.units(tally), player.shelf_units(tally)
     return Simulation(
         profit=money / time,
         interval=ratio_interval(*batches.T),
         warning=_warning(pieces, events // runs),
         events=events,
         time=time,
-        fill_rates={
-            name: served / asked if asked else math.nan
-            for name, (served, asked) in player.units(tally).items()
-        },
+        fill_rates={name: _share(served, asked) for name, (served, asked) in units.items()},
+        shelf_rates={name: _share(from_shelf[name], asked) for name, (_, asked) in units.items()},
         money={kind: amount / time for kind, amount in player.money(tally).items()},
         levels={name: times / time for name, times in player.level_times(tally).items()},
         trace=Run(player, seed).trace(events) if trace else None,

@@ -184,6 +184,26 @@ class Model:
         }
         return money, fill_rates, float(gross)
 
+    def shelf_rates(self, table: Array, law: Array) -> dict[str, float]:
+        """For each class, the share of its units that are handed over at once."""
+        space, accepting = self.space, self.accepting(table)
+        handed, asked = np.zeros((2, len(space.streams)))
+        for offer, position, kinds in zip(
+            space.all_offers, self.positions, self.kinds, strict=True
+        ):
+            arrivals = self.arrivals(offer, law).reshape(space.stocks, -1)
+            chance = kinds[:, None] == FORCED
+            if position >= 0:
+                chance = accepting[position].reshape(arrivals.shape)
+            on_shelf = space.flat(np.clip(space.level(offer, self.grid), 0, offer.size))
+            handed[offer.stream] += (arrivals * chance).sum(axis=1) @ on_shelf
+            asked[offer.stream] += offer.size * arrivals.sum()
+        return {
+            stream.name: float(handed[s] / asked[s])
+            for s, stream in enumerate(space.streams)
+            if isinstance(stream, Demand)
+        }
+
     def outcomes(self) -> tuple[Array, Array]:
         """For each observation and action (columns): the state that it leaves, and its money."""
         space, rows = self.space, self.controllable

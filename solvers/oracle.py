@@ -51,6 +51,7 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
         bound=bound,
         policy=policy,
         fill_rates=fill_rates,
+        shelf_rates=model.shelf_rates(table, law),
         money=money,
         levels=model.levels(law),
         stationary=law.reshape(shape),
@@ -60,6 +61,12 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
         q_values=q_values + potentials[after],
         visits=visit_shares(model.observation_rates(law)),
     )
+
+
+def time_at_each_stock(policy: Policy) -> dict[str, Array]:
+    """For each product, the share of time at each stock. It is cheaper than `evaluate`."""
+    law = solver_for(policy.scenario).long_run(np.asarray(policy)).law
+    return model_of(policy.scenario).levels(law)
 
 
 def _by_method(

@@ -63,6 +63,8 @@ class Evaluation(Result):
     """For each observation and action: the offer's money, plus the potential that it leaves."""
     visits: Array
     """The long-run share of the environment's steps that make each observation."""
+    shelf_rates: Mapping[str, float]
+    """For each class, the share of its units that are handed over at once, not backordered."""
 
 
 class LongRun(NamedTuple):

@@ -35,6 +35,22 @@ def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy:
         raise InputError(f"{file}: {error}") from None
 
 
+def _levels(text: str) -> dict[str, Any]:
+    """Read `NAME=N,NAME=N`. A name may hold `=` and `,`: only `=N` before a comma ends an entry."""
+    levels, unread = {}, ""
+    for piece in text.split(","):
+        unread += piece
+        name, _, level = unread.rpartition("=")
+        if name.strip() and re.fullmatch(r"\s*[-+]?[\d.][\d._eE+-]*\s*", level):
+            levels[name.strip()] = parse_assignments([f"level={level}"])["level"]
+            unread = ""
+        else:
+            unread += ","
+    if unread:
+        raise InputError(f"levels: {shown(unread[:-1])}: write it as NAME=N, with a whole number.")
+    return levels
+
+
 def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
     name, colon, rest = text.strip().partition(":")
     name = name.lower()
@@ -47,7 +63,7 @@ def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
     if colon and name == "threshold":
         return threshold(scenario, parse_assignments([f"n={rest.strip() or '?'}"])["n"])
     if colon and name == "levels":
-        return Policy.critical_levels(scenario, parse_assignments(rest.split(","), "levels:"))
+        return Policy.critical_levels(scenario, _levels(rest))
     if not os.path.lexists(text):
         if re.fullmatch(r"[01]+", text):
             return Policy.from_table(scenario, list(text))
