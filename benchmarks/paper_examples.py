@@ -18,6 +18,7 @@ from rationing.solvers.paper_queue import queue_of
 from rationing.solvers.thresholds import threshold_profit
 
 HIGH, LOW = 10, 0.1
+FIGURES = range(3, 8)
 MAX_CAPACITY = 10_000
 _PENALTY, _RATE, _LOW_STOCK = "demand.regular.penalty", "supply.rate", "demand.regular.low_stock"
 

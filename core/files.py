@@ -4,12 +4,12 @@ import codecs
 import csv
 import json
 import os
-import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from rationing.core import destinations
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.results import plain
 
@@ -105,15 +105,34 @@ def read_record(path: PathLike, formats: Mapping[str, int]) -> dict[str, Any]:
     return record
 
 
-def refuse_existing(path: PathLike, overwrite: bool) -> None:
-    """Stop if writing `path` would destroy something. Call it before long work, too."""
-    if Path(path).is_dir():
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    """Turn the system's refusal into ours."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write it ({error.strerror or error}). Choose another place."
+        ) from None
+
+
+def _refuse_taken(path: PathLike, overwrite: bool) -> None:
+    if "\0" in os.fspath(path):
+        raise InputError(f"{shown(os.fspath(path))} has a null character. Choose another name.")
+    if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Name a file.")
     if not overwrite and os.path.lexists(path):
         raise InputError(
             f"{path} already exists. Choose another name, or pass --overwrite "
             "(overwrite=True in Python)."
         )
+
+
+def refuse_existing(path: PathLike, overwrite: bool) -> None:
+    """Stop if writing `path` would destroy something, or would fail. Call it before long work."""
+    _refuse_taken(path, overwrite)
+    with _writing(path):
+        destinations.probe(Path(path))
 
 
 def unused(path: PathLike) -> Path:
@@ -128,24 +147,14 @@ def unused(path: PathLike) -> Path:
 
 @contextmanager
 def replacing(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a scratch path to write to. It becomes `path` at once, and only on success."""
-    refuse_existing(path, overwrite)
-    target = Path(path)
-    scratch = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            with open(scratch, "rb+") as file:
-                os.fsync(file.fileno())
-            refuse_existing(path, overwrite)
-            os.replace(scratch, target)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot write it ({error.strerror}). Choose another place."
-        ) from None
+    """Yield a scratch path to write to. Its content goes to `path` at once, and only on success.
+
+    Links are followed, a file keeps its mode, and a pipe or a device is written into.
+    """
+    _refuse_taken(path, overwrite)
+    with _writing(path), destinations.staged(Path(path)) as scratch:
+        yield scratch
+        _refuse_taken(path, overwrite)  # Something may have appeared there meanwhile.
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from rationing.benchmarks.paper_examples import Curves, PaperReport
-from rationing.core.files import PathLike, refuse_existing
+from rationing.benchmarks.paper_examples import FIGURES, Curves, PaperReport
+from rationing.core.files import PathLike
 from rationing.reports import style
 from rationing.reports.level_plots import whole_ticks
 from rationing.reports.pages import write_page
@@ -25,12 +25,14 @@ def _draw(drawn: Figure, curves: Curves) -> None:
     drawn.legend(loc="outside lower center", ncols=3)
 
 
+def paths_in(folder: PathLike) -> tuple[Path, ...]:
+    """Where the page goes, and then each figure."""
+    return Path(folder, "index.html"), *(Path(folder, f"figure-{n}.png") for n in FIGURES)
+
+
 def write(report: PaperReport, folder: PathLike, *, overwrite: bool) -> tuple[Path, ...]:
     """Write the page and each figure into `folder`. Returns their paths."""
-    page = Path(folder) / "index.html"
-    paths = [Path(folder) / f"figure-{curves.number}.png" for curves in report.figures]
-    for path in (page, *paths):
-        refuse_existing(path, overwrite)
+    page, *paths = paths_in(folder)
     pictures = {}
     for curves, path in zip(report.figures, paths, strict=True):
         with style.figure(6, 4) as drawn:

@@ -93,11 +93,14 @@ def paper(
     """
     from rationing.benchmarks import paper_examples
 
+    if out is not None:
+        from rationing.reports import paper_figures
+
+        for path in paper_figures.paths_in(out):
+            refuse_existing(path, overwrite)
     report = paper_examples.recompute(load("paper"), {} if changes is None else changes)
     if out is None:
         return report
-    from rationing.reports import paper_figures
-
     return dataclasses.replace(report, paths=paper_figures.write(report, out, overwrite=overwrite))
 
 
