@@ -1,20 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
+OLDEST ?= .venv-oldest
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+TESTS ?= --numprocesses auto --maxprocesses 8 --dist worksteal --quiet
 SOURCES := agents api benchmarks cli core envs orders reports solvers
 # mypy and editors can follow only a strict editable install. It lists every file, so it is made
 # again whenever that list changes.
 EDITABLE := --config-settings editable_mode=strict
 FILES := $(shell find $(SOURCES) -type f ! -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 
-.PHONY: demo test lint install
+.PHONY: demo test test-oldest lint install
 
 demo: install
 	$(BIN)/rationing demo
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal --quiet
+	$(BIN)/pytest $(TESTS)
+
+# The same tests, on the lowest version of each library that pyproject.toml allows.
+test-oldest: | $(OLDEST)/bin/pip
+	$(OLDEST)/bin/python .ci/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --quiet --disable-pip-version-check \
+		--constraint $(OLDEST)/constraints.txt $(EDITABLE) --editable '.[test]'
+	$(OLDEST)/bin/pytest $(TESTS)
 
 lint: $(VENV)/.dev $(VENV)/.files-$(FILES)
 	$(BIN)/ruff check .
@@ -24,8 +33,8 @@ lint: $(VENV)/.dev $(VENV)/.files-$(FILES)
 
 install: $(VENV)/.user $(VENV)/.files-$(FILES)
 
-$(BIN)/pip:
-	$(PYTHON) -m venv $(VENV)
+%/bin/pip:
+	$(PYTHON) -m venv $*
 
 $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/pip
 	$(PIP) $(EDITABLE) --editable '.[sb3,orders,cluster,speed]'
