@@ -1,7 +1,7 @@
 """`rationing fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -46,15 +46,10 @@ def _print_classes(result: "Fit") -> None:
     print()
 
 
+@order_logs.with_reading_flags
 def command(
     log: order_logs.LogPath,
-    time: order_logs.Time = None,
-    class_: order_logs.Class = None,
-    quantity: order_logs.Quantity = None,
-    price: order_logs.Price = None,
-    invoice: order_logs.Invoice = None,
-    where: order_logs.Where = None,
-    group: order_logs.Group = None,
+    reading: dict[str, Any],
     split: Annotated[
         str | None, typer.Option(metavar="DATE", help="Fit the rows before this date only.")
     ] = None,
@@ -67,12 +62,6 @@ def command(
     out: Annotated[Path | None, typer.Option(help="Save the base with the fitted demand.")] = None,
     starter: Annotated[Path | None, typer.Option(help="Save a base to edit, as TOML.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Save a picture of data against fit.")] = None,
-    pack: order_logs.Pack = None,
-    poisson: order_logs.Poisson = False,
-    dayfirst: order_logs.DayFirst = False,
-    monthfirst: order_logs.MonthFirst = False,
-    decimal: order_logs.Decimal = None,
-    sheet: order_logs.Sheet = None,
     changes: options.Changes = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
@@ -82,13 +71,13 @@ def command(
     Name the columns with --time and --class. A log cannot give capacity, supply or costs: write
     them to a base with --starter, edit it, and run again with --base and --out.
     """
-    reading = order_logs.reading(locals())
     if changes and base is None:
         raise InputError("--set changes the base. Name one with --base.")
     with output.progress() as progress:
         result = rationing.fit(
             log,
             base=None if base is None else order_logs.base(base, changes),
+            split=split,
             out=out,
             starter=starter,
             plot=plot,

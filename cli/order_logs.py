@@ -1,11 +1,14 @@
 """The options and the output that `fit` and `replay` share."""
 
 import csv
+import functools
+import inspect
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rationing.cli import output
+from rationing.cli import options, output
 from rationing.core.errors import InputError, shown
 
 if TYPE_CHECKING:
@@ -16,9 +19,16 @@ def _column(flag: str, text: str) -> Any:
     return typer.Option(flag, metavar="COL", help=text)
 
 
-LogPath = Annotated[str, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file of orders.")]
+def _switch(name: str, text: str) -> Any:
+    return typer.Option(f"--{name}/--no-{name}", help=text, show_default=False)
+
+
+LogPath = Annotated[
+    str,
+    typer.Argument(metavar="LOG", help="Orders, as text, a workbook or Parquet. It may be zipped."),
+]
 Time = Annotated[
-    list[str] | None, _column("--time", "When each order came. Twice for a date and a time.")
+    list[str] | None, _column("--time", "When each order came. Repeat it for a time in parts.")
 ]
 Class = Annotated[str | None, _column("--class", "Each order's class of customer.")]
 Quantity = Annotated[str | None, _column("--quantity", "Its units. Without this, one.")]
@@ -39,9 +49,26 @@ MonthFirst = Annotated[bool, typer.Option("--monthfirst", help="1/2/2024 is Janu
 Decimal = Annotated[
     str | None, typer.Option(metavar="MARK", help="The decimal mark, '.' or ',', if in doubt.")
 ]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")]
+Sheet = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a file in a zip.")
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Such as cp1251 or gbk. By default, guessed.")
+]
+Sign = Annotated[
+    str | None,
+    typer.Option("--sign", metavar="SIGN", help="Are orders 'positive' or 'negative' quantities?"),
+]
+Swapped = Annotated[
+    bool | None, _switch("swapped", "Did a spreadsheet swap day and month in its date cells?")
+]
+Slots = Annotated[bool | None, _switch("slots", "Is 08:00-10:00 a time slot?")]
+FillDown = Annotated[bool | None, _switch("fill-down", "Does an empty cell mean 'as above'?")]
 Pack = Annotated[
-    int | None, typer.Option(metavar="UNITS", help="Count stock in packs. By default, if large.")
+    int | None,
+    typer.Option(
+        metavar="UNITS", parser=options.count, help="Count stock in packs. By default, if large."
+    ),
 ]
 Poisson = Annotated[bool, typer.Option("--poisson", help="Fit plain rates, even to bursts.")]
 
@@ -58,27 +85,57 @@ def _pairs(flag: str, form: str, texts: list[str] | None, *, lists: bool) -> Any
     return found if texts else None
 
 
-def reading(given: dict[str, Any]) -> dict[str, Any]:
-    """From a command's parameters, the keywords that say how to read and fit the log."""
-    if given["dayfirst"] and given["monthfirst"]:
+def _keywords(
+    time: Time = None,
+    class_: Class = None,
+    quantity: Quantity = None,
+    price: Price = None,
+    invoice: Invoice = None,
+    where: Where = None,
+    group: Group = None,
+    pack: Pack = None,
+    poisson: Poisson = False,
+    dayfirst: DayFirst = False,
+    monthfirst: MonthFirst = False,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    sign: Sign = None,
+    swapped: Swapped = None,
+    slots: Slots = None,
+    fill_down: FillDown = None,
+) -> dict[str, Any]:
+    """The flags that say how to read and fit a log, as the keywords of the Python functions."""
+    keywords = dict(locals())
+    del keywords["monthfirst"]
+    if dayfirst and monthfirst:
         raise InputError("--dayfirst and --monthfirst contradict each other. Keep one.")
-    same = (
-        "class_",
-        "quantity",
-        "price",
-        "invoice",
-        "decimal",
-        "sheet",
-        "split",
-        "pack",
-        "poisson",
-    )
-    return {name: given[name] for name in same} | {
-        "time": given["time"] or None,
-        "where": _pairs("--where", "COL=VALUE", given["where"], lists=False),
-        "group": _pairs("--group", "NAME=A,B", given["group"], lists=True),
-        "dayfirst": given["dayfirst"] or (False if given["monthfirst"] else None),
+    return keywords | {
+        "time": time or None,
+        "where": _pairs("--where", "COL=VALUE", where, lists=False),
+        "group": _pairs("--group", "NAME=A,B", group, lists=True),
+        "dayfirst": dayfirst if dayfirst or monthfirst else None,
     }
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `_keywords`, in the place of its parameter `reading`.
+
+    That parameter then receives them as one dict.
+    """
+    flags = inspect.signature(_keywords).parameters
+    parameters: list[inspect.Parameter] = []
+    for own in inspect.signature(command).parameters.values():
+        parameters += flags.values() if own.name == "reading" else [own]
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        reading = _keywords(**{name: given.pop(name) for name in flags})
+        command(reading=reading, **given)
+
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {own.name: own.annotation for own in parameters}
+    return with_flags
 
 
 def base(name: str, changes: list[str] | None) -> Any:

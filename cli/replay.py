@@ -1,6 +1,6 @@
 """`rationing replay`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,44 +21,71 @@ def _verdict(difference: "Difference") -> str:
     if low <= 0 <= high:
         return "cannot tell"
     low, high = difference.period_interval
-    return ("more" if difference.gain > 0 else "less") + ", not steadily" * (low <= 0 <= high)
+    direction = "more" if difference.gain > 0 else "less"
+    return f"{direction}, not steadily" if low <= 0 <= high else direction
 
 
-def _print_outcomes(result: "Replay") -> None:
-    classes = [demand.name for demand in result.scenario.demands]
+def _label(policy: str) -> str:
+    return _LABELS.get(policy, policy)
+
+
+def _print_profits(result: "Replay") -> None:
     header = ["policy", "profit per day", "95% interval", "in the model", "closing stock"]
     rows = [
         [
-            *(_LABELS.get(name, name), amount(own.profit, 5), interval(own.interval)),
-            *(amount(own.model_profit, 5), amount(sum(own.closing_stock.values()))),
+            _label(name),
+            amount(outcome.profit, 5),
+            interval(outcome.interval),
+            amount(outcome.model_profit, 5),
+            amount(sum(outcome.closing_stock.values())),
         ]
-        for name, own in result.policies.items()
+        for name, outcome in result.policies.items()
     ]
     output.table(header, rows)
-    outcomes = result.policies.values()
-    fills = [
-        [name, *(output.percent(own.fill_rates[name]) for own in outcomes)] for name in classes
-    ]
-    output.table(["fill rate", *(row[0] for row in rows)], fills)
+
+
+def _print_service(result: "Replay") -> None:
+    """Each class's fill rate under each policy; and its shelf rate, if any class waits."""
+    demands, outcomes = result.scenario.demands, result.policies.values()
+    tables = {"fill rate": [outcome.fill_rates for outcome in outcomes]}
+    if any(demand.waits for demand in demands):
+        tables["shelf rate"] = [outcome.shelf_rates for outcome in outcomes]
+    for title, by_policy in tables.items():
+        rows = [
+            [demand.name, *(output.percent(rates[demand.name]) for rates in by_policy)]
+            for demand in demands
+        ]
+        output.table([title, *map(_label, result.policies)], rows)
+
+
+def _print_differences(result: "Replay") -> None:
     header = ["policy", "against", "earned", "gain per day", "95%, supply", "95%, periods"]
     rows = [
         [
-            *(_LABELS.get(name, name) for name in (own.policy, own.baseline)),
-            *(_verdict(own), amount(own.gain), interval(own.interval)),
-            interval(own.period_interval),
+            _label(difference.policy),
+            _label(difference.baseline),
+            _verdict(difference),
+            amount(difference.gain),
+            interval(difference.interval),
+            interval(difference.period_interval),
         ]
-        for own in result.differences
+        for difference in result.differences
     ]
     output.table(header, rows, text=3)
+
+
+def _print_settings(result: "Replay") -> None:
     levels = ", ".join(f"{name}={level}" for name, level in (result.levels or {}).items())
     packs = f" (packs of {result.pack:,})" if result.pack > 1 else ""
     facts = {"best levels": levels + packs} if levels else {}
     output.facts({**facts, "draws of the supply": result.runs})
 
 
+@order_logs.with_reading_flags
 def command(
     log: order_logs.LogPath,
     scenario: options.ScenarioName,
+    reading: dict[str, Any],
     policy: Annotated[
         list[str] | None,
         typer.Option("--policy", metavar="POLICY", help="Replay this too: " + options.POLICY_HELP),
@@ -67,22 +94,14 @@ def command(
         str | None, typer.Option(metavar="DATE", help="Fit before this date, and replay from it.")
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(help="Draws of the supply. By default 1,000; fewer if long.")
+        int | None,
+        typer.Option(
+            metavar="COUNT",
+            parser=options.count,
+            help="Draws of the supply. By default 1,000; fewer if long.",
+        ),
     ] = None,
     seed: options.Seed = 0,
-    time: order_logs.Time = None,
-    class_: order_logs.Class = None,
-    quantity: order_logs.Quantity = None,
-    price: order_logs.Price = None,
-    invoice: order_logs.Invoice = None,
-    where: order_logs.Where = None,
-    group: order_logs.Group = None,
-    pack: order_logs.Pack = None,
-    poisson: order_logs.Poisson = False,
-    dayfirst: order_logs.DayFirst = False,
-    monthfirst: order_logs.MonthFirst = False,
-    decimal: order_logs.Decimal = None,
-    sheet: order_logs.Sheet = None,
     changes: options.Changes = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -92,15 +111,24 @@ def command(
     supply. A scenario that `fit` wrote remembers how to read its log; any other needs --time and
     --class.
     """
-    reading = order_logs.reading(locals())
     loaded = order_logs.base(scenario, changes)
     with output.progress() as progress:
         result = rationing.replay(
-            log, loaded, policy=policy, runs=runs, seed=seed, progress=progress, **reading
+            log,
+            loaded,
+            policy=policy,
+            split=split,
+            runs=runs,
+            seed=seed,
+            progress=progress,
+            **reading,
         )
     if as_json:
         output.print_json(result)
         return
     order_logs.print_account(result)
-    _print_outcomes(result)
+    _print_profits(result)
+    _print_service(result)
+    _print_differences(result)
+    _print_settings(result)
     order_logs.print_notes(result)

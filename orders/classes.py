@@ -18,6 +18,12 @@ def keys(column: Column) -> tuple[Array, Array]:
     return codes[column.codes], folded
 
 
+def invoice_numbers(column: Column) -> Array:
+    """A number for each row that the lines of one invoice share, or -1 if its cell is empty."""
+    codes, folded = keys(column)
+    return np.where(folded[codes] == "", -1, codes)
+
+
 def _hint(value: str, column: Column) -> str:
     common = np.argsort(-np.bincount(column.codes), kind="stable")[:2000]
     return suggest(value, dict.fromkeys(tidy(column.values[n])[:60] for n in common))
@@ -65,7 +71,7 @@ def classify(column: Column, groups: Values, notes: list[str]) -> tuple[Array, l
     A value in no group is a class of its own, named by its commonest spelling.
     """
     spelled = [tidy(value) for value in column.values]
-    merged, folded = factorize([text.casefold() for text in spelled])
+    merged, folded = factorize([fold(value) for value in column.values])
     counts = np.bincount(column.codes, minlength=len(spelled)).tolist()
     votes: dict[tuple[int, str], int] = {}
     for key, text, count in zip(merged.tolist(), spelled, counts, strict=True):

@@ -10,7 +10,9 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown
 from rationing.core.results import Array
+from rationing.orders import slots
 from rationing.orders.labels import tidy
+from rationing.orders.recipe import Recipe
 from rationing.orders.spellings import Spelling, spelling
 from rationing.orders.table import Column, factorize
 
@@ -20,6 +22,7 @@ HOUR, DAY = 3600 * SECOND, 86400 * SECOND
 _NINES = str.maketrans("012345678", "999999999")
 _NUMBER = re.compile(r"\s*[-+]?9+([.,]9*)?([eE][-+]?9+)?\s*")
 _BATCH = 2**16
+_MONTH = 31
 _PARTS = np.dtype(
     [
         *[(name, np.int16) for name in ("year", "month", "day", "offset")],
@@ -179,6 +182,47 @@ def _which_first(column: Column, parts: Array) -> bool | None:
     return bool(only_day.any())
 
 
+def _swap(parts: Array, which: Array) -> Array:
+    """A copy in which the marked dates have their day and month exchanged."""
+    swapped = parts.copy()
+    swapped["day"][which], swapped["month"][which] = parts["month"][which], parts["day"][which]
+    return swapped
+
+
+def _unswapped(
+    column: Column, parts: Array, dayfirst: bool, swapped: bool | None, notes: list[str]
+) -> Array:
+    """Undo what a spreadsheet does to dates that are written in another country's order.
+
+    It turns those with a day up to 12 into date cells, with day and month swapped, and leaves the
+    others as text. `swapped` says whether that happened, or is None to guess.
+    """
+    days = _days(parts, dayfirst)
+    cells, texts = ~np.isnan(days) & ~parts["either_way"], ~np.isnan(days) & parts["either_way"]
+    changed = cells & (parts["day"] <= 12) & (parts["day"] != parts["month"])
+    if swapped is not None or not changed.any():
+        return _swap(parts, changed) if swapped else parts
+    texts_with_low_day = texts & (parts["day"] <= 12) & (parts["month"] <= 12)
+    if (parts["day"][cells] > 12).any() or texts_with_low_day.any():
+        return parts
+    mended = _swap(parts, changed)
+    span, mended_span = (np.ptp(own[cells | texts]) for own in (days, _days(mended, dayfirst)))
+    if texts.any() and mended_span <= span + _MONTH:
+        notes.append(
+            "Only the dates with a day over 12 are text, so a spreadsheet seems to have swapped "
+            f"day and month in the others, such as {column.first(changed)}. They were swapped "
+            "back. If they were right, pass --no-swapped."
+        )
+        return mended
+    from_workbook = isinstance(column.values[changed.argmax()], datetime.date)
+    if texts.any() or (from_workbook and mended_span < span / 2):
+        notes.append(
+            f"No date cell has a day over 12. They were read as they stand, such as "
+            f"{column.first(changed)}. If a spreadsheet swapped day and month, pass --swapped."
+        )
+    return parts
+
+
 def _tick(micros: Array) -> float:
     if not (micros % DAY).any():
         return 1.0
@@ -203,15 +247,17 @@ def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[A
     return days, Clock(False, next(steps, 0.0))
 
 
-def read(column: Column, dayfirst: bool | None, notes: list[str]) -> tuple[Array, Clock]:
+def read(column: Column, recipe: Recipe, notes: list[str]) -> tuple[Array, Clock]:
     """Each row's time in days, NaN where it has none, and how the column tells the time."""
     texts = [v if type(v) is str and v.isascii() else _ascii(v) for v in column.values]
+    texts, slot_length = slots.to_starts(texts, recipe.slots, notes)
     parts = _parts(texts)
     real = ~(np.isnan(_days(parts, True)) & np.isnan(_days(parts, False)))
     if (parts["number"] & ~real).sum() > real.sum():
         days, clock = _from_numbers(texts, parts["number"], notes)
         return days[column.codes], clock
-    dayfirst = _which_first(column, parts) if dayfirst is None else dayfirst
+    dayfirst = _which_first(column, parts) if recipe.dayfirst is None else recipe.dayfirst
+    parts = _unswapped(column, parts, dayfirst is not False, recipe.swapped, notes)
     days = _days(parts, dayfirst is not False)
     real = ~np.isnan(days)
     if not real.any():
@@ -228,4 +274,4 @@ def read(column: Column, dayfirst: bool | None, notes: list[str]) -> tuple[Array
         micros -= parts["offset"][real].astype(np.int64) * 60 * SECOND
         tick, offsets = min(tick, _tick(micros)), np.zeros(1)
     days[real] = micros / DAY
-    return days[column.codes], Clock(True, tick, dayfirst, int(offsets[0]))
+    return days[column.codes], Clock(True, max(tick, slot_length), dayfirst, int(offsets[0]))

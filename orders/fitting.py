@@ -20,6 +20,7 @@ from rationing.orders.sizes import size_table
 
 MAX_STREAM_FITS = 100
 _MANY_PHASES = 64
+_SHOWN_PARTWAY = 5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -143,6 +144,25 @@ def _ties(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> list[
     return [note] if ties else []
 
 
+def _partway(times: Array, log: Log) -> str | None:
+    """How a class's orders cover only a part of the log, or None if they cover it all."""
+    late, early = timing.silent_ends(times, log.start, log.end)
+    start, stop = f"start at {log.clock.text(times[0])}", f"stop at {log.clock.text(times[-1])}"
+    return " and ".join([start] * late + [stop] * early) or None
+
+
+def _partway_notes(partway: Mapping[str, str]) -> list[str]:
+    notes = [
+        f"Orders of {shown(name)} {how}, partway through the log. Its rate is the mean over the "
+        "whole log: fit only the days that are like those to come, or merge a renamed class with "
+        "--group."
+        for name, how in list(partway.items())[:_SHOWN_PARTWAY]
+    ]
+    if len(partway) > _SHOWN_PARTWAY:
+        notes.append(f"More classes start or stop partway too ({len(partway) - len(notes):,}).")
+    return notes
+
+
 def _scenario(
     base: Base, log: Log, classes: Mapping[str, ClassFit], pack: int, notes: list[str]
 ) -> Scenario:
@@ -198,13 +218,16 @@ def fit(
         )
     if log.clock.tick == 1:
         notes.append("The log has no time of day, so it gives rates only: Poisson was not tested.")
-    classes = {}
+    classes, partway = {}, {}
     for rank, (name, own) in enumerate(orders.items()):
         progress("fitting", rank, len(orders))
         plain = "plain rates were asked for" if poisson else None
         if rank >= MAX_STREAM_FITS and name not in used:
             plain = f"only the {MAX_STREAM_FITS} busiest classes get other streams"
+        if how := _partway(own["time"], log):
+            partway[name], plain = how, "that is because its orders start or stop partway"
         classes[name] = _class(own, log, pack, plain)
+    notes += _partway_notes(partway)
     if log.clock.tick < 1 and log.recipe.invoice is None:
         notes += _ties(orders, classes)
     scenario = None

@@ -23,8 +23,8 @@ def tidy(value: Any) -> str:
 
 
 def fold(value: Any) -> str:
-    """What two spellings of one name have in common."""
-    return tidy(value).casefold()
+    """What two spellings of one name have in common, whatever their letters' case and width."""
+    return unicodedata.normalize("NFKC", tidy(value)).casefold()
 
 
 def squash(value: Any) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress, Result, silent
-from rationing.orders import amounts, classes, dates, table
-from rationing.orders.labels import tidy
+from rationing.orders import amounts, classes, columns, dates, table
 from rationing.orders.recipe import Recipe
 from rationing.orders.table import Column, Table
 
@@ -32,7 +31,7 @@ class Account(Result):
     merged: int
     """Lines that joined an earlier line of their invoice."""
     returns: int
-    """Rows with a negative quantity."""
+    """Rows whose quantity has the opposite sign to an order's."""
     zeros: int
     """Rows with a quantity of 0."""
     filtered: int
@@ -114,15 +113,16 @@ class Log:
         return dataclasses.replace(self, entries=entries, start=start, end=end, filtered=filtered)
 
 
-def _joined(date: Column, time: Column) -> Column:
-    """One column from a date's and a time's."""
-    pairs, codes = np.unique(
-        date.codes * np.int64(len(time.values)) + time.codes, return_inverse=True
-    )
-    days = [tidy(value).removesuffix(" 00:00:00") for value in date.values]
-    hours = [tidy(value) for value in time.values]
-    values = [f"{days[n // len(hours)]} {hours[n % len(hours)]}" for n in pairs.tolist()]
-    return Column(f"{date.name} and {time.name}", np.array(values, object), codes, date.rows)
+def _orders_positive(quantities: Array, kept: Array, sign: str | None, notes: list[str]) -> Array:
+    """The quantities with orders above 0. Unless `sign` says, orders have the commoner sign."""
+    negative, positive = int((quantities[kept] < 0).sum()), int((quantities[kept] > 0).sum())
+    if sign is None and 2 * negative > positive:
+        sign, other = ("negative", "positive") if negative > positive else ("positive", "negative")
+        notes.append(
+            f"{negative:,} of {negative + positive:,} quantities are negative. The {sign} ones "
+            f"were read as orders, and the others as returns. If not, pass --sign {other}."
+        )
+    return -quantities if sign == "negative" else quantities
 
 
 def _merged(entries: Array, invoices: Array) -> Array:
@@ -165,7 +165,8 @@ def _unreadable(
     if len(rows) > good:
         raise InputError(
             f"{len(rows):,} of {len(rows) + good:,} rows cannot be read, such as {first[0]}. "
-            "Check the columns that you named, and write dates as in 2011-09-01 14:30."
+            "Check the columns that you named, and write dates as in 2011-09-01 14:30. If an empty "
+            "cell means the same as above, pass --fill-down."
         )
     notes += [f"Left out {reason}." for reason in first]
     if len(rows) > len(first):
@@ -194,37 +195,37 @@ def _prices(
 
 
 def _log(found: Table, recipe: Recipe) -> Log:
-    columns, notes = found.columns, list[str]()
-    time = columns[recipe.time[0]]
-    time = _joined(time, columns[recipe.time[1]]) if len(recipe.time) == 2 else time
+    notes = list(found.notes)
+    named = columns.filled_down(found.columns, recipe, notes)
+    time = columns.joined_time([named[name] for name in recipe.time])
     entries, chosen = np.ones(len(time.codes), ENTRY), np.ones(len(time.codes), dtype=bool)
     for name, values in (recipe.where or {}).items():
-        chosen &= classes.matching(columns[name], values, notes)
+        chosen &= classes.matching(named[name], values, notes)
     if not chosen.any():
         raise InputError("no row meets every --where at once. Drop one.")
 
-    entries["time"], clock = dates.read(time, recipe.dayfirst, notes)
-    entries["class"], names = classes.classify(
-        columns[str(recipe.class_)], recipe.group or {}, notes
-    )
+    entries["time"], clock = dates.read(time, recipe, notes)
+    entries["class"], names = classes.classify(named[str(recipe.class_)], recipe.group or {}, notes)
     entries["price"], filtered = np.nan, int((~chosen).sum())
-    totals = chosen & classes.totals(columns[str(recipe.class_)], recipe.group or {}, notes)
+    totals = chosen & classes.totals(named[str(recipe.class_)], recipe.group or {}, notes)
     chosen &= ~totals
     faults = [(time, chosen & np.isnan(entries["time"]), "date")]
     if recipe.quantity is not None:
-        column = columns[recipe.quantity]
+        column = named[recipe.quantity]
         entries["size"] = amounts.read(column, found, recipe.decimal, notes, counts=True)
         faults.append((column, chosen & np.isnan(entries["size"]), "number"))
     kept = chosen & ~np.isnan(entries["time"] + entries["size"])
     unreadable = _unreadable(found, faults, int(kept.sum()), notes)
+    if recipe.quantity is not None:
+        entries["size"] = _orders_positive(entries["size"], kept, recipe.sign, notes)
     orders = kept & (entries["size"] > 0)
     if not orders.any():
         raise InputError(
-            "no row kept is an order with a quantity above 0. Check --quantity, and write orders "
-            "as positive and returns as negative."
+            "no row kept is an order, with a quantity above 0 (or below, with --sign negative). "
+            "Check --quantity and --sign."
         )
     if recipe.price is not None:
-        entries["price"] = _prices(columns[recipe.price], found, recipe.decimal, orders, notes)
+        entries["price"] = _prices(named[recipe.price], found, recipe.decimal, orders, notes)
 
     positions = np.flatnonzero(kept)
     positions = positions[_order(entries[positions])]
@@ -240,10 +241,7 @@ def _log(found: Table, recipe: Recipe) -> Log:
             f"{rows[1]:,}, over half of the span. If a date there is wrong, so are the rates."
         )
     if recipe.invoice is not None:
-        codes, folded = classes.keys(columns[recipe.invoice])
-        entries = _merged(
-            entries, np.where(folded == "", -1, np.arange(len(folded)))[codes[positions]]
-        )
+        entries = _merged(entries, classes.invoice_numbers(named[recipe.invoice])[positions])
         entries = entries[_order(entries)]
     if (count := len(np.unique(entries["class"]))) > MAX_CLASSES:
         raise InputError(
@@ -260,11 +258,9 @@ def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> Log:
     if recipe.time is None or recipe.class_ is None:
         raise InputError(
             "name the log's columns with --time and --class (time= and class_= in Python). "
-            + suggest("", table.names(log, recipe.sheet))
+            + suggest("", table.names(log, recipe))
         )
-    named = (*recipe.time, recipe.class_, recipe.quantity, recipe.price, recipe.invoice)
-    wanted = [name for name in dict.fromkeys((*named, *(recipe.where or ()))) if name is not None]
-    found = table.read(log, wanted, optional=recipe.price, sheet=recipe.sheet, progress=progress)
+    found = table.read(log, recipe, progress)
     try:
         return _log(found, recipe)
     except InputError as error:

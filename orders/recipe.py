@@ -2,8 +2,8 @@
 
 import dataclasses
 import shlex
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypedDict
 
 from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.scenario import Scenario
@@ -16,18 +16,137 @@ Values = Mapping[str, Any]
 """For each name, one value or a list of them."""
 
 
+class ReadingOptions(TypedDict, total=False):
+    """The keywords that say how to read a log. `fit` and `replay` take them all.
+
+    Attributes:
+        time: The column that says when each order came. Or several: a date, or its year, month
+            and day; and then a time of day, or its hour, minute and second.
+        class_: The column with each order's class of customer.
+        quantity: The column with its units. Without it each row is one unit.
+        price: The column with the price of one unit.
+        invoice: A column whose value the lines of one order share. They are merged.
+        where: Keep only the rows with these values, as in `{"item": "A1"}`.
+        group: Merge classes, as in `{"home": "UK", "export": "*"}`. A star takes the rest.
+        dayfirst: Whether 1/2/2024 is 1 February. By default the other dates decide.
+        decimal: The decimal mark, "." or ",". By default the other numbers decide.
+        sheet: The sheet of a workbook, or the file in a zip archive.
+        encoding: The encoding of a text file, such as "cp1251". By default it is guessed.
+        sign: The sign of an order's quantity, "positive" or "negative". By default the commoner.
+        swapped: Whether a spreadsheet swapped day and month in its date cells. By default guessed.
+        slots: Whether 08:00-10:00 is a time slot and no offset from UTC. By default guessed.
+        fill_down: Whether an empty time, class, invoice or `where` cell means the same as above.
+            By default a line takes them only from another line of its invoice.
+    """
+
+    time: str | Sequence[str] | None
+    class_: str | None
+    quantity: str | None
+    price: str | None
+    invoice: str | None
+    where: Values | None
+    group: Values | None
+    dayfirst: bool | None
+    decimal: str | None
+    sheet: str | None
+    encoding: str | None
+    sign: str | None
+    swapped: bool | None
+    slots: bool | None
+    fill_down: bool | None
+
+
 def _texts(value: Any) -> tuple[str, ...]:
     many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     return tuple(map(tidy, value if many else [value]))
 
 
+def _time_columns(name: str, value: Any) -> tuple[str, ...]:
+    columns = _texts(value)
+    if not 1 <= len(columns) <= 6:
+        raise InputError(
+            "--time names from one to six columns: a date, or its year, month and day; and then "
+            "a time of day, or its hour, minute and second."
+        )
+    return columns
+
+
+def _one_text(name: str, value: Any) -> str:
+    return tidy(value)
+
+
+def _table(name: str, value: Any) -> dict[str, tuple[str, ...]]:
+    if not isinstance(value, Mapping):
+        example = '{"item": "A1"}' if name == "where" else '{"export": ["FR", "DE"]}'
+        raise InputError(f"{name} takes a dict, as in {example}, not {shown(value)}.")
+    return {tidy(key): _texts(values) for key, values in value.items()}
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} is True, False or None, not {shown(value)}.")
+    return value
+
+
+def _either(first: str, second: str) -> Callable[[str, Any], str]:
+    def check(name: str, value: Any) -> str:
+        if value not in (first, second, ""):
+            raise InputError(f"--{name} is '{first}' or '{second}', not {shown(value)}.")
+        return value
+
+    return check
+
+
+def _encoding(name: str, value: Any) -> str:
+    try:
+        if value != "":
+            "a".encode(value)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"--encoding {shown(value)} is unknown. Use a name such as utf-8, cp1251 or gbk."
+        ) from None
+    return value
+
+
+def _as_flags(name: str, value: Any) -> list[str]:
+    flag = name.rstrip("_").replace("_", "-")
+    if value is True:
+        return [f"--{flag}"]
+    if value is False:
+        return ["--monthfirst" if name == "dayfirst" else f"--no-{flag}"]
+    if isinstance(value, Mapping):
+        texts = [f"{key}={own}" for key, values in value.items() for own in values]
+    else:
+        texts = list(_texts(value))
+    return [word for text in texts for word in (f"--{flag}", text)]
+
+
+# For each option, what refuses a bad value and tidies a good one.
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "time": _time_columns,
+    "class_": _one_text,
+    "quantity": _one_text,
+    "price": _one_text,
+    "invoice": _one_text,
+    "where": _table,
+    "group": _table,
+    "dayfirst": _switch,
+    "decimal": _either(".", ","),
+    "sheet": _one_text,
+    "encoding": _encoding,
+    "sign": _either("positive", "negative"),
+    "swapped": _switch,
+    "slots": _switch,
+    "fill_down": _switch,
+}
+
+
 @dataclasses.dataclass(frozen=True)
 class Recipe:
-    """Which columns mean what, and which rows count. None is a choice that was left open."""
+    """`ReadingOptions`, checked and tidied. None is a choice that was left open."""
 
     time: Any = None
-    """One column, or the date's and the time's."""
-    class_: str | None = None
+    class_: Any = None
     quantity: str | None = None
     price: str | None = None
     invoice: str | None = None
@@ -36,28 +155,25 @@ class Recipe:
     dayfirst: bool | None = None
     decimal: str | None = None
     sheet: str | None = None
+    encoding: str | None = None
+    sign: str | None = None
+    swapped: bool | None = None
+    slots: bool | None = None
+    fill_down: bool | None = None
 
     def __post_init__(self) -> None:
-        def put(name: str, value: Any) -> None:
-            object.__setattr__(self, name, value)
+        for name, value in self.given().items():
+            object.__setattr__(self, name, _CHECKS[name](name, value))
 
-        if self.time is not None:
-            put("time", _texts(self.time))
-            if len(self.time) not in (1, 2):
-                raise InputError("--time names one column, or two: the date's, then the time's.")
-        for name in ("class_", "quantity", "price", "invoice", "sheet"):
-            if getattr(self, name) is not None:
-                put(name, tidy(getattr(self, name)))
-        for name, example in (("where", '{"item": "A1"}'), ("group", '{"export": ["FR", "DE"]}')):
-            table = getattr(self, name)
-            if table is not None:
-                if not isinstance(table, Mapping):
-                    raise InputError(f"{name} takes a dict, as in {example}, not {shown(table)}.")
-                put(name, {tidy(key): _texts(values) for key, values in table.items()})
-        if not (self.dayfirst is None or isinstance(self.dayfirst, bool)):
-            raise InputError(f"dayfirst is True, False or None, not {shown(self.dayfirst)}.")
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal is '.' or ',', not {shown(self.decimal)}.")
+    def columns(self) -> list[str]:
+        """Each column that is named, once, with the time first."""
+        named = [*(self.time or ()), self.class_, self.quantity, self.price, self.invoice]
+        return [name for name in dict.fromkeys([*named, *(self.where or ())]) if name is not None]
+
+    def words(self) -> list[str]:
+        """The columns and values that the log is expected to hold."""
+        lists = [*(self.where or {}).values(), *(self.group or {}).values()]
+        return self.columns() + [value for values in lists for value in values]
 
     def given(self) -> dict[str, Any]:
         """The choices that were made."""
@@ -72,15 +188,8 @@ class Recipe:
         """The choices that `but` leaves open, as the command spells them."""
         words = []
         for name, value in self.given().items():
-            flag = f"--{name.rstrip('_')}"
-            if name in but.given():
-                continue
-            if name == "dayfirst":
-                words.append(flag if value else "--monthfirst")
-            elif isinstance(value, Mapping):
-                words += [x for key in value for own in value[key] for x in (flag, f"{key}={own}")]
-            else:
-                words += [x for own in _texts(value) for x in (flag, own)]
+            if name not in but.given():
+                words += _as_flags(name, value)
         return shlex.join(words)
 
 
@@ -114,7 +223,10 @@ def recorded(scenario: Scenario) -> Record | None:
         return None
     names = {field.name.rstrip("_"): field.name for field in dataclasses.fields(Recipe)}
     try:
-        fields = {one_of("key", key.lower(), [*names, "pack", "span"]): table[key] for key in table}
+        fields = {
+            one_of("key", key.lower().replace("-", "_"), [*names, "pack", "span"]): table[key]
+            for key in table
+        }
         pack, span = whole("pack", fields.pop("pack", 1), 1, MAX_UNITS), fields.pop("span", [0, 0])
         if not (isinstance(span, list) and len(span) == 2 and {*map(type, span)} <= {int, float}):
             raise InputError(f"span must be two numbers, not {shown(span)}. Remove it.")

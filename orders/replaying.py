@@ -42,6 +42,8 @@ class Outcome(Result):
     """By kind, with costs negative. They sum to `profit`."""
     closing_stock: Mapping[str, float]
     """For each product, in the log's units. It was paid for, and `profit` gives it no value."""
+    shelf_rates: Mapping[str, float]
+    """For each class, the share of its units handed over at once, and not as backorders."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -197,6 +199,10 @@ def replay(
             interval=_interval(profits[name].mean(axis=1)),
             model_profit=solver.long_run(np.asarray(policies[name])).profit if solver else None,
             fill_rates={c: got / asked if asked else math.nan for c, (got, asked) in units.items()},
+            shelf_rates={
+                c: at_once / units[c][1] if units[c][1] else math.nan
+                for c, at_once in player.shelf_units(tally).items()
+            },
             money={kind: amount / runs / scripts.days for kind, amount in kinds.items()},
             closing_stock={
                 p.name: pack * float(s) for p, s in zip(scenario.products, stock, strict=True)

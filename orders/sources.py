@@ -1,4 +1,4 @@
-"""Rows of cells from delimited text, a workbook or a data frame."""
+"""Rows of cells from delimited text, a workbook, a Parquet file or a data frame."""
 
 import csv
 import dataclasses
@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from rationing.core.errors import InputError, shown
-from rationing.core.files import MEGABYTE, decode, read_bytes
-from rationing.orders import workbook
+from rationing.core.files import MEGABYTE, read_bytes
+from rationing.orders import charsets, containers, workbook
+from rationing.orders.recipe import Recipe
 
 MAX_BYTES = 1024 * MEGABYTE
 MAX_ROWS = 20_000_000
@@ -33,6 +34,8 @@ class Grid:
     """The number that people know the first row by."""
     separator: str | None = None
     sheet: str | None = None
+    notes: tuple[str, ...] = ()
+    """What was guessed to get these rows."""
 
 
 def name_of(log: Any) -> str:
@@ -102,25 +105,27 @@ def _frame(frame: Any) -> Grid:
     return Grid(lambda: itertools.chain([list(frame.columns)], body()), len(frame), first_row=0)
 
 
-def grids(log: Any, sheet: str | None) -> Iterator[Grid]:
+def grids(log: Any, recipe: Recipe) -> Iterator[Grid]:
     """Every way to see the log. Only its header can tell which is meant."""
     if not isinstance(log, str | os.PathLike):
         yield _frame(log)
         return
-    source, data = str(log), read_bytes(log, MAX_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{source}: this workbook is in the old .xls format, or has a password. "
-            "Save it as .xlsx with no password, or as CSV."
-        )
-    if data.startswith(b"PK\3\4"):
+    source = str(log)
+    data, sheet = containers.unpacked(read_bytes(log, MAX_BYTES), source, recipe.sheet, MAX_BYTES)
+    if workbook.is_workbook(data):
         for name, rows, size in workbook.sheets(data, source, sheet):
             yield Grid(rows, size, sheet=name)
         return
+    if data.startswith(containers.PARQUET) and b"\0" in data[:1000]:
+        records, size = containers.parquet_rows(data, source, MAX_BYTES)
+        _check_rows(size, source)
+        yield Grid(records, size, first_row=0)
+        return
     _check_rows(data.count(b"\n"), source)
-    text = decode(data, source)
+    notes: list[str] = []
+    text = charsets.text_of(data, source, recipe.encoding, recipe.words(), notes)
     del data
     _check_rows(size := text.count("\n"), source)
     for separator in SEPARATORS:
         lines = functools.partial(_delimited, text, separator, source)
-        yield Grid(lines, size, separator=separator)
+        yield Grid(lines, size, separator=separator, notes=tuple(notes))

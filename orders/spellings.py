@@ -38,16 +38,26 @@ _AFTER = (
     r"(?:\s*(?:\[.*\]|\(.*\)|utc)$)?"
 )
 _FRACTION = r"(?:[.,](?P<fraction>9+))?"
+_AFTER_A_DATE = r"(?:(?<=[-/.]9[ t_])|(?<=[-/.]99[ t_])|(?<=[-/. ]9999[ t_])|(?<=^9999-99-99-))"
 _CLOCKS = [
     re.compile(clock + _AFTER)
     for clock in (
-        rf"(?<!9)(?P<hour>99?)[:h](?P<minute>99?)(?::(?P<second>99?){_FRACTION})?",
+        rf"(?<!9)(?P<hour>99?)[:h] ?(?P<minute>99?)(?:: ?(?P<second>99?){_FRACTION})?",
         rf"(?<=9[ t])(?P<hour>99?)\.(?P<minute>99)(?:\.(?P<second>99){_FRACTION})?",
         rf"(?:(?<=^9{{8}})|(?<=^9{{8}}[ t_]))(?P<hour>99)(?P<minute>99)"
         rf"(?:(?P<second>99){_FRACTION})?",
+        rf"{_AFTER_A_DATE}(?P<hour>99?)[-_](?P<minute>99)(?:[-_](?P<second>99){_FRACTION})?",
         r"(?<!9)(?P<hour>99?)(?=\s*[ap]\.?\s?m\b)",
     )
 ]
+
+# Chinese, Japanese and Korean put a sign after each part, and the half of the day before the hour.
+_EAST_ASIAN_DATE = re.compile(r"9999 ?[年년] ?99? ?[月월]|9999[-/.] ?99?[-/.]")
+_EAST_ASIAN_HALVES = {"上午": "a", "午前": "a", "오전": "a", "下午": "p", "午後": "p", "오후": "p"}
+_EAST_ASIAN_FILLER = re.compile(
+    rf"\([^\0-\x7f]{{1,3}}\)|(星期|周|週).|.(曜日|요일)|{'|'.join(_EAST_ASIAN_HALVES)}"
+    r"|[年月日号년월일秒초]|[分분](?! ?9)"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,11 +102,21 @@ def _calendar(numbers: list[Span], named: bool) -> tuple[dict[str, Span], bool] 
     return dict(zip(parts, numbers, strict=True)), not named and lengths[0] != 4
 
 
+def _from_east_asian(text: str) -> tuple[str, str | None]:
+    """The shape in Western signs, with every digit in its place, and its half of the day."""
+    if text.isascii() or not _EAST_ASIAN_DATE.match(text):
+        return text, None
+    half = next((half for word, half in _EAST_ASIAN_HALVES.items() if word in text), None)
+    text = _EAST_ASIAN_FILLER.sub(lambda found: " " * len(found[0]), text)
+    return re.sub("[時时点시分분]", ":", text), half
+
+
 def spelling(shape: str) -> Spelling | None:
     """How `shape` spells a moment, or None if it spells none."""
     text = shape.lower().replace("\u2212", "-")
     if len(text) > 80 or len(text) != len(shape) or text.count("9") < 3:
         return None
+    text, half = _from_east_asian(text)
     digits, words = {}, {}
     clock = next(filter(None, (pattern.search(text) for pattern in _CLOCKS)), None)
     if clock:
@@ -116,7 +136,7 @@ def spelling(shape: str) -> Spelling | None:
         digits=digits | calendar[0],
         month=months[0] if months else None,
         either_way=calendar[1],
-        half=words.get("half"),
+        half=words.get("half") or half,
         zone=_ZONES.get(words["zone"], 0) if zoned else None,
         sign=-1 if words.get("sign") == "-" else 1,
     )

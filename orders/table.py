@@ -14,6 +14,7 @@ from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress
 from rationing.orders import sources
 from rationing.orders.labels import fold, squash, tidy
+from rationing.orders.recipe import Recipe
 from rationing.orders.sources import Grid, Row
 
 HEADER_ROWS = 200
@@ -57,6 +58,7 @@ class Table:
     totals: int = 0
     ragged: list[int] = dataclasses.field(default_factory=list)
     """Rows whose cells do not line up with the header."""
+    notes: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,9 +116,9 @@ def _best_row(grid: Grid, wanted: Sequence[str]) -> _Header:
     return best
 
 
-def _header(log: Any, wanted: Sequence[str], sheet: str | None) -> _Header:
+def _header(log: Any, wanted: Sequence[str], recipe: Recipe) -> _Header:
     source, best = sources.name_of(log), None
-    for grid in sources.grids(log, sheet):
+    for grid in sources.grids(log, recipe):
         header = _best_row(grid, wanted)
         if grid.sheet and best and best.found == header.found == len(wanted):
             raise InputError(
@@ -130,9 +132,9 @@ def _header(log: Any, wanted: Sequence[str], sheet: str | None) -> _Header:
     return best
 
 
-def names(log: Any, sheet: str | None) -> list[str]:
+def names(log: Any, recipe: Recipe) -> list[str]:
     """The columns of the row that looks most like a header."""
-    return [name for name in _header(log, ["time"], sheet).names if name]
+    return [name for name in _header(log, ["time"], recipe).names if name]
 
 
 def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, int]:
@@ -141,6 +143,7 @@ def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, in
         found = _matches(header.names, name)
         if not found:
             hint = suggest(name, [known[:60] for known in header.names if known])
+            hint = " ".join([hint, *header.grid.notes])
             raise InputError(f"{source}: there is no column {shown(name)}. {hint}")
         if len(found) > 1:
             raise InputError(
@@ -180,16 +183,18 @@ def _usable(chunk: list[Row], first: int, width: int, needed: int, key: int, tab
     return usable
 
 
-def read(
-    log: Any, wanted: Sequence[str], *, optional: str | None, sheet: str | None, progress: Progress
-) -> Table:
-    """The `wanted` columns, the first of which is the time. A row may end before `optional`."""
-    source, header = sources.name_of(log), _header(log, wanted, sheet)
+def read(log: Any, recipe: Recipe, progress: Progress) -> Table:
+    """The columns that `recipe` names. A row may end before its price."""
+    wanted, optional = recipe.columns(), recipe.price
+    source, header = sources.name_of(log), _header(log, wanted, recipe)
     places, grid = _places(header, wanted, source), header.grid
     needed = 1 + max(
         place for name, place in places.items() if name != optional or name == wanted[0]
     )
-    table, first = Table(source, grid.separator), grid.first_row + header.position + 1
+    table, first = (
+        Table(source, grid.separator, notes=grid.notes),
+        grid.first_row + header.position + 1,
+    )
     numbers: list[Array] = []
     parts: dict[str, list[tuple[Array, Array]]] = {name: [] for name in places}
     for chunk in _chunks(

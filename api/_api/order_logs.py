@@ -1,11 +1,14 @@
 """`fit` and `replay`."""
 
 import dataclasses
+import functools
+import inspect
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Number
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 from rationing._api.names import PolicyLike, as_policy
 from rationing.core import builtin, files
@@ -16,7 +19,7 @@ from rationing.core.results import Progress, silent
 from rationing.core.scenario_text import parse
 from rationing.orders.base import Base
 from rationing.orders.labels import tidy
-from rationing.orders.recipe import Recipe, Values, recorded
+from rationing.orders.recipe import ReadingOptions, Recipe, recorded
 
 if TYPE_CHECKING:
     from rationing.orders.fitting import Fit
@@ -24,7 +27,43 @@ if TYPE_CHECKING:
     from rationing.orders.replaying import Replay
 
 LogLike = Any
-"""The path of a CSV, TSV or xlsx file, or a pandas or polars data frame."""
+"""The path of a text file, workbook or Parquet file, or a pandas or polars data frame."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _spell_out_reading(*, after: str) -> Callable[[_Function], _Function]:
+    """Put each of the `ReadingOptions` in place of `**reading`, in a signature and its docstring.
+
+    Editors see the options through `Unpack`. This shows them to `help` and `inspect` too, behind
+    the parameter called `after`.
+    """
+    options = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in ReadingOptions.__annotations__.items()
+    ]
+    described = inspect.cleandoc(ReadingOptions.__doc__ or "").partition("Attributes:\n")[2]
+
+    def decorate(function: _Function) -> _Function:
+        written = inspect.signature(function)
+        parameters = [own for own in written.parameters.values() if own.name != "reading"]
+        place = list(written.parameters).index(after) + 1
+        signature = written.replace(parameters=parameters[:place] + options + parameters[place:])
+
+        @functools.wraps(function)
+        def checked(*args: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - signature.parameters.keys():
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}"
+                )
+            return function(*args, **keywords)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        text = inspect.cleandoc(function.__doc__ or "")
+        checked.__doc__ = re.sub(r" +\*\*reading: .*", lambda _: described, text)
+        return cast(_Function, checked)
+
+    return decorate
 
 
 def load_base(base: ScenarioLike | Base) -> Base:
@@ -72,19 +111,10 @@ def _check_outputs(log: LogLike, paths: Sequence[PathLike | None], overwrite: bo
         files.refuse_existing(path, overwrite)
 
 
+@_spell_out_reading(after="log")
 def fit(
     log: LogLike,
     *,
-    time: str | Sequence[str] | None = None,
-    class_: str | None = None,
-    quantity: str | None = None,
-    price: str | None = None,
-    invoice: str | None = None,
-    where: Values | None = None,
-    group: Values | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
     split: Any = None,
     base: ScenarioLike | None = None,
     pack: int | None = None,
@@ -94,16 +124,40 @@ def fit(
     plot: PathLike | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
+    **reading: Unpack[ReadingOptions],
 ) -> "Fit":
     """Read an order log, and fit each class's rate, sizes, price and kind of stream.
 
-    `time`, `class_`, `quantity`, `price` and `invoice` name columns. `where={"item": "A1"}` keeps
-    some rows, `group={"home": "UK", "export": "*"}` merges classes, and `split` keeps the rows
-    before a date. `dayfirst`, `decimal` and `sheet` settle what a file leaves ambiguous.
+    Args:
+        log: The path of a text file, workbook or Parquet file, which may be compressed; or a
+            pandas or polars data frame.
+        **reading: How to read the log: see `ReadingOptions`. `time` and `class_` are needed.
+        split: Fit only the rows before this date.
+        base: A scenario that gives capacity, supply and costs, per unit and per day. Its classes
+            need no rate.
+        pack: Count stock in packs of this many units. By default 1, unless orders are large.
+        poisson: Fit plain rates, even to a class that fails the test of Poisson.
+        out: Save the fitted scenario here, with comments. It needs `base`.
+        starter: Save a base to edit here, as TOML.
+        plot: Save a picture of the data against the fit here.
+        overwrite: Replace files that exist.
+        progress: Called with the stage of the work, how much is done, and the total.
 
-    `base` gives capacity, supply and costs, per unit and per day. The result's `scenario` is then
-    the base with the fitted demand, and `out` saves it with comments. `starter` saves a base to
-    edit, and `plot` a picture of the data against the fit.
+    Returns:
+        A `Fit`: what became of each row, and each class's demand. With `base`, its `scenario` is
+        the base with that demand.
+
+    Raises:
+        InputError: If the log cannot be read, or can be read in two ways.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rationing
+        >>> days = pd.date_range("2024-03-01", periods=20)
+        >>> log = pd.DataFrame({"Date": days, "Channel": ["web", "shop"] * 10, "Units": 3})
+        >>> result = rationing.fit(log, time="Date", class_="Channel", quantity="Units")
+        >>> result.classes["web"].rate, result.classes["web"].mean_size
+        (0.5, 3.0)
     """
     if out is not None and base is None:
         raise InputError(
@@ -118,8 +172,7 @@ def fit(
 
         check_picture(plot)
     loaded = None if base is None else load_base(base)
-    recipe = Recipe(time, class_, quantity, price, invoice, where, group, dayfirst, decimal, sheet)
-    orders = _read(log, recipe, loaded, progress)
+    orders = _read(log, Recipe(**reading), loaded, progress)
     orders = orders if split is None else orders.side(split, before=True)
 
     from rationing.orders import fitting, writing
@@ -160,6 +213,7 @@ def _named(policy: Any) -> dict[str, PolicyLike]:
     return {name: own for name, own in pairs if name.strip().lower() not in usual}
 
 
+@_spell_out_reading(after="seed")
 def replay(
     log: LogLike,
     scenario: ScenarioLike,
@@ -168,34 +222,48 @@ def replay(
     split: Any = None,
     runs: int | None = None,
     seed: int = 0,
-    time: str | Sequence[str] | None = None,
-    class_: str | None = None,
-    quantity: str | None = None,
-    price: str | None = None,
-    invoice: str | None = None,
-    where: Values | None = None,
-    group: Values | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
     pack: int | None = None,
     poisson: bool = False,
     progress: Progress = silent,
+    **reading: Unpack[ReadingOptions],
 ) -> "Replay":
     """Play a log's real orders against `runs` draws of the scenario's supply.
 
     The optimum, the best critical levels and first come, first served (`always`) all meet the same
-    draws, and so does `policy`: one, a list, or a dict by name. With `split`, demand is fitted to
-    the rows before that date, under `pack` and `poisson`, and the rest are replayed.
+    draws. A scenario that `fit` made remembers how to read its log.
 
-    The other options are those of `fit`. A scenario that `fit` made remembers them.
+    Args:
+        log: A path or a data frame, as for `fit`.
+        scenario: What the policies are made for. With `split` it is the base of the fit.
+        policy: More policies to replay: one, a list, or a dict by name.
+        split: Fit demand to the rows before this date, and replay the rest.
+        runs: Draws of the supply. By default 1,000, and as few as 20 for a long log.
+        seed: Seeds the supply.
+        **reading: How to read the log: see `ReadingOptions`.
+        pack: As for `fit`. It needs `split`.
+        poisson: As for `fit`. It needs `split`.
+        progress: Called with the stage of the work, how much is done, and the total.
+
+    Returns:
+        A `Replay`: what each policy earned, and the differences between them.
+
+    Raises:
+        InputError: If the log cannot be read, or its classes are not the scenario's.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rationing
+        >>> days = pd.date_range("2024-03-01", periods=20)
+        >>> log = pd.DataFrame({"Date": days, "Class": ["priority", "regular"] * 10})
+        >>> result = rationing.replay(log, "paper", time="Date", class_="Class", runs=5)
+        >>> result.orders, list(result.policies)
+        (20, ['optimal', 'best-levels', 'always'])
     """
     if split is None and (pack is not None or poisson):
         raise InputError("--pack and --poisson are for the fit that --split makes. Add --split.")
     base = load_base(scenario)
     used = base.complete() if split is None else base.scenario
-    recipe = Recipe(time, class_, quantity, price, invoice, where, group, dayfirst, decimal, sheet)
-    orders = _read(log, recipe, base, progress)
+    orders = _read(log, Recipe(**reading), base, progress)
 
     from rationing.orders import fitting, replaying
 

@@ -63,3 +63,15 @@ def test_a_base_and_a_split_need_no_fit_first(cli, replay, tmp_path):
 def test_a_scenario_with_other_classes_is_refused(cli, replay):
     result = cli("replay", "log.csv", "paper", *FLAGS)
     assert result.status == 2 and "'priority'" in result.err and "--group" in result.err
+
+
+def test_counts_may_have_an_exponent(cli, replay):
+    assert json.loads(replay("--json", "--runs", "1e1").out)["runs"] == 10
+    assert json.loads(cli("fit", "log.csv", *FLAGS, "--pack", "1e3", "--json").out)["pack"] == 1000
+
+
+def test_shelf_rates_are_shown_only_if_a_class_waits(cli, replay):
+    assert "shelf rate" not in replay().out
+    cli("simulate", "backorders", "--policy", "always", "--events", 500, "--trace", "trace.csv")
+    columns = ("--time", "time", "--class", "stream")
+    assert "shelf rate" in cli("replay", "trace.csv", "backorders", "--runs", 2, *columns).out

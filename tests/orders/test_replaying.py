@@ -81,6 +81,7 @@ def test_replaying_the_models_own_orders_earns_the_exact_profit(name):
         assert own.model_profit == pytest.approx(exact.profit)
         assert own.profit == pytest.approx(exact.profit, abs=high - low)
         assert own.fill_rates == pytest.approx(exact.fill_rates, abs=0.02)
+        assert own.shelf_rates == pytest.approx(exact.shelf_rates, abs=0.02)
 
 
 def test_inferred_phases_are_worth_something_but_less_than_seen_ones():

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from rationing import InputError
 from rationing.orders import amounts, dates
+from rationing.orders.recipe import Recipe
 from rationing.orders.table import Column, Table, factorize
 
 EPOCH = datetime.datetime(1970, 1, 1)
@@ -20,7 +21,7 @@ def column(values):
 
 
 def moments(values, dayfirst=None):
-    days, clock = dates.read(column(values), dayfirst, [])
+    days, clock = dates.read(column(values), Recipe(dayfirst=dayfirst), [])
     return [None if np.isnan(day) else clock.text(day) for day in days]
 
 
@@ -40,6 +41,10 @@ def numbers(values, separator=";", mark=None, counts=False, sample=()):
         *("20240317T140500", "20240317140500", "2024-03-17 14:05:00-05:00", "17Mar2024:14:05:00"),
         *("3/17/2024, 2:05\u202fPM", "\uff12\uff10\uff12\uff14-03-17 14:05"),
         "Sun Mar 17 2024 14:05:00 GMT+0100 (Central European Time)",
+        *("2024-03-17 14-05-00", "2024-03-17_14-05", "17.03.2024 14-05", "2024-03-17-14-05-00"),
+        *("2024年3月17日 14:05", "2024年03月17日(日) 14時05分", "2024年3月17日 下午2:05:00"),
+        *("2024년 3월 17일 오후 2시 5분", "2024. 3. 17. 오후 2:05:00", "2024/3/17 星期日 14:05"),
+        *("2024-03-17 14:05-16:00", "17/3/2024 2:05 PM - 4 PM", "2024-03-17 14:05\u201316:00"),
         *("45368.586805556", "1710684300", "1710684300000", 45368.586805556),
     ],
 )
@@ -59,7 +64,9 @@ SECONDS = st.integers(0, 2**31).map(lambda seconds: EPOCH + datetime.timedelta(s
 
 @given(st.lists(SECONDS, min_size=1, max_size=8), st.sampled_from(sorted(FORMATS)))
 def test_what_strftime_writes_is_read_back(times, form):
-    days, _ = dates.read(column([time.strftime(form) for time in times]), FORMATS[form], [])
+    days, _ = dates.read(
+        column([time.strftime(form) for time in times]), Recipe(dayfirst=FORMATS[form]), []
+    )
     assert np.round(days * 86400).tolist() == [(time - EPOCH).total_seconds() for time in times]
 
 
@@ -106,7 +113,9 @@ def test_several_offsets_are_moved_to_utc():
 
 
 def test_a_split_is_read_on_the_logs_clock():
-    days, clock = dates.read(column(["13/2/2024 10:00+02:00", "1/3/2024 09:00+02:00"]), None, [])
+    days, clock = dates.read(
+        column(["13/2/2024 10:00+02:00", "1/3/2024 09:00+02:00"]), Recipe(), []
+    )
     for same in ("1/3/2024 09:00", "2024-03-01T07:00Z", datetime.datetime(2024, 3, 1, 9)):
         assert clock.moment(same) == days[1]
 
