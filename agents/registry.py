@@ -2,6 +2,8 @@
 
 import dataclasses
 import importlib
+import inspect
+import json
 import math
 import os
 import sys
@@ -10,17 +12,36 @@ from functools import partial
 from typing import Any
 
 from rationing.core.errors import InputError, one_of, require, shown, suggest
+from rationing.core.overrides import builtin_types
 
-# For each of ours: its module, the class of its settings, and what it needs from the extra `sb3`.
+FIRST_REVISION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class BuiltInLearner:
+    """Where one of our learners lives, and which revision of it this is."""
+
+    module: str
+    """The module under `rationing.agents` that has its `train`."""
+    settings_class: str = "Settings"
+    needs: str | None = None
+    """The package that it needs from the extra `sb3`."""
+    revision: int = FIRST_REVISION
+    """Raise it when the same settings and seed give another result, and at no other time.
+
+    Stored runs name their revision and not our source, so the code is free to move.
+    """
+
+
 LEARNERS = {
-    "differential-q": ("differential_q", "Settings", None),
-    "sensitivity": ("sensitivity", "Settings", None),
-    "model-based": ("model_based", "Settings", None),
-    "actor-critic": ("actor_critic", "Settings", "torch"),
-    "ppo": ("sb3", "PPO", "stable_baselines3"),
-    "ppo-default": ("sb3", "DefaultPPO", "stable_baselines3"),
-    "dqn": ("sb3", "DQN", "stable_baselines3"),
-    "a2c": ("sb3", "A2C", "stable_baselines3"),
+    "differential-q": BuiltInLearner("differential_q"),
+    "sensitivity": BuiltInLearner("sensitivity"),
+    "model-based": BuiltInLearner("model_based", revision=2),
+    "actor-critic": BuiltInLearner("actor_critic", needs="torch"),
+    "ppo": BuiltInLearner("sb3", "PPO", needs="stable_baselines3"),
+    "ppo-default": BuiltInLearner("sb3", "DefaultPPO", needs="stable_baselines3"),
+    "dqn": BuiltInLearner("sb3", "DQN", needs="stable_baselines3"),
+    "a2c": BuiltInLearner("sb3", "A2C", needs="stable_baselines3"),
 }
 
 
@@ -33,25 +54,82 @@ class Learner:
     settings: Mapping[str, Any]
 
 
-def _changed(settings: Any, changes: Mapping[str, Any]) -> Any:
-    """Each new value must be of its default's kind. Numbers may not be negative."""
-    defaults, checked = dataclasses.asdict(settings), {}
-    may_be_zero = {f.name for f in dataclasses.fields(settings) if f.metadata.get("may_be_zero")}
+def _checked_setting(key: str, value: Any, default: Any, may_be_zero: bool) -> Any:
+    """A built-in learner's setting must be of its default's kind, and not negative."""
+    kind = type(default)
+    is_number = type(value) in (int, float) and 0 <= value < math.inf
+    if is_number and (kind is float or (kind is int and value == int(value))):
+        value = kind(value)
+    if type(value) is not kind or (kind in (int, float) and not is_number):
+        wanted = {int: "a whole number of at least 0", float: "a number of at least 0"}
+        raise InputError(
+            f"the setting {key} must be {wanted.get(kind, f'like {default!r}')}, "
+            f"not {shown(value)}."
+        )
+    if value == 0 and kind is int and not may_be_zero:
+        raise InputError(f"the setting {key} must be at least 1.")
+    return value
+
+
+def _built_in(name: str, changes: Mapping[str, Any]) -> Learner:
+    entry = LEARNERS[name]
+    if entry.needs:
+        require(entry.needs, "sb3", f"the agent {name}")
+    module = importlib.import_module(f"rationing.agents.{entry.module}")
+    defaults = getattr(module, entry.settings_class)()
+    fields = {field.name: field for field in dataclasses.fields(defaults)}
+    checked = {}
     for key, value in changes.items():
-        kind = type(defaults[one_of("setting", key, defaults)])
-        number = type(value) in (int, float) and 0 <= value < math.inf
-        if number and (kind is float or (kind is int and value == int(value))):
-            value = kind(value)
-        if type(value) is not kind or (kind in (int, float) and not number):
-            wanted = {int: "a whole number of at least 0", float: "a number of at least 0"}
-            raise InputError(
-                f"the setting {key} must be {wanted.get(kind, f'like {defaults[key]!r}')}, "
-                f"not {shown(value)}."
-            )
-        if value == 0 and kind is int and key not in may_be_zero:
-            raise InputError(f"the setting {key} must be at least 1.")
-        checked[key] = value
-    return dataclasses.replace(settings, **checked)
+        may_be_zero = fields[one_of("setting", key, fields)].metadata.get("may_be_zero", False)
+        checked[key] = _checked_setting(key, value, getattr(defaults, key), may_be_zero)
+    chosen = dataclasses.replace(defaults, **checked)
+    return Learner(name, partial(module.train, settings=chosen), dataclasses.asdict(chosen))
+
+
+def _keyword_defaults(function: Callable[..., Any]) -> tuple[dict[str, Any], bool]:
+    """The keywords that may follow the task, with their defaults, and whether any other may."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # A compiled function may not tell.
+        return {}, True
+    defaults = {
+        each.name: each.default
+        for each in parameters[1:]
+        if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    }
+    return defaults, any(each.kind is each.VAR_KEYWORD for each in parameters)
+
+
+def _recordable(key: str, value: Any) -> Any:
+    """`value` as a result file holds it."""
+    try:
+        return json.loads(json.dumps(builtin_types(value)))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the setting {key} cannot be recorded: {shown(value)}. Use numbers, text, lists and "
+            "dicts, or bind it with functools.partial."
+        ) from None
+
+
+def _outside(name: str, function: Callable[..., Any], settings: Mapping[str, Any]) -> Learner:
+    """A user's function. Its settings are its keyword arguments."""
+    if not settings:
+        return Learner(name, function, {})
+    defaults, takes_any = _keyword_defaults(function)
+    if not defaults and not takes_any:
+        raise InputError(
+            f"the agent {shown(name)} takes no settings. Give its function keyword arguments "
+            "after the task, as in `def train(task, rate=0.1)`."
+        )
+    keywords = {}
+    for key, value in settings.items():
+        if not (takes_any and isinstance(key, str)):
+            one_of("setting", key, defaults)
+        if type(defaults.get(key)) is int and type(value) is float and value.is_integer():
+            value = int(value)  # A count may be written 1e3.
+        keywords[key] = value
+    recorded = {key: _recordable(key, value) for key, value in keywords.items()}
+    return Learner(name, partial(function, **keywords), recorded)
 
 
 def _imported(name: str) -> Callable[[Any], Any]:
@@ -71,21 +149,19 @@ def _imported(name: str) -> Callable[[Any], Any]:
 
 
 def find(agent: Any, settings: Mapping[str, Any] | None = None) -> Learner:
-    """One of our learners by name, `module:function`, or a function of a task."""
+    """One of our learners by name, `module:function`, or a function of a task.
+
+    `settings` change the fields of our learner's settings, or are the function's keyword arguments.
+    """
+    settings = settings or {}
+    if not isinstance(settings, Mapping):
+        raise InputError(f"settings must be a dict, as in {{'rate': 0.1}}, not {shown(settings)}.")
     if isinstance(agent, str) and agent.lower() in LEARNERS:
-        name = agent.lower()
-        home, kind, needs = LEARNERS[name]
-        if needs:
-            require(needs, "sb3", f"the agent {name}")
-        module = importlib.import_module(f"rationing.agents.{home}")
-        chosen = _changed(getattr(module, kind)(), settings or {})
-        return Learner(name, partial(module.train, settings=chosen), dataclasses.asdict(chosen))
-    if settings:
-        raise InputError("settings are for the built-in learners. Set yours in your own code.")
+        return _built_in(agent.lower(), settings)
     if isinstance(agent, str) and ":" in agent:
-        return Learner(agent, _imported(agent), {})
+        return _outside(agent, _imported(agent), settings)
     if callable(agent):
-        return Learner(getattr(agent, "__name__", "agent"), agent, {})
+        return _outside(getattr(agent, "__name__", "agent"), agent, settings)
     raise InputError(
         f"unknown agent {shown(agent)}. {suggest(agent, LEARNERS)} Yours is module:function."
     )

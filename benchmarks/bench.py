@@ -1,64 +1,43 @@
-"""Run agents on a suite, here or on a cluster, saving each run as it ends."""
+"""Run agents on a suite, here or on a cluster, saving each run as it ends. Merge and verify."""
 
 import contextlib
+import logging
 import os
 import sys
+import threading
 from collections.abc import Generator, Sequence
-from typing import Any
 
 import joblib
 
-from rationing.benchmarks import records, worker
-from rationing.benchmarks.entrants import RULES, Entrant
+from rationing.benchmarks import cluster, records, worker
 from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.records import Record
+from rationing.benchmarks.records import RunRecord
 from rationing.benchmarks.score import Scorer, scorer_for
-from rationing.core.errors import InputError, require, shown
-from rationing.core.files import PathLike
+from rationing.benchmarks.submissions import RULES, Submission
+from rationing.core.errors import InputError, shown
 from rationing.core.results import Progress
 
-CONNECT_SECONDS = 15
+_log = logging.getLogger(__name__)
 
 
-def _locally(jobs: Sequence[worker.Job], count: int | None) -> Generator[Record, None, None]:
+def _run_locally(
+    jobs: Sequence[worker.Job], at_once: int | None
+) -> Generator[RunRecord, None, None]:
     """Threads are enough here: each only waits for its child process."""
-    parallel = joblib.Parallel(count or -1, backend="threading", return_as="generator_unordered")
-    results = parallel(map(joblib.delayed(worker.execute), jobs))
+    stopped = threading.Event()
+    agents = {job.submission.name: job.submission for job in jobs}
+    parallel = joblib.Parallel(at_once or -1, backend="threading", return_as="generator_unordered")
     try:
-        for result in results:  # noqa: UP028 - `yield from` would close it before the children end
-            yield result
+        results = parallel(joblib.delayed(worker.execute)(job, stopped.is_set) for job in jobs)
+        for record in results:
+            agents[record["agent"]].require_unedited()
+            yield record
     finally:
-        worker.stop_all()
+        stopped.set()
+        worker.close_idle_children()
 
 
-def _on_cluster(jobs: Sequence[worker.Job], client: Any) -> Generator[Record, None, None]:
-    import distributed
-
-    try:
-        futures = client.map(worker.execute, list(jobs), pure=False)
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield future.result()
-    except Exception as error:
-        raise InputError(
-            f"the cluster failed ({type(error).__name__}: {error}). Check that its workers have "
-            "this release of rationing, and run the same command again to go on."
-        ) from None
-
-
-def _connect(scheduler: str) -> Any:
-    require("distributed", "cluster", "--scheduler")
-    import distributed
-
-    try:
-        return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot reach a scheduler at {shown(scheduler)} ({error}). Give the address that "
-            "`dask scheduler` printed."
-        ) from None
-
-
-def _rules(folder: Folder, progress: Progress) -> list[Record]:
+def _missing_rules(folder: Folder, progress: Progress) -> list[RunRecord]:
     """The fixed rules' records that the folder lacks. Refuses scenarios that cannot rank agents."""
     found, scenarios = [], folder.suite.scenarios
     for done, scenario in enumerate(scenarios):
@@ -73,59 +52,90 @@ def _rules(folder: Folder, progress: Progress) -> list[Record]:
     return found
 
 
-def run(
-    folder: Folder,
-    agents: Sequence[Entrant],
-    *,
-    jobs: int | None,
-    scheduler: str | None,
-    progress: Progress,
-) -> None:
-    """Do every run that the folder lacks."""
+def _missing_jobs(folder: Folder, agents: Sequence[Submission], *, local: bool) -> list[worker.Job]:
     suite = folder.suite
-    for agent in agents:
-        folder.drop_if_all_failed(agent.name, agent.settings)
-        folder.require_settings(agent.name, agent.settings)
-    paths = None if scheduler else tuple(map(os.path.abspath, sys.path))
-    todo = [
-        worker.Job(agent, scenario, suite.steps, seed, paths)
+    import_paths = tuple(map(os.path.abspath, sys.path)) if local else None
+    return [
+        worker.Job(agent, scenario, suite.steps, seed, import_paths)
         for agent in agents
         for scenario in suite.scenarios
         for seed in suite.seeds
         if (agent.name, scenario.name, seed) not in folder.records
     ]
-    total = len(agents) * len(suite.scenarios) * len(suite.seeds)
 
-    def save(record: Record) -> None:
-        folder.admit(record, str(folder.path))
-        folder.write(record)
+
+def _make_room(folder: Folder, agent: Submission, overwrite: bool) -> None:
+    """Refuse an agent whose name the folder has for another, unless those runs may go."""
+    earlier = folder.runs_of(agent.name)
+    unidentified = "identity" in agent.settings and any(
+        "identity" not in record["settings"] for record in earlier
+    )
+    only_failures = all(record["error"] is not None for record in earlier)
+    if (overwrite or only_failures) and (unidentified or folder.change(agent.name, agent.settings)):
+        folder.forget(agent.name)
+        unidentified = False
+    folder.require_settings(agent.name, agent.settings)
+    if unidentified:
+        _log.warning(
+            f"{folder.path} has runs of {shown(agent.name)} from a release that recorded neither "
+            "its arguments nor its imports. They are kept. If those changed, pass --overwrite."
+        )
+
+
+def run(
+    folder: Folder,
+    agents: Sequence[Submission],
+    *,
+    jobs: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    progress: Progress,
+) -> None:
+    """Do every run that the folder lacks. It is not changed until all checks have passed."""
+    for agent in agents:
+        _make_room(folder, agent, overwrite)
+    missing = _missing_jobs(folder, agents, local=not scheduler)
+    total = len(agents) * len(folder.suite.scenarios) * len(folder.suite.seeds)
+    done = total - len(missing)
 
     with contextlib.ExitStack() as stack:
-        client = stack.enter_context(_connect(scheduler)) if scheduler and todo else None
-        rules = _rules(folder, progress)
+        if scheduler and missing:
+            results = cluster.run_all(missing, stack.enter_context(cluster.connected(scheduler)))
+        else:
+            results = _run_locally(missing, jobs)
+        stack.callback(results.close)
+
+        rules = _missing_rules(folder, progress)
         folder.start()
         for record in rules:
-            save(record)
-        results = _on_cluster(todo, client) if client else _locally(todo, jobs)
-        progress("running", total - len(todo), total)
-        for done, record in enumerate(stack.enter_context(contextlib.closing(results)), start=1):
-            save(record)
-            progress("running", total - len(todo) + done, total)
+            folder.save(record)
+
+        progress("running", done, total)
+        for record in results:
+            folder.save(record)
+            done += 1
+            progress("running", done, total)
 
 
-def merge(paths: Sequence[PathLike], out: PathLike, *, pack: bool) -> Folder:
+def merge(sources: Sequence[Folder], target: Folder, *, pack: bool, overwrite: bool) -> None:
     """Put the runs of several folders in one. Nothing is written unless all of them fit."""
-    sources = [Folder(path) for path in paths]
-    folder, new = Folder(out, sources[0].suite), []
     for source in sources:
-        source.require_suite(folder.suite)
-        new += [r for key, r in source.records.items() if folder.admit(r, source.sources[key])]
-    folder.start()
+        source.require_suite(target.suite)
+        for record in source.records.values():
+            if overwrite and target.change(record["agent"], record["settings"]):
+                target.forget(record["agent"])
+    added = [
+        record
+        for source in sources
+        for key, record in source.records.items()
+        if target.admit(record, source.sources[key])
+    ]
+    target.start()
     if pack:
-        folder.pack(folder.records.values())
-    for record in () if pack else new:
-        folder.write(record)
-    return folder
+        target.pack(target.records.values())
+    else:
+        for record in added:
+            target.write(record)
 
 
 def discrepancies(folder: Folder, progress: Progress) -> list[str]:
@@ -134,9 +144,10 @@ def discrepancies(folder: Folder, progress: Progress) -> list[str]:
     for scenario in folder.suite.scenarios:
         scorer = Scorer(scenario)
         for key, record in folder.records.items():
-            if record["scenario"] == scenario.name:
-                progress("verifying", done := done + 1, len(folder.records))
-                found += [
-                    f"{folder.sources[key]}: {x}" for x in records.discrepancies(record, scorer)
-                ]
+            if record["scenario"] != scenario.name:
+                continue
+            done += 1
+            progress("verifying", done, len(folder.records))
+            for problem in records.discrepancies(record, scorer):
+                found.append(f"{folder.sources[key]}: {problem}")
     return found

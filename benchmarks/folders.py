@@ -3,38 +3,52 @@
 A packed folder has its runs as lines of `runs.jsonl.xz`, and may have loose ones beside it.
 """
 
+import contextlib
 import hashlib
 import json
+import logging
 import lzma
 import os
 import re
 import shlex
-from collections.abc import Iterable, Iterator
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from rationing.benchmarks import records
-from rationing.benchmarks.records import Record
+from rationing.benchmarks.records import RunRecord
 from rationing.benchmarks.suites import SUITE_FORMAT, Suite, load_suite
 from rationing.core.errors import InputError, shown
 from rationing.core.files import (
     MEGABYTE,
     PathLike,
+    decode,
     parse_json,
+    read_bytes,
     read_record,
     replacing,
+    unused,
     write_record,
 )
 from rationing.core.results import plain
 from rationing.core.scenario import fingerprint
 
+LOCK = ".lock"
 PACK = "runs.jsonl.xz"
 MAX_RUN_BYTES, MAX_PACK_BYTES = 1024 * MEGABYTE, 4096 * MEGABYTE
 
-Key = tuple[str, str, int | None]
+RunKey = tuple[str, str, int | None]
+"""The agent, the scenario and the seed. A fixed rule has no seed."""
+
+_log = logging.getLogger(__name__)
 
 
-def key_of(record: Record) -> Key:
+def key_of(record: RunRecord) -> RunKey:
     return record["agent"], record["scenario"], record["seed"]
 
 
@@ -42,11 +56,6 @@ def _slug(name: str) -> str:
     """A file name for any text. Names that differ only in letter case get different ones."""
     slug = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
     return slug if slug == name else f"{slug}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
-
-
-def _difference(mine: dict[str, Any], theirs: dict[str, Any]) -> str | None:
-    key = next((key for key in {**mine, **theirs} if mine.get(key) != theirs.get(key)), None)
-    return key and f"{key}: {shown(mine.get(key))} there, and {shown(theirs.get(key))} now"
 
 
 def _outline(suite: Suite) -> dict[str, Any]:
@@ -61,10 +70,28 @@ def _unpacked(path: Path) -> Iterator[tuple[Any, str]]:
             while line := file.readline(MAX_RUN_BYTES):
                 if len(line) >= MAX_RUN_BYTES or file.tell() > MAX_PACK_BYTES:
                     raise InputError(f"{path}: it unpacks to over the limit. Split the results.")
-                source = f"{path}, line {(number := number + 1)}"
+                number += 1
+                source = f"{path}, line {number}"
                 yield parse_json(line.decode(), source), source
     except (lzma.LZMAError, EOFError, UnicodeDecodeError, OSError) as error:
         raise InputError(f"{path}: cannot unpack it ({error}). Restore the file.") from None
+
+
+def _is_damaged(file: Path) -> bool:
+    """Whether a file that we wrote is no longer JSON, as when it was cut short."""
+    data = read_bytes(file, MAX_RUN_BYTES)
+    try:
+        parse_json(decode(data, file), file)
+    except InputError:
+        return True
+    return False
+
+
+def _quoted(path: Path) -> str:
+    """`path` as one word of this system's shell."""
+    if sys.platform == "win32":
+        return subprocess.list2cmdline([str(path)])
+    return shlex.quote(str(path))
 
 
 def refuse_packed(path: Path) -> None:
@@ -75,86 +102,176 @@ def refuse_packed(path: Path) -> None:
         if os.path.isfile(folder / PACK):
             raise InputError(
                 f"{path}: the runs of {folder} are packed. Give each its own file with: "
-                f"rationing bench --merge {shlex.quote(str(folder))} --out FOLDER"
+                f"rationing bench --merge {_quoted(folder)} --out FOLDER"
             )
+
+
+@contextlib.contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Be the only writer of a folder. Refuses one that is in use or cannot be written.
+
+    The system frees the lock of a process that dies. A folder that is made here and stays empty is
+    removed again.
+    """
+    folder = Path(path)
+    if os.path.lexists(folder) and not os.path.isdir(folder):
+        raise InputError(f"{path}: something else is already there. Choose another folder.")
+    made = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
+
+    def remove_if_empty() -> None:
+        with contextlib.suppress(OSError):
+            for each in made:
+                each.rmdir()
+
+    def remove_lock_file() -> None:
+        with contextlib.suppress(OSError):
+            (folder / LOCK).unlink()
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(remove_if_empty)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for place in (folder, *folder.glob("runs/"), *folder.glob("runs/*/")):
+                tempfile.TemporaryFile(dir=place).close()
+            stack.enter_context(filelock.FileLock(folder / LOCK, timeout=0))
+        except filelock.Timeout:
+            raise InputError(
+                f"{path}: another bench is writing there. Wait for it, or choose another folder "
+                "and merge the two with --merge."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot write there ({error.strerror}). Choose another folder."
+            ) from None
+        stack.callback(remove_lock_file)
+        yield
 
 
 class Folder:
-    """The results at `path`. Give the `suite` to start a folder, or to go on with one."""
+    """The results at `path`. Give the `suite` to start a folder, or to go on with one.
 
-    def __init__(self, path: PathLike, suite: Suite | None = None) -> None:
+    Reading changes nothing on disk. With `resuming`, a damaged run counts as missing.
+    """
+
+    def __init__(
+        self, path: PathLike, suite: Suite | None = None, *, resuming: bool = False
+    ) -> None:
         self.path = Path(path)
-        self.records: dict[Key, Record] = {}
-        self.sources: dict[Key, str] = {}
-        self._settings: dict[str, tuple[dict[str, Any], str]] = {}
-        file = self.path / "suite.json"
-        if file.exists():
-            saved = read_record(file, {"suite": SUITE_FORMAT})
-            self.suite = load_suite({k: v for k, v in saved.items() if k != "kind"}, str(file))
-            self.require_suite(suite or self.suite)
-        elif suite is None:
-            raise InputError(f"{path}: there is no suite.json. Name a folder that bench wrote.")
-        elif self.path.is_file() or any(self.path.glob("leaderboard.*")):
-            raise InputError(f"{path}: something else is already there. Choose another folder.")
-        else:
-            self.suite = suite
+        self.suite = self._stored_suite() or self._new_suite(suite)
+        if suite is not None:
+            self.require_suite(suite)
+        self.records: dict[RunKey, RunRecord] = {}
+        self.sources: dict[RunKey, str] = {}
+        """Where each record was read: a file, or a line of the pack."""
         self._hashes = {each.name: fingerprint(each) for each in self.suite.scenarios}
-        for record, source in self._read():
-            self.admit(records.checked(record, source), source)
+        self._settings: dict[str, tuple[dict[str, Any], str]] = {}  # By agent, with their source.
+        self._packed: list[RunRecord] = []
+        self._loose: dict[Path, str] = {}  # The agent of each file.
+        self._damaged: list[Path] = []
+        self._forgotten: set[str] = set()
+        self._read_pack()
+        self._read_loose(resuming)
 
-    def _read(self) -> Iterator[tuple[Any, str]]:
+    def _stored_suite(self) -> Suite | None:
+        file = self.path / "suite.json"
+        if not file.exists():
+            return None
+        if _is_damaged(file):
+            raise InputError(
+                f"{file}: it is cut short or damaged. Restore it, or copy it from another folder "
+                "of the same suite."
+            )
+        saved = read_record(file, {"suite": SUITE_FORMAT})
+        return load_suite({key: item for key, item in saved.items() if key != "kind"}, str(file))
+
+    def _new_suite(self, suite: Suite | None) -> Suite:
+        if suite is None:
+            raise InputError(
+                f"{self.path}: there is no suite.json. Name a folder that bench wrote."
+            )
+        if self.path.is_file() or any(self.path.glob("leaderboard.*")):
+            raise InputError(
+                f"{self.path}: something else is already there. Choose another folder."
+            )
+        return suite
+
+    def _read_pack(self) -> None:
         if (self.path / PACK).exists():
-            yield from _unpacked(self.path / PACK)
+            for record, source in _unpacked(self.path / PACK):
+                self.admit(records.checked(record, source), source)
+                self._packed.append(record)
+
+    def _read_loose(self, resuming: bool) -> None:
         for file in sorted(self.path.glob("runs/*/[!.]*.json")):
-            yield read_record(file, {"result": records.RESULT_FORMAT}), str(file)
+            try:
+                record = read_record(file, {"result": records.RESULT_FORMAT})
+            except InputError:
+                if not _is_damaged(file):
+                    raise
+                if not resuming:
+                    raise InputError(
+                        f"{file}: it is cut short or damaged. Restore it, or repeat the bench "
+                        "command that made it, which does that run again."
+                    ) from None
+                self._damaged.append(file)
+                continue
+            self.admit(records.checked(record, str(file)), str(file))
+            self._loose[file] = record["agent"]
+
+    def runs_of(self, agent: str) -> list[RunRecord]:
+        return [record for record in self.records.values() if record["agent"] == agent]
 
     def require_suite(self, suite: Suite) -> None:
-        if change := _difference(_outline(self.suite), _outline(suite)):
+        if change := records.first_difference(_outline(self.suite), _outline(suite)):
             raise InputError(f"{self.path} holds another suite ({change}). Choose another folder.")
+
+    def change(self, agent: str, settings: Mapping[str, Any]) -> str | None:
+        """How `settings` differ from those of the runs that are here under this name."""
+        if agent not in self._settings:
+            return None
+        return records.settings_change(self._settings[agent][0], plain(settings))
 
     def require_settings(self, agent: str, settings: Any, source: str | None = None) -> None:
         """`source` is the file that `settings` come from, if they are not of a run to come."""
-        wanted = plain(settings)
-        known, place = self._settings.setdefault(agent, (wanted, source or str(self.path)))
-        if change := _difference(known, wanted):
-            change = "its code has changed" if change.startswith("source:") else change
-            if source:
-                raise InputError(
-                    f"{place} and {source} hold {shown(agent)} with different settings ({change}). "
-                    "Run one of them under another name, with --agent NAME=AGENT."
-                )
+        change = self.change(agent, settings)
+        if change and source:
             raise InputError(
-                f"{self.path} holds {shown(agent)} with other settings ({change}). Choose another "
-                "folder, or another name with --agent NAME=AGENT."
+                f"{self._settings[agent][1]} and {source} hold {shown(agent)} with different "
+                f"settings ({change}). Run one of them under another name, with --agent "
+                "NAME=AGENT. To replace the runs that --out holds, pass --overwrite."
             )
+        if change:
+            raise InputError(
+                f"{self.path} holds {shown(agent)} with other settings ({change}). Replace those "
+                "runs with --overwrite (overwrite=True in Python), or choose another folder, or "
+                "another name with --agent NAME=AGENT."
+            )
+        known = self._settings.get(agent)
+        # Runs with no identity agree with any, so the first identity is the one to hold others to.
+        if known is None or ("identity" in settings and "identity" not in known[0]):
+            self._settings[agent] = plain(settings), source or str(self.path)
 
-    def drop_if_all_failed(self, agent: str, settings: Any) -> None:
-        """Make room for a mended agent, if its earlier form left nothing but failures."""
-        keys = [key for key in self.records if key[0] == agent]
-        if (
-            keys
-            and self._settings[agent][0] != plain(settings)
-            and all(self.records[key]["error"] is not None for key in keys)
-            and all(Path(self.sources[key]).is_file() for key in keys)  # None is in the pack.
-        ):
-            del self._settings[agent]
-            for key in keys:
-                del self.records[key]
-                Path(self.sources.pop(key)).unlink()
+    def forget(self, agent: str) -> None:
+        """Drop an agent's runs. They leave the disk at `start`."""
+        for record in self.runs_of(agent):
+            del self.records[key_of(record)], self.sources[key_of(record)]
+        self._settings.pop(agent, None)
+        self._forgotten.add(agent)
 
-    def admit(self, record: Record, source: str) -> bool:
+    def admit(self, record: RunRecord, source: str) -> bool:
         """Take in a record, without writing it. False if that very run is here already."""
-        key = key_of(record)
-        seeds = self.suite.seeds if record["settings"] else (None,)
-        if self._hashes.get(key[1]) != record["scenario_hash"] or key[2] not in seeds:
+        agent, scenario, seed = key = key_of(record)
+        is_learned = bool(record["settings"])
+        seeds = self.suite.seeds if is_learned else (None,)
+        if self._hashes.get(scenario) != record["scenario_hash"] or seed not in seeds:
             raise InputError(
                 f"{source}: its scenario or seed is not of this suite. Remove the run."
             )
-        self.require_settings(key[0], record["settings"], source)
+        self.require_settings(agent, record["settings"], source)
         if old := self.records.get(key):
-            if old["policy"] != record["policy"] and record["settings"]:
+            if is_learned and old["policy"] != record["policy"]:
                 raise InputError(
-                    f"{source} and {self.sources[key]} are the same run of {shown(key[0])}, with "
+                    f"{source} and {self.sources[key]} are the same run of {shown(agent)}, with "
                     "different results. Remove one."
                 )
             return False
@@ -162,17 +279,36 @@ class Folder:
         return True
 
     def start(self) -> None:
+        """Make the disk ready for new runs: write the suite, and clear away what they replace."""
         if not (self.path / "suite.json").exists():
             write_record(self.path / "suite.json", "suite", SUITE_FORMAT, plain(self.suite))
+        for file in self._damaged:
+            aside = file.rename(unused(file.with_suffix(".damaged")))
+            _log.warning(
+                f"{file} is cut short or damaged. It is set aside as {aside.name}, and a bench "
+                "of its agent does that run again."
+            )
+        kept = [record for record in self._packed if record["agent"] not in self._forgotten]
+        if len(kept) < len(self._packed):
+            self.pack(kept)
+        for file in [file for file, agent in self._loose.items() if agent in self._forgotten]:
+            file.unlink()
+            del self._loose[file]
+        self._damaged, self._forgotten = [], set()
 
-    def write(self, record: Record) -> None:
+    def save(self, record: RunRecord) -> None:
+        """Take in a new run, and write it."""
+        self.admit(record, str(self.path))
+        self.write(record)
+
+    def write(self, record: RunRecord) -> None:
         """Write a run's own file."""
         agent, scenario, seed = key_of(record)
         name = _slug(scenario) + ("" if seed is None else f".seed{seed}") + ".json"
         file = self.path / "runs" / _slug(agent) / name
         write_record(file, "result", records.RESULT_FORMAT, record, overwrite=True)
 
-    def pack(self, listed: Iterable[Record]) -> None:
+    def pack(self, listed: Iterable[RunRecord]) -> None:
         """Write these runs as one compressed file."""
         ordered = sorted(listed, key=lambda record: (record["scenario"], str(key_of(record))))
         with (
@@ -181,3 +317,4 @@ class Folder:
         ):
             for record in ordered:
                 file.write(json.dumps(record, separators=(",", ":")) + "\n")
+        self._packed = ordered

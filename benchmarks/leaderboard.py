@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.records import Record
+from rationing.benchmarks.records import RunRecord
 from rationing.core.results import Array, Result
 
 RESAMPLES = 2000
@@ -71,7 +71,9 @@ def interval(scores: Array) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _heights(record: Record | None, floor: float, steps: int) -> tuple[float, float, float, Array]:
+def _heights(
+    record: RunRecord | None, floor: float, steps: int
+) -> tuple[float, float, float, Array]:
     """A run's greedy and stochastic score, the area under its curve, and that curve."""
     if record is None or record["error"] is not None:
         return floor, floor, floor, np.full(CURVE_POINTS, floor)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from rationing.agents.registry import FIRST_REVISION
 from rationing.benchmarks.runs import Run, versions
 from rationing.benchmarks.score import Scorer, scorer_for
 from rationing.core.errors import InputError, format_problem, shown
@@ -19,20 +20,20 @@ RESULT_FORMAT = 1
 DECIMALS = 3
 TOLERANCE = 1e-6
 
-Record = dict[str, Any]
+RunRecord = dict[str, Any]
 
 
-class _Strict(BaseModel):
+class _StrictSchema(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
 
 
-class _Point(_Strict):
+class _CurvePointSchema(_StrictSchema):
     steps: Annotated[int, Field(ge=0)]
     score: float
     policy: dict[str, Any] | None
 
 
-class _Record(_Strict):
+class _RunSchema(_StrictSchema):
     kind: Literal["result"]
     format: Literal[1]
     agent: str
@@ -47,13 +48,13 @@ class _Record(_Strict):
     stochastic_score: float | None
     policy: dict[str, Any] | None
     stochastic_policy: dict[str, Any] | None
-    curve: list[_Point]
+    curve: list[_CurvePointSchema]
 
 
-def checked(record: Any, source: str) -> Record:
+def checked(record: Any, source: str) -> RunRecord:
     """`record`, if it has the shape of one."""
     try:
-        _Record.model_validate(record)
+        _RunSchema.model_validate(record)
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))
@@ -68,23 +69,58 @@ def checked(record: Any, source: str) -> Record:
     return record
 
 
+def _declared(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's settings without the hashes of its code, and with a key for each argument."""
+    found = {"agent": settings.get("agent"), "revision": FIRST_REVISION, **settings}
+    for key in ("source", "identity"):
+        found.pop(key, None)
+    if isinstance(found.get("arguments"), dict):
+        found |= {f"the setting {key}": value for key, value in found.pop("arguments").items()}
+    return found
+
+
+def first_difference(there: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
+    """The first key whose values differ, in words."""
+    for key in {**there, **now}:
+        if key not in there or key not in now or there[key] != now[key]:
+            old, new = (shown(side[key]) if key in side else "not given" for side in (there, now))
+            return f"{key}: {old} there, and {new} now"
+    return None
+
+
+def settings_change(there: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
+    """Why runs with these two `settings` are not of one agent. None if they are.
+
+    Both name the `agent` and its `time_limit`. Our learners add their `revision` and their own
+    settings. A user's agent adds the `arguments` that it was given as settings, its `identity`,
+    and `source`, the hash of one module. Older runs have no revision, which makes them the first,
+    and no identity, which leaves `source` to go by.
+    """
+    if change := first_difference(_declared(there), _declared(now)):
+        return change
+    code = "identity" if "identity" in there and "identity" in now else "source"
+    if there.get(code) != now.get(code):
+        return "its code has changed, or a value that is bound to it"
+    return None
+
+
 def heading(
     agent: str, settings: Mapping[str, Any], scenario: Scenario, seed: int | None
-) -> Record:
+) -> RunRecord:
     """What says which run a record is of. A fixed rule has no seed."""
     which = {"agent": agent, "settings": plain(settings), "scenario": scenario.name}
     which |= {"scenario_hash": fingerprint(scenario), "seed": seed, "versions": versions()}
     return {"kind": "result", "format": RESULT_FORMAT, **which}
 
 
-def failure(head: Record, error: str, seconds: float) -> Record:
+def failure(head: RunRecord, error: str, seconds: float) -> RunRecord:
     nothing = dict.fromkeys(("score", "stochastic_score", "policy", "stochastic_policy"))
     return head | {"error": error, "seconds": round(seconds, 3), **nothing, "curve": []}
 
 
 def _success(
-    head: Record, seconds: float, greedy: Policy, other: Policy, curve: list[Any]
-) -> Record:
+    head: RunRecord, seconds: float, greedy: Policy, other: Policy, curve: list[Any]
+) -> RunRecord:
     """A stochastic policy that equals the greedy one is stored as None."""
     scorer, same = scorer_for(greedy.scenario), np.array_equal(greedy, other)
     score = curve[-1]["score"] if curve else scorer.brief(greedy)[0]
@@ -100,7 +136,7 @@ def _success(
 class Recorder:
     """Keeps the greedy table of each report, or None where it is the one before."""
 
-    def __init__(self, head: Record) -> None:
+    def __init__(self, head: RunRecord) -> None:
         self._head = head
         self._points: dict[int, tuple[float | None, Any]] = {}
 
@@ -108,7 +144,7 @@ class Recorder:
         table, last = stored(run.policy), next(reversed(self._points.values()), (None, None))[1]
         self._points[run.curve[-1].steps] = run.score, last if table == last else table
 
-    def finish(self, run: Run) -> Record:
+    def finish(self, run: Run) -> RunRecord:
         curve, last = [], None
         for steps, (score, table) in self._points.items():
             curve.append(
@@ -119,7 +155,7 @@ class Recorder:
         return _success(self._head, run.seconds, run.policy, rounded, curve)
 
 
-def of_rule(name: str, scenario: Scenario) -> Record:
+def of_rule(name: str, scenario: Scenario) -> RunRecord:
     """The record of a fixed rule or the oracle."""
     best, chances = scorer_for(scenario).optimum, {"never": 0, "always": 1, "random": 0.5}
     if name in chances:
@@ -129,7 +165,7 @@ def of_rule(name: str, scenario: Scenario) -> Record:
     return _success(heading(name, {}, scenario, None), 0.0, policy, policy, [])
 
 
-def policy_of(record: Record, scenario: Scenario, source: str, *, greedy: bool) -> Policy:
+def policy_of(record: RunRecord, scenario: Scenario, source: str, *, greedy: bool) -> Policy:
     """The policy that a run ended with."""
     if checked(record, source)["error"] is not None:
         raise InputError(f"{source}: this run failed, and has no policy. Name another.")
@@ -144,7 +180,7 @@ def policy_of(record: Record, scenario: Scenario, source: str, *, greedy: bool) 
         raise InputError(f"{source}: {error}") from None
 
 
-def discrepancies(record: Record, scorer: Scorer) -> list[str]:
+def discrepancies(record: RunRecord, scorer: Scorer) -> list[str]:
     """Every stored score that its table does not earn."""
     if record["error"] is not None:
         return []

@@ -1,4 +1,8 @@
-"""Each run of a benchmark happens in a child process, so that it can hang or crash alone."""
+"""Each run of a benchmark happens in a child process, so that it can hang or crash alone.
+
+The parent pickles a job to the child's standard input. The child answers with two lines of JSON:
+one when it is ready to learn, which starts the time limit, and then the run's record.
+"""
 
 import atexit
 import contextlib
@@ -14,29 +18,42 @@ import tempfile
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from rationing.agents import registry
 from rationing.benchmarks import records, training
-from rationing.benchmarks.entrants import Entrant
+from rationing.benchmarks.records import RunRecord
+from rationing.benchmarks.submissions import Submission
 from rationing.core.scenario import Scenario
 
 START_LIMIT = 600.0
+POLL_SECONDS = 0.1
 _ONE_THREAD = ("OMP", "MKL", "OPENBLAS", "NUMBA")
+_CREATE_NEW_PROCESS_GROUP = 0x200  # `subprocess` has this name only on Windows.
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    entrant: Entrant
+    """One run to do."""
+
+    submission: Submission
     scenario: Scenario
     steps: int
     seed: int
-    paths: tuple[str, ...] | None
+    import_paths: tuple[str, ...] | None
     """The client's `sys.path`, or None on a machine that shares no disk with it."""
 
 
-class _Child:
+def _own_process_group() -> dict[str, Any]:
+    """Options that keep Ctrl-C from a child, where it would count as the agent's failure."""
+    if sys.platform == "win32":
+        return {"creationflags": _CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+class _ChildProcess:
     def __init__(self) -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
@@ -44,7 +61,7 @@ class _Child:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {f"{name}_NUM_THREADS": "1" for name in _ONE_THREAD},
-            start_new_session=True,
+            **_own_process_group(),
         )
         self.timed_out = False
         _alive.add(self)
@@ -64,85 +81,126 @@ class _Child:
 
     def send(self, job: Job, folder: str) -> None:
         assert self.process.stdin is not None
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):  # A dead child gives EPIPE, or EINVAL on Windows.
             pickle.dump((job, folder), self.process.stdin)
             self.process.stdin.flush()
 
-    def line(self, limit: float) -> bytes:
-        """The next whole line, or nothing if the child dies or takes longer than `limit`."""
+    def read_line(self, limit: float, cancelled: Callable[[], bool]) -> bytes:
+        """The next whole line. Nothing if the child dies, passes `limit`, or is cancelled."""
+        deadline, answered = time.monotonic() + limit, threading.Event()
 
-        def expire() -> None:
-            self.timed_out = True
-            self.kill()
+        def watch() -> None:
+            while not answered.wait(min(POLL_SECONDS, limit)):
+                self.timed_out = time.monotonic() >= deadline
+                if self.timed_out or cancelled():
+                    self.kill()
+                    return
 
-        timer = threading.Timer(limit, expire)
-        timer.daemon = True
-        timer.start()
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
         assert self.process.stdout is not None
-        line = self.process.stdout.readline()
-        timer.cancel()
+        try:
+            line = self.process.stdout.readline()
+        finally:
+            answered.set()
+        watcher.join()
         return line if line.endswith(b"\n") and not self.timed_out else b""
 
 
-_alive: set[_Child] = set()
-_idle: queue.SimpleQueue[_Child] = queue.SimpleQueue()
+_alive: set[_ChildProcess] = set()
+_idle: queue.SimpleQueue[_ChildProcess] = queue.SimpleQueue()
+
+
+def close_idle_children() -> None:
+    with contextlib.suppress(queue.Empty):
+        while True:
+            _idle.get_nowait().close()
 
 
 @atexit.register
-def stop_all() -> None:
-    """End this process's children."""
-    while not _idle.empty():
-        _idle.get().close()
+def _kill_all_children() -> None:
+    close_idle_children()
     for child in list(_alive):
         child.kill()
 
 
-def _borrow(job: Job) -> _Child:
+def _child_for(job: Job) -> _ChildProcess:
     """Our learners keep nothing between runs, so they share children. Others get a new one."""
     with contextlib.suppress(queue.Empty):
-        while job.entrant.built_in:
-            if (child := _idle.get_nowait()).process.poll() is None:
+        while job.submission.built_in:
+            child = _idle.get_nowait()
+            if child.process.poll() is None:
                 return child
             child.close()
-    return _Child()
+    return _ChildProcess()
 
 
-def execute(job: Job) -> dict[str, Any]:
-    """The record of one run, whatever becomes of it."""
-    child, limit = _borrow(job), job.entrant.settings["time_limit"]
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        for relative, source in job.entrant.sources.items() if job.paths is None else ():
-            (Path(folder) / relative).parent.mkdir(parents=True, exist_ok=True)
-            (Path(folder) / relative).write_bytes(source)
-        child.send(job, folder)
-        ready, start = child.line(START_LIMIT), time.perf_counter()
-        answer = ready and child.line(limit)
-    if answer and job.entrant.built_in:
-        _idle.put(child)
-        return json.loads(answer)
-    status = child.close()
+def _write_sources(submission: Submission, folder: Path) -> None:
+    for relative, source in submission.sources.items():
+        (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+        (folder / relative).write_bytes(source)
+
+
+def execute(job: Job, cancelled: Callable[[], bool]) -> RunRecord:
+    """The record of one run, whatever becomes of it. It is ended as soon as `cancelled()`."""
+    child, time_limit = _child_for(job), job.submission.settings["time_limit"]
+    answer = b""
+    try:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            if job.import_paths is None:
+                _write_sources(job.submission, Path(folder))
+            child.send(job, folder)
+            ready = child.read_line(START_LIMIT, cancelled)
+            start = time.perf_counter()
+            if ready:
+                answer = child.read_line(time_limit, cancelled)
+    finally:
+        if answer and job.submission.built_in and not cancelled():
+            _idle.put(child)
+        else:
+            status = child.close()
     if answer:
         return json.loads(answer)
     error = f"its process ended with status {status}"
     if child.timed_out:
-        error = f"it passed the time limit of {limit if ready else START_LIMIT:g} s"
-    return records.failure(_heading(job), error, time.perf_counter() - start)
+        error = f"it passed the time limit of {time_limit if ready else START_LIMIT:g} s"
+    return failure(job, error, time.perf_counter() - start)
 
 
-def _heading(job: Job) -> dict[str, Any]:
-    return records.heading(job.entrant.name, job.entrant.settings, job.scenario, job.seed)
+def _heading(job: Job) -> RunRecord:
+    return records.heading(job.submission.name, job.submission.settings, job.scenario, job.seed)
 
 
-def _run(job: Job, folder: str, say: Any) -> dict[str, Any]:
+def failure(job: Job, error: str, seconds: float) -> RunRecord:
+    """The record of a job that failed."""
+    return records.failure(_heading(job), error, seconds)
+
+
+def _learner(job: Job, source_folder: str) -> registry.Learner:
+    submission = job.submission
+    if not submission.built_in:
+        sys.path[:0] = job.import_paths or [source_folder]
+    target = submission.target
+    agent = pickle.loads(target) if isinstance(target, bytes) else target
+    return registry.find(agent, submission.changes)
+
+
+def _summary(error: BaseException) -> str:
+    """An error on one line, with the place that raised it."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"{type(error).__name__}: {str(error)[:500]} ({Path(place.filename).name}:{place.lineno})"
+    )
+
+
+def _train(job: Job, source_folder: str, say: Callable[[Any], None]) -> RunRecord:
     start, ready = time.perf_counter(), False
     try:
-        target = job.entrant.target
-        if not job.entrant.built_in:
-            sys.path[:0] = job.paths or [folder]
-        learner = registry.find(pickle.loads(target) if isinstance(target, bytes) else target)
+        learner = _learner(job, source_folder)
         # A run's time is the learner's: solve the scenario and load the kernels first.
         training.warm_up(job.scenario)
-        ready, start = say("ready"), time.perf_counter()
+        say("ready")
+        start, ready = time.perf_counter(), True
         recorder = records.Recorder(_heading(job))
         run = training.train(
             job.scenario, learner, steps=job.steps, seed=job.seed, checkpoint=recorder.add
@@ -151,10 +209,7 @@ def _run(job: Job, folder: str, say: Any) -> dict[str, Any]:
     except BaseException as error:
         if not ready:
             say("ready")
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        text = f"{type(error).__name__}: {str(error)[:500]}"
-        text += f" ({Path(place.filename).name}:{place.lineno})"
-        return records.failure(_heading(job), text, time.perf_counter() - start)
+        return failure(job, _summary(error), time.perf_counter() - start)
 
 
 def serve() -> None:
@@ -172,10 +227,10 @@ def serve() -> None:
             os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(1)
 
-    def say(answer: Any) -> bool:
+    def say(answer: Any) -> None:
         print(json.dumps(answer), file=answers, flush=True)
-        return True
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        say(_run(*waiting.get(), say))
+        job, source_folder = waiting.get()
+        say(_train(job, source_folder, say))

@@ -1,7 +1,10 @@
 """`rationing bench`."""
 
+import contextlib
+import logging
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +13,43 @@ from rationing.agents.registry import LEARNERS
 from rationing.cli import options, output
 from rationing.core.errors import InputError
 
+if TYPE_CHECKING:
+    from rationing.benchmarks.leaderboard import Leaderboard
+
 SHOWN_FAILURES, SHOWN_SCENARIOS = 10, 8
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        output.note(f"note: {record.getMessage()}")
+
+
+@contextlib.contextmanager
+def _notes() -> Iterator[None]:
+    """Print the library's notes as they come, and say how to go on after Ctrl-C."""
+    logger, handler = logging.getLogger("rationing"), _NoteHandler()
+    logger.addHandler(handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        output.note("Stopped. The runs that ended are saved, and the same command does the rest.")
+        raise typer.Exit(130) from None
+    finally:
+        logger.removeHandler(handler)
+
+
+def _show(board: "Leaderboard", as_json: bool) -> None:
+    from rationing.reports import leaderboard as report
+
+    if as_json:
+        output.print_json(board)
+    else:
+        output.table(report.HEADER, map(report.cells, board.rows))
+        if len(board.rows[0].scenarios) <= SHOWN_SCENARIOS:
+            output.table(*report.by_scenario(board))
+    for failure in board.failures[:SHOWN_FAILURES]:
+        output.note(f"failed: {failure}")
+    output.note(f"The page is {board.path / 'leaderboard.html'}")
 
 
 def _verify(folder: Path, as_json: bool) -> None:
@@ -33,7 +72,14 @@ def command(
         typer.Option(help=f"{', '.join(LEARNERS)}, or [NAME=]module:function. Repeat it for more."),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The folder of results. It resumes.")] = None,
-    jobs: Annotated[int | None, typer.Option(help="Runs at once. By default all cores.")] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[NAME.]KEY=VALUE", help="A setting of every agent, or of one."),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(parser=options.count, metavar="N", help="Runs at once. By default all cores."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
@@ -46,38 +92,45 @@ def command(
         typer.Option(metavar="DIR", help="Add this folder's runs to --out. Repeat it for more."),
     ] = None,
     pack: Annotated[bool, typer.Option("--pack", help="With --merge: one file of runs.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the runs of an agent that has changed.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 if a run has failed or is missing.")
+    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Train agents on a suite and rank them, or verify or merge results."""
-    from rationing.reports import leaderboard as report
+    from rationing.core.overrides import parse_assignments
 
-    if sum(map(bool, (suite, verify, merge))) != 1 or (agent and not suite) or (pack and not merge):
+    has_one_mode = sum(map(bool, (suite, verify, merge))) == 1
+    if not has_one_mode or ((agent or setting) and not suite) or (pack and not merge):
         raise InputError(
             "give SUITE --agent NAME --out DIR, --verify DIR, or --merge DIR --out DIR."
         )
+    if verify and (strict or overwrite):
+        raise InputError("--verify only checks scores. Leave out --strict and --overwrite.")
     if verify:
         _verify(verify, as_json)
     if out is None:
         raise InputError("name a folder for the results, with --out DIR.")
-    with output.progress() as progress:
+    with _notes(), output.progress() as progress:
         if suite is None:
-            board = rationing.merge_results(merge or [], out=out, pack=pack)
+            board = rationing.merge_results(merge or [], out=out, pack=pack, overwrite=overwrite)
         else:
             board = rationing.bench(
                 suite,
                 agent or [],
                 out=out,
-                progress=progress,
+                settings=parse_assignments(setting or [], "--setting"),
                 jobs=jobs,
                 scheduler=scheduler,
                 time_limit=time_limit,
+                overwrite=overwrite,
+                progress=progress,
             )
-    if as_json:
-        output.print_json(board)
-    else:
-        output.table(report.HEADER, map(report.cells, board.rows))
-        if len(board.rows[0].scenarios) <= SHOWN_SCENARIOS:
-            output.table(*report.by_scenario(board))
-    for failure in board.failures[:SHOWN_FAILURES]:
-        output.note(f"failed: {failure}")
-    output.note(f"The page is {out / 'leaderboard.html'}")
+    _show(board, as_json)
+    failed = sum(row.failed for row in board.rows)
+    if strict and failed:
+        output.note(f"Runs that failed or are missing: {failed:,}.")
+        raise typer.Exit(1)

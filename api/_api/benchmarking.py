@@ -2,14 +2,14 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rationing.benchmarks import bench as running
-from rationing.benchmarks.entrants import entrants
-from rationing.benchmarks.folders import Folder
+from rationing.benchmarks.folders import Folder, locked
 from rationing.benchmarks.generation import generate
 from rationing.benchmarks.leaderboard import Leaderboard, rank
+from rationing.benchmarks.submissions import submissions
 from rationing.benchmarks.suites import SuiteLike, load_suite
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.files import PathLike
@@ -21,12 +21,18 @@ __all__ = ["bench", "generate", "merge_results", "verify_results"]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Verification(Result):
+    """What `verify_results` found."""
+
     ok: bool
+    """Whether there are no problems."""
     runs: int
+    """How many runs the folder holds, with those of the fixed rules."""
     problems: tuple[str, ...]
+    """A line for each score that its table does not earn, and each ranking that is out of date."""
 
 
-def _published(folder: Folder) -> Leaderboard:
+def _publish(folder: Folder) -> Leaderboard:
+    """Rank the runs, and write the leaderboard beside them."""
     if not folder.records:
         raise InputError(f"{folder.path}: there are no runs. Run `rationing bench` first.")
     board = rank(folder)
@@ -39,41 +45,117 @@ def bench(
     agents: Any = (),
     *,
     out: PathLike,
+    settings: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     time_limit: float = 3600,
+    overwrite: bool = False,
     progress: Progress = silent,
 ) -> Leaderboard:
     """Train each agent on every scenario and seed of a suite, and rank them.
 
-    Each run is saved in the folder `out` as it ends. Runs that are there already are not repeated.
+    Each run is saved as it ends. Runs that are there already are not repeated. Notes, such as that
+    a damaged run was set aside, are warnings of the logger `rationing`.
 
     Args:
         suite: "smoke", "core", "general", "fresh", a suite file's path, or a dict of its keys.
         agents: Names of our learners, "module:function", "NAME=module:function", or functions of
-            a `Task`: one, a list, or a dict by name.
+            a `Task`: one, a list, or a dict by name. The fixed rules are ranked in any case.
+        out: The folder for the runs and the leaderboard's files.
+        settings: Changes to our learners' settings, or keyword arguments for your functions. A
+            plain key is for every agent. `"NAME.key"`, or a dict under `"NAME"`, is for one.
         jobs: How many runs go at once. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run there.
         time_limit: The seconds after which a run is stopped and counts as failed.
+        overwrite: Whether to replace the runs of an agent that has changed since they were made.
+        progress: Called with what is going on, how much of it is done, and the total.
+
+    Returns:
+        The ranking of every agent in the folder, with those of earlier calls.
+
+    Raises:
+        InputError: If `out` is in use, cannot be written, holds another suite, or holds another
+            agent under one of these names.
+
+    Example:
+        >>> import rationing
+        >>> suite = {"steps": 1000, "seeds": [0], "scenarios": ["band"]}
+        >>> board = rationing.bench(suite, "differential-q", out="first")
+        >>> [(row.agent, row.failed) for row in board.rows if row.learned]
+        [('differential-q', 0)]
     """
     if not (isinstance(time_limit, int | float) and 0 < time_limit <= 10**7):
         raise InputError(f"time_limit must be seconds from 0 to 1e7, not {shown(time_limit)}.")
-    jobs = jobs if jobs is None else whole("jobs", jobs, 1, 4096)
-    folder, listed = Folder(out, load_suite(suite)), entrants(agents, time_limit)
-    running.run(folder, listed, jobs=jobs, scheduler=scheduler, progress=progress)
-    return _published(folder)
+    if jobs is not None:
+        jobs = whole("jobs", jobs, 1, 4096)
+    with locked(out):
+        folder = Folder(out, load_suite(suite), resuming=True)
+        submitted = submissions(agents, settings, time_limit)
+        running.run(
+            folder,
+            submitted,
+            jobs=jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
+        return _publish(folder)
 
 
-def merge_results(folders: Sequence[PathLike], *, out: PathLike, pack: bool = False) -> Leaderboard:
-    """Put several folders of one suite's results in `out`. With `pack`, runs go in one file."""
-    listed = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
-    if not listed:
+def merge_results(
+    folders: Sequence[PathLike], *, out: PathLike, pack: bool = False, overwrite: bool = False
+) -> Leaderboard:
+    """Put several folders of one suite's results in one, and rank them together.
+
+    Args:
+        folders: Folders that `bench` or `merge_results` wrote. They are only read.
+        out: The folder to fill. Runs that it holds already are kept.
+        pack: Whether the runs go in one compressed file, and not each in its own.
+        overwrite: Whether an agent's runs replace those that `out` holds under the same name with
+            other settings, other code or another revision.
+
+    Returns:
+        The ranking of every agent in `out`.
+
+    Raises:
+        InputError: If the suites differ, or one name stands for two agents. Nothing is written.
+
+    Example:
+        >>> import rationing
+        >>> suite = {"steps": 1000, "seeds": [0], "scenarios": ["band"]}
+        >>> rules = rationing.bench(suite, out="rules")
+        >>> rationing.merge_results([rules.path], out="packed", pack=True).rows[0].agent
+        'optimal'
+    """
+    paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+    if not paths:
         raise InputError("name at least one folder of results to merge.")
-    return _published(running.merge(listed, out, pack=pack))
+    with locked(out):
+        sources = [Folder(path) for path in paths]
+        target = Folder(out, sources[0].suite)
+        running.merge(sources, target, pack=pack, overwrite=overwrite)
+        return _publish(target)
 
 
 def verify_results(folder: PathLike, *, progress: Progress = silent) -> Verification:
-    """Work out every score in a folder again from its policy table, and the ranking from those."""
+    """Work out every score in a folder again from its policy table, and the ranking from those.
+
+    Nothing is trained, unpickled or written.
+
+    Args:
+        folder: A folder that `bench` or `merge_results` wrote.
+        progress: Called with what is going on, how much of it is done, and the total.
+
+    Returns:
+        Whether all is as the folder says, and what is not.
+
+    Example:
+        >>> import rationing
+        >>> suite = {"steps": 1000, "seeds": [0], "scenarios": ["band"]}
+        >>> found = rationing.verify_results(rationing.bench(suite, out="checked").path)
+        >>> found.ok, found.runs
+        (True, 5)
+    """
     results = Folder(folder)
     if not results.records:
         raise InputError(f"{folder}: there are no runs to verify. Run `rationing bench` first.")
