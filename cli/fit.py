@@ -11,7 +11,7 @@ from rationing.cli.order_logs import amount
 from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rationing.orders.fitting import Fit
+    from rationing.orders.fitting.demand import Fit
 
 SHOWN_CLASSES = 40
 # Up to this many classes, their streams and sizes are spelled out.
@@ -19,7 +19,7 @@ DETAILED_CLASSES = 8
 
 
 def _print_classes(result: "Fit") -> None:
-    from rationing.orders.timing import verdict
+    from rationing.orders.fitting.timing import verdict
 
     classes = list(result.classes.items())
     header = ["class", "stream", "orders", "per day", "95% interval", "mean size", "mean price"]

@@ -12,7 +12,7 @@ from rationing.cli import options, output
 from rationing.core.errors import InputError, shown
 
 if TYPE_CHECKING:
-    from rationing.orders.log import Account
+    from rationing.orders.reading.log import Account
 
 
 def _column(flag: str, text: str) -> Any:

@@ -9,7 +9,7 @@ from rationing.cli import options, order_logs, output
 from rationing.cli.order_logs import amount, interval
 
 if TYPE_CHECKING:
-    from rationing.orders.replaying import Difference, Replay
+    from rationing.orders.replay.comparison import Difference, Replay
 
 _LABELS = {"always": "first come", "best-levels": "best levels"}
 

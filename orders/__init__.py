@@ -1,1 +1,6 @@
-"""Reading order logs, fitting scenarios to them, and replaying them."""
+"""From a real log of orders to a scenario, and back again.
+
+`reading/` turns a file into orders, `fitting/` turns those into demand, and `replay/` plays them
+under policies. Each imports only those before it. All three share `recipe.py`, the options that say
+how to read a log, and `labels.py`, which compares names.
+"""

@@ -9,10 +9,10 @@ from scipy.linalg import expm
 
 from rationing.core.files import PathLike
 from rationing.core.results import Array
-from rationing.orders.fitting import ClassFit, Fit
+from rationing.orders.fitting.demand import ClassFit, Fit
+from rationing.orders.fitting.timing import unrounded
 from rationing.orders.labels import fold
-from rationing.orders.log import Log
-from rationing.orders.timing import unrounded
+from rationing.orders.reading.log import Log
 from rationing.reports import style
 
 MAX_CLASSES = 6

@@ -17,14 +17,14 @@ from rationing.core.files import PathLike
 from rationing.core.loading import MAX_FILE_BYTES, ScenarioLike, load
 from rationing.core.results import Progress, silent
 from rationing.core.scenario_text import parse
-from rationing.orders.base import Base
+from rationing.orders.fitting.base import Base
 from rationing.orders.labels import tidy
 from rationing.orders.recipe import ReadingOptions, Recipe, recorded
 
 if TYPE_CHECKING:
-    from rationing.orders.fitting import Fit
-    from rationing.orders.log import Log
-    from rationing.orders.replaying import Replay
+    from rationing.orders.fitting.demand import Fit
+    from rationing.orders.reading.log import Log
+    from rationing.orders.replay.comparison import Replay
 
 LogLike = Any
 """The path of a text file, workbook or Parquet file, or a pandas or polars data frame."""
@@ -86,7 +86,7 @@ def load_base(base: ScenarioLike | Base) -> Base:
 def _read(log: LogLike, recipe: Recipe, base: Base | None, progress: Progress) -> "Log":
     """Read the log as `recipe` says, and where that is open as a fitted `base` remembers."""
     require("pandas", "orders", "reading an order log")
-    from rationing.orders.log import read_log
+    from rationing.orders.reading.log import read_log
 
     record = recorded(base.scenario) if base else None
     remembered = record.recipe if record else Recipe()
@@ -175,9 +175,9 @@ def fit(
     orders = _read(log, Recipe(**reading), loaded, progress)
     orders = orders if split is None else orders.side(split, before=True)
 
-    from rationing.orders import fitting, writing
+    from rationing.orders.fitting import demand, writing
 
-    result = fitting.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
+    result = demand.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
     if starter is not None:
         files.write_text(starter, writing.starter_text(result), overwrite=overwrite)
     if out is not None and loaded is not None and result.scenario is not None:
@@ -196,7 +196,7 @@ def fit(
 
 def _named(policy: Any) -> dict[str, PolicyLike]:
     """The policies beyond the usual three, by the names that the result gives them."""
-    from rationing.orders.replaying import FIRST_COME, LEVELS, OPTIMAL
+    from rationing.orders.replay.comparison import FIRST_COME, LEVELS, OPTIMAL
 
     usual = (OPTIMAL, LEVELS, FIRST_COME)
     if isinstance(policy, Mapping):
@@ -265,14 +265,15 @@ def replay(
     used = base.complete() if split is None else base.scenario
     orders = _read(log, Recipe(**reading), base, progress)
 
-    from rationing.orders import fitting, replaying
+    from rationing.orders.fitting import demand
+    from rationing.orders.replay import comparison
 
     notes: Sequence[str] = ()
     if split is not None:
-        fitted = fitting.before(orders, split, base, pack=pack, poisson=poisson, progress=progress)
+        fitted = demand.before(orders, split, base, pack=pack, poisson=poisson, progress=progress)
         assert fitted.scenario is not None
         used, notes = fitted.scenario, fitted.notes
     policies = {name: as_policy(used, own) for name, own in _named(policy).items()}
-    return replaying.replay(
+    return comparison.replay(
         orders, used, policies, split=split, runs=runs, seed=seed, notes=notes, progress=progress
     )

@@ -12,7 +12,7 @@ from order_logs import COLUMNS, HEADER, as_text, essence, sample_rows
 
 import rationing
 from rationing import InputError
-from rationing.orders import log, sources, table, workbook
+from rationing.orders.reading import log, sources, table, workbook
 
 ROWS = sample_rows()
 TEXT = as_text(ROWS)

@@ -16,8 +16,8 @@ import rationing
 from rationing import InputError
 from rationing.core.scenario import all_streams
 from rationing.core.streams import phase_rates
-from rationing.orders import packs, timing, two_speed
-from rationing.orders.sizes import size_table
+from rationing.orders.fitting import packs, timing, two_speed
+from rationing.orders.fitting.sizes import size_table
 from rationing.reports.fit_plot import longer_than
 
 
@@ -216,7 +216,7 @@ def test_names_stay_text_in_the_files_and_the_plot(tmp_path):
 
 
 def test_the_examples_work_together():
-    folder = Path(__file__).parents[2] / "examples" / "orders"
+    folder = Path(__file__).parents[3] / "examples" / "orders"
     log = runpy.run_path(str(folder / "make_log.py"))["orders"](2000)
     columns = {"time": "Date", "class_": "Channel", "quantity": "Quantity", "price": "Price"}
     group = {"home": "web", "export": "trade"}

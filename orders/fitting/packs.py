@@ -9,7 +9,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario, all_streams
 from rationing.core.schema import Stream
 from rationing.core.streams import size_shares
-from rationing.orders.sizes import spread
+from rationing.orders.fitting.sizes import spread
 
 MIN_PACKS_PER_ORDER = 10
 MIN_LEVELS = 1000

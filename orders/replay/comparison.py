@@ -14,10 +14,10 @@ from rationing.core.scenario import Scenario
 from rationing.envs.run import Player, Run, Tally
 from rationing.envs.simulation import ratio_interval
 from rationing.envs.tables import STOCK
-from rationing.orders.base import match
-from rationing.orders.log import Account, Log
+from rationing.orders.fitting.base import match
+from rationing.orders.reading.log import Account, Log
 from rationing.orders.recipe import recorded
-from rationing.orders.scripts import PERIODS, Scripts
+from rationing.orders.replay.scripts import PERIODS, Scripts
 from rationing.solvers import oracle
 from rationing.solvers.critical_levels import best_levels
 

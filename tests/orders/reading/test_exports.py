@@ -17,7 +17,7 @@ from order_logs import BASE, COLUMNS, HEADER, as_text, essence, frame, sample_ro
 
 import rationing
 from rationing import InputError
-from rationing.orders import sources, workbook
+from rationing.orders.reading import sources, workbook
 from rationing.orders.recipe import ReadingOptions, Recipe
 
 EXPORTS = Path(__file__).parent / "exports"

@@ -154,7 +154,7 @@ def fit(times: Array, start: float, end: float, tick: float, *, plain: str | Non
         reason = "Poisson does not fit: orders come too evenly, so the gaps have stages"
         return dataclasses.replace(rejected, stream="erlang", erlang=stages, reason=reason)
 
-    from rationing.orders import two_speed  # Numba is slow to load.
+    from rationing.orders.fitting import two_speed  # Numba is slow to load.
 
     # The quiet before the first order and after the last is evidence too, so it joins one gap.
     around = np.append(np.diff(spread), spread[0] - start + stop - spread[-1])

@@ -11,12 +11,12 @@ from rationing.core.results import Array, FrozenDict, Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.schema import MAX_UNITS, Demand
 from rationing.core.space import count_text, space_of
-from rationing.orders import packs, timing
-from rationing.orders.base import PARTS, Base, lacks, match
+from rationing.orders.fitting import packs, timing
+from rationing.orders.fitting.base import PARTS, Base, lacks, match
+from rationing.orders.fitting.sizes import size_table
 from rationing.orders.labels import fold
-from rationing.orders.log import Account, Log
+from rationing.orders.reading.log import Account, Log
 from rationing.orders.recipe import Record, as_table, recorded
-from rationing.orders.sizes import size_table
 
 MAX_STREAM_FITS = 100
 _MANY_PHASES = 64

@@ -12,7 +12,7 @@ import numpy as np
 from rationing.core.errors import InputError
 from rationing.core.results import Array
 from rationing.orders.labels import tidy
-from rationing.orders.table import Column, Table
+from rationing.orders.reading.table import Column, Table
 
 MAX_AMOUNT = 1e15
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rationing import InputError
-from rationing.orders import amounts, dates
+from rationing.orders.reading import amounts, dates
+from rationing.orders.reading.table import Column, Table, factorize
 from rationing.orders.recipe import Recipe
-from rationing.orders.table import Column, Table, factorize
 
 EPOCH = datetime.datetime(1970, 1, 1)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress, Result, silent
-from rationing.orders import amounts, classes, columns, dates, table
+from rationing.orders.reading import amounts, classes, columns, dates, table
+from rationing.orders.reading.table import Column, Table
 from rationing.orders.recipe import Recipe
-from rationing.orders.table import Column, Table
 
 MAX_CLASSES = 10_000
 SHOWN_PROBLEMS = 5

@@ -10,10 +10,11 @@ import rationing
 from rationing import InputError, Policy
 from rationing.core.results import plain
 from rationing.core.streams import phase_rates
-from rationing.orders import packs, scripts, widening
-from rationing.orders.log import read_log
-from rationing.orders.phases import Filter
+from rationing.orders.fitting import packs
+from rationing.orders.reading.log import read_log
 from rationing.orders.recipe import Recipe
+from rationing.orders.replay import scripts, simulator
+from rationing.orders.replay.phases import Filter
 
 LOG = shop_and_web()
 TRACED = {"time": "time", "class_": "stream", "quantity": "size"}
@@ -134,8 +135,8 @@ def test_a_table_carried_to_more_sizes_is_unchanged_at_its_own():
     scenario = rationing.load("batches")
     chances = np.random.default_rng(0).random(len(np.asarray(rationing.solve(scenario).policy)))
     policy = Policy.from_table(scenario, chances)
-    wide = widening.with_sizes(scenario, {"regular": np.arange(1, 7)})
-    after = widening.carried(policy, wide)(np.arange(6 * 21)).reshape(6, 21)
+    wide = simulator.with_sizes(scenario, {"regular": np.arange(1, 7)})
+    after = simulator.carried(policy, wide)(np.arange(6 * 21)).reshape(6, 21)
     assert np.array_equal(after[[0, 1, 4]], policy(np.arange(3 * 21)).reshape(3, 21))
     assert np.array_equal(after[3, 4:], after[1, 2:-2])  # 4 units are treated as 2.
 
@@ -144,9 +145,9 @@ def test_the_optimum_treats_a_new_size_as_it_would_if_it_knew_it_to_be_rare():
     scenario = rationing.load("batches").replace({"demand.regular.sizes": {1: 0.9, 9: 0.1}})
     sizes = dict.fromkeys(range(2, 9), 1e-11) | {1: 0.9, 9: 0.1}
     knowing = rationing.solve(scenario.replace({"demand.regular.sizes": sizes})).policy
-    best, wide = rationing.evaluate(scenario), widening.with_sizes(scenario, {"regular": [*sizes]})
-    assert np.array_equal(widening.carried(best.policy, wide, best.potentials), knowing)
-    assert not np.array_equal(widening.carried(best.policy, wide), knowing)
+    best, wide = rationing.evaluate(scenario), simulator.with_sizes(scenario, {"regular": [*sizes]})
+    assert np.array_equal(simulator.carried(best.policy, wide, best.potentials), knowing)
+    assert not np.array_equal(simulator.carried(best.policy, wide), knowing)
 
 
 def test_a_split_fits_only_what_comes_before_and_plays_only_what_comes_after(fitted):

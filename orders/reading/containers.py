@@ -13,8 +13,8 @@ from typing import Any
 
 from rationing.core.errors import InputError, require, shown, suggest
 from rationing.core.files import MEGABYTE
-from rationing.orders import workbook
 from rationing.orders.labels import fold
+from rationing.orders.reading import workbook
 
 PARQUET = b"PAR1"
 _ZIP = b"PK\3\4"

@@ -5,8 +5,8 @@ import numpy as np
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array
 from rationing.orders.labels import fold, tidy
+from rationing.orders.reading.table import Column, factorize
 from rationing.orders.recipe import REST, Values
-from rationing.orders.table import Column, factorize
 
 BLANK = "(blank)"
 _TOTALS = {"total", "totals", "subtotal", "sub-total", "grand total"}

@@ -10,11 +10,11 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown
 from rationing.core.results import Array
-from rationing.orders import slots
 from rationing.orders.labels import tidy
+from rationing.orders.reading import slots
+from rationing.orders.reading.spellings import Spelling, spelling
+from rationing.orders.reading.table import Column, factorize
 from rationing.orders.recipe import Recipe
-from rationing.orders.spellings import Spelling, spelling
-from rationing.orders.table import Column, factorize
 
 SECOND = 10**6
 HOUR, DAY = 3600 * SECOND, 86400 * SECOND

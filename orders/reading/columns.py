@@ -7,10 +7,10 @@ import numpy as np
 
 from rationing.core.errors import shown
 from rationing.core.results import Array
-from rationing.orders import classes
 from rationing.orders.labels import tidy
+from rationing.orders.reading import classes
+from rationing.orders.reading.table import Column
 from rationing.orders.recipe import Recipe
-from rationing.orders.table import Column
 
 
 def _texts(column: Column) -> Column:

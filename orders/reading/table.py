@@ -12,10 +12,10 @@ import pandas as pd
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress
-from rationing.orders import sources
 from rationing.orders.labels import fold, squash, tidy
+from rationing.orders.reading import sources
+from rationing.orders.reading.sources import Grid, Row
 from rationing.orders.recipe import Recipe
-from rationing.orders.sources import Grid, Row
 
 HEADER_ROWS = 200
 _CHUNK_CELLS = 50_000

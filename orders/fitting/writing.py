@@ -8,10 +8,10 @@ from rationing.core.errors import InputError
 from rationing.core.scenario import Scenario
 from rationing.core.scenario_text import to_toml
 from rationing.core.schema import FORMAT, MAX_UNITS
-from rationing.orders.base import TIMING_KEYS, Base
-from rationing.orders.fitting import ClassFit, Fit
-from rationing.orders.log import Log
-from rationing.orders.timing import verdict
+from rationing.orders.fitting.base import TIMING_KEYS, Base
+from rationing.orders.fitting.demand import ClassFit, Fit
+from rationing.orders.fitting.timing import verdict
+from rationing.orders.reading.log import Log
 
 MAX_STARTER_CLASSES = 20
 _DAYS_OF_STOCK = 14

@@ -11,7 +11,7 @@ from typing import Any
 
 from rationing.core.errors import InputError, shown
 from rationing.core.files import MEGABYTE, read_bytes
-from rationing.orders import charsets, containers, workbook
+from rationing.orders.reading import charsets, containers, workbook
 from rationing.orders.recipe import Recipe
 
 MAX_BYTES = 1024 * MEGABYTE

@@ -13,10 +13,11 @@ from rationing.core.space import is_controllable, space_of
 from rationing.core.streams import phase_rates
 from rationing.envs import tables
 from rationing.envs.run import Player, Run
-from rationing.orders import packs, widening
-from rationing.orders.base import TIMING_KEYS
-from rationing.orders.log import Log
-from rationing.orders.phases import Filter
+from rationing.orders.fitting import packs
+from rationing.orders.fitting.base import TIMING_KEYS
+from rationing.orders.reading.log import Log
+from rationing.orders.replay import simulator
+from rationing.orders.replay.phases import Filter
 
 MAX_SUPPLY_EVENTS = 2 * 10**7
 PERIODS = 10
@@ -87,7 +88,7 @@ class Scripts:
         self.rounded = bool((sizes * pack != units)[played].any())
         self.orders = {name: int((played & (streams == s)).sum()) for name, s in position.items()}
         real = {name: sizes[(streams == s) & (sizes > 0)] for name, s in position.items()}
-        self.scenario, self.days = widening.with_sizes(scenario, real), log.end - start
+        self.scenario, self.days = simulator.with_sizes(scenario, real), log.end - start
 
         space = space_of(self.scenario)
         built = tables.build(space)
@@ -128,7 +129,7 @@ class Scripts:
 
     def player(self, policy: Policy, potentials: Array | None) -> Player:
         """A player of these scripts, for a policy of the scenario that they were made from."""
-        player = Player(self.scenario, widening.carried(policy, self.scenario, potentials))
+        player = Player(self.scenario, simulator.carried(policy, self.scenario, potentials))
         player.tables = self._tables
         return player
 
