@@ -1,8 +1,21 @@
-"""A counterexample to each claim of the paper that is false. Each is worked out when it is run."""
+"""A counterexample to each claim of the paper that is false. Each is worked out when it is run.
+
+Under a policy, a level's *critical penalty* is the `P` at which serving there breaks even. Many
+claims are conditions on `P_H` and `P_L`, the greatest and least of them, which (46) and (47) define
+in a way that can be read twice:
+
+    as the proofs use them, over the levels of one reference policy;
+    as they are printed, over the levels of all policies.
+
+The counterexamples follow the proofs. Each says whether it also stands under the printed reading.
+"""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,33 +44,103 @@ class Counterexample:
     """A claim, and what happens on one queue. Policies are written `d_1 .. d_K`."""
 
     theorem: str
+    """Where the paper makes the claim."""
     claim: str
+    """The claim, in words."""
     queue: str
-    """Its parameters, in the paper's symbols."""
+    """The queue's parameters, in the paper's symbols."""
     finding: str
+    """What happens on that queue."""
     refuted: bool
-    """Whether the claim's conditions held there, and its conclusion failed."""
+    """Whether the claim's conditions held there, and its conclusion failed. `P_H` and `P_L` are
+    those of one policy, as in the paper's proofs."""
+    refuted_as_printed: bool
+    """The same, with `P_H` and `P_L` taken over all policies, as (46) and (47) print them."""
+    as_printed: str | None
+    """What that reading changes. None if the claim does not use `P_H` or `P_L`."""
+
+    @property
+    def verdict(self) -> str:
+        """Whether the claim is refuted, and under which reading, in words."""
+        if not self.refuted:
+            return "NOT REFUTED"
+        if not self.refuted_as_printed:
+            return "refuted as the proofs read (46) and (47), not as those are printed"
+        return "refuted under either reading of (46) and (47)" if self.as_printed else "refuted"
+
+
+class _Extremes(NamedTuple):
+    """`P_L` and `P_H`."""
+
+    low: float
+    high: float
+
+
+_Condition = Callable[[_Extremes], bool]
 
 
 class _Case:
+    """One of `QUEUES`. Its methods take policies as text, such as `0101`."""
+
     def __init__(self, name: str) -> None:
         values = dict(zip(_SYMBOLS, QUEUES[name], strict=True))
         self.scenario = Scenario.two_class(**values)  # type: ignore[arg-type]
         self.text = ", ".join(f"{symbol}={value}" for symbol, value in values.items())
-        self.queue, self.p = queue_of(self.scenario), values["P"]
-        self.best = _bits(oracle.solve(self.scenario, method="enumeration").policy)
+        self.solver = queue_of(self.scenario)
+        self.queue = self.solver.queue
+        self.penalty = values["P"]
+
+    @cached_property
+    def optimum(self) -> str:
+        return _bits(oracle.solve(self.scenario, method="enumeration").policy)
 
     def policy(self, bits: str) -> Policy:
         return Policy.from_table(self.scenario, list(bits))
 
     def profit(self, bits: str) -> float:
-        return self.queue.long_run(np.asarray(self.policy(bits))).profit
+        return self.solver.long_run(np.asarray(self.policy(bits))).profit
 
     def critical(self, bits: str) -> CriticalPenalties:
         return critical_penalties(self.scenario, self.policy(bits))
 
-    def shows(self, theorem: str, claim: str, finding: str, refuted: object) -> Counterexample:
-        return Counterexample(theorem, claim, self.text, finding, bool(refuted))
+    def is_high(self, extremes: _Extremes) -> bool:
+        return self.penalty >= extremes.high
+
+    def is_low(self, extremes: _Extremes) -> bool:
+        return 0 <= self.penalty <= extremes.low
+
+    def is_between(self, extremes: _Extremes) -> bool:
+        return extremes.low < self.penalty < extremes.high
+
+    def shows(self, theorem: str, claim: str, finding: str, fails: object) -> Counterexample:
+        """For a claim with no condition on `P_H` or `P_L`. `fails` is whether it does here."""
+        return Counterexample(theorem, claim, self.text, finding, bool(fails), bool(fails), None)
+
+    def shows_if(
+        self,
+        theorem: str,
+        claim: str,
+        finding: str,
+        *,
+        reference: str,
+        condition: _Condition,
+        fails: object,
+    ) -> Counterexample:
+        """For a claim that is made only where `P_H` and `P_L` meet a condition."""
+        own = self.critical(reference)
+        policies = map("".join, itertools.product("01", repeat=self.queue.k))
+        of_each = [self.critical(bits) for bits in policies]
+        printed = _Extremes(min(c.low for c in of_each), max(c.high for c in of_each))
+        holds = "holds" if condition(printed) else "does not hold"
+        as_printed = (
+            f"Over all policies, P_L is {printed.low:.4g} and P_H is {printed.high:.4g}. With "
+            f"those, the claim's condition {holds} here."
+        )
+        refuted = bool(fails and condition(_Extremes(own.low, own.high)))
+        refuted_as_printed = bool(fails and condition(printed))
+        return Counterexample(
+            theorem, claim, self.text, finding, refuted, refuted_as_printed, as_printed
+        )
 
 
 def _bits(policy: Policy) -> str:
@@ -68,29 +151,36 @@ def _listed(values: Array) -> str:
     return ", ".join(f"{value:.4g}" for value in values)
 
 
-def _free_constants() -> Counterexample:
+def _in_order(found: CriticalPenalties) -> bool:
+    return bool((np.diff(found.order) > 0).all())
+
+
+def _theorem_1() -> Counterexample:
     case = _Case("G")
-    q = case.queue.queue
-    down = q.mu1 + q.mu2 * (np.arange(1, q.n + 1) > q.k)
-    out = down + q.lam * (np.arange(1, q.n + 1) < q.n)
-    minor = np.diag(out) - np.diag(down[1:], -1) - q.lam * np.eye(q.n, k=1)
-    off = np.abs(down[0] * np.linalg.solve(minor, np.eye(q.n)[0]) - 1).max()
+    q = case.queue
+    levels = np.arange(1, q.n + 1)
+    down, up = q.mu1 + q.mu2 * (levels > q.k), q.lam * (levels < q.n)
+    # The generator of never serving, negated, without the row and the column of level 0.
+    minor = np.diag(down + up) - np.diag(down[1:], -1) - np.diag(up[:-1], 1)
+    second_vector = q.mu1 * np.linalg.solve(minor, np.eye(q.n)[0])
+    off = np.abs(second_vector - 1).max()
     return case.shows(
         "Theorem 1",
         "The Poisson equation's solution has two free constants.",
         f"When never serving, the second constant's vector is all ones, to {off:.0e}, as is the "
         "first's. They are one constant.",
-        off < _CLEARLY,
+        fails=off < _CLEARLY,
     )
 
 
-def _exponents() -> Counterexample:
+def _theorem_2() -> Counterexample:
     case = _Case("G")
-    q, never = case.queue.queue, np.zeros(case.queue.queue.k)
-    k, i, both = q.k, q.k + 2, q.mu1 + q.mu2
-    profit = case.queue.long_run(never).profit
-    excess, factors = case.queue.refusing - profit, case.queue.values(never, profit).factors
+    q, never = case.queue, np.zeros(case.queue.k)
+    profit = case.solver.long_run(never).profit
+    factors = case.solver.values(never, profit).factors
     assert factors is not None
+    # The printed formula, term by term, at the level i = K + 2.
+    k, i, both, excess = q.k, q.k + 2, q.mu1 + q.mu2, case.solver.refusing - profit
     printed = q.lam**-i * excess[0] * q.mu1**k * both ** (i - k - 1)
     printed += sum(q.lam ** (r - k) * excess[r] * q.mu1 ** (k - r) for r in range(1, k))
     printed += sum(q.lam ** (r - i) * excess[r] * both ** (i - r - 2) for r in range(k, i))
@@ -98,75 +188,110 @@ def _exponents() -> Counterexample:
         "Theorem 2 (b)",
         "Its formula gives the realization factors above K.",
         f"When never serving, that gives G({i}) = {printed:.6g}. It is {factors[i - 1]:.6g}.",
-        not math.isclose(printed, factors[i - 1], rel_tol=1e-3),
+        fails=not math.isclose(printed, factors[i - 1], rel_tol=1e-3),
     )
 
 
 def _monotone(name: str, theorem: str, claim: str, nearer: str, farther: str) -> Counterexample:
+    """Against a claim that the profit falls with each step away from never or always serving."""
     case = _Case(name)
-    serving = farther.count("1") > nearer.count("1")
-    start = ("0" if serving else "1") * len(nearer)
-    extreme = case.critical(start)
+    from_never = farther.count("1") > nearer.count("1")
+    reference = ("0" if from_never else "1") * len(nearer)
+    found = case.critical(reference)
+    bound = f"P_H is {found.high:.4g}" if from_never else f"P_L is {found.low:.4g}"
     near, far = case.profit(nearer), case.profit(farther)
-    bound = f"P_H is {extreme.high:.4g}" if serving else f"P_L is {extreme.low:.4g}"
-    return case.shows(
+    return case.shows_if(
         theorem,
         claim,
-        f"Under {start}, {bound}. Yet {farther} earns {far:.6g}, more than the "
+        f"Under {reference}, {bound}. Yet {farther} earns {far:.6g}, more than the "
         f"{near:.6g} of {nearer}.",
-        extreme.region == ("high" if serving else "low") and far > near + _CLEARLY,
+        reference=reference,
+        condition=case.is_high if from_never else case.is_low,
+        fails=far > near + _CLEARLY,
     )
 
 
-def _read_off(name: str, theorem: str, claim: str, reference: str, region: str) -> Counterexample:
+def _read_off(
+    name: str,
+    theorem: str,
+    claim: str,
+    reference: str,
+    region: Literal["high", "low", "in order", "out of order"],
+) -> Counterexample:
+    """Against a claim that the optimum can be read off the critical penalties of any policy."""
     case = _Case(name)
     found = case.critical(reference)
     read = _bits(one_step_policy(case.scenario, case.policy(reference)))
-    in_order = bool((np.diff(found.order) > 0).all())
-    return case.shows(
+    earned, best = case.profit(read), case.profit(case.optimum)
+
+    def condition(extremes: _Extremes) -> bool:
+        if region in ("high", "low"):
+            return case.is_high(extremes) if region == "high" else case.is_low(extremes)
+        # Theorems 8 and 9 also ask that the policy's own critical penalties run from P_L to P_H.
+        spans = np.allclose((found.low, found.high), extremes)
+        return spans and case.is_between(extremes) and _in_order(found) == (region == "in order")
+
+    return case.shows_if(
         theorem,
         claim,
         f"Under {reference} the critical penalties are {_listed(found.values)}. That gives {read}, "
-        f"which earns {case.profit(read):.6g}; {case.best} earns {case.profit(case.best):.6g}.",
-        region in (found.region, f"{found.region}, {'in' if in_order else 'out of'} order")
-        and case.profit(case.best) > case.profit(read) + _CLEARLY,
+        f"which earns {earned:.6g}; {case.optimum} earns {best:.6g}.",
+        reference=reference,
+        condition=condition,
+        fails=best > earned + _CLEARLY,
     )
 
 
-def _structure() -> Iterator[Counterexample]:
+def _theorem_10() -> Counterexample:
     case = _Case("F")
     found = case.critical("0000")
-    yield case.shows(
+    optimum_is_threshold = "10" not in case.optimum
+    return case.shows_if(
         "Theorem 10 (b)",
         "If P is among critical penalties that are out of order, the optimum is no threshold.",
-        f"Under 0000 they are {_listed(found.values)}, and the optimum is {case.best}.",
-        found.region == "middle" and (np.diff(found.order) < 0).any() and "10" not in case.best,
+        f"Under 0000 they are {_listed(found.values)}, and the optimum is {case.optimum}.",
+        reference="0000",
+        condition=lambda extremes: case.is_between(extremes) and not _in_order(found),
+        fails=optimum_is_threshold,
     )
+
+
+def _theorem_11() -> Counterexample:
     case = _Case("B")
     always, never = case.critical("11").high, case.critical("00").high
-    yield case.shows(
+    return case.shows_if(
         "Theorem 11",
         "If P is at least P_H of some policy, it is at least P_H of never serving.",
         f"P_H is {always:.4g} under 11, and {never:.4g} under 00.",
-        always <= case.p < never,
+        reference="11",
+        condition=case.is_high,
+        fails=case.penalty < never,
     )
+
+
+def _theorem_12() -> Counterexample:
     case = _Case("C")
-    low, always, best = case.critical("11").low, case.profit("11"), case.profit(case.best)
-    yield case.shows(
+    low, always, best = case.critical("11").low, case.profit("11"), case.profit(case.optimum)
+    return case.shows_if(
         "Theorem 12 (2)",
         "Always serving is optimal if its P_L is positive.",
-        f"P_L is {low:.4g}. Yet 11 earns {always:.6g}, and {case.best} earns {best:.6g}.",
-        low > 0 and best > always + _CLEARLY,
+        f"P_L is {low:.4g}. Yet 11 earns {always:.6g}, and {case.optimum} earns {best:.6g}.",
+        reference="11",
+        condition=lambda extremes: extremes.low > 0,
+        fails=best > always + _CLEARLY,
     )
+
+
+def _equation_11() -> Counterexample:
     case = _Case("B")
-    q, found_here = case.queue.queue, oracle.evaluate(case.scenario, case.policy("01"))
-    printed = found_here.profit + found_here.stationary[-1] * q.mu2 * q.p
-    yield case.shows(
+    q, true = case.queue, oracle.evaluate(case.scenario, case.policy("01"))
+    penalties_when_full = true.stationary[-1] * q.mu2 * q.p
+    printed = true.profit + penalties_when_full
+    return case.shows(
         "Equation (11)",
         "The reward at level N has no decision and no penalty.",
-        f"With K = N it has both. (11) would have 01 earn {printed:.6g}, not "
-        f"{found_here.profit:.6g}.",
-        q.k == q.n and abs(printed - found_here.profit) > _CLEARLY,
+        f"With K = N it has both. (11) would have 01 earn {printed:.6g}, not {true.profit:.6g}.",
+        fails=q.k == q.n and abs(printed - true.profit) > _CLEARLY,
     )
 
 
@@ -177,13 +302,16 @@ def run_all() -> tuple[Counterexample, ...]:
     middle = "If P is among some policy's critical penalties, and they are "
     rule = " order, it is optimal to serve where they are at least P."
     return (
-        _free_constants(),
-        _exponents(),
+        _theorem_1(),
+        _theorem_2(),
         _monotone("A", "Theorem 3, Corollary 5", high + "serving more never pays.", "0001", "0101"),
         _read_off("B", "Theorem 4", high + "never serving is optimal.", "11", "high"),
         _read_off("C", "Theorem 6", low + "always serving is optimal.", "00", "low"),
         _monotone("D", "Corollary 7", low + "refusing more never pays.", "001", "000"),
-        _read_off("E", "Theorem 8", f"{middle}in{rule}", "000", "middle, in order"),
-        _read_off("F", "Theorem 9", f"{middle}out of{rule}", "0000", "middle, out of order"),
-        *_structure(),
+        _read_off("E", "Theorem 8", f"{middle}in{rule}", "000", "in order"),
+        _read_off("F", "Theorem 9", f"{middle}out of{rule}", "0000", "out of order"),
+        _theorem_10(),
+        _theorem_11(),
+        _theorem_12(),
+        _equation_11(),
     )

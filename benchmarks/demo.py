@@ -21,16 +21,22 @@ EVENTS = 2 * 10**7
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Demo(Result):
+    """What the demonstration found."""
+
     solution: Solution
+    """The optimum of the paper's scenario."""
     simulation: Simulation
     """Under the optimal policy."""
     agrees: bool
     """Whether the simulated profit is within twice its 95% margin of the exact one."""
     scores: Mapping[str, Score]
+    """The exact score of each learner and each simple rule, by name."""
     runs: Mapping[str, Run]
+    """Each learner's training run."""
     note: str | None
     """What was left out, if anything."""
     picture: Path
+    """Where the picture is saved."""
 
 
 def demo(scenario: Scenario, picture: Path, steps: int, seed: int, progress: Progress) -> Demo:

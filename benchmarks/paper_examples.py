@@ -1,9 +1,14 @@
-"""Examples 1 to 4 of Li, Li, Ma and Liu (2021), recomputed from the paper's own model."""
+"""Examples 1 to 4 of Li, Li, Ma and Liu (2021), recomputed from the paper's own model.
+
+Examples 1 and 2 compare the thresholds `1 .. K + 1`, of which the first always serves and the last
+never does. Example 3 follows those two along the supply rate. Example 4 follows them along the
+penalty `P`, in which any fixed policy's profit is a line: `before penalties - P * penalised sales`.
+"""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,11 +27,21 @@ FIGURES = range(3, 8)
 MAX_CAPACITY = 10_000
 _PENALTY, _RATE, _LOW_STOCK = "demand.regular.penalty", "supply.rate", "demand.regular.low_stock"
 
-# What the paper prints: for each penalty, the policy that it calls optimal, the profits of never
-# and of always serving, and the best threshold up to K with its profit.
+
+class _Printed(NamedTuple):
+    """What Examples 1 and 2 print for one penalty."""
+
+    optimal_policy: str
+    never_profit: float
+    always_profit: float
+    best_threshold: int
+    """Of those up to K."""
+    best_threshold_profit: float
+
+
 _PRINTED = {
-    HIGH: ("never serve", 22.3, 13, 9, 21.4),
-    LOW: ("always serve", 22.3, 22.9, 3, 22.9),
+    HIGH: _Printed("never serve", 22.3, 13, 9, 21.4),
+    LOW: _Printed("always serve", 22.3, 22.9, 3, 22.9),
 }
 
 
@@ -35,9 +50,13 @@ class Comparison:
     """What the paper prints, and what its model gives."""
 
     example: int
+    """The example's number in the paper."""
     quantity: str
+    """What is compared, in words."""
     printed: float | str
+    """The paper's number, or its claim."""
     true: float | str
+    """What follows from the paper's model."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,10 +64,15 @@ class Curves(Result):
     """The content of one figure: profits per unit time along `x`."""
 
     number: int
+    """The figure's number in the paper."""
     title: str
+    """What it shows."""
     x_label: str
+    """What `x` is."""
     x: Array
+    """Thresholds, supply rates or penalties."""
     profits: Mapping[str, Array]
+    """For each curve, the profit at each `x`."""
     printed: tuple[tuple[float, float], ...]
     """Points of it whose values the paper's text gives."""
     claim: str
@@ -60,8 +84,11 @@ class PaperReport(Result):
     """The paper's examples, its Figures 3 to 7, and the counterexamples to its false claims."""
 
     comparisons: tuple[Comparison, ...]
+    """The printed and the true values, example by example."""
     figures: tuple[Curves, ...]
+    """The data of Figures 3 to 7."""
     counterexamples: tuple[counterexamples.Counterexample, ...]
+    """One for each false claim, in the paper's order."""
     changes: Mapping[str, Any]
     """If there are any, the true values are no longer for the paper's parameters."""
     paths: tuple[Path, ...] = ()
@@ -77,34 +104,48 @@ def _in_words(table: Array) -> str:
     return "".join(str(int(d)) for d in table)
 
 
-def _fixed_rates(base: Scenario, penalty: float, number: int) -> tuple[list[Comparison], Curves]:
+class _Worked(NamedTuple):
+    """One part of an example: its rows of the table, and its figure."""
+
+    rows: list[Comparison]
+    figure: Curves
+
+
+def _fixed_rates(base: Scenario, penalty: float, number: int) -> _Worked:
     """Examples 1 and 2, at one penalty."""
     scenario, k = base.replace({_PENALTY: penalty}), queue_of(base).queue.k
     thresholds = np.arange(1, k + 2)
-    profits = np.array([threshold_profit(scenario, t) for t in range(1, k + 2)])
-    optimal, never, always, threshold, earned = _PRINTED[penalty]
-    table = np.asarray(penalty_curve(scenario).policy(penalty))
-    best, at = int(profits[:k].argmax()), f"P = {penalty}: "
-    is_threshold = "yes" if (np.diff(table) >= 0).all() else "no"
+    profits = np.array([threshold_profit(scenario, t) for t in thresholds.tolist()])
+    always, never = float(profits[0]), float(profits[-1])
+    best, best_profit = int(profits[:k].argmax()) + 1, float(profits[:k].max())
+    optimum = np.asarray(penalty_curve(scenario).policy(penalty))
+    is_threshold = "yes" if (np.diff(optimum) >= 0).all() else "no"
+
+    printed, at = _PRINTED[penalty], f"P = {penalty}: "
+    said_to_be_threshold = "no" if penalty == HIGH else "yes"
     rows = [
-        Comparison(1, at + "profit of never serving", never, float(profits[-1])),
-        Comparison(1, at + "profit of always serving", always, float(profits[0])),
-        Comparison(1, at + "optimal policy", optimal, _in_words(table)),
-        Comparison(2, at + f"best threshold up to {k}", threshold, best + 1),
-        Comparison(2, at + "its profit", earned, float(profits[best])),
-        Comparison(
-            2, at + "a threshold is optimal", "no" if penalty == HIGH else "yes", is_threshold
-        ),
+        Comparison(1, at + "profit of never serving", printed.never_profit, never),
+        Comparison(1, at + "profit of always serving", printed.always_profit, always),
+        Comparison(1, at + "optimal policy", printed.optimal_policy, _in_words(optimum)),
+        Comparison(2, at + f"best threshold up to {k}", printed.best_threshold, best),
+        Comparison(2, at + "its profit", printed.best_threshold_profit, best_profit),
+        Comparison(2, at + "a threshold is optimal", said_to_be_threshold, is_threshold),
     ]
-    return rows, Curves(
+    figure = Curves(
         number=number,
         title=f"Each threshold at P = {penalty}",
         x_label=f"threshold ({k + 1} never serves)",
         x=thresholds,
         profits={"true": profits},
-        printed=((1, always), (threshold, earned), (k + 1, never)),
-        claim=f"the best threshold is {threshold}, with {earned}",
+        printed=(
+            (1, printed.always_profit),
+            (printed.best_threshold, printed.best_threshold_profit),
+            (k + 1, printed.never_profit),
+        ),
+        claim=f"the best threshold is {printed.best_threshold}, with "
+        f"{printed.best_threshold_profit}",
     )
+    return _Worked(rows, figure)
 
 
 def _shape(x: Array, profits: Array) -> str:
@@ -116,10 +157,11 @@ def _shape(x: Array, profits: Array) -> str:
     return f"peaks at {x[top]:.4g} with {profits[top]:.4g}, ends at {profits[-1]:.4g}"
 
 
-def _supply(base: Scenario, penalty: float, number: int) -> tuple[list[Comparison], Curves]:
+def _supply(base: Scenario, penalty: float, number: int) -> _Worked:
     """Example 3, at one penalty. The text gives a range of rates only for the lower one."""
     rates = np.linspace(1, 80, 159) if penalty == HIGH else np.linspace(65, 80, 151)
-    policy, profits = "never" if penalty == HIGH else "always", {}
+    policy = "never" if penalty == HIGH else "always"
+    profits = {}
     busy = base.replace({_PENALTY: penalty, "demand.priority.rate": 30, "demand.regular.rate": 40})
     for k in (5, 6, 10):
         along = (busy.replace({_LOW_STOCK: k, _RATE: rate}) for rate in rates.tolist())
@@ -133,10 +175,11 @@ def _supply(base: Scenario, penalty: float, number: int) -> tuple[list[Compariso
         for name, row in profits.items()
     ]
     title = f"{policy.capitalize()} serving at P = {penalty}"
-    return rows, Curves(number, title, "supply rate", rates, profits, (), "the profit rises")
+    figure = Curves(number, title, "supply rate", rates, profits, (), claim="the profit rises")
+    return _Worked(rows, figure)
 
 
-def _penalty(base: Scenario) -> tuple[list[Comparison], Curves]:
+def _penalty(base: Scenario) -> _Worked:
     """Example 4."""
     penalties, curve, profits = np.linspace(0, 50, 201), penalty_curve(base), {}
     for name, chance in (("never serving", 0.0), ("always serving", 1.0)):
@@ -144,15 +187,16 @@ def _penalty(base: Scenario) -> tuple[list[Comparison], Curves]:
         profits[name] = split.before_penalties - penalties * split.penalised_sales
     profits["the optimum"] = np.array([curve.profit(penalty) for penalty in penalties])
     found = _shape(penalties, profits["never serving"])
-    claim = "the profit of never serving falls"
-    return [Comparison(4, "never serving, P from 0 to 50", "falls", found)], Curves(
-        7, "Profit against the penalty", "penalty", penalties, profits, (), claim
+    figure = Curves(
+        number=7,
+        title="Profit against the penalty",
+        x_label="penalty",
+        x=penalties,
+        profits=profits,
+        printed=(),
+        claim="the profit of never serving falls",
     )
-
-
-def _parts(base: Scenario) -> Iterator[tuple[list[Comparison], Curves]]:
-    yield from (_fixed_rates(base, HIGH, 3), _fixed_rates(base, LOW, 4))
-    yield from (_supply(base, HIGH, 5), _supply(base, LOW, 6), _penalty(base))
+    return _Worked([Comparison(4, "never serving, P from 0 to 50", "falls", found)], figure)
 
 
 def recompute(paper: Scenario, changes: Mapping[str, Any]) -> PaperReport:
@@ -166,6 +210,17 @@ def recompute(paper: Scenario, changes: Mapping[str, Any]) -> PaperReport:
         )
     if new.n > MAX_CAPACITY:
         raise InputError(f"capacity: the examples take up to {MAX_CAPACITY:,}. Lower it.")
-    rows, figures = zip(*_parts(base), strict=True)
-    comparisons = sorted((row for part in rows for row in part), key=lambda row: row.example)
-    return PaperReport(tuple(comparisons), figures, counterexamples.run_all(), dict(changes))
+    parts = [
+        _fixed_rates(base, HIGH, number=3),
+        _fixed_rates(base, LOW, number=4),
+        _supply(base, HIGH, number=5),
+        _supply(base, LOW, number=6),
+        _penalty(base),
+    ]
+    rows = (row for part in parts for row in part.rows)
+    return PaperReport(
+        comparisons=tuple(sorted(rows, key=lambda row: row.example)),
+        figures=tuple(part.figure for part in parts),
+        counterexamples=counterexamples.run_all(),
+        changes=dict(changes),
+    )

@@ -1,222 +1,270 @@
-"""What a validation measures on the simulator and the environment. No solver is used here."""
+"""What a validation measures on the simulator and the environment. No solver is used here.
+
+Every quantity is a ratio of long-run totals, such as money over time, or units sold over units
+asked for. Each of `RUNS` independent runs gives an amount `a` and a weight `w`, counted after a
+warm-up. The estimate is `sum(a) / sum(w)`, and the spread among the runs gives its interval.
+"""
 
 import dataclasses
-import itertools
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.jit import bare
+from rationing.benchmarks.passages import Passages, excess_money
+from rationing.benchmarks.quantities import (
+    FILL_RATE,
+    MONEY,
+    OFFERS,
+    PROFIT,
+    RUNS,
+    SHELF_RATE,
+    STEP_SHARE,
+    TIME_SHARE,
+    MeasurementPlan,
+    Quantity,
+)
 from rationing.core.policy import Policy, per_observation
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.schema import Demand
-from rationing.core.space import Space, space_of
-from rationing.envs.run import Player, Run, Trace
+from rationing.core.space import space_of
+from rationing.envs import kernel
+from rationing.envs.run import Player, Run, Tally, Trace
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 
-RUNS = 32
 WARM_UP = 0.2
 """The share of each run that is played and not counted."""
-# The profit is noted at these shares of what is counted.
 CHECKPOINTS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
-_CHUNK = 2**16
-
-SIMULATOR, ENVIRONMENT = "simulator", "environment"
-PROFIT, OFFERS, MONEY, FILL_RATE = "profit", "offers", "money", "fill rate"
-TIME_SHARE, STEP_SHARE, FACTOR = "share of time", "share of steps", "realization factor"
-
-Key = tuple[str, str, str]
-"""Who is measured, the kind of quantity, and which one of that kind."""
+"""The profit is noted at these shares of what is counted. They cut a run into *pieces*."""
+_CHUNK = 2**16  # The most events or steps that are held in memory at once.
 
 
-class Pair(NamedTuple):
-    """The two states whose potentials make the realization factor at `stock`."""
+class Ratio(NamedTuple):
+    """The numerator and the denominator of an estimate, with an entry for each run."""
 
-    stock: int
-    lower: int
-    upper: int
-
-
-@dataclasses.dataclass(frozen=True)
-class Plan:
-    """Where to look."""
-
-    ranges: Mapping[str, Array]
-    """For each product, where each range of stocks starts, counted from the lowest stock."""
-    pairs: Sequence[Pair]
-
-    def names(self, space: Space) -> Iterator[str]:
-        """The name of each range, product by product."""
-        for product in space.scenario.products:
-            starts = (self.ranges[product.name] - product.backorder_limit).tolist()
-            for first, end in itertools.pairwise([*starts, product.capacity + 1]):
-                yield f"{product.name} {first}" + f" to {end - 1}" * (end - 1 > first)
-
-    def sums(self, levels: Mapping[str, Array]) -> Array:
-        """From an amount at each stock of each product, to one for each range."""
-        return np.concatenate([np.add.reduceat(levels[n], at) for n, at in self.ranges.items()])
+    amounts: Array
+    weights: Array
 
 
 @dataclasses.dataclass(frozen=True)
 class Sample:
-    """Independent runs. Each quantity is estimated by the ratio of two sums over them."""
+    """What the runs of the simulator, or of the environment, have shown."""
 
-    ratios: dict[Key, tuple[Array, Array]]
-    course: Array
-    """The money and the time so far, for each checkpoint and run."""
+    ratios: Mapping[Quantity, Ratio]
+    money: Array
+    """So far, at each checkpoint (rows) of each run."""
+    time: Array
+    """Laid out like `money`."""
     levels: Mapping[str, Array]
     """For each product, the share of time at each stock. The environment does not show it."""
 
 
-def lengths(total: int) -> list[int]:
-    """Cut a run into its warm-up and the pieces that end at the checkpoints."""
-    warm = int(WARM_UP * total)
-    ends = [warm + max(int(share * (total - warm)), n) for n, share in enumerate(CHECKPOINTS, 1)]
-    return np.diff([0, warm, *ends]).tolist()
+def _warm_up_and_pieces(length: int) -> tuple[int, list[int]]:
+    """Cut a run into its warm-up and the pieces that end at the checkpoints. None is empty."""
+    warm_up = int(WARM_UP * length)
+    ends = [max(int(share * (length - warm_up)), n) for n, share in enumerate(CHECKPOINTS, 1)]
+    return warm_up, np.diff(ends, prepend=0).tolist()
 
 
 def _chunks(count: int, size: int) -> list[int]:
     return [min(size, count - start) for start in range(0, count, size)]
 
 
-@bare
-def _passages(
-    states: Array, money: Array, gaps: Array, lower: int, upper: int, below: bool, sums: Array
-) -> bool:
-    """Add up the money, the time and the number of passages from `lower` to `upper`.
+class _PlayedRun(NamedTuple):
+    """One run of the simulator, after its warm-up."""
 
-    `states` are those after each event, and `below` says that a passage is under way.
-    """
-    earned = time = ends = 0.0
-    for n in range(len(states)):
-        earned, time = earned + below * money[n], time + below * gaps[n]
-        after = (states[n] == lower) | (below & (states[n] != upper))
-        ends += after != below
-        below = after
-    sums[0], sums[1], sums[2] = sums[0] + earned, sums[1] + time, sums[2] + ends / 2
-    return below
+    money: Array
+    """In each piece."""
+    time: Array
+    tally: Tally
+    passages: Passages
+    """Of the last piece."""
 
 
-def _traced(run: Run, events: int, pairs: Sequence[Pair], below: Array, sums: Array) -> Array:
-    """Play some events and follow the passages. Returns the money and the time."""
-    space, total = run.player.space, np.zeros(2)
+def _advance_with_passages(run: Run, events: int, passages: Passages) -> tuple[float, float]:
+    """As `run.advance`, but `passages` sees every event."""
+    money = time = 0.0
     for count in _chunks(events, _CHUNK):
-        start, trace = run.time, run.trace(count)
-        states = space.join(np.zeros(1, int), [*trace.stock.T, *trace.phase.T])
-        gaps = np.diff(trace.time, prepend=start)
-        for j, (_, lower, upper) in enumerate(pairs):
-            below[j] = _passages(states, trace.money, gaps, lower, upper, below[j], sums[j])
-        total += trace.money.sum(), gaps.sum()
-    return total
+        start = run.time
+        trace = run.trace(count)
+        states = run.player.space.join(np.zeros(1, int), [*trace.stock.T, *trace.phase.T])
+        waits = np.diff(trace.time, prepend=start)
+        passages.follow(states, trace.money, waits)
+        money += trace.money.sum()
+        time += waits.sum()
+    return money, time
 
 
-def _factors(passages: Array, totals: Array) -> Array:
-    """For each run and pair, the passages' money in excess of the profit over their time.
+def _play(run: Run, events: int, plan: MeasurementPlan) -> _PlayedRun:
+    warm_up, pieces = _warm_up_and_pieces(events)
+    run.advance(warm_up)
+    run.tally = run.player.new_tally()
+    passages = Passages(plan.pairs)
+    money, time = np.zeros((2, len(pieces)))
+    for piece, count in enumerate(pieces):
+        # Passages count in the last piece. The one before shows which are under way at its start.
+        if plan.pairs and piece >= len(pieces) - 2:
+            passages.clear_totals()
+            money[piece], time[piece] = _advance_with_passages(run, count, passages)
+        else:
+            money[piece], time[piece] = run.advance(count)
+    return _PlayedRun(money, time, run.tally, passages)
 
-    Its mean for one passage is `g(i - 1) - g(i)`. The profit is itself estimated, and the last
-    term, which sums to 0 over the runs, carries that error into their spread.
-    """
-    money, time = totals.T
-    profit, share = money.sum() / time.sum(), passages[..., 1].sum(axis=0) / time.sum()
-    return passages[..., 0] - profit * passages[..., 1] - np.outer(money - profit * time, share)
+
+def _offer_counts(player: Player, tally: Tally) -> dict[str, float]:
+    """How many offers each stream has made."""
+    events, streams = player.tables.events, player.space.streams
+    happened = tally.counts[:, kernel.DECLINED] + tally.counts[:, kernel.TAKEN]
+    is_offer = events["size"] > 0  # The other events only change a phase.
+    counts = np.bincount(events["stream"], happened * is_offer, len(streams))
+    return {str(stream.name): count for stream, count in zip(streams, counts, strict=True)}
+
+
+def _totals(
+    player: Player, run: _PlayedRun, plan: MeasurementPlan
+) -> dict[Quantity, tuple[float, float]]:
+    """One run's amount and weight, for each quantity but the realization factors."""
+    time = run.time.sum()
+    totals = {Quantity(PROFIT): (run.money.sum(), time)}
+    for name, count in _offer_counts(player, run.tally).items():
+        totals[Quantity(OFFERS, name)] = count, time
+    for kind, amount in player.money(run.tally).items():
+        totals[Quantity(MONEY, kind)] = amount, time
+    units, from_shelf = player.units(run.tally), player.shelf_units(run.tally)
+    for name, (served, asked) in units.items():
+        totals[Quantity(FILL_RATE, name)] = served, asked
+    for demand in plan.scenario.demands:
+        if demand.waits:  # For any other class, the shelf rate is the fill rate.
+            _, asked = units[demand.name]
+            totals[Quantity(SHELF_RATE, demand.name)] = from_shelf[demand.name], asked
+    for name, time_there in plan.by_range(player.level_times(run.tally)).items():
+        totals[Quantity(TIME_SHARE, name)] = time_there, time
+    return totals
 
 
 def simulator(
-    scenario: Scenario, policy: Policy, plan: Plan, events: int, seed: int, progress: Progress
+    policy: Policy, plan: MeasurementPlan, events: int, seed: int, progress: Progress
 ) -> Sample:
     """Play `RUNS` runs of `events` events each."""
-    player, (warm, *pieces) = Player(scenario, policy), lengths(events)
-    space, kinds, whole = player.space, player.tables.events, player.new_tally()
-    course, passages = np.zeros((len(pieces), RUNS, 2)), np.zeros((RUNS, len(plan.pairs), 3))
-    rows: dict[Key, list[tuple[float, float]]] = defaultdict(list)
-    ranged = []
-    for r in range(RUNS):
-        progress("simulating", r, RUNS)
-        run = Run(player, seed, RUNS + r)  # The environment has the first copies.
-        below = np.zeros(len(plan.pairs), bool)
-        run.advance(warm)
-        run.tally = tally = player.new_tally()
-        for p, count in enumerate(pieces):
-            if plan.pairs and p >= len(pieces) - 2:
-                passages[r] = 0  # Only the last piece counts. The one before sets `below`.
-                course[p, r] = _traced(run, count, plan.pairs, below, passages[r])
-            else:
-                course[p, r] = run.advance(count)
-        money, time = course[:, r].sum(axis=0)
-        rows[SIMULATOR, PROFIT, ""].append((money, time))
-        offers = tally.counts[:, :2].sum(axis=1) * (kinds["size"] > 0)
-        counts = np.bincount(kinds["stream"], offers, len(space.streams))
-        for stream, count in zip(space.streams, counts, strict=True):
-            rows[SIMULATOR, OFFERS, str(stream.name)].append((count, time))
-        for kind, amount in player.money(tally).items():
-            rows[SIMULATOR, MONEY, kind].append((amount, time))
-        for name, units in player.units(tally).items():
-            rows[SIMULATOR, FILL_RATE, name].append(units)
-        ranged.append(plan.sums(player.level_times(tally)))
-        whole += tally
-    ratios = {key: (np.array(row)[:, 0], np.array(row)[:, 1]) for key, row in rows.items()}
-    times = course[..., 1].sum(axis=0)
-    levels = {name: at / times.sum() for name, at in player.level_times(whole).items()}
-    for name, column in zip(plan.names(space), np.transpose(ranged), strict=True):
-        ratios[SIMULATOR, TIME_SHARE, name] = column, times
-    excess = _factors(passages, course[-1])
+    player = Player(plan.scenario, policy)
+    money, time = np.zeros((2, len(CHECKPOINTS), RUNS))
+    all_runs, totals, passages = player.new_tally(), [], []
+    for number in range(RUNS):
+        progress("simulating", number, RUNS)
+        # The environment has the first `RUNS` copies under this seed.
+        run = _play(Run(player, seed, RUNS + number), events, plan)
+        money[:, number], time[:, number] = run.money, run.time
+        all_runs += run.tally
+        totals.append(_totals(player, run, plan))
+        passages.append(run.passages)
+
+    ratios = {key: Ratio(*np.transpose([each[key] for each in totals])) for key in totals[0]}
+    excess = excess_money(passages, money[-1], time[-1])
+    counts = np.array([each.count for each in passages])
     for j, pair in enumerate(plan.pairs):
-        ratios[SIMULATOR, FACTOR, f"stock {pair.stock}"] = excess[:, j], passages[:, j, 2]
-    return Sample(ratios, course.cumsum(axis=0), levels)
+        ratios[pair.quantity] = Ratio(excess[:, j], counts[:, j])
+    levels = {name: at / time.sum() for name, at in player.level_times(all_runs).items()}
+    return Sample(ratios, money.cumsum(axis=0), time.cumsum(axis=0), levels)
 
 
-def _vector(scenario: Scenario, copies: int) -> RationingVectorEnv:
+def _vector_env(scenario: Scenario, copies: int) -> RationingVectorEnv:
     return RationingVectorEnv(scenario, copies, observation="index", max_episode_steps=-1)
 
 
+class _Rollout(NamedTuple):
+    """Steps of the environment. Each array has a row for each step and a column for each run."""
+
+    observations: Array
+    actions: Array
+    rewards: Array
+    times: Array
+
+
+class _Follower:
+    """An agent that follows a policy in `RUNS` copies of the environment."""
+
+    def __init__(self, scenario: Scenario, policy: Policy, seed: int) -> None:
+        self._chances = per_observation(policy)
+        self._coins = np.random.default_rng([seed, 1])
+        self._env = _vector_env(scenario, RUNS)
+        self._observations, _ = self._env.reset(seed=seed)
+
+    def roll_out(self, steps: int) -> _Rollout:
+        observations, actions = np.empty((steps, RUNS), int), np.empty((steps, RUNS), bool)
+        rewards, times = np.empty((2, steps, RUNS))
+        for step, coins in enumerate(self._coins.random((steps, RUNS))):
+            observations[step] = self._observations
+            actions[step] = coins < self._chances[self._observations]
+            self._observations, rewards[step], _, _, info = self._env.step(actions[step])
+            times[step] = info["time"]
+        return _Rollout(observations, actions, rewards, times)
+
+
+def _count_by_run(values: Array, kinds: int, counted: Array | None = None) -> Array:
+    """How often each run (a column of `values`) has each of `0 .. kinds - 1`, where `counted`."""
+    cells = values + kinds * np.arange(RUNS)
+    chosen = cells.ravel() if counted is None else cells[counted]
+    return np.bincount(chosen, minlength=RUNS * kinds).reshape(RUNS, kinds)
+
+
+class _StepCounts:
+    """What the environment's steps have shown. Each array has a row for each run."""
+
+    def __init__(self, plan: MeasurementPlan) -> None:
+        self._plan, self._space = plan, space_of(plan.scenario)
+        self._seen, self._accepted = np.zeros((2, RUNS, len(self._space.offers)))
+        self._visits = np.zeros((RUNS, len(plan.range_names)))
+
+    def add(self, rollout: _Rollout) -> None:
+        offers, coordinates = self._space.split(rollout.observations)
+        self._seen += _count_by_run(offers, len(self._space.offers))
+        self._accepted += _count_by_run(offers, len(self._space.offers), rollout.actions)
+        visits = []
+        for product, stocks in zip(self._plan.scenario.products, coordinates, strict=False):
+            starts = self._plan.range_starts[product.name]
+            ranges = np.searchsorted(starts, stocks + product.backorder_limit, "right") - 1
+            visits.append(_count_by_run(ranges, len(starts)))
+        self._visits += np.hstack(visits)
+
+    def ratios(self, time: Array) -> dict[Quantity, Ratio]:
+        """`time` is how long each run was counted."""
+        space, ratios = self._space, {}
+        sizes = np.array([offer.size for offer in space.offers])
+        for position in space.controllable:
+            stream = space.streams[position]
+            is_own = np.array([offer.stream == position for offer in space.offers])
+            ratios[Quantity(OFFERS, str(stream.name))] = Ratio(self._seen @ is_own, time)
+            if isinstance(stream, Demand):
+                served, asked = self._accepted @ (is_own * sizes), self._seen @ (is_own * sizes)
+                ratios[Quantity(FILL_RATE, stream.name)] = Ratio(served, asked)
+        steps = self._seen.sum(axis=1)
+        for name, visits in zip(self._plan.range_names, self._visits.T, strict=True):
+            ratios[Quantity(STEP_SHARE, name)] = Ratio(visits, steps)
+        return ratios
+
+
 def environment(
-    scenario: Scenario, policy: Policy, plan: Plan, steps: int, seed: int, progress: Progress
+    policy: Policy, plan: MeasurementPlan, steps: int, seed: int, progress: Progress
 ) -> Sample:
     """Step `RUNS` copies `steps` times each, as an agent that follows the policy would."""
-    space, chances, env = space_of(scenario), per_observation(policy), _vector(scenario, RUNS)
-    coins, copies = np.random.default_rng([seed, 1]), np.arange(RUNS)
-    observations, done = env.reset(seed=seed)[0], 0
-    course = np.zeros((1 + len(CHECKPOINTS), RUNS, 2))
-    answers = np.zeros((RUNS, len(space.offers), 2))
-    visits = [np.zeros((RUNS, len(starts))) for starts in plan.ranges.values()]
-    for p, piece in enumerate(lengths(steps)):
-        for count in _chunks(piece, _CHUNK // RUNS):
+    agent, counts = _Follower(plan.scenario, policy, seed), _StepCounts(plan)
+    warm_up, pieces = _warm_up_and_pieces(steps)
+    money, time = np.zeros((2, len(pieces), RUNS))
+    done = 0
+    for piece, length in [(None, warm_up), *enumerate(pieces)]:
+        for count in _chunks(length, _CHUNK // RUNS):
             progress("stepping the environment", done, steps)
-            draws, done = coins.random((count, RUNS)), done + count
-            seen, earned = np.empty((count, RUNS), int), np.empty((2, count, RUNS))
-            for n, draw in enumerate(draws):
-                seen[n] = observations
-                observations, earned[0, n], _, _, info = env.step(draw < chances[observations])
-                earned[1, n] = info["time"]
-            course[p] += earned.sum(axis=1).T
-            if p > 0:
-                offers, stocks = space.split(seen)
-                _count(answers, copies, offers * 2 + (draws < chances[seen]))
-                parts = zip(visits, plan.ranges.values(), stocks, space.lowest, strict=False)
-                for counted, starts, stock, lowest in parts:
-                    _count(counted, copies, np.searchsorted(starts, stock - lowest, "right") - 1)
-    course = course[1:].cumsum(axis=0)
-    money, times = course[-1].T
-    ratios = {(ENVIRONMENT, PROFIT, ""): (money, times)}
-    for s in space.controllable:
-        stream, own = space.streams[s], np.array([o.stream == s for o in space.offers])
-        units = np.einsum("roa,o->ar", answers, own * [o.size for o in space.offers])
-        ratios[ENVIRONMENT, OFFERS, str(stream.name)] = answers[:, own].sum(axis=(1, 2)), times
-        if isinstance(stream, Demand):
-            ratios[ENVIRONMENT, FILL_RATE, stream.name] = units[1], units.sum(axis=0)
-    for name, column in zip(plan.names(space), np.hstack(visits).T, strict=True):
-        ratios[ENVIRONMENT, STEP_SHARE, name] = column, answers.sum(axis=(1, 2))
-    return Sample(ratios, course, {})
-
-
-def _count(counts: Array, copies: Array, cells: Array) -> None:
-    """Add to each copy's row of `counts` how often its column of `cells` names each entry."""
-    flat = (cells + copies * counts[0].size).ravel()
-    counts += np.bincount(flat, minlength=counts.size).reshape(counts.shape)
+            rollout = agent.roll_out(count)
+            done += count
+            if piece is not None:
+                money[piece] += rollout.rewards.sum(axis=0)
+                time[piece] += rollout.times.sum(axis=0)
+                counts.add(rollout)
+    money, time = money.cumsum(axis=0), time.cumsum(axis=0)
+    ratios = {Quantity(PROFIT): Ratio(money[-1], time[-1]), **counts.ratios(time[-1])}
+    return Sample(ratios, money, time, levels={})
 
 
 def first_events(scenario: Scenario, policy: Policy, events: int, seed: int) -> Trace:
@@ -227,7 +275,7 @@ def first_events(scenario: Scenario, policy: Policy, events: int, seed: int) -> 
 def replayed(scenario: Scenario, actions: Array, seed: int, *, vector: bool) -> Array:
     """The rewards that the single or the vector environment pays for these actions."""
     if vector:
-        copies = _vector(scenario, 1)
+        copies = _vector_env(scenario, 1)
         copies.reset(seed=seed)
         return np.array([copies.step(action)[1][0] for action in actions[:, None]])
     env = RationingEnv(scenario)

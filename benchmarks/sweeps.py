@@ -5,15 +5,18 @@ import math
 import numbers
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from rationing.benchmarks.base_stock import best_base_stock
 from rationing.benchmarks.by_level import by_level
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.rules import describe
 from rationing.core.scenario import Scenario
 from rationing.core.space import space_of
+from rationing.solvers.critical_levels import BestLevels
 from rationing.solvers.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.two_class import Queue
@@ -23,21 +26,37 @@ MAX_RULES, MAX_DRAWN_LEVELS = 12, 400
 _WHOLE_KEYS = ("capacity", "backorder_limit", "low_stock", "erlang")
 
 
+class Acceptance(NamedTuple):
+    """One stream's decisions, for the plot: some levels, and the share accepted at each."""
+
+    levels: Array
+    shares: Array
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
-class Point(Result):
+class SweepPoint(Result):
     """The optimum at one value. Money is per unit time."""
 
     value: float
+    """Of the key that is swept."""
     profit: float
+    """Of the optimal policy."""
     always_profit: float
     """Of accepting every offer that is possible."""
     best_threshold: int | None
-    """With its profit, for the two-class queue."""
+    """For the two-class queue, the stock from which the best threshold serves."""
     best_threshold_profit: float | None
+    """The profit of that threshold."""
+    best_base_stock: BestLevels | None
+    """The best base stocks with first come, first served. Its `gap` is the value of rationing.
+    None if no supply is optional, or there are too many states."""
     fill_rates: Mapping[str, float]
+    """For each class, the share of its units that the optimum sells, backorders included."""
+    shelf_rates: Mapping[str, float]
+    """For each class, the share of its units that the optimum hands over at once."""
     rules: tuple[str, ...]
-    _accepted: Mapping[str, Array] = dataclasses.field(repr=False, metadata={"json": False})
-    """For the plot, two rows for each stream: levels, and the share of decisions accepted there."""
+    """The optimal policy in words."""
+    _accepted: Mapping[str, Acceptance] = dataclasses.field(repr=False, metadata={"json": False})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,7 +64,9 @@ class Sweep(Result):
     """The optimum at evenly spaced values of one key."""
 
     key: str
-    points: tuple[Point, ...]
+    """The key that is swept."""
+    points: tuple[SweepPoint, ...]
+    """One for each value, from the start to the end."""
     paths: tuple[Path, ...] = ()
     """The table and the plot, if they were written."""
 
@@ -68,24 +89,34 @@ def _values(key: str, start: float, stop: float, points: int) -> list[float]:
     return list(dict.fromkeys([float(start), *inner, float(stop)]))
 
 
-def _point(scenario: Scenario, value: float) -> Point:
-    solver = solver_for(scenario)
-    best = solver.solve(silent)
-    table, accepted = np.asarray(best.policy), {}
+def _acceptance(scenario: Scenario, table: Array) -> dict[str, Acceptance]:
+    accepted = {}
     for name, shares in by_level(space_of(scenario), table).items():
-        last = len(shares.levels) - 1
-        kept = np.linspace(0, last, min(last + 1, MAX_DRAWN_LEVELS)).round().astype(int)
-        accepted[name] = np.array([shares.levels[kept], shares.mean[kept]])
+        count = len(shares.levels)
+        drawn = np.linspace(0, count - 1, min(count, MAX_DRAWN_LEVELS)).round().astype(int)
+        accepted[name] = Acceptance(shares.levels[drawn], shares.mean[drawn])
+    return accepted
+
+
+def _point(scenario: Scenario, value: float) -> SweepPoint:
+    solver, model = solver_for(scenario), model_of(scenario)
+    optimum = solver.solve(silent)
+    table = np.asarray(optimum.policy)
+    always_profit = solver.long_run(np.ones(len(table))).profit
+    law = solver.long_run(table).law
+    _, fill_rates, _ = model.accounts(table, law)
     threshold, earned = solver.best_threshold() if isinstance(solver, Queue) else (None, None)
-    return Point(
+    return SweepPoint(
         value=value,
-        profit=best.profit,
-        always_profit=solver.long_run(np.ones(len(table))).profit,
+        profit=optimum.profit,
+        always_profit=always_profit,
         best_threshold=threshold,
         best_threshold_profit=earned,
-        fill_rates=model_of(scenario).accounts(table, solver.long_run(table).law)[1],
-        rules=tuple(map(str, describe(best.policy, MAX_RULES))),
-        _accepted=accepted,
+        best_base_stock=best_base_stock(scenario, optimum),
+        fill_rates=fill_rates,
+        shelf_rates=model.shelf_rates(table, law),
+        rules=tuple(map(str, describe(optimum.policy, MAX_RULES))),
+        _accepted=_acceptance(scenario, table),
     )
 
 
@@ -101,7 +132,7 @@ def sweep(
     """Solve the scenario at `points` values of `key`, or fewer if it takes only whole numbers."""
     if not isinstance(key, str):
         raise InputError(f"the key is text, such as demand.regular.penalty, not {shown(key)}.")
-    values, found = _values(key, start, stop, points), list[Point]()
+    values, found = _values(key, start, stop, points), list[SweepPoint]()
     for end in (values[0], values[-1]):  # Refuse a bad range before the long work.
         solver_for(scenario.replace({key: end}))
     for value in values:

@@ -1,6 +1,12 @@
 """Check the simulator and the environment against the solver.
 
-Long-run averages are compared over independent runs, by Student's t with Bonferroni's correction.
+Each long-run average is estimated over independent runs, and passes if
+
+    |measured - expected| <= t * standard error + GRAINS * grain.
+
+`t` is Student's quantile, with Bonferroni's correction for the number of checks. A *grain* is how
+far one rare excursion can move the estimate (see `grains`).
+
 Some faults leave every average as it was, such as holding charged on the stock after each event.
 So the first events are also priced one by one with the solver's model, and must match to rounding.
 """
@@ -15,7 +21,17 @@ from scipy.special import stdtrit
 
 from rationing.benchmarks import sampling
 from rationing.benchmarks.expectations import Expectations
-from rationing.benchmarks.sampling import ENVIRONMENT, PROFIT, RUNS, SIMULATOR, Plan, Sample
+from rationing.benchmarks.grains import grains
+from rationing.benchmarks.quantities import (
+    ENVIRONMENT,
+    FACTOR,
+    PROFIT,
+    RUNS,
+    SIMULATOR,
+    MeasurementPlan,
+    Quantity,
+)
+from rationing.benchmarks.sampling import Sample
 from rationing.core.errors import whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
@@ -28,7 +44,7 @@ PRICING = "largest pricing error"
 FALSE_ALARMS = 0.01
 """The chance that any of the comparisons fails, if the runs' estimates are normal."""
 GRAINS = 12
-"""They are not, so this many grains are allowed on top. See `Expectations.grains`."""
+"""They are not, so this many grains are allowed on top."""
 MIN_EVENTS, DEFAULT_EVENTS, MOST_BY_DEFAULT, MAX_EVENTS = 1000, 4 * 10**6, 10**8, 10**12
 PRICED_EVENTS, PRICED_VECTOR_STEPS = 4000, 100
 
@@ -40,9 +56,13 @@ class Check:
     source: str
     """Who was measured: the simulator or the environment."""
     kind: str
+    """The kind of quantity, such as `profit`, `money`, `fill rate` or `shelf rate`."""
     name: str
+    """The stream, stock or kind of money that it is about. Empty for the profit."""
     expected: float
+    """The solver's value."""
     measured: float
+    """The estimate over all runs."""
     interval: tuple[float, float]
     """A 95% confidence interval about `measured`."""
     tolerance: float
@@ -58,8 +78,11 @@ class Convergence(Result):
     time: Array
     """Summed over the runs."""
     profit: Array
+    """The estimate at each of those times."""
     low: Array
+    """The lower end of its interval."""
     high: Array
+    """The upper end of its interval."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -69,50 +92,64 @@ class Validation(Result):
     verdict: str
     """One of `agree`, `disagree` and `too short`."""
     reason: str
+    """The grounds for the verdict, in words."""
     profit: float
     """The solver's."""
     simulated_profit: float
+    """The simulator's estimate."""
     interval: tuple[float, float]
     """The simulator's 95% confidence interval."""
     events: int
+    """How many the simulator played, over all runs."""
     needed_events: int
     """The fewest that can be judged."""
     checks: tuple[Check, ...]
+    """Every comparison that was made."""
     convergence: Mapping[str, Convergence]
+    """For the `simulator`, and for the `environment` if it has steps."""
     levels: Mapping[str, Array]
     """For each product, the solver's share of time at each stock, from the lowest up."""
     simulated_levels: Mapping[str, Array]
+    """The same shares, as the simulator measured them."""
     path: Path | None = None
     """The plot, if one was written."""
 
 
 def _averages(
-    expected: Expectations, plan: Plan, samples: list[Sample], judged: bool
+    expected: Expectations, plan: MeasurementPlan, samples: Mapping[str, Sample], judged: bool
 ) -> Iterator[Check]:
-    ratios = {key: pair for sample in samples for key, pair in sample.ratios.items()}
-    truths, variances = expected.values(plan), expected.split_variances(plan)
-    time = min(float(sample.course[-1, :, 1].sum()) for sample in samples)
-    grains = expected.grains(plan, time)
-    usual, strict = stdtrit(RUNS - 1, [0.975, 1 - FALSE_ALARMS / (2 * len(ratios))])
-    for key, (amounts, weights) in ratios.items():
-        truth, grain = truths[key], grains.get(key, 0.0)
-        if key[1] == sampling.FACTOR:  # An episode's money, shared among the passages.
-            grain = grains[SIMULATOR, PROFIT, ""] * time / max(weights.sum(), 1)
-        if not (truth or grain or amounts.any()):
-            continue  # A kind of money that the scenario does not have.
-        with np.errstate(all="ignore"):
-            measured, (low, high) = amounts.sum() / weights.sum(), ratio_interval(amounts, weights)
-        error = math.sqrt(((high - low) / (2 * usual)) ** 2 + variances[key] / RUNS)
-        tolerance = strict * error + GRAINS * grain + 1e-7 * abs(truth)
-        passed = bool(abs(measured - truth) <= tolerance) if judged and weights.any() else None
-        yield Check(*key, truth, float(measured), (low, high), float(tolerance), passed)
+    """A check of each long-run average."""
+    truths, split_variances = expected.values(plan), expected.split_variances(plan)
+    time = min(float(sample.time[-1].sum()) for sample in samples.values())
+    grain_of = grains(expected, plan, time)
+    count = sum(len(sample.ratios) for sample in samples.values())
+    t_of_interval, t_of_check = stdtrit(RUNS - 1, [0.975, 1 - FALSE_ALARMS / (2 * count)])
+
+    for source, sample in samples.items():
+        for quantity, (amounts, weights) in sample.ratios.items():
+            truth = truths[quantity]
+            if quantity.kind == FACTOR:  # An excursion's money, shared among the passages.
+                grain = grain_of[Quantity(PROFIT)] * time / max(weights.sum(), 1)
+            else:
+                grain = grain_of[quantity]
+            if not (truth or grain or amounts.any()):
+                continue  # A kind of money that the scenario does not have.
+            with np.errstate(all="ignore"):
+                measured = float(amounts.sum() / weights.sum())
+                low, high = ratio_interval(amounts, weights)
+            sampling_error = (high - low) / (2 * t_of_interval)
+            error = math.sqrt(sampling_error**2 + split_variances[quantity] / RUNS)
+            tolerance = float(t_of_check * error + GRAINS * grain + 1e-7 * abs(truth))
+            passed = abs(measured - truth) <= tolerance if judged and weights.any() else None
+            yield Check(source, *quantity, truth, measured, (low, high), tolerance, passed)
 
 
 def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Check]:
+    """Checks of the money of the first events, and of the environments' steps that hold them."""
     scenario = policy.scenario
     trace = sampling.first_events(scenario, policy, PRICED_EVENTS, seed)
-    money, costs = expected.prices(trace)
-    tolerance = 1e-10 * float(np.abs(money).sum() + np.abs(costs).sum())
+    money, stock_costs = expected.prices(trace)
+    tolerance = 1e-10 * float(np.abs(money).sum() + np.abs(stock_costs).sum())
 
     def check(source: str, name: str, errors: Array) -> Check:
         worst = float(np.abs(errors).max())
@@ -120,21 +157,31 @@ def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Chec
             source, PRICING, name, 0.0, worst, (worst, worst), tolerance, worst <= tolerance
         )
 
-    yield check(SIMULATOR, "events", trace.money - (money - costs))
-    stops = np.flatnonzero(np.isin(trace.stream, expected.space.controllable) & (trace.size > 0))
-    if len(stops) > 1:
+    yield check(SIMULATOR, "events", trace.money - (money - stock_costs))
+
+    is_step = np.isin(trace.stream, expected.space.controllable) & (trace.size > 0)
+    step_starts = np.flatnonzero(is_step)
+    if len(step_starts) > 1:
         # A step has its own offer's money, and the cost of the wait for the next offer.
-        rewards = np.add.reduceat(money - np.append(costs[1:], 0), stops)[:-1]
+        cost_of_next_wait = np.append(stock_costs[1:], 0)
+        rewards = np.add.reduceat(money - cost_of_next_wait, step_starts)[:-1]
+        actions = trace.accepted[step_starts[:-1]]  # The last step is cut short.
         for name, count in (("single", len(rewards)), ("vector", PRICED_VECTOR_STEPS)):
-            actions = trace.accepted[stops[:-1]][:count]
-            paid = sampling.replayed(scenario, actions, seed, vector=name == "vector")
+            paid = sampling.replayed(scenario, actions[:count], seed, vector=name == "vector")
             yield check(ENVIRONMENT, f"{name} steps", paid - rewards[:count])
 
 
 def _convergence(sample: Sample) -> Convergence:
-    money, time = sample.course.sum(axis=1).T
-    low, high = np.transpose([ratio_interval(*runs.T) for runs in sample.course])
+    money, time = sample.money.sum(axis=1), sample.time.sum(axis=1)
+    low, high = np.transpose(list(map(ratio_interval, sample.money, sample.time)))
     return Convergence(time, money / time, low, high)
+
+
+def _default_events(needed: int) -> int:
+    """Four times what is needed, within bounds. If no default would do, spend no more on it."""
+    if needed > MOST_BY_DEFAULT:
+        return DEFAULT_EVENTS
+    return max(DEFAULT_EVENTS, min(4 * needed, MOST_BY_DEFAULT))
 
 
 def _verdict(checks: tuple[Check, ...], events: int, needed: int) -> tuple[str, str]:
@@ -162,20 +209,17 @@ def validate(
     expected = Expectations(scenario, policy)
     policy, needed = expected.evaluation.policy, expected.needed_events
     if events is None:
-        hopeful = needed <= MOST_BY_DEFAULT
-        events = max(DEFAULT_EVENTS, min(4 * needed, MOST_BY_DEFAULT) * hopeful)
+        events = _default_events(needed)
     time = events / expected.model.event_rate
     plan = expected.plan(time * (1 - sampling.WARM_UP))
-    samples = {
-        SIMULATOR: sampling.simulator(scenario, policy, plan, events // RUNS, seed, progress)
-    }
+    samples = {SIMULATOR: sampling.simulator(policy, plan, events // RUNS, seed, progress)}
     if expected.space.offers:
         steps = math.ceil(time * expected.step_rate / RUNS)
-        samples[ENVIRONMENT] = sampling.environment(scenario, policy, plan, steps, seed, progress)
-    averages = _averages(expected, plan, list(samples.values()), events >= needed)
+        samples[ENVIRONMENT] = sampling.environment(policy, plan, steps, seed, progress)
+    averages = _averages(expected, plan, samples, judged=events >= needed)
     checks = (*averages, *_pricing(expected, policy, seed))
     verdict, reason = _verdict(checks, events, needed)
-    money, times = samples[SIMULATOR].ratios[SIMULATOR, PROFIT, ""]
+    money, times = samples[SIMULATOR].ratios[Quantity(PROFIT)]
     return Validation(
         verdict=verdict,
         reason=reason,

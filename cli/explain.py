@@ -32,5 +32,5 @@ def command(
     else:
         print_rules(found.policy)
         print("\n".join([*words.earnings(found), *words.stability(found)]) + "\n")
-        output.accounts(found.money, found.fill_rates)
+        output.accounts(found.money, found.fill_rates, found.shelf_rates, loaded)
     output.note(f"Saved {out}")

@@ -2,7 +2,7 @@
 
 import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,9 +10,21 @@ import rationing
 from rationing.cli import options, output
 from rationing.core.files import unused
 
+if TYPE_CHECKING:
+    from rationing.benchmarks.counterexamples import Counterexample
+
 
 def _value(value: float | str) -> str:
     return value if isinstance(value, str) else output.number(value, 8)
+
+
+def _print_counterexample(case: "Counterexample") -> None:
+    print(f"{case.theorem}: {case.verdict}")
+    lines = {"claim": case.claim, "queue": case.queue, "found": case.finding}
+    if case.as_printed:
+        lines["as printed"] = case.as_printed
+    for label, text in lines.items():
+        print(textwrap.fill(text, 100, initial_indent=f"  {label}: ", subsequent_indent=" " * 9))
 
 
 def command(
@@ -44,17 +56,7 @@ def command(
         ]
         output.table(["example", "quantity", "printed", "true"], rows, text=4)
         for case in report.counterexamples:
-            print(f"{case.theorem}: {'refuted' if case.refuted else 'NOT REFUTED'}")
-            for label, text in (
-                ("claim", case.claim),
-                ("queue", case.queue),
-                ("found", case.finding),
-            ):
-                print(
-                    textwrap.fill(
-                        text, 100, initial_indent=f"  {label}: ", subsequent_indent=" " * 9
-                    )
-                )
+            _print_counterexample(case)
     output.note(f"Saved {report.paths[0]}, and Figures 3 to 7 beside it")
     if not all(case.refuted for case in report.counterexamples):
         raise typer.Exit(1)

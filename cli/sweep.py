@@ -1,7 +1,7 @@
 """`rationing sweep`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,6 +9,9 @@ import rationing
 from rationing.cli import options, output
 from rationing.cli.file_names import default_path
 from rationing.core.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from rationing.benchmarks.sweeps import Sweep
 
 # So that -3 is a number and not an option. A mistyped option is then caught as an argument.
 CONTEXT = {"ignore_unknown_options": True}
@@ -18,6 +21,20 @@ SHOWN_RULE_LENGTH = 100
 def _policy(rules: tuple[str, ...]) -> str:
     text = "; ".join(rules)
     return text if len(text) <= SHOWN_RULE_LENGTH else text[: SHOWN_RULE_LENGTH - 3] + "..."
+
+
+def _print_table(found: "Sweep") -> None:
+    header = [found.key, "optimal policy", "profit", "accepting all"]
+    rows: list[list[Any]] = [
+        [output.number(point.value, 10), _policy(point.rules), point.profit, point.always_profit]
+        for point in found.points
+    ]
+    base_stocks = [point.best_base_stock for point in found.points]
+    if any(base_stocks):
+        header += ["best base stock", "value of rationing"]
+        for row, best in zip(rows, base_stocks, strict=True):
+            row += [best.profit, best.gap] if best else ["", ""]
+    output.table(header, rows, text=2)
 
 
 def _end(name: str, text: str) -> float:
@@ -53,9 +70,5 @@ def command(
     if as_json:
         output.print_json(found)
     else:
-        rows: list[list[Any]] = [
-            [output.number(p.value, 10), _policy(p.rules), p.profit, p.always_profit]
-            for p in found.points
-        ]
-        output.table([key, "optimal policy", "profit", "accepting all"], rows, text=2)
+        _print_table(found)
     output.note(f"Saved {' and '.join(map(str, found.paths))}")

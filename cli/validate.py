@@ -46,6 +46,9 @@ def command(
     ] = None,
     seed: options.Seed = 0,
     everything: Annotated[bool, typer.Option("--all", help="List every check.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 if the run is too short to judge, too.")
+    ] = False,
     changes: options.Changes = None,
     out: Annotated[
         Path | None, typer.Option(help="The plot. By default validate-NAME.png.")
@@ -75,5 +78,5 @@ def command(
         print(f"The simulator's 95% interval for the profit is {low} to {high}.")
         print(f"Verdict: {found.verdict}; {found.reason}.")
     output.note(f"Saved {out}")
-    if found.verdict == "disagree":
+    if found.verdict == "disagree" or (strict and found.verdict == "too short"):
         raise typer.Exit(1)

@@ -2,8 +2,10 @@
 
 import math
 
-from rationing.benchmarks.explanation import MAX_SEARCHED_STATES, Explanation
+from rationing.benchmarks.base_stock import MAX_SEARCHED_STATES
+from rationing.benchmarks.explanation import Explanation
 from rationing.core.scenario import as_two_class
+from rationing.solvers.critical_levels import BestLevels
 
 
 def money_kinds(found: Explanation) -> list[str]:
@@ -21,12 +23,31 @@ def amount(found: Explanation, money: float) -> str:
     return f"{round(money, places) + 0:,.{places}f}"
 
 
+def _gains(found: Explanation, profit: float) -> bool:
+    """Whether the optimum beats `profit` by more than rounding."""
+    return found.profit - profit > 1e-9 * sum(map(abs, found.money.values()))
+
+
 def _compared(found: Explanation, other: str, profit: float) -> str:
-    gain = found.profit - profit
-    if gain <= 1e-9 * sum(map(abs, found.money.values())):
+    if not _gains(found, profit):
         return f"{other} earns as much."
+    gain = found.profit - profit
     share = f" ({100 * gain / profit:.3g}%)" if profit > gain / 10 else ""
     return f"{other} earns {profit:.6g}. This rule earns {gain:.4g} more{share}."
+
+
+def _titled(title: str, best: BestLevels) -> str:
+    named = ", ".join(f"{name} {level}" for name, level in best.levels.items())
+    return f"{title} ({named})" if best.exhaustive else f"{title} that a search found ({named})"
+
+
+def _without_rationing(found: Explanation, best: BestLevels) -> str:
+    title = _titled("First come, first served with the best base stock", best)
+    said = _compared(found, title, best.profit)
+    can_ration = any(demand.low_stock is not None for demand in found.policy.scenario.demands)
+    if can_ration and _gains(found, best.profit):
+        return f"{said} That is the value of rationing."
+    return said
 
 
 def earnings(found: Explanation) -> list[str]:
@@ -37,19 +58,20 @@ def earnings(found: Explanation) -> list[str]:
         return said
     lots = " and taking every lot" * any(supply.optional for supply in scenario.supplies)
     said.append(_compared(found, f"Serving everyone{lots}", found.always_profit))
+    if found.best_base_stock is not None:
+        said.append(_without_rationing(found, found.best_base_stock))
     if best is None:
         return [
             *said,
-            f"Past {MAX_SEARCHED_STATES:,} states, the best critical levels and the ranges of "
-            "penalties are left out. `rationing solve --baseline` searches for the levels.",
+            f"Past {MAX_SEARCHED_STATES:,} states, the best critical levels and base stocks, and "
+            "the ranges of penalties, are left out. `rationing solve --baseline` searches for the "
+            "levels.",
         ]
     if queue := as_two_class(scenario):
         (level,) = best.levels.values()
         rule = "never serving at low stock" if level > queue.k else f"serving from stock {level} up"
         return [*said, _compared(found, f"The best threshold, {rule},", best.profit)]
-    named = ", ".join(f"{name} {level}" for name, level in best.levels.items())
-    title = "The best set of critical levels" + " that a search found" * (not best.exhaustive)
-    return [*said, _compared(found, f"{title} ({named})", best.profit)]
+    return [*said, _compared(found, _titled("The best set of critical levels", best), best.profit)]
 
 
 def stability(found: Explanation) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rationing.benchmarks.sweeps import MAX_DRAWN_LEVELS, Sweep
+from rationing.benchmarks.sweeps import MAX_DRAWN_LEVELS, Sweep, SweepPoint
 from rationing.core.files import PathLike, write_csv
 from rationing.core.scenario import Scenario
 from rationing.reports import style
@@ -14,18 +14,31 @@ SWEEP_FORMAT = 1
 MAX_STREAMS = 6
 
 
-def write_table(found: Sweep, path: PathLike, *, overwrite: bool) -> None:
+def _cells(point: SweepPoint, with_shelf_rates: bool) -> dict[str, Any]:
+    """A point's numbers by column, without those that it does not have."""
+    cells: dict[str, Any] = {"profit": point.profit, "always_profit": point.always_profit}
+    if point.best_threshold is not None:
+        cells["best_threshold"] = point.best_threshold
+        cells["best_threshold_profit"] = point.best_threshold_profit
+    cells |= {f"fill_rate:{name}": share for name, share in point.fill_rates.items()}
+    if with_shelf_rates:
+        cells |= {f"shelf_rate:{name}": share for name, share in point.shelf_rates.items()}
+    if (best := point.best_base_stock) is not None:
+        cells |= {f"base_stock:{name}": level for name, level in best.levels.items()}
+        cells |= {"base_stock_profit": best.profit, "value_of_rationing": best.gap}
+    return cells
+
+
+def write_table(found: Sweep, scenario: Scenario, path: PathLike, *, overwrite: bool) -> None:
     """A row for each value."""
-    first = found.points[0]
-    fields = ["profit", "always_profit"]
-    if any(point.best_threshold is not None for point in found.points):
-        fields += ["best_threshold", "best_threshold_profit"]
-    header = [found.key, *fields, *(f"fill_rate:{name}" for name in first.fill_rates), "policy"]
+    someone_waits = any(demand.waits for demand in scenario.demands)
+    cells = [_cells(point, someone_waits) for point in found.points]
+    columns = list(max(cells, key=len))
     rows = (
-        [p.value, *(getattr(p, f) for f in fields), *p.fill_rates.values(), "; ".join(p.rules)]
-        for p in found.points
+        [point.value, *map(own.get, columns), "; ".join(point.rules)]
+        for point, own in zip(found.points, cells, strict=True)
     )
-    write_csv(path, SWEEP_FORMAT, header, rows, overwrite=overwrite)
+    write_csv(path, SWEEP_FORMAT, [found.key, *columns, "policy"], rows, overwrite=overwrite)
 
 
 def _profits(axes: Any, found: Sweep) -> None:
@@ -34,6 +47,10 @@ def _profits(axes: Any, found: Sweep) -> None:
     thresholds = [point.best_threshold_profit for point in found.points]
     if None not in thresholds:
         axes.plot(values, thresholds, "--", linewidth=1.2, label="best threshold")
+    base_stocks = [point.best_base_stock for point in found.points]
+    if any(base_stocks):
+        profits = [best.profit if best else np.nan for best in base_stocks]
+        axes.plot(values, profits, "--", linewidth=1.2, label="best base stock, serving everyone")
     always = [point.always_profit for point in found.points]
     axes.plot(values, always, ":", color=style.INK, label="accepting everything")
     axes.set_ylabel("profit per unit time")
@@ -42,12 +59,12 @@ def _profits(axes: Any, found: Sweep) -> None:
 
 def _policy(axes: Any, found: Sweep, stream: str) -> Any:
     columns = [point._accepted.get(stream) for point in found.points]
-    seen = np.concatenate([column[0] for column in columns if column is not None])
+    seen = np.concatenate([column.levels for column in columns if column is not None])
     levels = seen.min() + thinned(int(np.ptp(seen)) + 1, MAX_DRAWN_LEVELS)
     shares = np.full((len(levels), len(columns)), np.nan)
     for j, column in enumerate(columns):
         if column is not None:
-            shares[:, j] = np.interp(levels, column[0], column[1], left=np.nan, right=np.nan)
+            shares[:, j] = np.interp(levels, *column, left=np.nan, right=np.nan)
     values = np.array([point.value for point in found.points], dtype=float)
     middles = (values[1:] + values[:-1]) / 2
     across = [2 * values[0] - middles[0], *middles, 2 * values[-1] - middles[-1]]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rationing.benchmarks.sampling import FACTOR
+from rationing.benchmarks.quantities import FACTOR
 from rationing.benchmarks.validation import Check, Validation
 from rationing.core.files import PathLike
 from rationing.core.scenario import Scenario

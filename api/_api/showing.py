@@ -22,7 +22,22 @@ def demo(
 ) -> demonstration.Demo:
     """Solve the paper's scenario, check the simulator, train two learners and save a picture.
 
-    By default the picture takes the first free name of `rationing-demo.png`, `-2` and so on.
+    Args:
+        steps: Each learner's budget of steps.
+        seed: Seeds the simulation and the learners.
+        out: A `.png`, `.svg` or `.pdf` file for the picture. By default, the first free name of
+            `rationing-demo.png`, `rationing-demo-2.png` and so on.
+        overwrite: Whether to replace files that exist.
+        progress: Called with what is going on, how much is done, and the total if it is known.
+
+    Returns:
+        A `Demo`: the optimum, its simulation, the training runs and each policy's exact score.
+
+    Example:
+        >>> import rationing
+        >>> found = rationing.demo(steps=100)
+        >>> found.agrees, found.scores["optimal"].score, found.picture.name
+        (True, 1.0, 'rationing-demo.png')
     """
     from rationing.reports import demo as report
     from rationing.reports.style import check_picture

@@ -33,7 +33,23 @@ def explain(
 ) -> "Explanation":
     """The rule to follow, what it earns over simpler ones, and when it would change.
 
-    With `out`, all of it is written as one self-contained HTML page, in plain words and plots.
+    Args:
+        scenario: A built-in name, a file's path, a dict of its keys, or a `Scenario`.
+        out: A `.html` file, to get all of it as one self-contained page of words and plots.
+        overwrite: Whether to replace files that exist.
+        progress: Called with what is going on, how much is done, and the total if it is known.
+
+    Returns:
+        An `Explanation`: the optimal rule, its profit and service beside those of simpler rules,
+        its margins, and the penalties at which it stays optimal.
+
+    Example:
+        >>> import rationing
+        >>> found = rationing.explain("paper")
+        >>> print(found.rules[0])
+        regular: serve from stock 5 up
+        >>> round(found.profit - found.always_profit, 3)
+        1.645
     """
     from rationing.benchmarks import explanation
 
@@ -60,9 +76,27 @@ def sweep(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> "Sweep":
-    """The optimal profit and policy as `key`, such as `supply.rate`, goes from `start` to `stop`.
+    """Follow the optimal profit and policy along one parameter.
 
-    With `out`, which ends in `.csv`, they are written there, and plotted in a `.png` beside it.
+    Args:
+        scenario: A built-in name, a file's path, a dict of its keys, or a `Scenario`.
+        key: The number to vary, named as in `Scenario.replace`, such as `supply.rate`.
+        start: Its first value.
+        stop: Its last value.
+        points: How many evenly spaced values, from 2 to 2,000. A key such as `capacity` takes
+            only the whole numbers among them.
+        out: A `.csv` file for the table. The plot goes in a `.png` beside it.
+        overwrite: Whether to replace files that exist.
+        progress: Called with what is going on, how much is done, and the total if it is known.
+
+    Returns:
+        A `Sweep`, whose `points` hold the exact optimum at each value.
+
+    Example:
+        >>> import rationing
+        >>> found = rationing.sweep("paper", "demand.regular.penalty", 0, 10, points=2)
+        >>> [(point.value, point.best_threshold) for point in found.points]
+        [(0.0, 5), (10.0, 16)]
     """
     from rationing.benchmarks import sweeps
 
@@ -75,7 +109,7 @@ def sweep(
     if paths:
         from rationing.reports import sweep_files
 
-        sweep_files.write_table(found, paths[0], overwrite=overwrite)
+        sweep_files.write_table(found, scenario, paths[0], overwrite=overwrite)
         sweep_files.write_plot(found, scenario, paths[1], overwrite=overwrite)
     return dataclasses.replace(found, paths=tuple(paths))
 
@@ -88,8 +122,21 @@ def paper(
 ) -> "PaperReport":
     """Recompute the examples of Li, Li, Ma and Liu (2021), and run each counterexample.
 
-    `changes` alters the capacity, prices or costs that the examples share, as `Scenario.replace`
-    does. With `out`, that folder gets Figures 3 to 7, and a page with everything.
+    Args:
+        changes: New values for the capacity, prices or costs that the examples share, named as in
+            `Scenario.replace`. The counterexamples never change.
+        out: A folder, to get Figures 3 to 7 and a page with everything.
+        overwrite: Whether to replace files that exist.
+
+    Returns:
+        A `PaperReport`: the printed values beside the true ones, the figures' data, and the
+        counterexamples.
+
+    Example:
+        >>> import rationing
+        >>> row = rationing.paper().comparisons[0]
+        >>> row.quantity, row.printed, round(row.true, 2)
+        ('P = 10: profit of never serving', 22.3, 21.09)
     """
     from rationing.benchmarks import paper_examples
 
@@ -116,8 +163,24 @@ def validate(
 ) -> "Validation":
     """Compare the simulator, and the environment as an agent steps it, with the solver.
 
-    The verdict is `agree`, `disagree` or `too short`. By default there are 4 million `events`, or
-    up to 100 million if the stock mixes slowly. With `out`, a convergence plot is written there.
+    Args:
+        scenario: A built-in name, a file's path, a dict of its keys, or a `Scenario`.
+        policy: The policy to follow, in any form that `evaluate` takes.
+        events: How many the simulator plays; the environment plays about as many. By default 4
+            million, or up to 100 million if the stock mixes slowly.
+        seed: Seeds all random numbers.
+        out: A `.png`, `.svg` or `.pdf` file, to get a plot of the convergence and the checks.
+        overwrite: Whether to replace files that exist.
+        progress: Called with what is going on, how much is done, and the total if it is known.
+
+    Returns:
+        A `Validation`, with every check and a `verdict`: `agree`, `disagree` or `too short`.
+
+    Example:
+        >>> import rationing
+        >>> found = rationing.validate("paper", events=100_000)
+        >>> found.verdict, round(found.profit, 3)
+        ('agree', 21.545)
     """
     from rationing.benchmarks import validation
     from rationing.solvers.model import require_solvable

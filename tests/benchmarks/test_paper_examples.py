@@ -64,3 +64,14 @@ def test_changes_reach_the_true_values_only(report):
     assert dearer.true == approx(report.comparisons[0].true - 3)
     with pytest.raises(InputError, match="set their own rates"):
         rationing.paper(changes={"supply.rate": 4})
+
+
+def test_each_verdict_names_its_reading_of_46_and_47(report):
+    cases = {case.theorem: case for case in report.counterexamples}
+    true_as_printed = ["Theorem 3, Corollary 5", "Theorem 4", "Theorem 6", "Corollary 7"]
+    for theorem in [*true_as_printed, "Theorem 11"]:
+        assert not cases[theorem].refuted_as_printed
+        assert "not as those are printed" in cases[theorem].verdict
+    assert "P_H is 10.1" in cases["Theorem 4"].as_printed
+    assert "either reading" in cases["Theorem 10 (b)"].verdict
+    assert (cases["Theorem 1"].verdict, cases["Theorem 1"].as_printed) == ("refuted", None)

@@ -128,6 +128,15 @@ def test_holding_on_the_stock_after_the_event_is_caught(monkeypatch):
     assert "profit" not in {kind for _, kind, _ in failures(found)}
 
 
+def test_backorders_counted_as_handed_over_are_caught(monkeypatch):
+    def served(player, tally):
+        return {name: units for name, (units, _) in player.units(tally).items()}
+
+    monkeypatch.setattr(run.Player, "shelf_units", served)
+    found = rationing.validate("backorders", "always", events=400_000)
+    assert {kind for _, kind, _ in failures(found)} == {"shelf rate"}
+
+
 def test_wrong_realization_factors_are_caught(monkeypatch):
     values = Queue.values
     monkeypatch.setattr(

@@ -34,6 +34,16 @@ def test_explain_never_overwrites_silently(cli):
     assert again.status == 2 and "--overwrite" in again.err
 
 
+def test_shelf_rates_are_shown_when_a_class_waits(cli):
+    for name, waits in (("backorders", True), ("paper", False)):
+        printed = cli("explain", name).out
+        cli("sweep", name, "holding_cost", 1, 2, "--points", 2)
+        page, table = Path(f"explain-{name}.html"), Path(f"sweep-{name}.csv")
+        shown = "shelf rate" in printed, "shelf rate" in page.read_text()
+        assert (*shown, "shelf_rate:" in table.read_text()) == (waits,) * 3
+    assert "<td>13.2%</td></tr>" in Path("explain-backorders.html").read_text()
+
+
 def test_sweep_takes_negative_ends(cli):
     Path("sweep-paper.png").write_text("mine")
     done = cli("sweep", "paper", "demand.regular.penalty", -3, "-1", "--points", 3, "--json")
@@ -47,6 +57,8 @@ def test_sweep_takes_negative_ends(cli):
 def test_paper(cli, monkeypatch):
     done = cli("paper")
     assert done.status == 0 and "22.3" in done.out and "21.094173" in done.out
+    verdict = "Theorem 4: refuted as the proofs read (46) and (47), not as those are printed"
+    assert verdict in done.out and verdict in Path("paper-figures/index.html").read_text()
     pictures = [f"paper-figures/figure-{number}.png" for number in range(3, 8)]
     assert files() == [*pictures, "paper-figures/index.html"]
     monkeypatch.setitem(counterexamples.QUEUES, "E", (*counterexamples.QUEUES["E"][:-1], 99))
@@ -57,12 +69,14 @@ def test_paper(cli, monkeypatch):
     ] == ["Theorem 8"]
 
 
-def test_validate_exits_with_1_only_on_disagreement(cli, monkeypatch):
+def test_validate_exits_with_1_on_disagreement_or_if_strict(cli, monkeypatch):
     agreed = cli("validate", "paper", "--events", "2e5")
     assert agreed.status == 0 and "Verdict: agree" in agreed.out
     assert files() == ["validate-paper.png"]
     short = cli("validate", "assembly", "--events", 1000, "--json")
     assert short.status == 0 and json.loads(short.out)["verdict"] == "too short"
+    assert cli("validate", "assembly", "--events", 1000, "--strict").status == 1
+    assert cli("validate", "paper", "--events", "2e5", "--strict").status == 0
     monkeypatch.setattr(sampling, "Player", lambda s, p: Player(s.replace({"holding_cost": 2}), p))
     failed = cli("validate", "paper", "--events", "2e5")
     assert failed.status == 1 and "Verdict: disagree" in failed.out
