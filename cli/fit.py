@@ -25,9 +25,14 @@ def _print_classes(result: "Fit") -> None:
     header = ["class", "stream", "orders", "per day", "95% interval", "mean size", "mean price"]
     rows = [
         [
-            *(name, own.stream + " (untested)" * (own.p_value is None), own.orders),
-            *(amount(own.rate), order_logs.interval(own.rate_interval), amount(own.mean_size)),
-            *(amount(own.mean_price), amount(own.gap_scv, 3)),
+            name,
+            f"{own.stream} (untested)" if own.p_value is None else own.stream,
+            own.orders,
+            amount(own.rate),
+            order_logs.interval(own.rate_interval),
+            amount(own.mean_size),
+            amount(own.mean_price),
+            amount(own.gap_scv, 3),
         ]
         for name, own in classes[:SHOWN_CLASSES]
     ]
@@ -44,6 +49,14 @@ def _print_classes(result: "Fit") -> None:
     if len(classes) > DETAILED_CLASSES:
         print(f"--json has all {len(classes):,} classes in full. --group merges them.")
     print()
+
+
+def _next_step(base: str | None, starter: Path | None) -> str:
+    if base:
+        return "add --out FILE"
+    if starter:
+        return "edit the starter, then use --base and --out"
+    return "add --starter base.toml for a base to edit, then use --base and --out"
 
 
 @order_logs.with_reading_flags
@@ -94,6 +107,4 @@ def command(
     for path in filter(None, (starter, out, plot)):
         output.note(f"Saved {path}")
     if not (as_json or out):
-        step = "add --out FILE" if base else "add --starter base.toml for a base to edit, then"
-        step = "edit the starter, then" if starter and not base else step
-        output.note(f"To get a scenario, {step}{'' if base else ' use --base and --out'}.")
+        output.note(f"To get a scenario, {_next_step(base, starter)}.")

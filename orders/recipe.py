@@ -165,6 +165,11 @@ class Recipe:
         for name, value in self.given().items():
             object.__setattr__(self, name, _CHECKS[name](name, value))
 
+    @property
+    def gives_sizes(self) -> bool:
+        """Whether the log says how large orders are: by a quantity, or by an invoice's lines."""
+        return self.quantity is not None or self.invoice is not None
+
     def columns(self) -> list[str]:
         """Each column that is named, once, with the time first."""
         named = [*(self.time or ()), self.class_, self.quantity, self.price, self.invoice]
@@ -194,7 +199,7 @@ class Recipe:
 
 
 @dataclasses.dataclass(frozen=True)
-class Record:
+class FitRecord:
     """What a fitted scenario remembers of its log."""
 
     recipe: Recipe
@@ -210,26 +215,26 @@ def _shortest(value: Any) -> Any:
     return value[0] if isinstance(value, tuple) and len(value) == 1 else value
 
 
-def as_table(record: Record) -> dict[str, Any]:
+def as_table(record: FitRecord) -> dict[str, Any]:
     """`record` as a scenario's `[log]` table. Its keys are the flags' names."""
     choices = {name.rstrip("_"): _shortest(value) for name, value in record.recipe.given().items()}
     return choices | {"pack": record.pack, "span": record.span}
 
 
-def recorded(scenario: Scenario) -> Record | None:
+def recorded(scenario: Scenario) -> FitRecord | None:
     """The inverse of `as_table`, or None for a scenario that has no `[log]`."""
     table = scenario.to_dict().get("log")
     if table is None:
         return None
     names = {field.name.rstrip("_"): field.name for field in dataclasses.fields(Recipe)}
     try:
-        fields = {
-            one_of("key", key.lower().replace("-", "_"), [*names, "pack", "span"]): table[key]
-            for key in table
-        }
-        pack, span = whole("pack", fields.pop("pack", 1), 1, MAX_UNITS), fields.pop("span", [0, 0])
+        keys = [*names, "pack", "span"]
+        fields = {one_of("key", key.lower().replace("-", "_"), keys): table[key] for key in table}
+        pack = whole("pack", fields.pop("pack", 1), 1, MAX_UNITS)
+        span = fields.pop("span", [0, 0])
         if not (isinstance(span, list) and len(span) == 2 and {*map(type, span)} <= {int, float}):
             raise InputError(f"span must be two numbers, not {shown(span)}. Remove it.")
-        return Record(Recipe(**{names[key]: item for key, item in fields.items()}), pack, (*span,))
+        recipe = Recipe(**{names[key]: value for key, value in fields.items()})
+        return FitRecord(recipe, pack, (span[0], span[1]))
     except InputError as error:
         raise InputError(f"{scenario.name}: log: {error}") from None

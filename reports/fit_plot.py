@@ -12,7 +12,7 @@ from rationing.core.results import Array
 from rationing.orders.fitting.demand import ClassFit, Fit
 from rationing.orders.fitting.timing import unrounded
 from rationing.orders.labels import fold
-from rationing.orders.reading.log import Log
+from rationing.orders.reading.log import OrderLog
 from rationing.reports import style
 
 MAX_CLASSES = 6
@@ -26,8 +26,10 @@ def longer_than(own: ClassFit, gaps: Array) -> Array:
         stages = own.erlang or 1
         return special.gammaincc(stages, stages * own.rate * gaps)
     rates, stays = np.array(own.two_speed.rates), np.array(own.two_speed.durations)
-    quiet = np.array([[-1, 1], [1, -1]]) / stays[:, None] - np.diag(rates)
-    return expm(gaps[:, None, None] * quiet).sum(axis=2) @ (rates * stays) / (rates @ stays)
+    # A gap outlasts t with the chance p exp(D0 t) 1, where p gives each speed's share of orders.
+    d0 = np.array([[-1, 1], [1, -1]]) / stays[:, None] - np.diag(rates)
+    share_of_orders = rates * stays / (rates @ stays)
+    return expm(gaps[:, None, None] * d0).sum(axis=2) @ share_of_orders
 
 
 def _logarithmic(axes: Any, *which: str) -> None:
@@ -42,7 +44,7 @@ def _logarithmic(axes: Any, *which: str) -> None:
             axis.set_minor_locator(NullLocator())
 
 
-def _counts(axes: Any, own: ClassFit, times: Array, log: Log) -> None:
+def _counts(axes: Any, own: ClassFit, times: Array, log: OrderLog) -> None:
     days = np.linspace(0, log.end - log.start, _POINTS)
     axes.plot(days, np.searchsorted(times - log.start, days, "right"), color=_DATA, label="log")
     axes.plot(days, own.rate * days, color=_FIT, label="fit")
@@ -79,21 +81,19 @@ def _sizes(axes: Any, own: ClassFit, sizes: Array, pack: int) -> None:
     axes.legend(loc="lower left")
 
 
-def save(fit: Fit, log: Log, path: PathLike, *, overwrite: bool = False) -> None:
+def save(fit: Fit, log: OrderLog, path: PathLike, *, overwrite: bool = False) -> None:
     """A row for each of the busiest classes: orders over time, gaps, and sizes."""
     orders = {fold(name): own for name, own in log.by_class().items()}
     classes = list(fit.classes.items())[:MAX_CLASSES]
     with style.figure(10, 0.2 + 2.6 * len(classes)) as figure:
-        for (name, own), row in zip(
-            classes, figure.subplots(len(classes), 3, squeeze=False), strict=True
-        ):
-            rows = orders[fold(name)]
-            _counts(row[0], own, rows["time"], log)
-            _gaps(row[1], own, rows["time"], log.clock.tick)
-            _sizes(row[2], own, rows["size"], fit.pack)
-            row[0].set_title(
-                f"{name if len(name) <= 24 else name[:23] + '...'}: {own.orders:,} orders"
-            )
+        panels = figure.subplots(len(classes), 3, squeeze=False)
+        for (name, own), (counts, gaps, sizes) in zip(classes, panels, strict=True):
+            entries = orders[fold(name)]
+            _counts(counts, own, entries["time"], log)
+            _gaps(gaps, own, entries["time"], log.clock.tick)
+            _sizes(sizes, own, entries["size"], fit.pack)
+            short_name = name if len(name) <= 24 else name[:23] + "..."
+            counts.set_title(f"{short_name}: {own.orders:,} orders")
         if len(fit.classes) > MAX_CLASSES:
             figure.suptitle(f"The {MAX_CLASSES} busiest of {len(fit.classes):,} classes")
         style.save(figure, path, overwrite=overwrite)

@@ -17,13 +17,13 @@ from rationing.core.files import PathLike
 from rationing.core.loading import MAX_FILE_BYTES, ScenarioLike, load
 from rationing.core.results import Progress, silent
 from rationing.core.scenario_text import parse
-from rationing.orders.fitting.base import Base
+from rationing.orders.fitting.base import BaseScenario
 from rationing.orders.labels import tidy
 from rationing.orders.recipe import ReadingOptions, Recipe, recorded
 
 if TYPE_CHECKING:
     from rationing.orders.fitting.demand import Fit
-    from rationing.orders.reading.log import Log
+    from rationing.orders.reading.log import OrderLog
     from rationing.orders.replay.comparison import Replay
 
 LogLike = Any
@@ -66,24 +66,26 @@ def _spell_out_reading(*, after: str) -> Callable[[_Function], _Function]:
     return decorate
 
 
-def load_base(base: ScenarioLike | Base) -> Base:
+def load_base(base: ScenarioLike | BaseScenario) -> BaseScenario:
     """As `load`, but a class needs no `rate` and no `price`."""
-    if isinstance(base, Base):
+    if isinstance(base, BaseScenario):
         return base
     if isinstance(base, Mapping):
-        return Base.of(base, "scenario")
+        return BaseScenario.of(base, "scenario")
     named = isinstance(base, str) and base.lower() in builtin.names()
     if named or not (
         isinstance(base, str | os.PathLike) and os.path.lexists(Path(base).expanduser())
     ):
-        return Base(load(base))
+        return BaseScenario(load(base))
     data = parse(files.decode(files.read_bytes(base, MAX_FILE_BYTES), base), str(base))
     if not any(key.lower() == "name" for key in data):
         data["name"] = tidy(Path(base).stem)[:200] or "base"
-    return Base.of(data, str(base))
+    return BaseScenario.of(data, str(base))
 
 
-def _read(log: LogLike, recipe: Recipe, base: Base | None, progress: Progress) -> "Log":
+def _read(
+    log: LogLike, recipe: Recipe, base: BaseScenario | None, progress: Progress
+) -> "OrderLog":
     """Read the log as `recipe` says, and where that is open as a fitted `base` remembers."""
     require("pandas", "orders", "reading an order log")
     from rationing.orders.reading.log import read_log
@@ -203,14 +205,19 @@ def _named(policy: Any) -> dict[str, PolicyLike]:
         for name in set(usual) & set(policy):
             raise InputError(f"every replay has a policy called {shown(name)}. Rename yours.")
         return {str(name): own for name, own in policy.items()}
+    if policy is None:
+        return {}
+    # A list of numbers is one policy's table.
     several = isinstance(policy, list | tuple) and not any(isinstance(p, Number) for p in policy)
-    listed = [] if policy is None else policy if several else [policy]
-    names = (
-        str(own) if isinstance(own, str | os.PathLike) else f"policy {n}" if several else "policy"
-        for n, own in enumerate(listed, 1)
-    )
-    pairs = zip(names, listed, strict=True)
-    return {name: own for name, own in pairs if name.strip().lower() not in usual}
+    named = {}
+    for number, own in enumerate(policy if several else [policy], 1):
+        if isinstance(own, str | os.PathLike):
+            name = str(own)
+        else:
+            name = f"policy {number}" if several else "policy"
+        if name.strip().lower() not in usual:
+            named[name] = own
+    return named
 
 
 @_spell_out_reading(after="seed")

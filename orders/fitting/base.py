@@ -17,7 +17,7 @@ _NO_RATE, _NO_PRICE = 1.2345e-29, -1.2345e99
 
 
 @dataclasses.dataclass(frozen=True)
-class Base:
+class BaseScenario:
     """`scenario` has stand-ins where `lacks` says so."""
 
     scenario: Scenario
@@ -25,18 +25,20 @@ class Base:
     """Each class and part of `PARTS` that was set on purpose, and that a fit leaves alone."""
 
     @classmethod
-    def of(cls, data: Mapping[str, Any], source: str) -> "Base":
+    def of(cls, data: Mapping[str, Any], source: str) -> "BaseScenario":
         """From the keys of a scenario file, where classes need no `rate` and no `price`."""
         data = builtin_types(data)
         listed = next((v for key, v in data.items() if fold(key) == "demand"), None)
         for table in listed if isinstance(listed, list) else ():
             if isinstance(table, dict):
                 keys = set(map(fold, table))
-                table.update({} if keys & {"rate", "two_speed", "d0", "d1"} else {"rate": _NO_RATE})
-                table.update({} if "price" in keys else {"price": _NO_PRICE})
+                if not keys & {"rate", "two_speed", "d0", "d1"}:
+                    table["rate"] = _NO_RATE
+                if "price" not in keys:
+                    table["price"] = _NO_PRICE
         return cls(Scenario(data, source=source))
 
-    def replace(self, changes: Mapping[str, Any]) -> "Base":
+    def replace(self, changes: Mapping[str, Any]) -> "BaseScenario":
         """A copy with other values, which then win over the fit."""
         changed = self.scenario.replace(changes)
         before = {demand.name: demand for demand in self.scenario.demands}
@@ -47,7 +49,7 @@ class Base:
             if demand.name in before
             and any(getattr(demand, key) != getattr(before[demand.name], key) for key in keys)
         }
-        return Base(changed, self.pinned | pinned)
+        return BaseScenario(changed, self.pinned | pinned)
 
     def complete(self) -> Scenario:
         """The scenario, if nothing was left out."""
@@ -62,9 +64,8 @@ class Base:
 
 def lacks(demand: Demand) -> list[str]:
     """The keys that a base left out of this class."""
-    return [
-        key for key, no in (("rate", _NO_RATE), ("price", _NO_PRICE)) if getattr(demand, key) == no
-    ]
+    stand_ins = {"rate": _NO_RATE, "price": _NO_PRICE}
+    return [key for key, stand_in in stand_ins.items() if getattr(demand, key) == stand_in]
 
 
 def match(

@@ -12,11 +12,11 @@ from rationing.core.scenario import Scenario
 from rationing.core.schema import MAX_UNITS, Demand
 from rationing.core.space import count_text, space_of
 from rationing.orders.fitting import packs, timing
-from rationing.orders.fitting.base import PARTS, Base, lacks, match
+from rationing.orders.fitting.base import PARTS, BaseScenario, lacks, match
 from rationing.orders.fitting.sizes import size_table
 from rationing.orders.labels import fold
-from rationing.orders.reading.log import Account, Log
-from rationing.orders.recipe import Record, as_table, recorded
+from rationing.orders.reading.log import Account, OrderLog
+from rationing.orders.recipe import FitRecord, as_table, recorded
 
 MAX_STREAM_FITS = 100
 _MANY_PHASES = 64
@@ -24,15 +24,17 @@ _SHOWN_PARTWAY = 5
 
 
 @dataclasses.dataclass(frozen=True)
-class ClassFit(timing.Timing):
+class ClassFit(timing.ArrivalFit):
     """What a log says of one class. Sizes and prices are in the log's units, but for `sizes`."""
 
     orders: int
+    """How many orders it has."""
     mean_size: float
+    """The units in a mean order."""
     sizes: Mapping[int, float] | None
     """The share of orders of each size, in packs. None if the mean order is under one pack."""
     mean_price: float | None
-    """Revenue over units."""
+    """Revenue over units. None if the log gives no price."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,14 +42,14 @@ class Fit(Account):
     """What was read from a log, and the demand that fits it."""
 
     classes: Mapping[str, ClassFit]
-    """The busiest first."""
+    """The fit of each class by name, the busiest first."""
     pack: int
     """The log's units in one unit of `sizes` and of `scenario`."""
     scenario: Scenario | None
-    """The base with the fitted demand. Its time is in days."""
+    """The base with the fitted demand. Its time is in days. None if there was no base."""
 
 
-def _class(orders: Array, log: Log, pack: int, plain: str | None) -> ClassFit:
+def _fit_class(orders: Array, log: OrderLog, pack: int, plain: str | None) -> ClassFit:
     sizes, priced = orders["size"], orders[~np.isnan(orders["price"])]
     when = timing.fit(orders["time"], log.start, log.end, log.clock.tick, plain=plain)
     price = float(np.average(priced["price"], weights=priced["size"])) if len(priced) else None
@@ -72,16 +74,19 @@ def _shares(table: Mapping[int, float]) -> dict[int, float]:
     return shares | {largest: round(shares[largest] + 1 - sum(shares.values()), 10)}
 
 
-def _parts(name: str, own: ClassFit, log: Log, pack: int) -> dict[str, dict[str, Any]]:
-    """The keys of a class's table that the log gives, by part."""
-    when: dict[str, Any] = {"rate": _short(own.rate)} | (
-        {"erlang": own.erlang} if own.erlang else {}
-    )
+def _timing_keys(own: ClassFit) -> dict[str, Any]:
     if own.two_speed:
-        when = {
-            "two_speed": {key: [*map(_short, pair)] for key, pair in vars(own.two_speed).items()}
-        }
-    parts = {"timing": when}
+        rates = [_short(rate) for rate in own.two_speed.rates]
+        durations = [_short(days) for days in own.two_speed.durations]
+        return {"two_speed": {"rates": rates, "durations": durations}}
+    if own.erlang:
+        return {"rate": _short(own.rate), "erlang": own.erlang}
+    return {"rate": _short(own.rate)}
+
+
+def _parts(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict[str, Any]]:
+    """The keys of a class's table that the log gives, by part."""
+    parts = {"timing": _timing_keys(own)}
     if own.sizes is None:
         raise InputError(
             f"{log.source}: the mean order of {shown(name)} is {own.mean_size:.4g} units, less "
@@ -93,7 +98,7 @@ def _parts(name: str, own: ClassFit, log: Log, pack: int) -> dict[str, dict[str,
             f"of {MAX_UNITS:,}. Check --quantity, or use a larger --pack."
         )
     # With no quantities, the base's sizes are all that is known of them.
-    if log.recipe.quantity is not None or log.recipe.invoice is not None:
+    if log.recipe.gives_sizes:
         parts["sizes"] = {"sizes": _shares(own.sizes)}
     if own.mean_price is not None:
         parts["price"] = {"price": _short(own.mean_price * pack)}
@@ -103,20 +108,25 @@ def _parts(name: str, own: ClassFit, log: Log, pack: int) -> dict[str, dict[str,
 def _require_given(demand: Demand, parts: Mapping[str, Any], base: Scenario) -> None:
     for key in lacks(demand):
         if not any(key in PARTS[part] for part in parts):
-            why = "the log has no orders of this class" if not parts else "the log gives no price"
+            why, other_fix = "the log has no orders of this class", "remove the class"
+            if parts:
+                why, other_fix = "the log gives no price", "name a column with --price"
             raise InputError(
-                f"{base.name}: demand.{demand.name}.{key}: this key is missing, and {why}. Add it"
-                + (", or name a column with --price." if parts else ", or remove the class.")
+                f"{base.name}: demand.{demand.name}.{key}: this key is missing, and {why}. Add it, "
+                f"or {other_fix}."
             )
 
 
-def _warn(scenario: Scenario, orders: Mapping[str, Array], pack: int, notes: list[str]) -> None:
+def _note_size_problems(
+    scenario: Scenario, orders: Mapping[str, Array], pack: int, notes: list[str]
+) -> None:
     space = space_of(scenario)
     for offer in {offer.stream: offer for offer in space.all_offers}.values():
         if isinstance(offer.source, Demand) and offer.name in orders:
             lowest, highest = space.level_range(offer)
             sizes = orders[offer.name]["size"]
-            large = sizes[sizes > pack * (highest - lowest * offer.source.waits)]
+            most_servable = highest - lowest if offer.source.waits else highest
+            large = sizes[sizes > pack * most_servable]
             if len(large):
                 notes.append(
                     f"Orders of {shown(offer.name)} that exceed the capacity can never be served: "
@@ -129,7 +139,7 @@ def _warn(scenario: Scenario, orders: Mapping[str, Array], pack: int, notes: lis
         )
 
 
-def _ties(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> list[str]:
+def _tie_notes(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> list[str]:
     """A note, if lines of one invoice may be what makes a class look bursty."""
     bursty = [
         name
@@ -144,11 +154,11 @@ def _ties(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> list[
     return [note] if ties else []
 
 
-def _partway(times: Array, log: Log) -> str | None:
+def _partway(times: Array, log: OrderLog) -> str | None:
     """How a class's orders cover only a part of the log, or None if they cover it all."""
     late, early = timing.silent_ends(times, log.start, log.end)
     start, stop = f"start at {log.clock.text(times[0])}", f"stop at {log.clock.text(times[-1])}"
-    return " and ".join([start] * late + [stop] * early) or None
+    return " and ".join(text for text, holds in ((start, late), (stop, early)) if holds) or None
 
 
 def _partway_notes(partway: Mapping[str, str]) -> list[str]:
@@ -164,7 +174,7 @@ def _partway_notes(partway: Mapping[str, str]) -> list[str]:
 
 
 def _scenario(
-    base: Base, log: Log, classes: Mapping[str, ClassFit], pack: int, notes: list[str]
+    base: BaseScenario, log: OrderLog, classes: Mapping[str, ClassFit], pack: int, notes: list[str]
 ) -> Scenario:
     record = recorded(base.scenario)
     data = packs.in_packs(base.scenario, 1 if record else pack)
@@ -181,26 +191,29 @@ def _scenario(
             for key in PARTS[part]:
                 table.pop(key, None)
             table.update(keys)
-    record = Record(log.recipe, pack, (round(log.start, 6), round(log.end, 6)))
+    record = FitRecord(log.recipe, pack, (round(log.start, 6), round(log.end, 6)))
     data["log"] = as_table(record)
     return Scenario(data, source=f"the fit of {base.scenario.name}")
 
 
-def _pack(base: Base | None, sizes: list[Array], pack: int | None) -> int:
+def _pack(base: BaseScenario | None, sizes: list[Array], pack: int | None) -> int:
     record = recorded(base.scenario) if base else None
     if record and pack not in (None, record.pack):
         raise InputError(
             f"--pack {shown(pack)}: this scenario was fitted in packs of {record.pack:,}, and "
             "keeps them. Fit its base again for another pack."
         )
-    if record or pack is not None:
-        return record.pack if record else whole("--pack", pack, 1, MAX_UNITS)
-    return packs.choose(sizes, min(p.capacity for p in base.scenario.products) if base else None)
+    if record:
+        return record.pack
+    if pack is not None:
+        return whole("--pack", pack, 1, MAX_UNITS)
+    capacity = min(product.capacity for product in base.scenario.products) if base else None
+    return packs.choose(sizes, capacity)
 
 
 def fit(
-    log: Log,
-    base: Base | None = None,
+    log: OrderLog,
+    base: BaseScenario | None = None,
     *,
     pack: int | None = None,
     poisson: bool = False,
@@ -209,14 +222,13 @@ def fit(
     """Fit every class. Those that `base` has take its spelling, and replace its demand."""
     orders, notes = log.by_class(), list[str]()
     used = match(base.scenario, orders, log.source, notes) if base else {}
-    spelled = {theirs: ours for ours, theirs in used.items()}
-    orders = {spelled.get(name, name): own for name, own in orders.items()}
+    name_in_base = {in_log: in_base for in_base, in_log in used.items()}
+    orders = {name_in_base.get(name, name): own for name, own in orders.items()}
     pack = _pack(base, [orders[name]["size"] for name in used or orders], pack)
     if pack > 1:
-        notes.append(
-            f"Size tables{' and the scenario' * bool(base)} count packs of {pack:,} units."
-        )
-    if log.clock.tick == 1:
+        counted = "Size tables and the scenario" if base else "Size tables"
+        notes.append(f"{counted} count packs of {pack:,} units.")
+    if log.clock.dates_only:
         notes.append("The log has no time of day, so it gives rates only: Poisson was not tested.")
     classes, partway = {}, {}
     for rank, (name, own) in enumerate(orders.items()):
@@ -226,18 +238,18 @@ def fit(
             plain = f"only the {MAX_STREAM_FITS} busiest classes get other streams"
         if how := _partway(own["time"], log):
             partway[name], plain = how, "that is because its orders start or stop partway"
-        classes[name] = _class(own, log, pack, plain)
+        classes[name] = _fit_class(own, log, pack, plain)
     notes += _partway_notes(partway)
-    if log.clock.tick < 1 and log.recipe.invoice is None:
-        notes += _ties(orders, classes)
+    if not log.clock.dates_only and log.recipe.invoice is None:
+        notes += _tie_notes(orders, classes)
     scenario = None
     if base is not None:
         scenario = _scenario(base, log, {name: classes[name] for name in used}, pack, notes)
-        _warn(scenario, orders, pack, notes)
+        _note_size_problems(scenario, orders, pack, notes)
     return Fit(**log.account(*notes), classes=classes, pack=pack, scenario=scenario)
 
 
-def before(log: Log, split: Any, base: Base, **options: Any) -> Fit:
+def before(log: OrderLog, split: Any, base: BaseScenario, **options: Any) -> Fit:
     """The fit for a replay from `split` on. Its notes are those that the log does not have."""
     early, late = (log.side(split, before=side) for side in (True, False))
     early_names = set(map(fold, early.by_class()))

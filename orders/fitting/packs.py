@@ -1,4 +1,9 @@
-"""Counting in packs of several units, which keeps a scenario with large quantities solvable."""
+"""Counting in packs of several units, which keeps a scenario with large quantities solvable.
+
+In packs of `p`, an offer of `k` units is one of `floor(k / p)` or `ceil(k / p)` packs, with the
+chances that keep its mean. Offers of no packs are dropped, which thins the stream, so the units per
+day stay the same. Stock is divided by `p`, and money per unit is multiplied by it.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +18,7 @@ from rationing.orders.fitting.sizes import spread
 
 MIN_PACKS_PER_ORDER = 10
 MIN_LEVELS = 1000
+_ROUND_PACKS = [digit * 10**power for power in range(6) for digit in (5, 10, 20)]
 _MONEY = ("price", "lost_sale_cost", "penalty", "unit_cost", "reject_cost", "backorder_cost")
 
 
@@ -21,37 +27,43 @@ def choose(sizes: Sequence[Array], capacity: int | None) -> int:
 
     If all sizes are multiples of a pack at least that large, it is the pack, as it loses nothing.
     """
-    most = min(own.mean() for own in sizes) / MIN_PACKS_PER_ORDER
-    room = np.inf if capacity is None else capacity / MIN_LEVELS
-    rounds = (digit * 10**power for power in range(6) for digit in (5, 10, 20))
-    pack = max([1, *(pack for pack in rounds if pack <= min(most, room))])
-    every = np.concatenate(sizes)
-    if pack > 1 and not (every % 1).any():
-        common = int(np.gcd.reduce(every.astype(np.int64)))
-        return common if pack <= common <= min(room, 10**7) else pack
-    return pack
+    most_for_orders = min(own.mean() for own in sizes) / MIN_PACKS_PER_ORDER
+    most_for_capacity = np.inf if capacity is None else capacity / MIN_LEVELS
+    most = min(most_for_orders, most_for_capacity)
+    pack = max((pack for pack in _ROUND_PACKS if pack <= most), default=1)
+    all_sizes = np.concatenate(sizes)
+    if pack == 1 or (all_sizes % 1).any():
+        return pack
+    divisor = int(np.gcd.reduce(all_sizes.astype(np.int64)))
+    return divisor if pack <= divisor <= min(most_for_capacity, 10**7) else pack
 
 
-def _stream(table: dict[str, Any], stream: Stream, pack: int) -> None:
-    """Offers of whole packs, with the same units per day. Those below a pack become rarer."""
-    shares = size_shares(stream)
-    values = np.array([*shares]) / pack
-    support = np.unique([np.floor(values), np.ceil(values)])
-    mass = spread(values, np.array([*shares.values()]), support)[support > 0]
-    kept = 1.0 if support[0] else float(mass.sum())
-    table["sizes"] = {
-        int(k): m / mass.sum() for k, m in zip(support[support > 0], mass, strict=True)
-    }
+def _thin(table: dict[str, Any], stream: Stream, kept: float) -> None:
+    """Keep only this share of the stream's offers."""
     if stream.rate is not None:
         table["rate"] = stream.rate * kept
     elif stream.two_speed is not None:
         table["two_speed"]["rates"] = [rate * kept for rate in stream.two_speed.rates]
     else:
-        loud = np.array(stream.d1)
-        table["d0"], table["d1"] = (stream.d0 + (1 - kept) * loud).tolist(), (kept * loud).tolist()
+        d1 = np.array(stream.d1)
+        table["d0"] = (stream.d0 + (1 - kept) * d1).tolist()
+        table["d1"] = (kept * d1).tolist()
 
 
-def _times(amount: float, pack: int) -> float:
+def _stream_in_packs(table: dict[str, Any], stream: Stream, pack: int) -> None:
+    """Offers of whole packs, with the same units per day. Those below a pack become rarer."""
+    shares = size_shares(stream)
+    exact_sizes = np.array(list(shares)) / pack
+    whole_sizes = np.unique([np.floor(exact_sizes), np.ceil(exact_sizes)])
+    mass = spread(exact_sizes, np.array(list(shares.values())), whole_sizes)
+    offered = whole_sizes > 0
+    kept = float(mass[offered].sum())
+    pairs = zip(whole_sizes[offered], mass[offered], strict=True)
+    table["sizes"] = {int(size): share / kept for size, share in pairs}
+    _thin(table, stream, 1.0 if offered.all() else kept)
+
+
+def _per_pack(amount: float, pack: int) -> float:
     return float(f"{amount * pack:.12g}")  # 0.3, not 0.30000000000000004.
 
 
@@ -70,15 +82,15 @@ def in_packs(scenario: Scenario, pack: int) -> dict[str, Any]:
             levels = range(store["capacity"] + 1)
             store["holding_cost"] = [cost[min(level * pack, len(cost) - 1)] for level in levels]
         else:
-            store["holding_cost"] = _times(cost, pack)
+            store["holding_cost"] = _per_pack(cost, pack)
     supplies = data["supply"] if isinstance(data["supply"], list) else [data["supply"]]
     streams = [*supplies, *data["demand"]]
     for table, stream in zip(streams, all_streams(scenario), strict=True):
-        _stream(table, stream, pack)
+        _stream_in_packs(table, stream, pack)
         if table.get("low_stock"):
             table["low_stock"] = max(1, table["low_stock"] // pack)
     for table in (*stores, *streams):
-        table.update({key: _times(table[key], pack) for key in _MONEY if key in table})
+        table.update({key: _per_pack(table[key], pack) for key in _MONEY if key in table})
     return data
 
 

@@ -1,4 +1,14 @@
-"""A short table of sizes with the same mean as the orders' own."""
+"""A short table of sizes with the same mean as the orders' own.
+
+An order of size `x` between two sizes `a < b` of the table counts as `(b - x) / (b - a)` of an
+order of `a`, and the rest as one of `b`. That keeps the mean, and adds the variance
+`(x - a)(b - x)`. The table starts with the least and the greatest size. It then takes, one at a
+time, the size that most lowers the mean of
+
+    (x - a)(b - x) / x  =  (a + b) - x - ab / x.
+
+Running sums of `1`, `x` and `1 / x` over the orders give that cost for any `a` and `b` at once.
+"""
 
 import numpy as np
 
@@ -12,12 +22,13 @@ def spread(values: Array, weights: Array, support: Array) -> Array:
     """Share each weight between the points on either side of its value, which keeps the mean."""
     if len(support) == 1:
         return np.array([weights.sum()])
-    upper = np.clip(np.searchsorted(support, values), 1, len(support) - 1)
-    up = (values - support[upper - 1]) / (support[upper] - support[upper - 1])
     count = len(support)
-    return np.bincount(upper, weights * up, count) + np.bincount(
-        upper - 1, weights * (1 - up), count
-    )
+    upper = np.clip(np.searchsorted(support, values), 1, count - 1)
+    lower = upper - 1
+    share_up = (values - support[lower]) / (support[upper] - support[lower])
+    moved_up = np.bincount(upper, weights * share_up, count)
+    moved_down = np.bincount(lower, weights * (1 - share_up), count)
+    return moved_up + moved_down
 
 
 def _support(values: Array, weights: Array) -> Array:
@@ -26,23 +37,23 @@ def _support(values: Array, weights: Array) -> Array:
     if len(points) <= MAX_ENTRIES:
         return points
     mass = spread(values, weights, points)
-    # Sharing x between a and b adds the variance (x - a)(b - x). Its cost here is that over x, and
-    # these running sums give the cost of any stretch at once.
-    sums = np.cumsum([mass / points, mass, mass * points], axis=1)
+    running_sums = np.cumsum([mass / points, mass, mass * points], axis=1)
 
-    def cost(a: Array, b: Array) -> Array:
-        inverse, plain, times = sums[:, b] - sums[:, a]
-        return (points[a] + points[b]) * plain - times - points[a] * points[b] * inverse
+    def cost(low: Array, high: Array) -> Array:
+        """Of having no size between the points at these positions."""
+        sum_of_inverses, total_mass, sum_of_sizes = running_sums[:, high] - running_sums[:, low]
+        a, b = points[low], points[high]
+        return (a + b) * total_mass - sum_of_sizes - a * b * sum_of_inverses
 
     spaced = np.searchsorted(points, np.geomspace(points[0], points[-1], _CANDIDATES)[:-1])
-    common = np.argsort(-mass, kind="stable")[:_CANDIDATES]
+    commonest = np.argsort(-mass, kind="stable")[:_CANDIDATES]
     chosen = np.array([0, len(points) - 1])
     while len(chosen) < MAX_ENTRIES:
-        left = np.setdiff1d(np.append(spaced, common), chosen)
-        place = np.searchsorted(chosen, left)
+        candidates = np.setdiff1d(np.append(spaced, commonest), chosen)
+        place = np.searchsorted(chosen, candidates)
         below, above = chosen[place - 1], chosen[place]
-        saved = cost(below, above) - cost(below, left) - cost(left, above)
-        chosen = np.sort(np.append(chosen, left[saved.argmax()]))
+        saving = cost(below, above) - cost(below, candidates) - cost(candidates, above)
+        chosen = np.sort(np.append(chosen, candidates[saving.argmax()]))
     return points[chosen]
 
 

@@ -1,4 +1,17 @@
-"""When a class's orders come: their rate, a test of Poisson, and a better stream if it fails."""
+"""When a class's orders come: their rate, a test of Poisson, and a better stream if it fails.
+
+The rate is `n / T`, for `n` orders in a span `T`. Poisson is rejected if any of three tests rejects
+it at a third of the level (Bonferroni's correction):
+
+- Moran's statistic `-sum(log(g / mean(g)))` of the gaps `g` is large for bursts and small for even
+  gaps. It is compared on both sides with a gamma distribution that has its exact moments.
+- The dispersion `k var(c) / mean(c)` of the counts `c` in `k` equal stretches is about chi-square
+  with `k - 1` degrees of freedom. It sees slow changes of pace, and is taken twice: for ten
+  stretches, and for stretches of about ten orders.
+
+After a rejection, gaps with a squared coefficient of variation `v` get `round(1 / v)` Erlang
+stages. If that is not over 1, two speeds are tried: see `two_speed.py`.
+"""
 
 import dataclasses
 import math
@@ -28,7 +41,7 @@ class Speeds:
 
 
 @dataclasses.dataclass(frozen=True)
-class Timing:
+class ArrivalFit:
     """The stream that was fitted to a class's times."""
 
     rate: float
@@ -42,12 +55,14 @@ class Timing:
     stream: str
     """`poisson`, `two-speed` or `erlang`."""
     two_speed: Speeds | None
+    """The two speeds, if `stream` is `two-speed`."""
     erlang: int | None
+    """The number of stages in a gap, if `stream` is `erlang`."""
     reason: str
     """Why this stream."""
 
 
-def verdict(timing: Timing) -> str:
+def verdict(timing: ArrivalFit) -> str:
     """Why this stream, with the test's result if there was one."""
     if timing.p_value is None:
         return timing.reason
@@ -79,89 +94,112 @@ def unrounded(times: Array, tick: float) -> Array:
     return np.sort(times + tick * np.random.default_rng(zlib.crc32(steps)).random(len(times)))
 
 
-def _counts(times: Array, start: float, end: float, bins: int) -> Array:
-    return np.bincount(
-        np.minimum((times - start) / (end - start) * bins, bins - 1).astype(int), minlength=bins
-    )
+def _counts(times: Array, start: float, end: float, stretches: int) -> Array:
+    """The number of orders in each of some equal stretches."""
+    stretch = np.minimum((times - start) / (end - start) * stretches, stretches - 1).astype(int)
+    return np.bincount(stretch, minlength=stretches)
 
 
-def _gaps(times: Array) -> Array:
+def _relative_gaps(times: Array) -> Array:
+    """The gaps over their mean, kept above 0 for the sake of their logarithms."""
     gaps = np.diff(times)
     return np.maximum(gaps / gaps.mean(), 1e-9) if gaps.any() else gaps + 1e-9
 
 
-def poisson_p_value(times: Array, start: float, end: float) -> float:
-    """Three tests, with Bonferroni's correction.
-
-    Moran's asks whether the gaps are exponential. Two of dispersion ask whether counts vary too
-    much, in ten stretches and in stretches of about ten orders; they see slow changes of pace.
-    """
-    gaps = _gaps(times)
+def _moran_p_value(gaps: Array) -> float:
+    # Bartlett's usual chi-square drifts off in long logs, and this gamma distribution does not.
     count = len(gaps)
-    # A gamma law with the statistic's exact moments. Bartlett's chi-square drifts off in long logs.
     mean = count * (special.digamma(count) + np.euler_gamma - math.log(count))
-    scale = (count * math.pi**2 / 6 - count**2 * special.polygamma(1, count)) / mean
-    moran = max(-np.log(gaps).sum(), 0) / scale
-    tails = [2 * tail(mean / scale, moran) for tail in (special.gammainc, special.gammaincc)]
-    for bins in (min(BATCHES, count // 5), max(2, count // 10)):
-        counts = _counts(times, start, end, bins)
-        tails.append(special.chdtrc(bins - 1, bins * counts.var() / counts.mean()))
-    return min(1.0, 3 * float(min(tails)))
+    variance = count * math.pi**2 / 6 - count**2 * special.polygamma(1, count)
+    scale = variance / mean
+    shape, statistic = mean / scale, max(-np.log(gaps).sum(), 0) / scale
+    return 2 * min(special.gammainc(shape, statistic), special.gammaincc(shape, statistic))
 
 
-def _interval(counts: Array, bursty: bool) -> tuple[float, float]:
-    """Garwood's interval for the sum. Bursts make orders count for fewer, by the dispersion."""
-    worth = 1.0
-    if bursty:
-        student = special.stdtrit(BATCHES - 1, 0.975) / special.ndtri(0.975)
-        worth = 1 / max(1.0, counts.var(ddof=1) / counts.mean() * student**2)
-    count = counts.sum() * worth
-    low, high = special.gammaincinv([count, count + 1], [0.025, 0.975]) / worth
-    return float(low), float(high)
+def _dispersion_p_value(counts: Array) -> float:
+    return special.chdtrc(len(counts) - 1, len(counts) * counts.var() / counts.mean())
 
 
-def fit(times: Array, start: float, end: float, tick: float, *, plain: str | None = None) -> Timing:
-    """Fit sorted `times`. `plain` is a reason to keep a Poisson stream whatever the test says."""
-    rate, raw = len(times) / (end - start), np.diff(times)
-    scv = float(raw.var() / raw.mean() ** 2) if tick < 1 and len(raw) > 1 and raw.any() else None
-    spread, stop = unrounded(times, tick), end + tick * (tick < 1)
+def poisson_p_value(times: Array, start: float, end: float) -> float:
+    """The p-value of the three tests together."""
+    gaps = _relative_gaps(times)
+    long_stretches = _counts(times, start, end, min(BATCHES, len(gaps) // 5))
+    short_stretches = _counts(times, start, end, max(2, len(gaps) // 10))
+    p_values = [_moran_p_value(gaps), *map(_dispersion_p_value, (long_stretches, short_stretches))]
+    return min(1.0, len(p_values) * float(min(p_values)))
 
-    def timing(reason: str, p_value: float | None, bursty: bool) -> Timing:
-        low, high = _interval(_counts(spread, start, stop, BATCHES), bursty)
-        return Timing(
-            rate,
-            (low / (end - start), high / (end - start)),
-            scv,
-            p_value,
-            "poisson",
-            None,
-            None,
-            reason,
-        )
 
-    if tick == 1:
-        return timing("the log has no time of day, so it gives rates only", None, True)
-    if len(times) < MIN_ORDERS:
-        return timing(f"under {MIN_ORDERS} orders are too few to test Poisson", None, False)
-    p_value = poisson_p_value(spread, start, stop)
-    if p_value >= LEVEL:
-        return timing("Poisson fits", p_value, False)
-    rejected = timing(f"Poisson does not fit, but {plain}", p_value, True)
-    if plain:
-        return rejected
-    gaps = _gaps(spread)
-    if (stages := round(1 / max(gaps.var(), 1 / MAX_STAGES))) > 1:
+def _rate_interval(counts: Array, days: float, *, widened: bool) -> tuple[float, float]:
+    """Garwood's exact interval. If `widened`, orders count for fewer, by the counts' dispersion."""
+    worth_of_an_order = 1.0
+    if widened:
+        student_over_normal = special.stdtrit(BATCHES - 1, 0.975) / special.ndtri(0.975)
+        dispersion = counts.var(ddof=1) / counts.mean()
+        worth_of_an_order = 1 / max(1.0, dispersion * student_over_normal**2)
+    count = counts.sum() * worth_of_an_order
+    low, high = special.gammaincinv([count, count + 1], [0.025, 0.975]) / worth_of_an_order
+    return float(low) / days, float(high) / days
+
+
+def _gap_scv(times: Array) -> float | None:
+    gaps = np.diff(times)
+    return float(gaps.var() / gaps.mean() ** 2) if len(gaps) > 1 and gaps.any() else None
+
+
+def _better_stream(rejected: ArrivalFit, times: Array, start: float, end: float) -> ArrivalFit:
+    """Erlang gaps or two speeds, in place of a Poisson stream that failed its test."""
+    stages = round(1 / max(_relative_gaps(times).var(), 1 / MAX_STAGES))
+    if stages > 1:
         reason = "Poisson does not fit: orders come too evenly, so the gaps have stages"
         return dataclasses.replace(rejected, stream="erlang", erlang=stages, reason=reason)
 
     from rationing.orders.fitting import two_speed  # Numba is slow to load.
 
     # The quiet before the first order and after the last is evidence too, so it joins one gap.
-    around = np.append(np.diff(spread), spread[0] - start + stop - spread[-1])
-    (fast, slow), (short, long), gain = two_speed.fit(around / around.mean())
-    if not (gain > _MIN_GAIN and math.isfinite(gain)):
+    gaps = np.append(np.diff(times), times[0] - start + end - times[-1])
+    found = two_speed.fit(gaps / gaps.mean())
+    if not (found.gain > _MIN_GAIN and math.isfinite(found.gain)):
         reason = "Poisson does not fit, but two speeds fit no better"
         return dataclasses.replace(rejected, reason=reason)
-    speeds = Speeds((fast * rate, slow * rate), (short / rate, long / rate))
+    rate = rejected.rate
+    speeds = Speeds(
+        rates=(found.rates[0] * rate, found.rates[1] * rate),
+        durations=(found.durations[0] / rate, found.durations[1] / rate),
+    )
     reason = "Poisson does not fit: orders come in bursts, so the stream has two speeds"
     return dataclasses.replace(rejected, stream="two-speed", two_speed=speeds, reason=reason)
+
+
+def fit(
+    times: Array, start: float, end: float, tick: float, *, plain: str | None = None
+) -> ArrivalFit:
+    """Fit sorted `times`, which were rounded to `tick`.
+
+    `plain` is a reason to keep a Poisson stream whatever the test says.
+    """
+    days, dates_only = end - start, tick == 1
+    spread_times = unrounded(times, tick)
+    spread_end = end if dates_only else end + tick
+    counts = _counts(spread_times, start, spread_end, BATCHES)
+
+    def poisson(reason: str, p_value: float | None = None, *, widened: bool) -> ArrivalFit:
+        return ArrivalFit(
+            rate=len(times) / days,
+            rate_interval=_rate_interval(counts, days, widened=widened),
+            gap_scv=None if dates_only else _gap_scv(times),
+            p_value=p_value,
+            stream="poisson",
+            two_speed=None,
+            erlang=None,
+            reason=reason,
+        )
+
+    if dates_only:
+        return poisson("the log has no time of day, so it gives rates only", widened=True)
+    if len(times) < MIN_ORDERS:
+        return poisson(f"under {MIN_ORDERS} orders are too few to test Poisson", widened=False)
+    p_value = poisson_p_value(spread_times, start, spread_end)
+    if p_value >= LEVEL:
+        return poisson("Poisson fits", p_value, widened=False)
+    rejected = poisson(f"Poisson does not fit, but {plain}", p_value, widened=True)
+    return rejected if plain else _better_stream(rejected, spread_times, start, spread_end)

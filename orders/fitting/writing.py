@@ -8,10 +8,10 @@ from rationing.core.errors import InputError
 from rationing.core.scenario import Scenario
 from rationing.core.scenario_text import to_toml
 from rationing.core.schema import FORMAT, MAX_UNITS
-from rationing.orders.fitting.base import TIMING_KEYS, Base
+from rationing.orders.fitting.base import TIMING_KEYS, BaseScenario
 from rationing.orders.fitting.demand import ClassFit, Fit
 from rationing.orders.fitting.timing import verdict
-from rationing.orders.reading.log import Log
+from rationing.orders.reading.log import OrderLog
 
 MAX_STARTER_CLASSES = 20
 _DAYS_OF_STOCK = 14
@@ -24,7 +24,7 @@ def _wrapped(notes: dict[str, str]) -> dict[str, str]:
     }
 
 
-def _class_notes(own: ClassFit, log: Log, pack: int) -> dict[str, dict[str, str]]:
+def _class_notes(own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict[str, str]]:
     low, high = own.rate_interval
     why = verdict(own)
     when = (
@@ -32,7 +32,7 @@ def _class_notes(own: ClassFit, log: Log, pack: int) -> dict[str, dict[str, str]
         f"\n{why[0].upper()}{why[1:]}."
     )
     notes = {"timing": {"two_speed" if own.two_speed else "rate": when}}
-    if log.recipe.quantity is not None or log.recipe.invoice is not None:
+    if log.recipe.gives_sizes:
         notes["sizes"] = {"sizes": f"From the log, keeping its mean of {own.mean_size:.6g} units."}
     if own.mean_price is not None:
         per_pack = f", times {pack:,}" if pack > 1 else ""
@@ -40,7 +40,7 @@ def _class_notes(own: ClassFit, log: Log, pack: int) -> dict[str, dict[str, str]
     return notes
 
 
-def scenario_text(fit: Fit, log: Log, base: Base) -> str:
+def scenario_text(fit: Fit, log: OrderLog, base: BaseScenario) -> str:
     """The fitted scenario as TOML, saying which values the log gave."""
     assert fit.scenario is not None
     data = fit.scenario.to_dict()
@@ -59,7 +59,8 @@ def scenario_text(fit: Fit, log: Log, base: Base) -> str:
     for table in data["demand"]:
         name = table["name"]
         for key in (*TIMING_KEYS, "sizes", "price"):  # The fitted keys go last, in one order.
-            table.update({key: table.pop(key)} if key in table else {})
+            if key in table:
+                table[key] = table.pop(key)
         if name in fit.classes:
             for part, own in _class_notes(fit.classes[name], log, fit.pack).items():
                 if (name, part) not in base.pinned:
@@ -78,11 +79,11 @@ def starter_text(fit: Fit) -> str:
             f"--starter: the log has {len(fit.classes):,} classes, and a starter takes "
             f"{MAX_STARTER_CLASSES}. Merge them, as in --group home=A,B --group 'others=*'."
         )
-    units = sum(own.rate * own.mean_size for own in fit.classes.values())
-    mean = units / sum(own.rate for own in fit.classes.values())
-    capacity = int(
-        min(MAX_UNITS, _round(max(20, 10 * mean, min(_DAYS_OF_STOCK * units, 200 * mean))))
-    )
+    units_per_day = sum(own.rate * own.mean_size for own in fit.classes.values())
+    mean_size = units_per_day / sum(own.rate for own in fit.classes.values())
+    # Two weeks of demand, but from 10 to 200 mean orders.
+    stock = max(20, 10 * mean_size, min(_DAYS_OF_STOCK * units_per_day, 200 * mean_size))
+    capacity = int(min(MAX_UNITS, _round(stock)))
     lot = max(1, int(_round(capacity / 10, 1)))
     prices = {name: own.mean_price or 1.0 for name, own in fit.classes.items()}
     cost = _round(min(map(abs, prices.values())) / 2)
@@ -91,7 +92,7 @@ def starter_text(fit: Fit) -> str:
         "capacity": capacity,
         "holding_cost": _round(cost / 1000),
         "supply": {
-            "rate": _round(units / lot),
+            "rate": _round(units_per_day / lot),
             "sizes": {lot: 1},
             "unit_cost": cost,
             "reject_cost": 0,

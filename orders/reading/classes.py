@@ -1,39 +1,41 @@
 """Which rows are kept, and which class each belongs to."""
 
+from collections import Counter
+
 import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array
 from rationing.orders.labels import fold, tidy
-from rationing.orders.reading.table import Column, factorize
+from rationing.orders.reading.table import LogColumn, factorize
 from rationing.orders.recipe import REST, Values
 
 BLANK = "(blank)"
 _TOTALS = {"total", "totals", "subtotal", "sub-total", "grand total"}
 
 
-def keys(column: Column) -> tuple[Array, Array]:
+def keys(column: LogColumn) -> tuple[Array, Array]:
     """Each row's position among the column's folded values, and those values."""
     codes, folded = factorize([fold(value) for value in column.values])
     return codes[column.codes], folded
 
 
-def invoice_numbers(column: Column) -> Array:
+def invoice_numbers(column: LogColumn) -> Array:
     """A number for each row that the lines of one invoice share, or -1 if its cell is empty."""
     codes, folded = keys(column)
     return np.where(folded[codes] == "", -1, codes)
 
 
-def _hint(value: str, column: Column) -> str:
+def _hint(value: str, column: LogColumn) -> str:
     common = np.argsort(-np.bincount(column.codes), kind="stable")[:2000]
     return suggest(value, dict.fromkeys(tidy(column.values[n])[:60] for n in common))
 
 
-def _missing(value: str, column: Column) -> str:
+def _missing(value: str, column: LogColumn) -> str:
     return f"No row has {shown(value)} in column {shown(column.name)}. {_hint(value, column)}"
 
 
-def _marked(column: Column, folded: Array, values: tuple[str, ...], notes: list[str]) -> Array:
+def _marked(column: LogColumn, folded: Array, values: tuple[str, ...], notes: list[str]) -> Array:
     """Which of `folded` are among `values`. A value that is in no row gets a note."""
     wanted = {"" if fold(value) == BLANK else fold(value): value for value in values}
     marked = np.fromiter((key in wanted for key in folded), bool, len(folded))
@@ -43,7 +45,7 @@ def _marked(column: Column, folded: Array, values: tuple[str, ...], notes: list[
     return marked
 
 
-def matching(column: Column, values: tuple[str, ...], notes: list[str]) -> Array:
+def matching(column: LogColumn, values: tuple[str, ...], notes: list[str]) -> Array:
     """Which rows have one of `values`."""
     codes, folded = keys(column)
     marked = _marked(column, folded, values, notes)
@@ -52,7 +54,7 @@ def matching(column: Column, values: tuple[str, ...], notes: list[str]) -> Array
     return marked[codes]
 
 
-def totals(column: Column, groups: Values, notes: list[str]) -> Array:
+def totals(column: LogColumn, groups: Values, notes: list[str]) -> Array:
     """Which rows have the class "Total", as a report's dated subtotals do, and are in no group."""
     codes, folded = keys(column)
     names = _TOTALS - {fold(value) for values in groups.values() for value in values}
@@ -65,36 +67,48 @@ def totals(column: Column, groups: Values, notes: list[str]) -> Array:
     return marked[codes]
 
 
-def classify(column: Column, groups: Values, notes: list[str]) -> tuple[Array, list[str]]:
-    """Each row's class, and the classes' names in alphabetical order.
-
-    A value in no group is a class of its own, named by its commonest spelling.
-    """
-    spelled = [tidy(value) for value in column.values]
-    merged, folded = factorize([fold(value) for value in column.values])
-    counts = np.bincount(column.codes, minlength=len(spelled)).tolist()
-    votes: dict[tuple[int, str], int] = {}
-    for key, text, count in zip(merged.tolist(), spelled, counts, strict=True):
-        votes[key, text] = votes.get((key, text), 0) + count
-    names = np.empty(len(folded), dtype=object)
+def _commonest_spellings(column: LogColumn, key_of_value: Array) -> Array:
+    """For each folded value, the spelling that most rows use."""
+    rows_with_value = np.bincount(column.codes, minlength=len(column.values)).tolist()
+    votes: Counter[tuple[int, str]] = Counter()
+    for key, value, rows in zip(key_of_value.tolist(), column.values, rows_with_value, strict=True):
+        votes[key, tidy(value)] += rows
+    names = np.empty(key_of_value.max() + 1, dtype=object)
     for key, text in sorted(votes, key=lambda vote: (votes[vote], vote[1])):
-        names[key] = text or BLANK
+        names[key] = text or BLANK  # The commonest is written last.
+    return names
 
-    grouped = np.zeros(len(folded), dtype=bool)
-    rest = [name for name, values in groups.items() if REST in values]
-    if len(rest) > 1 or "" in groups:
+
+def _apply_groups(
+    names: Array, folded: Array, groups: Values, column: LogColumn, notes: list[str]
+) -> None:
+    """Replace the name of each value that is in a group with the group's."""
+    takes_rest = [name for name, values in groups.items() if REST in values]
+    if len(takes_rest) > 1 or "" in groups:
         raise InputError(f"--group: give each group a name, and only one of them the rest, {REST}.")
+    grouped = np.zeros(len(folded), dtype=bool)
     for name, values in groups.items():
-        marked = _marked(column, folded, tuple(value for value in values if value != REST), notes)
-        if (twice := marked & grouped).any():
+        members = _marked(column, folded, tuple(value for value in values if value != REST), notes)
+        if (twice := members & grouped).any():
             raise InputError(
                 f"--group: {shown(folded[twice][0])} is in both {shown(names[twice][0])} and "
                 f"{shown(name)}. Keep it in one."
             )
-        names[marked], grouped = name, grouped | marked
-    if rest:
-        names[~grouped] = rest[0]
+        names[members] = name
+        grouped |= members
+    if takes_rest:
+        names[~grouped] = takes_rest[0]
+
+
+def classify(column: LogColumn, groups: Values, notes: list[str]) -> tuple[Array, list[str]]:
+    """Each row's class, and the classes' names in alphabetical order.
+
+    A value in no group is a class of its own, named by its commonest spelling.
+    """
+    key_of_value, folded = factorize([fold(value) for value in column.values])
+    names = _commonest_spellings(column, key_of_value)
+    _apply_groups(names, folded, groups, column, notes)
     spelling = {fold(name): name for name in (*names, *groups)}
     position = {key: n for n, key in enumerate(sorted(spelling))}
-    classes = np.array([position[fold(name)] for name in names])
-    return classes[merged][column.codes], [spelling[key] for key in position]
+    class_of_key = np.array([position[fold(name)] for name in names])
+    return class_of_key[key_of_value][column.codes], [spelling[key] for key in position]

@@ -9,24 +9,24 @@ from rationing.core.errors import shown
 from rationing.core.results import Array
 from rationing.orders.labels import tidy
 from rationing.orders.reading import classes
-from rationing.orders.reading.table import Column
+from rationing.orders.reading.table import LogColumn
 from rationing.orders.recipe import Recipe
 
 
-def _texts(column: Column) -> Column:
+def _texts(column: LogColumn) -> LogColumn:
     texts = [tidy(value).removesuffix(" 00:00:00") for value in column.values]
     return dataclasses.replace(column, values=np.array(texts, object))
 
 
-def _join(left: Column, separator: str, right: Column) -> Column:
+def _join(left: LogColumn, separator: str, right: LogColumn) -> LogColumn:
     width = len(right.values)
     pairs, codes = np.unique(left.codes * np.int64(width) + right.codes, return_inverse=True)
     lefts, rights = np.divmod(pairs, width)
     values = left.values[lefts] + separator + right.values[rights]
-    return Column(f"{left.name} and {right.name}", values, codes, left.rows)
+    return LogColumn(f"{left.name} and {right.name}", values, codes, left.rows)
 
 
-def _with_colons(clock: Column) -> Column:
+def _with_colons(clock: LogColumn) -> LogColumn:
     """A column of bare numbers as times of day: 9, 930 and 93000 by the longest of them."""
     longest = max((len(text) for text in clock.values if text.isdecimal()), default=0)
     digits = longest + longest % 2
@@ -39,7 +39,7 @@ def _with_colons(clock: Column) -> Column:
     return dataclasses.replace(clock, values=np.array(texts, object))
 
 
-def joined_time(columns: Sequence[Column]) -> Column:
+def joined_time(columns: Sequence[LogColumn]) -> LogColumn:
     """One column from a date, or its three parts, and then a time of day, or its parts."""
     if len(columns) == 1:
         return columns[0]
@@ -54,19 +54,19 @@ def joined_time(columns: Sequence[Column]) -> Column:
     return time
 
 
-def _is_blank(column: Column) -> Array:
+def _is_blank(column: LogColumn) -> Array:
     # Only a cell that starts with no letter or digit can be blank, which spares most of the work.
     blank = [not str(value)[:1].isalnum() and not tidy(value) for value in column.values]
     return np.array(blank)[column.codes]
 
 
-def _from_above(column: Column) -> Column:
+def _from_above(column: LogColumn) -> LogColumn:
     """Each blank cell takes the nearest value above it."""
     own_position = np.where(_is_blank(column), 0, np.arange(len(column.codes)))
     return dataclasses.replace(column, codes=column.codes[np.maximum.accumulate(own_position)])
 
 
-def _from_own_invoice(column: Column, invoices: Array) -> Column | None:
+def _from_own_invoice(column: LogColumn, invoices: Array) -> LogColumn | None:
     """Each blank cell takes its invoice's value. None if that changes nothing, or is unclear."""
     blank, numbered = _is_blank(column), invoices >= 0
     given = numbered & ~blank
@@ -82,15 +82,15 @@ def _from_own_invoice(column: Column, invoices: Array) -> Column | None:
 
 
 def _by_invoice(
-    columns: Mapping[str, Column], names: Sequence[str], invoices: Array
-) -> dict[str, Column]:
+    columns: Mapping[str, LogColumn], names: Sequence[str], invoices: Array
+) -> dict[str, LogColumn]:
     filled = {name: _from_own_invoice(columns[name], invoices) for name in names}
     return {name: column for name, column in filled.items() if column is not None}
 
 
 def filled_down(
-    columns: Mapping[str, Column], recipe: Recipe, notes: list[str]
-) -> dict[str, Column]:
+    columns: Mapping[str, LogColumn], recipe: Recipe, notes: list[str]
+) -> dict[str, LogColumn]:
     """The columns, with an order's time and class on all of its lines.
 
     Unasked, a line takes them only from another line with the same invoice number. A line with

@@ -1,10 +1,14 @@
-"""A column of times, as days."""
+"""A column of times, as days.
+
+Each distinct text is first cut into its *parts*, a record of `_PARTS`. Questions that one text
+cannot answer, such as whether the day comes first, are then settled over the whole column.
+"""
 
 import dataclasses
 import datetime
 import re
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +16,8 @@ from rationing.core.errors import InputError, shown
 from rationing.core.results import Array
 from rationing.orders.labels import tidy
 from rationing.orders.reading import slots
-from rationing.orders.reading.spellings import Spelling, spelling
-from rationing.orders.reading.table import Column, factorize
+from rationing.orders.reading.spellings import DateSpelling, spelling
+from rationing.orders.reading.table import LogColumn, factorize
 from rationing.orders.recipe import Recipe
 
 SECOND = 10**6
@@ -25,22 +29,41 @@ _BATCH = 2**16
 _MONTH = 31
 _PARTS = np.dtype(
     [
-        *[(name, np.int16) for name in ("year", "month", "day", "offset")],
-        *[(name, bool) for name in ("spelled", "either_way", "short_year", "zoned", "number")],
-        ("clock", np.int64),
+        ("year", np.int16),
+        ("month", np.int16),
+        ("day", np.int16),
+        ("clock", np.int64),  # Microseconds from midnight.
+        ("offset", np.int16),  # Minutes ahead of UTC.
+        ("zoned", bool),  # The text gives that offset.
+        ("spelled", bool),  # The text has the form of a date, which may still not exist.
+        ("either_way", bool),  # As in 1/2/2024. The first number is then in "day".
+        ("short_year", bool),
+        ("number", bool),  # The text is a plain number.
     ]
 )
-# Numbers that all lie in one of these ranges count from a known start: the range, the number of
-# 1970-01-01, and one unit in microseconds.
-_EPOCHS = {
-    "a spreadsheet's serial dates": (25_569, 73_051, 25_569, DAY),
-    "Unix time in seconds, UTC": (3e8, 4.2e9, 0, SECOND),
-    "Unix time in milliseconds, UTC": (3e11, 4.2e12, 0, 1000),
-}
+
+
+class _Epoch(NamedTuple):
+    """A way to count time from a known start. It is recognised by the range of its numbers."""
+
+    name: str
+    low: float
+    high: float
+    origin: int
+    """The number of 1970-01-01."""
+    unit: int
+    """In microseconds."""
+
+
+_EPOCHS = (
+    _Epoch("a spreadsheet's serial dates", 25_569, 73_051, origin=25_569, unit=DAY),
+    _Epoch("Unix time in seconds, UTC", 3e8, 4.2e9, origin=0, unit=SECOND),
+    _Epoch("Unix time in milliseconds, UTC", 3e11, 4.2e12, origin=0, unit=1000),
+)
 
 
 @dataclasses.dataclass(frozen=True)
-class Clock:
+class LogClock:
     """How a log tells the time."""
 
     dated: bool
@@ -51,12 +74,17 @@ class Clock:
     offset: int = 0
     """The minutes by which days are ahead of UTC, where the log says."""
 
+    @property
+    def dates_only(self) -> bool:
+        """Whether the log has no time of day."""
+        return self.tick == 1
+
     def text(self, day: float) -> str | float:
         """A moment for people: ISO, or the log's own number."""
         if not self.dated:
             return float(day)
         moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(milliseconds=round(day * 864e5))
-        return moment.date().isoformat() if self.tick == 1 else moment.isoformat()
+        return moment.date().isoformat() if self.dates_only else moment.isoformat()
 
     def moment(self, value: Any) -> float:
         """The day that a user means by `value`, to split the log at."""
@@ -72,8 +100,9 @@ class Clock:
         days = {day for day in readings if not np.isnan(day)}
         if len(days) != 1:
             raise InputError(f"--split {shown(value)}: write the date as in 2011-09-01.")
-        ahead = (int(parts["offset"][0]) - self.offset) * parts["zoned"][0]
-        return (int(days.pop()) * DAY + int(parts["clock"][0]) - int(ahead) * 60 * SECOND) / DAY
+        minutes_ahead = int(parts["offset"][0]) - self.offset if parts["zoned"][0] else 0
+        micros = int(days.pop()) * DAY + int(parts["clock"][0]) - minutes_ahead * 60 * SECOND
+        return micros / DAY
 
 
 def _ascii(value: Any) -> str:
@@ -83,40 +112,45 @@ def _ascii(value: Any) -> str:
     return unicodedata.normalize("NFKC", tidy(value))
 
 
-def _cut(texts: list[str], found: Spelling) -> Array:
+def _cut(texts: list[str], found: DateSpelling) -> Array:
     """The parts of texts that have one shape."""
     letters = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8)
     letters = letters.reshape(len(texts), -1)
 
-    def number(part: str, most: int = 4) -> Array:
+    def number(part: str) -> Array:
+        """The part's value in each text, or 0 if they lack it. A fraction is in millionths."""
         start, stop = found.digits.get(part, (0, 0))
-        length = min(stop - start, most)
-        scales = 10 ** (np.arange(length)[::-1] + (6 - length) * (part == "fraction"))
-        return (letters[:, start : start + length] - ord("0")) @ scales
+        places = 6 if part == "fraction" else stop - start
+        digits = letters[:, start : min(stop, start + places)] - ord("0")
+        return digits @ 10 ** (places - 1 - np.arange(digits.shape[1]))
 
     parts = np.zeros(len(texts), _PARTS)
-    year, hour, minute, second = map(number, ("year", "hour", "minute", "second"))
+    year = number("year")
     if np.ptp(found.digits["year"]) == 2:
-        parts["short_year"], year = True, year + np.where(year < 69, 2000, 1900)
-    sound = (minute < 60) & (second <= 60) & ((hour < 24) | (hour + minute + second == 24))
+        parts["short_year"] = True
+        year = year + np.where(year < 69, 2000, 1900)
+    parts["year"] = year
+    parts["month"] = found.month or number("month")
+    parts["day"] = number("day")
+    parts["either_way"] = found.either_way
+
+    hour, minute, second = number("hour"), number("minute"), number("second")
+    real_time = (minute < 60) & (second <= 60) & ((hour < 24) | (hour + minute + second == 24))
     if found.half:
-        sound &= (hour <= 12) | (found.half == "p")
-        hour = hour % 12 + 12 * (found.half == "p")
+        real_time &= (hour <= 12) | (found.half == "p")
+        hour = hour % 12 + (12 if found.half == "p" else 0)
+    parts["clock"] = ((hour * 60 + minute) * 60 + second) * SECOND + number("fraction")
+
     offset = found.sign * (60 * number("zone_hour") + number("zone_minute"))
-    parts["year"], parts["month"], parts["day"] = (
-        year,
-        found.month or number("month"),
-        number("day"),
-    )
-    parts["clock"] = ((hour * 60 + minute) * 60 + second) * SECOND + number("fraction", 6)
-    parts["offset"], parts["zoned"] = offset + 60 * (found.zone or 0), found.zone is not None
-    parts["spelled"], parts["either_way"] = sound & (abs(offset) <= 14 * 60), found.either_way
+    parts["offset"] = offset + 60 * (found.zone or 0)
+    parts["zoned"] = found.zone is not None
+    parts["spelled"] = real_time & (abs(offset) <= 14 * 60)
     return parts
 
 
 def _parts(texts: list[str]) -> Array:
     parts = np.zeros(len(texts), _PARTS)
-    known: dict[str, Spelling | None] = {}
+    known: dict[str, DateSpelling | None] = {}
     for start in range(0, len(texts), _BATCH):
         batch = np.array(texts[start : start + _BATCH], dtype=object)
         codes, shapes = factorize([text.translate(_NINES) for text in batch])
@@ -142,21 +176,18 @@ def _calendar_days(year: Array, month: Array, day: Array) -> Array:
 
 def _days(parts: Array, dayfirst: bool) -> Array:
     swap = parts["either_way"] & (not dayfirst)
-    month, day = (
-        np.where(swap, parts[b], parts[a]) for a, b in (("month", "day"), ("day", "month"))
-    )
+    month = np.where(swap, parts["day"], parts["month"])
+    day = np.where(swap, parts["month"], parts["day"])
     return np.where(parts["spelled"], _calendar_days(parts["year"], month, day), np.nan)
 
 
-def _which_first(column: Column, parts: Array) -> bool | None:
+def _which_first(column: LogColumn, parts: Array) -> bool | None:
     """Whether the day comes first, by the dates that can be read only one way."""
     if not parts["either_way"].any():
         return None
     by_day, by_month = _days(parts, True), _days(parts, False)
-    only_day, only_month = (
-        np.isnan(by_month) > np.isnan(by_day),
-        np.isnan(by_day) > np.isnan(by_month),
-    )
+    only_day = ~np.isnan(by_day) & np.isnan(by_month)
+    only_month = np.isnan(by_day) & ~np.isnan(by_month)
     flags = "Pass --dayfirst or --monthfirst (dayfirst=True or False in Python)"
     if only_day.any() and only_month.any():
         raise InputError(
@@ -173,8 +204,8 @@ def _which_first(column: Column, parts: Array) -> bool | None:
     days = by_day if only_day.any() else by_month
     if (short := parts["short_year"] & parts["either_way"] & ~np.isnan(days)).any():
         own = parts[short]
-        turned = _calendar_days(2000 + own["day"], own["month"], own["year"] % 100)
-        if np.ptp(turned) < np.ptp(days[short]):
+        year_first = _calendar_days(2000 + own["day"], own["month"], own["year"] % 100)
+        if np.ptp(year_first) < np.ptp(days[short]):
             raise InputError(
                 f"{column.first(short)} may have the year first or last. Export years with four "
                 f"digits. Or, if the year is last: {flags}."
@@ -190,7 +221,7 @@ def _swap(parts: Array, which: Array) -> Array:
 
 
 def _unswapped(
-    column: Column, parts: Array, dayfirst: bool, swapped: bool | None, notes: list[str]
+    column: LogColumn, parts: Array, dayfirst: bool, swapped: bool | None, notes: list[str]
 ) -> Array:
     """Undo what a spreadsheet does to dates that are written in another country's order.
 
@@ -224,30 +255,31 @@ def _unswapped(
 
 
 def _tick(micros: Array) -> float:
+    """The step to which times were rounded, in days: a whole day, or else at most an hour."""
     if not (micros % DAY).any():
         return 1.0
     return float(np.gcd(np.gcd.reduce(micros - micros[0]), HOUR)) / DAY
 
 
-def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[Array, Clock]:
+def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[Array, LogClock]:
     days = np.full(len(texts), np.nan)
     days[numeric] = [float(texts[n].replace(",", ".")) for n in np.flatnonzero(numeric).tolist()]
     days[~(abs(days) < 1e15)] = np.nan
     known = days[~np.isnan(days)]
-    for name, (low, high, origin, unit) in _EPOCHS.items():
+    for name, low, high, origin, unit in _EPOCHS:
         if len(known) and low <= np.quantile(known, 0.01) and np.median(known) < high:
             notes.append(f"The times are numbers, and were read as {name}.")
             real = (days >= low) & (days < high)
             step = SECOND if unit == DAY else 1000  # Serial dates are seldom saved more exactly.
             micros = np.round((days[real] - origin) * (unit / step)).astype(np.int64) * step
             days[real], days[~real] = micros / DAY, np.nan
-            return days, Clock(True, _tick(micros))
+            return days, LogClock(True, _tick(micros))
     notes.append("The times are plain numbers, and were read as days.")
     steps = (10.0**-n for n in range(7) if (np.round(known, n) == known).all())
-    return days, Clock(False, next(steps, 0.0))
+    return days, LogClock(False, next(steps, 0.0))
 
 
-def read(column: Column, recipe: Recipe, notes: list[str]) -> tuple[Array, Clock]:
+def read(column: LogColumn, recipe: Recipe, notes: list[str]) -> tuple[Array, LogClock]:
     """Each row's time in days, NaN where it has none, and how the column tells the time."""
     texts = [v if type(v) is str and v.isascii() else _ascii(v) for v in column.values]
     texts, slot_length = slots.to_starts(texts, recipe.slots, notes)
@@ -261,7 +293,7 @@ def read(column: Column, recipe: Recipe, notes: list[str]) -> tuple[Array, Clock
     days = _days(parts, dayfirst is not False)
     real = ~np.isnan(days)
     if not real.any():
-        return days[column.codes], Clock(True, 0.0)
+        return days[column.codes], LogClock(True, 0.0)
     micros = days[real].astype(np.int64) * DAY + parts["clock"][real]
     tick, offsets = _tick(micros), np.unique(parts["offset"][real])
     if len(offsets) > 1 and tick < 1:
@@ -274,4 +306,4 @@ def read(column: Column, recipe: Recipe, notes: list[str]) -> tuple[Array, Clock
         micros -= parts["offset"][real].astype(np.int64) * 60 * SECOND
         tick, offsets = min(tick, _tick(micros)), np.zeros(1)
     days[real] = micros / DAY
-    return days[column.codes], Clock(True, max(tick, slot_length), dayfirst, int(offsets[0]))
+    return days[column.codes], LogClock(True, max(tick, slot_length), dayfirst, int(offsets[0]))

@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.orders.reading import amounts, classes, columns, dates, table
-from rationing.orders.reading.table import Column, Table
+from rationing.orders.reading.table import LogColumn, LogTable
 from rationing.orders.recipe import Recipe
 
 MAX_CLASSES = 10_000
@@ -28,6 +28,7 @@ class Account(Result):
     rows: int
     """The rows kept: `orders + merged + returns + zeros`."""
     orders: int
+    """The orders among them, after merging."""
     merged: int
     """Lines that joined an earlier line of their invoice."""
     returns: int
@@ -37,27 +38,34 @@ class Account(Result):
     filtered: int
     """Rows that `where` left out, or that lie on the other side of `split`."""
     blank: int
+    """Empty rows."""
     totals: int
+    """Rows with the class "Total", or with such a word and no date."""
     unreadable: int
+    """Rows with no readable time or quantity, or whose cells do not line up with the header."""
     unreadable_rows: tuple[int, ...]
     """Numbered as a spreadsheet shows them; in a data frame, from 1."""
     first: str | float
+    """The time of the first row kept: ISO, or a number if the log has no dates."""
     last: str | float
-    """The times of the first and last row kept: ISO, or numbers if the log has no dates."""
+    """The time of the last row kept, in the same form."""
     days: float
+    """The length of the log. With no time of day, it includes the last day in full."""
     notes: tuple[str, ...]
     """What was assumed or left out, and why."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Log:
+class OrderLog:
     """The kept rows of a log. Nothing in it depends on their order in the file."""
 
     source: str
     recipe: Recipe
-    clock: dates.Clock
+    clock: dates.LogClock
     names: list[str]
+    """The classes. An entry's `class` is a position here."""
     entries: Array
+    """An `ENTRY` for each order, return and quantity of 0, in order of time."""
     start: float
     end: float
     filtered: int
@@ -74,8 +82,9 @@ class Log:
         orders = self.orders
         orders = orders[np.argsort(orders["class"], kind="stable")]
         present, starts = np.unique(orders["class"], return_index=True)
-        parts = zip(present, np.split(orders, starts[1:]), strict=False)
-        return {self.names[c]: own for c, own in sorted(parts, key=lambda part: -len(part[1]))}
+        split = np.split(orders, starts[1:])
+        by_name = {self.names[c]: own for c, own in zip(present, split, strict=False)}
+        return dict(sorted(by_name.items(), key=lambda item: len(item[1]), reverse=True))
 
     def account(self, *notes: str) -> dict[str, Any]:
         """The fields of `Account`."""
@@ -94,14 +103,15 @@ class Log:
             "notes": (*self.notes, *notes),
         }
 
-    def side(self, split: Any, *, before: bool) -> "Log":
+    def side(self, split: Any, *, before: bool) -> "OrderLog":
         """The rows before the moment `split`, or those from it on."""
         moment = self.clock.moment(split)
-        moment = float(np.ceil(moment)) if self.clock.tick == 1 else moment
+        moment = float(np.ceil(moment)) if self.clock.dates_only else moment
         own = (self.entries["time"] < moment) == before
-        start, end = (
-            (self.start, min(moment, self.end)) if before else (max(moment, self.start), self.end)
-        )
+        if before:
+            start, end = self.start, min(moment, self.end)
+        else:
+            start, end = max(moment, self.start), self.end
         if not ((self.entries["size"][own] > 0).any() and start < end):
             first, last = (self.clock.text(self.entries["time"][n]) for n in (0, -1))
             raise InputError(
@@ -127,20 +137,23 @@ def _orders_positive(quantities: Array, kept: Array, sign: str | None, notes: li
 
 def _merged(entries: Array, invoices: Array) -> Array:
     """One order for the lines of each invoice and class. `invoices` is -1 where there is none."""
-    alone = (invoices < 0) | (entries["size"] <= 0)
-    keys = np.where(
-        alone, -1 - np.arange(len(entries)), invoices * np.int64(2**31) + entries["class"]
-    )
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    merged, priced = entries[first], np.where(np.isnan(entries["price"]), 0, entries["size"])
-    merged["lines"], merged["size"] = np.bincount(which), np.bincount(which, entries["size"])
+    stays_alone = (invoices < 0) | (entries["size"] <= 0)
+    unique_keys = -1 - np.arange(len(entries))
+    shared_keys = invoices * np.int64(2**31) + entries["class"]
+    keys = np.where(stays_alone, unique_keys, shared_keys)
+    _, first_line, order_of_line = np.unique(keys, return_index=True, return_inverse=True)
+
+    merged = entries[first_line]
+    merged["lines"] = np.bincount(order_of_line)
+    merged["size"] = np.bincount(order_of_line, entries["size"])
+    priced_units = np.where(np.isnan(entries["price"]), 0, entries["size"])
     with np.errstate(invalid="ignore"):
-        money = np.bincount(which, priced * np.nan_to_num(entries["price"]))
-        merged["price"] = money / np.bincount(which, priced)
+        revenue = np.bincount(order_of_line, priced_units * np.nan_to_num(entries["price"]))
+        merged["price"] = revenue / np.bincount(order_of_line, priced_units)
     return merged
 
 
-def _order(entries: Array) -> Array:
+def _sort_order(entries: Array) -> Array:
     return np.lexsort([entries[field] for field in ("price", "size", "class", "time")])
 
 
@@ -149,19 +162,28 @@ def _listed(rows: Any) -> str:
     return ", ".join(map(str, rows[:10])) + more
 
 
+class _BadCells(NamedTuple):
+    column: LogColumn
+    marked: Array
+    """Which rows' cells cannot be read."""
+    expected: str
+
+
 def _unreadable(
-    found: Table, faults: list[tuple[Column, Array, str]], good: int, notes: list[str]
+    found: LogTable, bad_cells: list[_BadCells], good: int, notes: list[str]
 ) -> tuple[int, ...]:
     """The numbers of the rows that cannot be read. It stops if they outnumber the `good`."""
-    rows, reasons = set(found.ragged), []
-    for row in found.ragged[:SHOWN_PROBLEMS]:
-        reasons.append((row, f"row {row:,}: its cells do not line up with the header"))
-    for column, wrong, what in faults:
-        positions = np.flatnonzero(wrong)
+    rows = set(found.ragged)
+    reasons = {
+        row: f"row {row:,}: its cells do not line up with the header"
+        for row in found.ragged[:SHOWN_PROBLEMS]
+    }
+    for column, marked, expected in bad_cells:
+        positions = np.flatnonzero(marked)
         rows.update(column.rows[positions].tolist())
         for n in positions[:SHOWN_PROBLEMS].tolist():
-            reasons.append((int(column.rows[n]), f"{column.cell(n)} is no {what}"))
-    first = [reason for _, reason in sorted(dict(reversed(reasons)).items())][:SHOWN_PROBLEMS]
+            reasons.setdefault(int(column.rows[n]), f"{column.cell(n)} is no {expected}")
+    first = [reasons[row] for row in sorted(reasons)[:SHOWN_PROBLEMS]]
     if len(rows) > good:
         raise InputError(
             f"{len(rows):,} of {len(rows) + good:,} rows cannot be read, such as {first[0]}. "
@@ -175,7 +197,7 @@ def _unreadable(
 
 
 def _prices(
-    column: Column, found: Table, mark: str | None, orders: Array, notes: list[str]
+    column: LogColumn, found: LogTable, mark: str | None, orders: Array, notes: list[str]
 ) -> Array:
     prices = amounts.read(column, found, mark, notes, counts=False)
     unpriced = orders & np.isnan(prices)
@@ -194,66 +216,112 @@ def _prices(
     return prices
 
 
-def _log(found: Table, recipe: Recipe) -> Log:
-    notes = list(found.notes)
-    named = columns.filled_down(found.columns, recipe, notes)
-    time = columns.joined_time([named[name] for name in recipe.time])
-    entries, chosen = np.ones(len(time.codes), ENTRY), np.ones(len(time.codes), dtype=bool)
+def _meeting_where(named: Mapping[str, LogColumn], recipe: Recipe, notes: list[str]) -> Array:
+    """Which rows meet every `where`."""
+    chosen = np.ones(len(named[recipe.class_].codes), dtype=bool)
     for name, values in (recipe.where or {}).items():
         chosen &= classes.matching(named[name], values, notes)
     if not chosen.any():
         raise InputError("no row meets every --where at once. Drop one.")
+    return chosen
 
-    entries["time"], clock = dates.read(time, recipe, notes)
-    entries["class"], names = classes.classify(named[str(recipe.class_)], recipe.group or {}, notes)
-    entries["price"], filtered = np.nan, int((~chosen).sum())
-    totals = chosen & classes.totals(named[str(recipe.class_)], recipe.group or {}, notes)
-    chosen &= ~totals
-    faults = [(time, chosen & np.isnan(entries["time"]), "date")]
-    if recipe.quantity is not None:
-        column = named[recipe.quantity]
-        entries["size"] = amounts.read(column, found, recipe.decimal, notes, counts=True)
-        faults.append((column, chosen & np.isnan(entries["size"]), "number"))
-    kept = chosen & ~np.isnan(entries["time"] + entries["size"])
-    unreadable = _unreadable(found, faults, int(kept.sum()), notes)
-    if recipe.quantity is not None:
-        entries["size"] = _orders_positive(entries["size"], kept, recipe.sign, notes)
-    orders = kept & (entries["size"] > 0)
-    if not orders.any():
+
+def _require_orders(is_order: Array) -> None:
+    if not is_order.any():
         raise InputError(
             "no row kept is an order, with a quantity above 0 (or below, with --sign negative). "
             "Check --quantity and --sign."
         )
-    if recipe.price is not None:
-        entries["price"] = _prices(named[recipe.price], found, recipe.decimal, orders, notes)
 
-    positions = np.flatnonzero(kept)
-    positions = positions[_order(entries[positions])]
-    entries = entries[positions]
-    start, end = float(entries["time"][0]), float(entries["time"][-1]) + (clock.tick == 1)
+
+def _span(
+    times: Array, rows: Array, clock: dates.LogClock, notes: list[str]
+) -> tuple[float, float]:
+    """When the log starts and ends, from its sorted times and their rows' numbers."""
+    start, end = float(times[0]), float(times[-1])
+    if clock.dates_only:
+        end += 1
     if start == end:
         raise InputError(f"all rows kept have one time, {clock.text(start)}. Give a longer log.")
-    gaps = np.diff(entries["time"])
+    gaps = np.diff(times)
     if len(gaps) >= 30 and gaps.max() > max(7, (end - start) / 2):
-        rows = time.rows[positions[gaps.argmax() :][:2]]
+        longest = gaps.argmax()
         notes.append(
-            f"Nothing happens in the {gaps.max():,.0f} days between rows {rows[0]:,} and "
-            f"{rows[1]:,}, over half of the span. If a date there is wrong, so are the rates."
+            f"Nothing happens in the {gaps[longest]:,.0f} days between rows {rows[longest]:,} and "
+            f"{rows[longest + 1]:,}, over half of the span. If a date there is wrong, so are the "
+            "rates."
         )
-    if recipe.invoice is not None:
-        entries = _merged(entries, classes.invoice_numbers(named[recipe.invoice])[positions])
-        entries = entries[_order(entries)]
+    return start, end
+
+
+def _check_class_count(entries: Array, column_name: str) -> None:
     if (count := len(np.unique(entries["class"]))) > MAX_CLASSES:
         raise InputError(
-            f"column {shown(recipe.class_)} has {count:,} classes, over the limit of "
+            f"column {shown(column_name)} has {count:,} classes, over the limit of "
             f"{MAX_CLASSES:,}. Merge them with --group, or name another column."
         )
-    others: dict[str, Any] = {"blank": found.blank, "totals": found.totals + int(totals.sum())}
-    others |= {"unreadable": len(unreadable), "unreadable_rows": unreadable}
-    return Log(found.source, recipe, clock, names, entries, start, end, filtered, others, (*notes,))
 
 
-def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> Log:
+def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
+    """Give the table's cells their meaning, and keep the rows that count."""
+    notes, groups = list(found.notes), recipe.group or {}
+    named = columns.filled_down(found.columns, recipe, notes)
+    time = columns.joined_time([named[name] for name in recipe.time])
+    meets_where = _meeting_where(named, recipe, notes)
+
+    # Read an entry from every row. What cannot be read is NaN.
+    entries = np.ones(len(time.codes), ENTRY)
+    entries["price"] = np.nan
+    entries["time"], clock = dates.read(time, recipe, notes)
+    entries["class"], names = classes.classify(named[recipe.class_], groups, notes)
+    is_total = meets_where & classes.totals(named[recipe.class_], groups, notes)
+    wanted = meets_where & ~is_total
+    bad_cells = [_BadCells(time, wanted & np.isnan(entries["time"]), "date")]
+    if recipe.quantity is not None:
+        quantity = named[recipe.quantity]
+        entries["size"] = amounts.read(quantity, found, recipe.decimal, notes, counts=True)
+        bad_cells.append(_BadCells(quantity, wanted & np.isnan(entries["size"]), "number"))
+
+    # Find the orders among the rows that could be read.
+    kept = wanted & ~np.isnan(entries["time"]) & ~np.isnan(entries["size"])
+    unreadable = _unreadable(found, bad_cells, int(kept.sum()), notes)
+    if recipe.quantity is not None:
+        entries["size"] = _orders_positive(entries["size"], kept, recipe.sign, notes)
+    is_order = kept & (entries["size"] > 0)
+    _require_orders(is_order)
+    if recipe.price is not None:
+        entries["price"] = _prices(named[recipe.price], found, recipe.decimal, is_order, notes)
+
+    # Sort the kept rows, and merge each invoice's lines.
+    positions = np.flatnonzero(kept)
+    positions = positions[_sort_order(entries[positions])]
+    entries = entries[positions]
+    start, end = _span(entries["time"], time.rows[positions], clock, notes)
+    if recipe.invoice is not None:
+        entries = _merged(entries, classes.invoice_numbers(named[recipe.invoice])[positions])
+        entries = entries[_sort_order(entries)]
+    _check_class_count(entries, recipe.class_)
+
+    return OrderLog(
+        source=found.source,
+        recipe=recipe,
+        clock=clock,
+        names=names,
+        entries=entries,
+        start=start,
+        end=end,
+        filtered=int((~meets_where).sum()),
+        others={
+            "blank": found.blank,
+            "totals": found.totals + int(is_total.sum()),
+            "unreadable": len(unreadable),
+            "unreadable_rows": unreadable,
+        },
+        notes=tuple(notes),
+    )
+
+
+def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> OrderLog:
     """Read a file or a data frame."""
     if recipe.time is None or recipe.class_ is None:
         raise InputError(
@@ -262,6 +330,6 @@ def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> Log:
         )
     found = table.read(log, recipe, progress)
     try:
-        return _log(found, recipe)
+        return _interpret(found, recipe)
     except InputError as error:
         raise InputError(f"{found.source}: {error}") from None

@@ -29,7 +29,7 @@ _SURELY_OFFSET = re.compile(r"\d:\d\d:\d\d ?-\d\d?(:\d\d)?$")
 
 
 @dataclasses.dataclass(frozen=True)
-class Slot:
+class TimeSlot:
     """A stretch of one day, in minutes."""
 
     date: str
@@ -45,7 +45,7 @@ def _minutes(hour: str, minute: str | None, half: str | None) -> int:
     return 60 * hours + int(minute or 0)
 
 
-def _slot(text: str) -> Slot | None:
+def _slot(text: str) -> TimeSlot | None:
     found = _RANGE.fullmatch(text.strip())
     if not found or _SURELY_OFFSET.search(text) or int(found["start_minute"] or 0) > 59:
         return None
@@ -56,7 +56,7 @@ def _slot(text: str) -> Slot | None:
         start = (start + _DAY // 2) % _DAY
     if max(start, end) > _DAY:
         return None
-    return Slot(found["date"], start, (end - start) % _DAY or _DAY)
+    return TimeSlot(found["date"], start, (end - start) % _DAY or _DAY)
 
 
 def _look_like_slots(sample: list[str]) -> bool:

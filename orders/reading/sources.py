@@ -24,7 +24,7 @@ Row = Sequence[Any]
 
 
 @dataclasses.dataclass(frozen=True)
-class Grid:
+class RowSource:
     """One way to see a log as rows: under one separator, or in one sheet."""
 
     rows: Callable[[], Iterator[Row]]
@@ -90,7 +90,7 @@ def _delimited(text: str, separator: str, source: str) -> Iterator[Row]:
         ) from None
 
 
-def _frame(frame: Any) -> Grid:
+def _frame(frame: Any) -> RowSource:
     if hasattr(frame, "collect") and hasattr(frame, "collect_schema"):  # A lazy polars frame.
         frame = frame.collect()
     if hasattr(frame, "iter_rows"):
@@ -102,10 +102,12 @@ def _frame(frame: Any) -> Grid:
     else:
         raise InputError(f"a log is a path, or a pandas or polars data frame, not {shown(frame)}.")
     _check_rows(len(frame), name_of(frame))
-    return Grid(lambda: itertools.chain([list(frame.columns)], body()), len(frame), first_row=0)
+    return RowSource(
+        lambda: itertools.chain([list(frame.columns)], body()), len(frame), first_row=0
+    )
 
 
-def grids(log: Any, recipe: Recipe) -> Iterator[Grid]:
+def row_sources(log: Any, recipe: Recipe) -> Iterator[RowSource]:
     """Every way to see the log. Only its header can tell which is meant."""
     if not isinstance(log, str | os.PathLike):
         yield _frame(log)
@@ -114,12 +116,12 @@ def grids(log: Any, recipe: Recipe) -> Iterator[Grid]:
     data, sheet = containers.unpacked(read_bytes(log, MAX_BYTES), source, recipe.sheet, MAX_BYTES)
     if workbook.is_workbook(data):
         for name, rows, size in workbook.sheets(data, source, sheet):
-            yield Grid(rows, size, sheet=name)
+            yield RowSource(rows, size, sheet=name)
         return
     if data.startswith(containers.PARQUET) and b"\0" in data[:1000]:
         records, size = containers.parquet_rows(data, source, MAX_BYTES)
         _check_rows(size, source)
-        yield Grid(records, size, first_row=0)
+        yield RowSource(records, size, first_row=0)
         return
     _check_rows(data.count(b"\n"), source)
     notes: list[str] = []
@@ -128,4 +130,4 @@ def grids(log: Any, recipe: Recipe) -> Iterator[Grid]:
     _check_rows(size := text.count("\n"), source)
     for separator in SEPARATORS:
         lines = functools.partial(_delimited, text, separator, source)
-        yield Grid(lines, size, separator=separator, notes=tuple(notes))
+        yield RowSource(lines, size, separator=separator, notes=tuple(notes))

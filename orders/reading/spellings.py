@@ -31,6 +31,7 @@ _FILLER = re.compile(
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
+# What may follow a time of day: AM or PM, a zone, an offset, and the zone's name in brackets.
 _AFTER = (
     r"(?!9)\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?"
     rf"\s*(?:(?P<zone>{'|'.join(_ZONES)})\b)?"
@@ -39,6 +40,7 @@ _AFTER = (
 )
 _FRACTION = r"(?:[.,](?P<fraction>9+))?"
 _AFTER_A_DATE = r"(?:(?<=[-/.]9[ t_])|(?<=[-/.]99[ t_])|(?<=[-/. ]9999[ t_])|(?<=^9999-99-99-))"
+# In order: 14:05, 14.05, 1405 after a date of eight digits, 14-05, and 2 PM.
 _CLOCKS = [
     re.compile(clock + _AFTER)
     for clock in (
@@ -61,7 +63,7 @@ _EAST_ASIAN_FILLER = re.compile(
 
 
 @dataclasses.dataclass(frozen=True)
-class Spelling:
+class DateSpelling:
     """How one shape spells a moment."""
 
     digits: dict[str, Span]
@@ -87,13 +89,17 @@ def _month(word: str) -> int | None:
 
 
 def _calendar(numbers: list[Span], named: bool) -> tuple[dict[str, Span], bool] | None:
+    """Which of a date's numbers is which part, and whether day and month may be either way round.
+
+    `named` says that the month is a word, and so not among the numbers.
+    """
     lengths = [stop - start for start, stop in numbers]
     if lengths == [8] and not named:
         at = numbers[0][0]
         return {"year": (at, at + 4), "month": (at + 4, at + 6), "day": (at + 6, at + 8)}, False
-    if len(numbers) != 3 - named:
-        return None
     parts = ["year", "day"] if named else ["year", "month", "day"]
+    if len(numbers) != len(parts):
+        return None
     if lengths[0] != 4:
         parts.reverse()
     for part, length in zip(parts, lengths, strict=True):
@@ -111,7 +117,7 @@ def _from_east_asian(text: str) -> tuple[str, str | None]:
     return re.sub("[時时点시分분]", ":", text), half
 
 
-def spelling(shape: str) -> Spelling | None:
+def spelling(shape: str) -> DateSpelling | None:
     """How `shape` spells a moment, or None if it spells none."""
     text = shape.lower().replace("\u2212", "-")
     if len(text) > 80 or len(text) != len(shape) or text.count("9") < 3:
@@ -131,11 +137,12 @@ def spelling(shape: str) -> Spelling | None:
     calendar = _calendar([found.span() for found in re.finditer("9+", text)], bool(months))
     if calendar is None:
         return None
+    date_digits, either_way = calendar
     zoned = words.get("zone") or words.get("sign")
-    return Spelling(
-        digits=digits | calendar[0],
+    return DateSpelling(
+        digits=digits | date_digits,
         month=months[0] if months else None,
-        either_way=calendar[1],
+        either_way=either_way,
         half=words.get("half") or half,
         zone=_ZONES.get(words["zone"], 0) if zoned else None,
         sign=-1 if words.get("sign") == "-" else 1,

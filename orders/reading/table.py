@@ -5,7 +5,7 @@ import itertools
 import operator
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress
 from rationing.orders.labels import fold, squash, tidy
 from rationing.orders.reading import sources
-from rationing.orders.reading.sources import Grid, Row
+from rationing.orders.reading.sources import Row, RowSource
 from rationing.orders.recipe import Recipe
 
 HEADER_ROWS = 200
@@ -26,7 +26,7 @@ _DIGIT = re.compile(r"\d")
 
 
 @dataclasses.dataclass(frozen=True)
-class Column:
+class LogColumn:
     """Each distinct value once, so that it is read once, and each row's position among them."""
 
     name: str
@@ -46,14 +46,14 @@ class Column:
 
 
 @dataclasses.dataclass
-class Table:
+class LogTable:
     """The rows that may be orders, and a count of the others."""
 
     source: str
     separator: str | None
     sample: list[Row] = dataclasses.field(default_factory=list)
     """The first rows, whole."""
-    columns: dict[str, Column] = dataclasses.field(default_factory=dict)
+    columns: dict[str, LogColumn] = dataclasses.field(default_factory=dict)
     blank: int = 0
     totals: int = 0
     ragged: list[int] = dataclasses.field(default_factory=list)
@@ -63,10 +63,12 @@ class Table:
 
 @dataclasses.dataclass(frozen=True)
 class _Header:
-    grid: Grid
+    view: RowSource
     position: int
+    """Among the rows, from 0."""
     names: list[str]
     found: int
+    """How many of the wanted names it has."""
 
 
 def factorize(cells: Any) -> tuple[Array, Array]:
@@ -94,35 +96,35 @@ def _matches(names: Sequence[str], wanted: str) -> list[int]:
     return []
 
 
-def _best_row(grid: Grid, wanted: Sequence[str]) -> _Header:
+def _best_row(view: RowSource, wanted: Sequence[str]) -> _Header:
     """The row with most of the wanted names; among equals, the first with the most names."""
-    best, rank = _Header(grid, 0, [], 0), (0, 0)
+    best, rank = _Header(view, 0, [], 0), (0, 0)
     try:
-        filled = ((n, row) for n, row in enumerate(grid.rows()) if any(_texts(row[:1000])))
+        filled = ((n, row) for n, row in enumerate(view.rows()) if any(_texts(row[:1000])))
         for position, row in itertools.islice(filled, HEADER_ROWS):
             names = _texts(row)
             present = set(map(squash, names))
             found = sum(squash(name) in present for name in wanted)
             words = sum(bool(name) and not name[0].isdigit() for name in names)
             if (found, words) > rank:
-                best, rank = _Header(grid, position, names, found), (found, words)
+                best, rank = _Header(view, position, names, found), (found, words)
             if found == len(wanted):
                 break
     except InputError:
         # Under the wrong separator, quotes make no sense. Under the right one, reading the rows
         # raises this again, if there is a header to start from.
-        if not best.names and grid.separator == sources.SEPARATORS[0]:
+        if not best.names and view.separator == sources.SEPARATORS[0]:
             raise
     return best
 
 
 def _header(log: Any, wanted: Sequence[str], recipe: Recipe) -> _Header:
     source, best = sources.name_of(log), None
-    for grid in sources.grids(log, recipe):
-        header = _best_row(grid, wanted)
-        if grid.sheet and best and best.found == header.found == len(wanted):
+    for view in sources.row_sources(log, recipe):
+        header = _best_row(view, wanted)
+        if view.sheet and best and best.found == header.found == len(wanted):
             raise InputError(
-                f"{source}: the sheets {shown(best.grid.sheet)} and {shown(grid.sheet)} both have "
+                f"{source}: the sheets {shown(best.view.sheet)} and {shown(view.sheet)} both have "
                 "these columns. Name one with --sheet."
             )
         if best is None or (header.found, len(header.names)) > (best.found, len(best.names)):
@@ -143,7 +145,7 @@ def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, in
         found = _matches(header.names, name)
         if not found:
             hint = suggest(name, [known[:60] for known in header.names if known])
-            hint = " ".join([hint, *header.grid.notes])
+            hint = " ".join([hint, *header.view.notes])
             raise InputError(f"{source}: there is no column {shown(name)}. {hint}")
         if len(found) > 1:
             raise InputError(
@@ -159,67 +161,89 @@ def _chunks(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
         yield chunk
 
 
-def _usable(chunk: list[Row], first: int, width: int, needed: int, key: int, table: Table) -> Array:
+class _RowShape(NamedTuple):
+    width: int
+    """The header's number of cells."""
+    least_width: int
+    """A shorter row lacks a cell that is needed."""
+    time_place: int
+
+
+def _usable(chunk: list[Row], first_number: int, shape: _RowShape, table: LogTable) -> Array:
     """Which rows may be orders. Counts the others in `table`, and pads short rows in place."""
     lengths = np.fromiter(map(len, chunk), np.int64, len(chunk))
-    for n in np.flatnonzero(lengths < width).tolist():
-        chunk[n] = [*chunk[n], *[""] * (width - lengths[n])]
-    codes, times = factorize(list(map(operator.itemgetter(key), chunk)))
+    for n in np.flatnonzero(lengths < shape.width).tolist():
+        chunk[n] = [*chunk[n], *[""] * (shape.width - lengths[n])]
+    codes, times = _cells_at(chunk, shape.time_place)
     # Nearly every time starts with a digit, and such rows need no closer look.
-    odd = np.array([not str(time)[:1].isdigit() for time in times])[codes]
+    odd_time = np.array([not str(time)[:1].isdigit() for time in times])[codes]
     usable = np.ones(len(chunk), dtype=bool)
-    for n in np.flatnonzero(odd | (lengths != width)).tolist():
+    for n in np.flatnonzero(odd_time | (lengths != shape.width)).tolist():
         row, time = chunk[n], str(times[codes[n]])
-        timed = _DIGIT.search(time) is not None
-        if not timed and not any(_texts(row)):
+        has_time = _DIGIT.search(time) is not None
+        if not has_time and not any(_texts(row)):
             table.blank += 1
-        elif _TOTAL.search(time.lower() if timed else " ".join(_texts(row)).lower()):
+        elif _TOTAL.search(time.lower() if has_time else " ".join(_texts(row)).lower()):
             table.totals += 1
-        elif lengths[n] < needed or any(_texts(row[width:])):
-            table.ragged.append(first + n)
+        elif lengths[n] < shape.least_width or any(_texts(row[shape.width :])):
+            table.ragged.append(first_number + n)
         else:
             continue
         usable[n] = False
     return usable
 
 
-def read(log: Any, recipe: Recipe, progress: Progress) -> Table:
+def _cells_at(rows: list[Row], place: int) -> tuple[Array, Array]:
+    """One column of some rows, as codes and distinct values."""
+    return factorize(list(map(operator.itemgetter(place), rows)))
+
+
+def _concatenated(pieces: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The codes and distinct values of a whole column, from those of its pieces."""
+    new_codes, values = factorize(np.concatenate([own_values for _, own_values in pieces]))
+    codes, offset = [], 0
+    for own_codes, own_values in pieces:
+        codes.append(new_codes[offset + own_codes])
+        offset += len(own_values)
+    return np.concatenate(codes), values
+
+
+def _no_rows(table: LogTable) -> InputError:
+    if table.ragged:
+        return InputError(
+            f"{table.source}: no row lines up with the header, starting with row "
+            f"{table.ragged[0]:,}. Put quotes around cells that hold the separator."
+        )
+    return InputError(f"{table.source}: there are no rows below the header. Export the orders too.")
+
+
+def read(log: Any, recipe: Recipe, progress: Progress) -> LogTable:
     """The columns that `recipe` names. A row may end before its price."""
-    wanted, optional = recipe.columns(), recipe.price
-    source, header = sources.name_of(log), _header(log, wanted, recipe)
-    places, grid = _places(header, wanted, source), header.grid
-    needed = 1 + max(
-        place for name, place in places.items() if name != optional or name == wanted[0]
-    )
-    table, first = (
-        Table(source, grid.separator, notes=grid.notes),
-        grid.first_row + header.position + 1,
-    )
-    numbers: list[Array] = []
-    parts: dict[str, list[tuple[Array, Array]]] = {name: [] for name in places}
-    for chunk in _chunks(
-        itertools.islice(grid.rows(), header.position + 1, None), len(header.names)
-    ):
-        usable = _usable(chunk, first, len(header.names), needed, places[wanted[0]], table)
+    source, time = sources.name_of(log), recipe.time[0]
+    header = _header(log, recipe.columns(), recipe)
+    places, view = _places(header, recipe.columns(), source), header.view
+    needed = [place for name, place in places.items() if name != recipe.price or name == time]
+    shape = _RowShape(len(header.names), least_width=1 + max(needed), time_place=places[time])
+
+    table = LogTable(source, view.separator, notes=view.notes)
+    row_numbers: list[Array] = []
+    pieces: dict[str, list[tuple[Array, Array]]] = {name: [] for name in places}
+    body = itertools.islice(view.rows(), header.position + 1, None)
+    first_number = view.first_row + header.position + 1
+    for chunk in _chunks(body, shape.width):
+        usable = _usable(chunk, first_number, shape, table)
         kept = list(itertools.compress(chunk, usable.tolist()))
         table.sample = table.sample or kept[:500]
-        numbers.append(first + np.flatnonzero(usable))
+        row_numbers.append(first_number + np.flatnonzero(usable))
         for name, place in places.items():
-            parts[name].append(factorize(list(map(operator.itemgetter(place), kept))))
-        progress("reading", min(first, grid.size), grid.size)
-        first += len(chunk)
-    if not sum(map(len, numbers)):
-        if table.ragged:
-            raise InputError(
-                f"{source}: no row lines up with the header, starting with row "
-                f"{table.ragged[0]:,}. Put quotes around cells that hold the separator."
-            )
-        raise InputError(f"{source}: there are no rows below the header. Export the orders too.")
-    rows = np.concatenate(numbers)
+            pieces[name].append(_cells_at(kept, place))
+        progress("reading", min(first_number, view.size), view.size)
+        first_number += len(chunk)
+    if not sum(map(len, row_numbers)):
+        raise _no_rows(table)
+
+    rows = np.concatenate(row_numbers)
     for name, place in places.items():
-        pieces = parts.pop(name)
-        merged, values = factorize(np.concatenate([values for _, values in pieces]))
-        starts = np.cumsum([0] + [len(values) for _, values in pieces])
-        codes = [merged[start + own] for start, (own, _) in zip(starts, pieces, strict=False)]
-        table.columns[name] = Column(header.names[place], values, np.concatenate(codes), rows)
+        codes, values = _concatenated(pieces.pop(name))
+        table.columns[name] = LogColumn(header.names[place], values, codes, rows)
     return table

@@ -31,6 +31,14 @@ def _pieces(part: IO[bytes]) -> Iterator[bytes]:
         yield piece
 
 
+def _column_number(letters: bytes) -> int:
+    """1 for A, 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def _area(archive: zipfile.ZipFile, name: str) -> int:
     """At least the cells from A1 to the farthest value, all of which the reader lays out."""
     letters, rows = {b"Z"}, 0
@@ -42,8 +50,7 @@ def _area(archive: zipfile.ZipFile, name: str) -> int:
     with archive.open(name) as part:
         for piece in _pieces(part):
             rows = max([rows, *map(int, _CELL_ROW.findall(piece))])
-    last = max(letters, key=lambda column: (len(column), column))
-    return rows * functools.reduce(lambda count, letter: 26 * count + letter - 64, last, 0)
+    return rows * max(map(_column_number, letters))
 
 
 class _OdsExtent:

@@ -1,4 +1,11 @@
-"""What policies would have earned on a log's real orders, under the same draws of the supply."""
+"""What policies would have earned on a log's real orders, under the same draws of the supply.
+
+Let `x[p, r, k]` be policy `p`'s profit per day in run `r` and period `k`. All policies meet the
+same orders and, within a run, the same lots. So two policies are compared by the paired differences
+`x[p, r, k] - x[q, r, k]`, whose mean is the gain. It gets two Student's t intervals. One takes the
+runs' means as the sample, and covers the luck of the supply. The other takes the periods' means,
+and covers the luck of the orders.
+"""
 
 import dataclasses
 import math
@@ -11,13 +18,12 @@ from rationing.core.errors import InputError, shown, whole
 from rationing.core.policy import Policy, constant
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.run import Player, Run, Tally
 from rationing.envs.simulation import ratio_interval
-from rationing.envs.tables import STOCK
 from rationing.orders.fitting.base import match
-from rationing.orders.reading.log import Account, Log
+from rationing.orders.reading.log import Account, OrderLog
 from rationing.orders.recipe import recorded
 from rationing.orders.replay.scripts import PERIODS, Scripts
+from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer
 from rationing.solvers import oracle
 from rationing.solvers.critical_levels import best_levels
 
@@ -32,6 +38,7 @@ class Outcome(Result):
     """What one policy earned, as the mean of the runs. Money is per day."""
 
     profit: float
+    """The mean profit per day."""
     interval: tuple[float, float]
     """95%, over the draws of the supply."""
     model_profit: float | None
@@ -51,8 +58,11 @@ class Difference:
     """How much more `policy` earned per day than `baseline`."""
 
     policy: str
+    """A name in `Replay.policies`."""
     baseline: str
+    """`always` or `best-levels`."""
     gain: float
+    """The policy's profit per day less the baseline's."""
     interval: tuple[float, float]
     """95%, over the draws of the supply: it holds for these orders."""
     period_interval: tuple[float, float]
@@ -64,12 +74,15 @@ class Replay(Account):
     """The rows that were replayed, and what each policy made of them."""
 
     policies: Mapping[str, Outcome]
+    """By name: `optimal`, `best-levels`, `always`, and then those that were passed."""
     differences: tuple[Difference, ...]
     """Each policy against first come, first served, and against the best critical levels."""
     levels: Mapping[str, int] | None
-    """The best critical levels, in packs."""
+    """The best critical levels, in packs. None if the scenario is too large to solve."""
     runs: int
+    """The number of draws of the supply."""
     pack: int
+    """The log's units in one unit of `scenario`."""
     scenario: Scenario
     """What the policies were made for: with `split`, the fit to the rows before it."""
 
@@ -95,37 +108,53 @@ def _policies(
     return {OPTIMAL: best.policy, LEVELS: levels.policy, **first_come, **own}, levels.levels
 
 
-def _players(scripts: Scripts, policies: Mapping[str, Policy]) -> list[Player]:
+def _players(scripts: Scripts, policies: Mapping[str, Policy]) -> list[ScriptedPlayer]:
     """The optimum's table, under any name, judges the log's other sizes by its potentials."""
     if OPTIMAL not in policies:
-        return [scripts.player(policy, None) for policy in policies.values()]
+        return [ScriptedPlayer(scripts.warehouse, policy, None) for policy in policies.values()]
     best = np.asarray(policies[OPTIMAL])
     solver = oracle.solver_for(policies[OPTIMAL].scenario)
     values = solver.values(best, solver.long_run(best).profit)
     # Where the chain splits into parts that earn differently, potentials cannot be compared.
     potentials = None if np.isinf(values.margins).any() else values.potentials
-    return [
-        scripts.player(policy, potentials if np.array_equal(np.asarray(policy), best) else None)
-        for policy in policies.values()
-    ]
+    players = []
+    for policy in policies.values():
+        is_best = np.array_equal(np.asarray(policy), best)
+        players.append(ScriptedPlayer(scripts.warehouse, policy, potentials if is_best else None))
+    return players
 
 
 def _play(
-    scripts: Scripts, players: Sequence[Player], runs: int, seed: int, progress: Progress
-) -> tuple[Array, Array, list[Tally]]:
-    """Money by `[policy, run, period]`, mean closing stock by `[policy, product]`, and tallies."""
-    products = len(scripts.scenario.products)
-    money, stock = np.zeros((len(players), runs, PERIODS)), np.zeros((len(players), products))
-    tallies = [player.new_tally() for player in players]
-    for copy in range(runs):
-        progress("replaying", copy, runs)
-        periods = scripts.draw(seed, copy)
-        for p, player in enumerate(players):
-            run = Run(player, seed, copy)
-            run.tally = tallies[p]
-            money[p, copy] = [run.advance(len(script), script)[0] for script in periods]
-            stock[p] += run.state[0, STOCK : STOCK + products]
-    return money, stock / runs, tallies
+    scripts: Scripts, players: Sequence[ScriptedPlayer], runs: int, seed: int, progress: Progress
+) -> Array:
+    """Profit per day by `[policy, run, period]`."""
+    money = np.zeros((len(players), runs, PERIODS))
+    for run in range(runs):
+        progress("replaying", run, runs)
+        periods = scripts.draw(seed, run)
+        money[:, run] = [player.play(periods, seed, run) for player in players]
+    return money * PERIODS / scripts.days
+
+
+def _shares(units: Mapping[str, float], ordered: Mapping[str, float]) -> dict[str, float]:
+    return {name: units[name] / total if total else math.nan for name, total in ordered.items()}
+
+
+def _outcome(
+    profits: Array, totals: ReplayTotals, model_profit: float | None, scripts: Scripts, pack: int
+) -> Outcome:
+    """From one policy's profit per day by `[run, period]`, and its totals."""
+    runs = len(profits)
+    stocks = zip(scripts.warehouse.scenario.products, totals.closing_stock / runs, strict=True)
+    return Outcome(
+        profit=float(profits.mean()),
+        interval=_interval(profits.mean(axis=1)),
+        model_profit=model_profit,
+        fill_rates=_shares(totals.units_served, totals.units_ordered),
+        shelf_rates=_shares(totals.units_from_shelf, totals.units_ordered),
+        money={kind: amount / runs / scripts.days for kind, amount in totals.money.items()},
+        closing_stock={product.name: pack * float(stock) for product, stock in stocks},
+    )
 
 
 def _differences(profits: Mapping[str, Array]) -> tuple[Difference, ...]:
@@ -136,33 +165,32 @@ def _differences(profits: Mapping[str, Array]) -> tuple[Difference, ...]:
     found = []
     for name, baseline in pairs:
         gains = profits[name] - profits[baseline]
-        intervals = (_interval(gains.mean(axis=axis)) for axis in (1, 0))
-        found.append(Difference(name, baseline, float(gains.mean()), *intervals))
+        by_run, by_period = _interval(gains.mean(axis=1)), _interval(gains.mean(axis=0))
+        found.append(Difference(name, baseline, float(gains.mean()), by_run, by_period))
     return tuple(found)
 
 
-def _caveats(scripts: Scripts, played: Log, scenario: Scenario, pack: int) -> list[str]:
+def _caveats(scripts: Scripts, played: OrderLog, scenario: Scenario, pack: int) -> list[str]:
     record, notes = recorded(scenario), []
     if record and max(record.span[0], played.start) + 1e-5 < min(record.span[1], played.end):
         notes.append(
             "The scenario was fitted to orders of these same days, which flatters its policies. "
             "--split replays orders that the fit has not seen."
         )
-    if played.clock.tick == 1:
+    if played.clock.dates_only:
         notes.append("The log has no time of day, so each order got a random time in its day.")
     if scripts.rounded:
         whole_ones = f"packs of {pack:,}" if pack > 1 else "units"
         notes.append(f"Orders were rounded to whole {whole_ones}, keeping each class's total.")
-    if played.recipe.quantity is None and played.recipe.invoice is None:
-        notes += ["With no --quantity, each order is one unit."] * any(
-            list(demand.sizes) != [1] for demand in scenario.demands
-        )
-    idle = [name for name, count in scripts.orders.items() if not count]
+    has_sizes = any(list(demand.sizes) != [1] for demand in scenario.demands)
+    if has_sizes and not played.recipe.gives_sizes:
+        notes.append("With no --quantity, each order is one unit.")
+    idle = [name for name, count in scripts.order_counts.items() if not count]
     return notes + [f"No orders of {shown(name)} were replayed." for name in idle]
 
 
 def replay(
-    log: Log,
+    log: OrderLog,
     scenario: Scenario,
     policies: Mapping[str, Policy],
     *,
@@ -188,26 +216,12 @@ def replay(
 
     policies, levels = _policies(scenario, policies, said, progress)
     players = _players(scripts, policies)
-    money, stocks, tallies = _play(scripts, players, runs, seed, progress)
-    profits = dict(zip(policies, money * PERIODS / scripts.days, strict=True))
+    profits = dict(zip(policies, _play(scripts, players, runs, seed, progress), strict=True))
     solver = None if levels is None else oracle.solver_for(scenario)
     outcomes = {}
-    for name, player, stock, tally in zip(policies, players, stocks, tallies, strict=True):
-        units, kinds = player.units(tally), player.money(tally)
-        outcomes[name] = Outcome(
-            profit=float(profits[name].mean()),
-            interval=_interval(profits[name].mean(axis=1)),
-            model_profit=solver.long_run(np.asarray(policies[name])).profit if solver else None,
-            fill_rates={c: got / asked if asked else math.nan for c, (got, asked) in units.items()},
-            shelf_rates={
-                c: at_once / units[c][1] if units[c][1] else math.nan
-                for c, at_once in player.shelf_units(tally).items()
-            },
-            money={kind: amount / runs / scripts.days for kind, amount in kinds.items()},
-            closing_stock={
-                p.name: pack * float(s) for p, s in zip(scenario.products, stock, strict=True)
-            },
-        )
+    for (name, policy), player in zip(policies.items(), players, strict=True):
+        model_profit = solver.long_run(np.asarray(policy)).profit if solver else None
+        outcomes[name] = _outcome(profits[name], player.totals(), model_profit, scripts, pack)
     return Replay(
         **played.account(*dict.fromkeys(said)),
         policies=outcomes,

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from rationing import InputError
 from rationing.orders.reading import amounts, dates
-from rationing.orders.reading.table import Column, Table, factorize
+from rationing.orders.reading.table import LogColumn, LogTable, factorize
 from rationing.orders.recipe import Recipe
 
 EPOCH = datetime.datetime(1970, 1, 1)
@@ -17,7 +17,7 @@ EPOCH = datetime.datetime(1970, 1, 1)
 
 def column(values):
     codes, distinct = factorize(values)
-    return Column("c", distinct, codes, 2 + np.arange(len(values)))
+    return LogColumn("c", distinct, codes, 2 + np.arange(len(values)))
 
 
 def moments(values, dayfirst=None):
@@ -26,7 +26,7 @@ def moments(values, dayfirst=None):
 
 
 def numbers(values, separator=";", mark=None, counts=False, sample=()):
-    table = Table("log", separator, [sample])
+    table = LogTable("log", separator, [sample])
     return amounts.read(column(values), table, mark, [], counts=counts).tolist()
 
 

@@ -14,7 +14,7 @@ from rationing.orders.fitting import packs
 from rationing.orders.reading.log import read_log
 from rationing.orders.recipe import Recipe
 from rationing.orders.replay import scripts, simulator
-from rationing.orders.replay.phases import Filter
+from rationing.orders.replay.phases import PhaseFilter
 
 LOG = shop_and_web()
 TRACED = {"time": "time", "class_": "stream", "quantity": "size"}
@@ -57,7 +57,7 @@ def test_a_replay_earns_what_a_warehouse_played_by_hand_does(fitted):
     result = rationing.replay(log, fitted, policy={"rule": rule, "table": table}, runs=3, seed=4)
     times = (log["Date"] - log["Date"][0]) / pd.Timedelta(days=1)
     orders = [*zip(times, log["Class"], log["Qty"], strict=True)][:-1]
-    draws = [scripts._Supply(fitted, result.days).draw(4, copy)[0] for copy in range(3)]
+    draws = [simulator.SupplyDraws(fitted, result.days).draw(4, copy).time for copy in range(3)]
     assert [len(lots) for lots in draws] == pytest.approx([3 * result.days] * 3, rel=0.2)
     earned = {}
     for name, keep in (("always", 0), ("rule", 4), ("table", 4)):
@@ -98,7 +98,7 @@ def test_the_filter_is_bayes_rule(position):
     quiet, loud = phase_rates(stream)
     quiet -= np.diag((quiet + loud).sum(axis=1))
     times = np.cumsum(np.random.default_rng(0).exponential(0.4, 30))
-    known, belief = Filter(stream, times, 0, 100), expm(1e3 * (quiet + loud))[0]
+    known, belief = PhaseFilter(stream, times, 0, 100), expm(1e3 * (quiet + loud))[0]
     for seen, gap in enumerate(np.diff(times, prepend=0)):
         before = belief @ expm(quiet * gap)
         found = known.beliefs(times[seen : seen + 1], np.array([seen]))[0]
@@ -109,7 +109,9 @@ def test_the_filter_is_bayes_rule(position):
 def test_the_filter_survives_what_its_model_holds_impossible():
     bursty, times = rationing.load("bursty"), np.array([1, 1, 1, 1e5])
     for stream in (bursty.supplies[0], bursty.demands[0]):
-        beliefs = Filter(stream, times, 0, 2e5).beliefs(times + 5e4 * (times > 1), np.arange(1, 5))
+        beliefs = PhaseFilter(stream, times, 0, 2e5).beliefs(
+            times + 5e4 * (times > 1), np.arange(1, 5)
+        )
         assert beliefs.sum(axis=1) == pytest.approx(1)
     assert beliefs[-1].argmax() == 1  # A long quiet means the slow speed.
 
