@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -92,14 +93,17 @@ def test_after_a_kill_it_resumes_and_repeats_nothing(project):
 def test_a_cluster_that_loses_a_worker_gives_the_local_scores(project, tmp_path_factory):
     from distributed import Client
 
-    def dask(*arguments):
+    def dask(*arguments, **variables):
         command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
         command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         folder = tmp_path_factory.mktemp("elsewhere")  # The agent's modules are not there.
-        return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+        env = os.environ | variables
+        return subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.DEVNULL)
 
     file = project / "scheduler.json"
-    processes = [dask("scheduler", "--port", "0", "--scheduler-file", file)]
+    bare = tmp_path_factory.mktemp("bare")  # The scheduler must do without our package.
+    (bare / "rationing.py").write_text("raise ImportError")
+    processes = [dask("scheduler", "--port", "0", "--scheduler-file", file, PYTHONPATH=str(bare))]
     try:
         with Client(scheduler_file=file, set_as_default=False) as client:
             address = client.scheduler.address

@@ -1,0 +1,106 @@
+"""What goes wrong on a Dask cluster. Each test starts its own, in this process."""
+
+import os
+import threading
+import time
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster, Worker
+
+import rationing
+from rationing.benchmarks import cluster, records, worker
+from rationing.benchmarks.folders import Folder
+from rationing.reports import leaderboard as report
+
+SUITE = {"name": "tiny", "steps": 100, "seeds": [0], "scenarios": ["band"]}
+
+
+@pytest.fixture
+def dask(monkeypatch):
+    monkeypatch.setattr(report, "write", lambda board, folder: None)
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(0, 2, processes=False, worker_class=Worker, **options) as started:
+        yield started
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def add_worker(dask):
+    dask.scale(1)
+    with Client(dask, set_as_default=False) as client:
+        client.wait_for_workers(1, timeout=120)
+
+
+def test_ctrl_c_ends_the_remote_runs(dask, tmp_path, monkeypatch):
+    note = tmp_path / "pid"
+
+    def hangs(task):
+        note.write_text(str(os.getpid()))
+        time.sleep(300)
+
+    def interrupt_once_it_runs(_):
+        if note.exists() and note.read_text():
+            raise KeyboardInterrupt
+
+    add_worker(dask)
+    monkeypatch.setattr(cluster._Dispatcher, "_roll_call", interrupt_once_it_runs)
+    with pytest.raises(KeyboardInterrupt):
+        rationing.bench(SUITE, hangs, out=tmp_path / "out", scheduler=dask.scheduler_address)
+    wait_for(lambda: not psutil.pid_exists(int(note.read_text())))
+    assert not Folder(tmp_path / "out").runs_of("hangs")
+
+
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_another_release_is_refused_and_no_workers_are_told_of(
+    dask, tmp_path, monkeypatch, joins_late
+):
+    def release():
+        is_client = threading.current_thread() is threading.main_thread()
+        return "this one" if is_client else "an old one"
+
+    notes = []
+    monkeypatch.setattr(cluster, "release", release)
+    monkeypatch.setattr(cluster._log, "warning", lambda x: (notes.append(x), add_worker(dask)))
+    if not joins_late:
+        add_worker(dask)
+    with pytest.raises(rationing.InputError, match="has an old one, but this is this one"):
+        rationing.bench(SUITE, "sensitivity", out=tmp_path / "o", scheduler=dask.scheduler_address)
+    assert ["has no workers" in note for note in notes] == [True] * joins_late
+    assert (tmp_path / "o").exists() == joins_late
+
+
+def test_a_run_that_kills_its_workers_fails_alone(dask, tmp_path, monkeypatch):
+    """The other run shares the first worker, so Dask gives up on both."""
+    running = []
+
+    def execute(job, cancelled):
+        name = job.submission.name
+        running.append(name)
+        wait_for(lambda: len(running) >= 2)
+        if name == "sensitivity":
+            here = next(iter(dask.scheduler.workers))
+            dask.sync(dask.scheduler.remove_worker, here, stimulus_id="killed", close=False)
+        elif running.count(name) == 1:
+            wait_for(lambda: not dask.scheduler.workers or len(running) > 2)
+        return records.of_rule("never", job.scenario) | worker._heading(job)
+
+    def replace_the_worker(_):
+        dask.scale(0)
+        wait_for(lambda: not dask.workers)
+        add_worker(dask)
+
+    dask.scheduler.allowed_failures = 0
+    add_worker(dask)
+    monkeypatch.setattr(worker, "execute", execute)
+    monkeypatch.setattr(cluster._log, "warning", replace_the_worker)
+    monkeypatch.setattr(cluster, "ROLL_CALL_SECONDS", 0.1)
+    agents = ["sensitivity", "differential-q"]
+    board = rationing.bench(SUITE, agents, out=tmp_path, scheduler=dask.scheduler_address)
+    assert board.failures == ("sensitivity on band, seed 0: every worker that it was sent to died",)
+    assert [row.failed for row in board.rows if row.agent == "differential-q"] == [0]

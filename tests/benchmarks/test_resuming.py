@@ -1,0 +1,207 @@
+"""Going on with a folder of results: changed agents, damaged runs and other writers."""
+
+import errno
+import json
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+import rationing
+from rationing.agents.registry import LEARNERS
+from rationing.benchmarks import folders, records, worker
+from rationing.benchmarks.folders import Folder
+from rationing.benchmarks.submissions import submissions
+from rationing.reports import leaderboard as report
+
+SUITE = {"name": "tiny", "steps": 200, "seeds": [0], "scenarios": ["band"]}
+AGENT = """
+def train(task, level=1):
+    return lambda features: (features[:, 0] * 20).round() >= level
+"""
+
+
+def train(task, level=1):
+    return lambda features: (features[:, 0] * 20).round() >= level
+
+
+def score_of(level):
+    return pytest.approx(rationing.score("band", f"threshold:{level}").score)
+
+
+def learned(board):
+    return {row.agent: row.iqm for row in board.rows if row.learned}
+
+
+@pytest.fixture(autouse=True)
+def started(monkeypatch, tmp_path):
+    """The agent of each run that starts. To be quick, runs are in this process and draw no page."""
+    names = []
+
+    def execute(job, cancelled):
+        names.append(job.submission.name)
+        return worker._train(job, "", lambda _: None)
+
+    monkeypatch.setattr(worker, "execute", execute)
+    monkeypatch.setattr(report, "write", lambda board, _: report._write_tables(board, board.path))
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.chdir(tmp_path)
+    Path("tiny.json").write_text(json.dumps(SUITE))
+    yield names
+    sys.modules.pop("resumed_agent", None)
+
+
+def bench(agents, **options):
+    return rationing.bench(SUITE, agents, **{"out": "out", "jobs": 1} | options)
+
+
+def remove_setting(file, key):
+    """Make a run what the first release wrote."""
+    record = json.loads(Path(file).read_text())
+    del record["settings"][key]
+    Path(file).write_text(json.dumps(record))
+
+
+def test_other_arguments_are_refused_until_they_may_overwrite(started):
+    for _ in range(2):
+        assert learned(bench({"mine": partial(train, level=3)})) == {"mine": score_of(3)}
+    with pytest.raises(rationing.InputError, match="bound to it.*--overwrite"):
+        bench({"mine": partial(train, level=9)})
+    for _ in range(2):
+        board = bench({"mine": partial(train, level=9)}, overwrite=True)
+        assert learned(board) == {"mine": score_of(9)}
+    assert len(started) == 2
+
+
+def test_settings_from_the_command_line_are_used_and_recorded(cli):
+    Path("resumed_agent.py").write_text(AGENT)
+    command = ["bench", "tiny.json", "--out", "out", "--agent", "mine=resumed_agent:train"]
+    more = ["--agent", "differential-q", "--setting", "differential-q.reports=2", "--jobs", "1e0"]
+    assert cli(*command, *more, "--setting", "mine.level=7", "--strict").status == 0
+    mine, ours = (Folder("out").records[name, "band", 0] for name in ("mine", "differential-q"))
+    assert (mine["settings"]["arguments"], mine["score"]) == ({"level": 7}, score_of(7))
+    assert ours["settings"]["reports"] == len(ours["curve"]) == 2
+    assert "level: 7 there, and 8 now" in cli(*command, "--setting", "level=8").err
+    assert "level: 7 there, and not given now" in cli(*command).err
+
+
+def test_runs_with_no_identity_resume_and_join_only_one_that_has_it(started, caplog):
+    for out, level in (("old", 3), ("same", 3), ("other", 9)):
+        bench({"mine": partial(train, level=level)}, out=out)
+    remove_setting("old/runs/mine/band.seed0.json", "identity")
+    bench({"mine": partial(train, level=3)}, out="old")
+    assert len(started) == 3 and "recorded neither its arguments" in caplog.text
+    assert learned(rationing.merge_results(["old", "same"], out="both")) == {"mine": score_of(3)}
+    with pytest.raises(rationing.InputError, match="different settings"):
+        rationing.merge_results(["old", "same", "other"], out="all")
+    board = bench({"mine": partial(train, level=9)}, out="old", overwrite=True)
+    assert learned(board) == {"mine": score_of(9)}
+
+
+@pytest.mark.parametrize("by", ["bench", "merge"])
+def test_a_revised_learner_is_refused_and_then_replaced_in_a_pack(started, by):
+    agents = ["differential-q", "model-based"]
+    bench(agents, out="old")
+    for agent in agents:
+        remove_setting(f"old/runs/{agent}/band.seed0.json", "revision")
+    rationing.merge_results(["old"], out="out", pack=True)
+    before = Path("out", folders.PACK).read_bytes()
+    replace = partial(bench, agents)
+    if by == "merge":
+        bench("model-based", out="new")
+        replace = partial(rationing.merge_results, ["new"], out="out", pack=True)
+
+    revision = LEARNERS["model-based"].revision
+    with pytest.raises(rationing.InputError, match=f"revision: 1 there, and {revision}.*overwrite"):
+        replace()
+    assert Path("out", folders.PACK).read_bytes() == before
+    replace(overwrite=True)
+    assert started == [*agents, "model-based"] and rationing.verify_results("out").ok
+    runs = Folder("out").records
+    assert [runs[name, "band", 0]["settings"].get("revision") for name in agents] == [
+        None,
+        revision,
+    ]
+
+
+def test_an_edit_during_a_bench_stops_it():
+    Path("resumed_agent.py").write_text(
+        AGENT + "def edits(task):\n    open(__file__, 'a').write('#')\n    return train(task)"
+    )
+    with pytest.raises(rationing.InputError, match="resumed_agent.py changed while"):
+        bench("mine=resumed_agent:edits")
+    assert not Folder("out").runs_of("mine")
+
+
+@pytest.mark.parametrize("content", [b"", b'{\n "kind": "result",\n "form', b"\0" * 500])
+def test_a_damaged_run_is_set_aside_and_done_again(cli, started, content):
+    command = ["bench", "tiny.json", "--agent", "differential-q", "--out", "out", "--jobs", "1"]
+    cli(*command)
+    file = Path("out/runs/differential-q/band.seed0.json")
+    score = json.loads(file.read_text())["score"]
+    file.write_bytes(content)
+    assert "repeat the bench command" in cli("bench", "--verify", "out").err
+    done = cli(*command)
+    assert done.status == 0 and "set aside as band.seed0.damaged" in done.err
+    assert file.with_suffix(".damaged").read_bytes() == content
+    assert len(started) == 2 and json.loads(file.read_text())["score"] == score
+
+
+def test_a_run_of_a_later_format_is_not_taken_for_damaged():
+    bench([])
+    file = Path("out/runs/never/band.json")
+    file.write_text(json.dumps({"kind": "result", "format": records.RESULT_FORMAT + 1}))
+    with pytest.raises(rationing.InputError, match="Upgrade"):
+        bench([])
+    assert file.exists()
+
+
+def test_strict_exits_with_1_on_a_failed_run(cli):
+    command = ["bench", "tiny.json", "--agent", "math:sqrt", "--out", "out", "--jobs", "1"]
+    assert [cli(*command, *flag).status for flag in ([], ["--strict"])] == [0, 1]
+
+
+def test_a_second_writer_is_refused():
+    bench([], out="other")
+    refusals = []
+
+    def meanwhile(*_):
+        for second in (partial(bench, []), partial(rationing.merge_results, "other", out="out")):
+            with pytest.raises(rationing.InputError, match="another bench is writing") as refusal:
+                second()
+            refusals.append(refusal)
+
+    bench([], progress=meanwhile)
+    assert refusals and bench([]).rows
+
+
+@pytest.mark.parametrize("out", ["tiny.json", "tiny.json/out", "x" * 300])
+def test_a_folder_that_cannot_be_written_is_refused_before_the_work(out):
+    with pytest.raises(rationing.InputError, match="Choose another folder"):
+        bench("differential-q", out=out, progress=lambda *_: pytest.fail("the work began"))
+
+
+def test_windows_gets_its_own_quotes_and_process_group(monkeypatch):
+    Path("my runs").mkdir()
+    Path("my runs", folders.PACK).touch()
+    options = {}
+
+    def write(data):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    def popen(command, **given):
+        options.update(given)
+        return SimpleNamespace(stdin=SimpleNamespace(write=write))
+
+    job = worker.Job(submissions(train, None, 1)[0], rationing.load("band"), 1, 0, None)
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        windows.setattr(subprocess, "Popen", popen)
+        windows.setattr(worker, "_alive", set())
+        with pytest.raises(rationing.InputError, match='--merge "my runs" --out'):
+            folders.refuse_packed(Path("my runs"))
+        worker._ChildProcess().send(job, "")  # The child is dead, and that is found out later.
+    assert options["creationflags"] == 0x200 and "start_new_session" not in options
