@@ -1,4 +1,7 @@
-"""Fresh scenarios from a seed, to tune learners on."""
+"""Fresh scenarios from a seed, to tune learners on.
+
+A seed must give the same scenario in every release, so the order of the draws may never change.
+"""
 
 import random
 from collections.abc import Callable
@@ -18,111 +21,165 @@ MATTERS = 0.005
 BAND_SCORE = 0.9
 
 Draw = Callable[[float, float], float]
+"""A uniform number between two bounds, to two decimals."""
 
 
 def _two_class(draw: Draw) -> dict[str, Any]:
-    capacity, first, second = int(draw(10, 61)), draw(1, 5), draw(1, 5)
-    high = draw(10, 30)
-    low = draw(0.4 * high, high)
+    capacity = int(draw(10, 61))
+    priority_rate, regular_rate = draw(1, 5), draw(1, 5)
+    demand_rate = priority_rate + regular_rate
+    high_price = draw(10, 30)
+    low_price = draw(0.4 * high_price, high_price)
+    holding_cost = draw(0.1, 1.5)
+    supply = {
+        "rate": draw(0.4 * demand_rate, 1.2 * demand_rate),
+        "unit_cost": draw(0.1 * low_price, 0.6 * low_price),
+        "reject_cost": draw(0, 2),
+    }
+    priority = {
+        "name": "priority",
+        "rate": priority_rate,
+        "price": high_price,
+        "lost_sale_cost": draw(0, 15),
+    }
+    regular = {
+        "name": "regular",
+        "rate": regular_rate,
+        "price": low_price,
+        "lost_sale_cost": draw(0, 2),
+        "low_stock": int(draw(0.2 * capacity, capacity + 0.99)),
+        "penalty": draw(0, 0.5 * low_price),
+    }
     return {
         "capacity": capacity,
-        "holding_cost": draw(0.1, 1.5),
-        "supply": {
-            "rate": draw(0.4 * (first + second), 1.2 * (first + second)),
-            "unit_cost": draw(0.1 * low, 0.6 * low),
-            "reject_cost": draw(0, 2),
-        },
-        "demand": [
-            {"name": "priority", "rate": first, "price": high, "lost_sale_cost": draw(0, 15)},
-            {
-                "name": "regular",
-                "rate": second,
-                "price": low,
-                "lost_sale_cost": draw(0, 2),
-                "low_stock": int(draw(0.2 * capacity, capacity + 0.99)),
-                "penalty": draw(0, 0.5 * low),
-            },
-        ],
+        "holding_cost": holding_cost,
+        "supply": supply,
+        "demand": [priority, regular],
     }
 
 
 def _band(draw: Draw) -> dict[str, Any]:
     """Supply is ample and a sale brings less than its unit costs, so at the top it may not pay."""
-    data, capacity = _two_class(draw), int(draw(10, 41))
-    (first, second), supply = data["demand"], data["supply"]
-    supply |= {"rate": draw(first["rate"] + second["rate"] / 2, 2 * first["rate"] + second["rate"])}
-    even = second["price"] + second["lost_sale_cost"] + supply["reject_cost"] - supply["unit_cost"]
-    second |= {"low_stock": capacity, "penalty": draw(even, even + supply["unit_cost"])}
+    data = _two_class(draw)
+    capacity = int(draw(10, 41))
+    supply, (priority, regular) = data["supply"], data["demand"]
+    supply["rate"] = draw(
+        priority["rate"] + regular["rate"] / 2, 2 * priority["rate"] + regular["rate"]
+    )
+    break_even_penalty = (
+        regular["price"] + regular["lost_sale_cost"] + supply["reject_cost"] - supply["unit_cost"]
+    )
+    regular["low_stock"] = capacity
+    regular["penalty"] = draw(break_even_penalty, break_even_penalty + supply["unit_cost"])
     return data | {"capacity": capacity, "holding_cost": draw(0.3, 2.5)}
 
 
-def _retimed(stream: dict[str, Any], draw: Draw, phases: bool) -> dict[str, Any]:
+def _retimed(stream: dict[str, Any], draw: Draw, *, phases: bool) -> dict[str, Any]:
     """The stream with about the same units per unit time, perhaps in batches or in bursts."""
-    stream, kind = dict(stream), draw(0, 1)
+    stream, timing = dict(stream), draw(0, 1)
     if draw(0, 1) < 0.3:
         size = int(draw(2, 5))
         stream |= {"sizes": {1: 0.5, size: 0.5}, "rate": round(2 * stream["rate"] / (1 + size), 2)}
-    if phases and kind < 0.3:
-        rate, stay = stream.pop("rate"), draw(2, 12)
+    if phases and timing < 0.3:
+        rate, duration = stream.pop("rate"), draw(2, 12)
         rates = [draw(1.4 * rate, 1.9 * rate), draw(0.1 * rate, 0.6 * rate)]
-        stream["two_speed"] = {"rates": rates, "durations": [stay, stay]}
-    elif phases and kind < 0.45:
+        stream["two_speed"] = {"rates": rates, "durations": [duration, duration]}
+    elif phases and timing < 0.45:
         stream["erlang"] = 2
     return stream
 
 
+def _product(name: str, draw: Draw) -> dict[str, Any]:
+    capacity, unit_holding_cost = int(draw(12, 41)), draw(0.1, 0.8)
+    convex = [round(unit_holding_cost * level * level / 8, 2) for level in range(capacity + 1)]
+    holding_cost = convex if draw(0, 1) < 0.25 else unit_holding_cost
+    return {"name": name, "capacity": capacity, "holding_cost": holding_cost}
+
+
+def _demand(
+    rank: int, price: float, products: list[dict[str, Any]], draw: Draw, *, may_wait: bool
+) -> dict[str, Any]:
+    """The class of rank 0 needs every product and pays no penalty."""
+    needed = [product for product in products if rank == 0 or draw(0, 1) < 0.6] or products[-1:]
+    demand = {
+        "name": f"class-{rank + 1}",
+        "rate": draw(1, 4),
+        "needs": {product["name"]: 1 for product in needed},
+        "price": price,
+        "lost_sale_cost": draw(0, price / (1 + 3 * rank)),
+        "waits": may_wait and draw(0, 1) < 0.7,
+    }
+    if rank > 0:
+        capacity = min(product["capacity"] for product in needed)
+        demand["low_stock"] = int(draw(0.5 * capacity, capacity + 0.99))
+        demand["penalty"] = draw(0, 2)
+    return demand
+
+
+def _supply(product: str, demands: list[dict[str, Any]], draw: Draw) -> dict[str, Any]:
+    demand_rate = sum(demand["rate"] for demand in demands if product in demand["needs"])
+    return {
+        "product": product,
+        "rate": draw(0.5 * demand_rate, 1.1 * demand_rate),
+        "unit_cost": draw(1, 5),
+        "optional": draw(0, 1) < 0.3,
+    }
+
+
 def _general(draw: Draw) -> dict[str, Any]:
+    """One or two products, and two to four classes with falling prices."""
     names = ["a", "b"] if draw(0, 1) < 0.4 else ["a"]
-    waits, classes, price = draw(0, 1) < 0.35, int(draw(2, 5)), draw(25, 40)
-    products, demands = list[dict[str, Any]](), list[dict[str, Any]]()
-    for name in names:
-        capacity, cost = int(draw(12, 41)), draw(0.1, 0.8)
-        convex = [round(cost * i * i / 8, 2) for i in range(capacity + 1)]
-        holding = convex if draw(0, 1) < 0.25 else cost
-        products.append({"name": name, "capacity": capacity, "holding_cost": holding})
-    if waits:
+    has_backorders = draw(0, 1) < 0.35
+    class_count = int(draw(2, 5))
+    price = draw(25, 40)
+
+    products = [_product(name, draw) for name in names]
+    if has_backorders:
         products[0] |= {"backorder_limit": int(draw(3, 9)), "backorder_cost": draw(2, 8)}
-    for c in range(classes):
-        needs = {name: 1 for name in names if c == 0 or draw(0, 1) < 0.6} or {names[-1]: 1}
-        demand: dict[str, Any] = {"name": f"class-{c + 1}", "rate": draw(1, 4), "needs": needs}
-        demand |= {"price": price, "lost_sale_cost": draw(0, price / (1 + 3 * c))}
-        demand["waits"] = waits and draw(0, 1) < 0.7
-        if c:
-            highest = min(p["capacity"] for p in products if p["name"] in needs)
-            demand |= {"low_stock": int(draw(0.5 * highest, highest + 0.99)), "penalty": draw(0, 2)}
-        demands.append(demand)
+    demands = []
+    for rank in range(class_count):
+        demands.append(_demand(rank, price, products, draw, may_wait=has_backorders))
         price = draw(0.5 * price, 0.8 * price)
-    supplies = []
-    for name in names:
-        asked = sum(demand["rate"] for demand in demands if name in demand["needs"])
-        supply = {"product": name, "rate": draw(0.5 * asked, 1.1 * asked), "unit_cost": draw(1, 5)}
-        supplies.append(supply | {"optional": draw(0, 1) < 0.3})
+    supplies = [_supply(name, demands, draw) for name in names]
+
+    # Phases multiply the states, so only the first streams may have them.
     return {
         "product": products,
-        "supply": [_retimed(supply, draw, s == 0) for s, supply in enumerate(supplies)],
-        "demand": [_retimed(demand, draw, c < 2) for c, demand in enumerate(demands)],
+        "supply": [_retimed(supply, draw, phases=i < 1) for i, supply in enumerate(supplies)],
+        "demand": [_retimed(demand, draw, phases=i < 2) for i, demand in enumerate(demands)],
     }
 
 
 KINDS = {"two-class": _two_class, "band": _band, "general": _general}
 
 
-def _kept(scenario: Scenario, kind: str) -> bool:
+def _is_worth_learning(scenario: Scenario, kind: str) -> bool:
     solver = solver_for(scenario)
-    best = solver.solve(lambda *_: None)
-    coin = np.full(len(best.margins), 0.5)
-    profit, _, law = solver.long_run(coin)
-    gain = best.profit - profit
-    if gain <= MATTERS * model_of(scenario).accounts(coin, law)[2]:
+    optimum = solver.solve(lambda *_: None)
+    coin = np.full(len(optimum.margins), 0.5)
+    coin_profit, _, coin_law = solver.long_run(coin)
+    turnover = model_of(scenario).accounts(coin, coin_law)[2]
+    gain = optimum.profit - coin_profit
+    if gain <= MATTERS * turnover:
         return False
-    return kind != "band" or best_levels(scenario, best).gap > (1 - BAND_SCORE) * gain
+    return kind != "band" or best_levels(scenario, optimum).gap > (1 - BAND_SCORE) * gain
 
 
 def generate(seed: int, *, kind: str = "two-class") -> Scenario:
     """A random scenario in which the policy matters.
 
-    `kind` is "two-class", where a threshold is nearly always optimal; "band", with two classes and
-    no threshold that scores 0.9; or "general".
+    Args:
+        seed: A whole number of at least 0. It gives the same scenario in every release.
+        kind: "two-class", where a threshold is nearly always optimal; "band", with two classes
+            and no threshold that scores 0.9; or "general", a mix of the general model's features.
+
+    Returns:
+        The scenario, named after its kind and seed.
+
+    Example:
+        >>> import rationing
+        >>> rationing.generate(7).name
+        'generated-7'
     """
     make = KINDS[one_of("kind", kind, KINDS)]
     source = random.Random(whole("seed", seed))  # Python promises this stream; NumPy does not.
@@ -131,6 +188,7 @@ def generate(seed: int, *, kind: str = "two-class") -> Scenario:
     def draw(low: float, high: float) -> float:
         return round(low + (high - low) * source.random(), 2)
 
-    while not _kept(scenario := Scenario({"name": name} | make(draw)), kind):
-        pass
-    return scenario
+    while True:
+        scenario = Scenario({"name": name} | make(draw))
+        if _is_worth_learning(scenario, kind):
+            return scenario

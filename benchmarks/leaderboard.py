@@ -1,8 +1,13 @@
-"""From the runs in a folder to a ranking, after Agarwal et al. (2021)."""
+"""From the runs in a folder to a ranking, after Agarwal et al. (2021).
+
+An agent's scores form a matrix, with a row for each scenario and a column for each seed. Agents are
+ranked by the interquartile mean (IQM) of that matrix: the mean of the middle half of its entries.
+"""
 
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +24,17 @@ class Row(Result):
     """One agent's results. Scores are of greedy policies, unless they are called stochastic."""
 
     agent: str
+    """Its name."""
     learned: bool
+    """False for the optimum and the fixed rules."""
     iqm: float
     """The mean of the middle half of its scores, over all scenarios and seeds."""
     interval: tuple[float, float]
     """95%, from a bootstrap that draws each scenario's seeds afresh."""
     stochastic_iqm: float
+    """The IQM of the agent's own probabilities."""
     worst: float
+    """Its lowest score."""
     optimal_share: float
     """The share of runs whose gap is zero, to the solver's accuracy."""
     auc: float
@@ -33,6 +42,7 @@ class Row(Result):
     seconds: float
     """The mean time of a run."""
     runs: int
+    """How many the suite asks for: its scenarios times its seeds."""
     failed: int
     """Runs that failed or are missing. Each scores as the worst of never, always and random."""
     scenarios: Mapping[str, float]
@@ -45,14 +55,31 @@ class Row(Result):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Leaderboard(Result):
+    """The ranking of all agents in a folder of results."""
+
     suite: str
+    """The suite's name."""
     version: int
+    """The suite's version."""
     steps: int
+    """The budget of each run."""
     seeds: tuple[int, ...]
+    """Each agent has a run with each of these on every scenario."""
     rows: tuple[Row, ...]
-    """The best first."""
+    """One for each agent and fixed rule, with the best first."""
     failures: tuple[str, ...]
+    """A line for each run that failed, with the cause."""
     path: Path = dataclasses.field(metadata={"json": False})
+    """The folder."""
+
+
+class _RunScores(NamedTuple):
+    greedy: float
+    stochastic: float
+    mean_height: float
+    """Of the learning curve, over the whole budget."""
+    curve: Array
+    """The score at each of `CURVE_POINTS` even steps."""
 
 
 def iqm(scores: Array) -> Array:
@@ -64,76 +91,91 @@ def iqm(scores: Array) -> Array:
 def interval(scores: Array) -> tuple[float, float]:
     """A seeded bootstrap of the IQM, stratified by the rows of `scores`. With one seed for each
     scenario there is nothing to draw within one, so it draws the scenarios."""
-    scores = scores.T if scores.shape[1] == 1 else scores
-    rng, rows = np.random.default_rng(0), np.arange(len(scores))[:, None]
-    picks = (rng.integers(scores.shape[1], size=scores.shape) for _ in range(RESAMPLES))
-    low, high = np.quantile([iqm(scores[rows, pick].ravel()) for pick in picks], [0.025, 0.975])
+    strata = scores.T if scores.shape[1] == 1 else scores
+    rng = np.random.default_rng(0)
+    resampled_iqms = []
+    for _ in range(RESAMPLES):
+        columns = rng.integers(strata.shape[1], size=strata.shape)
+        resampled_iqms.append(iqm(np.take_along_axis(strata, columns, axis=1).ravel()))
+    low, high = np.quantile(resampled_iqms, [0.025, 0.975])
     return float(low), float(high)
 
 
-def _heights(
-    record: RunRecord | None, floor: float, steps: int
-) -> tuple[float, float, float, Array]:
-    """A run's greedy and stochastic score, the area under its curve, and that curve."""
-    if record is None or record["error"] is not None:
-        return floor, floor, floor, np.full(CURVE_POINTS, floor)
-    points = record["curve"] or [{"steps": 0, "score": record["score"]}]
-    times = np.array([0, *(point["steps"] for point in points)])
-    held = np.array([0, *(point["score"] for point in points)])
-    grid = np.linspace(0, steps, CURVE_POINTS + 1)[1:]
-    curve = held[np.searchsorted(times, grid, side="right") - 1]
-    return (
-        record["score"],
-        record["stochastic_score"],
-        held @ np.diff(times, append=steps) / steps,
-        curve,
+def _has_failed(record: RunRecord | None) -> bool:
+    return record is None or record["error"] is not None
+
+
+def _failure_score(folder: Folder, scenario: str) -> float:
+    """The worst of never, always and random, which scores 0."""
+    rules = (folder.records.get((rule, scenario, None)) for rule in ("never", "always"))
+    return min([0.0, *(rule["score"] for rule in rules if rule)])
+
+
+def _run_scores(record: RunRecord | None, failure_score: float, budget: int) -> _RunScores:
+    """The curve is a step function: 0 at first, and then the score of the latest report."""
+    if record is None or _has_failed(record):
+        flat = np.full(CURVE_POINTS, failure_score)
+        return _RunScores(failure_score, failure_score, failure_score, flat)
+    reports = record["curve"] or [{"steps": 0, "score": record["score"]}]
+    starts = np.array([0, *(report["steps"] for report in reports)])
+    heights = np.array([0, *(report["score"] for report in reports)])
+    widths = np.diff(starts, append=budget)
+    grid = np.linspace(0, budget, CURVE_POINTS + 1)[1:]
+    latest_report = np.searchsorted(starts, grid, side="right") - 1
+    return _RunScores(
+        greedy=record["score"],
+        stochastic=record["stochastic_score"],
+        mean_height=heights @ widths / budget,
+        curve=heights[latest_report],
     )
 
 
 def _row(folder: Folder, agent: str, learned: bool) -> Row:
-    suite, found, heights = folder.suite, [], []
-    for name in suite.names():
-        rules = (folder.records.get((rule, name, None)) for rule in ("never", "always"))
-        floor = min([0.0, *(rule["score"] for rule in rules if rule)])
+    """A fixed rule has one record for a scenario, which stands for every seed."""
+    suite, records, runs = folder.suite, [], []
+    for scenario in suite.names():
+        failure_score = _failure_score(folder, scenario)
         for seed in suite.seeds:
-            found.append(folder.records.get((agent, name, seed if learned else None)))
-            heights.append(_heights(found[-1], floor, suite.steps))
-    greedy, stochastic, areas, curves = map(np.array, zip(*heights, strict=True))
-    scores = greedy.reshape(len(suite.scenarios), -1)
+            record = folder.records.get((agent, scenario, seed if learned else None))
+            records.append(record)
+            runs.append(_run_scores(record, failure_score, suite.steps))
+    greedy = np.array([run.greedy for run in runs])
+    scores = greedy.reshape(len(suite.scenarios), len(suite.seeds))
+    middle = float(iqm(greedy))
     return Row(
         agent=agent,
         learned=learned,
-        iqm=float(iqm(greedy)),
-        interval=interval(scores) if learned else (float(iqm(greedy)),) * 2,
-        stochastic_iqm=float(iqm(stochastic)),
+        iqm=middle,
+        interval=interval(scores) if learned else (middle, middle),
+        stochastic_iqm=float(iqm(np.array([run.stochastic for run in runs]))),
         worst=float(greedy.min()),
         optimal_share=float(np.mean(greedy == 1)),
-        auc=float(iqm(areas)),
-        seconds=float(np.mean([record["seconds"] for record in found if record])),
-        runs=len(found),
-        failed=sum(record is None or record["error"] is not None for record in found),
+        auc=float(iqm(np.array([run.mean_height for run in runs]))),
+        seconds=float(np.mean([record["seconds"] for record in records if record])),
+        runs=len(records),
+        failed=sum(map(_has_failed, records)),
         scenarios=dict(zip(suite.names(), scores.mean(axis=1).tolist(), strict=True)),
         scores=scores,
-        curve=iqm(curves.T),
+        curve=iqm(np.array([run.curve for run in runs]).T),
     )
 
 
 def rank(folder: Folder) -> Leaderboard:
     """The leaderboard of everything in the folder."""
-    suite, agents = folder.suite, {agent: seed is not None for agent, _, seed in folder.records}
-    rows = [_row(folder, agent, learned) for agent, learned in agents.items()]
+    is_learned = {agent: seed is not None for agent, _, seed in folder.records}
+    rows = [_row(folder, agent, learned) for agent, learned in is_learned.items()]
     rows.sort(key=lambda row: (-round(row.iqm, 12), row.learned, -row.worst, row.agent))
     failures = sorted(
         f"{agent} on {scenario}, seed {seed}: {record['error']}"
         for (agent, scenario, seed), record in folder.records.items()
-        if record["error"] is not None
+        if _has_failed(record)
     )
     return Leaderboard(
-        suite.name,
-        suite.version,
-        suite.steps,
-        suite.seeds,
-        tuple(rows),
-        tuple(failures),
-        folder.path,
+        suite=folder.suite.name,
+        version=folder.suite.version,
+        steps=folder.suite.steps,
+        seeds=folder.suite.seeds,
+        rows=tuple(rows),
+        failures=tuple(failures),
+        path=folder.path,
     )

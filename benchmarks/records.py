@@ -1,7 +1,7 @@
 """The record of one run of a benchmark. Each score in it stands beside the table behind it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -21,6 +21,9 @@ DECIMALS = 3
 TOLERANCE = 1e-6
 
 RunRecord = dict[str, Any]
+"""A run as its file holds it. `_RunSchema` lists the keys."""
+StoredTable = dict[str, Any]
+"""A policy as a file holds it."""
 
 
 class _StrictSchema(BaseModel):
@@ -108,61 +111,86 @@ def heading(
     agent: str, settings: Mapping[str, Any], scenario: Scenario, seed: int | None
 ) -> RunRecord:
     """What says which run a record is of. A fixed rule has no seed."""
-    which = {"agent": agent, "settings": plain(settings), "scenario": scenario.name}
-    which |= {"scenario_hash": fingerprint(scenario), "seed": seed, "versions": versions()}
-    return {"kind": "result", "format": RESULT_FORMAT, **which}
+    return {
+        "kind": "result",
+        "format": RESULT_FORMAT,
+        "agent": agent,
+        "settings": plain(settings),
+        "scenario": scenario.name,
+        "scenario_hash": fingerprint(scenario),
+        "seed": seed,
+        "versions": versions(),
+    }
 
 
 def failure(head: RunRecord, error: str, seconds: float) -> RunRecord:
+    """The record of a run that failed."""
     nothing = dict.fromkeys(("score", "stochastic_score", "policy", "stochastic_policy"))
     return head | {"error": error, "seconds": round(seconds, 3), **nothing, "curve": []}
 
 
 def _success(
-    head: RunRecord, seconds: float, greedy: Policy, other: Policy, curve: list[Any]
+    head: RunRecord, seconds: float, greedy: Policy, stochastic: Policy, curve: list[Any]
 ) -> RunRecord:
     """A stochastic policy that equals the greedy one is stored as None."""
-    scorer, same = scorer_for(greedy.scenario), np.array_equal(greedy, other)
+    scorer = scorer_for(greedy.scenario)
     score = curve[-1]["score"] if curve else scorer.brief(greedy)[0]
-    return plain(
-        head
-        | {"error": None, "seconds": round(seconds, 3), "score": score}
-        | {"stochastic_score": score if same else scorer.brief(other)[0]}
-        | {"policy": stored(greedy), "stochastic_policy": None if same else stored(other)}
-        | {"curve": curve}
-    )
+    same = np.array_equal(greedy, stochastic)
+    outcome = {
+        "error": None,
+        "seconds": round(seconds, 3),
+        "score": score,
+        "stochastic_score": score if same else scorer.brief(stochastic)[0],
+        "policy": stored(greedy),
+        "stochastic_policy": None if same else stored(stochastic),
+        "curve": curve,
+    }
+    return plain(head | outcome)
+
+
+class _ScoredTable(NamedTuple):
+    score: float | None
+    table: StoredTable
 
 
 class Recorder:
-    """Keeps the greedy table of each report, or None where it is the one before."""
+    """Builds a run's record from its reports. Its curve has None for an unchanged table."""
 
     def __init__(self, head: RunRecord) -> None:
         self._head = head
-        self._points: dict[int, tuple[float | None, Any]] = {}
+        self._reports: dict[int, _ScoredTable] = {}  # By the steps used.
+        self._latest_table: StoredTable = {}
 
     def add(self, run: Run) -> None:
-        table, last = stored(run.policy), next(reversed(self._points.values()), (None, None))[1]
-        self._points[run.curve[-1].steps] = run.score, last if table == last else table
+        table = stored(run.policy)
+        if table != self._latest_table:  # Equal tables share their memory.
+            self._latest_table = table
+        self._reports[run.curve[-1].steps] = _ScoredTable(run.score, self._latest_table)
 
     def finish(self, run: Run) -> RunRecord:
-        curve, last = [], None
-        for steps, (score, table) in self._points.items():
-            curve.append(
-                {"steps": steps, "score": score, "policy": None if table == last else table}
-            )
-            last = table
+        curve, previous = [], None
+        for steps, (score, table) in self._reports.items():
+            changed_table = None if table == previous else table
+            curve.append({"steps": steps, "score": score, "policy": changed_table})
+            previous = table
         rounded = Policy.from_table(run.scenario, np.round(run.stochastic_policy, DECIMALS))
         return _success(self._head, run.seconds, run.policy, rounded, curve)
 
 
 def of_rule(name: str, scenario: Scenario) -> RunRecord:
     """The record of a fixed rule or the oracle."""
-    best, chances = scorer_for(scenario).optimum, {"never": 0, "always": 1, "random": 0.5}
-    if name in chances:
-        policy = constant(scenario, chances[name])
+    optimum = scorer_for(scenario).optimum
+    if name == "optimal":
+        policy = optimum.policy
+    elif name == "best-levels":
+        policy = best_levels(scenario, optimum).policy
     else:
-        policy = best.policy if name == "optimal" else best_levels(scenario, best).policy
+        policy = constant(scenario, {"never": 0, "always": 1, "random": 0.5}[name])
     return _success(heading(name, {}, scenario, None), 0.0, policy, policy, [])
+
+
+def _final_table(record: RunRecord, *, greedy: bool) -> StoredTable:
+    return record["policy"] if greedy else record["stochastic_policy"] or record["policy"]
 
 
 def policy_of(record: RunRecord, scenario: Scenario, source: str, *, greedy: bool) -> Policy:
@@ -175,30 +203,42 @@ def policy_of(record: RunRecord, scenario: Scenario, source: str, *, greedy: boo
             "scenario given. Use the one in its suite."
         )
     try:
-        return restored(scenario, (not greedy and record["stochastic_policy"]) or record["policy"])
+        return restored(scenario, _final_table(record, greedy=greedy))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+class _ScoreClaim(NamedTuple):
+    what: str
+    score: float
+    table: StoredTable | None
+
+
+def _curve_claims(record: RunRecord) -> list[_ScoreClaim]:
+    claims, table = [], None
+    for point in record["curve"]:
+        table = point["policy"] or table
+        claims.append(_ScoreClaim(f"the score at {point['steps']:,} steps", point["score"], table))
+    return claims
 
 
 def discrepancies(record: RunRecord, scorer: Scorer) -> list[str]:
     """Every stored score that its table does not earn."""
     if record["error"] is not None:
         return []
-    claims, last = [], None
-    for point in record["curve"]:
-        last = point["policy"] or last
-        claims.append((f"the score at {point['steps']:,} steps", point["score"], last))
-    found = [] if last in (None, record["policy"]) else ["the curve ends at another policy"]
-    other = record["stochastic_policy"] or record["policy"]
-    claims.append(("score", record["score"], record["policy"]))
-    claims.append(("stochastic_score", record["stochastic_score"], other))
-    known, true = object(), None
-    for what, claimed, table in claims:
-        try:
-            if table != known:
-                known, true = table, scorer.brief(restored(scorer.scenario, table))[0]
-        except InputError as error:
-            return [*found, f"{what}: {error}"]
-        if true is None or abs(true - claimed) > TOLERANCE:
-            found.append(f"{what} is {claimed!r}, but its table scores {true!r}")
+    found, claims = [], _curve_claims(record)
+    if claims and claims[-1].table not in (None, record["policy"]):
+        found.append("the curve ends at another policy")
+    for key, greedy in (("score", True), ("stochastic_score", False)):
+        claims.append(_ScoreClaim(key, record[key], _final_table(record, greedy=greedy)))
+
+    earned = None
+    for position, claim in enumerate(claims):
+        if position == 0 or claim.table != claims[position - 1].table:
+            try:
+                earned = scorer.brief(restored(scorer.scenario, claim.table))[0]
+            except InputError as error:
+                return [*found, f"{claim.what}: {error}"]
+        if earned is None or abs(earned - claim.score) > TOLERANCE:
+            found.append(f"{claim.what} is {claim.score!r}, but its table scores {earned!r}")
     return found

@@ -24,6 +24,8 @@ _KEYS = ("format", "name", "version", "description", "steps", "seeds", "scenario
 
 @dataclasses.dataclass(frozen=True)
 class Suite:
+    """An agent has one run, with a budget of `steps`, for each scenario and seed."""
+
     name: str
     version: int
     steps: int
@@ -38,6 +40,7 @@ SuiteLike = Suite | PathLike | Mapping[str, Any]
 
 
 def _scenario(entry: Any, position: int, folder: Path) -> Scenario:
+    """An entry is a seed to generate from, a scenario's keys, a name, or a path from `folder`."""
     where = f"scenarios.{position}"
     if isinstance(entry, Mapping) and "generate" in entry:
         for key in entry:
@@ -59,6 +62,12 @@ def _listed(data: Mapping[str, Any], key: str, limit: int, example: str) -> list
     return list(items)
 
 
+def _refuse_repeats(key: str, items: list[Any]) -> None:
+    item, count = Counter(items).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{key}: {shown(item)} is there twice. Change or remove one.")
+
+
 def _checked(given: Mapping[str, Any], name: str, folder: Path) -> Suite:
     data = {one_of("key", str(key).strip().lower(), _KEYS): item for key, item in given.items()}
     if problem := format_problem(data.get("format", SUITE_FORMAT), SUITE_FORMAT):
@@ -69,18 +78,14 @@ def _checked(given: Mapping[str, Any], name: str, folder: Path) -> Suite:
     name = data.get("name", name)
     if not is_name(name) or len(name) > 200:
         raise InputError(f"name: {shown(name)} will not do. Use a short line of text.")
-    steps, version = (
-        whole("steps", data["steps"], 1, 10**12),
-        whole("version", data.get("version", 1)),
-    )
+    steps = whole("steps", data["steps"], 1, 10**12)
+    version = whole("version", data.get("version", 1))
     seeds = [whole("a seed", s, 0, 2**32 - 1) for s in _listed(data, "seeds", MAX_SEEDS, "[0, 1]")]
     entries = _listed(data, "scenarios", MAX_SCENARIOS, '["paper", "mine.toml"]')
     scenarios = [_scenario(entry, i, folder) for i, entry in enumerate(entries)]
     suite = Suite(name, version, steps, tuple(seeds), tuple(scenarios))
-    for key, items in (("seeds", seeds), ("scenarios", suite.names())):
-        item, count = Counter(items).most_common(1)[0]
-        if count > 1:
-            raise InputError(f"{key}: {shown(item)} is there twice. Change or remove one.")
+    _refuse_repeats("seeds", seeds)
+    _refuse_repeats("scenarios", suite.names())
     return suite
 
 

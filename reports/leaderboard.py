@@ -23,6 +23,7 @@ HEADER = (
     "seconds",
     "failed",
 )
+_NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
 
 
 def label(row: Row) -> str:
@@ -37,10 +38,22 @@ def cells(row: Row) -> list[str]:
     """The row under `HEADER`."""
     spread = " to ".join(figure(end, 4) for end in row.interval)
     return [
-        *(label(row), figure(row.iqm, 4), spread if row.learned else "-"),
-        *(figure(row.stochastic_iqm), figure(row.worst), f"{row.optimal_share:.0%}"),
-        *((figure(row.auc), f"{row.seconds:.1f}", str(row.failed)) if row.learned else "---"),
+        label(row),
+        figure(row.iqm, 4),
+        spread if row.learned else "-",
+        figure(row.stochastic_iqm),
+        figure(row.worst),
+        f"{row.optimal_share:.0%}",
+        figure(row.auc) if row.learned else "-",
+        f"{row.seconds:.1f}" if row.learned else "-",
+        str(row.failed) if row.learned else "-",
     ]
+
+
+def _sort_keys(row: Row) -> list[Any]:
+    """What the page sorts each of the row's `cells` by."""
+    scores = (row.iqm, row.interval[0], row.stochastic_iqm, row.worst, row.optimal_share)
+    return [row.agent, *scores, row.auc, row.seconds, row.failed]
 
 
 def by_scenario(board: Leaderboard) -> tuple[list[str], list[list[str]]]:
@@ -49,7 +62,7 @@ def by_scenario(board: Leaderboard) -> tuple[list[str], list[list[str]]]:
     return ["agent", *board.rows[0].scenarios], rows
 
 
-def _text(words: str) -> str:
+def _escaped(words: str) -> str:
     """`words`, with nothing left that Markdown would act on."""
     words = words.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return re.sub(r"([\\`*_\[\]|~$@#]|:(?=//)|(?<=www)\.)", r"\\\1", words)
@@ -57,9 +70,9 @@ def _text(words: str) -> str:
 
 def _markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     lines = [
-        map(_text, header),
+        map(_escaped, header),
         ["---", *["---:"] * (len(header) - 1)],
-        *(map(_text, r) for r in rows),
+        *(map(_escaped, r) for r in rows),
     ]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
@@ -68,7 +81,7 @@ def markdown(board: Leaderboard) -> str:
     return "\n".join(
         [
             f"<!-- rationing, leaderboard format {LEADERBOARD_FORMAT} -->",
-            f"# Suite {_text(board.suite)}, version {board.version}\n",
+            f"# Suite {_escaped(board.suite)}, version {board.version}\n",
             f"{board.steps:,} steps, {len(board.seeds)} seed{'s' * (len(board.seeds) > 1)}.\n",
             _markdown_table(HEADER, [cells(row) for row in board.rows]),
             "The mean score on each scenario:\n",
@@ -97,19 +110,20 @@ def write(board: Leaderboard, folder: Folder) -> None:
 
     _write_tables(board, folder.path)
 
-    def keys(row: Row) -> list[Any]:
-        scores = (row.iqm, row.interval[0], row.stochastic_iqm, row.worst, row.optimal_share)
-        return [row.agent, *scores, row.auc, row.seconds, row.failed]
-
-    names, rows = by_scenario(board)
-    means = [[row.agent, *row.scenarios.values()] for row in board.rows]
+    # A cell of the page is its text and the key that it sorts by.
+    summary = [list(zip(cells(row), _sort_keys(row), strict=True)) for row in board.rows]
+    means_header, means_texts = by_scenario(board)
+    means = [
+        list(zip(texts, [row.agent, *row.scenarios.values()], strict=True))
+        for texts, row in zip(means_texts, board.rows, strict=True)
+    ]
     write_page(
         folder.path / "leaderboard.html",
         "leaderboard.html",
         overwrite=True,
         board=board,
-        summary=(HEADER, [list(zip(cells(row), keys(row), strict=True)) for row in board.rows]),
-        means=(names, [list(zip(*pair, strict=True)) for pair in zip(rows, means, strict=True)]),
+        summary=(HEADER, summary),
+        means=(means_header, means),
         curves=plots.curves(board, folder.path / "leaderboard.png"),
         policies=plots.policies(board, folder),
     )
@@ -117,20 +131,26 @@ def write(board: Leaderboard, folder: Folder) -> None:
 
 def _same(one: str, other: str) -> bool:
     """Whether two texts differ by no more than the rounding of their numbers."""
-    mine, theirs = (re.split(r"(-?\d+\.?\d*(?:e[-+]?\d+)?)", text) for text in (one, other))
-    pairs = zip(mine[1::2], theirs[1::2], strict=False)
-    return mine[::2] == theirs[::2] and all(
-        a == b or abs(float(a) - float(b)) < 1e-9 for a, b in pairs
-    )
+    if _NUMBER.split(one) != _NUMBER.split(other):
+        return False
+    pairs = zip(_NUMBER.findall(one), _NUMBER.findall(other), strict=True)
+    return all(a == b or abs(float(a) - float(b)) < 1e-9 for a, b in pairs)
 
 
 def stale_tables(board: Leaderboard) -> list[str]:
     """The tables in the board's folder that its runs do not give."""
+
+    def text_of(file: Path) -> str:
+        return file.read_text("utf-8-sig", "replace")
+
+    problems = []
     with tempfile.TemporaryDirectory() as scratch:
         _write_tables(board, Path(scratch))
-        return [
-            f"{kept}: it is not what the runs give. It was edited, or a bench was cut short."
-            for fresh in sorted(Path(scratch).iterdir())
-            if (kept := board.path / fresh.name).is_file()
-            and not _same(*(file.read_text("utf-8-sig", "replace") for file in (fresh, kept)))
-        ]
+        for fresh in sorted(Path(scratch).iterdir()):
+            kept = board.path / fresh.name
+            if kept.is_file() and not _same(text_of(fresh), text_of(kept)):
+                problems.append(
+                    f"{kept}: it is not what the runs give. It was edited, or a bench was cut "
+                    "short."
+                )
+    return problems

@@ -12,8 +12,10 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.folders import Folder
 from rationing.benchmarks.leaderboard import Leaderboard, Row
+from rationing.benchmarks.records import RunRecord
 from rationing.core.features import streams_and_levels
 from rationing.core.policy import restored
+from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.space import space_of
 from rationing.reports import style
@@ -57,31 +59,39 @@ def curves(board: Leaderboard, path: Path) -> str:
         return style.data_url(figure)
 
 
-def _median_run(folder: Folder, row: Row, position: int) -> Any:
+def _median_run(folder: Folder, row: Row, position: int) -> RunRecord | None:
+    """The agent's run with the median score on one scenario, unless that failed."""
     scenario, seeds = folder.suite.scenarios[position], folder.suite.seeds
-    seed = seeds[np.argsort(row.scores[position], kind="stable")[(len(seeds) - 1) // 2]]
+    worst_first = np.argsort(row.scores[position], kind="stable")
+    seed = seeds[worst_first[(len(seeds) - 1) // 2]]
     record = folder.records.get((row.agent, scenario.name, seed if row.learned else None))
     return record if record and record["policy"] else None
 
 
-def _policies(scenario: Scenario, runs: list[Any]) -> str:
+def _shares_accepted(levels: Array, tables: list[Array]) -> tuple[Array, list[Array]]:
+    """The edges of bins of levels, and each table's mean chance of accepting in each bin."""
+    bin_count = min(np.ptp(levels) + 1, MAX_COLUMNS)
+    edges = np.linspace(levels.min() - 0.5, levels.max() + 0.5, bin_count + 1)
+    decisions = np.maximum(np.histogram(levels, edges)[0], 1)
+    return edges, [np.histogram(levels, edges, weights=table)[0] / decisions for table in tables]
+
+
+def _policies(scenario: Scenario, runs: list[RunRecord]) -> str:
+    """A panel for each stream, with a strip for each run."""
     space = space_of(scenario)
     tables = [np.asarray(restored(scenario, run["policy"])) for run in runs]
     streams, levels = streams_and_levels(space, space.decisions)
     shown = np.unique(streams)[:MAX_STREAMS]
     colours = LinearSegmentedColormap.from_list("accepts", [style.PALE, style.INK])
+    strip_edges = np.arange(len(runs) + 1) - 0.5
     with style.figure(11, 1 + 0.26 * len(runs)) as figure:
         panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
-        for panel, s in zip(panels, shown, strict=True):
-            own, rows = levels[streams == s], np.arange(len(runs) + 1) - 0.5
-            edges = np.linspace(
-                own.min() - 0.5, own.max() + 0.5, min(np.ptp(own) + 1, MAX_COLUMNS) + 1
-            )
-            counts = np.maximum(np.histogram(own, edges)[0], 1)
-            shares = [np.histogram(own, edges, weights=t[streams == s])[0] / counts for t in tables]
-            panel.pcolormesh(edges, rows, shares, cmap=colours, vmin=0, vmax=1)
-            panel.hlines(rows, edges[0], edges[-1], color="white", lw=2)
-            panel.set(title=_short(str(space.streams[s].name)), xlabel="level")
+        for panel, stream in zip(panels, shown, strict=True):
+            own = streams == stream
+            edges, shares = _shares_accepted(levels[own], [table[own] for table in tables])
+            panel.pcolormesh(edges, strip_edges, shares, cmap=colours, vmin=0, vmax=1)
+            panel.hlines(strip_edges, edges[0], edges[-1], color="white", lw=2)
+            panel.set(title=_short(str(space.streams[stream].name)), xlabel="level")
             panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
             panel.tick_params(axis="y", length=0)
             panel.spines[:].set_visible(False)

@@ -6,7 +6,7 @@ import time
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster, Worker
+from distributed import Client, LocalCluster, Worker, get_worker
 
 import rationing
 from rationing.benchmarks import cluster, records, worker
@@ -20,7 +20,9 @@ SUITE = {"name": "tiny", "steps": 100, "seeds": [0], "scenarios": ["band"]}
 def dask(monkeypatch):
     monkeypatch.setattr(report, "write", lambda board, folder: None)
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(0, 2, processes=False, worker_class=Worker, **options) as started:
+    with LocalCluster(
+        n_workers=0, threads_per_worker=2, processes=False, worker_class=Worker, **options
+    ) as started:
         yield started
 
 
@@ -77,28 +79,29 @@ def test_another_release_is_refused_and_no_workers_are_told_of(
 
 def test_a_run_that_kills_its_workers_fails_alone(dask, tmp_path, monkeypatch):
     """The other run shares the first worker, so Dask gives up on both."""
-    running = []
+    running, roll_call = [], cluster._Dispatcher._roll_call
 
     def execute(job, cancelled):
-        name = job.submission.name
+        name, here = job.submission.name, get_worker()
         running.append(name)
-        wait_for(lambda: len(running) >= 2)
-        if name == "sensitivity":
-            here = next(iter(dask.scheduler.workers))
-            dask.sync(dask.scheduler.remove_worker, here, stimulus_id="killed", close=False)
-        elif running.count(name) == 1:
-            wait_for(lambda: not dask.scheduler.workers or len(running) > 2)
+        if name == "sensitivity" or running.count(name) == 1:
+            wait_for(lambda: here.address not in dask.scheduler.workers)
         return records.of_rule("never", job.scenario) | worker._heading(job)
 
-    def replace_the_worker(_):
-        dask.scale(0)
-        wait_for(lambda: not dask.workers)
-        add_worker(dask)
+    def kill_the_culprits_worker(dispatcher):
+        roll_call(dispatcher)
+        if len(running) >= 2 and running.count("sensitivity") > len(killed):
+            killed.extend(dask.scheduler.workers)
+            dask.sync(dask.scheduler.remove_worker, killed[-1], stimulus_id="killed")
+            dask.scale(0)
+            wait_for(lambda: not dask.workers)
+            add_worker(dask)
 
+    killed = []
     dask.scheduler.allowed_failures = 0
     add_worker(dask)
     monkeypatch.setattr(worker, "execute", execute)
-    monkeypatch.setattr(cluster._log, "warning", replace_the_worker)
+    monkeypatch.setattr(cluster._Dispatcher, "_roll_call", kill_the_culprits_worker)
     monkeypatch.setattr(cluster, "ROLL_CALL_SECONDS", 0.1)
     agents = ["sensitivity", "differential-q"]
     board = rationing.bench(SUITE, agents, out=tmp_path, scheduler=dask.scheduler_address)

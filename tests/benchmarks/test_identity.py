@@ -103,7 +103,7 @@ def test_every_bound_value_counts(make):
 
 
 MODULES = {
-    "own_agent.py": "import numpy\nfrom own_kit import first\ndef train(task):\n    import own_late",
+    "own_agent.py": "import numpy\nfrom own_kit import first\ndef train(task): import own_late",
     "own_kit/__init__.py": "",
     "own_kit/first.py": "from .inner.second import CUT",
     "own_kit/inner/second.py": "import importlib\nCUT = importlib.import_module('rationing_mine')",
