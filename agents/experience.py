@@ -134,21 +134,30 @@ class Experience:
 
 
 def _shift(
-    stock: Array, onward: Array, still: Array, taken: Array, declined: Array, top: int
+    stock: Array, onward: Array, phase: Array, still: Array, taken: Array, declined: Array, top: int
 ) -> int:
-    """The move of one product under which taken offers drift on just as declined ones do."""
+    """The move of one product under which taken offers drift on just as declined ones do.
+
+    The drift is that of each phase, since a policy may take offers in one phase and decline them
+    in another.
+    """
     if not (taken.any() and declined.any()):
         return 0
-    counts = np.bincount(stock[still])
-    known = np.flatnonzero(counts)
-    drift = np.bincount(stock[still], (onward - stock)[still])[known] / counts[known]
     levels = np.arange(top)
-    expected = levels + np.interp(levels, known, drift)
-    excess = onward[taken].mean() - (onward - expected[stock])[declined].mean()
-    shares = np.bincount(stock[taken], minlength=top) / taken.sum()
-    moves = np.arange(-stock[taken].min(), top - stock[taken].max())
-    misses = np.abs(np.correlate(expected, np.trim_zeros(shares), "valid") - excess)
-    return int(moves[misses.argmin()])
+    expected = np.empty((phase.max() + 1, top))
+    for p in range(len(expected)):
+        own = still & (phase == p)
+        own = own if own.any() else still
+        counts = np.bincount(stock[own])
+        known = np.flatnonzero(counts)
+        drift = np.bincount(stock[own], (onward - stock)[own])[known] / counts[known]
+        expected[p] = levels + np.interp(levels, known, drift)
+    excess = onward[taken].mean() - (onward - expected[phase, stock])[declined].mean()
+    shares = np.bincount((phase * top + stock)[taken], minlength=expected.size) / taken.sum()
+    low, high = stock[taken].min(), stock[taken].max()
+    shares = shares.reshape(expected.shape)[:, low : high + 1]
+    predicted = sum(np.correlate(*pair, "valid") for pair in zip(expected, shares, strict=True))
+    return int(np.abs(predicted - excess).argmin() - low)
 
 
 def digest(path: Path) -> Experience:
@@ -183,7 +192,7 @@ def digest(path: Path) -> Experience:
         own = offer == o
         for p, top in enumerate(lattice.shape):
             shifts[o, 0, p] = _shift(
-                stocks[:, p], onward[:, p], still, taken & own, declined & own, top
+                stocks[:, p], onward[:, p], phases[before], still, taken & own, declined & own, top
             )
 
     moved = lattice.grid + shifts
