@@ -1,4 +1,13 @@
-"""Differential Q-learning (Wan, Naik and Sutton, 2021): tabular, for the average reward."""
+"""Differential Q-learning (Wan, Naik and Sutton, 2021): tabular, for the average reward.
+
+After each step from the observation `s` by the action `a` to `s'`, with the step size `alpha`:
+
+    error    = reward - rate + max Q(s', .) - Q(s, a)
+    Q(s, a) += alpha * error
+    rate    += rate_step * alpha * error
+
+**It assumes no structure.** It sees the `index` observation, and shares nothing between entries.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -26,30 +35,34 @@ class Settings:
 
 def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
     env = task.make_env(observation="index", max_episode_steps=settings.episode)
-    rng, count = np.random.default_rng(task.seed), int(env.observation_space.n)  # type: ignore[attr-defined]
-    # Lists, because single entries of an array are slow to reach. Entry 2 * s + a is for s and a.
-    values, updates = [0.0] * (2 * count), [0] * (2 * count)
-    rate, averaged = 0.0, np.zeros(count)
+    rng = np.random.default_rng(task.seed)
+    count = int(env.observation_space.n)  # type: ignore[attr-defined]
+    # By action, then observation. Lists, because single entries of an array are slow to reach.
+    values = declining, accepting = [0.0] * count, [0.0] * count
+    updates = [0] * count, [0] * count
+    rate, advantages = 0.0, np.zeros(count)
 
     def agent(observations: Array) -> Array:
-        return averaged[observations] >= 0
+        return advantages[observations] >= 0
 
-    state = 2 * int(env.reset(seed=task.seed)[0])
-    for stop in np.linspace(0, task.steps, settings.reports + 1, dtype=int)[1:]:
-        for draw in rng.random(stop - task.used).tolist():
-            action = values[state + 1] >= values[state]
+    state = int(env.reset(seed=task.seed)[0])
+    for next_report in np.linspace(0, task.steps, settings.reports + 1, dtype=int)[1:]:
+        for draw in rng.random(next_report - task.used).tolist():
             if draw < settings.exploration:
                 action = draw < settings.exploration / 2
+            else:
+                action = accepting[state] >= declining[state]
             observation, reward, _, truncated, _ = env.step(action)
-            entry, state = state + action, 2 * int(observation)
+            next_state = int(observation)
 
-            updates[entry] += 1
-            error = float(reward) - rate + max(values[state], values[state + 1]) - values[entry]
-            change = updates[entry] ** -settings.decay * error
-            values[entry] += change
+            best_next = max(declining[next_state], accepting[next_state])
+            error = float(reward) - rate + best_next - values[action][state]
+            updates[action][state] += 1
+            change = updates[action][state] ** -settings.decay * error
+            values[action][state] += change
             rate += settings.rate_step * change
-            if truncated:
-                state = 2 * int(env.reset()[0])
-        averaged = settings.memory * averaged + np.subtract(values[1::2], values[::2])
+
+            state = int(env.reset()[0]) if truncated else next_state
+        advantages = settings.memory * advantages + np.subtract(accepting, declining)
         task.report(agent)
     return agent

@@ -1,227 +1,223 @@
-"""A sample path in whole numbers, and what accepting an offer does, both learned from features.
+"""What each answer to an offer does, learned from a sample path.
 
-The features list stocks as fractions. Their smallest step is one unit, so the stocks lie on a
-lattice. An offer that is taken moves the stock by a fixed shift, and the stock that it leaves,
-the *afterstate*, is all that the future depends on. Learners that share data between actions and
-between neighbouring levels start here.
+A step has two parts. First the answer acts: an offer `o` that is taken moves the position `x` by
+a fixed *shift* `s(o)`, and brings money. The point that this leaves, with the phase `z`, is the
+*afterstate*. Then the other streams move the position on, by a mean *drift* `d` that depends on
+the afterstate alone. So the next observation's position `x'` has
+
+    E[x'] = x + d(x, z)                      if the offer is declined or impossible,
+    E[x'] = x + s(o) + d(x + s(o), z)        if it is taken.
+
+The first line gives `d`. Then `s(o)` is the whole number that best fits the second, on each axis
+by itself. The drift must be that of the phase: a policy may take offers in one phase and decline
+them in another, and the difference between the phases' drifts would pass for a shift.
+
+An answer's own money depends on its *deal*: the offer, whether it is taken, and how much of it
+pays a penalty. Given the money of each deal and the value of each afterstate,
+
+    Q(observation, action) = money(deal) + value(afterstate).
+
+`digest` finds the deal and the afterstate. The money and the values are left to the learners.
 """
 
 import dataclasses
-from collections.abc import Callable
-from fractions import Fraction
-from math import lcm
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
 
-from rationing.core.errors import InputError
+from rationing.agents.lattice import Lattice, Located
+from rationing.agents.sample_path import Agent, SamplePath
 from rationing.core.results import Array
 
-MAX_POINTS = 2 * 10**6
+DECLINE, ACCEPT = 0, 1
+
+# The cases of an offer at a point. Decisions have one for each size of penalty, counting upwards.
+_UNSEEN, _IMPOSSIBLE, _FORCED, _FIRST_DECISION = -1, 0, 1, 2
 
 
-class Path:
-    """Every step that was taken, with each distinct observation stored once."""
-
-    def __init__(self, env: Any) -> None:
-        self.env, self.fields = env, list(env.observation_fields)
-        self.seen: dict[bytes, int] = {}
-        self._steps: list[tuple[Array, ...]] = []
-
-    def _numbers(self, observations: Array) -> Array:
-        seen = self.seen
-        return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in observations])
-
-    def extend(self, behaviour: Callable[[Array], Array], steps: int) -> None:
-        """Play one episode of every copy."""
-        observations = self.env.reset()[0]
-        numbers, actions, rewards = [self._numbers(observations)], [], []
-        for _ in range(steps):
-            actions.append(behaviour(observations))
-            observations, reward, *_ = self.env.step(actions[-1])
-            numbers.append(self._numbers(observations))
-            rewards.append(reward)
-        self._steps.append(tuple(map(np.ravel, (numbers[:-1], actions, rewards, numbers[1:]))))
-
-    def arrays(self) -> tuple[Array, ...]:
-        """The distinct observations. Then for each step: which it saw, the action, the reward,
-        and which it saw next."""
-        rows = np.frombuffer(b"".join(self.seen), np.float32).reshape(len(self.seen), -1)
-        return rows, *map(np.concatenate, zip(*self._steps, strict=True))
-
-
-class Lattice:
-    """Turns features into whole numbers: the offer, the joint phase, and each stock."""
-
-    def __init__(self, path: Path, rows: Array) -> None:
-        fields, space = path.fields, path.env.single_observation_space
-        self._stocks = [i for i, name in enumerate(fields) if name.startswith("stock:")]
-        offer = [i for i, name in enumerate(fields) if name.startswith("stream:") or name == "size"]
-        phase = [i for i, name in enumerate(fields) if name.startswith("phase:")]
-        self.decision, self.low_stock = fields.index("decision"), fields.index("low_stock")
-        self._units = np.array([self._denominator(rows[:, i], space.low[i]) for i in self._stocks])
-        self.zero = np.rint(-space.low[self._stocks] * self._units).astype(int)
-        """Where each product's empty shelf lies. Positions below it are backorders."""
-        self.shape = tuple(self.zero + self._units + 1)
-        # A random projection tells the distinct one-hot codes apart in one product.
-        self._codes = np.zeros((len(fields), 2))
-        for column, group in enumerate((offer, phase)):
-            self._codes[group, column] = np.random.default_rng(0).random(len(group))
-        self._known = [np.unique(codes.round(9)) for codes in (rows @ self._codes).T]
-        self._cuts = [(known[1:] + known[:-1]) / 2 for known in self._known]
-        self.offers, self.phases = map(len, self._known)
-        self.points = int(np.prod(self.shape, dtype=float))
-        if self.points * self.phases * self.offers > MAX_POINTS:
-            raise InputError(
-                f"this learner keeps tables of up to {MAX_POINTS:,} observations. Use actor-critic."
-            )
-        self.grid = np.indices(self.shape).reshape(len(self.shape), -1).T
-        """The stocks at each point."""
-
-    @staticmethod
-    def _denominator(values: Array, low: float) -> int:
-        distinct = np.unique(np.append(values, low))
-        gaps = np.diff(distinct.astype(float))
-        finest = int(1.1 / gaps.min()) + 1 if len(gaps) else 1
-        near = (Fraction(float(x)).limit_denominator(4 * finest) for x in distinct[:50])
-        return lcm(*(fraction.denominator for fraction in near))
-
-    def read(self, observations: Array) -> tuple[Array, Array, Array]:
-        """Each observation's offer, phase and point. One never seen is read as one that was."""
-        codes = (observations @ self._codes).T
-        offers, phases = (cuts.searchsorted(x) for cuts, x in zip(self._cuts, codes, strict=True))
-        stocks = np.rint(observations[:, self._stocks] * self._units).astype(int) + self.zero
-        return offers, phases, self.point(stocks)
-
-    def point(self, stocks: Array) -> Array:
-        """The number of the nearest point."""
-        return np.ravel_multi_index(tuple(np.moveaxis(stocks, -1, 0)), self.shape, mode="clip")
-
-
-@dataclasses.dataclass
-class Experience:
-    """The path on the lattice. Tables have an entry for each offer, point and action."""
+@dataclasses.dataclass(frozen=True)
+class Answers:
+    """What each answer does, in tables of `(offers, points, actions)`."""
 
     lattice: Lattice
-    leaves: Array
-    """A table of the point that is left."""
-    deals: Array
-    """A table that numbers the cases in which an answer may bring different money."""
+    point_left: Array
+    """The afterstate's point. No answer changes the phase."""
     deal: Array
-    """This and the rest have an entry for each step."""
-    reward: Array
-    phase: Array
-    after: Array
-    next_offer: Array
-    next_phase: Array
-    next_point: Array
+    """The deal's number, from 0."""
 
-    def worth(self, money: Array, values: Array) -> Array:
-        """For each offer, point, action and phase: the deal's money plus the afterstate's value."""
-        return money[self.deals][..., None] + values[self.leaves]
+    @property
+    def deals(self) -> int:
+        return int(self.deal.max()) + 1
 
-    def policy(self, money: Array, values: Array) -> Callable[[Array], Array]:
-        """Accept exactly where the margin is positive."""
-        worth, lattice = self.worth(money, values), self.lattice
-        accepts = worth[:, :, 1] >= worth[:, :, 0]
+    def accepts(self, money: Array, values: Array) -> Array:
+        """Whether accepting is worth at least as much as declining: `(offers, points, phases)`.
+
+        `money` is by deal, and the afterstates' `values` are by point and phase.
+        """
+        worth = money[self.deal][..., None] + values[self.point_left]
+        return worth[:, :, ACCEPT] >= worth[:, :, DECLINE]
+
+    def greedy_agent(self, money: Array, values: Array) -> Agent:
+        """The agent that follows `accepts`."""
+        table, lattice = self.accepts(money, values), self.lattice
 
         def agent(observations: Array) -> Array:
-            offers, phases, points = lattice.read(observations)
-            return accepts[offers, points, phases]
+            seen = lattice.locate(observations)
+            return table[seen.offer, seen.point, seen.phase]
 
         return agent
 
 
-def _shift(
-    stock: Array, onward: Array, phase: Array, still: Array, taken: Array, declined: Array, top: int
-) -> int:
-    """The move of one product under which taken offers drift on just as declined ones do.
+@dataclasses.dataclass(frozen=True)
+class Experience:
+    """A sample path in terms of deals and afterstates. The arrays have an entry for each step."""
 
-    The drift is that of each phase, since a policy may take offers in one phase and decline them
-    in another.
-    """
-    if not (taken.any() and declined.any()):
-        return 0
-    levels = np.arange(top)
-    expected = np.empty((phase.max() + 1, top))
-    for p in range(len(expected)):
-        own = still & (phase == p)
-        own = own if own.any() else still
-        counts = np.bincount(stock[own])
-        known = np.flatnonzero(counts)
-        drift = np.bincount(stock[own], (onward - stock)[own])[known] / counts[known]
-        expected[p] = levels + np.interp(levels, known, drift)
-    excess = onward[taken].mean() - (onward - expected[phase, stock])[declined].mean()
-    shares = np.bincount((phase * top + stock)[taken], minlength=expected.size) / taken.sum()
-    low, high = stock[taken].min(), stock[taken].max()
-    shares = shares.reshape(expected.shape)[:, low : high + 1]
-    predicted = sum(np.correlate(*pair, "valid") for pair in zip(expected, shares, strict=True))
-    return int(np.abs(predicted - excess).argmin() - low)
+    lattice: Lattice
+    answers: Answers
+    deal: Array
+    reward: Array
+    point_left: Array
+    phase: Array
+    next: Located
+    """The observation that followed."""
+
+    @property
+    def afterstate(self) -> Array:
+        return self.lattice.state(self.point_left, self.phase)
 
 
-def digest(path: Path) -> Experience:
-    """Learn the lattice, each offer's shift and where it is a decision, and apply them."""
-    rows, before, action, reward, following = path.arrays()
-    lattice = Lattice(path, rows)
-    offers, phases, points = lattice.read(rows)
-    asked, low = rows[:, lattice.decision] > 0, rows[:, lattice.low_stock]
+class _AxisSteps(NamedTuple):
+    """The steps as one axis sees them, with an entry for each."""
 
-    # An offer that is no decision is forced above `low_stock`, and impossible at or below it.
-    # Astride `low_stock`, the penalty differs from level to level.
-    impossible, forced = 0, 1
-    cases = np.where(asked, 2 + np.unique(np.maximum(low, 0), return_inverse=True)[1], low > 0)
-    table = np.full((lattice.offers, lattice.points), -1)
-    table[offers, points] = cases
-    for row in table:  # A point that was never seen is taken to be like the nearest that was.
-        unseen = (row < 0).reshape(lattice.shape)
-        nearest = ndimage.distance_transform_edt(
-            unseen, return_distances=False, return_indices=True
-        )
-        row[:] = row.reshape(lattice.shape)[tuple(nearest)].ravel()
+    start: Array
+    end: Array
+    phase: Array
 
-    offer, stocks, onward = (
-        offers[before],
-        lattice.grid[points[before]],
-        lattice.grid[points[following]],
+
+def digest(path: SamplePath) -> Experience:
+    """Learn what each answer does, and restate the path in those terms."""
+    observations, steps = path.observations(), path.transitions()
+    fields = path.env.observation_fields
+
+    # Turn features into whole numbers.
+    lattice = Lattice(observations, fields, path.env.single_observation_space.low)
+    located = lattice.locate(observations)
+    before, after = located.take(steps.row), located.take(steps.next_row)
+
+    # Find where an answer matters, and how far accepting moves the position.
+    cases = _cases(
+        is_decision=observations[:, fields.index("decision")] > 0,
+        above_low_stock=observations[:, fields.index("low_stock")],
     )
-    taken, declined = asked[before] & (action == 1), asked[before] & (action == 0)
-    still = declined | (cases[before] == impossible)
-    shifts = np.zeros((lattice.offers, 1, len(lattice.shape)), dtype=int)
-    for o in range(lattice.offers):
-        own = offer == o
-        for p, top in enumerate(lattice.shape):
-            shifts[o, 0, p] = _shift(
-                stocks[:, p], onward[:, p], phases[before], still, taken & own, declined & own, top
-            )
+    shifts = _shifts(lattice, before, after, cases[steps.row], steps.action)
 
-    moved = lattice.grid + shifts
-    table[((moved < 0) | (moved >= lattice.shape)).any(axis=-1)] = impossible
-    takes = np.stack([table == forced, table != impossible], axis=-1)
-    leaves = np.where(takes, lattice.point(moved)[..., None], np.arange(lattice.points)[:, None])
-    labels = takes * table[..., None] * lattice.offers + np.arange(lattice.offers)[:, None, None]
-    deals = np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
-    step = (offer, points[before], action.astype(int))
+    # Extend both to every offer and point, and look each step up.
+    answers = _answers(lattice, _case_table(lattice, located, cases), shifts)
+    answered = (before.offer, before.point, steps.action.astype(int))
     return Experience(
-        *(lattice, leaves, deals, deals[step], reward, phases[before], leaves[step]),
-        *(offers[following], phases[following], points[following]),
+        lattice=lattice,
+        answers=answers,
+        deal=answers.deal[answered],
+        reward=steps.reward,
+        point_left=answers.point_left[answered],
+        phase=before.phase,
+        next=after,
     )
 
 
-def episodes(steps: int, rounds: int, episode: int) -> tuple[int, list[int]]:
-    """How many copies to run, and the length of their episode in each round."""
-    copies = max(steps // (rounds * episode), 1)
-    lengths = np.diff(np.linspace(0, steps // copies, rounds + 1, dtype=int))
-    return copies, lengths[lengths > 0].tolist()
+def _cases(is_decision: Array, above_low_stock: Array) -> Array:
+    """The case of each observation, from its fields `decision` and `low_stock`."""
+    # An order that starts above `low_stock` and ends below pays the penalty on part of its units.
+    # So each level above has a case of its own, and those at or below share one.
+    _, penalty_class = np.unique(np.maximum(above_low_stock, 0), return_inverse=True)
+    without_choice = np.where(above_low_stock > 0, _FORCED, _IMPOSSIBLE)
+    return np.where(is_decision, _FIRST_DECISION + penalty_class, without_choice)
 
 
-def one_hot(labels: Array, count: int) -> sparse.csr_array:
-    """A row for each label."""
-    return sparse.eye_array(count, format="csr")[labels]
+def _case_table(lattice: Lattice, located: Located, cases: Array) -> Array:
+    """The case of each offer at each point. A point never seen is like the nearest that was."""
+    table = np.full((lattice.offers, lattice.points), _UNSEEN)
+    table[located.offer, located.point] = cases
+    return np.array([row[lattice.nearest(known=row != _UNSEEN)] for row in table])
 
 
-def hats(size: int, knots: Array) -> sparse.csr_array:
-    """For each of `size` levels, the weights that interpolate between the knots beside it."""
-    return sparse.csr_array(
-        np.array([np.interp(range(size), knots, row) for row in np.eye(len(knots))]).T
+def _shifts(lattice: Lattice, before: Located, after: Located, case: Array, action: Array) -> Array:
+    """How far each offer moves each axis when it is taken: `(offers, axes)`.
+
+    The arguments have an entry for each step. An offer has the shift 0 until it has been both
+    taken and declined.
+    """
+    taken = (case >= _FIRST_DECISION) & (action == ACCEPT)
+    declined = (case >= _FIRST_DECISION) & (action == DECLINE)
+    unshifted = declined | (case == _IMPOSSIBLE)
+    shifts = np.zeros((lattice.offers, len(lattice.shape)), dtype=int)
+    if not declined.any():
+        return shifts
+    for axis, size in enumerate(lattice.shape):
+        position = lattice.positions[:, axis]
+        steps = _AxisSteps(position[before.point], position[after.point], before.phase)
+        drifts_to = _mean_ends(steps, unshifted, lattice.phases, size)
+        for offer in range(lattice.offers):
+            own = before.offer == offer
+            if (taken & own).any() and (declined & own).any():
+                shifts[offer, axis] = _best_shift(steps, drifts_to, taken & own, declined & own)
+    return shifts
+
+
+def _mean_ends(steps: _AxisSteps, unshifted: Array, phases: int, size: int) -> Array:
+    """`x + d(x, z)` as a table of `(phases, size)`, from the steps that the mask picks.
+
+    Between the positions that have data, the drift is interpolated. A phase with no data borrows
+    that of all the others.
+    """
+    positions, moves = np.arange(size), steps.end - steps.start
+    ends = np.empty((phases, size))
+    for phase in range(phases):
+        used = unshifted & (steps.phase == phase)
+        if not used.any():
+            used = unshifted
+        visits = np.bincount(steps.start[used])
+        visited = np.flatnonzero(visits)
+        drift = np.bincount(steps.start[used], moves[used])[visited] / visits[visited]
+        ends[phase] = positions + np.interp(positions, visited, drift)
+    return ends
+
+
+def _best_shift(steps: _AxisSteps, drifts_to: Array, taken: Array, declined: Array) -> int:
+    """The shift after which one offer's taken steps drift on just as its declined ones do."""
+    # Whatever the table misses on this offer's declined steps, it should miss on the taken ones.
+    bias = (steps.end - drifts_to[steps.phase, steps.start])[declined].mean()
+    observed = steps.end[taken].mean() - bias
+
+    # The share of the taken steps that start in each phase and position.
+    starts = steps.start[taken]
+    lowest, highest = starts.min(), starts.max()
+    shares = np.zeros((len(drifts_to), highest - lowest + 1))
+    np.add.at(shares, (steps.phase[taken], starts - lowest), 1)
+    shares /= len(starts)
+
+    # Slide them along the axis. Entry k puts the lowest start at k, so its shift is k - lowest.
+    predicted = np.sum(
+        [np.correlate(ends, share, "valid") for ends, share in zip(drifts_to, shares, strict=True)],
+        axis=0,
     )
+    return int(np.abs(predicted - observed).argmin() - lowest)
+
+
+def _answers(lattice: Lattice, cases: Array, shifts: Array) -> Answers:
+    """From the cases by offer and point, and the shifts by offer and axis."""
+    shifted = lattice.positions + shifts[:, None, :]  # (offers, points, axes)
+    cases = np.where(lattice.contains(shifted), cases, _IMPOSSIBLE)
+
+    # From here on, arrays broadcast to (offers, points, actions).
+    is_taken = np.empty((*cases.shape, 2), dtype=bool)
+    is_taken[..., DECLINE] = cases == _FORCED
+    is_taken[..., ACCEPT] = cases != _IMPOSSIBLE
+    offer, point, _ = np.indices(is_taken.shape, sparse=True)
+    point_left = np.where(is_taken, lattice.point(shifted)[..., None], point)
+
+    # An offer that is not taken brings the same money in every case.
+    paid_as = np.where(is_taken, cases[..., None], _IMPOSSIBLE)
+    terms = np.ravel_multi_index((paid_as, offer), (cases.max() + 1, lattice.offers))
+    _, deal = np.unique(terms, return_inverse=True)
+    return Answers(lattice, point_left, deal.reshape(is_taken.shape))

@@ -1,4 +1,10 @@
-"""PPO, A2C and DQN from Stable-Baselines3, on the native `VecEnv`."""
+"""PPO, A2C and DQN from Stable-Baselines3, on the native `VecEnv`.
+
+**They assume no structure.** The features are plain inputs to their networks. They do discount,
+so they aim a little beside the long-run average that is scored.
+
+Saved models name `Waves` by this module's path, so that path must go on resolving.
+"""
 
 import contextlib
 import dataclasses
@@ -147,29 +153,35 @@ def _unchecked() -> Iterator[None]:
         Distribution.set_default_validate_args(before)
 
 
-def train(task: Task, settings: Settings) -> BaseAlgorithm:
-    copies = min(settings.copies, task.steps)
-    env = task.make_sb3(copies, max_episode_steps=settings.episode)
-    ours = dataclasses.asdict(Settings())
-    options = {key: value for key, value in dataclasses.asdict(settings).items() if key not in ours}
+def _make_env(task: Task, settings: Settings) -> VecEnv:
+    env = task.make_sb3(min(settings.copies, task.steps), max_episode_steps=settings.episode)
+    if settings.centre:
+        env = Centred(env)
+    if settings.standardise:
+        env = VecNormalize(env, norm_reward=False)
+    return env
+
+
+def _sb3_arguments(settings: Settings) -> dict[str, Any]:
+    """The settings as keyword arguments of the algorithm."""
+    ours = {field.name for field in dataclasses.fields(Settings)}
+    arguments = {key: value for key, value in vars(settings).items() if key not in ours}
     if settings.anneal:
-        options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
+        arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
+
     network: dict[str, Any] = {"net_arch": [settings.width] * 2}
-    if octaves := options.pop("octaves", 0):
+    if octaves := arguments.pop("octaves", 0):
         network["features_extractor_class"] = Waves
         network["features_extractor_kwargs"] = {"octaves": octaves}
     if settings.algorithm is sb3.PPO:  # SB3's own Adam, in one call for all weights.
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
-    env = Centred(env) if settings.centre else env
+    return arguments | {"policy_kwargs": network}
+
+
+def train(task: Task, settings: Settings) -> BaseAlgorithm:
+    env, arguments = _make_env(task, settings), _sb3_arguments(settings)
     try:
-        model = settings.algorithm(
-            "MlpPolicy",
-            VecNormalize(env, norm_reward=False) if settings.standardise else env,
-            policy_kwargs=network,
-            seed=task.seed,
-            device="cpu",
-            **options,
-        )
+        model = settings.algorithm("MlpPolicy", env, seed=task.seed, device="cpu", **arguments)
     except (AssertionError, ValueError) as error:
         raise InputError(f"SB3 refuses these settings: {error}") from None
     # SB3 would finish its last rollout past the budget.

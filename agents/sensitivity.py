@@ -1,20 +1,40 @@
 """The paper's policy iteration, run on a sample path.
 
-It estimates the potential `g` of each afterstate by least-squares temporal differences. The
-realization factor of a decision is the `g` that accepting leaves, less the `g` that declining
+Let `g` be the potential of each afterstate under a policy, and `money` that of each deal
+(`experience.py` defines both terms). By the Poisson equation, each step has, up to noise,
+
+    reward = rate + money(deal) + g(afterstate) - money(deal') - g(afterstate'),
+
+where the primes are what the policy would do at the next observation. That is linear in the
+unknowns, so least-squares temporal differences estimate them from steps taken under any
+behaviour. With `x` a step's row of coefficients for `rate + money + g`, and `x'` the row for the
+primed terms, the unknowns `w` solve
+
+    (sum of x^T (x - x') + a penalty on the bends of g) w = sum of x^T reward.
+
+A decision's realization factor is the `g` that accepting leaves, less the `g` that declining
 leaves. With the offer's own money that is its margin, and the next policy follows its sign.
+
+**It assumes a warehouse.** It reads stocks, offers and phases off the features by their names.
+Taking an offer must move the stocks by a fixed amount and bring a fixed sum, and the potential
+should be smooth in each stock. It is told no rate, price or cost.
 """
 
 import dataclasses
-from collections.abc import Callable
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from rationing.agents.experience import Experience, Path, digest, episodes, hats, one_hot
+from rationing.agents.experience import Experience, digest
+from rationing.agents.lattice import Lattice, hat_functions, one_hot
+from rationing.agents.sample_path import Agent, SamplePath, split_budget
 from rationing.agents.task import Task
 from rationing.core.results import Array
+
+_MAX_KNOTS = 200
+_RIDGE = 1e-6  # Potentials are fixed only up to a constant, and some unknowns have no data.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,68 +53,88 @@ class Settings:
     """The order of the differences that count as bends. With 3, a parabola has none."""
 
 
-def _basis(seen: Experience, settings: Settings) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Hat functions on the afterstates, and the penalty on their bends."""
-    shape, phases = seen.lattice.shape, seen.lattice.phases
-    most = max(int((settings.unknowns / phases) ** (1 / len(shape))), 2)
-    knots = [np.unique(np.rint(np.linspace(0, size - 1, min(size, most, 200)))) for size in shape]
-    sizes = [*map(len, knots), phases]
+class _Basis(NamedTuple):
+    """The potentials are `functions @ heights`, with a height at each knot in each phase."""
+
+    functions: sparse.csr_array
+    roughness: sparse.csr_array
+    """`heights @ roughness @ heights` is the sum of the squared bends."""
+
+
+def _basis(lattice: Lattice, settings: Settings) -> _Basis:
+    axes = len(lattice.shape)
+    knots_per_axis = max(int((settings.unknowns / lattice.phases) ** (1 / axes)), 2)
+    hats = []
+    for size in lattice.shape:
+        knots = np.rint(np.linspace(0, size - 1, min(size, knots_per_axis, _MAX_KNOTS)))
+        hats.append(hat_functions(size, np.unique(knots)))
+
+    # The bends along one axis are differences on that axis, at every knot of the others.
     bends = []
-    for axis in range(len(shape)):
-        parts = [
-            np.diff(np.eye(n), settings.order * (a == axis), axis=0) for a, n in enumerate(sizes)
-        ]
-        bends.append(reduce(sparse.kron, map(sparse.csr_array, parts)))
-    stacked = sparse.vstack(bends)
-    basis = reduce(sparse.kron, [*map(hats, shape, knots), sparse.eye_array(phases)])
-    return sparse.csr_array(basis), stacked.T @ stacked
+    for axis in range(axes):
+        factors = [np.eye(hat.shape[1]) for hat in hats] + [np.eye(lattice.phases)]
+        factors[axis] = np.diff(factors[axis], settings.order, axis=0)
+        bends.append(reduce(sparse.kron, map(sparse.csr_array, factors)))
+    all_bends = sparse.vstack(bends)
+    return _Basis(functions=lattice.by_state(hats), roughness=all_bends.T @ all_bends)
 
 
-def _improve(seen: Experience, accepts: Array, settings: Settings) -> tuple[Array, Array]:
-    """Policy iteration from `accepts`, the action at each step's next observation.
+def _improve(seen: Experience, next_actions: Array, settings: Settings) -> Agent:
+    """Policy iteration, from the policy that takes `next_actions` at each step's next offer."""
+    lattice, answers = seen.lattice, seen.answers
+    basis = _basis(lattice, settings)
+    # The unknowns are each deal's money, then the heights of the potentials, then the rate.
+    of_money, of_heights, but_rate = slice(answers.deals), slice(answers.deals, -1), slice(-1)
 
-    Up to noise, each step has `reward = money + rate + g(after) - money' - g(after')`, where the
-    primes are the next step's under the policy, and `money` is that of the deal that was made.
-    """
-    basis, bends = _basis(seen, settings)
-    phases, deals = seen.lattice.phases, int(seen.deals.max()) + 1
-    constant = np.ones((len(seen.reward), 1))
-    here = basis[seen.after * phases + seen.phase]
-    tests = sparse.csr_array(sparse.hstack([one_hot(seen.deal, deals), here, constant]).T)
-    fixed = (tests @ tests.T).toarray() + 1e-6 * np.eye(tests.shape[0])
-    fixed[deals:-1, deals:-1] += settings.stiffness * bends
+    def coefficients(deal: Array, afterstate: Array) -> list[sparse.csr_array]:
+        return [one_hot(deal, answers.deals), basis.functions[afterstate]]
+
+    # These parts of the equations are the same under every policy.
+    ones = np.ones((len(seen.reward), 1))
+    x_transposed = sparse.csr_array(
+        sparse.hstack([*coefficients(seen.deal, seen.afterstate), ones]).T
+    )
+    gram = (x_transposed @ x_transposed.T).toarray() + _RIDGE * np.eye(x_transposed.shape[0])
+    gram[of_heights, of_heights] += settings.stiffness * basis.roughness
+    with_reward = x_transposed @ seen.reward
+
     for _ in range(settings.improvements):
-        following = (seen.next_offer, seen.next_point, accepts.astype(int))
-        there = basis[seen.leaves[following] * phases + seen.next_phase]
-        system, right = fixed.copy(), tests @ seen.reward
-        system[:, :-1] -= (
-            tests @ sparse.hstack([one_hot(seen.deals[following], deals), there])
-        ).toarray()
-        found = np.linalg.solve(system, right)
-        money, values = found[:deals], (basis @ found[deals:-1]).reshape(-1, phases)
-        worth = seen.worth(money, values)[seen.next_offer, seen.next_point, :, seen.next_phase]
-        accepts = worth[:, 1] >= worth[:, 0]
-    return money, values
+        # Evaluate the policy.
+        answered = (seen.next.offer, seen.next.point, next_actions.astype(int))
+        next_afterstate = lattice.state(answers.point_left[answered], seen.next.phase)
+        x_next = sparse.hstack(coefficients(answers.deal[answered], next_afterstate))
+        system = gram.copy()
+        system[:, but_rate] -= (x_transposed @ x_next).toarray()
+        unknowns = np.linalg.solve(system, with_reward)
+        money = unknowns[of_money]
+        potentials = (basis.functions @ unknowns[of_heights]).reshape(-1, lattice.phases)
+
+        # Follow the signs of the margins.
+        accepts = answers.accepts(money, potentials)
+        next_actions = accepts[seen.next.offer, seen.next.point, seen.next.phase]
+    return answers.greedy_agent(money, potentials)
 
 
-def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
-    copies, lengths = episodes(task.steps, settings.rounds, settings.episode)
-    path, rng = Path(task.make_vec(copies, max_episode_steps=-1)), np.random.default_rng(task.seed)
+def _always(observations: Array) -> Array:
+    return np.ones(len(observations), dtype=bool)
+
+
+def train(task: Task, settings: Settings) -> Agent:
+    copies, lengths = split_budget(task.steps, settings.rounds, settings.episode)
+    path = SamplePath(task.make_vec(copies, max_episode_steps=-1))
+    rng = np.random.default_rng(task.seed)
+    agent: Agent = _always
     exploration = 1.0
 
-    def always(observations: Array) -> Array:
-        return np.ones(len(observations), dtype=bool)
-
-    agent: Callable[[Array], Array] = always
-
     def behaviour(observations: Array) -> Array:
-        coins = rng.random((2, copies))
-        return np.where(coins[1] < exploration, coins[0] < 0.5, agent(observations))
+        at_random = rng.random(copies) < 0.5
+        explores = rng.random(copies) < exploration
+        return np.where(explores, at_random, agent(observations))
 
     for length in lengths:
         path.extend(behaviour, length)
-        seen, (rows, *_, following) = digest(path), path.arrays()
-        agent = seen.policy(*_improve(seen, agent(rows)[following], settings))
+        next_actions = agent(path.observations())[path.transitions().next_row]
+        agent = _improve(digest(path), next_actions, settings)
         task.report(agent)
         exploration = settings.exploration
     return agent
