@@ -11,11 +11,12 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.envs import kernel
 from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, check_render_mode
+from rationing.envs.specs import StorableSpec
 
 _INTEGERS = frozenset({int, bool, np.int64, np.int32, np.int8, np.uint8, np.bool_})
 
 
-class _WarehouseEnv(gym.Env[Any, Any]):
+class _WarehouseEnv(StorableSpec, gym.Env[Any, Any]):
     metadata = METADATA
 
     def __init__(
@@ -25,8 +26,12 @@ class _WarehouseEnv(gym.Env[Any, Any]):
         self._copies = copies = Copies(scenario, 1, observation, period)
         self.observation_space, self.action_space = copies.observation_space, copies.action_space
         self.observation_fields = copies.fields
-        self.period = copies.period
         self._out = copies.blank()
+
+    @property
+    def period(self) -> int | None:
+        """How many offers an action is held for, in `RationingPolicy-v0`. It cannot be changed."""
+        return self._copies.period
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -12,6 +12,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies, check_render_mode
 from rationing.envs.draws import WORDS, generator_state
+from rationing.envs.specs import StorableSpec
 
 _FOREVER = 2**62
 
@@ -23,7 +24,7 @@ def _mode(given: AutoresetMode | str) -> AutoresetMode:
     return modes[one_of("autoreset_mode", given, modes)]
 
 
-class RationingVectorEnv(VectorEnv[Any, Any, Any]):
+class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
     """The native vector form of `Rationing-v0`, or with a `period`, of `RationingPolicy-v0`.
 
     Copy `i` draws from `SeedSequence(seed, spawn_key=(i,))`, whatever `num_envs`. With a list of
@@ -45,7 +46,7 @@ class RationingVectorEnv(VectorEnv[Any, Any, Any]):
         self._mode = _mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self._mode}
         self._copies = copies = Copies(scenario, num_envs, observation, period)
-        self.num_envs, self.period = copies.count, copies.period
+        self.num_envs = copies.count
         self.observation_fields = copies.fields
         self.single_observation_space = copies.observation_space
         self.single_action_space = copies.action_space
@@ -55,9 +56,17 @@ class RationingVectorEnv(VectorEnv[Any, Any, Any]):
         self._limit = _FOREVER if limit == -1 else whole("max_episode_steps", limit, 1, _FOREVER)
         self._all = ~copies.nobody
         # One clock for all copies, so that a step at which no episode ends does no work for each.
-        self._clock, self._first_end = 0, self._limit
+        self._clock = 0
         self._ends = np.full(self.num_envs, self._limit)
+        """The clock's reading at which each copy's episode ends."""
+        self._first_end = self._limit
         self._ended = copies.nobody
+        """The copies that wait for a reset. With none it is `copies.nobody` itself: a fast test."""
+
+    @property
+    def period(self) -> int | None:
+        """How many offers an action is held for, in `RationingPolicy-v0`. It cannot be changed."""
+        return self._copies.period
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -73,7 +82,8 @@ class RationingVectorEnv(VectorEnv[Any, Any, Any]):
         self._seed(seed, which)
         out = copies.blank() if mask.all() else copies.observe()
         self._restart(which, out, stocks)
-        self._ended = self._ended & ~mask if (self._ended & ~mask).any() else copies.nobody
+        still_ended = self._ended & ~mask
+        self._ended = still_ended if still_ended.any() else copies.nobody
         return out, {"time": np.zeros(self.num_envs), "_time": mask.copy()}
 
     def _seed(self, seed: Any, which: Array) -> None:
@@ -111,16 +121,23 @@ class RationingVectorEnv(VectorEnv[Any, Any, Any]):
 
         ended = self._ends <= self._clock
         if self._mode is AutoresetMode.SAME_STEP:
-            which, final = np.flatnonzero(ended), np.full(self.num_envs, None, dtype=object)
-            for i in which:
-                final[i] = out[i].copy()
-            info["final_obs"], info["_final_obs"] = final, ended.copy()
-            info["final_info"] = {"time": times * ended, "_time": ended.copy()}
-            info["_final_info"] = ended.copy()
-            self._restart(which, out)
+            info |= self._final_info(ended, out, times)
+            self._restart(np.flatnonzero(ended), out)
         else:
             self._ended = ended.copy()
         return out, rewards, copies.nobody.copy(), ended, info
+
+    def _final_info(self, ended: Array, observations: Array, times: Array) -> dict[str, Any]:
+        """What Gymnasium keeps of the last step of copies that are reset at once."""
+        final = np.full(self.num_envs, None, dtype=object)
+        for i in np.flatnonzero(ended):
+            final[i] = observations[i].copy()
+        return {
+            "final_obs": final,
+            "_final_obs": ended.copy(),
+            "final_info": {"time": times * ended, "_time": ended.copy()},
+            "_final_info": ended.copy(),
+        }
 
     def action_masks(self) -> Array:
         """For each copy: whether its offer can be declined, and whether it can be accepted."""

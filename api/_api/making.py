@@ -19,13 +19,19 @@ def policies(scenario: ScenarioLike = "paper", **options: Any) -> RationingPolic
 def offers_vector(
     num_envs: int, scenario: ScenarioLike = "paper", **options: Any
 ) -> RationingVectorEnv:
-    return RationingVectorEnv(load(scenario), num_envs, period=None, **options)
+    return _vector(num_envs, scenario, period=None, **options)
 
 
 def policies_vector(
     num_envs: int, scenario: ScenarioLike = "paper", period: int = DEFAULT_PERIOD, **options: Any
 ) -> RationingVectorEnv:
-    return RationingVectorEnv(load(scenario), num_envs, period=period, **options)
+    return _vector(num_envs, scenario, period=period, **options)
+
+
+def _vector(num_envs: int, scenario: ScenarioLike, **options: Any) -> RationingVectorEnv:
+    # This is an argument of `gym.make`, which `gym.make_vec` passes on. No checker is added here.
+    options.pop("disable_env_checker", None)
+    return RationingVectorEnv(load(scenario), num_envs, **options)
 
 
 # `gym.make` reads the render modes off the entry point.

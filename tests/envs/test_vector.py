@@ -1,8 +1,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 import rationing
 from rationing.sb3 import make_vec_env
@@ -98,3 +100,78 @@ def test_bad_actions_and_a_missing_reset():
     for actions in ([0, 1], [0, 1, 2], [0, -1, 1]):
         with pytest.raises(rationing.InputError, match="for each of 3 copies"):
             env.step(actions)
+
+
+@pytest.mark.parametrize("indices", [None, [1]])
+@pytest.mark.parametrize(
+    "name", ["scenario", "period", "max_episode_steps", "capacity", "action_space", "num_envs"]
+)
+def test_sb3_cannot_set_what_would_not_take_effect(name, indices):
+    with pytest.raises(rationing.InputError, match=f"{name} cannot be changed"):
+        make_vec_env("paper", 2, period=10).set_attr(name, 5, indices)
+
+
+def test_the_period_cannot_be_set_through_gymnasium_either():
+    env = gym.make_vec("RationingPolicy-v0", 2, "sync")
+    for target in (env.envs[0].unwrapped, gym.make_vec("RationingPolicy-v0", 2)):
+        with pytest.raises(AttributeError):
+            target.period = 5
+        assert target.period == 100
+
+
+def test_sb3_sets_the_render_mode_of_all_copies_or_none():
+    env = make_vec_env("paper", 2, monitor=False)
+    env.reset()
+    with pytest.raises(rationing.InputError, match="share one render_mode"):
+        env.set_attr("render_mode", "rgb_array", 0)
+    env.set_attr("render_mode", "rgb_array")
+    assert env.render().ndim == 3
+
+
+@pytest.mark.parametrize("monitor", [False, True])
+def test_sb3_copies_answer_as_those_of_a_dummy_vec_env(monitor):
+    mine = make_vec_env("workshop", 3, monitor=monitor)
+    theirs = DummyVecEnv([lambda: gym.make("Rationing-v0", scenario="workshop")] * 3)
+    assert mine.metadata["render_fps"] == theirs.metadata["render_fps"]
+    for env in (mine, theirs):
+        env.set_attr("label", "all")
+        env.set_attr("label", "last", -1)
+        with pytest.raises(IndexError):
+            env.get_attr("label", 3)
+    for name in ("action_space", "observation_space", "metadata", "label"):
+        assert mine.get_attr(name) == theirs.get_attr(name)
+
+    for options in (
+        {"stock": np.array([3, 4])},
+        [{"stock": np.array([3, 4])}, None, {"stock": np.array([5, 4])}],
+    ):
+        asked = [0, 1, 2] if isinstance(options, dict) else [0, 2]
+        for env in (mine, theirs):
+            env.set_options(options)
+        assert same(mine.reset()[asked, :2], theirs.reset()[asked, :2])
+
+
+@pytest.mark.parametrize("env_id", ["Rationing-v0", "RationingPolicy-v0"])
+def test_make_vec_takes_disable_env_checker(env_id):
+    assert gym.make_vec(env_id, 2, disable_env_checker=True).reset()[0].shape == (2, 3)
+
+
+@pytest.mark.parametrize("given", ["scenario", "path", "dict of arrays"])
+@pytest.mark.parametrize("vector", [False, True])
+def test_a_spec_survives_json(given, vector, tmp_path):
+    scenario = rationing.generate(3, kind="general")
+    scenario.save(tmp_path / "drawn.toml")
+    listed = rationing.load("band").to_dict()
+    listed["holding_cost"] = np.linspace(0, 9, listed["capacity"] + 1)
+    forms = {"scenario": scenario, "path": tmp_path / "drawn.toml", "dict of arrays": listed}
+    options = {"scenario": forms[given], "period": np.int64(7)}
+    if vector:
+        options |= {"num_envs": 2, "autoreset_mode": AutoresetMode.SAME_STEP}
+
+    make = gym.make_vec if vector else gym.make
+    first = make("RationingPolicy-v0", **options)
+    again = make(EnvSpec.from_json(first.spec.to_json()))
+    assert again.metadata == first.metadata
+    assert same(again.reset(seed=0), first.reset(seed=0))
+    action = np.ones(first.action_space.shape, int)
+    assert same(again.step(action), first.step(action))
