@@ -1,13 +1,15 @@
 """Read the probability of accepting each decision off an agent."""
 
 import contextlib
+import math
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from rationing.agents import preprocessing
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.features import Features, check_kind, observations_at
 from rationing.core.policy import Policy, moved_to
@@ -19,7 +21,7 @@ from rationing.envs.copies import DEFAULT_PERIOD
 MAX_PERIOD_ENTRIES = 10**8
 _BATCH_ENTRIES = 2**21
 _SLACK = 1e-4  # Networks work in float32.
-_LOAD = "VecNormalize.load(path, make_vec_env(scenario))"
+_PROBES = 256  # About this many observations are asked twice, to catch an agent with memory.
 _MEMORY = "An agent with memory cannot be scored exactly, since its observations are not its state"
 
 
@@ -28,9 +30,27 @@ def is_model(agent: Any) -> bool:
     return hasattr(getattr(agent, "policy", agent), "obs_to_tensor")
 
 
+def is_network(agent: Any) -> bool:
+    """Whether `agent` is a torch module. torch is not imported to find out."""
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(agent, torch.nn.Module)
+
+
 def _no_gradients() -> Any:
     torch = sys.modules.get("torch")
     return torch.no_grad() if torch else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def _evaluating(network: Any) -> Iterator[None]:
+    """Without this, batch normalisation would answer by our batch, and also learn from it."""
+    modes = [(module, module.training) for module in network.modules()]
+    network.eval()
+    try:
+        yield
+    finally:
+        for module, training in modes:
+            module.training = training
 
 
 def _call(function: Any, observations: Array) -> Any:
@@ -45,23 +65,32 @@ def _call(function: Any, observations: Array) -> Any:
 
 def _model_output(model: Any, observations: Array, greedy: bool) -> Any:
     network = getattr(model, "policy", model)
-    training = network.training
-    network.set_training_mode(False)
-    try:
+    with _evaluating(network):
         batch = network.obs_to_tensor(observations)[0]
         if hasattr(network, "get_distribution"):
-            law = network.get_distribution(batch)
-            return law.mode() if greedy else law.distribution.probs
+            actions = network.get_distribution(batch)
+            return actions.mode() if greedy else actions.distribution.probs
+        # A DQN has no distribution. It takes its best action, or else flips a coin.
+        best = network._predict(batch, deterministic=True).double()
         exploring = 0.0 if greedy else getattr(model, "exploration_rate", 0.0)
-        return (
-            network._predict(batch, deterministic=True).double() * (1 - exploring) + exploring / 2
+        return best * (1 - exploring) + exploring / 2
+
+
+def _as_array(answer: Any) -> Array:
+    if isinstance(answer, tuple):
+        raise InputError(
+            "the agent returns a tuple. Return probabilities alone, or pass an SB3 model "
+            f"itself and not its predict. {_MEMORY}."
         )
-    finally:
-        network.set_training_mode(training)
+    try:
+        values = answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"the agent returned {shown(answer)}, not probabilities.") from None
 
 
 class Reader:
-    """An agent, and what it expects to see."""
+    """An agent, and what it expects to see. `rationing.score` describes the arguments."""
 
     def __init__(
         self,
@@ -75,112 +104,97 @@ class Reader:
         self._observation = "features" if observation is None else check_kind(observation)
         self.period = period if period is None else whole("period", period, 1, 10**7)
         """How long an action is held, if the agent is one for `RationingPolicy-v0`."""
-        self._width = 1
         if isinstance(agent, Policy):
             self.period = None
         elif is_model(agent):
-            self._inspect_model(observation)
+            if observation is None and hasattr(agent.observation_space, "n"):
+                self._observation = "index"
+            self._check_spaces()
+            self.period = self._period_of_model()
             if hasattr(agent, "get_vec_normalize_env"):
-                self._check_wrappers(normalize is not None)
+                self._check_wrappers(told=normalize is not None)
                 normalize = agent.get_vec_normalize_env() if normalize is None else normalize
         elif not callable(agent):
             raise InputError(
                 "an agent is a policy, a trained run, an SB3 model, or a function from a batch of "
                 f"observations to probabilities, not {shown(agent)}."
             )
-        self._normalize: Callable[[Array], Array] | None = getattr(
-            normalize, "normalize_obs", normalize
-        )
-        if self._normalize is not None and not callable(self._normalize):
-            raise InputError(
-                f"normalize is a function or a VecNormalize, not {shown(normalize)}. Saved "
-                f"statistics are opened by {_LOAD}."
-            )
+        self._normalize = preprocessing.normalizer(normalize)
 
-    def _check_wrappers(self, told: bool) -> None:
-        """Refuse a model that saw other observations than ours, unless we are `told` which."""
-        model, found = self._agent, None
-        layer = getattr(getattr(model.get_env(), "unwrapped", None), "envs", [None])[0]
-        while isinstance(layer, gym.Wrapper):
-            if isinstance(layer, gym.ActionWrapper):
-                raise InputError(
-                    f"{type(layer).__name__} changes this model's actions. Score a function that "
-                    "gives the probabilities of accepting."
-                )
-            if isinstance(layer, gym.ObservationWrapper):
-                found = f"passes its observations through {type(layer).__name__}"
-            layer = layer.env
-        # A model keeps its last observations, even in its file. Scaling shows in them.
-        scaler = model.get_vec_normalize_env()
-        last = getattr(scaler, "old_obs", None) if scaler else getattr(model, "_last_obs", None)
-        if self._observation == "features" and isinstance(last, np.ndarray):
-            asked = last[..., Features(self._space).names.index("decision")]
-            if np.abs(last).max() > 1 or not np.isin(asked, (0, 1)).all():
-                found = found or "was trained on scaled observations"
-        if found and not told:
-            raise InputError(
-                f"this model {found}. Pass normalize=, a function that does the same to a batch, "
-                f"or for SB3's statistics {_LOAD}."
-            )
-
-    def _inspect_model(self, observation: str | None) -> None:
+    def _check_spaces(self) -> None:
+        """Refuse a model that has memory, or is for another scenario."""
         model, space = self._agent, self._space
         if hasattr(getattr(model, "policy", model), "lstm_actor"):
             raise InputError(f"this model is recurrent. {_MEMORY}. Use a feed-forward policy.")
         seen, width = model.observation_space, len(Features(space).names)
-        if observation is None:
-            self._observation = "index" if hasattr(seen, "n") else "features"
         if self._observation == "index":
-            fits, self._width = getattr(seen, "n", None) == space.observations, space.observations
+            observations_fit = getattr(seen, "n", None) == space.observations
         else:
-            fits = seen.shape == (width,)
-        if (
-            not fits
-            and self._observation == "features"
-            and seen.shape
-            and seen.shape[-1] % width == 0
-        ):
+            observations_fit = seen.shape == (width,)
+            if not observations_fit and seen.shape and seen.shape[-1] % width == 0:
+                raise InputError(
+                    f"this model sees {seen.shape} where '{space.scenario.name}' has {width} "
+                    f"features: it stacks frames, or is for another scenario. {_MEMORY}."
+                )
+        actions = model.action_space
+        actions_fit = actions.shape == (len(space.decisions),) if actions.shape else actions.n == 2
+        if not (observations_fit and actions_fit):
             raise InputError(
-                f"this model sees {seen.shape} where '{space.scenario.name}' has {width} features: "
-                f"it stacks frames, or is for another scenario. {_MEMORY}."
-            )
-        bits = model.action_space.shape
-        if not fits or (bits or model.action_space.n) not in (2, (len(space.decisions),)):
-            raise InputError(
-                f"this model has the spaces {seen} and {model.action_space}, which do not fit the "
+                f"this model has the spaces {seen} and {actions}, which do not fit the "
                 f"'{self._observation}' observation of '{space.scenario.name}'. Give the scenario "
                 "and the observation that it was trained on."
             )
-        if not bits:
-            self.period = None
-        elif self.period is None:
-            self.period = DEFAULT_PERIOD
-            with contextlib.suppress(AttributeError):
-                self.period = model.get_env().get_attr("period", 0)[0]
+
+    def _period_of_model(self) -> int | None:
+        if not self._agent.action_space.shape:  # One action for each offer.
+            return None
+        if self.period is not None:
+            return self.period
+        env = preprocessing.open_env_of(self._agent)
+        if env is not None and env.has_attr("period"):
+            return env.get_attr("period", 0)[0]
+        return DEFAULT_PERIOD
+
+    def _check_wrappers(self, told: bool) -> None:
+        """Refuse a model that saw other observations than ours, unless we are `told` which."""
+        env, problem = preprocessing.open_env_of(self._agent), None
+        if env is not None:
+            if name := preprocessing.wrapper_in(env, gym.ActionWrapper):
+                raise preprocessing.changed_actions(name)
+            if name := preprocessing.wrapper_in(env, gym.ObservationWrapper):
+                problem = f"passes its observations through {name}"
+        if problem is None and self._last_observations_were_scaled():
+            problem = "was trained on scaled observations"
+        if problem and not told:
+            raise InputError(
+                f"this model {problem}. Pass normalize=, a function that does the same to a "
+                f"batch, or for SB3's statistics {preprocessing.LOAD_STATISTICS}."
+            )
+
+    def _last_observations_were_scaled(self) -> bool:
+        """A model keeps its last observations, even in its file. Scaling shows in them."""
+        model = self._agent
+        scaler = model.get_vec_normalize_env()  # We apply this one ourselves, so look behind it.
+        last = getattr(scaler, "old_obs", None) if scaler else getattr(model, "_last_obs", None)
+        if self._observation != "features" or not isinstance(last, np.ndarray):
+            return False
+        is_decision = last[..., Features(self._space).names.index("decision")]
+        return np.abs(last).max() > 1 or not np.isin(is_decision, (0, 1)).all()
 
     def _ask(self, indices: Array, greedy: bool) -> Array:
+        """The agent's probabilities at the observations with these indices."""
         agent, seen = self._agent, observations_at(self._space, indices, self._observation)
         if self._normalize is not None:
             seen = self._normalize(seen)
         with _no_gradients():
             if is_model(agent):
                 answer = _model_output(agent, seen, greedy)
-            elif (torch := sys.modules.get("torch")) and isinstance(agent, torch.nn.Module):
-                answer = agent(torch.as_tensor(seen))
+            elif is_network(agent):
+                with _evaluating(agent):
+                    answer = agent(sys.modules["torch"].as_tensor(seen))
             else:
                 answer = _call(agent, seen)
-        if isinstance(answer, tuple):
-            raise InputError(
-                "the agent returns a tuple. Return probabilities alone, or pass an SB3 model "
-                f"itself and not its predict. {_MEMORY}."
-            )
-        try:
-            chances = np.array(
-                answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer, float
-            )
-        except (TypeError, ValueError):
-            raise InputError(f"the agent returned {shown(answer)}, not probabilities.") from None
-        return self._checked(chances, len(indices))
+        return self._checked(_as_array(answer), len(indices))
 
     def _checked(self, chances: Array, count: int) -> Array:
         bits = len(self._space.decisions)
@@ -201,37 +215,46 @@ class Reader:
             chances = chances[:, 1] / chances.sum(axis=1)
         return np.clip(chances if self.period else chances.reshape(-1), 0, 1)
 
-    def _ask_all(self, indices: Array, greedy: bool) -> Array:
-        if not is_model(self._agent):
-            some = indices[:: -(-len(indices) // 256)]
-            there, back = self._ask(some, greedy), self._ask(some[::-1], greedy)[::-1]
-            if not np.allclose(there, back, rtol=0, atol=_SLACK):
-                raise InputError(
-                    f"the agent gave two answers for one observation. {_MEMORY}. If it samples "
-                    "its actions, return their probabilities instead."
-                )
-        size = max(_BATCH_ENTRIES // max(self._width, 64), 1)
-        starts = range(0, len(indices), size)
-        return np.concatenate([self._ask(indices[at : at + size], greedy) for at in starts])
+    def _check_memoryless(self, indices: Array) -> None:
+        """Ask about some of these observations twice, in opposite orders."""
+        probes = indices[:: math.ceil(len(indices) / _PROBES)]
+        forwards, backwards = self._ask(probes, False), self._ask(probes[::-1], False)[::-1]
+        if not np.allclose(forwards, backwards, rtol=0, atol=_SLACK):
+            raise InputError(
+                f"the agent gave two answers for one observation. {_MEMORY}. If it samples "
+                "its actions, return their probabilities instead."
+            )
 
-    def policy(self, greedy: bool) -> Policy:
-        """The agent's policy. `greedy` applies to a model; all else is taken as it is."""
-        scenario = self._space.scenario
+    def _ask_all(self, indices: Array, greedy: bool) -> Array:
+        """`_ask`, in batches of bounded size. With `greedy`, every answer is 0 or 1."""
+        inputs = 64  # A guess at the widest layer.
+        if not is_model(self._agent):
+            self._check_memoryless(indices)
+        elif self._observation == "index":  # SB3 makes each index a one-hot row.
+            inputs = max(inputs, self._space.observations)
+        size = max(_BATCH_ENTRIES // inputs, 1)
+        batches = (indices[start : start + size] for start in range(0, len(indices), size))
+        chances = np.concatenate([self._ask(batch, greedy) for batch in batches])
+        return chances > 0.5 if greedy else chances
+
+    def policy(self, greedy: bool | None) -> Policy:
+        """The agent's policy. A `Policy` is taken as it is. With None, only a model is greedy."""
+        scenario, decisions = self._space.scenario, self._space.decisions
         if isinstance(self._agent, Policy):
             return moved_to(self._agent, scenario)
-        decisions = self._space.decisions
-        return Policy.from_table(
-            scenario, self._ask_all(decisions, greedy) if len(decisions) else []
-        )
+        if not len(decisions):
+            return Policy.from_table(scenario, [])
+        greedy = is_model(self._agent) if greedy is None else greedy
+        return Policy.from_table(scenario, self._ask_all(decisions, greedy))
 
-    def actions(self, greedy: bool) -> Array:
+    def actions(self, greedy: bool | None) -> Array:
         """For `RationingPolicy-v0`: the greedy action at each observation."""
         space = self._space
-        if not greedy:
+        if greedy is not None and not greedy:
             raise InputError("an agent of RationingPolicy-v0 is scored on its greedy action only.")
         if space.observations * len(space.decisions) > MAX_PERIOD_ENTRIES:
             raise InputError(
                 f"{space.scenario.name}: observations times decisions pass the limit of "
                 f"{MAX_PERIOD_ENTRIES:,}. Score one of the agent's actions as a policy."
             )
-        return self._ask_all(np.arange(space.observations), True) > 0.5
+        return self._ask_all(np.arange(space.observations), greedy=True)

@@ -7,7 +7,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
+from rationing.agents import preprocessing
+from rationing.agents.reading import is_model, is_network
 from rationing.core.errors import BudgetSpent, InputError, require, whole
+from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.single import RationingEnv
@@ -45,12 +48,16 @@ class _Metered:
     """A first reset with no seed takes one from the task, so that every run can be repeated."""
 
     _meter: _Meter
-    _seed_to_come: int | None
+    _wrappers: preprocessing.WrappersSeen
+    _first_seed: int | None
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         if options and options.get("stock") is not None:
             raise InputError("a task's episodes start empty. Leave out the 'stock' option.")
-        seed, self._seed_to_come = self._seed_to_come if seed is None else seed, None
+        self._wrappers.note_callers()
+        if seed is None:
+            seed = self._first_seed
+        self._first_seed = None
         return super().reset(seed=seed, options=options)  # type: ignore[misc]
 
 
@@ -69,14 +76,43 @@ class _MeteredVectorEnv(_Metered, RationingVectorEnv):
 class Task:
     """One run of a learner, which is a function `train(task)` that returns an agent.
 
-    `steps` is its budget, over all its environments and their copies, and `seed` seeds the run.
-    A step past the budget raises `BudgetSpent`.
+    `rationing.train` and `rationing.bench` make the task. It does not show the scenario.
+
+    Args:
+        scenario: The scenario of its environments.
+        steps: The budget.
+        seed: The run's seed.
+        on_report: Called at each report with the agent, the steps used, the kind of observation,
+            and the normalisation or None.
+
+    Example:
+        >>> import rationing
+        >>> def train(task):
+        ...     env = task.make_vec(10)
+        ...     observations, _ = env.reset()
+        ...     def agent(batch):  # Accept where the store is over a twentieth full.
+        ...         return batch[:, 0] > 0.045
+        ...     while task.used < task.steps:
+        ...         observations, rewards, *_ = env.step(agent(observations))  # Learn here.
+        ...     return agent
+        >>> rationing.train("paper", train, steps=100).score
+        1.0
     """
 
+    steps: int
+    """The budget, over all environments and their copies. A step past it raises `BudgetSpent`."""
+    seed: int
+    """The run's seed. The environments and the global generators are seeded from it already."""
+
     def __init__(self, scenario: Scenario, steps: int, seed: int, on_report: OnReport) -> None:
-        self.steps, self.seed = whole("steps", steps, 1, 10**12), whole("seed", seed, 0, 2**32 - 1)
-        self._meter, self._on_report = _Meter(self.steps), on_report
-        self._seeds, self._observation = np.random.default_rng([self.seed, 1]), "features"
+        self.steps = whole("steps", steps, 1, 10**12)
+        self.seed = whole("seed", seed, 0, 2**32 - 1)
+        self._on_report = on_report
+        self._meter = _Meter(self.steps)
+        self._wrappers = preprocessing.WrappersSeen()
+        self._env_seeds = np.random.default_rng([self.seed, 1])
+        self._latest_observation = "features"
+        # A closure, so that no attribute holds the scenario.
         self._build = lambda kind, *args, **options: kind(scenario, *args, **options)
 
     @property
@@ -86,14 +122,29 @@ class Task:
 
     def _make(self, kind: type, *args: Any, **options: Any) -> Any:
         env = self._build(kind, *args, **options)
-        env._meter, env._seed_to_come = self._meter, int(self._seeds.integers(2**63))
-        self._observation = options["observation"]
+        env._meter, env._wrappers = self._meter, self._wrappers
+        env._first_seed = int(self._env_seeds.integers(2**63))
+        self._latest_observation = options["observation"]
         return env
 
     def make_env(
         self, *, observation: str = "features", max_episode_steps: int = EPISODE_STEPS
     ) -> gym.Env[Any, Any]:
-        """`Rationing-v0`. With `max_episode_steps=-1` it never truncates."""
+        """One `Rationing-v0`.
+
+        Args:
+            observation: `"features"` or `"index"`.
+            max_episode_steps: The length of an episode. With -1 it never truncates.
+
+        Returns:
+            A Gymnasium environment whose steps count against the budget.
+
+        Example:
+            >>> import rationing
+            >>> task = rationing.Task(rationing.load("paper"), 100, 0, print)
+            >>> task.make_env(observation="index").observation_space
+            Discrete(101)
+        """
         env = self._make(_MeteredEnv, observation=observation)
         if max_episode_steps == -1:
             return env
@@ -107,14 +158,47 @@ class Task:
         max_episode_steps: int = EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> VectorEnv[Any, Any, Any]:
-        """`n` copies as a Gymnasium `VectorEnv`. A step that only resets a copy is free."""
+        """Copies of `Rationing-v0`, for Gymnasium.
+
+        Args:
+            n: The number of copies.
+            observation: `"features"` or `"index"`.
+            max_episode_steps: The length of an episode. With -1 it never truncates.
+            autoreset_mode: `"NextStep"`, `"SameStep"` or `"Disabled"`.
+
+        Returns:
+            A `VectorEnv`. Each copy's step counts against the budget, unless it only resets.
+
+        Example:
+            >>> import rationing
+            >>> task = rationing.Task(rationing.load("paper"), 100, 0, print)
+            >>> env = task.make_vec(4)
+            >>> _ = env.reset(), env.step([1, 1, 0, 0])
+            >>> task.used
+            4
+        """
         options = {"max_episode_steps": max_episode_steps, "autoreset_mode": autoreset_mode}
         return self._make(_MeteredVectorEnv, n, observation=observation, **options)
 
     def make_sb3(
         self, n: int, *, observation: str = "features", max_episode_steps: int = EPISODE_STEPS
     ) -> "VecEnv":
-        """`n` copies as an SB3 `VecEnv`."""
+        """Copies of `Rationing-v0`, for Stable-Baselines3.
+
+        Args:
+            n: The number of copies.
+            observation: `"features"` or `"index"`.
+            max_episode_steps: The length of an episode. With -1 it never truncates.
+
+        Returns:
+            A `VecEnv`. Each copy's step counts against the budget.
+
+        Example:
+            >>> import rationing
+            >>> task = rationing.Task(rationing.load("paper"), 100, 0, print)
+            >>> task.make_sb3(4).reset().shape
+            (4, 3)
+        """
         require("stable_baselines3", "sb3", "make_sb3")
         from rationing.envs.sb3 import RationingVecEnv
 
@@ -124,6 +208,46 @@ class Task:
     def report(self, agent: Any, *, observation: str | None = None, normalize: Any = None) -> None:
         """Add a point to the learning curve. The learner is not told its score.
 
-        A function is shown the kind of observation of the environment that was made last.
+        An agent that is returned is reported once more. If it is the one that was reported last,
+        it keeps that report's `observation` and `normalize`.
+
+        Args:
+            agent: A `Policy`, an SB3 model, a torch module, or a function from a batch of
+                observations to `(n,)` or `(n, 2)` probabilities.
+            observation: What the agent sees, `"features"` or `"index"`. By default, the kind of
+                the environment that was made last.
+            normalize: What raw observations pass through before the agent sees them: a function
+                of a batch, Gymnasium's `NormalizeObservation` or SB3's `VecNormalize`. It is
+                required if the learner has put an observation wrapper on an environment, unless
+                the agent is an SB3 model with a `VecNormalize` of its own, or a function that
+                itself refers to the wrapper or its `obs_rms`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import rationing
+            >>> def train(task):
+            ...     env = gym.wrappers.vector.NormalizeObservation(task.make_vec(10))
+            ...     env.reset()
+            ...     task.report(lambda batch: batch[:, 0] > 0, normalize=env)
+            >>> len(rationing.train("paper", train).curve)
+            1
         """
-        self._on_report(agent, self.used, observation or self._observation, normalize)
+        self._check_wrappers(agent, told=normalize is not None)
+        self._on_report(agent, self.used, observation or self._latest_observation, normalize)
+
+    def _check_wrappers(self, agent: Any, told: bool) -> None:
+        """Refuse an agent that would be scored without the wrappers that it learned behind."""
+        if isinstance(agent, Policy) or hasattr(agent, "get_env"):
+            return  # An SB3 model has its own environment, which is checked when it is read.
+        # Behind an action wrapper, a function is the way to say what the network's answers mean.
+        if self._wrappers.of_actions and (is_network(agent) or is_model(agent)):
+            raise preprocessing.changed_actions(type(self._wrappers.of_actions[0]).__name__)
+        wrappers = self._wrappers.of_observations
+        if told or not wrappers or any(preprocessing.refers_to(agent, one) for one in wrappers):
+            return
+        raise InputError(
+            f"this learner passes its observations through {type(wrappers[0]).__name__}, but "
+            "agents are scored on raw ones. Call task.report(agent, normalize=...) before you "
+            "return it, with that wrapper if it keeps statistics, or a function that does the "
+            "same to a batch. If the agent takes raw observations, pass normalize=lambda x: x."
+        )

@@ -10,9 +10,9 @@ try:
 except ModuleNotFoundError:
     raise ImportError(f"rationing.sb3 needs the 'sb3' extra; {install_hint('sb3')}") from None
 
-from rationing.benchmarks.runs import Point
+from rationing.benchmarks.runs import CurvePoint
 from rationing.benchmarks.score import scorer_for
-from rationing.benchmarks.training import measure
+from rationing.benchmarks.training import extend_curve, measure
 from rationing.core.loading import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.sb3 import RationingVecEnv
@@ -34,7 +34,23 @@ def make_vec_env(
 ) -> VecEnv:
     """`n_envs` copies of `Rationing-v0`, or with a `period`, of `RationingPolicy-v0`.
 
-    With `monitor`, a `VecMonitor` around them gives SB3 its episode statistics.
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+        n_envs: The number of copies. One call to the simulator steps them all.
+        seed: The root of every copy's random streams, from the first reset on.
+        observation: `"features"` or `"index"`.
+        period: For `RationingPolicy-v0`, how many offers an action is held for.
+        max_episode_steps: The length of an episode. With -1 it never truncates.
+        render_mode: `"ansi"`, `"rgb_array"` or None.
+        monitor: Whether to add a `VecMonitor`, which gives SB3 its episode statistics.
+
+    Returns:
+        An SB3 `VecEnv`.
+
+    Example:
+        >>> from rationing.sb3 import make_vec_env
+        >>> make_vec_env("paper", 4, seed=0).reset().shape
+        (4, 3)
     """
     inner = RationingVectorEnv(
         load(scenario),
@@ -46,16 +62,36 @@ def make_vec_env(
         render_mode=render_mode,
     )
     env = RationingVecEnv(inner, seed)
-    return VecMonitor(env) if monitor else env
+    if not monitor:
+        return env
+    monitored = VecMonitor(env)
+    monitored.metadata = env.metadata  # SB3's wrappers would drop `render_fps`.
+    return monitored
 
 
 class ScoreCallback(BaseCallback):
     """Scores the model exactly at the start, about every `every` steps, and at the end.
 
-    `curve` lists the points, each with `steps`, `score`, `stochastic_score` and `gap`. They also
-    go to SB3's logger, under `rationing/`. It takes no step and draws no random number, so
-    training is the same with it or without.
+    The scores also go to SB3's logger, under `rationing/`. It takes no step and draws no random
+    number, so training is the same with it or without.
+
+    Args:
+        scenario: The one that the model is trained on.
+        every: The steps between scores, over all copies.
+        normalize: What observations pass through first, as in `rationing.score`. By default, the
+            model's own `VecNormalize` if it has one.
+
+    Example:
+        >>> from stable_baselines3 import A2C
+        >>> from rationing.sb3 import ScoreCallback, make_vec_env
+        >>> callback = ScoreCallback("paper", every=20)
+        >>> model = A2C("MlpPolicy", make_vec_env("paper", 2)).learn(40, callback=callback)
+        >>> [point.steps for point in callback.curve]
+        [0, 20, 40]
     """
+
+    curve: list[CurvePoint]
+    """The points so far, each with `steps`, `score`, `stochastic_score` and `gap`."""
 
     def __init__(
         self, scenario: ScenarioLike = "paper", *, every: int = 5000, normalize: Any = None
@@ -63,14 +99,12 @@ class ScoreCallback(BaseCallback):
         super().__init__()
         self._scorer, self._normalize = scorer_for(load(scenario)), normalize
         self._every, self._due = whole("every", every, 1), 0
-        self.curve: list[Point] = []
+        self.curve = []
 
     def _record(self) -> None:
         steps = self.model.num_timesteps
-        point = measure(self._scorer, self.model, steps, None, self._normalize)[0]
-        if self.curve and self.curve[-1].steps == steps:
-            self.curve.pop()
-        self.curve.append(point)
+        point = measure(self._scorer, self.model, steps, None, self._normalize).point
+        extend_curve(self.curve, point)
         self._due = (steps // self._every + 1) * self._every
         for name in ("score", "stochastic_score", "gap"):
             if (value := getattr(point, name)) is not None:

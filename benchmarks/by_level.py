@@ -14,24 +14,32 @@ class ByLevel(Result):
     """Over one stream's decisions at each level, which differ in size, phase or other stocks."""
 
     levels: Array
+    """The levels at which the stream has a decision, in rising order."""
     mean: Array
-    """Of the values that are finite."""
+    """At each level, the mean of the values that are finite."""
     least: Array
+    """At each level, the least value."""
     most: Array
+    """At each level, the greatest value."""
+
+
+def _gather(levels: Array, values: Array) -> ByLevel:
+    order = np.argsort(levels, kind="stable")
+    distinct, starts = np.unique(levels[order], return_index=True)
+    values = values[order]
+    finite = np.isfinite(values)
+    totals = np.add.reduceat(np.where(finite, values, 0), starts)
+    counts = np.add.reduceat(finite.astype(int), starts)
+    with np.errstate(invalid="ignore"):
+        mean = totals / counts
+    least, most = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    return ByLevel(distinct, mean, least, most)
 
 
 def by_level(space: Space, values: Array) -> dict[str, ByLevel]:
     """For each stream that has decisions. Each decision counts equally, however often it comes."""
     streams, levels = streams_and_levels(space, space.decisions)
-    found = {}
-    for s in np.unique(streams):
-        own = np.flatnonzero(streams == s)
-        own = own[np.argsort(levels[own], kind="stable")]
-        seen, starts = np.unique(levels[own], return_index=True)
-        least, most = (f.reduceat(values[own], starts) for f in (np.fmin, np.fmax))
-        finite = np.isfinite(values[own])
-        total = np.add.reduceat(np.where(finite, values[own], 0), starts)
-        with np.errstate(invalid="ignore"):
-            mean = total / np.add.reduceat(1 * finite, starts)
-        found[str(space.streams[s].name)] = ByLevel(seen, mean, least, most)
-    return found
+    return {
+        str(space.streams[s].name): _gather(levels[streams == s], values[streams == s])
+        for s in np.unique(streams)
+    }

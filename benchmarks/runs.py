@@ -19,13 +19,17 @@ _HIDDEN = {"json": False}
 
 
 @dataclasses.dataclass(frozen=True)
-class Point:
-    """One point of an exact learning curve. The gap is the greedy policy's."""
+class CurvePoint:
+    """One point of an exact learning curve."""
 
     steps: int
+    """The steps that had been taken."""
     score: float | None
+    """The greedy policy's score. None if no policy matters in the scenario."""
     stochastic_score: float | None
+    """The score of the agent's own probabilities. None for `RationingPolicy-v0` too."""
     gap: float
+    """The optimal profit less the greedy policy's, per unit time."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,9 +37,13 @@ class Run(Result):
     """A trained agent. Its scores and policies are those of the last point of `curve`."""
 
     agent: str
+    """The learner's name."""
     scenario: Scenario
+    """What it was trained and scored on."""
     settings: Mapping[str, Any]
+    """All of a built-in learner's settings, or those that were given to your own."""
     seed: int
+    """The seed of the environments and the learner."""
     steps: int
     """The budget."""
     finished: bool
@@ -43,17 +51,36 @@ class Run(Result):
     seconds: float
     """Spent on learning, without the scoring."""
     versions: Mapping[str, str]
+    """Of Python, and of the packages that can move a result."""
     score: float | None
+    """The score of `policy`: 1 is optimal and 0 is a coin flip. None if no policy matters."""
     stochastic_score: float | None
+    """The score of `stochastic_policy`."""
     gap: float
-    curve: tuple[Point, ...] = dataclasses.field(repr=False)
+    """The optimal profit less that of `policy`, per unit time."""
+    curve: tuple[CurvePoint, ...] = dataclasses.field(repr=False)
+    """A point for each report, in order."""
     policy: Policy = dataclasses.field(repr=False)
+    """The agent's likeliest action at each decision."""
     stochastic_policy: Policy = dataclasses.field(repr=False)
+    """The agent's probability of accepting at each decision."""
     model: Any = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
     """What the learner returned, such as an SB3 model. It is not saved."""
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write `run.json` in the folder `path`, or to `path` itself if that ends in `.json`."""
+        """Write the run, without its `model`.
+
+        Args:
+            path: A folder, which gets a `run.json`, or a file whose name ends in `.json`.
+            overwrite: Whether to replace a file that is there.
+
+        Example:
+            >>> import rationing
+            >>> run = rationing.train("paper", steps=1000)
+            >>> run.save("saved-run")
+            >>> rationing.score("paper", "saved-run").score == run.score
+            True
+        """
         write_record(run_file(path), "run", RUN_FORMAT, fields_of(self), overwrite=overwrite)
 
 

@@ -1,4 +1,18 @@
-"""The exact score of a policy, and where it loses its money."""
+"""The exact score of a policy, and where it loses its money.
+
+With `eta` a policy's long-run profit per unit time,
+
+    gap   = eta(optimal) - eta(agent)
+    score = 1 - gap / (eta(optimal) - eta(coin flip)).
+
+The performance difference formula splits the gap among the decisions `d`:
+
+    gap = sum over d of rate(d) * (optimal(d) - agent(d)) * margin(d) + the closed-set loss.
+
+`rate` is how often the agent meets the decision, `optimal` and `agent` are chances of accepting,
+and `margin` is what accepting gains over declining under the optimum. The last term is 0 unless
+the agent ends up in states from which the optimal profit can no longer be earned.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -28,10 +42,15 @@ class Score(Result):
     score: float | None
     """1 is optimal and 0 is a coin flip. None if no policy matters; `reason` then says so."""
     gap: float
+    """`optimal_profit` less `profit`. It is 0 where they agree to the solver's accuracy."""
     profit: float
+    """The agent's long-run profit."""
     optimal_profit: float
+    """The most that any policy earns."""
     random_profit: float
+    """What a coin flip at each decision earns."""
     reason: str | None
+    """Why there is no score, or None if there is one."""
     losses: Mapping[str, Mapping[int, float]]
     """For each controllable stream, what the agent loses at each level where it errs."""
     closed_set_loss: float
@@ -50,42 +69,51 @@ class Scorer:
         self._best = np.asarray(self.optimum.policy)
         coin = np.full(len(self._best), 0.5)
         self.random_profit, _, law = self._solver.long_run(coin)
-        self._gross = max(self._model.accounts(coin, law)[2], abs(self.optimum.profit))
-        self.matters = self.optimum.profit - self.random_profit > NEGLIGIBLE * self._gross
+        turnover = self._model.accounts(coin, law)[2]
+        self._gross = max(turnover, abs(self.optimum.profit))
+        """The money that moves per unit time, in and out. Rounding errors scale with it."""
+        self._span = self.optimum.profit - self.random_profit
+        self.matters = self._span > NEGLIGIBLE * self._gross
 
     def _judge(self, profit: float, bound: float) -> tuple[float | None, float]:
+        """The score and the gap of a profit that is known to within `bound`."""
         best = self.optimum
+        gap = best.profit - profit
         rounding = best.bound + bound + 1e-12 * self._gross
-        if best.profit - profit < -10 * rounding:
+        if gap < -10 * rounding:
             raise SolverError(
                 f"{self.scenario.name}: this policy earns {profit!r}, which is above the optimum "
                 f"of {best.profit!r}. That is a bug in rationing; please report it."
             )
-        gap = best.profit - profit if best.profit - profit > rounding else 0.0
-        return (1 - gap / (best.profit - self.random_profit) if self.matters else None), gap
+        gap = gap if gap > rounding else 0.0
+        return (1 - gap / self._span if self.matters else None), gap
 
     def brief(self, policy: Policy) -> tuple[float | None, float]:
         """The score and the gap alone."""
-        return self._judge(*self._solver.long_run(np.asarray(moved_to(policy, self.scenario)))[:2])
+        run = self._solver.long_run(np.asarray(moved_to(policy, self.scenario)))
+        return self._judge(run.profit, run.bound)
 
     @cached_property
     def _gains(self) -> Array | None:
+        """The optimal profit from each state, or None if it is the same from all."""
         return self._solver.gains(self._best, self.optimum.profit)
 
     def _losses(self, table: Array, law: Array) -> dict[str, dict[int, float]]:
-        """The performance difference formula: the agent's visits, times the optimum's margins."""
+        """The terms of the performance difference formula, summed by stream and level."""
         space, margins = self._model.space, self.optimum.margins
-        wrong = self._model.observation_rates(law)[space.decisions] * (self._best - table)
-        erring = np.flatnonzero((wrong != 0) & np.isfinite(margins))
-        amounts = wrong[erring] * margins[erring]
+        decision_rates = self._model.observation_rates(law)[space.decisions]
+        error_rates = decision_rates * (self._best - table)
+        # An infinite margin marks a step between closed sets, whose loss is counted apart.
+        erring = np.flatnonzero((error_rates != 0) & np.isfinite(margins))
+        amounts = error_rates[erring] * margins[erring]
         streams, levels = streams_and_levels(space, space.decisions[erring])
         losses = {}
-        for s in space.controllable:
-            found, groups = np.unique(levels[streams == s], return_inverse=True)
-            totals = np.bincount(groups, amounts[streams == s], len(found))
-            losses[str(space.streams[s].name)] = dict(
-                zip(found.tolist(), totals.tolist(), strict=True)
-            )
+        for stream in space.controllable:
+            own = streams == stream
+            distinct, level_of = np.unique(levels[own], return_inverse=True)
+            totals = np.bincount(level_of, amounts[own], len(distinct))
+            by_level = dict(zip(distinct.tolist(), totals.tolist(), strict=True))
+            losses[str(space.streams[stream].name)] = by_level
         return losses
 
     def _full(self, policy: Policy, run: LongRun) -> Score:
@@ -108,24 +136,32 @@ class Scorer:
         self,
         agent: Any,
         *,
-        greedy: bool = True,
+        greedy: bool | None = None,
         observation: str | None = None,
         normalize: Any = None,
         period: int | None = None,
     ) -> Score:
-        """Score a policy, an SB3 model or a function. `rationing.score` describes the options."""
+        """Score a policy, an SB3 model or a function. `rationing.score` describes the options.
+
+        Without `greedy`, a model is greedy and a function is taken as it is.
+        """
         reader = reading.Reader(self.scenario, agent, observation, normalize, period)
         if reader.period is None:
-            policy = reader.policy(greedy)
-        else:
-            actions = reader.actions(greedy)
-            if (actions != actions[0]).any():
-                from rationing.solvers import periods
+            return self._of_policy(reader.policy(greedy))
+        actions = reader.actions(greedy)
+        if (actions == actions[0]).all():
+            return self._of_policy(Policy.from_table(self.scenario, actions[0]))
+        return self._of_periods(actions, reader.period)
 
-                profit, law, table = periods.long_run(self.scenario, actions, reader.period)
-                policy = Policy.from_table(self.scenario, table)
-                return self._full(policy, LongRun(profit, NEGLIGIBLE * self._gross / 10, law))
-            policy = Policy.from_table(self.scenario, actions[0])
+    def _of_periods(self, actions: Array, period: int) -> Score:
+        """Score an agent of `RationingPolicy-v0` whose action depends on what it sees."""
+        from rationing.solvers import periods
+
+        profit, law, table = periods.long_run(self.scenario, actions, period)
+        run = LongRun(profit, NEGLIGIBLE * self._gross / 10, law)
+        return self._full(Policy.from_table(self.scenario, table), run)
+
+    def _of_policy(self, policy: Policy) -> Score:
         return self._full(policy, self._solver.long_run(np.asarray(policy)))
 
 

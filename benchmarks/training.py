@@ -6,14 +6,14 @@ import random
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rationing.agents.reading import Reader, is_model
 from rationing.agents.registry import Learner
 from rationing.agents.task import Task
-from rationing.benchmarks.runs import Point, Run, versions
+from rationing.benchmarks.runs import CurvePoint, Run, versions
 from rationing.benchmarks.score import Scorer, scorer_for
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.features import OBSERVATION_KINDS
@@ -24,31 +24,48 @@ from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 
 
+class Measurement(NamedTuple):
+    """A point of a learning curve, and the two policies behind it."""
+
+    point: CurvePoint
+    greedy: Policy
+    stochastic: Policy
+
+
 def measure(
     scorer: Scorer, agent: Any, steps: int, observation: str | None, normalize: Any
-) -> tuple[Point, Policy, Policy]:
-    """A point of the curve, and the greedy and the stochastic policy behind it."""
+) -> Measurement:
+    """Score an agent that has had `steps` steps. A model's `observation` is read off its space."""
     reader = Reader(scorer.scenario, agent, None if is_model(agent) else observation, normalize)
     if reader.period is not None:
         full = scorer.score(agent, normalize=normalize)
-        return Point(steps, full.score, None, full.gap), full.policy, full.policy
+        return Measurement(CurvePoint(steps, full.score, None, full.gap), full.policy, full.policy)
+
     stochastic = reader.policy(greedy=False)
     chances = np.asarray(stochastic)
-    greedy = Policy.from_table(scorer.scenario, chances > 0.5)
     if is_model(agent):
         greedy = reader.policy(greedy=True)
+    else:
+        greedy = Policy.from_table(scorer.scenario, chances > 0.5)
     score, gap = scorer.brief(greedy)
-    other = score if np.array_equal(greedy, chances) else scorer.brief(stochastic)[0]
-    return Point(steps, score, other, gap), greedy, stochastic
+    stochastic_score = score if np.array_equal(greedy, chances) else scorer.brief(stochastic)[0]
+    return Measurement(CurvePoint(steps, score, stochastic_score, gap), greedy, stochastic)
+
+
+def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:
+    """Add a point. It takes the place of one at the same step."""
+    if curve and curve[-1].steps == point.steps:
+        curve.pop()
+    curve.append(point)
 
 
 @contextlib.contextmanager
 def _repeatable(seed: int) -> Iterator[None]:
     """Seed the global generators, and keep torch to one thread, which suits small networks."""
-    torch, states = sys.modules.get("torch"), (random.getstate(), np.random.get_state())
+    torch = sys.modules.get("torch")
     with contextlib.ExitStack() as stack:
-        stack.callback(random.setstate, states[0])
-        stack.callback(np.random.set_state, states[1])
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())
         random.seed(seed)
         np.random.seed(seed)
         if torch is not None:
@@ -80,18 +97,17 @@ def train(
     progress: Progress = silent,
 ) -> Run:
     """Train. `checkpoint` is given the run so far at each report, and then the finished one."""
-    curve: list[Point] = []
+    curve: list[CurvePoint] = []
     latest: Run | None = None
-    scoring, options = 0.0, ("features", None)
+    latest_options: dict[str, Any] = {}
+    scoring_seconds = 0.0
 
     def on_report(agent: Any, used: int, observation: str, normalize: Any) -> None:
-        nonlocal latest, scoring, options
+        nonlocal latest, latest_options, scoring_seconds
         began = time.perf_counter()
         point, greedy, stochastic = measure(scorer, agent, used, observation, normalize)
-        if curve and curve[-1].steps == used:
-            curve.pop()
-        curve.append(point)
-        options = (observation, normalize)
+        extend_curve(curve, point)
+        latest_options = {"observation": observation, "normalize": normalize}
         latest = Run(
             agent=learner.name,
             scenario=scenario,
@@ -99,7 +115,7 @@ def train(
             seed=task.seed,
             steps=task.steps,
             finished=False,
-            seconds=began - start - scoring,
+            seconds=began - start - scoring_seconds,
             versions=versions(),
             score=point.score,
             stochastic_score=point.stochastic_score,
@@ -112,7 +128,7 @@ def train(
         if checkpoint is not None:
             checkpoint(latest)
         progress(f"training {learner.name}", used, task.steps)
-        scoring += time.perf_counter() - began
+        scoring_seconds += time.perf_counter() - began
 
     task = Task(scenario, steps, seed, on_report)
     scorer = warm_up(scenario)
@@ -121,12 +137,8 @@ def train(
     with _repeatable(task.seed), contextlib.suppress(BudgetSpent):
         agent = learner.train(task)
         if agent is not None:
-            reported = latest is not None and agent is latest.model
-            task.report(
-                agent,
-                observation=options[0] if reported else None,
-                normalize=options[1] if reported else None,
-            )
+            was_reported = latest is not None and agent is latest.model
+            task.report(agent, **(latest_options if was_reported else {}))
     if latest is None:
         raise InputError(
             f"{learner.name} neither returned nor reported an agent within its budget. Call "

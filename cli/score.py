@@ -1,12 +1,15 @@
 """`rationing score`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import rationing
 from rationing.cli import options, output
 from rationing.core.errors import InputError
+
+if TYPE_CHECKING:
+    from rationing.benchmarks.score import Score
 
 SHOWN_LOSSES = 10
 
@@ -42,11 +45,20 @@ def command(
             "a coin flip's profit": output.number(result.random_profit, 10),
         }
     )
-    parts = [(name, *entry) for name, own in result.losses.items() for entry in own.items()]
-    parts.sort(key=lambda part: -part[2])
-    rows: list[tuple[str, int | str, float]] = [*parts[:SHOWN_LOSSES]]
-    if rest := parts[SHOWN_LOSSES:]:
-        rows.append((f"{len(rest):,} more", "", sum(part[2] for part in rest)))
+    output.table(["lost on", "level", "per unit time"], _loss_rows(result) if result.gap else [])
+
+
+def _loss_rows(result: "Score") -> list[tuple[str, int | str, float]]:
+    """The largest losses, then the sum of the others."""
+    losses = [
+        (stream, level, amount)
+        for stream, by_level in result.losses.items()
+        for level, amount in by_level.items()
+    ]
+    losses.sort(key=lambda loss: loss[-1], reverse=True)
+    rows: list[tuple[str, int | str, float]] = [*losses[:SHOWN_LOSSES]]
+    if others := losses[SHOWN_LOSSES:]:
+        rows.append((f"{len(others):,} more", "", sum(amount for _, _, amount in others)))
     if result.closed_set_loss > 1e-9 * result.gap:
         rows.append(("entering a poorer closed set", "", result.closed_set_loss))
-    output.table(["lost on", "level", "per unit time"], rows if result.gap else [])
+    return rows

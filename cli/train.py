@@ -11,6 +11,8 @@ from rationing.agents.registry import LEARNERS
 from rationing.cli import options, output
 from rationing.core.files import unused
 
+SHOWN_POINTS = 5
+
 
 def command(
     scenario: options.ScenarioName,
@@ -57,7 +59,8 @@ def command(
     if as_json:
         output.print_json(run, path=file)
     else:
-        shown = run.curve[:: -max(len(run.curve) // 5, 1)][::-1]
+        spacing = max(len(run.curve) // SHOWN_POINTS, 1)
+        shown = reversed(run.curve[::-spacing])  # Counted from the end, to include the last.
         output.table(
             ["steps", "score", "stochastic", "gap"],
             [

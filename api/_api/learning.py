@@ -13,11 +13,21 @@ from rationing.core.loading import ScenarioLike, load
 from rationing.core.results import Progress, silent
 
 
+class _TrueByDefault(int):
+    """A default that is true, but can be told from a `True` that the caller passed."""
+
+    def __repr__(self) -> str:
+        return "True"
+
+
+_GREEDY_BY_DEFAULT: Any = _TrueByDefault(1)
+
+
 def score(
     scenario: ScenarioLike,
     agent: Any,
     *,
-    greedy: bool = True,
+    greedy: bool = _GREEDY_BY_DEFAULT,
     observation: str | None = None,
     normalize: Any = None,
     period: int | None = None,
@@ -25,23 +35,38 @@ def score(
     """An agent's exact score and gap, and the levels at which it loses its money.
 
     Args:
-        agent: A policy, a run or its path, an SB3 model, or a function from a batch of
-            observations to `(n,)` or `(n, 2)` probabilities.
-        greedy: Whether a model or a run takes its likeliest action. Policies and functions are
-            taken as they are.
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+        agent: A policy, a run or its path, an SB3 model, or a function or torch module from a
+            batch of observations to `(n,)` or `(n, 2)` probabilities.
+        greedy: Whether the agent takes its likeliest action, or acts on its probabilities. If
+            this is left out, models and runs are greedy, and functions and torch modules are
+            not. A policy is always taken as it is.
         observation: What the agent sees, `"features"` or `"index"`. A model's is read off its
             space, and a function's is `"features"` by default.
-        normalize: The `VecNormalize`, or a function, that observations pass through first. By
-            default, that of the model's own environment.
+        normalize: What observations pass through first: a function of a batch, Gymnasium's
+            `NormalizeObservation` or SB3's `VecNormalize`. By default, a model's own
+            `VecNormalize` if it has one.
         period: For an agent of `RationingPolicy-v0`, how many offers an action is held for. By
             default, that of the model's own environment, or else 100.
+
+    Returns:
+        The score, the gap, the profits behind them, and the losses by stream and level.
+
+    Example:
+        >>> import rationing
+        >>> result = rationing.score("paper", "threshold:7")
+        >>> round(result.score, 4), list(result.losses["regular"])
+        (0.9266, [5, 6])
+        >>> rationing.score("paper", lambda stock: stock >= 5, observation="index").score
+        1.0
     """
     scenario = load(scenario)
     scorer = scorer_for(scenario)
     if not is_live(agent):
-        agent = as_policy(scenario, agent, greedy=greedy)
+        agent = as_policy(scenario, agent, greedy=bool(greedy))
+    asked = None if greedy is _GREEDY_BY_DEFAULT else bool(greedy)
     return scorer.score(
-        agent, greedy=greedy, observation=observation, normalize=normalize, period=period
+        agent, greedy=asked, observation=observation, normalize=normalize, period=period
     )
 
 
@@ -59,10 +84,26 @@ def train(
     """Train a learner, and score it exactly as it goes.
 
     Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
         agent: A built-in learner's name, `"module:function"`, or a function of a `Task`.
-        settings: Changes to a built-in learner's settings.
+        steps: The budget, over all the learner's environments and their copies.
+        seed: Seeds the environments and the learner.
+        settings: Changes to a built-in learner's settings, or your function's keyword arguments.
         out: A folder or a `.json` path. The run is saved there at each point of its curve, so
             that an interruption keeps the last.
+        overwrite: Whether to replace a run that is at `out` already.
+        progress: Called at each report with a description, the steps used and the budget.
+
+    Returns:
+        The run: its scores, learning curve and policies, and the live agent as `model`.
+
+    Example:
+        >>> import rationing
+        >>> run = rationing.train("band", "differential-q", steps=2000, settings={"reports": 4})
+        >>> [point.steps for point in run.curve]
+        [500, 1000, 1500, 2000]
+        >>> run.score == rationing.score("band", run).score
+        True
     """
     scenario = load(scenario)
     if out is not None:

@@ -1,3 +1,6 @@
+import contextlib
+import sys
+
 import drawing
 import gymnasium as gym
 import numpy as np
@@ -5,7 +8,12 @@ import pytest
 import torch
 from reference import case
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecFrameStack,
+    VecNormalize,
+)
 
 import rationing
 from rationing.benchmarks.score import Scorer
@@ -141,6 +149,64 @@ def test_wrappers_are_never_ignored(algorithm, tmp_path):
     flipped = gym.wrappers.TransformAction(gym.make("Rationing-v0"), lambda a: 1 - a, None)
     with pytest.raises(rationing.InputError, match="changes this model's actions"):
         rationing.score("paper", algorithm("MlpPolicy", flipped))
+
+
+def test_wrappers_are_seen_on_any_copy_and_in_other_processes():
+    def plain():
+        return gym.make("rationing:Rationing-v0")
+
+    def halved():
+        return gym.wrappers.TransformObservation(plain(), lambda x: x / 2, None)
+
+    def flipped():
+        return gym.wrappers.TransformAction(plain(), lambda a: 1 - a, None)
+
+    def forked(makers):
+        return SubprocVecEnv(makers, "fork" if sys.platform == "linux" else None)
+
+    for vectorise in (DummyVecEnv, forked):
+        for wrapped, message in [
+            (halved, "through TransformObservation. Pass normalize="),
+            (flipped, "TransformAction changes this model's actions"),
+        ]:
+            with (
+                contextlib.closing(vectorise([plain, wrapped])) as env,
+                pytest.raises(rationing.InputError, match=message),
+            ):
+                rationing.score("paper", A2C("MlpPolicy", env))
+
+
+@pytest.mark.parametrize("env_id", ["Rationing-v0", "RationingPolicy-v0"])
+def test_a_model_is_scored_after_its_workers_have_ended(env_id):
+    makers = [lambda: gym.make(f"rationing:{env_id}", scenario="band")]
+    with contextlib.closing(
+        SubprocVecEnv(makers, "fork" if sys.platform == "linux" else None)
+    ) as env:
+        model = A2C("MlpPolicy", env, seed=0).learn(10)
+        while_open = rationing.score("band", model).score
+    assert rationing.score("band", model).score == while_open
+
+
+def test_greedy_holds_for_a_function_only_if_it_is_asked_for():
+    def leaning(features):
+        """Its likeliest action is the optimum's: to serve from stock 5 up."""
+        return np.where(features[:, 0] > 0.045, 0.7, 0.3)
+
+    as_it_is = rationing.score("paper", [0.3] * 4 + [0.7] * 11).score
+    assert as_it_is < 0.9
+    assert rationing.score("paper", leaning).score == as_it_is
+    assert rationing.score("paper", leaning, greedy=False).score == as_it_is
+    assert rationing.score("paper", leaning, greedy=True).score == 1
+    assert rationing.score("paper", "random", greedy=True).score == pytest.approx(0)
+
+
+def test_a_network_is_scored_as_it_is_deployed_and_left_as_it_was():
+    layers = torch.nn.BatchNorm1d(3), torch.nn.Linear(3, 2), torch.nn.Softmax(-1)
+    network = torch.nn.Sequential(*layers)
+    found = np.asarray(rationing.score("paper", network).policy)
+    assert network.training and not network[0].running_mean.any()
+    expected = network.eval()(torch.as_tensor(rationing.observations("paper")[1:16]))[:, 1]
+    assert found == pytest.approx(expected.tolist())
 
 
 def test_a_function_of_one_observation_is_told_of_the_batch():

@@ -2,8 +2,10 @@ import copy
 import json
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -110,6 +112,70 @@ def test_a_returned_model_is_scored_with_its_normalisation():
     run = rationing.train("band", learner, steps=256)
     expected = rationing.score("band", run.model, greedy=False, normalize=run.model.get_env())
     assert run.stochastic_score == expected.score
+
+
+def network():
+    torch.manual_seed(0)
+    return torch.nn.Sequential(torch.nn.Linear(3, 2), torch.nn.Softmax(-1))
+
+
+def test_a_runs_network_earns_both_its_scores():
+    run = rationing.train("paper", lambda task: network())
+    assert run.score != run.stochastic_score
+    assert rationing.score("paper", run.model, greedy=True).score == run.score
+    assert rationing.score("paper", run.model).score == run.stochastic_score
+
+
+NORMALISED = {
+    "vector": lambda task: gym.wrappers.vector.NormalizeObservation(task.make_vec(4)),
+    "single": lambda task: gym.wrappers.NormalizeObservation(task.make_env()),
+    "sb3": lambda task: VecNormalize(task.make_sb3(4)),
+}
+
+
+@pytest.mark.parametrize("make", NORMALISED.values(), ids=NORMALISED)
+@pytest.mark.parametrize("agent", [serve, network()], ids=["function", "network"])
+def test_an_agent_is_not_scored_without_the_wrapper_that_it_learned_behind(make, agent):
+    def learner(task):
+        make(task).reset()
+        return agent
+
+    with pytest.raises(rationing.InputError, match=r"Normalize.*normalize="):
+        rationing.train("paper", learner)
+
+
+@pytest.mark.parametrize("make", NORMALISED.values(), ids=NORMALISED)
+@pytest.mark.parametrize("who_normalises", ["report", "agent"])
+def test_an_agent_is_scored_behind_its_wrapper(make, who_normalises):
+    """The optimum serves from stock 5 of 100, which is one deviation above the mean set here."""
+
+    def learner(task):
+        env = make(task)
+        env.reset()
+        env.obs_rms.mean[:], env.obs_rms.var[:] = 0.025, 0.02**2
+        if who_normalises == "agent":
+            return lambda raw: ((raw - env.obs_rms.mean) / np.sqrt(env.obs_rms.var))[:, 0] > 1
+
+        def agent(scaled):
+            return scaled[:, 0] > 1
+
+        task.report(agent, normalize=env)
+        return agent
+
+    assert rationing.train("paper", learner).score == 1
+
+
+def test_only_wrappers_of_observations_and_actions_stop_a_network():
+    def behind(wrap):
+        def learner(task):
+            wrap(task.make_vec(2)).reset()
+            return network()
+
+        return rationing.train("paper", learner)
+
+    assert behind(gym.wrappers.vector.NormalizeReward).finished
+    with pytest.raises(rationing.InputError, match="TransformAction changes"):
+        behind(lambda env: gym.wrappers.vector.TransformAction(env, lambda actions: 1 - actions))
 
 
 @pytest.mark.parametrize(
