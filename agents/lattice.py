@@ -109,7 +109,7 @@ class Lattice:
 
     def contains(self, positions: Array) -> Array:
         """Whether each of `(..., axes)` positions is on the lattice."""
-        return ((positions >= 0) & (positions < self.shape)).all(axis=-1)
+        return np.asarray(((positions >= 0) & (positions < self.shape)).all(axis=-1))
 
     def point(self, positions: Array) -> Array:
         """The point that is nearest to each of `(..., axes)` positions."""

@@ -81,6 +81,7 @@ def open_env_of(model: Any) -> Any:
 
 
 def _subclasses(kind: type) -> Iterator[type]:
+    subclass: type
     for subclass in kind.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)
