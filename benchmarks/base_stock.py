@@ -19,8 +19,6 @@ from rationing.solvers.critical_levels import EXHAUSTIVE, BestLevels
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import Solution
 
-MAX_SEARCHED_STATES = 20_000
-"""Past this, a search among rules takes many times as long as the optimum, and is left out."""
 EXHAUSTIVE_STATES = 200_000
 """Every choice is tried only if that means solving for at most this many states in all."""
 
@@ -65,14 +63,15 @@ def _climb(profit: Callable[[Stocks], float], choices: list[range]) -> Stocks:
 
 
 def best_base_stock(
-    scenario: Scenario, optimum: Solution, progress: Progress = silent
+    scenario: Scenario, optimum: Solution, max_states: int, progress: Progress = silent
 ) -> BestLevels | None:
     """The best base stocks when everyone is served, or None with no optional supply.
 
-    It is also None past `MAX_SEARCHED_STATES`. Its `gap` is the value of rationing.
+    Its `gap` is the value of rationing. The search takes about ten times as long as finding the
+    optimum, so past `max_states` it is left out, and the result is None too.
     """
     choices, states = _choices(scenario), space_of(scenario).states
-    if not choices or states > MAX_SEARCHED_STATES:
+    if not choices or states > max_states:
         return None
     solver, spans = solver_for(scenario), list(choices.values())
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rationing.benchmarks.base_stock import MAX_SEARCHED_STATES, best_base_stock
+from rationing.benchmarks.base_stock import best_base_stock
 from rationing.benchmarks.by_level import ByLevel, by_level
 from rationing.core.policy import Policy, constant
 from rationing.core.results import Array, Progress, Result, silent
@@ -27,6 +27,10 @@ from rationing.solvers.model import model_of
 from rationing.solvers.solution import Evaluation
 from rationing.solvers.two_class import Queue
 
+# Past this many states, the critical levels and the ranges of penalties would take many times as
+# long as the optimum, and are left out. The two-class queue has no such limit.
+MAX_SEARCHED_STATES = 20_000
+MAX_BASE_STOCK_STATES = 100_000  # The same for the base stocks, whose search is shorter.
 MAX_RULES = 60
 _FLAT = 1e-7  # A margin with a smaller slope does not depend on the penalty.
 
@@ -146,7 +150,7 @@ def explain(scenario: Scenario, progress: Progress = silent) -> Explanation:
         profit=optimum.profit,
         always_profit=always.profit,
         best_levels=best_levels(scenario, optimum, progress) if searched else None,
-        best_base_stock=best_base_stock(scenario, optimum, progress) if searched else None,
+        best_base_stock=best_base_stock(scenario, optimum, MAX_BASE_STOCK_STATES, progress),
         fill_rates=best.fill_rates,
         always_fill_rates=always_fill_rates,
         shelf_rates=best.shelf_rates,

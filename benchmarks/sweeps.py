@@ -22,6 +22,7 @@ from rationing.solvers.oracle import solver_for
 from rationing.solvers.two_class import Queue
 
 MAX_POINTS = 2000
+MAX_BASE_STOCK_STATES = 20_000  # Lower than in `explain`, as the search is made at every point.
 MAX_RULES, MAX_DRAWN_LEVELS = 12, 400
 _WHOLE_KEYS = ("capacity", "backorder_limit", "low_stock", "erlang")
 
@@ -112,7 +113,7 @@ def _point(scenario: Scenario, value: float) -> SweepPoint:
         always_profit=always_profit,
         best_threshold=threshold,
         best_threshold_profit=earned,
-        best_base_stock=best_base_stock(scenario, optimum),
+        best_base_stock=best_base_stock(scenario, optimum, MAX_BASE_STOCK_STATES),
         fill_rates=fill_rates,
         shelf_rates=model.shelf_rates(table, law),
         rules=tuple(map(str, describe(optimum.policy, MAX_RULES))),

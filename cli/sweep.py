@@ -71,4 +71,9 @@ def command(
         output.print_json(found)
     else:
         _print_table(found)
+    optional = any(supply.optional for supply in loaded.supplies)
+    if optional and not all(point.best_base_stock for point in found.points):
+        from rationing.benchmarks.sweeps import MAX_BASE_STOCK_STATES
+
+        output.note(f"note: past {MAX_BASE_STOCK_STATES:,} states, the base stock is left out.")
     output.note(f"Saved {' and '.join(map(str, found.paths))}")

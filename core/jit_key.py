@@ -19,7 +19,7 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
-_first_descriptions: dict[FunctionType, str] = {}
+_first_descriptions: dict[Any, str] = {}
 
 
 class Uncacheable(Exception):
@@ -47,7 +47,8 @@ def _describe_type(numba_type: Any) -> Any:
     """Numba's own name for a named tuple leaves out its fields, which the code reads by place."""
     if isinstance(numba_type, numba.types.Callable):
         raise Uncacheable("an argument is a function")
-    if not isinstance(numba_type, numba.types.BaseTuple):
+    is_tuple = isinstance(numba_type, numba.types.BaseTuple)
+    if not is_tuple:
         return str(numba_type)
     members = [_describe_type(member) for member in numba_type]
     if named := getattr(numba_type, "instance_class", None):
@@ -77,7 +78,7 @@ class _Dependencies:
 
     def _function(self, reached: Any) -> str:
         if is_jitted(reached):
-            function, compilation = reached.py_func, sorted(reached.targetoptions.items())
+            function, compilation = reached.py_func, repr(sorted(reached.targetoptions.items()))
         else:  # Numba compiles what is registered for it, such as an overload in the same file.
             function, compilation = reached, _hash(Path(reached.__code__.co_filename).read_bytes())
         names = _names_used(function.__code__)

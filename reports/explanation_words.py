@@ -2,8 +2,7 @@
 
 import math
 
-from rationing.benchmarks.base_stock import MAX_SEARCHED_STATES
-from rationing.benchmarks.explanation import Explanation
+from rationing.benchmarks.explanation import MAX_BASE_STOCK_STATES, MAX_SEARCHED_STATES, Explanation
 from rationing.core.scenario import as_two_class
 from rationing.solvers.critical_levels import BestLevels
 
@@ -60,12 +59,13 @@ def earnings(found: Explanation) -> list[str]:
     said.append(_compared(found, f"Serving everyone{lots}", found.always_profit))
     if found.best_base_stock is not None:
         said.append(_without_rationing(found, found.best_base_stock))
+    elif lots:
+        said.append(f"Past {MAX_BASE_STOCK_STATES:,} states, the best base stock is left out.")
     if best is None:
         return [
             *said,
-            f"Past {MAX_SEARCHED_STATES:,} states, the best critical levels and base stocks, and "
-            "the ranges of penalties, are left out. `rationing solve --baseline` searches for the "
-            "levels.",
+            f"Past {MAX_SEARCHED_STATES:,} states, the best critical levels and the ranges of "
+            "penalties are left out. `rationing solve --baseline` searches for the levels.",
         ]
     if queue := as_two_class(scenario):
         (level,) = best.levels.values()

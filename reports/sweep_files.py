@@ -33,7 +33,8 @@ def write_table(found: Sweep, scenario: Scenario, path: PathLike, *, overwrite: 
     """A row for each value."""
     someone_waits = any(demand.waits for demand in scenario.demands)
     cells = [_cells(point, someone_waits) for point in found.points]
-    columns = list(max(cells, key=len))
+    fullest = max(cells, key=len)
+    columns = list(fullest)
     rows = (
         [point.value, *map(own.get, columns), "; ".join(point.rules)]
         for point, own in zip(found.points, cells, strict=True)

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import rationing
-from rationing.benchmarks import base_stock
+from rationing.benchmarks import base_stock, explanation, sweeps
 from rationing.reports import explanation_words
 
 SHOP = {
@@ -53,7 +53,7 @@ def test_explain_says_it_only_where_lots_are_optional():
 def test_the_search_finds_what_trying_everything_does(name, monkeypatch):
     monkeypatch.setattr(base_stock, "EXHAUSTIVE", 0)
     scenario = rationing.load(name)
-    found = base_stock.best_base_stock(scenario, rationing.solve(scenario))
+    found = base_stock.best_base_stock(scenario, rationing.solve(scenario), max_states=10**4)
     choices = [range(product.capacity + 1) for product in scenario.products]  # A supply for each.
     rules = (
         rationing.Policy.critical_levels(scenario, dict(zip(found.levels, levels, strict=True)))
@@ -62,10 +62,12 @@ def test_the_search_finds_what_trying_everything_does(name, monkeypatch):
     assert found.profit == approx(max(rationing.evaluate(scenario, rule).profit for rule in rules))
 
 
-def test_a_sweep_past_the_limit_leaves_those_cells_empty(cli, monkeypatch):
-    monkeypatch.setattr(base_stock, "MAX_SEARCHED_STATES", 30)
+def test_past_the_limit_it_is_left_out_and_that_is_said(cli, monkeypatch):
+    monkeypatch.setattr(sweeps, "MAX_BASE_STOCK_STATES", 30)
+    monkeypatch.setattr(explanation, "MAX_BASE_STOCK_STATES", 10)
     rationing.load(SHOP).save("shop.toml")
     done = cli("sweep", "shop.toml", "capacity", 40, 20, "--points", 2, "--out", "a.csv")
-    assert done.status == 0 and "value of rationing" in done.out
+    assert done.status == 0 and "value of rationing" in done.out and "left out" in done.err
+    assert "base stock is left out" in cli("explain", "shop.toml").out
     with open("a.csv") as file:
         assert [bool(row["value_of_rationing"]) for row in csv.DictReader(file)] == [False, True]

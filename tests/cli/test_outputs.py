@@ -65,8 +65,6 @@ def test_every_command_that_writes_is_listed():
 @pytest.mark.skipif(os.name != "posix", reason="needs links")
 @pytest.mark.parametrize("command", WRITERS)
 def test_a_place_that_cannot_be_written_is_refused_before_the_work(watched, command):
-    if command.startswith("bench"):
-        pytest.xfail("it solves the suite's scenarios before it first writes")
     Path("file").touch()
     Path("loop").symlink_to("loop")
     Path("locked").mkdir(mode=0o555)
