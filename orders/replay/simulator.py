@@ -68,8 +68,8 @@ def _chances_by_likeness(policy: Policy, wide: Space) -> Array:
     stand_ins = np.array([_next_size_down(offer, known) for offer in wide.offers], dtype=int)
     stock_shifts = np.zeros((len(wide.offers), len(wide.scenario.products)), dtype=int)
     for j, offer in enumerate(wide.offers):
-        for product, need in offer.units.items():
-            stock_shifts[j, product] = need * (known.offers[stand_ins[j]].size - offer.size)
+        for p, need in offer.units.items():
+            stock_shifts[j, p] = need * (known.offers[stand_ins[j]].size - offer.size)
 
     known_chances, chances = per_observation(policy), np.empty(len(wide.decisions))
     for start in range(0, len(chances), _DECISIONS_AT_ONCE):
