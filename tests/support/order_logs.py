@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -83,3 +84,11 @@ def two_speed_times(rates, durations, days, rng):
         now, phase = now + stay, 1 - phase
     times = np.concatenate(times)
     return times[times < days]
+
+
+def zipped(parts):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return out.getvalue()

@@ -4,16 +4,24 @@ import bz2
 import datetime
 import gzip
 import inspect
-import io
 import json
 import lzma
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from order_logs import BASE, COLUMNS, HEADER, as_text, essence, frame, sample_rows, two_speed_times
+from order_logs import (
+    BASE,
+    COLUMNS,
+    HEADER,
+    as_text,
+    essence,
+    frame,
+    sample_rows,
+    two_speed_times,
+    zipped,
+)
 
 import rationing
 from rationing import InputError
@@ -25,16 +33,6 @@ CASES = json.loads((EXPORTS / "logs.json").read_text(encoding="utf-8"))
 NAMED = {"time": "Date", "class_": "Channel", "quantity": "Qty"}
 ROWS = sample_rows()
 TEXT = as_text(ROWS).encode()
-
-
-@pytest.fixture
-def fit(tmp_path):
-    def run(content, **options):
-        path = tmp_path / "log"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return rationing.fit(path, **{**COLUMNS, "poisson": True, **options})
-
-    return run
 
 
 def said(result):
@@ -127,14 +125,6 @@ def test_an_encoding_can_be_named(fit):
     for unknown in ("klingon", "zlib", 5):
         with pytest.raises(InputError, match="--encoding .* is unknown"):
             fit(TEXT, encoding=unknown)
-
-
-def zipped(parts):
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
-    return out.getvalue()
 
 
 def ods(rows, more=""):

@@ -3,12 +3,11 @@
 import datetime
 import io
 import random
-import zipfile
 
 import openpyxl
 import pandas as pd
 import pytest
-from order_logs import COLUMNS, HEADER, as_text, essence, sample_rows
+from order_logs import COLUMNS, HEADER, as_text, essence, sample_rows, zipped
 
 import rationing
 from rationing import InputError
@@ -16,16 +15,6 @@ from rationing.orders.reading import log, sources, table, workbook
 
 ROWS = sample_rows()
 TEXT = as_text(ROWS)
-
-
-@pytest.fixture
-def fit(tmp_path):
-    def run(content, **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return rationing.fit(path, **{**COLUMNS, "poisson": True, **options})
-
-    return run
 
 
 def european(number):
@@ -176,14 +165,6 @@ def test_a_date_and_a_time_in_two_columns(fit):
     rows = [[row[1].time(), row[1].date(), *row[2:]] for row in ROWS]
     for content in (as_text(rows, header=header), book([header, *rows])):
         assert essence(fit(content, time=["Date", "Hour"])) == essence(fit(TEXT))
-
-
-def zipped(parts):
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
-    return out.getvalue()
 
 
 @pytest.mark.parametrize(
