@@ -22,7 +22,8 @@ def test_the_docs_show_the_results_of_todays_suites_and_settings(suite):
     learned = {row.agent for row in board.rows if row.learned}
     assert learned == set(LEARNERS)
     for agent in learned:
-        folder.require_settings(agent, {"agent": agent, "time_limit": 3600, **find(agent).settings})
+        heading = {"agent": agent, "time_limit": 3600, "revision": LEARNERS[agent].revision}
+        folder.require_settings(agent, heading | find(agent).settings)
     assert not report.stale_tables(board) and not any(row.failed for row in board.rows)
     section = (ROOT / "docs" / "leaderboard.md").read_text().split(f"### {suite}\n")[1]
     lines = [line for line in section.split("\n#")[0].splitlines() if line.startswith("|")]
