@@ -1,0 +1,115 @@
+"""Seeded scenarios of 20,000 to 200,000 states that are meant to be hard on the general solver.
+
+A draw has one to three products. Each of these traits is drawn by itself, so they come in every
+mix: stiff rates, Erlang or slowly switching phases, money of either sign, batches and backorders.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rationing.core.loading import load
+from rationing.core.scenario import Scenario
+
+FEWEST_STATES, MOST_STATES = 20_000, 200_000
+
+Table = dict[str, Any]
+
+
+class _Dice:
+    """The random parts of one scenario."""
+
+    def __init__(self, seed: int) -> None:
+        self.rng = np.random.default_rng([seed, 0x57A11])
+        self.stiff = self.chance(0.5)
+        self.phased = self.chance(0.5)
+        self.negative = self.chance(0.35)
+        self.batches = self.chance(0.35)
+        self.backorders = self.chance(0.35)
+
+    def chance(self, probability: float) -> bool:
+        return bool(self.rng.random() < probability)
+
+    def spread(self, low: float, high: float) -> float:
+        """A number of three digits whose logarithm is uniform."""
+        return float(f"{low * (high / low) ** self.rng.random():.3g}")
+
+    def money(self, low: float, high: float) -> float:
+        return self.spread(low, high) * (-1 if self.negative and self.chance(0.4) else 1)
+
+    def rate(self) -> float:
+        return self.spread(0.02, 2000) if self.stiff else self.spread(0.5, 5)
+
+    def stream(self) -> Table:
+        """When a stream's offers come, and their sizes."""
+        rate = self.rate()
+        stream: Table = {"rate": rate}
+        if self.phased and self.chance(0.2):
+            stream["erlang"] = int(self.rng.integers(2, 4))
+        elif self.phased and self.chance(0.25):
+            durations = [self.spread(1, 1000), self.spread(1, 1000)]
+            stream = {"two_speed": {"rates": [rate, self.rate()], "durations": durations}}
+        if self.batches and self.chance(0.5):
+            stream["sizes"] = {1: 0.6, int(self.rng.integers(2, 6)): 0.4}
+        return stream
+
+    def product(self, name: str, levels: int) -> Table:
+        below = int(levels * self.rng.uniform(0.05, 0.5)) if self.backorders else 0
+        holding = 0.0 if self.chance(0.1) else self.money(0.1 / levels, 0.5)
+        product = {"name": name, "capacity": levels - 1 - below, "holding_cost": holding}
+        if below:
+            product |= {"backorder_limit": below, "backorder_cost": self.money(0.05, 3)}
+        return product
+
+    def supply(self, product: Table) -> Table:
+        return {
+            "product": product["name"],
+            "unit_cost": self.money(0.1, 3),
+            "reject_cost": self.money(0.1, 1) if self.chance(0.3) else 0.0,
+            "optional": self.chance(0.6),
+        }
+
+    def demand(self, name: str, needed: list[Table]) -> Table:
+        needs = {product["name"]: 2 if self.chance(0.2) else 1 for product in needed}
+        demand = {
+            "name": name,
+            "price": self.money(1, 30),
+            "lost_sale_cost": self.money(0.5, 5) if self.chance(0.5) else 0.0,
+            "needs": needs,
+            "waits": self.backorders and self.chance(0.6),
+        }
+        if self.chance(0.75):
+            top = min(product["capacity"] // needs[product["name"]] for product in needed)
+            demand["low_stock"] = top if self.chance(0.5) else top // 2
+            demand["penalty"] = self.money(0.1, 2) if self.chance(0.3) else 0.0
+        return demand
+
+
+def _levels(dice: _Dice, products: int, phases: int) -> list[int]:
+    """How many stock levels each product has, so that the count of states is within range."""
+    while True:
+        shape = dice.rng.uniform(0.6, 1.6, products)
+        stocks = dice.spread(FEWEST_STATES, MOST_STATES) / phases
+        levels = [round(side) for side in shape * (stocks / shape.prod()) ** (1 / products)]
+        if FEWEST_STATES <= phases * math.prod(levels) <= MOST_STATES:
+            return levels
+
+
+def draw(seed: int) -> Scenario:
+    """The hard scenario with this number."""
+    dice = _Dice(seed)
+    count = int(dice.rng.choice([1, 2, 3], p=[0.2, 0.5, 0.3]))
+    supplies = [dice.stream() for _ in range(count)]
+    demands = [dice.stream() for _ in range(dice.rng.integers(2, 5))]
+    phases = math.prod(2 if "two_speed" in s else s.get("erlang", 1) for s in supplies + demands)
+    products = [dice.product(f"p{p}", n) for p, n in enumerate(_levels(dice, count, phases))]
+    for supply, product in zip(supplies, products, strict=True):
+        supply |= dice.supply(product)
+    for c, demand in enumerate(demands):
+        # The first class needs every product, so that the products cannot be solved apart.
+        needed = [p for p in products if c == 0 or dice.chance(0.5)] or [products[c % count]]
+        demand |= dice.demand(f"c{c}", needed)
+    return load(
+        {"name": f"hard-{seed}", "product": products, "supply": supplies, "demand": demands}
+    )
