@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import platform
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -10,9 +11,9 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 
-from rationing.benchmarks import contenders
+from rationing.benchmarks import contenders, hard_scenarios
 from rationing.benchmarks.runs import versions
-from rationing.core.errors import InputError, install_hint, installed, one_of, shown
+from rationing.core.errors import InputError, SolverError, install_hint, installed, one_of, shown
 from rationing.core.loading import load
 from rationing.core.results import Progress, Result, silent
 from rationing.core.scenario import Scenario
@@ -22,6 +23,8 @@ from rationing.solvers.index import penalty_curve
 
 ROUNDS = 7
 OWN_LIMIT = 1800.0
+KERNELS_DRAW = 2  # A quick hard scenario that needs most of the solver's kernels.
+FIRST_DRAW = 1000  # The solver was tuned on hard scenarios with lower numbers.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -158,6 +161,32 @@ def _scaling(name: str, limit: float) -> list[Measure]:
     return [dataclasses.replace(large, peer="ours at 1e5", peer_seconds=small, note=note)]
 
 
+def _solve_time(scenario: Scenario) -> tuple[float, bool]:
+    """The CPU seconds that one solve takes, and whether it raised."""
+    start, raised = time.process_time(), False
+    try:
+        oracle.solve(scenario)
+    except SolverError:
+        raised = True
+    return time.process_time() - start, raised
+
+
+def _hard(numbers: Sequence[int], name: str, limit: float) -> list[Measure]:
+    """The slowest solve among the hard scenarios with these numbers, beside an easy one."""
+    oracle.solve(hard_scenarios.draw(KERNELS_DRAW))  # Load the compiled kernels.
+    easy = load("balanced-1e5")
+    easy_seconds = min(_solve_time(easy.replace({"name": f"run {i}"}))[0] for i in range(3))
+    results = {f"draw-{number}": _solve_time(hard_scenarios.draw(number)) for number in numbers}
+    times = {draw: seconds for draw, (seconds, _) in results.items()}
+    failed = [draw for draw, (_, raised) in results.items() if raised]
+    worst = max(times, key=times.__getitem__)
+    note = f"{worst} takes {times[worst] / easy_seconds:.1f} times as long"
+    if len(times) > 1:
+        note += f"; the median of {len(times)} is {np.median(list(times.values())):.2g} s"
+    note += f"; {', '.join(failed) or 'none'} raised"
+    return [Measure(name, "solve", times[worst], "ours on balanced-1e5", easy_seconds, note=note)]
+
+
 def _indexed(levels: int) -> Scenario:
     return load("paper").replace({"capacity": levels, "demand.regular.low_stock": levels})
 
@@ -199,10 +228,20 @@ WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "index-1e6": _large_index,
     "balanced-1e4": partial(_solves, "balanced-1e4", ["HiGHS", "mdpsolver", "stormpy"]),
     "balanced-1e5": partial(_solves, "balanced-1e5", []),
+    "hard-10": partial(_hard, range(FIRST_DRAW, FIRST_DRAW + 10)),
+    "hard-200": partial(_hard, range(FIRST_DRAW, FIRST_DRAW + 200)),
     "lean-1e6": partial(_solves, "lean-1e6", []),
     "balanced-1e6": partial(_solves, "balanced-1e6", []),
 }
-LONG = ("lean-1e6", "balanced-1e6")
+LONG = ("hard-200", "lean-1e6", "balanced-1e6")
+
+
+def _work(name: str) -> tuple[str, Callable[[str, float], list[Measure]]]:
+    """One of `WORKS`, or `draw-N` for the hard scenario N alone, and its proper name."""
+    if match := re.fullmatch(r"draw-([0-9]{1,9})", str(name)):
+        return name, partial(_hard, [int(match[1])])
+    name = one_of("work", name, WORKS)
+    return name, WORKS[name]
 
 
 def speed(
@@ -212,17 +251,18 @@ def speed(
     limit: float = 60,
     progress: Progress = silent,
 ) -> Speed:
-    """Measure the works named in `only`, or all; the million-state solves need `long`.
+    """Measure the works named in `only`, or all; those that take minutes need `long`.
 
-    A peer's solve is stopped after `limit` seconds.
+    `draw-N` names one of the hard scenarios. A peer's solve is stopped after `limit` seconds.
     """
     if not (isinstance(limit, int | float) and 0 < limit <= 10**6):
         raise InputError(f"limit must be a number of seconds above 0, not {shown(limit)}.")
-    names = [one_of("work", name, WORKS) for name in ([only] if isinstance(only, str) else only)]
+    names = [only] if isinstance(only, str) else list(only)
     names = names or [name for name in WORKS if long or name not in LONG]
+    works = [_work(name) for name in names]
     measures = []
-    for done, name in enumerate(names):
+    for done, (name, work) in enumerate(works):
         progress(f"measuring {name}", done, len(names))
-        measures += WORKS[name](name, limit)
+        measures += work(name, limit)
     machine = f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores"
     return Speed(tuple(measures), machine, versions())

@@ -20,7 +20,7 @@ def command(
     only: Annotated[
         list[str] | None, typer.Option(metavar="WORK", help="Measure this work alone.")
     ] = None,
-    long: Annotated[bool, typer.Option("--long", help="Add the million-state solves.")] = False,
+    long: Annotated[bool, typer.Option("--long", help="Add the works that take minutes.")] = False,
     limit: Annotated[float, typer.Option(help="Seconds that a peer may take to solve.")] = 60,
     as_json: options.AsJson = False,
 ) -> None:

@@ -1,283 +1,329 @@
-"""Iterative solves of `(D - R) x = b` where the band is too wide for a direct one.
+"""Iterative solves of `(D - R) x + gain = b`, for rates `R` and each state's rate out `D`.
 
-States are merged in pairs along their strongest rates, twice a level, until a few dozen are left.
-Gauss-Seidel removes the rough part of the error and the coarser levels the slow part, in the
-K-cycle of Notay (2012), inside generalised conjugate residuals. A closed set has one unknown more,
-its gain, which rides along as the last entry of `x`.
+A closed set of states has the gain as one more unknown. In a set that leaks, the gain is 0.
+
+One *cycle* gives a rough solution. Incomplete factors remove the part of the error that differs
+between neighbours. What is left is nearly level within groups of states, so it is found on the
+smaller chain of those groups, by two cycles there (a W-cycle). The outer iteration, generalised
+conjugate residuals, takes the best mix of its cycles. Three choices suit it to stiff chains:
+
+- The factors keep the likely paths (see `incomplete_lu`), which a Gauss-Seidel sweep follows one
+  step at a time unless the numbering happens to agree with them.
+- A group's members count by the time that the chain spends in them. A fast stream holds the chain
+  at one end of a group, and with equal weights the smaller chain can drift the wrong way.
+- The coarser levels take their corrections whole. Under a strong drift a good correction can raise
+  the residual, so scaling it to make the residual least, as a K-cycle does, throws it away.
+
+The first two cost time that an easy chain does not repay, so `Effort` adds them on demand.
 """
 
-from functools import cached_property
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.jit import bare, compiled
+from rationing.core.jit import bare
 from rationing.core.results import Array
-from rationing.solvers.generator import Matrix, add_rate
+from rationing.solvers import incomplete_lu
+from rationing.solvers.aggregation import NO_GROUP, Moves, aggregate
+from rationing.solvers.sparse_rows import Matrix, Rows, rows_of, square_matrix, unsigned
 
-COARSEST = 120
-RESTART = 25
-MAX_RESTARTS = 12
+COARSEST = 200  # A level of this many states is solved by a dense inverse.
+MAX_CYCLES = 25  # In one solve. Each keeps two vectors.
+# A solve is slow if, after this many cycles or more, each has left this share of the residual.
+TRIAL_CYCLES, SLOW = 5, 0.7
 LAW_ROUNDS, LAW_SWEEPS = 40, 20
-CAREFUL_SWEEPS = 9
 FLOOR = 1e-30  # No state weighs less than this share of the likeliest.
-_U = np.uint32
 
 
-@compiled
-def _pair(starts: Array, columns: Array, values: Array, leak: Array) -> tuple[Array, int]:
-    """Each state's group, or -1 if it mostly leaks and so needs no coarser level."""
-    n, count = len(leak), 0
-    groups = np.full(n, -2, np.int32)
-    for i in range(n):
-        if leak[i] >= 4 * values[starts[i] : starts[i + 1]].sum():
-            groups[i] = -1
-    for i in range(n):
-        if groups[i] != -2:
-            continue
-        free = taken = -1
-        free_rate = taken_rate = 0.0
-        for e in range(starts[i], starts[i + 1]):
-            j = columns[e]
-            if groups[j] == -2 and values[e] > 1.001 * free_rate:
-                free, free_rate = j, values[e]
-            elif groups[j] >= 0 and values[e] > taken_rate:
-                taken, taken_rate = j, values[e]
-        if free_rate >= 0.2 * taken_rate:
-            groups[i] = groups[free if free >= 0 else i] = count
-            count += 1
-        else:
-            groups[i] = groups[taken]
-    return groups, count
+class Recipe(NamedTuple):
+    """How the levels are made."""
+
+    drop: float
+    """The incomplete factors drop new moves below this share of a state's rate out."""
+    weighings: int
+    """How many steps each level takes toward the time spent in its states."""
+    smooths_first: bool = True
+    """Whether a cycle uses the factors before its coarse correction too, and not just after."""
 
 
-@compiled
-def _merge(
-    starts: Array, columns: Array, values: Array, leak: Array, groups: Array, count: int
-) -> tuple[Array, Array, Array, Array]:
-    """The rates between groups, summed over their members, and each group's leak."""
-    heads, following = np.full(count, -1, np.int32), np.empty(len(groups), np.int32)
-    for i in range(len(groups) - 1, -1, -1):
-        if groups[i] >= 0:
-            following[i], heads[groups[i]] = heads[groups[i]], i
-    new_starts, slots = np.zeros(count + 1, np.int32), np.full(count, -1, np.int32)
-    new_columns, new_values = np.empty(len(columns), np.int32), np.empty(len(columns))
-    new_leak, end = np.zeros(count), 0
-    for group in range(count):
-        i, first = heads[group], end
-        while i >= 0:
-            new_leak[group] += leak[i]
-            for e in range(starts[i], starts[i + 1]):
-                other = groups[columns[e]]
-                if other < 0:
-                    new_leak[group] += values[e]
-                elif other != group:
-                    end = add_rate(slots, new_columns, new_values, first, end, other, values[e])
-            i = following[i]
-        new_starts[group + 1] = end
-    return new_starts, new_columns[:end].copy(), new_values[:end].copy(), new_leak
+RECIPES = (Recipe(np.inf, 0, smooths_first=False), Recipe(1e-2, 2), Recipe(1e-3, 4))
+LAW_RECIPE = Recipe(1e-2, 0)
+
+
+@dataclasses.dataclass
+class Effort:
+    """The cheapest of `RECIPES` that has not proved slow. Solves of like chains share one."""
+
+    rung: int = 0
+
+    @property
+    def can_rise(self) -> bool:
+        return self.rung + 1 < len(RECIPES)
 
 
 @bare
-def _sweep(
-    starts: Array, columns: Array, values: Array, diagonal: Array, sizes: Array,
-    x: Array, right: Array, backward: bool,
-) -> None:  # fmt: skip
-    n = len(diagonal)
-    for k in range(n):
-        i = _U(n - 1 - k if backward else k)
-        total = right[i] - x[n] * sizes[i]
-        for e in range(_U(starts[i]), _U(starts[i + _U(1)])):
-            total += values[e] * x[_U(columns[e])]
-        x[i] = total * (1 / diagonal[i])
-
-
-@bare
-def _multiply(
-    starts: Array, columns: Array, values: Array, diagonal: Array, sizes: Array,
-    x: Array, out: Array,
-) -> None:  # fmt: skip
-    n = len(diagonal)
-    for i in range(_U(n)):
-        total = diagonal[i] * x[i] + x[n] * sizes[i]
-        for e in range(_U(starts[i]), _U(starts[i + _U(1)])):
-            total -= values[e] * x[_U(columns[e])]
+def _multiply(rates: Rows, rates_out: Array, x: Array, gain: float, out: Array) -> None:
+    starts, columns, values = rates
+    for i in range(unsigned(len(out))):
+        total = rates_out[i] * x[i] + gain
+        for entry in range(unsigned(starts[i]), unsigned(starts[i + unsigned(1)])):
+            total -= values[entry] * x[unsigned(columns[entry])]
         out[i] = total
 
 
 @bare
-def _restrict(groups: Array, shares: Array, right: Array, product: Array, out: Array) -> None:
-    for i in range(len(groups)):
-        if groups[i] >= 0:
-            out[_U(groups[i])] += shares[i] * (right[i] - product[i])
+def _multiply_transposed(rates: Rows, rates_out: Array, x: Array, out: Array) -> None:
+    starts, columns, values = rates
+    for i in range(len(out)):
+        out[i] = rates_out[i] * x[i]
+    for i in range(len(out)):
+        for entry in range(unsigned(starts[i]), unsigned(starts[i + 1])):
+            out[unsigned(columns[entry])] -= values[entry] * x[i]
 
 
 @bare
-def _prolong(groups: Array, coarse: Array, x: Array) -> None:
-    for i in range(len(groups)):
-        if groups[i] >= 0:
-            x[i] += coarse[_U(groups[i])]
-    x[-1] += coarse[-1]
+def _gauss_seidel(inward: Rows, rates_out: Array, start: Array, law: Array, sweeps: int) -> None:
+    """Balance each state's flow out with its flow in, up the states and down by turns."""
+    starts, columns, values = inward
+    for sweep in range(sweeps):
+        for done in range(len(law)):
+            i = unsigned(len(law) - 1 - done if sweep % 2 else done)
+            flow_in = start[i]
+            for entry in range(unsigned(starts[i]), unsigned(starts[i + unsigned(1)])):
+                flow_in += values[entry] * law[unsigned(columns[entry])]
+            law[i] = flow_in / rates_out[i]
 
 
 @bare
-def _subtract(x: Array, factor: float, y: Array) -> None:
+def _gather(labels: Array, factors: Array, fine: Array, coarse: Array) -> None:
+    for i in range(len(labels)):
+        if labels[i] != NO_GROUP:
+            coarse[unsigned(labels[i])] += factors[i] * fine[i]
+
+
+@bare
+def _spread(labels: Array, factors: Array, coarse: Array, fine: Array) -> None:
+    for i in range(len(labels)):
+        if labels[i] != NO_GROUP:
+            fine[i] += factors[i] * coarse[unsigned(labels[i])]
+
+
+@bare
+def _add_multiple(x: Array, factor: float, y: Array) -> None:
     for i in range(len(x)):
-        x[i] -= factor * y[i]
+        x[i] += factor * y[i]
 
 
 def _dot(x: Array, y: Array) -> float:
     return float(np.einsum("i,i", x, y))  # Not BLAS: waking its threads costs more than they save.
 
 
-def _flows(rates: Matrix, weights: Array) -> Matrix:
-    scaled = rates.data * np.repeat(weights, np.diff(rates.indptr))
-    return Matrix((scaled, rates.indices, rates.indptr), shape=rates.shape)
+class _Equations:
+    """The left-hand side, or its transpose. The unknowns are the states', then the gain."""
+
+    def __init__(self, moves: Moves, *, closed: bool, transposed: bool) -> None:
+        self.moves, self.closed, self.transposed = moves, closed, transposed
+        self.count = len(moves.leak)
+        self.rates_out = square_matrix(moves.rates) @ np.ones(self.count) + moves.leak
+
+    def times(self, x: Array) -> Array:
+        product = np.empty(self.count)
+        if self.transposed:
+            _multiply_transposed(self.moves.rates, self.rates_out, x, product)
+        else:
+            _multiply(self.moves.rates, self.rates_out, x, x[-1], product)
+        return product
+
+    def residual(self, right: Array, x: Array) -> Array:
+        product = self.times(x)
+        return np.subtract(right, product, out=product)
+
+
+class _CoarsestLevel:
+    """So few states that the equations are inverted."""
+
+    def __init__(self, equations: _Equations) -> None:
+        self.equations, count = equations, equations.count
+        matrix = np.diag(equations.rates_out) - square_matrix(equations.moves.rates).toarray()
+        if equations.transposed:
+            matrix = matrix.T
+        if equations.closed:
+            # One more column for the gain, and one more row, which makes the unknowns sum to 0.
+            matrix = np.pad(matrix, (0, 1))
+            matrix[:count, count] = 1
+            matrix[count, :count] = equations.rates_out.max(initial=0) or 1.0
+        self._inverse = np.zeros((count + 1, count))
+        self._inverse[: len(matrix)] = np.linalg.inv(matrix)[:, :count]
+
+    def cycle(self, right: Array) -> Array:
+        return self._inverse @ right
+
+    two_cycles = cycle
 
 
 class _Level:
+    """Equations, their incomplete factors, and all the coarser levels."""
+
     def __init__(
-        self, rates: Matrix, leak: Array, sizes: Array, closed: bool, transposed: bool,
-        weights: Array | None = None,
-    ) -> None:  # fmt: skip
-        """`weights` say how much each state counts in its group. By default all count alike."""
-        diagonal = rates @ np.ones(len(leak)) + leak
-        used = Matrix(rates.T) if transposed else rates
-        border = sizes * (closed and not transposed)
-        self.arrays = (used.indptr, used.indices, used.data, diagonal, border)
-        self.coarser: _Level | None = None
-        self.sweeps = 1 if weights is None else CAREFUL_SWEEPS
-        if len(leak) <= COARSEST:
-            matrix = np.diag(diagonal) - used.toarray()
-            if closed:
-                edge = (sizes * (diagonal.max() or 1.0) / sizes.max())[:, None]
-                matrix = np.block([[matrix, sizes[:, None]], [edge.T, np.zeros((1, 1))]])
-            self.inverse = np.zeros((len(leak) + 1, len(leak)))
-            self.inverse[: len(matrix)] = np.linalg.inv(matrix)[:, : len(leak)]
-            return
-        flows = rates if weights is None else _flows(rates, weights)
-        merged = (
-            flows.indptr,
-            flows.indices,
-            flows.data,
-            leak if weights is None else leak * weights,
+        self, equations: _Equations, recipe: Recipe, weights: Array, members: Array
+    ) -> None:
+        """`members` counts the finest states in each state, and `weights` guesses their time."""
+        self.equations, self._smooths_first = equations, recipe.smooths_first
+        self._factors = incomplete_lu.factorise(
+            equations.moves.rates, equations.rates_out, recipe.drop
         )
-        self.groups = np.arange(len(leak), dtype=np.int32)
-        # Each level is visited twice as often as the one above, so it must be much smaller.
-        while len(merged[3]) > 0.3 * len(leak):
-            pairs, count = _pair(*merged)
-            merged = _merge(*merged, pairs, count)
-            self.groups = np.append(pairs, np.int32(-1))[self.groups]
-        coarse, leak = Matrix(merged[2::-1], shape=(count, count)), merged[3]
+        for _ in range(recipe.weighings):
+            weights = self._nearer_to_times(weights, members)
 
-        def totals(values: Array | None) -> Array:
-            return np.bincount(self.groups + 1, values, count + 1)[1:]
+        groups, moves = aggregate(equations.moves, weights)
+        group_weights = groups.totals(weights)
+        coarse = _Equations(moves, closed=equations.closed, transposed=equations.transposed)
+        self._coarser = _levels(coarse, recipe, group_weights, groups.totals(members))
 
-        self.shares = np.ones(len(self.groups))
-        if weights is not None:
-            means = totals(weights) / totals(None)
-            self.shares, weights = weights / np.append(means, 1)[self.groups], means
-            coarse, leak = _flows(coarse, 1 / means), leak / means
-        self.coarser = _Level(
-            coarse, leak, totals(self.shares * sizes), closed, transposed, weights
+        # A group's reward is a mean of its members', who each get its value. With the transpose,
+        # its flow is their sum, and they share its time.
+        shares, ones = weights / groups.of_members(group_weights, 1), np.ones(equations.count)
+        self._labels = groups.labels
+        self._gathering, self._spreading = (
+            (ones, shares) if equations.transposed else (shares, ones)
         )
 
-    def multiply(self, x: Array) -> Array:
-        out = np.empty(len(x) - 1)
-        _multiply(*self.arrays, x, out)
-        return out
+    def _nearer_to_times(self, times: Array, members: Array) -> Array:
+        """One step toward the time spent in each state, if one run starts in every finest state."""
+        equations, surplus = self.equations, np.empty(len(times))
+        _multiply_transposed(equations.moves.rates, equations.rates_out, times, surplus)
+        change = members - surplus
+        incomplete_lu.solve_transposed(self._factors, change)
+        first_stay = members / np.where(equations.rates_out > 0, equations.rates_out, 1)
+        return np.maximum(times + change, first_stay)
+
+    def _smooth(self, residual: Array) -> None:
+        """Turn a residual into the correction that the incomplete factors give for it."""
+        if self.equations.transposed:
+            incomplete_lu.solve_transposed(self._factors, residual)
+        else:
+            incomplete_lu.solve(self._factors, residual)
 
     def cycle(self, right: Array) -> Array:
         """A rough solution."""
-        if self.coarser is None:
-            return self.inverse @ right
-        x, coarse = np.zeros(len(right) + 1), np.zeros(len(self.coarser.arrays[3]))
-        _sweep(*self.arrays, x, right, False)
-        _restrict(self.groups, self.shares, right, self.multiply(x), coarse)
-        last = self.coarser.coarser is None
-        better = self.coarser.cycle(coarse) if last else self.coarser.improve(coarse, 2, 0.2)
-        _prolong(self.groups, better, x)
-        for sweep in range(self.sweeps):
-            _sweep(*self.arrays, x, right, sweep % 2 == 0)
+        x, residual = np.zeros(len(right) + 1), right
+        if self._smooths_first:
+            x[:-1] = right
+            self._smooth(x)
+            residual = self.equations.residual(right, x)
+
+        coarse_right = np.zeros(self._coarser.equations.count)
+        _gather(self._labels, self._gathering, residual, coarse_right)
+        coarse_x = self._coarser.two_cycles(coarse_right)
+        _spread(self._labels, self._spreading, coarse_x, x)
+        x[-1] = coarse_x[-1]
+
+        correction = self.equations.residual(right, x)
+        self._smooth(correction)
+        x[:-1] += correction
         return x
 
-    def improve(self, residual: Array, steps: int, reduction: float) -> Array:
-        """The best mix of up to `steps` cycles. `residual` is left holding what remains."""
-        x, goal = np.zeros(len(residual) + 1), reduction**2 * _dot(residual, residual)
-        kept: list[tuple[Array, Array, float]] = []
-        while len(kept) < steps and _dot(residual, residual) > goal:
-            guess = self.cycle(residual)
-            effect = self.multiply(guess)
-            for old_guess, old_effect, norm in kept:
-                overlap = _dot(effect, old_effect) / norm
-                _subtract(effect, overlap, old_effect)
-                _subtract(guess, overlap, old_guess)
-            norm = _dot(effect, effect)
-            if not 0 < norm < np.inf:
-                break
-            length = _dot(effect, residual) / norm
-            _subtract(x, -length, guess)
-            _subtract(residual, length, effect)
-            kept.append((guess, effect, norm))
-        return x
+    def two_cycles(self, right: Array) -> Array:
+        x = self.cycle(right)
+        return x + self.cycle(self.equations.residual(right, x))
 
 
-class Multilevel:
-    """The levels for a set of states that leaks, or with no `leak`, for a closed one."""
+def _levels(
+    equations: _Equations, recipe: Recipe, weights: Array, members: Array
+) -> _Level | _CoarsestLevel:
+    if equations.count <= COARSEST:
+        return _CoarsestLevel(equations)
+    return _Level(equations, recipe, weights, members)
 
-    def __init__(self, rates: Matrix, leak: Array | None) -> None:
-        self._rates, self._closed = rates, leak is None
-        self._leak = np.zeros(rates.shape[0]) if leak is None else leak
+
+def _conjugate_residuals(top: _Level | _CoarsestLevel, right: Array, x: Array) -> Iterator[float]:
+    """Improve `x`, which starts at 0. Yields the share of the residual left after each cycle."""
+    residual, first_square = right.copy(), _dot(right, right)
+    directions: list[tuple[Array, Array, float]] = []
+    for _ in range(MAX_CYCLES):
+        direction = top.cycle(residual)
+        effect = top.equations.times(direction)
+        for old_direction, old_effect, old_square in directions:
+            overlap = _dot(effect, old_effect) / old_square
+            _add_multiple(effect, -overlap, old_effect)
+            _add_multiple(direction, -overlap, old_direction)
+        square = _dot(effect, effect)
+        if not 0 < square < np.inf:
+            return
+        length = _dot(effect, residual) / square
+        _add_multiple(x, length, direction)
+        _add_multiple(residual, -length, effect)
+        directions.append((direction, effect, square))
+        yield (_dot(residual, residual) / first_square) ** 0.5
+
+
+class MultilevelSolver:
+    """Solves for a set of states that leaks, or with no `leak`, for a closed one."""
+
+    def __init__(self, rates: Matrix, leak: Array | None, effort: Effort) -> None:
+        self._rates, self._closed, self._effort = rates, leak is None, effort
+        self._moves = Moves(rows_of(rates), np.zeros(rates.shape[0]) if leak is None else leak)
+        self._top: _Level | _CoarsestLevel | None = None
         self._law: Array | None = None
-        self._weights: Array | None = None
 
-    @cached_property
-    def _forward(self) -> _Level:
-        sizes = np.ones(len(self._leak))
-        return _Level(self._rates, self._leak, sizes, self._closed, False, self._weights)
-
-    def take_care(self) -> bool:
-        """Weigh states by the time spent in them, and smooth more. False if that is nothing new.
-
-        It is slower, but where the law is steep, groups of equal weights can drift the wrong way.
-        """
-        count = len(self._leak)
-        if self._weights is not None or (law := self.occupation(np.full(count, 1 / count))) is None:
+    def try_harder(self) -> bool:
+        """Go on to the next recipe. False if there is none."""
+        if not self._effort.can_rise:
             return False
-        self._weights = np.maximum(law / law.max(), FLOOR)
-        vars(self).pop("_forward", None)
+        self._effort.rung += 1
+        self._top = None
         return True
 
+    def _top_level(self) -> _Level | _CoarsestLevel:
+        if self._top is None:
+            equations = _Equations(self._moves, closed=self._closed, transposed=False)
+            ones = np.ones(equations.count)
+            # A weight is a time, so the first guess is on the scale of the quickest stay.
+            weights = ones / (equations.rates_out.max() or 1.0)
+            self._top = _levels(equations, RECIPES[self._effort.rung], weights, ones)
+        return self._top
+
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:
-        """As `Banded.solve`, but it stops once the residual has shrunk by `reduction`."""
-        x = self._forward.improve(right.copy(), RESTART, reduction)
+        """As `BandedSolver.solve`, but it stops once the residual has shrunk by `reduction`."""
+        x = np.zeros(len(right) + 1)
+        for cycles, left in enumerate(_conjugate_residuals(self._top_level(), right, x), 1):
+            if left <= reduction:
+                break
+            if cycles >= TRIAL_CYCLES and left > SLOW**cycles and self.try_harder():
+                return self.solve(right, reduction)
         return x[:-1], float(x[-1])
 
     def occupation(self, start: Array) -> Array | None:
-        """As `Banded.occupation`, or None if the iteration does not converge.
+        """As `BandedSolver.occupation`, or None if the iteration does not converge.
 
-        A law can fall steeply across a group of states. So each round solves for its ratio to the
-        law so far, which is nearly level, on levels made from the flows under that law.
+        A law can fall steeply across a group of states. So each round makes new levels, with the
+        law so far as their weights.
         """
         if self._law is not None:
             return self._law
-        rates, count = self._rates, len(start)
-        inward, diagonal = Matrix(rates.T), rates @ np.ones(count) + self._leak
-        arrays = (inward.indptr, inward.indices, inward.data, diagonal, np.zeros(count))
-        x, product = np.append(np.full(count, self._closed / count), 0.0), np.empty(count)
-        law, right = x[:-1], np.zeros(count) if self._closed else start
+        equations = _Equations(self._moves, closed=self._closed, transposed=True)
+        count, inward = equations.count, rows_of(Matrix(self._rates.T))
+        law = np.full(count, 1 / count if self._closed else 0.0)
+        right = np.zeros(count) if self._closed else start
         for _ in range(LAW_ROUNDS):
-            for sweep in range(LAW_SWEEPS):
-                _sweep(*arrays, x, right, sweep % 2 == 1)
+            _gauss_seidel(inward, equations.rates_out, right, law, LAW_SWEEPS)
             if self._closed:
                 law /= law.sum()
-            _multiply(*arrays, x, product)
-            error = np.abs(right - product).sum()
-            excess = error / (1e-14 * _dot(law, diagonal) + 1e-300)
+
+            imbalance = equations.residual(right, law)
+            error = np.abs(imbalance).sum()
+            excess = error / (1e-14 * _dot(law, equations.rates_out) + 1e-300)
             if excess <= 1 and (self._closed or error <= 1e-9 * start.sum()):
                 self._law = law if self._closed else None
                 return law
+
             weights = np.maximum(law, FLOOR * law.max())
-            top = _Level(_flows(rates, weights), self._leak * weights, weights, self._closed, True)
-            ratios = top.improve(right - product, RESTART, min(max(0.1 / excess, 1e-6), 0.1))
-            np.maximum(law + weights * ratios[:-1], 0.01 * law, out=law)
+            top = _levels(equations, LAW_RECIPE, weights, np.ones(count))
+            change, reduction = np.zeros(count + 1), min(max(0.1 / excess, 1e-6), 0.1)
+            for left in _conjugate_residuals(top, imbalance, change):
+                if left <= reduction:
+                    break
+            np.maximum(law + change[:-1], 0.01 * law, out=law)
         return None

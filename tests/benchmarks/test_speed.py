@@ -3,7 +3,8 @@
 import pytest
 
 import rationing
-from rationing.benchmarks import contenders, simpy_peer, speed
+from rationing.benchmarks import contenders, hard_scenarios, simpy_peer, speed
+from rationing.core.space import space_of
 
 
 @pytest.mark.parametrize("name", ["band", "assembly"])
@@ -22,3 +23,34 @@ def test_a_peer_is_timed_or_stopped():
         0.01
     )
     assert "KeyError" in contenders.timed("unknown", small, 60).error
+
+
+def test_the_hard_scenarios_repeat_and_have_every_trait():
+    drawn = [hard_scenarios.draw(number) for number in range(speed.FIRST_DRAW, 1040)]
+    assert drawn[0] == hard_scenarios.draw(speed.FIRST_DRAW) != drawn[1]
+    assert all(20_000 <= space_of(scenario).states <= 200_000 for scenario in drawn)
+    assert {len(scenario.products) for scenario in drawn} == {1, 2, 3}
+    demands = [demand for scenario in drawn for demand in scenario.demands]
+    assert any(d.two_speed and min(d.two_speed.durations) > 30 for d in demands)
+    assert any(d.erlang for d in demands) and any(len(d.sizes) > 1 for d in demands)
+    assert any(d.price < 0 for d in demands) and any(d.waits for d in demands)
+    rates = [[d.rate for d in scenario.demands if d.rate] or [1] for scenario in drawn]
+    assert any(max(own) > 1e4 * min(own) for own in rates)
+
+
+def test_the_worst_draw_and_those_that_raise_are_named(monkeypatch):
+    clock = [0.0]
+
+    def solve(scenario):
+        clock[0] += {"hard-1004": 9, "hard-1007": 3}.get(scenario.name, 2)
+        if scenario.name == "hard-1007":
+            raise rationing.SolverError("no bound")
+
+    monkeypatch.setattr(speed.oracle, "solve", solve)
+    monkeypatch.setattr(speed.time, "process_time", lambda: clock[0])
+    ten, one = rationing.speed(only=["hard-10", "draw-1004"]).measures
+    assert (ten.seconds, ten.peer_seconds) == (one.seconds, one.peer_seconds) == (9, 2)
+    assert ten.note == (
+        "draw-1004 takes 4.5 times as long; the median of 10 is 2 s; draw-1007 raised"
+    )
+    assert one.note == "draw-1004 takes 4.5 times as long; none raised"

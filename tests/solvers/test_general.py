@@ -7,9 +7,8 @@ import pytest
 from reference import GENERAL, PUBLISHED, case
 
 import rationing
-from rationing.solvers import chain, general, linear_program
+from rationing.solvers import block, general, linear_program, multilevel
 from rationing.solvers.generator import with_diagonal
-from rationing.solvers.multilevel import Multilevel
 
 
 @pytest.mark.parametrize("name", GENERAL)
@@ -47,8 +46,8 @@ def agree(scenario, seed):
         assert sum(exact.money.values()) == pytest.approx(exact.profit, abs=1e-9)
         # Many runs, since one run of a split chain sees only one of its closed sets.
         run = rationing.simulate(scenario, policy, events=600_000, runs=30, seed=seed, threads=1)
-        allowed = 2.5 * (run.interval[1] - run.profit) + 2e-3 * sum(map(abs, exact.money.values()))
-        assert run.profit == pytest.approx(exact.profit, abs=allowed + 0.02)
+        allowed = 2.5 * (run.interval[1] - run.profit)
+        assert run.profit == pytest.approx(exact.profit, rel=1e-9, abs=allowed + 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -85,8 +84,9 @@ def test_the_iterative_solver_agrees_with_the_direct_one(seed, monkeypatch):
     )
     policies = ("never", "random", "always", "optimal")
     direct = [rationing.evaluate(scenario, policy) for policy in policies]
-    for name in ("DIRECT_WORK", "DIRECT_WORK_EACH"):
-        monkeypatch.setattr(chain, name, 0)
+    # No direct solve is left, either as a last resort or as the one level of a small chain.
+    monkeypatch.setattr(block, "RESORT_ENTRIES", 0)
+    monkeypatch.setattr(multilevel, "COARSEST", 4)
     for policy, expected in zip(policies, direct, strict=True):
         found = rationing.evaluate(scenario, expected.policy)
         assert found.profit == pytest.approx(expected.profit, rel=1e-8, abs=1e-8), policy
@@ -106,7 +106,7 @@ def test_slow_mixing_in_linear_memory():
 
 @pytest.mark.parametrize("policy", ["never", "random", "always"])
 def test_a_hundred_thousand_states(policy):
-    solver = general.General(rationing.load("balanced-1e5"))
+    solver = general.GeneralSolver(rationing.load("balanced-1e5"))
     chance = {"never": 0, "random": 0.5, "always": 1}[policy]
     profit, bound, law = solver.long_run(np.full(len(solver.model.space.decisions), float(chance)))
     run = rationing.simulate("balanced-1e5", policy, events=10**7)
@@ -129,11 +129,12 @@ def test_past_the_limit_only_the_solver_refuses():
     assert rationing.simulate(vast, "levels:frame=9,wheel=20,shop=4", events=10**5).profit > 40
 
 
-def test_the_careful_iteration_solves_the_same_system():
-    solver = general.General(rationing.load("warehouse"))
+@pytest.mark.parametrize("rung", range(len(multilevel.RECIPES)))
+def test_every_recipe_solves_the_same_system(rung):
+    solver = general.GeneralSolver(rationing.load("warehouse"))
     rates, rewards, _ = solver.generator(np.full(len(solver.model.space.decisions), 0.3))
-    levels, x, gain = Multilevel(rates, None), np.zeros(len(rewards)), 0.0
-    assert levels.take_care() and not levels.take_care()
+    levels = multilevel.MultilevelSolver(rates, None, multilevel.Effort(rung))
+    x, gain = np.zeros(len(rewards)), 0.0
     for _ in range(2):
         change, more = levels.solve(rewards - gain + with_diagonal(rates) @ x, 1e-7)
         x, gain = x + change, gain + more

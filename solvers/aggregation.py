@@ -1,0 +1,120 @@
+"""A smaller chain whose states are groups of the states of a larger one.
+
+A state's value is close to that of the state that it most often moves to, so states are paired
+along their strongest rates, and the pairs are paired again. Given a weight `w` for each state, the
+rate from one group to another is the mean of its members' rates:
+
+    R(G, H) = sum of w(i) R(i, j) over i in G and j in H, divided by the sum of w(i) over G.
+
+If `w` is the stationary law, the smaller chain has exactly the flows of the larger one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.jit import compiled
+from rationing.core.results import Array
+from rationing.solvers.sparse_rows import Rows, add_rate, scaled_rows
+
+LARGEST_SHARE = 0.3  # Of the states, that may be left as groups.
+NO_GROUP, _UNPAIRED = -1, -2
+
+
+class Moves(NamedTuple):
+    """The rates among some states, and the rate at which each leaks out of them."""
+
+    rates: Rows
+    leak: Array
+
+    def scaled(self, factors: Array) -> "Moves":
+        return Moves(scaled_rows(self.rates, factors), self.leak * factors)
+
+
+class Grouping(NamedTuple):
+    """Each state's group. One that mostly leaks needs no coarser level, and has `NO_GROUP`."""
+
+    labels: Array
+    size: int
+
+    def totals(self, values: Array) -> Array:
+        """The sum of `values` over each group."""
+        return np.bincount(self.labels + 1, values, self.size + 1)[1:]
+
+    def of_members(self, values: Array, otherwise: float) -> Array:
+        """For each state, its group's entry of `values`."""
+        return np.append(values, values.dtype.type(otherwise))[self.labels]
+
+
+@compiled
+def _pair(moves: Moves) -> tuple[Array, int]:
+    """Pair each state with its likeliest free successor, or else add it to a successor's group."""
+    (starts, columns, values), leak = moves
+    labels, size = np.full(len(leak), _UNPAIRED, np.int32), 0
+    for i in range(len(leak)):
+        if leak[i] > 0 or starts[i] == starts[i + 1]:
+            staying = 0.0
+            for entry in range(starts[i], starts[i + 1]):
+                staying += values[entry]
+            if leak[i] >= 4 * staying:
+                labels[i] = NO_GROUP
+    for i in range(len(leak)):
+        if labels[i] != _UNPAIRED:
+            continue
+        free = taken = i
+        free_rate = taken_rate = 0.0
+        for entry in range(starts[i], starts[i + 1]):
+            j, rate = columns[entry], values[entry]
+            # Near ties go to the first, so that like states pair alike.
+            if labels[j] == _UNPAIRED and rate > 1.001 * free_rate:
+                free, free_rate = j, rate
+            elif labels[j] >= 0 and rate > taken_rate:
+                taken, taken_rate = j, rate
+        if free_rate >= 0.2 * taken_rate:
+            labels[i] = labels[free] = size
+            size += 1
+        else:
+            labels[i] = labels[taken]
+    return labels, size
+
+
+@compiled
+def _merge(moves: Moves, grouping: Grouping) -> tuple[Array, Array, Array, Array]:
+    """The moves between groups, summed over their members. A move to no group is a leak."""
+    (starts, columns, values), leak = moves
+    labels, size = grouping
+
+    # Link the members of each group in a list.
+    first_member, next_member = np.full(size, -1, np.int32), np.empty(len(labels), np.int32)
+    for i in range(len(labels) - 1, -1, -1):
+        if labels[i] != NO_GROUP:
+            next_member[i], first_member[labels[i]] = first_member[labels[i]], i
+
+    new_starts, slots = np.zeros(size + 1, np.int32), np.full(size, -1, np.int32)
+    new_columns, new_values = np.empty(len(columns), np.int32), np.empty(len(columns))
+    new_leak, end = np.zeros(size), 0
+    for group in range(size):
+        i, first = first_member[group], end
+        while i >= 0:
+            new_leak[group] += leak[i]
+            for entry in range(starts[i], starts[i + 1]):
+                target, rate = labels[columns[entry]], values[entry]
+                if target == NO_GROUP:
+                    new_leak[group] += rate
+                elif target != group:
+                    end = add_rate(slots, new_columns, new_values, first, end, target, rate)
+            i = next_member[i]
+        new_starts[group + 1] = end
+    return new_starts, new_columns[:end], new_values[:end], new_leak
+
+
+def aggregate(moves: Moves, weights: Array) -> tuple[Grouping, Moves]:
+    """The groups, and the chain that they make."""
+    flows = moves.scaled(weights)
+    grouping = Grouping(np.arange(len(weights), dtype=np.int32), len(weights))
+    while grouping.size > LARGEST_SHARE * len(weights):
+        pairs = Grouping(*_pair(flows))
+        starts, columns, values, leak = _merge(flows, pairs)
+        flows = Moves(Rows(starts, columns, values), leak)
+        grouping = Grouping(grouping.of_members(pairs.labels, NO_GROUP), pairs.size)
+    return grouping, flows.scaled(1 / grouping.totals(weights))

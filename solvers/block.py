@@ -1,0 +1,143 @@
+"""The Poisson equation `r + Q g = gain` on one set of states, by whichever method suits it.
+
+Either solver only proposes corrections. The residual is worked out afresh to full precision after
+each (iterative refinement), so the accuracy does not rest on the solver.
+"""
+
+import contextlib
+
+import numpy as np
+
+from rationing.core.errors import SolverError
+from rationing.core.results import Array
+from rationing.solvers.banded import Band, BandedSolver, band_of
+from rationing.solvers.multilevel import Effort, MultilevelSolver
+from rationing.solvers.potentials import EPSILON, Potentials, Residual, balance
+from rationing.solvers.sparse_rows import Matrix
+
+# A direct solve is chosen up to this much work in all or for each state, and kept as a last resort
+# up to these many entries and this much work.
+DIRECT_WORK, DIRECT_WORK_EACH = 2 * 10**7, 4000
+RESORT_ENTRIES, RESORT_WORK = 3 * 10**8, 10**12
+MAX_RENUMBERED = 3 * 10**5  # States. Past this, looking for a narrower band costs too much.
+MAX_CORRECTIONS = 12
+FINEST_REDUCTION = 1e-9  # No correction is asked to shrink the residual by more.
+
+
+def within(rates: Matrix, states: Array) -> Matrix:
+    """The rates among `states`, which are in order."""
+    return rates if len(states) == rates.shape[0] else rates[states][:, states]
+
+
+def _narrow_band(rates: Matrix) -> Band | None:
+    """A band in which a direct solve is the cheaper one, if there is any."""
+    count = rates.shape[0]
+    budget = max(DIRECT_WORK, DIRECT_WORK_EACH * count)
+    band = band_of(rates, search=False)
+    # A band that is a large part of the whole may come of numbering the short axis first.
+    if band.work > budget and count <= MAX_RENUMBERED and 8 * max(band.below, band.above) > count:
+        band = band_of(rates, search=True)
+    return band if band.work <= budget and band.entries <= RESORT_ENTRIES else None
+
+
+class Block:
+    """A diagonal block of a chain's equations: a closed set, or a set that is left in the end."""
+
+    def __init__(
+        self,
+        rates: Matrix,
+        states: Array,
+        effort: Effort,
+        *,
+        closed: bool = False,
+        leak: Array | None = None,
+    ) -> None:
+        """`leak` is a rate of leaving the chain altogether, for a block of all its states."""
+        self.rates, self.states, self._leak = rates, states, leak
+        self._inner, self._exits = within(rates, states), leak
+        if leak is None and not closed:
+            outside = np.ones(rates.shape[0])
+            outside[states] = 0
+            self._exits = (rates @ outside)[states]
+        band = _narrow_band(self._inner)
+        self._solver = (
+            MultilevelSolver(self._inner, self._exits, effort)
+            if band is None
+            else BandedSolver(self._inner, self._exits, band)
+        )
+
+    @property
+    def direct(self) -> bool:
+        return isinstance(self._solver, BandedSolver)
+
+    def _try_harder(self) -> bool:
+        return isinstance(self._solver, MultilevelSolver) and self._solver.try_harder()
+
+    def _resort_to_direct(self) -> bool:
+        if self.direct:
+            return False
+        band = band_of(self._inner, search=True)
+        if band.entries <= RESORT_ENTRIES and band.work <= RESORT_WORK:
+            self._solver = BandedSolver(self._inner, self._exits, band)
+        return self.direct
+
+    def residual(self, rewards: Array, potentials: Potentials) -> Residual:
+        if self._leak is not None:
+            rewards = (rewards - self._leak * potentials.high) - self._leak * potentials.low
+        return balance(self.rates, rewards, potentials, self.states)
+
+    def correction(self, residual: Array, reduction: float) -> tuple[Array, float]:
+        """What to add to the potentials and to the gain, to shrink `residual` by `reduction`."""
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return self._solver.solve(residual, max(reduction, FINEST_REDUCTION))
+        return np.zeros(len(residual)), 0.0
+
+    def _refine(
+        self, rewards: Array, gain: float, potentials: Potentials, tolerance: float
+    ) -> tuple[float, bool]:
+        """Correct for as long as it helps. Returns the gain, and whether the tolerance is met."""
+        if self.direct:
+            tolerance *= 1e-4
+        errors = [np.inf, np.inf]
+        for _ in range(MAX_CORRECTIONS):
+            residual, rounding = self.residual(rewards - gain, potentials)
+            sizes, allowed = np.abs(residual), rounding + 4 * EPSILON * abs(gain) + tolerance
+            if (sizes <= allowed).all():
+                return gain, True
+            errors.append(float(np.linalg.norm(np.maximum(sizes - allowed, 0))))
+            if not errors[-1] < 0.5 * errors[-3]:
+                break
+            excess = float((sizes / (allowed + 1e-300)).max())
+            change, more_gain = self.correction(residual, 0.2 / excess)
+            potentials.add(self.states, change)
+            gain += more_gain
+        return gain, False
+
+    def settle(
+        self, rewards: Array, gain: float, potentials: Potentials, tolerance: float
+    ) -> float:
+        """Improve `potentials` until `rewards + Q g` is the gain, which is returned.
+
+        A direct solve goes on to the limit of rounding, whatever the tolerance. This does its best
+        and promises nothing: callers work out their bounds from the result.
+        """
+        first_high, first_low = potentials.high[self.states], potentials.low[self.states]
+        while True:
+            found, settled = self._refine(rewards, gain, potentials, tolerance)
+            if settled or not (self._try_harder() or self._resort_to_direct()):
+                return found
+            potentials.high[self.states], potentials.low[self.states] = first_high, first_low
+
+    def occupation(self, start: Array) -> Array:
+        """A closed set's stationary law, or else the mean time in each state from `start`."""
+        found = None
+        with contextlib.suppress(np.linalg.LinAlgError):
+            found = self._solver.occupation(start)
+        if found is None and self._resort_to_direct():
+            found = self._solver.occupation(start)
+        if found is None or not np.isfinite(found).all():
+            raise SolverError(
+                "this policy all but splits the chain, and its long-run law could not be found to "
+                "the promised accuracy. Simulate it, or lower the capacities."
+            )
+        return found

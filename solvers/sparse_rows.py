@@ -1,0 +1,55 @@
+"""Sparse matrices of rates, and the form in which compiled kernels read and build them."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from rationing.core.jit import compiled
+from rationing.core.results import Array
+
+Matrix: TypeAlias = sparse.csr_array
+
+# Kernels cast their indices to this. Numba then leaves out its test for a negative index.
+unsigned = np.uint32
+
+
+class Rows(NamedTuple):
+    """Compressed rows: row `i` has the entries from `starts[i]` up to `starts[i + 1]`.
+
+    Kernels take named tuples but return plain ones: numba can crash on a Ctrl-C that comes while it
+    builds a named one.
+    """
+
+    starts: Array
+    columns: Array
+    values: Array
+
+
+def rows_of(matrix: Matrix) -> Rows:
+    return Rows(matrix.indptr, matrix.indices, matrix.data)
+
+
+def square_matrix(rows: Rows) -> Matrix:
+    size = len(rows.starts) - 1
+    return Matrix((rows.values, rows.columns, rows.starts), shape=(size, size))
+
+
+def scaled_rows(rows: Rows, factors: Array) -> Rows:
+    """Each row times its factor."""
+    return rows._replace(values=rows.values * np.repeat(factors, np.diff(rows.starts)))
+
+
+@compiled
+def add_rate(
+    slots: Array, columns: Array, values: Array, first: int, end: int, column: int, rate: float
+) -> int:
+    """Add to the sparse row that runs from `first` to `end`, and return its new end.
+
+    `slots` holds the latest entry of each column, in this row or an earlier one, or -1.
+    """
+    if slots[column] >= first:
+        values[slots[column]] += rate
+        return end
+    slots[column], columns[end], values[end] = end, column, rate
+    return end + 1

@@ -1,0 +1,87 @@
+"""Stiff rates, traps and slow fronts cost the general solver few rounds. Nothing is timed."""
+
+from pathlib import Path
+
+import drawing
+import numpy as np
+import pytest
+
+import rationing
+from rationing.solvers import block, general, incomplete_lu, look_ahead, multilevel
+from rationing.solvers.chain import Chain
+from rationing.solvers.generator import arrival_matrix, with_diagonal
+from rationing.solvers.potentials import Potentials
+from rationing.solvers.sparse_rows import Matrix, rows_of
+
+STALLS = Path(__file__).parent / "stalls"
+
+
+# The optima are from policy iteration with direct solves alone.
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("fast-and-slow", 1294.17656822), ("negative-costs", 45.83402678)]
+)
+def test_few_rounds_and_no_last_resort(name, optimum, monkeypatch):
+    rounds = []
+
+    def count(*_):
+        rounds.append(1)
+        assert len(rounds) <= 45
+
+    monkeypatch.setattr(block, "RESORT_WORK", 0)
+    best = general.GeneralSolver(rationing.load(STALLS / f"{name}.json")).solve(count)
+    assert best.profit == pytest.approx(optimum, abs=1e-8)
+    assert best.bound <= 1e-8 * optimum
+
+
+def test_a_slow_solve_raises_the_effort_for_the_next():
+    solver = general.GeneralSolver(rationing.load(STALLS / "negative-costs.json"))
+    rates, rewards, _ = solver.generator(np.zeros(len(solver.model.space.decisions)))
+    leak, effort = np.full(len(rewards), 1e-4), multilevel.Effort()
+    x, _ = multilevel.MultilevelSolver(rates, leak, effort).solve(rewards, 1e-6)
+    residual = rewards + with_diagonal(rates, leak) @ x
+    assert np.linalg.norm(residual) <= 1e-6 * np.linalg.norm(rewards)
+    assert effort.rung > 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_factors_that_drop_nothing_are_exact(seed):
+    rng = np.random.default_rng(seed)
+    dense = rng.random((20, 20)) * (rng.random((20, 20)) < 0.2) * (1 - np.eye(20))
+    rates_out, right = dense.sum(axis=1) + 0.1, rng.normal(size=20)
+    matrix = np.diag(rates_out * (1 + incomplete_lu.SHIFT)) - dense
+    factors = incomplete_lu.factorise(rows_of(Matrix(dense)), rates_out, 0.0)
+    x, y = right.copy(), right.copy()
+    incomplete_lu.solve(factors, x)
+    incomplete_lu.solve_transposed(factors, y)
+    assert matrix @ x == pytest.approx(right) and y @ matrix == pytest.approx(right)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_look_ahead_meets_decisions_as_often_as_they_come(seed):
+    solver = general.GeneralSolver(drawing.general(seed))
+    model = solver.model
+    declining = solver.generator(np.zeros(len(model.space.decisions))).rates
+    found = look_ahead._meeting_rates(solver.generator, declining, model.decisions[1])
+    assert found.toarray() == pytest.approx(
+        arrival_matrix(model).toarray()[:, model.space.decisions]
+    )
+
+
+def test_looking_ahead_moves_a_front_many_states_in_a_round():
+    # Stock pays only when the shelf is full, and no lot is worth its cost unless it leads there.
+    scenario = rationing.load(
+        {
+            "capacity": 200,
+            "holding_cost": [0] * 200 + [-50],
+            "supply": {"rate": 5, "unit_cost": 1, "optional": True},
+            "demand": [{"name": "few", "rate": 0.01, "price": 0}],
+        }
+    )
+    solver = general.GeneralSolver(scenario)
+    table = np.zeros(200)
+    rates, rewards, _ = solver.generator(table)
+    potentials = Potentials.of(np.zeros(201))
+    gain = Chain(rates).settle(rewards, potentials, 1e-10)[0]
+    assert (solver._margins(potentials)[:-1] < 0).all()
+    raised = look_ahead.LookAhead(solver.generator).raised(potentials, gain, 0.0)
+    assert (solver._margins(raised)[1:] > 0).all() and (raised.high >= potentials.high).all()
