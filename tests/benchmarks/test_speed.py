@@ -26,7 +26,7 @@ def test_a_peer_is_timed_or_stopped():
 
 
 def test_the_hard_scenarios_repeat_and_have_every_trait():
-    drawn = [hard_scenarios.draw(number) for number in range(speed.FIRST_DRAW, 1040)]
+    drawn = [hard_scenarios.draw(number) for number in range(speed.FIRST_DRAW, 1200)]
     assert drawn[0] == hard_scenarios.draw(speed.FIRST_DRAW) != drawn[1]
     assert all(20_000 <= space_of(scenario).states <= 200_000 for scenario in drawn)
     assert {len(scenario.products) for scenario in drawn} == {1, 2, 3}
