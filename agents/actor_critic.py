@@ -46,7 +46,7 @@ class Settings:
     reports: int = 20
 
 
-class _Rollout(NamedTuple):
+class _Trajectories(NamedTuple):
     """By step and copy. `features` has one step more, for what came last."""
 
     features: Array
@@ -89,7 +89,7 @@ class _ActorCritic:
         self._feature_mean, self._feature_spread = torch.zeros(1), torch.ones(1)
         self._rate, self._reward_spread = 0.0, 1.0
 
-    def set_scales(self, rollout: _Rollout) -> None:
+    def set_scales(self, rollout: _Trajectories) -> None:
         features = torch.as_tensor(rollout.features).flatten(0, 1)
         self._feature_mean = features.mean(0)
         self._feature_spread = features.std(0).clamp(min=0.1)  # One rollout may see little change.
@@ -106,7 +106,7 @@ class _ActorCritic:
         """The chance of accepting at each observation."""
         return self._actor(self._inputs(features)).sigmoid()
 
-    def play(self, env: Any, observations: Array, steps: int) -> _Rollout:
+    def play(self, env: Any, observations: Array, steps: int) -> _Trajectories:
         features, actions, rewards = [observations], [], []
         for draws in torch.rand(steps, len(observations)):
             action = draws < self.chances(observations)
@@ -114,10 +114,10 @@ class _ActorCritic:
             features.append(observations)
             actions.append(action)
             rewards.append(reward)
-        return _Rollout(np.array(features), torch.stack(actions), np.array(rewards))
+        return _Trajectories(np.array(features), torch.stack(actions), np.array(rewards))
 
     @torch.no_grad()
-    def judge(self, rollout: _Rollout) -> _Lessons:
+    def judge(self, rollout: _Trajectories) -> _Lessons:
         """Judge each step by the temporal differences that follow it, and update the rate."""
         inputs = self._inputs(rollout.features)
         values = self._values(inputs)
