@@ -110,7 +110,7 @@ def _merge(moves: Moves, grouping: Grouping) -> tuple[Array, Array, Array, Array
 
 def aggregate(moves: Moves, weights: Array) -> tuple[Grouping, Moves]:
     """The groups, and the chain that they make."""
-    flows = moves.scaled(weights)
+    flows = moves if (weights == 1).all() else moves.scaled(weights)
     grouping = Grouping(np.arange(len(weights), dtype=np.int32), len(weights))
     while grouping.size > LARGEST_SHARE * len(weights):
         pairs = Grouping(*_pair(flows))

@@ -10,8 +10,8 @@ potentials are then vast, slow to find, and a poor guide. So the iteration start
 run of rough rounds under a vanishing discount, which bounds every potential. Two things keep the
 rounds few:
 
-- A rough solve is exact for rewards that are off by its residual. So that residual is held small
-  beside the profit. If it were only cut by a set factor, a trap would multiply what is left by the
+- A rough solve is exact for rewards that are off by its residual. So that residual is held well
+  below the profit. If it were only cut by a set factor, a trap would multiply what is left by the
   discount's horizon in each round, and the potentials would grow without end.
 - If the rounds drag on, sweeps look ahead (see `look_ahead`), since a front of switched decisions
   would otherwise move one state in a round.
@@ -40,13 +40,13 @@ from rationing.solvers.sparse_rows import Matrix
 
 # Relative to the profit: the promised bound, the residual at which iterative solves stop, and the
 # most that a rough solve may leave.
-ACCURACY, TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-10, 1e-3
+ACCURACY, TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-10, 0.1
 ROUGH_REDUCTION, ROUGH_CORRECTIONS = 0.06, 4
 MAX_ITERATIONS, WARM_ROUNDS = 1000, 300
 # The discount rate of the rough rounds, as a share of the rate of events. It falls faster after a
 # round that switches hardly any of the decisions.
-FIRST_DISCOUNT, LAST_DISCOUNT = 0.02, 1e-10
-FALL, FAST_FALL, HARDLY_ANY = 0.2, 0.01, 1e-3
+FIRST_DISCOUNT, LAST_DISCOUNT = 0.01, 1e-10
+FALL, FAST_FALL, HARDLY_ANY = 0.1, 0.01, 1e-3
 # Rounds that keep switching about as many decisions, but under this share, move a front.
 THIN_FRONT = 0.01
 
@@ -216,11 +216,14 @@ class GeneralSolver:
                 if _digest(better) in seen:
                     break
             switched_before, switched = switched, _switches(table, better)
-            front_creeps = 0.5 * switched_before < switched < THIN_FRONT * len(table)
-            if front_creeps or len(seen) > 1:
+            least = max(0.5 * switched_before, HARDLY_ANY * len(table))
+            front_creeps = least < switched < THIN_FRONT * len(table)
+            if front_creeps or len(seen) > 2:
                 better = self._bolder(table, better, potentials, gain, discount_rate)
             fall = FALL if switched > HARDLY_ANY * len(table) else FAST_FALL
-            table, discount = better, max(fall * discount, LAST_DISCOUNT)
+            table, discount = better, fall * discount
+            if discount < 2 * LAST_DISCOUNT:
+                discount = LAST_DISCOUNT
         return table, potentials
 
     # The optimum

@@ -279,10 +279,10 @@ class MultilevelSolver:
     def _top_level(self) -> _Level | _CoarsestLevel:
         if self._top is None:
             equations = _Equations(self._moves, closed=self._closed, transposed=False)
-            ones = np.ones(equations.count)
-            # A weight is a time, so the first guess is on the scale of the quickest stay.
-            weights = ones / (equations.rates_out.max() or 1.0)
-            self._top = _levels(equations, RECIPES[self._effort.rung], weights, ones)
+            recipe, ones = RECIPES[self._effort.rung], np.ones(equations.count)
+            # Weights that are to become times start as the shortest stay.
+            weights = ones / (equations.rates_out.max() or 1.0) if recipe.weighings else ones
+            self._top = _levels(equations, recipe, weights, ones)
         return self._top
 
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:

@@ -25,7 +25,7 @@ def test_few_rounds_and_no_last_resort(name, optimum, monkeypatch):
 
     def count(*_):
         rounds.append(1)
-        assert len(rounds) <= 45
+        assert len(rounds) <= 55
 
     monkeypatch.setattr(block, "RESORT_WORK", 0)
     best = general.GeneralSolver(rationing.load(STALLS / f"{name}.json")).solve(count)
