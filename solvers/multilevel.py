@@ -186,9 +186,8 @@ class _Level:
         # its flow is their sum, and they share its time.
         shares, ones = weights / groups.of_members(group_weights, 1), np.ones(equations.count)
         self._labels = groups.labels
-        self._gathering, self._spreading = (
-            (ones, shares) if equations.transposed else (shares, ones)
-        )
+        self._gathering: Array = ones if equations.transposed else shares
+        self._spreading: Array = shares if equations.transposed else ones
 
     def _nearer_to_times(self, times: Array, members: Array) -> Array:
         """One step toward the time spent in each state, if one run starts in every finest state."""

@@ -1,6 +1,6 @@
 """Sparse matrices of rates, and the form in which compiled kernels read and build them."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from rationing.core.results import Array
 Matrix: TypeAlias = sparse.csr_array
 
 # Kernels cast their indices to this. Numba then leaves out its test for a negative index.
-unsigned = np.uint32
+unsigned: Any = np.uint32
 
 
 class Rows(NamedTuple):
