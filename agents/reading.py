@@ -11,11 +11,12 @@ import numpy as np
 
 from rationing.agents import preprocessing
 from rationing.core.errors import InputError, shown, whole
-from rationing.core.features import Features, check_kind, observations_at
-from rationing.core.policy import Policy, moved_to
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.space import space_of
+from rationing.core.states.features import Features, check_kind, observations_at
+from rationing.core.states.space import space_of
 from rationing.envs.copies import DEFAULT_PERIOD
 
 MAX_PERIOD_ENTRIES = 10**8

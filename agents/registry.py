@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from rationing.core.errors import InputError, one_of, require, shown, suggest
-from rationing.core.overrides import builtin_types
+from rationing.core.scenario.overrides import builtin_types
 
 FIRST_REVISION = 1
 

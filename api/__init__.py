@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from rationing._api.understanding import explain, paper, sweep, validate
     from rationing.agents.task import Task
     from rationing.core.errors import BudgetSpent, InputError, SolverError
-    from rationing.core.loading import load
     from rationing.core.policy import Policy
     from rationing.core.scenario import Scenario
+    from rationing.core.scenario.loading import load
 else:
     __getattr__ = _exports(
         __name__,
@@ -43,9 +43,9 @@ else:
             "rationing._api.understanding": ["explain", "paper", "sweep", "validate"],
             "rationing.agents.task": ["Task"],
             "rationing.core.errors": ["BudgetSpent", "InputError", "SolverError"],
-            "rationing.core.loading": ["load"],
-            "rationing.core.policy": ["Policy"],
-            "rationing.core.scenario": ["Scenario"],
+            "rationing.core.scenario.loading": ["load"],
+            "rationing.core.policy.policies": ["Policy"],
+            "rationing.core.scenario.definition": ["Scenario"],
             "rationing.sb3": ["sb3"],
             "rationing.solvers": ["solvers"],
         },

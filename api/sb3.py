@@ -13,7 +13,7 @@ except ModuleNotFoundError:
 from rationing.benchmarks.runs import CurvePoint
 from rationing.benchmarks.score import scorer_for
 from rationing.benchmarks.training import extend_curve, measure
-from rationing.core.loading import ScenarioLike, load
+from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.sb3 import RationingVecEnv
 from rationing.envs.vector import RationingVectorEnv

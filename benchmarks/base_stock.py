@@ -14,7 +14,7 @@ import numpy as np
 from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.space import space_of
+from rationing.core.states.space import space_of
 from rationing.solvers.critical_levels import EXHAUSTIVE, BestLevels
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import Solution

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from rationing.core.features import streams_and_levels
 from rationing.core.results import Array, Result
-from rationing.core.space import Space
+from rationing.core.states.features import streams_and_levels
+from rationing.core.states.space import Space
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

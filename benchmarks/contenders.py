@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from rationing.core.loading import load
 from rationing.core.policy import Policy
-from rationing.core.scenario import Scenario, as_two_class
-from rationing.core.space import space_of
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.loading import load
+from rationing.core.states.space import space_of
 from rationing.solvers import export, linear_program, oracle
 from rationing.solvers.two_class import Queue
 

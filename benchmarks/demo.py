@@ -9,7 +9,7 @@ from rationing.benchmarks import training
 from rationing.benchmarks.runs import Run
 from rationing.benchmarks.score import Score, scorer_for
 from rationing.core.errors import install_hint, installed
-from rationing.core.policy import constant
+from rationing.core.policy.policies import constant
 from rationing.core.results import Progress, Result
 from rationing.core.scenario import Scenario
 from rationing.envs.simulation import Simulation, simulate

@@ -14,11 +14,12 @@ import numpy as np
 
 from rationing.benchmarks.base_stock import best_base_stock
 from rationing.benchmarks.by_level import ByLevel, by_level
-from rationing.core.policy import Policy, constant
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import constant
+from rationing.core.policy.wording import Rule, describe
 from rationing.core.results import Array, Progress, Result, silent
-from rationing.core.rules import Rule, describe
 from rationing.core.scenario import Scenario
-from rationing.core.space import space_of
+from rationing.core.states.space import space_of
 from rationing.solvers import index, oracle
 from rationing.solvers.chain import reachable
 from rationing.solvers.critical_levels import BestLevels, best_levels

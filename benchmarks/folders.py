@@ -36,7 +36,7 @@ from rationing.core.files import (
     write_record,
 )
 from rationing.core.results import plain
-from rationing.core.scenario import fingerprint
+from rationing.core.scenario.definition import fingerprint
 
 LOCK = ".lock"
 PACK = "runs.jsonl.xz"

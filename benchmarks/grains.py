@@ -26,7 +26,7 @@ from rationing.benchmarks.quantities import (
     of_kind,
 )
 from rationing.core.results import MONEY_KINDS, Array
-from rationing.core.schema import Demand, Supply
+from rationing.core.scenario.schema import Demand, Supply
 
 
 def _largest_that_matters(expected: Expectations, sizes: Array, reach: float) -> float:

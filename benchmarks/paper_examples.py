@@ -14,7 +14,7 @@ import numpy as np
 
 from rationing.benchmarks import counterexamples
 from rationing.core.errors import InputError
-from rationing.core.policy import constant
+from rationing.core.policy.policies import constant
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
 from rationing.solvers.algebra import profit_split

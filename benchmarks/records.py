@@ -10,9 +10,11 @@ from rationing.agents.registry import FIRST_REVISION
 from rationing.benchmarks.runs import Run, versions
 from rationing.benchmarks.score import Scorer, scorer_for
 from rationing.core.errors import InputError, format_problem, shown
-from rationing.core.policy import Policy, constant, restored, stored
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import constant, restored, stored
 from rationing.core.results import plain
-from rationing.core.scenario import Scenario, fingerprint
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import fingerprint
 from rationing.solvers.critical_levels import best_levels
 
 RESULT_FORMAT = 1

@@ -10,9 +10,11 @@ from typing import Any
 
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
-from rationing.core.policy import Policy, restored, stored
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import restored, stored
 from rationing.core.results import Result
-from rationing.core.scenario import Scenario, fingerprint
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import fingerprint
 
 RUN_FORMAT = 1
 _HIDDEN = {"json": False}

@@ -24,11 +24,12 @@ from rationing.benchmarks.quantities import (
     MeasurementPlan,
     Quantity,
 )
-from rationing.core.policy import Policy, per_observation
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import per_observation
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
-from rationing.core.schema import Demand
-from rationing.core.space import space_of
+from rationing.core.scenario.schema import Demand
+from rationing.core.states.space import space_of
 from rationing.envs import kernel
 from rationing.envs.run import Player, Run, Tally, Trace
 from rationing.envs.single import RationingEnv

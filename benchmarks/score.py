@@ -23,10 +23,11 @@ import numpy as np
 
 from rationing.agents import reading
 from rationing.core.errors import SolverError
-from rationing.core.features import streams_and_levels
-from rationing.core.policy import Policy, moved_to
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
+from rationing.core.states.features import streams_and_levels
 from rationing.solvers.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import LongRun

@@ -11,9 +11,10 @@ from typing import Any
 
 import simpy
 
-from rationing.core.policy import Policy, per_observation
-from rationing.core.schema import Demand, Supply
-from rationing.core.space import Offer, space_of
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import per_observation
+from rationing.core.scenario.schema import Demand, Supply
+from rationing.core.states.space import Offer, space_of
 
 
 class Warehouse:

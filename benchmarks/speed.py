@@ -14,9 +14,9 @@ import numpy as np
 from rationing.benchmarks import contenders, hard_scenarios
 from rationing.benchmarks.runs import versions
 from rationing.core.errors import InputError, SolverError, install_hint, installed, one_of, shown
-from rationing.core.loading import load
 from rationing.core.results import Progress, Result, silent
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.loading import load
 from rationing.envs.simulation import simulate
 from rationing.solvers import oracle
 from rationing.solvers.index import penalty_curve

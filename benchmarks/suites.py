@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from rationing.benchmarks.generation import generate
-from rationing.core import builtin
 from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
-from rationing.core.loading import MAX_FILE_BYTES, load
-from rationing.core.scenario import Scenario
-from rationing.core.scenario_text import parse
+from rationing.core.scenario import Scenario, builtin
+from rationing.core.scenario.loading import MAX_FILE_BYTES, load
+from rationing.core.scenario.text import parse
 
 SUITE_FORMAT = 1
 MAX_SCENARIOS = MAX_SEEDS = 1000

@@ -12,10 +12,10 @@ import numpy as np
 from rationing.benchmarks.base_stock import best_base_stock
 from rationing.benchmarks.by_level import by_level
 from rationing.core.errors import InputError, shown, whole
+from rationing.core.policy.wording import describe
 from rationing.core.results import Array, Progress, Result, silent
-from rationing.core.rules import describe
 from rationing.core.scenario import Scenario
-from rationing.core.space import space_of
+from rationing.core.states.space import space_of
 from rationing.solvers.critical_levels import BestLevels
 from rationing.solvers.model import model_of
 from rationing.solvers.oracle import solver_for

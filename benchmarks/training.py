@@ -16,10 +16,10 @@ from rationing.agents.task import Task
 from rationing.benchmarks.runs import CurvePoint, Run, versions
 from rationing.benchmarks.score import Scorer, scorer_for
 from rationing.core.errors import BudgetSpent, InputError
-from rationing.core.features import OBSERVATION_KINDS
 from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
+from rationing.core.states.features import OBSERVATION_KINDS
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 

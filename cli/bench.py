@@ -101,7 +101,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Train agents on a suite and rank them, or verify or merge results."""
-    from rationing.core.overrides import parse_assignments
+    from rationing.core.scenario.overrides import parse_assignments
 
     has_one_mode = sum(map(bool, (suite, verify, merge))) == 1
     if not has_one_mode or ((agent or setting) and not suite) or (pack and not merge):

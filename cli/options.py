@@ -69,9 +69,9 @@ PolicyName = Annotated[str, typer.Option("--policy", metavar="POLICY", help=POLI
 
 def load(name: str, changes: list[str] | None) -> "Scenario":
     """The scenario that a command was given, with its `--set` changes."""
-    from rationing.core.loading import load
-    from rationing.core.overrides import parse_assignments
-    from rationing.core.remarks import idle_keys
+    from rationing.core.scenario.loading import load
+    from rationing.core.scenario.overrides import parse_assignments
+    from rationing.core.scenario.remarks import idle_keys
 
     scenario = load(name).replace(parse_assignments(changes or []))
     for remark in itertools.islice(idle_keys(scenario), SHOWN_REMARKS):

@@ -39,7 +39,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Recompute the paper's examples and figures, and run each counterexample."""
-    from rationing.core.overrides import parse_assignments
+    from rationing.core.scenario.overrides import parse_assignments
 
     out = out or unused("paper-figures")
     report = rationing.paper(changes=parse_assignments(changes or []), out=out, overwrite=overwrite)

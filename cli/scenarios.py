@@ -23,9 +23,9 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """List the built-in scenarios, or print one."""
-    from rationing.core.scenario_text import to_toml
-    from rationing.core.schema import json_schema
-    from rationing.core.space import Space
+    from rationing.core.scenario.schema import json_schema
+    from rationing.core.scenario.text import to_toml
+    from rationing.core.states.space import Space
 
     if scenario is None and (changes or out):
         raise InputError("--set and --out need a scenario, as in: rationing scenarios paper.")

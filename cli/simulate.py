@@ -18,7 +18,7 @@ TRACE_FORMAT = 1
 
 
 def _save(trace: "Trace", scenario: "Scenario", path: Path, overwrite: bool) -> None:
-    from rationing.core.space import space_of
+    from rationing.core.states.space import space_of
 
     header = ["time", "stream", "size", "accepted", "money"]
     header += [f"stock:{product.name}" for product in scenario.products]

@@ -22,8 +22,8 @@ METHOD_HELP = (
 
 def print_rules(policy: Any) -> None:
     """A line for each stream that follows one rule, and a table for the others."""
-    from rationing.core.remarks import phase_meanings
-    from rationing.core.rules import describe
+    from rationing.core.policy.wording import describe
+    from rationing.core.scenario.remarks import phase_meanings
 
     rules = describe(policy, SHOWN_ROWS)
     lines = [str(rule) for rule in rules if not rule.when]
@@ -36,7 +36,7 @@ def print_rules(policy: Any) -> None:
 
 
 def _note_binding_capacities(policy: Any) -> None:
-    from rationing.core.remarks import binding_capacities
+    from rationing.core.scenario.remarks import binding_capacities
     from rationing.solvers import oracle
 
     scenario = policy.scenario
@@ -71,9 +71,9 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Find the optimal policy exactly."""
-    from rationing.core.rules import describe
-    from rationing.core.scenario import as_two_class
-    from rationing.core.space import space_of
+    from rationing.core.policy.wording import describe
+    from rationing.core.scenario.definition import as_two_class
+    from rationing.core.states.space import space_of
     from rationing.solvers.critical_levels import best_levels
 
     loaded = options.load(scenario, changes)

@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Train a learner, scoring it exactly as it goes."""
     from rationing.benchmarks.runs import run_file
-    from rationing.core.overrides import parse_assignments
+    from rationing.core.scenario.overrides import parse_assignments
 
     loaded = options.load(scenario, changes)
     name = re.sub(r"[^\w-]+", "-", f"{loaded.name[:40]}-{agent[:40]}-seed{seed}").lstrip("-")

@@ -8,10 +8,10 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from rationing.core.errors import InputError, one_of, shown, whole
-from rationing.core.features import Features, check_kind
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.space import space_of
+from rationing.core.states.features import Features, check_kind
+from rationing.core.states.space import space_of
 from rationing.envs import kernel, rendering, tables
 
 MAX_COPIES = 2**22

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from rationing.core.results import Array
-from rationing.core.schema import Demand
-from rationing.core.space import Space
+from rationing.core.scenario.schema import Demand
+from rationing.core.states.space import Space
 
 _WIDTH, _ROW, _LEFT, _RIGHT = 480, 32, 16, 464
 _COLOURS = {"decision": "#b45309", "forced": "#15803d", "impossible": "#b91c1c"}

@@ -7,8 +7,8 @@ import numpy as np
 from rationing.core.policy import Policy
 from rationing.core.results import MONEY_KINDS, Array, Result
 from rationing.core.scenario import Scenario
-from rationing.core.schema import Demand
-from rationing.core.space import space_of
+from rationing.core.scenario.schema import Demand
+from rationing.core.states.space import space_of
 from rationing.envs import kernel, tables
 
 

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from rationing.core.errors import InputError
 from rationing.core.results import Array
-from rationing.core.schema import ScenarioFile
+from rationing.core.scenario.schema import ScenarioFile
 from rationing.envs.copies import METADATA, check_render_mode
 from rationing.envs.vector import RationingVectorEnv
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.features import Features
-from rationing.core.policy import Policy, RulePolicy, per_observation
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import RulePolicy, per_observation
 from rationing.core.results import Array
-from rationing.core.schema import Demand
-from rationing.core.space import MAX_OBSERVATIONS, Offer, Space, is_controllable
-from rationing.core.streams import phase_rates
+from rationing.core.scenario.schema import Demand
+from rationing.core.scenario.streams import phase_rates
+from rationing.core.states.features import Features
+from rationing.core.states.space import MAX_OBSERVATIONS, Offer, Space, is_controllable
 from rationing.envs.draws import WORDS, alias_table, generator_state
 
 # One row of int64 is all that a copy of the warehouse remembers: the generator's words, the offer

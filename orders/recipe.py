@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.scenario import Scenario
-from rationing.core.schema import MAX_UNITS
+from rationing.core.scenario.schema import MAX_UNITS
 from rationing.orders.labels import tidy
 
 REST = "*"

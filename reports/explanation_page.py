@@ -6,8 +6,8 @@ import numpy as np
 
 from rationing.benchmarks.explanation import Explanation
 from rationing.core.files import PathLike
-from rationing.core.remarks import phase_meanings
-from rationing.core.scenario_text import to_toml
+from rationing.core.scenario.remarks import phase_meanings
+from rationing.core.scenario.text import to_toml
 from rationing.reports import explanation_plots as plots
 from rationing.reports import explanation_words as words
 from rationing.reports.pages import write_page

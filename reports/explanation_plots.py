@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rationing.benchmarks.explanation import Explanation
-from rationing.core.policy import per_observation
-from rationing.core.scenario import as_two_class
-from rationing.core.space import IMPOSSIBLE, space_of
+from rationing.core.policy.policies import per_observation
+from rationing.core.scenario.definition import as_two_class
+from rationing.core.states.space import IMPOSSIBLE, space_of
 from rationing.reports import style
 from rationing.reports.level_plots import (
     ACCEPTANCE,

@@ -3,7 +3,7 @@
 import math
 
 from rationing.benchmarks.explanation import MAX_BASE_STOCK_STATES, MAX_SEARCHED_STATES, Explanation
-from rationing.core.scenario import as_two_class
+from rationing.core.scenario.definition import as_two_class
 from rationing.solvers.critical_levels import BestLevels
 
 

@@ -13,11 +13,11 @@ from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.folders import Folder
 from rationing.benchmarks.leaderboard import Leaderboard, Row
 from rationing.benchmarks.records import RunRecord
-from rationing.core.features import streams_and_levels
-from rationing.core.policy import restored
+from rationing.core.policy.policies import restored
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.space import space_of
+from rationing.core.states.features import streams_and_levels
+from rationing.core.states.space import space_of
 from rationing.reports import style
 
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400

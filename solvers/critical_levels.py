@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rationing.core.features import by_offer
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.core.schema import Demand
-from rationing.core.space import Space
+from rationing.core.scenario.schema import Demand
+from rationing.core.states.features import by_offer
+from rationing.core.states.space import Space
 from rationing.solvers.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import Solution

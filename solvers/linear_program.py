@@ -16,8 +16,9 @@ from scipy.sparse.csgraph import connected_components
 from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
-from rationing.core.scenario import Scenario, as_two_class
-from rationing.core.space import space_of
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import as_two_class
+from rationing.core.states.space import space_of
 from rationing.solvers.chain import Potentials, reachable, within
 from rationing.solvers.general import General
 from rationing.solvers.generator import Generator, Matrix, arrival_matrix, with_diagonal

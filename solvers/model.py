@@ -8,9 +8,9 @@ import numpy as np
 from rationing.core.errors import InputError
 from rationing.core.results import MONEY_KINDS, Array
 from rationing.core.scenario import Scenario
-from rationing.core.schema import Demand, Product
-from rationing.core.space import FORCED, Offer, count_text, space_of
-from rationing.core.streams import phase_rates
+from rationing.core.scenario.schema import Demand, Product
+from rationing.core.scenario.streams import phase_rates
+from rationing.core.states.space import FORCED, Offer, count_text, space_of
 
 MAX_STATES = 5 * 10**6
 MAX_TRANSITIONS = 10**8

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rationing.core.errors import InputError, one_of, shown
-from rationing.core.policy import Policy, constant, moved_to
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import constant, moved_to
 from rationing.core.results import Array, Progress, silent
-from rationing.core.scenario import Scenario, as_two_class
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import as_two_class
 from rationing.solvers.model import model_of
 from rationing.solvers.paper_queue import queue_of
 from rationing.solvers.solution import Evaluation, Solution

@@ -3,9 +3,11 @@
 import numpy as np
 
 from rationing.core.errors import InputError, shown
-from rationing.core.policy import Policy, moved_to
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array
-from rationing.core.scenario import Scenario, as_two_class
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import as_two_class
 from rationing.solvers.two_class import Queue
 
 

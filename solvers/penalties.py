@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rationing.core.policy import Policy, constant
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import constant
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
 from rationing.solvers import cuts

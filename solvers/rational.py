@@ -15,7 +15,7 @@ import numpy as np
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress
-from rationing.core.schema import as_fraction
+from rationing.core.scenario.schema import as_fraction
 from rationing.solvers import index
 from rationing.solvers.solution import Solution
 from rationing.solvers.two_class import Queue

@@ -7,7 +7,8 @@ import numpy as np
 
 from rationing.core.errors import whole
 from rationing.core.results import Array, Result
-from rationing.core.scenario import Scenario, TwoClass, as_two_class
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import TwoClass, as_two_class
 from rationing.solvers.paper_queue import queue_of
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from rationing.core.errors import SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
-from rationing.core.scenario import Scenario, TwoClass
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import TwoClass
 from rationing.solvers import birth_death
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
 

@@ -9,8 +9,8 @@ from rationing.benchmarks import training
 from rationing.benchmarks.runs import Run, run_file
 from rationing.benchmarks.score import Score, scorer_for
 from rationing.core.files import PathLike, refuse_existing
-from rationing.core.loading import ScenarioLike, load
 from rationing.core.results import Progress, silent
+from rationing.core.scenario.loading import ScenarioLike, load
 
 
 class _TrueByDefault(int):

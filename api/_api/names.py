@@ -8,9 +8,10 @@ from typing import Any
 from rationing.benchmarks.runs import RUN_FORMAT, Run, saved_policy
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, read_record
-from rationing.core.overrides import parse_assignments
-from rationing.core.policy import POLICY_FORMAT, Policy, constant, moved_to, threshold
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import POLICY_FORMAT, constant, moved_to, threshold
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.overrides import parse_assignments
 
 PolicyLike = Any
 """A `Policy`, a name or rule as text, a saved policy's or run's path, or probabilities."""

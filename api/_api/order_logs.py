@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 from rationing._api.names import PolicyLike, as_policy
-from rationing.core import builtin, files
+from rationing.core import files
 from rationing.core.errors import InputError, require, shown
 from rationing.core.files import PathLike
-from rationing.core.loading import MAX_FILE_BYTES, ScenarioLike, load
 from rationing.core.results import Progress, silent
-from rationing.core.scenario_text import parse
+from rationing.core.scenario import builtin
+from rationing.core.scenario.loading import MAX_FILE_BYTES, ScenarioLike, load
+from rationing.core.scenario.text import parse
 from rationing.orders.fitting.base import BaseScenario
 from rationing.orders.labels import tidy
 from rationing.orders.recipe import ReadingOptions, Recipe, recorded

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from rationing.core import builtin
-from rationing.core.features import observations_at
-from rationing.core.loading import ScenarioLike, load
 from rationing.core.results import Array
-from rationing.core.scenario import Scenario
-from rationing.core.space import space_of
+from rationing.core.scenario import Scenario, builtin
+from rationing.core.scenario.loading import ScenarioLike, load
+from rationing.core.states.features import observations_at
+from rationing.core.states.space import space_of
 
 
 def scenarios() -> dict[str, Scenario]:

@@ -6,8 +6,8 @@ from rationing.benchmarks import demo as demonstration
 from rationing.benchmarks.speed import speed
 from rationing.core.errors import whole
 from rationing.core.files import PathLike, refuse_existing, unused
-from rationing.core.loading import load
 from rationing.core.results import Progress, silent
+from rationing.core.scenario.loading import load
 
 __all__ = ["demo", "speed"]
 

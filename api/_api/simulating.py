@@ -1,8 +1,8 @@
 """`simulate`."""
 
 from rationing._api.names import PolicyLike, as_policy
-from rationing.core.loading import ScenarioLike, load
 from rationing.core.results import Progress, silent
+from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.envs import simulation
 
 

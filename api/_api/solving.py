@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from rationing._api.names import PolicyLike, as_policy
-from rationing.core.loading import ScenarioLike, load
 from rationing.core.results import Array, Progress, silent
+from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.solvers import critical_levels, oracle
 from rationing.solvers.solution import Evaluation, Solution
 

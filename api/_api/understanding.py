@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from rationing._api.names import PolicyLike, as_policy
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, refuse_existing
-from rationing.core.loading import ScenarioLike, load
 from rationing.core.results import Progress, silent
+from rationing.core.scenario.loading import ScenarioLike, load
 
 if TYPE_CHECKING:
     from rationing.benchmarks.explanation import Explanation

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rationing.core.errors import InputError, shown
-from rationing.core.overrides import builtin_types
 from rationing.core.scenario import Scenario
-from rationing.core.schema import Demand
+from rationing.core.scenario.overrides import builtin_types
+from rationing.core.scenario.schema import Demand
 from rationing.orders.labels import fold
 
 TIMING_KEYS = ("rate", "erlang", "two_speed", "d0", "d1")

@@ -9,8 +9,8 @@ import numpy as np
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.results import Array, FrozenDict, Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.schema import MAX_UNITS, Demand
-from rationing.core.space import count_text, space_of
+from rationing.core.scenario.schema import MAX_UNITS, Demand
+from rationing.core.states.space import count_text, space_of
 from rationing.orders.fitting import packs, timing
 from rationing.orders.fitting.base import PARTS, BaseScenario, lacks, match
 from rationing.orders.fitting.sizes import size_table

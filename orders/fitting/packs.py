@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from rationing.core.results import Array
-from rationing.core.scenario import Scenario, all_streams
-from rationing.core.schema import Stream
-from rationing.core.streams import size_shares
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.schema import Stream
+from rationing.core.scenario.streams import size_shares
 from rationing.orders.fitting.sizes import spread
 
 MIN_PACKS_PER_ORDER = 10

@@ -6,8 +6,8 @@ from typing import Any
 
 from rationing.core.errors import InputError
 from rationing.core.scenario import Scenario
-from rationing.core.scenario_text import to_toml
-from rationing.core.schema import FORMAT, MAX_UNITS
+from rationing.core.scenario.schema import FORMAT, MAX_UNITS
+from rationing.core.scenario.text import to_toml
 from rationing.orders.fitting.base import TIMING_KEYS, BaseScenario
 from rationing.orders.fitting.demand import ClassFit, Fit
 from rationing.orders.fitting.timing import verdict

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from rationing.core.errors import InputError, shown, whole
-from rationing.core.policy import Policy, constant
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import constant
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.simulation import ratio_interval

@@ -17,8 +17,8 @@ from scipy.linalg import expm
 
 from rationing.core.jit import compiled
 from rationing.core.results import Array
-from rationing.core.schema import Stream
-from rationing.core.streams import phase_rates
+from rationing.core.scenario.schema import Stream
+from rationing.core.scenario.streams import phase_rates
 
 _HALVINGS = 40
 

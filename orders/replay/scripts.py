@@ -7,7 +7,7 @@ import numpy as np
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.streams import phase_count
+from rationing.core.scenario.streams import phase_count
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import OrderLog
 from rationing.orders.replay.phases import PhaseFilter

@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.core.errors import InputError, shown
-from rationing.core.policy import Policy, RulePolicy, constant, moved_to, per_observation
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import RulePolicy, constant, moved_to, per_observation
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.schema import MAX_SIZES, MAX_UNITS, MIN_RATE
-from rationing.core.space import MAX_OBSERVATIONS, Offer, Space, space_of
-from rationing.core.streams import phase_rates
+from rationing.core.scenario.schema import MAX_SIZES, MAX_UNITS, MIN_RATE
+from rationing.core.scenario.streams import phase_rates
+from rationing.core.states.space import MAX_OBSERVATIONS, Offer, Space, space_of
 from rationing.envs import tables
 from rationing.envs.run import Player, Run
 from rationing.orders.fitting.base import TIMING_KEYS

@@ -7,7 +7,7 @@ import rationing
 from rationing.agents.experience import ACCEPT, digest
 from rationing.agents.registry import LEARNERS, find
 from rationing.agents.sample_path import SamplePath
-from rationing.core.space import space_of
+from rationing.core.states.space import space_of
 
 
 @pytest.mark.parametrize("name", [name for name in LEARNERS if name != "ppo-default"])

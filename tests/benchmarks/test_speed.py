@@ -4,7 +4,7 @@ import pytest
 
 import rationing
 from rationing.benchmarks import contenders, hard_scenarios, simpy_peer, speed
-from rationing.core.space import space_of
+from rationing.core.states.space import space_of
 
 
 @pytest.mark.parametrize("name", ["band", "assembly"])

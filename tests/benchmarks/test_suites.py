@@ -6,8 +6,8 @@ import pytest
 import rationing
 from rationing.benchmarks.leaderboard import iqm
 from rationing.benchmarks.suites import load_suite
-from rationing.core.scenario import as_two_class, fingerprint
-from rationing.core.space import space_of
+from rationing.core.scenario.definition import as_two_class, fingerprint
+from rationing.core.states.space import space_of
 
 
 def scores(suite, policy):

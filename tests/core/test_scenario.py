@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rationing
-from rationing.core import builtin
-from rationing.core.schema import json_schema
+from rationing.core.scenario import builtin
+from rationing.core.scenario.schema import json_schema
 
 TEXT = (builtin.FOLDER / "paper.toml").read_text()
 PAPER = rationing.load("paper")

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from rationing.core.scenario import as_two_class
+from rationing.core.scenario.definition import as_two_class
 
 
 def exactly(number):

@@ -18,7 +18,7 @@ import rationing.sb3
 import rationing.solvers
 from rationing.benchmarks.suites import load_suite
 from rationing.cli.main import app
-from rationing.core.scenario import fingerprint
+from rationing.core.scenario.definition import fingerprint
 
 STORED = Path(__file__).parents[1] / "release" / "stored"
 LOG, BASE = STORED / "orders.csv", STORED / "base.toml"

@@ -14,8 +14,8 @@ from scipy.linalg import expm
 
 import rationing
 from rationing import InputError
-from rationing.core.scenario import all_streams
-from rationing.core.streams import phase_rates
+from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.streams import phase_rates
 from rationing.orders.fitting import packs, timing, two_speed
 from rationing.orders.fitting.sizes import size_table
 from rationing.reports.fit_plot import longer_than

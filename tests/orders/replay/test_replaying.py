@@ -9,7 +9,7 @@ from scipy.linalg import expm
 import rationing
 from rationing import InputError, Policy
 from rationing.core.results import plain
-from rationing.core.streams import phase_rates
+from rationing.core.scenario.streams import phase_rates
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import read_log
 from rationing.orders.recipe import Recipe

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rationing.core.policy import Policy, per_observation
+from rationing.core.policy.policies import Policy, per_observation
 from rationing.core.results import Array
-from rationing.core.schema import Demand
-from rationing.core.space import IMPOSSIBLE, Offer, Space, space_of
+from rationing.core.scenario.schema import Demand
+from rationing.core.states.space import IMPOSSIBLE, Offer, Space, space_of
 
 MAX_RANGES = 12
 

@@ -20,8 +20,8 @@ import numpy as np
 
 from rationing.core.errors import InputError, one_of
 from rationing.core.results import Array
-from rationing.core.schema import Demand
-from rationing.core.space import DECISION, Offer, Space
+from rationing.core.scenario.schema import Demand
+from rationing.core.states.space import DECISION, Offer, Space
 
 OBSERVATION_KINDS = ("features", "index")
 

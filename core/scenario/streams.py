@@ -4,7 +4,7 @@ import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.results import Array
-from rationing.core.schema import Stream
+from rationing.core.scenario.schema import Stream
 
 
 def phase_count(stream: Stream) -> int:

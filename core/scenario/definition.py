@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from rationing.core import schema_errors, streams
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, write_text
-from rationing.core.overrides import assign, builtin_types
 from rationing.core.results import frozen
-from rationing.core.scenario_text import to_toml
-from rationing.core.schema import FORMAT, Demand, Product, ScenarioFile, Supply, Table
+from rationing.core.scenario import schema_errors, streams
+from rationing.core.scenario.overrides import assign, builtin_types
+from rationing.core.scenario.schema import FORMAT, Demand, Product, ScenarioFile, Supply, Table
+from rationing.core.scenario.text import to_toml
 
 MAX_LEVELS = 10**8
 MAX_EVENT_KINDS = 10**6

@@ -13,9 +13,10 @@ import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.results import Array, frozen
-from rationing.core.scenario import Scenario, all_streams
-from rationing.core.schema import Demand, Supply
-from rationing.core.streams import phase_count, size_shares
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.schema import Demand, Supply
+from rationing.core.scenario.streams import phase_count, size_shares
 
 MAX_OBSERVATIONS = 5 * 10**7
 

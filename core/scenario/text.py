@@ -8,8 +8,8 @@ from typing import Any
 
 from rationing.core.errors import InputError, shown
 from rationing.core.files import parse_json
-from rationing.core.overrides import MAX_DEPTH
-from rationing.core.schema import Written, read_number
+from rationing.core.scenario.overrides import MAX_DEPTH
+from rationing.core.scenario.schema import Written, read_number
 
 # tomllib takes quadratic time over the parts of a dotted key, so long ones are caught first.
 _PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rationing.core.errors import InputError, shown, suggest
-from rationing.core.schema import read_number
+from rationing.core.scenario.schema import read_number
 
 MAX_DEPTH = 16
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from rationing.core import schema
 from rationing.core.errors import format_problem, is_name, shown, suggest
+from rationing.core.scenario import schema
 
 _TABLES: dict[str, type[schema.Table]] = {
     "supply": schema.Supply,

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from rationing.core import streams
 from rationing.core.results import Array
-from rationing.core.scenario import Scenario, all_streams
+from rationing.core.scenario import Scenario, streams
+from rationing.core.scenario.definition import all_streams
 
 _OFTEN = 1e-6  # A share of the time.
 

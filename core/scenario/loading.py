@@ -6,11 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rationing.core import builtin
 from rationing.core.errors import InputError, is_name, shown, suggest
 from rationing.core.files import MEGABYTE, PathLike, decode, read_bytes
-from rationing.core.scenario import Scenario
-from rationing.core.scenario_text import parse
+from rationing.core.scenario import Scenario, builtin
+from rationing.core.scenario.text import parse
 
 MAX_FILE_BYTES = 32 * MEGABYTE
 

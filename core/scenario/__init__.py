@@ -1,0 +1,9 @@
+"""The scenario: its keys, their checks, its files, and the built-in ones.
+
+Start at `schema.py`, which lists every key. `definition.py` has `Scenario` itself, `checks.py` what
+must hold across tables, and `loading.py` the way from a name, a path or a dict to a scenario.
+"""
+
+from rationing.core.scenario.definition import Scenario
+
+__all__ = ["Scenario"]
