@@ -12,7 +12,7 @@ from rationing.core.errors import install_hint, installed
 from rationing.core.policy.policies import constant
 from rationing.core.results import Progress, Result
 from rationing.core.scenario import Scenario
-from rationing.envs.simulation import Simulation, simulate
+from rationing.envs.simulator.simulation import Simulation, simulate
 from rationing.solvers.critical_levels import best_levels
 from rationing.solvers.solution import Solution
 

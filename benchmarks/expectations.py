@@ -33,7 +33,7 @@ from rationing.benchmarks.quantities import (
 from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.envs.run import Trace
+from rationing.envs.simulator.sample_path import Trace
 from rationing.solvers import oracle
 from rationing.solvers.chain import Chain, reachable, within
 from rationing.solvers.generator import Generator

@@ -30,8 +30,8 @@ from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand
 from rationing.core.states.space import space_of
-from rationing.envs import kernel
-from rationing.envs.run import Player, Run, Tally, Trace
+from rationing.envs.simulator import kernel
+from rationing.envs.simulator.sample_path import Player, Run, Tally, Trace
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 

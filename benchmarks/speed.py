@@ -17,7 +17,7 @@ from rationing.core.errors import InputError, SolverError, install_hint, install
 from rationing.core.results import Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.loading import load
-from rationing.envs.simulation import simulate
+from rationing.envs.simulator.simulation import simulate
 from rationing.solvers import oracle
 from rationing.solvers.index import penalty_curve
 

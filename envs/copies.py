@@ -12,7 +12,8 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.features import Features, check_kind
 from rationing.core.states.space import space_of
-from rationing.envs import kernel, rendering, tables
+from rationing.envs import rendering
+from rationing.envs.simulator import kernel, tables
 
 MAX_COPIES = 2**22
 DEFAULT_PERIOD = 100

@@ -9,8 +9,8 @@ import numpy as np
 from rationing.core.errors import whole
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.envs import kernel
 from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, check_render_mode
+from rationing.envs.simulator import kernel
 from rationing.envs.specs import StorableSpec
 
 _INTEGERS = frozenset({int, bool, np.int64, np.int32, np.int8, np.uint8, np.bool_})

@@ -11,7 +11,7 @@ from rationing.core.errors import InputError, one_of, whole
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies, check_render_mode
-from rationing.envs.draws import WORDS, generator_state
+from rationing.envs.simulator.draws import WORDS, generator_state
 from rationing.envs.specs import StorableSpec
 
 _FOREVER = 2**62

@@ -3,7 +3,7 @@
 from rationing._api.names import PolicyLike, as_policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
-from rationing.envs import simulation
+from rationing.envs.simulator import simulation
 
 
 def simulate(

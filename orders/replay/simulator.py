@@ -20,8 +20,8 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_SIZES, MAX_UNITS, MIN_RATE
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import MAX_OBSERVATIONS, Offer, Space, space_of
-from rationing.envs import tables
-from rationing.envs.run import Player, Run
+from rationing.envs.simulator import tables
+from rationing.envs.simulator.sample_path import Player, Run
 from rationing.orders.fitting.base import TIMING_KEYS
 from rationing.solvers.model import Model
 

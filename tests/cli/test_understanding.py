@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from rationing.benchmarks import counterexamples, sampling
-from rationing.envs.run import Player
+from rationing.envs.simulator.sample_path import Player
 
 
 def files():

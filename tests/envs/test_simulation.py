@@ -6,7 +6,7 @@ from reference import ANSWERS, case
 from scipy import stats
 
 import rationing
-from rationing.envs import draws
+from rationing.envs.simulator import draws
 
 
 @pytest.mark.parametrize("name", ANSWERS)

@@ -13,7 +13,7 @@ from rationing.core.errors import InputError, whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.run import Player, Run, Tally, Trace
+from rationing.envs.simulator.sample_path import Player, Run, Tally, Trace
 
 MAX_TRACE = 10**7
 BATCHES = 20

@@ -15,7 +15,7 @@ from rationing.core.scenario.schema import Demand
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.features import Features
 from rationing.core.states.space import MAX_OBSERVATIONS, Offer, Space, is_controllable
-from rationing.envs.draws import WORDS, alias_table, generator_state
+from rationing.envs.simulator.draws import WORDS, alias_table, generator_state
 
 # One row of int64 is all that a copy of the warehouse remembers: the generator's words, the offer
 # that waits for an answer, each product's stock, then each phase. A run under a random policy has

@@ -11,8 +11,8 @@ import numpy as np
 
 from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
-from rationing.envs.draws import WORDS, exponential, uniform
-from rationing.envs.tables import ARRIVALS, PENDING, STOCK
+from rationing.envs.simulator.draws import WORDS, exponential, uniform
+from rationing.envs.simulator.tables import ARRIVALS, PENDING, STOCK
 
 _U: Any = np.uint64
 # Copies stepped in lockstep. This many fit the processor's first cache.

@@ -9,7 +9,7 @@ from rationing.core.results import MONEY_KINDS, Array, Result
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand
 from rationing.core.states.space import space_of
-from rationing.envs import kernel, tables
+from rationing.envs.simulator import kernel, tables
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
