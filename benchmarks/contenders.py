@@ -20,8 +20,9 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import as_two_class
 from rationing.core.scenario.loading import load
 from rationing.core.states.space import space_of
-from rationing.solvers import export, linear_program, oracle
-from rationing.solvers.two_class import Queue
+from rationing.solvers import oracle
+from rationing.solvers.general import export, linear_program
+from rationing.solvers.two_class.queue import Queue
 
 Work = tuple[Callable[[], Any], Callable[[Any], float]]
 """What is timed, and how to get the profit from its result."""

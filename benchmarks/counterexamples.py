@@ -23,8 +23,12 @@ from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.solvers import oracle
-from rationing.solvers.paper_queue import queue_of
-from rationing.solvers.penalties import CriticalPenalties, critical_penalties, one_step_policy
+from rationing.solvers.two_class.arguments import queue_of
+from rationing.solvers.two_class.penalties import (
+    CriticalPenalties,
+    critical_penalties,
+    one_step_policy,
+)
 
 _SYMBOLS = ("N", "K", "lam", "mu1", "mu2", "C1", "C21", "C22", "C3", "C4", "R", "P")
 QUEUES = {

@@ -13,7 +13,7 @@ from rationing.core.policy.policies import constant
 from rationing.core.results import Progress, Result
 from rationing.core.scenario import Scenario
 from rationing.envs.simulator.simulation import Simulation, simulate
-from rationing.solvers.critical_levels import best_levels
+from rationing.solvers.rules.critical_levels import best_levels
 from rationing.solvers.solution import Solution
 
 EVENTS = 2 * 10**7

@@ -35,9 +35,9 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.envs.simulator.sample_path import Trace
 from rationing.solvers import oracle
-from rationing.solvers.chain import Chain, reachable, within
-from rationing.solvers.generator import Generator
-from rationing.solvers.model import model_of, require_solvable
+from rationing.solvers.chains.chain import Chain, reachable, within
+from rationing.solvers.general.generator import Generator
+from rationing.solvers.general.model import model_of, require_solvable
 
 # Each run lasts at least this many memories, and has at least this many steps.
 MEMORIES, LEAST_STEPS = 50, 100

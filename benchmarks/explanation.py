@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rationing.benchmarks.base_stock import best_base_stock
 from rationing.benchmarks.by_level import ByLevel, by_level
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant
@@ -20,13 +19,15 @@ from rationing.core.policy.wording import Rule, describe
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.solvers import index, oracle
-from rationing.solvers.chain import reachable
-from rationing.solvers.critical_levels import BestLevels, best_levels
-from rationing.solvers.generator import Generator
-from rationing.solvers.model import model_of
+from rationing.solvers import oracle
+from rationing.solvers.chains.chain import reachable
+from rationing.solvers.general.generator import Generator
+from rationing.solvers.general.model import model_of
+from rationing.solvers.rules.base_stock import best_base_stock
+from rationing.solvers.rules.critical_levels import BestLevels, best_levels
 from rationing.solvers.solution import Evaluation
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class import index
+from rationing.solvers.two_class.queue import Queue
 
 # Past this many states, the critical levels and the ranges of penalties would take many times as
 # long as the optimum, and are left out. The two-class queue has no such limit.

@@ -17,10 +17,10 @@ from rationing.core.errors import InputError
 from rationing.core.policy.policies import constant
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.solvers.algebra import profit_split
-from rationing.solvers.index import penalty_curve
-from rationing.solvers.paper_queue import queue_of
-from rationing.solvers.thresholds import threshold_profit
+from rationing.solvers.two_class.algebra import profit_split
+from rationing.solvers.two_class.arguments import queue_of
+from rationing.solvers.two_class.index import penalty_curve
+from rationing.solvers.two_class.thresholds import threshold_profit
 
 HIGH, LOW = 10, 0.1
 FIGURES = range(3, 8)

@@ -15,7 +15,7 @@ from rationing.core.policy.policies import constant, restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
-from rationing.solvers.critical_levels import best_levels
+from rationing.solvers.rules.critical_levels import best_levels
 
 RESULT_FORMAT = 1
 # A stochastic policy is rounded to this many decimals and then scored, which keeps files small.

@@ -28,7 +28,7 @@ from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.features import streams_and_levels
-from rationing.solvers.model import model_of
+from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import LongRun
 
@@ -156,7 +156,7 @@ class Scorer:
 
     def _of_periods(self, actions: Array, period: int) -> Score:
         """Score an agent of `RationingPolicy-v0` whose action depends on what it sees."""
-        from rationing.solvers import periods
+        from rationing.solvers.general import periods
 
         profit, law, table = periods.long_run(self.scenario, actions, period)
         run = LongRun(profit, NEGLIGIBLE * self._gross / 10, law)

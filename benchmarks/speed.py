@@ -19,7 +19,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.loading import load
 from rationing.envs.simulator.simulation import simulate
 from rationing.solvers import oracle
-from rationing.solvers.index import penalty_curve
+from rationing.solvers.two_class.index import penalty_curve
 
 ROUNDS = 7
 OWN_LIMIT = 1800.0

@@ -74,7 +74,7 @@ def command(
     from rationing.core.policy.wording import describe
     from rationing.core.scenario.definition import as_two_class
     from rationing.core.states.space import space_of
-    from rationing.solvers.critical_levels import best_levels
+    from rationing.solvers.rules.critical_levels import best_levels
 
     loaded = options.load(scenario, changes)
     space = space_of(loaded)

@@ -8,36 +8,40 @@ from typing import TYPE_CHECKING
 from rationing.core.lazy import exports as _exports
 
 if TYPE_CHECKING:
-    from rationing.solvers.algebra import (
+    from rationing.solvers.two_class.algebra import (
         performance_difference,
         poisson_solution,
         profit_split,
         switch_difference,
     )
-    from rationing.solvers.index import penalty_curve
-    from rationing.solvers.penalties import (
+    from rationing.solvers.two_class.index import penalty_curve
+    from rationing.solvers.two_class.penalties import (
         critical_penalties,
         extreme_policy_tests,
         one_step_policy,
     )
-    from rationing.solvers.thresholds import best_threshold, threshold_profit, threshold_signs
+    from rationing.solvers.two_class.thresholds import (
+        best_threshold,
+        threshold_profit,
+        threshold_signs,
+    )
 else:
     __getattr__ = _exports(
         __name__,
         {
-            "rationing.solvers.algebra": [
+            "rationing.solvers.two_class.algebra": [
                 "performance_difference",
                 "poisson_solution",
                 "profit_split",
                 "switch_difference",
             ],
-            "rationing.solvers.index": ["penalty_curve"],
-            "rationing.solvers.penalties": [
+            "rationing.solvers.two_class.index": ["penalty_curve"],
+            "rationing.solvers.two_class.penalties": [
                 "critical_penalties",
                 "extreme_policy_tests",
                 "one_step_policy",
             ],
-            "rationing.solvers.thresholds": [
+            "rationing.solvers.two_class.thresholds": [
                 "best_threshold",
                 "threshold_profit",
                 "threshold_signs",

@@ -11,19 +11,19 @@ from rationing.core.policy.policies import constant, moved_to
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import as_two_class
-from rationing.solvers.model import model_of
-from rationing.solvers.paper_queue import queue_of
+from rationing.solvers.general.model import model_of
 from rationing.solvers.solution import Evaluation, Solution
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class.arguments import queue_of
+from rationing.solvers.two_class.queue import Queue
 
 if TYPE_CHECKING:
-    from rationing.solvers.general import General
+    from rationing.solvers.general.policy_iteration import General
 
 METHODS = ("policy-iteration", "algebraic", "enumeration", "linear-program", "one-step")
 
 
 def _general(scenario: Scenario) -> "General":
-    from rationing.solvers.general import General  # SciPy is slow to import.
+    from rationing.solvers.general.policy_iteration import General
 
     return General(scenario)
 
@@ -77,10 +77,10 @@ def _by_method(
     if method == "policy-iteration":
         return solver_for(scenario).solve(progress)
     if method == "linear-program":
-        from rationing.solvers import linear_program
+        from rationing.solvers.general import linear_program
 
         return linear_program.solve(scenario, progress)
-    from rationing.solvers import enumeration, index, penalties
+    from rationing.solvers.two_class import enumeration, index, penalties
 
     queue = queue_of(scenario, f"the method {method}", "Use policy-iteration or linear-program.")
     if method == "one-step":
@@ -119,7 +119,7 @@ def solve(
         return _discounted(scenario, float(discount), progress)
     if not exact:
         return _by_method(scenario, method, reference, progress)
-    from rationing.solvers.rational import Rational
+    from rationing.solvers.two_class.rational import Rational
 
     rational = Rational(queue_of(scenario, "exact arithmetic", "Leave out exact."))
     found = _by_method(scenario, method, reference, progress)

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 from rationing._api.names import PolicyLike, as_policy
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
-from rationing.solvers import critical_levels, oracle
+from rationing.solvers import oracle
+from rationing.solvers.rules import critical_levels
 from rationing.solvers.solution import Evaluation, Solution
 
 if TYPE_CHECKING:
-    from rationing.solvers.export import MDP
+    from rationing.solvers.general.export import MDP
 
 
 def solve(
@@ -47,7 +48,7 @@ def solve(
 def penalty_index(scenario: ScenarioLike) -> Array:
     """`W_1 .. W_K` of the two-class queue. Whatever the penalty `P`, it is optimal to serve at
     level `i` exactly when `P <= W_i`."""
-    from rationing.solvers.index import penalty_curve
+    from rationing.solvers.two_class.index import penalty_curve
 
     return penalty_curve(load(scenario)).index
 
@@ -71,6 +72,6 @@ def best_levels(
 
 def to_mdp(scenario: ScenarioLike) -> "MDP":
     """The equivalent discrete-time MDP, with its transitions as SciPy sparse matrices."""
-    from rationing.solvers import export
+    from rationing.solvers.general import export
 
     return export.to_mdp(load(scenario))

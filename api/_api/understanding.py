@@ -183,7 +183,7 @@ def validate(
         ('agree', 21.545)
     """
     from rationing.benchmarks import validation
-    from rationing.solvers.model import require_solvable
+    from rationing.solvers.general.model import require_solvable
 
     scenario = load(scenario)
     require_solvable(scenario)

@@ -26,7 +26,7 @@ from rationing.orders.recipe import recorded
 from rationing.orders.replay.scripts import PERIODS, Scripts
 from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer
 from rationing.solvers import oracle
-from rationing.solvers.critical_levels import best_levels
+from rationing.solvers.rules.critical_levels import best_levels
 
 OPTIMAL, LEVELS, FIRST_COME = "optimal", "best-levels", "always"
 MAX_RUNS = 100_000

@@ -23,7 +23,7 @@ from rationing.core.states.space import MAX_OBSERVATIONS, Offer, Space, space_of
 from rationing.envs.simulator import tables
 from rationing.envs.simulator.sample_path import Player, Run
 from rationing.orders.fitting.base import TIMING_KEYS
-from rationing.solvers.model import Model
+from rationing.solvers.general.model import Model
 
 MAX_SUPPLY_EVENTS = 2 * 10**7
 _FIX = "Check --quantity, or fit with a larger --pack."

@@ -8,8 +8,9 @@ import pytest
 from pytest import approx
 
 import rationing
-from rationing.benchmarks import base_stock, explanation, sweeps
+from rationing.benchmarks import explanation, sweeps
 from rationing.reports import explanation_words
+from rationing.solvers.rules import base_stock
 
 SHOP = {
     "capacity": 20,

@@ -13,7 +13,7 @@ from rationing.benchmarks.expectations import Expectations
 from rationing.envs.simulator import sample_path
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class.queue import Queue
 
 PAPER = rationing.load("paper")
 

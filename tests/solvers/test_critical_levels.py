@@ -1,7 +1,7 @@
 import pytest
 
 import rationing
-from rationing.solvers import critical_levels
+from rationing.solvers.rules import critical_levels
 
 
 @pytest.mark.parametrize("name", ["batches", "bursty", "backorders", "supply-control"])

@@ -6,7 +6,7 @@ import rationing
 from rationing.core.results import silent
 from rationing.core.scenario.definition import as_two_class
 from rationing.core.scenario.schema import Demand, Product, Supply
-from rationing.solvers.general import General
+from rationing.solvers.general.policy_iteration import General
 
 TIMING = {
     "rate": {"rate": 2.5},

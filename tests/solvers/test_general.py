@@ -7,8 +7,9 @@ import pytest
 from reference import GENERAL, PUBLISHED, case
 
 import rationing
-from rationing.solvers import block, general, linear_program, multilevel
-from rationing.solvers.generator import with_diagonal
+from rationing.solvers.chains import block, multilevel
+from rationing.solvers.general import linear_program, policy_iteration
+from rationing.solvers.general.generator import with_diagonal
 
 
 @pytest.mark.parametrize("name", GENERAL)
@@ -106,7 +107,7 @@ def test_slow_mixing_in_linear_memory():
 
 @pytest.mark.parametrize("policy", ["never", "random", "always"])
 def test_a_hundred_thousand_states(policy):
-    solver = general.GeneralSolver(rationing.load("balanced-1e5"))
+    solver = policy_iteration.GeneralSolver(rationing.load("balanced-1e5"))
     chance = {"never": 0, "random": 0.5, "always": 1}[policy]
     profit, bound, law = solver.long_run(np.full(len(solver.model.space.decisions), float(chance)))
     run = rationing.simulate("balanced-1e5", policy, events=10**7)
@@ -115,8 +116,8 @@ def test_a_hundred_thousand_states(policy):
 
 
 def test_a_bound_that_is_not_met_raises(monkeypatch):
-    monkeypatch.setattr(general, "WARM_ROUNDS", 0)
-    monkeypatch.setattr(general, "MAX_ITERATIONS", 0)
+    monkeypatch.setattr(policy_iteration, "WARM_ROUNDS", 0)
+    monkeypatch.setattr(policy_iteration, "MAX_ITERATIONS", 0)
     with pytest.raises(rationing.SolverError, match="known only to within"):
         rationing.solve("assembly")
 
@@ -131,7 +132,7 @@ def test_past_the_limit_only_the_solver_refuses():
 
 @pytest.mark.parametrize("rung", range(len(multilevel.RECIPES)))
 def test_every_recipe_solves_the_same_system(rung):
-    solver = general.GeneralSolver(rationing.load("warehouse"))
+    solver = policy_iteration.GeneralSolver(rationing.load("warehouse"))
     rates, rewards, _ = solver.generator(np.full(len(solver.model.space.decisions), 0.3))
     levels = multilevel.MultilevelSolver(rates, None, multilevel.Effort(rung))
     x, gain = np.zeros(len(rewards)), 0.0

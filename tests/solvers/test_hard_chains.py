@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.solvers import block, general, incomplete_lu, look_ahead, multilevel
-from rationing.solvers.chain import Chain
-from rationing.solvers.generator import arrival_matrix, with_diagonal
-from rationing.solvers.potentials import Potentials
-from rationing.solvers.sparse_rows import Matrix, rows_of
+from rationing.solvers.chains import block, incomplete_lu, multilevel
+from rationing.solvers.chains.chain import Chain
+from rationing.solvers.chains.potentials import Potentials
+from rationing.solvers.chains.sparse_rows import Matrix, rows_of
+from rationing.solvers.general import look_ahead, policy_iteration
+from rationing.solvers.general.generator import arrival_matrix, with_diagonal
 
 STALLS = Path(__file__).parent / "stalls"
 
@@ -28,13 +29,13 @@ def test_few_rounds_and_no_last_resort(name, optimum, monkeypatch):
         assert len(rounds) <= 55
 
     monkeypatch.setattr(block, "RESORT_WORK", 0)
-    best = general.GeneralSolver(rationing.load(STALLS / f"{name}.json")).solve(count)
+    best = policy_iteration.GeneralSolver(rationing.load(STALLS / f"{name}.json")).solve(count)
     assert best.profit == pytest.approx(optimum, abs=1e-8)
     assert best.bound <= 1e-8 * optimum
 
 
 def test_a_slow_solve_raises_the_effort_for_the_next():
-    solver = general.GeneralSolver(rationing.load(STALLS / "negative-costs.json"))
+    solver = policy_iteration.GeneralSolver(rationing.load(STALLS / "negative-costs.json"))
     rates, rewards, _ = solver.generator(np.zeros(len(solver.model.space.decisions)))
     leak, effort = np.full(len(rewards), 1e-4), multilevel.Effort()
     x, _ = multilevel.MultilevelSolver(rates, leak, effort).solve(rewards, 1e-6)
@@ -58,7 +59,7 @@ def test_factors_that_drop_nothing_are_exact(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_look_ahead_meets_decisions_as_often_as_they_come(seed):
-    solver = general.GeneralSolver(drawing.general(seed))
+    solver = policy_iteration.GeneralSolver(drawing.general(seed))
     model = solver.model
     declining = solver.generator(np.zeros(len(model.space.decisions))).rates
     found = look_ahead._meeting_rates(solver.generator, declining, model.decisions[1])
@@ -77,7 +78,7 @@ def test_looking_ahead_moves_a_front_many_states_in_a_round():
             "demand": [{"name": "few", "rate": 0.01, "price": 0}],
         }
     )
-    solver = general.GeneralSolver(scenario)
+    solver = policy_iteration.GeneralSolver(scenario)
     table = np.zeros(200)
     rates, rewards, _ = solver.generator(table)
     potentials = Potentials.of(np.zeros(201))

@@ -11,7 +11,7 @@ from pytest import approx
 
 import rationing
 from rationing import InputError, Scenario, solvers
-from rationing.solvers import cuts
+from rationing.solvers.two_class import cuts
 
 PENALTY = "demand.regular.penalty"
 

@@ -16,8 +16,9 @@ from pytest import approx
 
 import rationing
 from rationing import InputError, SolverError
-from rationing.solvers import index, linear_program
-from rationing.solvers.two_class import Queue
+from rationing.solvers.general import linear_program
+from rationing.solvers.two_class import index
+from rationing.solvers.two_class.queue import Queue
 
 METHODS = ("policy-iteration", "algebraic", "enumeration", "linear-program")
 PENALTY = "demand.regular.penalty"

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.solvers import periods
+from rationing.solvers.general import periods
 
 
 @pytest.mark.parametrize("name", ["band", "bursty", "deadlock"])

@@ -10,10 +10,10 @@ from rationing.core.errors import InputError, SolverError, shown
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.solvers import cuts
-from rationing.solvers.paper_queue import queue_of
 from rationing.solvers.solution import Solution
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class import cuts
+from rationing.solvers.two_class.arguments import queue_of
+from rationing.solvers.two_class.queue import Queue
 
 MAX_QUADRATIC = 10_000
 

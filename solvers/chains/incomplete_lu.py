@@ -16,7 +16,7 @@ import numpy as np
 
 from rationing.core.jit import bare, compiled
 from rationing.core.results import Array
-from rationing.solvers.sparse_rows import Rows, unsigned
+from rationing.solvers.chains.sparse_rows import Rows, unsigned
 
 MOST_NEW_MOVES = 24  # In one row.
 # Each state is given a leak of this share of its rate out, so that a closed set has no zero pivot.

@@ -9,10 +9,10 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.solvers import cuts
-from rationing.solvers.paper_queue import queue_of, table_of
 from rationing.solvers.solution import Solution
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class import cuts
+from rationing.solvers.two_class.arguments import queue_of, table_of
+from rationing.solvers.two_class.queue import Queue
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

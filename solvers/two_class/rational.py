@@ -16,9 +16,9 @@ from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress
 from rationing.core.scenario.schema import as_fraction
-from rationing.solvers import index
 from rationing.solvers.solution import Solution
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class import index
+from rationing.solvers.two_class.queue import Queue
 
 MAX_CAPACITY = 10_000
 MAX_DIGITS = 50_000

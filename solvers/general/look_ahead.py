@@ -19,9 +19,9 @@ from scipy import sparse
 
 from rationing.core.jit import bare
 from rationing.core.results import Array
-from rationing.solvers.generator import Generator
-from rationing.solvers.potentials import Potentials, balance
-from rationing.solvers.sparse_rows import Matrix, Rows, rows_of, unsigned
+from rationing.solvers.chains.potentials import Potentials, balance
+from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of, unsigned
+from rationing.solvers.general.generator import Generator
 
 MAX_SWEEPS = 20
 

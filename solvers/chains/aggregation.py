@@ -15,7 +15,7 @@ import numpy as np
 
 from rationing.core.jit import compiled
 from rationing.core.results import Array
-from rationing.solvers.sparse_rows import Rows, add_rate, scaled_rows
+from rationing.solvers.chains.sparse_rows import Rows, add_rate, scaled_rows
 
 LARGEST_SHARE = 0.3  # Of the states, that may be left as groups.
 NO_GROUP, _UNPAIRED = -1, -2

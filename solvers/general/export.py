@@ -7,8 +7,13 @@ from scipy import sparse
 
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.solvers.generator import Matrix, arrival_matrix, between_offers, with_diagonal
-from rationing.solvers.model import model_of, require_solvable
+from rationing.solvers.general.generator import (
+    Matrix,
+    arrival_matrix,
+    between_offers,
+    with_diagonal,
+)
+from rationing.solvers.general.model import model_of, require_solvable
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ import numpy as np
 
 from rationing.core.errors import SolverError
 from rationing.core.results import Array
-from rationing.solvers.banded import Band, BandedSolver, band_of
-from rationing.solvers.multilevel import Effort, MultilevelSolver
-from rationing.solvers.potentials import EPSILON, Potentials, Residual, balance
-from rationing.solvers.sparse_rows import Matrix
+from rationing.solvers.chains.banded import Band, BandedSolver, band_of
+from rationing.solvers.chains.multilevel import Effort, MultilevelSolver
+from rationing.solvers.chains.potentials import EPSILON, Potentials, Residual, balance
+from rationing.solvers.chains.sparse_rows import Matrix
 
 # A direct solve is chosen up to this much work in all or for each state, and kept as a last resort
 # up to these many entries and this much work.

@@ -8,7 +8,7 @@ from scipy import sparse
 from rationing.core.jit import compiled
 from rationing.core.results import Array
 from rationing.core.states.space import FORCED
-from rationing.solvers.model import Model
+from rationing.solvers.general.model import Model
 
 Matrix: TypeAlias = sparse.csr_array
 

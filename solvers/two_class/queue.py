@@ -9,8 +9,8 @@ from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import TwoClass
-from rationing.solvers import birth_death
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
+from rationing.solvers.two_class import birth_death
 
 ACCURACY = 1e-9
 MAX_ITERATIONS = 10_000

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rationing.core.jit import compiled
 from rationing.core.results import Array
-from rationing.solvers.sparse_rows import Matrix, Rows, rows_of
+from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of
 
 _TINY = 1e-300
 _NO_PIN = -1

@@ -8,7 +8,7 @@ from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.solvers.solution import Solution
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class.queue import Queue
 
 MAX_LEVELS = 20
 

@@ -9,7 +9,7 @@ from rationing.core.errors import whole
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import TwoClass, as_two_class
-from rationing.solvers.paper_queue import queue_of
+from rationing.solvers.two_class.arguments import queue_of
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

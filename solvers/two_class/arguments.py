@@ -8,7 +8,7 @@ from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import as_two_class
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class.queue import Queue
 
 
 def queue_of(scenario: Scenario, purpose: str = "the paper's algebra", fix: str = "") -> Queue:

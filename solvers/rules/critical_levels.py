@@ -13,10 +13,10 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand
 from rationing.core.states.features import by_offer
 from rationing.core.states.space import Space
-from rationing.solvers.model import model_of
+from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import Solution
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class.queue import Queue
 
 EXHAUSTIVE = 400
 MAX_PAIRED_STREAMS = 6

@@ -28,15 +28,15 @@ from rationing.core.errors import SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
-from rationing.solvers.block import Block, within
-from rationing.solvers.chain import Chain, reachable
-from rationing.solvers.generator import Generator
-from rationing.solvers.look_ahead import LookAhead
-from rationing.solvers.model import model_of, require_solvable
-from rationing.solvers.multilevel import Effort
-from rationing.solvers.potentials import EPSILON, Potentials, balance
+from rationing.solvers.chains.block import Block, within
+from rationing.solvers.chains.chain import Chain, reachable
+from rationing.solvers.chains.multilevel import Effort
+from rationing.solvers.chains.potentials import EPSILON, Potentials, balance
+from rationing.solvers.chains.sparse_rows import Matrix
+from rationing.solvers.general.generator import Generator
+from rationing.solvers.general.look_ahead import LookAhead
+from rationing.solvers.general.model import model_of, require_solvable
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
-from rationing.solvers.sparse_rows import Matrix
 
 # Relative to the profit: the promised bound, the residual at which iterative solves stop, and the
 # most that a rough solve may leave.

@@ -7,9 +7,14 @@ from scipy.sparse.linalg import splu
 from rationing.core.errors import InputError
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.solvers.chain import Chain
-from rationing.solvers.generator import Matrix, arrival_matrix, between_offers, with_diagonal
-from rationing.solvers.model import model_of
+from rationing.solvers.chains.chain import Chain
+from rationing.solvers.general.generator import (
+    Matrix,
+    arrival_matrix,
+    between_offers,
+    with_diagonal,
+)
+from rationing.solvers.general.model import model_of
 
 # The chain of periods is dense, and takes `observations^2 * states * period` operations to make.
 MAX_OBSERVATIONS, MAX_WORK = 3000, 10**12

@@ -10,8 +10,8 @@ from rationing.core.errors import InputError, shown, whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.solvers.paper_queue import queue_of, table_of
-from rationing.solvers.two_class import Queue
+from rationing.solvers.two_class.arguments import queue_of, table_of
+from rationing.solvers.two_class.queue import Queue
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

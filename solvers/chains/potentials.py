@@ -11,7 +11,7 @@ import numpy as np
 
 from rationing.core.jit import bare
 from rationing.core.results import Array
-from rationing.solvers.sparse_rows import Matrix, Rows, rows_of, unsigned
+from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of, unsigned
 
 EPSILON = float(np.finfo(float).eps)
 

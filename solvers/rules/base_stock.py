@@ -15,8 +15,8 @@ from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.solvers.critical_levels import EXHAUSTIVE, BestLevels
 from rationing.solvers.oracle import solver_for
+from rationing.solvers.rules.critical_levels import EXHAUSTIVE, BestLevels
 from rationing.solvers.solution import Solution
 
 EXHAUSTIVE_STATES = 200_000

@@ -25,9 +25,9 @@ import numpy as np
 
 from rationing.core.jit import bare
 from rationing.core.results import Array
-from rationing.solvers import incomplete_lu
-from rationing.solvers.aggregation import NO_GROUP, Moves, aggregate
-from rationing.solvers.sparse_rows import Matrix, Rows, rows_of, square_matrix, unsigned
+from rationing.solvers.chains import incomplete_lu
+from rationing.solvers.chains.aggregation import NO_GROUP, Moves, aggregate
+from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of, square_matrix, unsigned
 
 COARSEST = 200  # A level of this many states is solved by a dense inverse.
 MAX_CYCLES = 25  # In one solve. Each keeps two vectors.

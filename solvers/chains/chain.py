@@ -13,10 +13,10 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from rationing.core.results import Array
-from rationing.solvers.block import Block, within
-from rationing.solvers.multilevel import Effort
-from rationing.solvers.potentials import Potentials
-from rationing.solvers.sparse_rows import Matrix
+from rationing.solvers.chains.block import Block, within
+from rationing.solvers.chains.multilevel import Effort
+from rationing.solvers.chains.potentials import Potentials
+from rationing.solvers.chains.sparse_rows import Matrix
 
 __all__ = ["Chain", "Potentials", "reachable", "within"]
 

@@ -19,12 +19,12 @@ from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import as_two_class
 from rationing.core.states.space import space_of
-from rationing.solvers.chain import Potentials, reachable, within
-from rationing.solvers.general import General
-from rationing.solvers.generator import Generator, Matrix, arrival_matrix, with_diagonal
-from rationing.solvers.model import Model, model_of, require_solvable
+from rationing.solvers.chains.chain import Potentials, reachable, within
+from rationing.solvers.general.generator import Generator, Matrix, arrival_matrix, with_diagonal
+from rationing.solvers.general.model import Model, model_of, require_solvable
+from rationing.solvers.general.policy_iteration import General
 from rationing.solvers.solution import Iteration, Solution
-from rationing.solvers.two_class import MAX_ITERATIONS, Queue
+from rationing.solvers.two_class.queue import MAX_ITERATIONS, Queue
 
 # With HiGHS's own tolerances of 1e-7, the profit errs in its sixth digit.
 TOLERANCE = 1e-10
@@ -107,7 +107,7 @@ class _Started(General):
 
 
 def _settled(queue: Queue, table: Array) -> Solution:
-    from rationing.solvers.index import wrong_margins
+    from rationing.solvers.two_class.index import wrong_margins
 
     trace = list[Iteration]()
     while True:

@@ -1,0 +1,1 @@
+"""Searches for the best simple rules. Start at `critical_levels.py`."""

@@ -1,0 +1,12 @@
+"""The paper's queue, in linear time at any capacity. Start at `queue.py`.
+
+| in the paper                                         | module          |
+| ---------------------------------------------------- | --------------- |
+| sections 2 and 3: the model and its stationary law   | `queue.py`      |
+| sections 4 to 6.2: Poisson equation, differences     | `algebra.py`    |
+| sections 6.3 and 7: critical penalties, the read-off | `penalties.py`  |
+| section 8: thresholds                                | `thresholds.py` |
+
+`index.py` has the penalty index, which completes section 7. `birth_death.py` and `cuts.py` hold
+the numerics, and `enumeration.py` and `rational.py` two independent checks.
+"""
