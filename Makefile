@@ -4,7 +4,7 @@ OLDEST ?= .venv-oldest
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 TESTS ?= --numprocesses auto --maxprocesses 8 --dist worksteal --quiet
-SOURCES := agents api benchmarks cli core envs orders reports solvers
+SOURCES := agents api benchmarks cli core envs orders reports solvers studies
 # mypy and editors can follow only a strict editable install. It lists every file, so it is made
 # again whenever that list changes.
 EDITABLE := --config-settings editable_mode=strict

@@ -10,9 +10,9 @@ try:
 except ModuleNotFoundError:
     raise ImportError(f"rationing.sb3 needs the 'sb3' extra; {install_hint('sb3')}") from None
 
-from rationing.benchmarks.runs import CurvePoint
-from rationing.benchmarks.score import scorer_for
-from rationing.benchmarks.training import extend_curve, measure
+from rationing.benchmarks.scoring.runs import CurvePoint
+from rationing.benchmarks.scoring.score import scorer_for
+from rationing.benchmarks.scoring.training import extend_curve, measure
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.sb3 import RationingVecEnv

@@ -1,1 +1,1 @@
-"""Scores, checks and measurements."""
+"""Measurements: the score, the leaderboard, validation and speed. Each has a package."""

@@ -14,7 +14,7 @@ from rationing.cli import options, output
 from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.leaderboard import Leaderboard
+    from rationing.benchmarks.leaderboard.ranking import Leaderboard
 
 SHOWN_FAILURES, SHOWN_SCENARIOS = 10, 8
 

@@ -11,7 +11,7 @@ from rationing.cli import options, output
 from rationing.core.files import unused
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.counterexamples import Counterexample
+    from rationing.studies.counterexamples import Counterexample
 
 
 def _value(value: float | str) -> str:

@@ -9,7 +9,7 @@ from rationing.cli import options, output
 from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.score import Score
+    from rationing.benchmarks.scoring.score import Score
 
 SHOWN_LOSSES = 10
 

@@ -11,7 +11,7 @@ from rationing.cli.file_names import default_path
 from rationing.core.errors import InputError, shown
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.sweeps import Sweep
+    from rationing.studies.sweeps import Sweep
 
 # So that -3 is a number and not an option. A mistyped option is then caught as an argument.
 CONTEXT = {"ignore_unknown_options": True}
@@ -73,7 +73,7 @@ def command(
         _print_table(found)
     optional = any(supply.optional for supply in loaded.supplies)
     if optional and not all(point.best_base_stock for point in found.points):
-        from rationing.benchmarks.sweeps import MAX_BASE_STOCK_STATES
+        from rationing.studies.sweeps import MAX_BASE_STOCK_STATES
 
         output.note(f"note: past {MAX_BASE_STOCK_STATES:,} states, the base stock is left out.")
     output.note(f"Saved {' and '.join(map(str, found.paths))}")

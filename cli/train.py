@@ -32,7 +32,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Train a learner, scoring it exactly as it goes."""
-    from rationing.benchmarks.runs import run_file
+    from rationing.benchmarks.scoring.runs import run_file
     from rationing.core.scenario.overrides import parse_assignments
 
     loaded = options.load(scenario, changes)

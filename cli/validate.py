@@ -11,7 +11,7 @@ from rationing.cli import options, output
 from rationing.cli.file_names import default_path
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.validation import Check
+    from rationing.benchmarks.validation.comparison import Check
 
 # Of a kind with more checks than this, only the one with the worst result is shown.
 SHOWN_OF_A_KIND = 7

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import EngFormatter
 
-from rationing.benchmarks.demo import Demo
 from rationing.reports import style
+from rationing.studies.demo import Demo
 
 
 def draw(demo: Demo, *, overwrite: bool) -> None:

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from rationing.benchmarks.explanation import Explanation
 from rationing.core.files import PathLike
 from rationing.core.scenario.remarks import phase_meanings
 from rationing.core.scenario.text import to_toml
 from rationing.reports import explanation_plots as plots
 from rationing.reports import explanation_words as words
 from rationing.reports.pages import write_page
+from rationing.studies.explanation import Explanation
 
 MAX_SHOWN_TEXT = 20_000
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rationing.benchmarks.explanation import Explanation
 from rationing.core.policy.policies import per_observation
 from rationing.core.scenario.definition import as_two_class
 from rationing.core.states.space import IMPOSSIBLE, space_of
@@ -20,6 +19,7 @@ from rationing.reports.level_plots import (
     thinned,
     whole_ticks,
 )
+from rationing.studies.explanation import Explanation
 
 MAX_PANELS = 12
 BLUE, ORANGE = style.COLOURS[:2]

@@ -2,9 +2,9 @@
 
 import math
 
-from rationing.benchmarks.explanation import MAX_BASE_STOCK_STATES, MAX_SEARCHED_STATES, Explanation
 from rationing.core.scenario.definition import as_two_class
 from rationing.solvers.rules.critical_levels import BestLevels
+from rationing.studies.explanation import MAX_BASE_STOCK_STATES, MAX_SEARCHED_STATES, Explanation
 
 
 def money_kinds(found: Explanation) -> list[str]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.leaderboard import Leaderboard, Row
+from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row
+from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.core.files import write_csv, write_record, write_text
 from rationing.core.results import plain
 

@@ -10,9 +10,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from rationing.agents.registry import LEARNERS
-from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.leaderboard import Leaderboard, Row
-from rationing.benchmarks.records import RunRecord
+from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row
+from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.core.policy.policies import restored
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from rationing.benchmarks.paper_examples import FIGURES, Curves, PaperReport
 from rationing.core.files import PathLike
 from rationing.reports import style
 from rationing.reports.level_plots import whole_ticks
 from rationing.reports.pages import write_page
+from rationing.studies.paper_examples import FIGURES, Curves, PaperReport
 
 
 def _draw(drawn: Figure, curves: Curves) -> None:

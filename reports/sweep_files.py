@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rationing.benchmarks.sweeps import MAX_DRAWN_LEVELS, Sweep, SweepPoint
 from rationing.core.files import PathLike, write_csv
 from rationing.core.scenario import Scenario
 from rationing.reports import style
 from rationing.reports.level_plots import ACCEPTANCE, short, thinned, whole_ticks
+from rationing.studies.sweeps import MAX_DRAWN_LEVELS, Sweep, SweepPoint
 
 SWEEP_FORMAT = 1
 MAX_STREAMS = 6

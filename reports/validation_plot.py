@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rationing.benchmarks.quantities import FACTOR
-from rationing.benchmarks.validation import Check, Validation
+from rationing.benchmarks.validation.comparison import Check, Validation
+from rationing.benchmarks.validation.quantities import FACTOR
 from rationing.core.files import PathLike
 from rationing.core.scenario import Scenario
 from rationing.reports import style

@@ -5,12 +5,12 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rationing.benchmarks import bench as running
-from rationing.benchmarks.folders import Folder, locked
-from rationing.benchmarks.generation import generate
-from rationing.benchmarks.leaderboard import Leaderboard, rank
-from rationing.benchmarks.submissions import submissions
-from rationing.benchmarks.suites import SuiteLike, load_suite
+from rationing.benchmarks.leaderboard import bench as running
+from rationing.benchmarks.leaderboard.generation import generate
+from rationing.benchmarks.leaderboard.ranking import Leaderboard, rank
+from rationing.benchmarks.leaderboard.result_folder import Folder, locked
+from rationing.benchmarks.leaderboard.submissions import submissions
+from rationing.benchmarks.leaderboard.suites import SuiteLike, load_suite
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, Result, silent

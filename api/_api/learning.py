@@ -5,9 +5,9 @@ from typing import Any
 
 from rationing._api.names import as_policy, is_live
 from rationing.agents import registry
-from rationing.benchmarks import training
-from rationing.benchmarks.runs import Run, run_file
-from rationing.benchmarks.score import Score, scorer_for
+from rationing.benchmarks.scoring import training
+from rationing.benchmarks.scoring.runs import Run, run_file
+from rationing.benchmarks.scoring.score import Score, scorer_for
 from rationing.core.files import PathLike, refuse_existing
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load

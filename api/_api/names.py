@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.runs import RUN_FORMAT, Run, saved_policy
+from rationing.benchmarks.scoring.runs import RUN_FORMAT, Run, saved_policy
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy
@@ -21,14 +21,14 @@ NAMES = ("optimal", "best-levels", *CHANCES, "threshold:N", "levels:NAME=N,...")
 
 
 def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy:
-    from rationing.benchmarks import folders, records
+    from rationing.benchmarks.leaderboard import result_folder, run_records
 
-    folders.refuse_packed(Path(path))
+    result_folder.refuse_packed(Path(path))
     file = Path(path) / "run.json" if Path(path).is_dir() else path
-    formats = {"policy": POLICY_FORMAT, "run": RUN_FORMAT, "result": records.RESULT_FORMAT}
+    formats = {"policy": POLICY_FORMAT, "run": RUN_FORMAT, "result": run_records.RESULT_FORMAT}
     record = read_record(file, formats)
     if record["kind"] == "result":
-        return records.policy_of(record, scenario, str(file), greedy=greedy)
+        return run_records.policy_of(record, scenario, str(file), greedy=greedy)
     policy = saved_policy(record, file, greedy=greedy)
     try:
         return moved_to(policy, scenario)

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from rationing.benchmarks import demo as demonstration
-from rationing.benchmarks.speed import speed
+from rationing.benchmarks.speed.works import speed
 from rationing.core.errors import whole
 from rationing.core.files import PathLike, refuse_existing, unused
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import load
+from rationing.studies import demo as demonstration
 
 __all__ = ["demo", "speed"]
 

@@ -12,10 +12,10 @@ from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.explanation import Explanation
-    from rationing.benchmarks.paper_examples import PaperReport
-    from rationing.benchmarks.sweeps import Sweep
-    from rationing.benchmarks.validation import Validation
+    from rationing.benchmarks.validation.comparison import Validation
+    from rationing.studies.explanation import Explanation
+    from rationing.studies.paper_examples import PaperReport
+    from rationing.studies.sweeps import Sweep
 
 
 def _check_name(out: PathLike, what: str, *suffixes: str) -> Path:
@@ -51,7 +51,7 @@ def explain(
         >>> round(found.profit - found.always_profit, 3)
         1.645
     """
-    from rationing.benchmarks import explanation
+    from rationing.studies import explanation
 
     scenario = load(scenario)
     if out is not None:
@@ -98,7 +98,7 @@ def sweep(
         >>> [(point.value, point.best_threshold) for point in found.points]
         [(0.0, 5), (10.0, 16)]
     """
-    from rationing.benchmarks import sweeps
+    from rationing.studies import sweeps
 
     scenario, paths = load(scenario), list[Path]()
     if out is not None:
@@ -138,7 +138,7 @@ def paper(
         >>> row.quantity, row.printed, round(row.true, 2)
         ('P = 10: profit of never serving', 22.3, 21.09)
     """
-    from rationing.benchmarks import paper_examples
+    from rationing.studies import paper_examples
 
     if out is not None:
         from rationing.reports import paper_figures
@@ -182,14 +182,14 @@ def validate(
         >>> found.verdict, round(found.profit, 3)
         ('agree', 21.545)
     """
-    from rationing.benchmarks import validation
+    from rationing.benchmarks.validation import comparison
     from rationing.solvers.general.model import require_solvable
 
     scenario = load(scenario)
     require_solvable(scenario)
     if out is not None:
         refuse_existing(_check_name(out, "a picture", ".png", ".svg", ".pdf"), overwrite)
-    found = validation.validate(
+    found = comparison.validate(
         scenario, as_policy(scenario, policy), events=events, seed=seed, progress=progress
     )
     if out is None:

@@ -15,7 +15,18 @@ import rationing.sb3
 import rationing.solvers
 
 ROOT = Path(__file__).parents[2]
-SOURCES = ["agents", "api", "benchmarks", "cli", "core", "envs", "orders", "reports", "solvers"]
+SOURCES = [
+    "agents",
+    "api",
+    "benchmarks",
+    "cli",
+    "core",
+    "envs",
+    "orders",
+    "reports",
+    "solvers",
+    "studies",
+]
 
 
 def python(code, **options):

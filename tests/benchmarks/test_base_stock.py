@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 
 import rationing
-from rationing.benchmarks import explanation, sweeps
 from rationing.reports import explanation_words
 from rationing.solvers.rules import base_stock
+from rationing.studies import explanation, sweeps
 
 SHOP = {
     "capacity": 20,

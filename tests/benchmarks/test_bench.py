@@ -14,8 +14,8 @@ from scipy import stats
 
 import rationing
 from rationing.agents.registry import LEARNERS
-from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.leaderboard import interval, iqm
+from rationing.benchmarks.leaderboard.ranking import interval, iqm
+from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.reports.leaderboard_plots import looks
 
 SUITE = {"name": "tiny", "steps": 1000, "seeds": [0], "scenarios": ["band"]}

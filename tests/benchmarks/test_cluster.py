@@ -9,8 +9,8 @@ import pytest
 from distributed import Client, LocalCluster, Worker, get_worker
 
 import rationing
-from rationing.benchmarks import cluster, records, worker
-from rationing.benchmarks.folders import Folder
+from rationing.benchmarks.leaderboard import cluster, run_records, worker
+from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.reports import leaderboard as report
 
 SUITE = {"name": "tiny", "steps": 100, "seeds": [0], "scenarios": ["band"]}
@@ -86,7 +86,7 @@ def test_a_run_that_kills_its_workers_fails_alone(dask, tmp_path, monkeypatch):
         running.append(name)
         if name == "sensitivity" or running.count(name) == 1:
             wait_for(lambda: here.address not in dask.scheduler.workers)
-        return records.of_rule("never", job.scenario) | worker._heading(job)
+        return run_records.of_rule("never", job.scenario) | worker._heading(job)
 
     def kill_the_culprits_worker(dispatcher):
         roll_call(dispatcher)

@@ -8,8 +8,8 @@ import reference
 from pytest import approx
 
 import rationing
-from rationing.benchmarks import explanation
 from rationing.reports import explanation_words
+from rationing.studies import explanation
 
 
 def test_the_paper_s_band():

@@ -12,8 +12,8 @@ import pytest
 
 import rationing
 from rationing.agents.registry import find
-from rationing.benchmarks.identity import identify
-from rationing.benchmarks.submissions import submissions
+from rationing.benchmarks.leaderboard.identity import identify
+from rationing.benchmarks.leaderboard.submissions import submissions
 
 
 def train(task, cut=0.0, *, rounds=1):

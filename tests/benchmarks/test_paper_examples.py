@@ -8,7 +8,7 @@ from pytest import approx
 
 import rationing
 from rationing import InputError
-from rationing.benchmarks import counterexamples
+from rationing.studies import counterexamples
 
 
 @pytest.fixture(scope="module")

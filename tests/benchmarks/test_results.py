@@ -7,9 +7,9 @@ import pytest
 
 import rationing
 from rationing.agents.registry import LEARNERS, find
-from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.leaderboard import rank
-from rationing.benchmarks.suites import load_suite
+from rationing.benchmarks.leaderboard.ranking import rank
+from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.suites import load_suite
 from rationing.reports import leaderboard as report
 
 ROOT = Path(__file__).parents[2]

@@ -12,9 +12,9 @@ import pytest
 
 import rationing
 from rationing.agents.registry import LEARNERS
-from rationing.benchmarks import folders, records, worker
-from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.submissions import submissions
+from rationing.benchmarks.leaderboard import result_folder, run_records, worker
+from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.submissions import submissions
 from rationing.reports import leaderboard as report
 
 SUITE = {"name": "tiny", "steps": 200, "seeds": [0], "scenarios": ["band"]}
@@ -108,7 +108,7 @@ def test_a_revised_learner_is_refused_and_then_replaced_in_a_pack(started, by):
     for agent in agents:
         remove_setting(f"old/runs/{agent}/band.seed0.json", "revision")
     rationing.merge_results(["old"], out="out", pack=True)
-    before = Path("out", folders.PACK).read_bytes()
+    before = Path("out", result_folder.PACK).read_bytes()
     replace = partial(bench, agents)
     if by == "merge":
         bench("model-based", out="new")
@@ -117,7 +117,7 @@ def test_a_revised_learner_is_refused_and_then_replaced_in_a_pack(started, by):
     revision = LEARNERS["model-based"].revision
     with pytest.raises(rationing.InputError, match=f"revision: 1 there, and {revision}.*overwrite"):
         replace()
-    assert Path("out", folders.PACK).read_bytes() == before
+    assert Path("out", result_folder.PACK).read_bytes() == before
     replace(overwrite=True)
     assert started == [*agents, "model-based"] and rationing.verify_results("out").ok
     runs = Folder("out").records
@@ -153,7 +153,7 @@ def test_a_damaged_run_is_set_aside_and_done_again(cli, started, content):
 def test_a_run_of_a_later_format_is_not_taken_for_damaged():
     bench([])
     file = Path("out/runs/never/band.json")
-    file.write_text(json.dumps({"kind": "result", "format": records.RESULT_FORMAT + 1}))
+    file.write_text(json.dumps({"kind": "result", "format": run_records.RESULT_FORMAT + 1}))
     with pytest.raises(rationing.InputError, match="Upgrade"):
         bench([])
     assert file.exists()
@@ -186,7 +186,7 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_work(out):
 
 def test_windows_gets_its_own_quotes_and_process_group(monkeypatch):
     Path("my runs").mkdir()
-    Path("my runs", folders.PACK).touch()
+    Path("my runs", result_folder.PACK).touch()
     options = {}
 
     def write(data):
@@ -202,6 +202,6 @@ def test_windows_gets_its_own_quotes_and_process_group(monkeypatch):
         windows.setattr(subprocess, "Popen", popen)
         windows.setattr(worker, "_alive", set())
         with pytest.raises(rationing.InputError, match='--merge "my runs" --out'):
-            folders.refuse_packed(Path("my runs"))
+            result_folder.refuse_packed(Path("my runs"))
         worker._ChildProcess().send(job, "")  # The child is dead, and that is found out later.
     assert options["creationflags"] == 0x200 and "start_new_session" not in options

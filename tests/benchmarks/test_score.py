@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 import rationing
-from rationing.benchmarks.score import Scorer
+from rationing.benchmarks.scoring.score import Scorer
 from rationing.sb3 import ScoreCallback, make_vec_env
 
 

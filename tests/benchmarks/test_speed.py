@@ -3,7 +3,7 @@
 import pytest
 
 import rationing
-from rationing.benchmarks import contenders, hard_scenarios, simpy_peer, speed
+from rationing.benchmarks.speed import hard_scenarios, simpy_peer, solver_peers, works
 from rationing.core.states.space import space_of
 
 
@@ -15,19 +15,19 @@ def test_the_simpy_model_is_our_model(name):
 
 
 def test_a_peer_is_timed_or_stopped():
-    small = speed.queue(50)
-    assert contenders.timed("HiGHS", small, 60).profit == pytest.approx(
+    small = works.queue(50)
+    assert solver_peers.timed("HiGHS", small, 60).profit == pytest.approx(
         rationing.solve(small).profit
     )
-    assert contenders.timed("HiGHS", rationing.load("balanced-1e4"), 0.01) == contenders.Timing(
+    assert solver_peers.timed("HiGHS", rationing.load("balanced-1e4"), 0.01) == solver_peers.Timing(
         0.01
     )
-    assert "KeyError" in contenders.timed("unknown", small, 60).error
+    assert "KeyError" in solver_peers.timed("unknown", small, 60).error
 
 
 def test_the_hard_scenarios_repeat_and_have_every_trait():
-    drawn = [hard_scenarios.draw(number) for number in range(speed.FIRST_DRAW, 1200)]
-    assert drawn[0] == hard_scenarios.draw(speed.FIRST_DRAW) != drawn[1]
+    drawn = [hard_scenarios.draw(number) for number in range(works.FIRST_DRAW, 1200)]
+    assert drawn[0] == hard_scenarios.draw(works.FIRST_DRAW) != drawn[1]
     assert all(20_000 <= space_of(scenario).states <= 200_000 for scenario in drawn)
     assert {len(scenario.products) for scenario in drawn} == {1, 2, 3}
     demands = [demand for scenario in drawn for demand in scenario.demands]
@@ -46,8 +46,8 @@ def test_the_worst_draw_and_those_that_raise_are_named(monkeypatch):
         if scenario.name == "hard-1007":
             raise rationing.SolverError("no bound")
 
-    monkeypatch.setattr(speed.oracle, "solve", solve)
-    monkeypatch.setattr(speed.time, "process_time", lambda: clock[0])
+    monkeypatch.setattr(works.oracle, "solve", solve)
+    monkeypatch.setattr(works.time, "process_time", lambda: clock[0])
     ten, one = rationing.speed(only=["hard-10", "draw-1004"]).measures
     assert (ten.seconds, ten.peer_seconds) == (one.seconds, one.peer_seconds) == (9, 2)
     assert ten.note == (

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.benchmarks.leaderboard import iqm
-from rationing.benchmarks.suites import load_suite
+from rationing.benchmarks.leaderboard.ranking import iqm
+from rationing.benchmarks.leaderboard.suites import load_suite
 from rationing.core.scenario.definition import as_two_class, fingerprint
 from rationing.core.states.space import space_of
 

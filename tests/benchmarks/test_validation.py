@@ -8,8 +8,8 @@ from pytest import approx
 
 import rationing
 from rationing import InputError, Scenario
-from rationing.benchmarks import sampling
-from rationing.benchmarks.expectations import Expectations
+from rationing.benchmarks.validation import sampling
+from rationing.benchmarks.validation.expectations import Expectations
 from rationing.envs.simulator import sample_path
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv

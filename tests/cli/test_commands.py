@@ -9,8 +9,8 @@ import pytest
 from matplotlib import image
 
 import rationing
-from rationing.benchmarks import demo
 from rationing.cli.main import COMMANDS
+from rationing.studies import demo
 
 
 @pytest.mark.parametrize("command", COMMANDS)

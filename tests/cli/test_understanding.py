@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from rationing.benchmarks import counterexamples, sampling
+from rationing.benchmarks.validation import sampling
 from rationing.envs.simulator.sample_path import Player
+from rationing.studies import counterexamples
 
 
 def files():

@@ -16,7 +16,7 @@ import typer
 import rationing
 import rationing.sb3
 import rationing.solvers
-from rationing.benchmarks.suites import load_suite
+from rationing.benchmarks.leaderboard.suites import load_suite
 from rationing.cli.main import app
 from rationing.core.scenario.definition import fingerprint
 

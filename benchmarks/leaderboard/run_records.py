@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rationing.agents.registry import FIRST_REVISION
-from rationing.benchmarks.runs import Run, versions
-from rationing.benchmarks.score import Scorer, scorer_for
+from rationing.benchmarks.scoring.runs import Run, versions
+from rationing.benchmarks.scoring.score import Scorer, scorer_for
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant, restored, stored

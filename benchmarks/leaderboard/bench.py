@@ -9,11 +9,11 @@ from collections.abc import Generator, Sequence
 
 import joblib
 
-from rationing.benchmarks import cluster, records, worker
-from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.records import RunRecord
-from rationing.benchmarks.score import Scorer, scorer_for
-from rationing.benchmarks.submissions import RULES, Submission
+from rationing.benchmarks.leaderboard import cluster, run_records, worker
+from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.run_records import RunRecord
+from rationing.benchmarks.leaderboard.submissions import RULES, Submission
+from rationing.benchmarks.scoring.score import Scorer, scorer_for
 from rationing.core.errors import InputError, shown
 from rationing.core.results import Progress
 
@@ -48,7 +48,7 @@ def _missing_rules(folder: Folder, progress: Progress) -> list[RunRecord]:
                 f"{folder.suite.name}: no policy matters in {shown(scenario.name)}, so it has no "
                 "score. Take it out of the suite."
             )
-        found += [records.of_rule(name, scenario) for name in missing]
+        found += [run_records.of_rule(name, scenario) for name in missing]
     return found
 
 
@@ -148,6 +148,6 @@ def discrepancies(folder: Folder, progress: Progress) -> list[str]:
                 continue
             done += 1
             progress("verifying", done, len(folder.records))
-            for problem in records.discrepancies(record, scorer):
+            for problem in run_records.discrepancies(record, scorer):
                 found.append(f"{folder.sources[key]}: {problem}")
     return found

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.benchmarks.by_level import by_level
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.policy.wording import describe
 from rationing.core.results import Array, Progress, Result, silent
@@ -20,6 +19,7 @@ from rationing.solvers.oracle import solver_for
 from rationing.solvers.rules.base_stock import best_base_stock
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.solvers.two_class.queue import Queue
+from rationing.studies.by_level import by_level
 
 MAX_POINTS = 2000
 MAX_BASE_STOCK_STATES = 20_000  # Lower than in `explain`, as the search is made at every point.

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rationing.benchmarks.by_level import ByLevel, by_level
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant
 from rationing.core.policy.wording import Rule, describe
@@ -28,6 +27,7 @@ from rationing.solvers.rules.critical_levels import BestLevels, best_levels
 from rationing.solvers.solution import Evaluation
 from rationing.solvers.two_class import index
 from rationing.solvers.two_class.queue import Queue
+from rationing.studies.by_level import ByLevel, by_level
 
 # Past this many states, the critical levels and the ranges of penalties would take many times as
 # long as the optimum, and are left out. The two-class queue has no such limit.

@@ -12,8 +12,8 @@ A validation's tolerance allows for several grains on top of its confidence inte
 
 import numpy as np
 
-from rationing.benchmarks.expectations import Expectations
-from rationing.benchmarks.quantities import (
+from rationing.benchmarks.validation.expectations import Expectations
+from rationing.benchmarks.validation.quantities import (
     FILL_RATE,
     MONEY,
     OFFERS,

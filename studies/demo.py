@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from rationing.agents import registry
-from rationing.benchmarks import training
-from rationing.benchmarks.runs import Run
-from rationing.benchmarks.score import Score, scorer_for
+from rationing.benchmarks.scoring import training
+from rationing.benchmarks.scoring.runs import Run
+from rationing.benchmarks.scoring.score import Score, scorer_for
 from rationing.core.errors import install_hint, installed
 from rationing.core.policy.policies import constant
 from rationing.core.results import Progress, Result

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationing.benchmarks import counterexamples
 from rationing.core.errors import InputError
 from rationing.core.policy.policies import constant
 from rationing.core.results import Array, Result
@@ -21,6 +20,7 @@ from rationing.solvers.two_class.algebra import profit_split
 from rationing.solvers.two_class.arguments import queue_of
 from rationing.solvers.two_class.index import penalty_curve
 from rationing.solvers.two_class.thresholds import threshold_profit
+from rationing.studies import counterexamples
 
 HIGH, LOW = 10, 0.1
 FIGURES = range(3, 8)

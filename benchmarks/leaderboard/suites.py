@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.generation import generate
+from rationing.benchmarks.leaderboard.generation import generate
 from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.scenario import Scenario, builtin

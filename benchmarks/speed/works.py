@@ -11,8 +11,8 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 
-from rationing.benchmarks import contenders, hard_scenarios
-from rationing.benchmarks.runs import versions
+from rationing.benchmarks.scoring.runs import versions
+from rationing.benchmarks.speed import hard_scenarios, solver_peers
 from rationing.core.errors import InputError, SolverError, install_hint, installed, one_of, shown
 from rationing.core.results import Progress, Result, silent
 from rationing.core.scenario import Scenario
@@ -79,7 +79,7 @@ def _events(scenario: str, name: str, limit: float) -> list[Measure]:
     if not installed("simpy"):
         note = f"for SimPy, {install_hint('speed')}"
         return [Measure(name, "event", _best_times(ours)[0], note=note)]
-    from rationing.benchmarks import simpy_peer
+    from rationing.benchmarks.speed import simpy_peer
 
     return [_race(name, "event", ours, "SimPy", lambda: simpy_peer.simulate(policy, 10**5).events)]
 
@@ -129,7 +129,7 @@ def queue(capacity: int) -> Scenario:
 
 
 def _own_solve(name: str, scenario: Scenario) -> Measure:
-    ours = contenders.timed("rationing", scenario, OWN_LIMIT)
+    ours = solver_peers.timed("rationing", scenario, OWN_LIMIT)
     note = ours.error or ("timed out" if ours.profit is None else f"profit {ours.profit:.9f}")
     return Measure(name, "solve", ours.seconds, megabytes=ours.megabytes, note=note)
 
@@ -140,7 +140,7 @@ def _solves(scenario: str | int, peers: Sequence[str], name: str, limit: float) 
     for peer in peers:
         row = dataclasses.replace(ours, peer=peer, note=f"for {peer}, {install_hint('peers')}")
         if peer == "HiGHS" or installed(peer):
-            theirs = contenders.timed(peer, loaded, limit)
+            theirs = solver_peers.timed(peer, loaded, limit)
             row = dataclasses.replace(row, note=f"{peer} failed: {theirs.error}")
             if not theirs.error:
                 found = "timed out" if theirs.profit is None else f"{theirs.profit:.9f}"
@@ -200,7 +200,7 @@ def _index(name: str, limit: float) -> list[Measure]:
     if not installed("markovianbandit"):
         note = f"for markovianbandit, {install_hint('peers')}"
         return [Measure(name, "index", _best_times(ours)[0], note=note)]
-    whittle, found = contenders.whittle_indices(scenario), []
+    whittle, found = solver_peers.whittle_indices(scenario), []
 
     def theirs() -> int:
         found.append(whittle())

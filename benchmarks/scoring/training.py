@@ -13,8 +13,8 @@ import numpy as np
 from rationing.agents.reading import Reader, is_model
 from rationing.agents.registry import Learner
 from rationing.agents.task import Task
-from rationing.benchmarks.runs import CurvePoint, Run, versions
-from rationing.benchmarks.score import Scorer, scorer_for
+from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
+from rationing.benchmarks.scoring.score import Scorer, scorer_for
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent

@@ -19,10 +19,10 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from rationing.benchmarks import sampling
-from rationing.benchmarks.expectations import Expectations
-from rationing.benchmarks.grains import grains
-from rationing.benchmarks.quantities import (
+from rationing.benchmarks.validation import sampling
+from rationing.benchmarks.validation.expectations import Expectations
+from rationing.benchmarks.validation.grains import grains
+from rationing.benchmarks.validation.quantities import (
     ENVIRONMENT,
     FACTOR,
     PROFIT,
@@ -31,7 +31,7 @@ from rationing.benchmarks.quantities import (
     MeasurementPlan,
     Quantity,
 )
-from rationing.benchmarks.sampling import Sample
+from rationing.benchmarks.validation.sampling import Sample
 from rationing.core.errors import whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent

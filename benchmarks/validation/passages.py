@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rationing.benchmarks.quantities import StatePair
+from rationing.benchmarks.validation.quantities import StatePair
 from rationing.core.jit import bare
 from rationing.core.results import Array
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.benchmarks.passages import Passages, excess_money
-from rationing.benchmarks.quantities import (
+from rationing.benchmarks.validation.passages import Passages, excess_money
+from rationing.benchmarks.validation.quantities import (
     FILL_RATE,
     MONEY,
     OFFERS,

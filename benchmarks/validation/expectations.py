@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.benchmarks.forgetting import Forgetting, forgetting
-from rationing.benchmarks.quantities import (
+from rationing.benchmarks.validation.forgetting import Forgetting, forgetting
+from rationing.benchmarks.validation.quantities import (
     FILL_RATE,
     MONEY,
     OFFERS,

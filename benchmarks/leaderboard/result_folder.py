@@ -20,9 +20,9 @@ from typing import Any
 
 import filelock
 
-from rationing.benchmarks import records
-from rationing.benchmarks.records import RunRecord
-from rationing.benchmarks.suites import SUITE_FORMAT, Suite, load_suite
+from rationing.benchmarks.leaderboard import run_records
+from rationing.benchmarks.leaderboard.run_records import RunRecord
+from rationing.benchmarks.leaderboard.suites import SUITE_FORMAT, Suite, load_suite
 from rationing.core.errors import InputError, shown
 from rationing.core.files import (
     MEGABYTE,
@@ -198,13 +198,13 @@ class Folder:
     def _read_pack(self) -> None:
         if (self.path / PACK).exists():
             for record, source in _unpacked(self.path / PACK):
-                self.admit(records.checked(record, source), source)
+                self.admit(run_records.checked(record, source), source)
                 self._packed.append(record)
 
     def _read_loose(self, resuming: bool) -> None:
         for file in sorted(self.path.glob("runs/*/[!.]*.json")):
             try:
-                record = read_record(file, {"result": records.RESULT_FORMAT})
+                record = read_record(file, {"result": run_records.RESULT_FORMAT})
             except InputError:
                 if not _is_damaged(file):
                     raise
@@ -215,21 +215,21 @@ class Folder:
                     ) from None
                 self._damaged.append(file)
                 continue
-            self.admit(records.checked(record, str(file)), str(file))
+            self.admit(run_records.checked(record, str(file)), str(file))
             self._loose[file] = record["agent"]
 
     def runs_of(self, agent: str) -> list[RunRecord]:
         return [record for record in self.records.values() if record["agent"] == agent]
 
     def require_suite(self, suite: Suite) -> None:
-        if change := records.first_difference(_outline(self.suite), _outline(suite)):
+        if change := run_records.first_difference(_outline(self.suite), _outline(suite)):
             raise InputError(f"{self.path} holds another suite ({change}). Choose another folder.")
 
     def change(self, agent: str, settings: Mapping[str, Any]) -> str | None:
         """How `settings` differ from those of the runs that are here under this name."""
         if agent not in self._settings:
             return None
-        return records.settings_change(self._settings[agent][0], plain(settings))
+        return run_records.settings_change(self._settings[agent][0], plain(settings))
 
     def require_settings(self, agent: str, settings: Any, source: str | None = None) -> None:
         """`source` is the file that `settings` come from, if they are not of a run to come."""
@@ -306,7 +306,7 @@ class Folder:
         agent, scenario, seed = key_of(record)
         name = _slug(scenario) + ("" if seed is None else f".seed{seed}") + ".json"
         file = self.path / "runs" / _slug(agent) / name
-        write_record(file, "result", records.RESULT_FORMAT, record, overwrite=True)
+        write_record(file, "result", run_records.RESULT_FORMAT, record, overwrite=True)
 
     def pack(self, listed: Iterable[RunRecord]) -> None:
         """Write these runs as one compressed file."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.benchmarks.folders import Folder
-from rationing.benchmarks.records import RunRecord
+from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.core.results import Array, Result
 
 RESAMPLES = 2000

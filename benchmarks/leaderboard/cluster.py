@@ -12,8 +12,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks import identity, worker
-from rationing.benchmarks.records import RunRecord
+from rationing.benchmarks.leaderboard import identity, worker
+from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.core.errors import InputError, require, shown
 
 CONNECT_SECONDS = 15

@@ -23,9 +23,10 @@ from pathlib import Path
 from typing import Any
 
 from rationing.agents import registry
-from rationing.benchmarks import records, training
-from rationing.benchmarks.records import RunRecord
-from rationing.benchmarks.submissions import Submission
+from rationing.benchmarks.leaderboard import run_records
+from rationing.benchmarks.leaderboard.run_records import RunRecord
+from rationing.benchmarks.leaderboard.submissions import Submission
+from rationing.benchmarks.scoring import training
 from rationing.core.scenario import Scenario
 
 START_LIMIT = 600.0
@@ -168,12 +169,12 @@ def execute(job: Job, cancelled: Callable[[], bool]) -> RunRecord:
 
 
 def _heading(job: Job) -> RunRecord:
-    return records.heading(job.submission.name, job.submission.settings, job.scenario, job.seed)
+    return run_records.heading(job.submission.name, job.submission.settings, job.scenario, job.seed)
 
 
 def failure(job: Job, error: str, seconds: float) -> RunRecord:
     """The record of a job that failed."""
-    return records.failure(_heading(job), error, seconds)
+    return run_records.failure(_heading(job), error, seconds)
 
 
 def _learner(job: Job, source_folder: str) -> registry.Learner:
@@ -201,7 +202,7 @@ def _train(job: Job, source_folder: str, say: Callable[[Any], None]) -> RunRecor
         training.warm_up(job.scenario)
         say("ready")
         start, ready = time.perf_counter(), True
-        recorder = records.Recorder(_heading(job))
+        recorder = run_records.Recorder(_heading(job))
         run = training.train(
             job.scenario, learner, steps=job.steps, seed=job.seed, checkpoint=recorder.add
         )

@@ -1,0 +1,5 @@
+"""Run many learners on a suite, keep their runs in a folder, and rank them.
+
+Start at `bench.py`, which decides what to run. `suites.py` says what a suite is, `submissions.py`
+what an entry is, and `ranking.py` how the runs in a `result_folder.py` become a table.
+"""

@@ -1,0 +1,1 @@
+"""Measure our speed beside that of peers. Start at `works.py`, which lists what is timed."""

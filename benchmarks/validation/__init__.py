@@ -1,0 +1,5 @@
+"""Check the simulator and the environment against the solver.
+
+Start at `comparison.py`. `expectations.py` is the solver's side and `sampling.py` the measured
+side. They share only the names in `quantities.py`.
+"""
