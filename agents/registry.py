@@ -22,7 +22,7 @@ class BuiltInLearner:
     """Where one of our learners lives, and which revision of it this is."""
 
     module: str
-    """The module under `rationing.agents` that has its `train`."""
+    """The module under `rationing.agents.learners` that has its `train`."""
     settings_class: str = "Settings"
     needs: str | None = None
     """The package that it needs from the extra `sb3`."""
@@ -75,7 +75,7 @@ def _built_in(name: str, changes: Mapping[str, Any]) -> Learner:
     entry = LEARNERS[name]
     if entry.needs:
         require(entry.needs, "sb3", f"the agent {name}")
-    module = importlib.import_module(f"rationing.agents.{entry.module}")
+    module = importlib.import_module(f"rationing.agents.learners.{entry.module}")
     defaults = getattr(module, entry.settings_class)()
     fields = {field.name: field for field in dataclasses.fields(defaults)}
     checked = {}

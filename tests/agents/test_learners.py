@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.agents.experience import ACCEPT, digest
+from rationing.agents.learners.experience import ACCEPT, digest
+from rationing.agents.learners.sample_path import SamplePath
 from rationing.agents.registry import LEARNERS, find
-from rationing.agents.sample_path import SamplePath
 from rationing.core.states.space import space_of
 
 

@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 import rationing
-from rationing.agents.sb3 import Centred
+from rationing.agents.learners.sb3 import Centred
 from rationing.sb3 import make_vec_env
 
 

@@ -17,9 +17,9 @@ import dataclasses
 
 import numpy as np
 
-from rationing.agents.afterstate_model import AfterstateModel, estimate
-from rationing.agents.experience import ACCEPT, DECLINE, Answers, Experience, digest
-from rationing.agents.sample_path import Agent, SamplePath, split_budget
+from rationing.agents.learners.afterstate_model import AfterstateModel, estimate
+from rationing.agents.learners.experience import ACCEPT, DECLINE, Answers, Experience, digest
+from rationing.agents.learners.sample_path import Agent, SamplePath, split_budget
 from rationing.agents.task import Task
 from rationing.core.results import Array
 

@@ -27,9 +27,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rationing.agents.experience import Experience, digest
-from rationing.agents.lattice import Lattice, hat_functions, one_hot
-from rationing.agents.sample_path import Agent, SamplePath, split_budget
+from rationing.agents.learners.experience import Experience, digest
+from rationing.agents.learners.lattice import Lattice, hat_functions, one_hot
+from rationing.agents.learners.sample_path import Agent, SamplePath, split_budget
 from rationing.agents.task import Task
 from rationing.core.results import Array
 

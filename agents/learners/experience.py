@@ -25,8 +25,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.agents.lattice import Lattice, Located
-from rationing.agents.sample_path import Agent, SamplePath
+from rationing.agents.learners.lattice import Lattice, Located
+from rationing.agents.learners.sample_path import Agent, SamplePath
 from rationing.core.results import Array
 
 DECLINE, ACCEPT = 0, 1

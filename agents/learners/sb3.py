@@ -1,0 +1,190 @@
+"""PPO, A2C and DQN from Stable-Baselines3, on the native `VecEnv`.
+
+**They assume no structure.** The features are plain inputs to their networks. They do discount,
+so they aim a little beside the long-run average that is scored.
+
+Saved models name `Waves` by this module's path, so that path must go on resolving.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
+from torch.distributions import Distribution
+
+from rationing.agents.task import Task
+from rationing.core.errors import BudgetSpent, InputError
+from rationing.core.results import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """What is ours. The fields that a subclass adds go to SB3 under their own names."""
+
+    algorithm: ClassVar[Any]
+    copies: int = 64
+    episode: int = 1000
+    width: int = 64
+    centre: bool = True
+    """Whether rewards have their running mean taken off, and are divided by their spread."""
+    standardise: bool = True
+    """The same for observations."""
+    anneal: bool = True
+    """Whether the learning rate falls to 0 along the run."""
+    reports: int = 20
+
+
+@dataclasses.dataclass(frozen=True)
+class PPO(Settings):
+    algorithm = sb3.PPO
+    copies: int = 32
+    episode: int = 10_000
+    width: int = 32
+    standardise: bool = False
+    octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
+    """Ours too: the network also sees the sine and cosine of each feature, at this many doubling
+    frequencies. Without them it seldom learns to refuse at the top of a band."""
+    learning_rate: float = 0.01
+    n_steps: int = 32
+    batch_size: int = 512
+    n_epochs: int = 5
+    gamma: float = 0.998
+    gae_lambda: float = 0.5
+    ent_coef: float = 0.03
+
+
+@dataclasses.dataclass(frozen=True)
+class DefaultPPO(Settings):
+    """PPO as it comes, on raw observations and rewards."""
+
+    algorithm = sb3.PPO
+    copies: int = 8
+    centre: bool = False
+    standardise: bool = False
+    anneal: bool = False
+    learning_rate: float = 3e-4
+
+
+@dataclasses.dataclass(frozen=True)
+class A2C(Settings):
+    algorithm = sb3.A2C
+    copies: int = 32
+    learning_rate: float = 3e-3
+    n_steps: int = 8
+    gamma: float = 0.999
+    gae_lambda: float = 0.4
+    ent_coef: float = 0.01
+
+
+@dataclasses.dataclass(frozen=True)
+class DQN(Settings):
+    algorithm = sb3.DQN
+    learning_rate: float = 5e-3
+    batch_size: int = 512
+    gamma: float = 0.99
+    train_freq: int = 1
+    target_update_interval: int = 500
+    exploration_fraction: float = 0.5
+    exploration_final_eps: float = 0.3
+
+
+class Centred(VecEnvWrapper):
+    """Centring removes the large constant that a discount near 1 would put in every value."""
+
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv)
+        self._rewards = RunningMeanStd(epsilon=1e-12)
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        self._rewards.update(rewards.astype(float))
+        scaled: Array = (rewards - self._rewards.mean) / (np.sqrt(self._rewards.var) + 1e-30)
+        return observations, scaled.astype(np.float32), ended, infos
+
+
+class Waves(BaseFeaturesExtractor):
+    """Fourier features beside the plain ones."""
+
+    def __init__(self, space: Any, octaves: int) -> None:
+        super().__init__(space, space.shape[0] * (1 + 2 * octaves))
+        self._frequencies = torch.pi * 2.0 ** torch.arange(octaves)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        angles = (features[..., None] * self._frequencies).flatten(1)
+        return torch.cat([features, angles.sin() / 2, angles.cos() / 2], dim=1)
+
+
+class _Reports(BaseCallback):
+    def __init__(self, task: Task, count: int) -> None:
+        super().__init__()
+        self._task, self._count, self._made = task, count, 0
+
+    def _on_rollout_start(self) -> None:
+        due = self._task.used * self._count // self._task.steps
+        if due > self._made:
+            self._made = due
+            self._task.report(self.model)
+
+    def _on_step(self) -> bool:
+        return True
+
+
+@contextlib.contextmanager
+def _unchecked() -> Iterator[None]:
+    """torch checks the arguments of every distribution, which is slow on small batches."""
+    before = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(before)
+
+
+def _make_env(task: Task, settings: Settings) -> VecEnv:
+    env = task.make_sb3(min(settings.copies, task.steps), max_episode_steps=settings.episode)
+    if settings.centre:
+        env = Centred(env)
+    if settings.standardise:
+        env = VecNormalize(env, norm_reward=False)
+    return env
+
+
+def _sb3_arguments(settings: Settings) -> dict[str, Any]:
+    """The settings as keyword arguments of the algorithm."""
+    ours = {field.name for field in dataclasses.fields(Settings)}
+    arguments = {key: value for key, value in vars(settings).items() if key not in ours}
+    if settings.anneal:
+        arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
+
+    network: dict[str, Any] = {"net_arch": [settings.width] * 2}
+    if octaves := arguments.pop("octaves", 0):
+        network["features_extractor_class"] = Waves
+        network["features_extractor_kwargs"] = {"octaves": octaves}
+    if settings.algorithm is sb3.PPO:  # SB3's own Adam, in one call for all weights.
+        network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+    return arguments | {"policy_kwargs": network}
+
+
+def train(task: Task, settings: Settings) -> BaseAlgorithm:
+    env, arguments = _make_env(task, settings), _sb3_arguments(settings)
+    try:
+        model = settings.algorithm("MlpPolicy", env, seed=task.seed, device="cpu", **arguments)
+    except (AssertionError, ValueError) as error:
+        raise InputError(f"SB3 refuses these settings: {error}") from None
+    # SB3 would finish its last rollout past the budget.
+    with contextlib.suppress(BudgetSpent), _unchecked():
+        model.learn(task.steps, callback=_Reports(task, settings.reports))
+    return model
