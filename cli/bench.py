@@ -39,7 +39,7 @@ def _notes() -> Iterator[None]:
 
 
 def _show(board: "Leaderboard", as_json: bool) -> None:
-    from rationing.reports import leaderboard as report
+    from rationing.reports.leaderboard import page as report
 
     if as_json:
         output.print_json(board)

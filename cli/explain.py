@@ -21,7 +21,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Explain the optimum in plain words and plots, on one page."""
-    from rationing.reports import explanation_words as words
+    from rationing.reports.explanation import words
 
     loaded = options.load(scenario, changes)
     out = out or default_path("explain", loaded.name, ".html")

@@ -14,7 +14,7 @@ from rationing.benchmarks.leaderboard.suites import SuiteLike, load_suite
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, Result, silent
-from rationing.reports import leaderboard as report
+from rationing.reports.leaderboard import page as report
 
 __all__ = ["bench", "generate", "merge_results", "verify_results"]
 

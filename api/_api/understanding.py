@@ -59,9 +59,9 @@ def explain(
     found = explanation.explain(scenario, progress)
     if out is None:
         return found
-    from rationing.reports import explanation_page
+    from rationing.reports.explanation import page
 
-    explanation_page.write(found, out, overwrite=overwrite)
+    page.write(found, out, overwrite=overwrite)
     return dataclasses.replace(found, path=Path(out))
 
 

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import rationing
-from rationing.reports import explanation_words
+from rationing.reports.explanation import words
 from rationing.solvers.rules import base_stock
 from rationing.studies import explanation, sweeps
 
@@ -44,7 +44,7 @@ def test_the_value_of_rationing_does_not_grow_with_idle_capacity(tmp_path):
 
 def test_explain_says_it_only_where_lots_are_optional():
     found = rationing.explain(SHOP)
-    (said,) = (line for line in explanation_words.earnings(found) if "value of rationing" in line)
+    (said,) = (line for line in words.earnings(found) if "value of rationing" in line)
     profit = max(map(shop_profit, range(21)))
     assert f"earns {profit:.6g}. This rule earns {found.profit - profit:.4g} more" in said
     assert rationing.explain("paper").best_base_stock is None

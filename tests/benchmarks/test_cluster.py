@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster, Worker, get_worker
 import rationing
 from rationing.benchmarks.leaderboard import cluster, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.reports import leaderboard as report
+from rationing.reports.leaderboard import page as report
 
 SUITE = {"name": "tiny", "steps": 100, "seeds": [0], "scenarios": ["band"]}
 

@@ -8,7 +8,7 @@ import reference
 from pytest import approx
 
 import rationing
-from rationing.reports import explanation_words
+from rationing.reports.explanation import words
 from rationing.studies import explanation
 
 
@@ -33,9 +33,9 @@ def test_the_words_say_which_side_is_open():
         rationing.explain(reference.case("glut")[0]),
     )
     assert high.penalty_ranges["regular"] == approx((6.130187180707494, math.inf))
-    assert explanation_words.stability(high)[0].endswith("from 6.13019 up.")
-    assert "never serving at low stock, earns as much" in explanation_words.earnings(high)[-1]
-    assert " up to " in explanation_words.stability(glut)[0]
+    assert words.stability(high)[0].endswith("from 6.13019 up.")
+    assert "never serving at low stock, earns as much" in words.earnings(high)[-1]
+    assert " up to " in words.stability(glut)[0]
 
 
 @pytest.mark.parametrize("name", ["four-classes", "batches", "backorders", "bursty", "assembly"])
@@ -66,4 +66,4 @@ def test_what_is_left_out_of_a_large_scenario_is_said(monkeypatch):
     monkeypatch.setattr(explanation, "MAX_SEARCHED_STATES", 10)
     found = rationing.explain("assembly")
     assert (found.best_levels, found.penalty_ranges) == (None, {})
-    assert "left out" in explanation_words.earnings(found)[-1]
+    assert "left out" in words.earnings(found)[-1]

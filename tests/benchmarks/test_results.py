@@ -10,7 +10,7 @@ from rationing.agents.registry import LEARNERS, find
 from rationing.benchmarks.leaderboard.ranking import rank
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.suites import load_suite
-from rationing.reports import leaderboard as report
+from rationing.reports.leaderboard import page as report
 
 ROOT = Path(__file__).parents[2]
 

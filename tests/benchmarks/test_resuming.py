@@ -15,7 +15,7 @@ from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard import result_folder, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.submissions import submissions
-from rationing.reports import leaderboard as report
+from rationing.reports.leaderboard import page as report
 
 SUITE = {"name": "tiny", "steps": 200, "seeds": [0], "scenarios": ["band"]}
 AGENT = """

@@ -105,7 +105,7 @@ def _write_tables(board: Leaderboard, folder: Path) -> None:
 
 def write(board: Leaderboard, folder: Folder) -> None:
     """Write `leaderboard.*`. They are made from the runs alone, so older ones are replaced."""
-    from rationing.reports import leaderboard_plots as plots
+    from rationing.reports.leaderboard import plots
     from rationing.reports.pages import write_page
 
     _write_tables(board, folder.path)

@@ -7,8 +7,7 @@ import numpy as np
 from rationing.core.files import PathLike
 from rationing.core.scenario.remarks import phase_meanings
 from rationing.core.scenario.text import to_toml
-from rationing.reports import explanation_plots as plots
-from rationing.reports import explanation_words as words
+from rationing.reports.explanation import plots, words
 from rationing.reports.pages import write_page
 from rationing.studies.explanation import Explanation
 

@@ -1,0 +1,1 @@
+"""An explanation as words, plots and a page. Start at `page.py`."""

@@ -1,0 +1,1 @@
+"""A leaderboard as tables, plots and a page. Start at `page.py`."""

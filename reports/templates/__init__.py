@@ -1,0 +1,1 @@
+"""The templates of the pages, for Jinja. `reports/pages.py` fills them."""
