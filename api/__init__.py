@@ -10,14 +10,14 @@ import gymnasium as _gym
 from rationing.core.lazy import exports as _exports
 
 if TYPE_CHECKING:
-    from rationing._api.benchmarking import bench, generate, merge_results, verify_results
-    from rationing._api.learning import score, train
-    from rationing._api.order_logs import fit, replay
-    from rationing._api.scenario_tools import observations, scenarios
-    from rationing._api.showing import demo, speed
-    from rationing._api.simulating import simulate
-    from rationing._api.solving import best_levels, evaluate, penalty_index, solve, to_mdp
-    from rationing._api.understanding import explain, paper, sweep, validate
+    from rationing._api.bench_generate import bench, generate, merge_results, verify_results
+    from rationing._api.demo_speed import demo, speed
+    from rationing._api.explain_validate import explain, paper, sweep, validate
+    from rationing._api.fit_replay import fit, replay
+    from rationing._api.scenarios_observations import observations, scenarios
+    from rationing._api.score_train import score, train
+    from rationing._api.simulate import simulate
+    from rationing._api.solve_evaluate import best_levels, evaluate, penalty_index, solve, to_mdp
     from rationing.agents.task import Task
     from rationing.core.errors import BudgetSpent, InputError, SolverError
     from rationing.core.policy import Policy
@@ -27,20 +27,25 @@ else:
     __getattr__ = _exports(
         __name__,
         {
-            "rationing._api.benchmarking": ["bench", "generate", "merge_results", "verify_results"],
-            "rationing._api.learning": ["score", "train"],
-            "rationing._api.order_logs": ["fit", "replay"],
-            "rationing._api.scenario_tools": ["observations", "scenarios"],
-            "rationing._api.showing": ["demo", "speed"],
-            "rationing._api.simulating": ["simulate"],
-            "rationing._api.solving": [
+            "rationing._api.bench_generate": [
+                "bench",
+                "generate",
+                "merge_results",
+                "verify_results",
+            ],
+            "rationing._api.score_train": ["score", "train"],
+            "rationing._api.fit_replay": ["fit", "replay"],
+            "rationing._api.scenarios_observations": ["observations", "scenarios"],
+            "rationing._api.demo_speed": ["demo", "speed"],
+            "rationing._api.simulate": ["simulate"],
+            "rationing._api.solve_evaluate": [
                 "best_levels",
                 "evaluate",
                 "penalty_index",
                 "solve",
                 "to_mdp",
             ],
-            "rationing._api.understanding": ["explain", "paper", "sweep", "validate"],
+            "rationing._api.explain_validate": ["explain", "paper", "sweep", "validate"],
             "rationing.agents.task": ["Task"],
             "rationing.core.errors": ["BudgetSpent", "InputError", "SolverError"],
             "rationing.core.scenario.loading": ["load"],

@@ -58,9 +58,11 @@ def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
     if not colon and name in CHANCES:
         return constant(scenario, CHANCES[name])
     if not colon and name in ("optimal", "best-levels"):
-        from rationing._api import solving
+        from rationing._api import solve_evaluate
 
-        return (solving.solve if name == "optimal" else solving.best_levels)(scenario).policy
+        return (solve_evaluate.solve if name == "optimal" else solve_evaluate.best_levels)(
+            scenario
+        ).policy
     if colon and name == "threshold":
         return threshold(scenario, parse_assignments([f"n={rest.strip() or '?'}"])["n"])
     if colon and name == "levels":

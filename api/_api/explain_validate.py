@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rationing._api.names import PolicyLike, as_policy
+from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, refuse_existing
 from rationing.core.results import Progress, silent

@@ -1,6 +1,6 @@
 """`simulate`."""
 
-from rationing._api.names import PolicyLike, as_policy
+from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.envs.simulator import simulation

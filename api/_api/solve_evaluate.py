@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from rationing._api.names import PolicyLike, as_policy
+from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.solvers import oracle

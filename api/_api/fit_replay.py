@@ -10,7 +10,7 @@ from numbers import Number
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
-from rationing._api.names import PolicyLike, as_policy
+from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core import files
 from rationing.core.errors import InputError, require, shown
 from rationing.core.files import PathLike

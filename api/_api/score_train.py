@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rationing._api.names import as_policy, is_live
+from rationing._api.policy_names import as_policy, is_live
 from rationing.agents import registry
 from rationing.benchmarks.scoring import training
 from rationing.benchmarks.scoring.runs import Run, run_file
