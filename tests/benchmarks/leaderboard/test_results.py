@@ -12,7 +12,7 @@ from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.suites import load_suite
 from rationing.reports.leaderboard import page as report
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.mark.parametrize("suite", ["core", "general", "fresh"])

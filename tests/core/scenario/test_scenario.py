@@ -38,7 +38,7 @@ def test_saving_loses_nothing_and_fits_the_schema(seed, tmp_path):
 
 
 def test_the_published_schema_is_current():
-    published = Path(__file__).parents[2] / "docs" / "scenario.schema.json"
+    published = Path(__file__).parents[3] / "docs" / "scenario.schema.json"
     assert json.loads(published.read_text()) == json.loads(json.dumps(json_schema()))
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(PAPER.to_dict() | {"capacty": 3}, json_schema())
