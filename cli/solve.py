@@ -72,7 +72,7 @@ def command(
 ) -> None:
     """Find the optimal policy exactly."""
     from rationing.core.policy.wording import describe
-    from rationing.core.scenario.definition import as_two_class
+    from rationing.core.scenario.two_class import as_two_class
     from rationing.core.states.space import space_of
     from rationing.solvers.rules.critical_levels import best_levels
 

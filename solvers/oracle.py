@@ -10,7 +10,7 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant, moved_to
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 from rationing.solvers.general.model import model_of
 from rationing.solvers.solution import Evaluation, Solution
 from rationing.solvers.two_class.arguments import queue_of

@@ -17,8 +17,8 @@ from scipy import optimize, sparse
 
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import as_two_class
 from rationing.core.scenario.loading import load
+from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 from rationing.solvers import oracle
 from rationing.solvers.general import export, linear_program

@@ -10,9 +10,9 @@ from rationing.core.errors import InputError, shown, suggest, whole
 from rationing.core.files import PathLike, write_record
 from rationing.core.results import Array, frozen
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import as_two_class
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.core.scenario.schema import MAX_UNITS
+from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.features import by_offer, read_observations
 from rationing.core.states.space import DECISION, FORCED, Offer, Space, space_of
 

@@ -3,57 +3,18 @@
 import dataclasses
 import hashlib
 import json
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
-from rationing.core.errors import InputError, shown, suggest
+from rationing.core.errors import InputError, shown
 from rationing.core.files import PathLike, write_text
-from rationing.core.results import frozen
-from rationing.core.scenario import schema_errors, streams
+from rationing.core.scenario import checks, schema_errors
 from rationing.core.scenario.overrides import assign, builtin_types
 from rationing.core.scenario.schema import FORMAT, Demand, Product, ScenarioFile, Supply, Table
 from rationing.core.scenario.text import to_toml
-
-MAX_LEVELS = 10**8
-MAX_EVENT_KINDS = 10**6
-
-_STORE_KEYS = ("capacity", "holding_cost", "backorder_limit", "backorder_cost")
-
-# The keys that `as_two_class` reads, or knows to have no effect without backorders. Any other key,
-# and so any new one, sends a scenario to the general solver.
-_TIMING_KEYS = {"rate", "erlang", "d0", "d1", "sizes"}
-TWO_CLASS_KEYS: dict[type[Table], set[str]] = {
-    Product: {"name", "capacity", "holding_cost", "backorder_cost"},
-    Supply: {"name", "product", "unit_cost", "reject_cost", *_TIMING_KEYS},
-    Demand: {
-        *("name", "price", "lost_sale_cost", "low_stock", "penalty", "needs", "waits"),
-        *_TIMING_KEYS,
-    },
-}
-
-
-@dataclasses.dataclass(frozen=True)
-class TwoClass:
-    """The paper's queue, in the paper's symbols. `r1` and `r2` are the two prices."""
-
-    n: int
-    k: int
-    lam: float
-    mu1: float
-    mu2: float
-    c1: float | tuple[float, ...]
-    c21: float
-    c22: float
-    c3: float
-    c4: float
-    r1: float
-    r2: float
-    p: float
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
@@ -78,10 +39,10 @@ class Scenario:
         try:
             data = builtin_types(data)
             file = ScenarioFile.model_validate(data)
-            products = _products(file)
-            supplies = _supplies(file, products)
-            demands = tuple(_demand(demand, products) for demand in file.demand)
-            _check_streams([*supplies, *demands])
+            products = checks.products_of(file)
+            supplies = checks.supplies_of(file, products)
+            demands = tuple(checks.checked_demand(demand, products) for demand in file.demand)
+            checks.check_streams([*supplies, *demands])
         except ValidationError as error:
             raise InputError(f"{source}: {schema_errors.describe(error, data)}") from None
         except InputError as error:
@@ -185,44 +146,9 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _has_only_two_class_keys(table: Table) -> bool:
-    """Whether every key that the paper's queue does not know is at its default."""
-    changed = _as_dict(table, given_only=False)
-    return all(key in TWO_CLASS_KEYS[type(table)] for key in changed)
-
-
-def as_two_class(scenario: Scenario) -> TwoClass | None:
-    """The scenario in the paper's symbols, or None if it is not the paper's queue."""
-    if (len(scenario.products), len(scenario.supplies), len(scenario.demands)) != (1, 1, 2):
-        return None
-    (product,), (supply,) = scenario.products, scenario.supplies
-    first, second = sorted(scenario.demands, key=lambda demand: demand.low_stock is not None)
-    tables = (product, supply, first, second)
-    if first.low_stock is not None or not all(map(_has_only_two_class_keys, tables)):
-        return None
-    if not second.low_stock or any(d.needs != {product.name: 1} for d in scenario.demands):
-        return None
-    rates = []
-    for stream in (supply, first, second):
-        if streams.phase_count(stream) > 1 or list(streams.size_shares(stream)) != [1]:
-            return None
-        rates.append(stream.rate or float(streams.phase_rates(stream)[1][0, 0]))
-    lam, mu1, mu2 = rates
-    return TwoClass(
-        n=product.capacity,
-        k=second.low_stock,
-        lam=lam,
-        mu1=mu1,
-        mu2=mu2,
-        c1=product.holding_cost,
-        c21=first.lost_sale_cost,
-        c22=second.lost_sale_cost,
-        c3=supply.unit_cost,
-        c4=supply.reject_cost,
-        r1=first.price,
-        r2=second.price,
-        p=second.penalty,
-    )
+def changed_keys(table: Table) -> set[str]:
+    """The keys of a table that are not at their defaults."""
+    return set(_as_dict(table, given_only=False))
 
 
 def _as_dict(value: Any, given_only: bool) -> Any:
@@ -240,109 +166,3 @@ def _as_dict(value: Any, given_only: bool) -> Any:
     if isinstance(value, dict):
         return {str(key): _as_dict(item, given_only) for key, item in value.items()}
     return value
-
-
-def _products(file: ScenarioFile) -> tuple[Product, ...]:
-    top = {key: getattr(file, key) for key in _STORE_KEYS if getattr(file, key) is not None}
-    if file.product is None:
-        for key in _STORE_KEYS[:2]:
-            if key not in top:
-                raise InputError(f"{key}: this key is missing. Add `{key} = ...` at the top.")
-        products: tuple[Product, ...] = (Product.model_construct(name="stock", **top),)
-    elif top:
-        raise InputError(f"{next(iter(top))}: move this key into the [[product]] tables.")
-    else:
-        products = file.product
-    _check_distinct([product.name for product in products], ["product"] * len(products))
-    for product in products:
-        costs, wanted = product.holding_cost, product.capacity + 1
-        if isinstance(costs, tuple) and len(costs) != wanted:
-            where = f"product.{product.name}." if file.product else ""
-            raise InputError(
-                f"{where}holding_cost: the list has {len(costs):,} costs. Give {wanted:,}, "
-                "one for each stock from 0 to capacity."
-            )
-    if sum(product.capacity + product.backorder_limit for product in products) > MAX_LEVELS:
-        raise InputError(
-            f"product: capacities and backorder limits add up to over the limit of "
-            f"{MAX_LEVELS:,}. Count stock in larger packs."
-        )
-    return products
-
-
-def _check_distinct(names: Sequence[str], parts: Sequence[str]) -> None:
-    seen = set()
-    for name, part in zip(names, parts, strict=True):
-        if name in seen:
-            raise InputError(f"{part}.{name}.name: the name {shown(name)} is repeated. Rename one.")
-        seen.add(name)
-
-
-def _known_product(name: str, products: Sequence[Product], where: str) -> Product:
-    for product in products:
-        if product.name == name:
-            return product
-    hint = suggest(name, [product.name for product in products])
-    raise InputError(f"{where}: unknown product {shown(name)}. {hint}")
-
-
-def _supplies(file: ScenarioFile, products: Sequence[Product]) -> tuple[Supply, ...]:
-    listed = file.supply if isinstance(file.supply, tuple) else (file.supply,)
-    taken = Counter([supply.name for supply in listed] + [demand.name for demand in file.demand])
-    supplies = []
-    for position, supply in enumerate(listed):
-        label = supply.name or supply.product or position
-        where = f"supply.{label}" if listed is file.supply else "supply"
-        streams.check_timing(supply, where)
-        if supply.product is None and len(products) > 1:
-            raise InputError(f'{where}.product: this key is missing. Add `product = "..."`.')
-        product = _known_product(supply.product or products[0].name, products, f"{where}.product")
-        name = supply.name
-        if name is None:
-            stem = supply.product or "supply"
-            taken[stem] += 1
-            name = stem if taken[stem] == 1 else f"{stem}-{taken[stem]}"
-        supplies.append(supply.model_copy(update={"name": name, "product": product.name}))
-    return tuple(supplies)
-
-
-def _demand(demand: Demand, products: Sequence[Product]) -> Demand:
-    where = f"demand.{demand.name}"
-    streams.check_timing(demand, where)
-    if demand.needs is None:
-        if len(products) > 1:
-            raise InputError(
-                f"{where}.needs: this key is missing. Add `needs = {{ {products[0].name} = 1 }}` "
-                "or the like."
-            )
-        demand = demand.model_copy(update={"needs": frozen({products[0].name: 1})})
-    assert demand.needs is not None
-    capacities = [_known_product(n, products, f"{where}.needs").capacity for n in demand.needs]
-    highest = min(c // need for c, need in zip(capacities, demand.needs.values(), strict=True))
-    # With several products, people write the smallest capacity to mean "at every level".
-    allowed = highest if len(capacities) == 1 else min(capacities)
-    if demand.low_stock is not None and demand.low_stock > allowed:
-        raise InputError(
-            f"{where}.low_stock: {demand.low_stock:,} is above {highest:,}, the highest level that "
-            f"capacity lets this class see. Use at most {highest:,}, or raise capacity."
-        )
-    if demand.low_stock == 0 and not demand.waits:
-        raise InputError(
-            f"{where}.low_stock: 0 is allowed only with `waits = true`. Use 1 or more, "
-            "or remove the key to serve this class whenever that is possible."
-        )
-    return demand
-
-
-def _check_streams(listed: Sequence[Supply | Demand]) -> None:
-    parts = ["supply" if isinstance(stream, Supply) else "demand" for stream in listed]
-    _check_distinct([str(stream.name) for stream in listed], parts)
-    kinds = 0
-    for part, stream in zip(parts, listed, strict=True):
-        quiet, loud = streams.phase_rates(stream)
-        kinds += int(np.count_nonzero(quiet) + np.count_nonzero(loud) * len(stream.sizes))
-        if kinds > MAX_EVENT_KINDS:
-            raise InputError(
-                f"{part}.{stream.name}: sizes times phase changes, summed over the streams, pass "
-                f"the limit of {MAX_EVENT_KINDS:,}. Use fewer sizes or phases."
-            )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rationing.core.policy.policies import per_observation
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import IMPOSSIBLE, space_of
 from rationing.reports import style
 from rationing.reports.level_plots import (

@@ -2,7 +2,7 @@
 
 import math
 
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.studies.explanation import MAX_BASE_STOCK_STATES, MAX_SEARCHED_STATES, Explanation
 

@@ -17,7 +17,7 @@ from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 from rationing.solvers.chains.chain import Potentials, reachable, within
 from rationing.solvers.general.generator import Generator, Matrix, arrival_matrix, with_diagonal

@@ -7,7 +7,7 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 from rationing.solvers.two_class.queue import Queue
 
 

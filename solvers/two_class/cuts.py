@@ -22,7 +22,7 @@ import numpy as np
 
 from rationing.core.jit import bare, compiled, inlined
 from rationing.core.results import Array
-from rationing.core.scenario.definition import TwoClass
+from rationing.core.scenario.two_class import TwoClass
 
 Wide = tuple[float, float]
 """`(m, e)` stands for `m * 2^(500 e)`."""

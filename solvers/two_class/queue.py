@@ -8,7 +8,7 @@ from rationing.core.errors import SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import TwoClass
+from rationing.core.scenario.two_class import TwoClass
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
 from rationing.solvers.two_class import birth_death
 

@@ -8,7 +8,7 @@ import numpy as np
 from rationing.core.errors import whole
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import TwoClass, as_two_class
+from rationing.core.scenario.two_class import TwoClass, as_two_class
 from rationing.solvers.two_class.arguments import queue_of
 
 

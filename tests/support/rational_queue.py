@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 
 
 def exactly(number):

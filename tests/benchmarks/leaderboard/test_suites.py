@@ -6,7 +6,8 @@ import pytest
 import rationing
 from rationing.benchmarks.leaderboard.ranking import iqm
 from rationing.benchmarks.leaderboard.suites import load_suite
-from rationing.core.scenario.definition import as_two_class, fingerprint
+from rationing.core.scenario.definition import fingerprint
+from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 
 

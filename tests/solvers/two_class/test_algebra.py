@@ -15,7 +15,7 @@ from pytest import approx
 
 import rationing
 from rationing import InputError, Policy, solvers
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 
 SEEDS = st.integers(0, 10**6)
 

@@ -4,8 +4,8 @@ import pytest
 
 import rationing
 from rationing.core.results import silent
-from rationing.core.scenario.definition import as_two_class
 from rationing.core.scenario.schema import Demand, Product, Supply
+from rationing.core.scenario.two_class import as_two_class
 from rationing.solvers.general.policy_iteration import General
 
 TIMING = {
@@ -59,7 +59,7 @@ def test_no_key_is_ignored(place, key):
 
 
 def test_a_key_that_it_has_never_heard_of_closes_the_fast_path(monkeypatch):
-    from rationing.core.scenario.definition import TWO_CLASS_KEYS
+    from rationing.core.scenario.two_class import TWO_CLASS_KEYS
 
     dearer = QUEUE.replace({"supply.reject_cost": 3})
     assert as_two_class(dearer) is not None

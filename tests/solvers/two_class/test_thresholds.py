@@ -11,7 +11,7 @@ from pytest import approx
 
 import rationing
 from rationing import solvers
-from rationing.core.scenario.definition import as_two_class
+from rationing.core.scenario.two_class import as_two_class
 
 
 def true_profit(scenario, threshold):
