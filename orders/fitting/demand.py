@@ -123,7 +123,7 @@ def _note_size_problems(
     space = space_of(scenario)
     for offer in {offer.stream: offer for offer in space.all_offers}.values():
         if isinstance(offer.source, Demand) and offer.name in orders:
-            lowest, highest = space.level_range(offer)
+            lowest, highest = offer.level_range
             sizes = orders[offer.name]["size"]
             most_servable = highest - lowest if offer.source.waits else highest
             large = sizes[sizes > pack * most_servable]

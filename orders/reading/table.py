@@ -76,7 +76,9 @@ def factorize(cells: Any) -> tuple[Array, Array]:
     if not isinstance(cells, np.ndarray):
         cells = np.fromiter(cells, object, len(cells))
     try:
-        codes, values = pd.factorize(cells)
+        # Given nothing but text, pandas up to 3.0.0 would cut each cell at its first NUL.
+        codes, values = pd.factorize(np.append(cells.astype(object, copy=False), None))
+        codes = codes[:-1]
     except TypeError:  # A frame's cell can be a list.
         return factorize([str(cell) for cell in cells])
     if (missing := codes < 0).any():
