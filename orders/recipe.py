@@ -1,13 +1,13 @@
 """How to read a log, and the table in a fitted scenario that remembers it."""
 
 import dataclasses
-import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_UNITS
+from rationing.core.shell import command_line
 from rationing.orders.labels import tidy
 
 REST = "*"
@@ -195,7 +195,7 @@ class Recipe:
         for name, value in self.given().items():
             if name not in but.given():
                 words += _as_flags(name, value)
-        return shlex.join(words)
+        return command_line(words)
 
 
 @dataclasses.dataclass(frozen=True)

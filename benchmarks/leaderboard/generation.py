@@ -11,6 +11,7 @@ import numpy as np
 
 from rationing.core.errors import one_of, whole
 from rationing.core.scenario import Scenario
+from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.rules.critical_levels import best_levels
@@ -158,7 +159,7 @@ def _is_worth_learning(scenario: Scenario, kind: str) -> bool:
     optimum = solver.solve(lambda *_: None)
     coin = np.full(len(optimum.margins), 0.5)
     coin_profit, _, coin_law = solver.long_run(coin)
-    turnover = model_of(scenario).accounts(coin, coin_law)[2]
+    turnover = accounts(model_of(scenario), coin, coin_law).gross
     gain = optimum.profit - coin_profit
     if gain <= MATTERS * turnover:
         return False
