@@ -35,7 +35,7 @@ class BuiltInLearner:
 
 LEARNERS = {
     "differential-q": BuiltInLearner("differential_q"),
-    "sensitivity": BuiltInLearner("sensitivity"),
+    "sensitivity": BuiltInLearner("sensitivity", revision=2),
     "model-based": BuiltInLearner("model_based", revision=2),
     "actor-critic": BuiltInLearner("actor_critic", needs="torch"),
     "ppo": BuiltInLearner("sb3", "PPO", needs="stable_baselines3"),

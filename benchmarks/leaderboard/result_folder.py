@@ -10,9 +10,6 @@ import logging
 import lzma
 import os
 import re
-import shlex
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -37,6 +34,7 @@ from rationing.core.files import (
 )
 from rationing.core.results import plain
 from rationing.core.scenario.definition import fingerprint
+from rationing.core.shell import command_line
 
 LOCK = ".lock"
 PACK = "runs.jsonl.xz"
@@ -89,9 +87,7 @@ def _is_damaged(file: Path) -> bool:
 
 def _quoted(path: Path) -> str:
     """`path` as one word of this system's shell."""
-    if sys.platform == "win32":
-        return subprocess.list2cmdline([str(path)])
-    return shlex.quote(str(path))
+    return command_line([str(path)])
 
 
 def refuse_packed(path: Path) -> None:

@@ -149,7 +149,7 @@ SCRIPT = """
 import dataclasses, enum, functools
 import numpy as np
 import helper
-from rationing.benchmarks.identity import identify
+from rationing.benchmarks.leaderboard.identity import identify
 
 class Mode(enum.Enum):
     FAST = 1
