@@ -15,7 +15,8 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.states.features import Features, check_kind, observations_at
+from rationing.core.states.features import Features
+from rationing.core.states.observations import check_kind, observations_at
 from rationing.core.states.space import space_of
 from rationing.envs.copies import DEFAULT_PERIOD
 

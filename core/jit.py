@@ -9,7 +9,7 @@ from rationing.core.jit_cache import DiskCache
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = DiskCache(dispatcher)  # Where `cache=True` would put numba's own.
     return dispatcher
 
@@ -25,6 +25,19 @@ def bare(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a `bare` function. It is cached only within its callers."""
+    """A part of a `bare` function. It is cached only within its callers.
+
+    Python cannot call it: the wrappers for that would double the time to compile.
+    """
     options: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
-    return numba.njit(**options)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+
+
+def entry_point(function: Any, *example: Any) -> Callable[..., Any]:
+    """The compiled code of `function` for arguments of just these types.
+
+    Calling it skips numba's look at the arguments' types, which takes longer than a short kernel.
+    """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    return function.compile(tuple(numba.typeof(argument) for argument in example))

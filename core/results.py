@@ -23,6 +23,7 @@ MONEY_KINDS = (
     "penalties",
     "holding",
     "backorders",
+    "ordering",
 )
 
 _Key = TypeVar("_Key")

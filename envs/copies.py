@@ -1,6 +1,6 @@
 """Copies of a warehouse that stop at each controllable offer. Every environment wraps these."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,14 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from rationing.core.errors import InputError, one_of, shown, whole
+from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.states.features import Features, check_kind
-from rationing.core.states.space import space_of
+from rationing.core.states.features import Features
+from rationing.core.states.observations import check_kind
+from rationing.core.states.space import States, space_of
 from rationing.envs import rendering
-from rationing.envs.simulator import kernel, tables
+from rationing.envs.simulator import building, kernel, tables
 
 MAX_COPIES = 2**22
 DEFAULT_PERIOD = 100
@@ -50,17 +52,20 @@ class Copies:
             self.observation_space = spaces.Box(*features.bounds(), dtype=np.float32)
             self.fields = tuple(features.names)
         self.action_space: spaces.Space[Any] = spaces.Discrete(2)
+        self._step_extras: tuple[Any, ...] = (np.zeros(kernel.BLOCK, dtype=np.uint64),)
+        """The last arguments of the kernel's step."""
         if period is not None:
             if not len(space.decisions):
                 raise InputError(f"{scenario.name}: no offer is a decision. Raise a `low_stock`.")
             self.action_space = spaces.MultiBinary(len(space.decisions))
-            self._bit_of = np.zeros(space.observations, dtype=np.int32)
-            self._bit_of[space.decisions] = np.arange(len(space.decisions))
-        self.tables = tables.build(space)
+            bit_of = np.zeros(space.observations, dtype=np.int32)
+            bit_of[space.decisions] = np.arange(len(space.decisions))
+            self._step_extras = (bit_of, self.period)
+        self.tables = building.build(space, numbered=observation == "index" or period is not None)
         self.state = np.zeros((0, 0), dtype=np.int64)
         self.everyone = np.arange(self.count)
         self.nobody = np.zeros(self.count, dtype=bool)
-        self._active = np.zeros(kernel.BLOCK, dtype=np.uint64)
+        self._compiled_step: Callable[..., None] | None = None
         self._shape = (self.count, *(self.observation_space.shape or ()))
         self._action_shape = (self.count, *(self.action_space.shape or ()))
 
@@ -74,11 +79,15 @@ class Copies:
 
     def seed(self, seed: int, which: Array | None = None) -> None:
         """Give the copies `which`, or all, their streams of `seed`."""
-        fresh = tables.new_state(self.space, whole("seed", seed), range(self.count))
+        fresh = building.new_state(self.space, whole("seed", seed), range(self.count))
         if which is None or not self.started:
             self.state = fresh
         else:
             self.state[which] = fresh[which]
+
+    def seed_alone(self, copy: int, seed: int) -> None:
+        """Give one copy the streams that a single environment has under `seed`."""
+        building.seed_rows(self.space, self.state[copy : copy + 1], whole("seed", seed), range(1))
 
     def blank(self) -> Array:
         """An array for the observations of all copies."""
@@ -103,12 +112,19 @@ class Copies:
         if len(listed) != len(names):
             raise InputError(f"stock: give one number for each of {names}, not {shown(stock)}.")
         ranges = zip(listed, self.space.lowest, self.space.highest, strict=True)
-        return np.array([whole("stock", *values) for values in ranges], dtype=np.int64)
+        stocks = np.array([whole("stock", *values) for values in ranges], dtype=np.int64)
+        if not self.space.inventories.can_start_with(stocks):
+            raise InputError(
+                f"stock: '{self.space.scenario.name}' never has a stock of {shown(stock)} with "
+                "nothing on order but what its reorder points then order. Use a stock that its "
+                "lots and orders can add up to, of at most reorder_point plus lot."
+            )
+        return stocks
 
     def restart(self, which: Array, out: Array, stocks: Array | None = None) -> None:
         """Start new episodes for the copies `which`, and write their rows of `out`."""
         stocks = self.starting_stocks(None) if stocks is None else stocks
-        kernel.restart(*self.tables, self.state, which, stocks, out)
+        kernel.restart(self.tables, self.state, which, stocks, out)
 
     def checked(self, actions: Any) -> Array:
         """An action for each copy, as bytes."""
@@ -127,16 +143,25 @@ class Copies:
         got = actions[0] if self.count == 1 and given.shape[:1] == (1,) else actions
         raise InputError(f"an action is {wanted}{each}; got {shown(got)}.")
 
-    def step(self, actions: Any, resting: Array) -> tuple[Array, Array, Array]:
+    def step(self, actions: Any, resting: Array) -> kernel.StepResults:
         """Step all copies but the resting ones. Returns new observations, rewards and times."""
         self.require_started()
-        out, rewards, times = self.blank(), np.empty(self.count), np.empty(self.count)
-        shared = (*self.tables, self.state, out, self.checked(actions), resting, rewards, times)
-        if self.period is None:
-            kernel.step_many(*shared, self._active)
-        else:
-            kernel.step_periods(*shared, self._bit_of, self.period)
-        return out, rewards, times
+        answers = self.checked(actions)
+        out = kernel.StepResults(self.blank(), np.empty(self.count), np.empty(self.count))
+        arguments = (self.tables, self.state, answers, resting, out, *self._step_extras)
+        if self._compiled_step is None:
+            loop = kernel.step_many if self.period is None else kernel.step_periods
+            self._compiled_step = entry_point(loop, *arguments)
+        self._compiled_step(*arguments)
+        return out
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_compiled_step": None}
+
+    def states(self) -> States:
+        """The state of each copy, as it stands."""
+        end = tables.STOCK + len(self.tables.coordinates)
+        return self.space.states_in(self.state[:, tables.STOCK : end])
 
     def masks(self) -> Array:
         """For each copy, which actions have their own effect. Each bit of a policy has both."""
@@ -144,7 +169,7 @@ class Copies:
         if self.period is not None:
             return np.ones((self.count, 2 * self._action_shape[1]), dtype=bool)
         out = np.empty((self.count, 2), dtype=bool)
-        kernel.masks(*self.tables[:3], self.state, out)
+        kernel.masks(self.tables, self.state, out)
         return out
 
     def render(self, copy: int, mode: str) -> str | Array:
@@ -152,11 +177,11 @@ class Copies:
         self.require_started()
         row = self.state[copy : copy + 1]
         event, allowed = self.tables.events[row[0, tables.PENDING]], np.empty((1, 2), dtype=bool)
-        kernel.masks(*self.tables[:3], row, allowed)
+        kernel.masks(self.tables, row, allowed)
         kind = "decision" if allowed.all() else "forced" if allowed[0, 1] else "impossible"
         view = rendering.View(
             self.space,
-            row[0, tables.STOCK :].tolist(),
+            self.states().rows(np.array([copy])),
             int(event["stream"]),
             int(event["size"]),
             kind,

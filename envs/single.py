@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from rationing.core.errors import whole
+from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, check_render_mode
@@ -83,7 +84,8 @@ class RationingEnv(_WarehouseEnv):
         self._observe = self._out[0].copy if self._out.ndim == 2 else partial(self._out.take, 0)
         self._step: Any = partial(_unstarted, copies)
         if copies.started:
-            self._step = partial(kernel.step_one, *copies.tables, copies.state, self._out)
+            fixed = (copies.tables, copies.state, self._out)
+            self._step = partial(entry_point(kernel.step_one, *fixed, True), *fixed)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if key not in ("_step", "_observe")}

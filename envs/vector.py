@@ -11,7 +11,6 @@ from rationing.core.errors import InputError, one_of, whole
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies, check_render_mode
-from rationing.envs.simulator.draws import WORDS, generator_state
 from rationing.envs.specs import StorableSpec
 
 _FOREVER = 2**62
@@ -99,7 +98,7 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
                 raise InputError(f"give one seed, or a list of {self.num_envs:,}.")
             for i in which:
                 if seed[i] is not None:
-                    copies.state[i, :WORDS] = generator_state(whole("seed", seed[i]), 0)
+                    copies.seed_alone(i, seed[i])
 
     def _restart(self, which: Array, out: Array, stocks: Array | None = None) -> None:
         self._copies.restart(which, out, stocks)

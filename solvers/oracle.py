@@ -11,24 +11,25 @@ from rationing.core.policy.policies import constant, moved_to
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.two_class import as_two_class
+from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
 from rationing.solvers.solution import Evaluation, Solution
 from rationing.solvers.two_class.arguments import queue_of
 from rationing.solvers.two_class.queue import Queue
 
 if TYPE_CHECKING:
-    from rationing.solvers.general.policy_iteration import General
+    from rationing.solvers.general.policy_iteration import GeneralSolver
 
 METHODS = ("policy-iteration", "algebraic", "enumeration", "linear-program", "one-step")
 
 
-def _general(scenario: Scenario) -> "General":
-    from rationing.solvers.general.policy_iteration import General
+def _general(scenario: Scenario) -> "GeneralSolver":
+    from rationing.solvers.general.policy_iteration import GeneralSolver
 
-    return General(scenario)
+    return GeneralSolver(scenario)
 
 
-def solver_for(scenario: Scenario) -> "Queue | General":
+def solver_for(scenario: Scenario) -> "Queue | GeneralSolver":
     """The solver that suits the scenario. Past its limits of size, this refuses at once."""
     queue = as_two_class(scenario)
     return Queue(scenario, queue) if queue else _general(scenario)
@@ -45,30 +46,33 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
     model, table = model_of(scenario), np.asarray(policy)
     profit, bound, law = solver.long_run(table)
     potentials, margins, factors = solver.values(table, profit)
-    money, fill_rates, _ = model.accounts(table, law)
+    books = accounts(model, table, law)
     after, q_values = model.outcomes()
-    shape = model.space.shape
+    space, shape = model.space, model.space.shape
+    listed = space.coordinates(np.arange(space.states)).side_by_side() if space.pipelines else None
     return Evaluation(
         profit=profit,
         bound=bound,
         policy=policy,
-        fill_rates=fill_rates,
-        shelf_rates=model.shelf_rates(table, law),
-        money=money,
-        levels=model.levels(law),
+        fill_rates=books.fill_rates,
+        shelf_rates=books.shelf_rates,
+        money=books.money,
+        levels=space.by_stock(law),
         stationary=law.reshape(shape),
         potentials=potentials.reshape(shape),
         realization_factors=None if factors is None else factors.reshape(-1, *shape[1:]),
         margins=margins,
         q_values=q_values + potentials[after],
         visits=visit_shares(model.observation_rates(law)),
+        states=listed,
+        state_fields=tuple(space.coordinate_names()),
     )
 
 
 def time_at_each_stock(policy: Policy) -> dict[str, Array]:
     """For each product, the share of time at each stock. It is cheaper than `evaluate`."""
     law = solver_for(policy.scenario).long_run(np.asarray(policy)).law
-    return model_of(policy.scenario).levels(law)
+    return model_of(policy.scenario).space.by_stock(law)
 
 
 def _by_method(

@@ -52,11 +52,12 @@ class Evaluation(Result):
     levels: Mapping[str, Array]
     """For each product, the share of time at each stock, from the lowest up."""
     stationary: Array
-    """The share of time in each state: an axis for each product, then each stream with phases."""
+    """The share of time in each state: an axis for each product, then each stream with phases.
+    With lead times it is flat, and `states` lists the states."""
     potentials: Array
     """Shaped like `stationary`. They solve the Poisson equation, and have a long-run mean of 0."""
     realization_factors: Array | None
-    """With one product, `g(i - 1) - g(i)` for each stock `i` above the lowest."""
+    """With one product and no lead time, `g(i - 1) - g(i)` for each stock `i` above the lowest."""
     margins: Array
     """For each decision, what accepting is worth over declining if the policy is kept after it."""
     q_values: Array
@@ -65,6 +66,10 @@ class Evaluation(Result):
     """The long-run share of the environment's steps that make each observation."""
     shelf_rates: Mapping[str, float]
     """For each class, the share of its units that are handed over at once, not backordered."""
+    states: Array | None
+    """With lead times, a row for each state, in the order of `stationary`. Otherwise None."""
+    state_fields: tuple[str, ...]
+    """The names of the columns of `states`, or without lead times of the axes of `stationary`."""
 
 
 class LongRun(NamedTuple):

@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 
 from rationing.core.results import Array, Result
-from rationing.core.states.features import streams_and_levels
 from rationing.core.states.space import Space
 
 
@@ -38,7 +37,7 @@ def _gather(levels: Array, values: Array) -> ByLevel:
 
 def by_level(space: Space, values: Array) -> dict[str, ByLevel]:
     """For each stream that has decisions. Each decision counts equally, however often it comes."""
-    streams, levels = streams_and_levels(space, space.decisions)
+    streams, levels = space.streams_and_levels(space.decisions)
     return {
         str(space.streams[s].name): _gather(levels[streams == s], values[streams == s])
         for s in np.unique(streams)

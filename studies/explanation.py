@@ -20,6 +20,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
 from rationing.solvers import oracle
 from rationing.solvers.chains.chain import reachable
+from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.model import model_of
 from rationing.solvers.rules.base_stock import best_base_stock
@@ -141,7 +142,7 @@ def explain(scenario: Scenario, progress: Progress = silent) -> Explanation:
 
     accept_all = np.asarray(constant(scenario, 1.0))
     always = solver.long_run(accept_all)
-    always_money, always_fill_rates, _ = model.accounts(accept_all, always.law)
+    always_accounts = accounts(model, accept_all, always.law)
 
     is_queue = isinstance(solver, Queue)  # The two-class queue is quick at any size.
     searched = len(accept_all) > 0 and (is_queue or space.states <= MAX_SEARCHED_STATES)
@@ -154,11 +155,11 @@ def explain(scenario: Scenario, progress: Progress = silent) -> Explanation:
         best_levels=best_levels(scenario, optimum, progress) if searched else None,
         best_base_stock=best_base_stock(scenario, optimum, MAX_BASE_STOCK_STATES, progress),
         fill_rates=best.fill_rates,
-        always_fill_rates=always_fill_rates,
+        always_fill_rates=always_accounts.fill_rates,
         shelf_rates=best.shelf_rates,
-        always_shelf_rates=model.shelf_rates(accept_all, always.law),
+        always_shelf_rates=always_accounts.shelf_rates,
         money=best.money,
-        always_money=always_money,
+        always_money=always_accounts.money,
         levels=best.levels,
         margins=by_level(space, optimum.margins),
         penalty_ranges=_penalty_ranges(scenario, best, curve, progress) if searched else {},

@@ -14,6 +14,7 @@ from rationing.core.policy.wording import describe
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
+from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.rules.base_stock import best_base_stock
@@ -105,7 +106,7 @@ def _point(scenario: Scenario, value: float) -> SweepPoint:
     table = np.asarray(optimum.policy)
     always_profit = solver.long_run(np.ones(len(table))).profit
     law = solver.long_run(table).law
-    _, fill_rates, _ = model.accounts(table, law)
+    served = accounts(model, table, law)
     threshold, earned = solver.best_threshold() if isinstance(solver, Queue) else (None, None)
     return SweepPoint(
         value=value,
@@ -114,8 +115,8 @@ def _point(scenario: Scenario, value: float) -> SweepPoint:
         best_threshold=threshold,
         best_threshold_profit=earned,
         best_base_stock=best_base_stock(scenario, optimum, MAX_BASE_STOCK_STATES),
-        fill_rates=fill_rates,
-        shelf_rates=model.shelf_rates(table, law),
+        fill_rates=served.fill_rates,
+        shelf_rates=served.shelf_rates,
         rules=tuple(map(str, describe(optimum.policy, MAX_RULES))),
         _accepted=_acceptance(scenario, table),
     )

@@ -183,7 +183,7 @@ def validate(
         ('agree', 21.545)
     """
     from rationing.benchmarks.validation import comparison
-    from rationing.solvers.general.model import require_solvable
+    from rationing.solvers.general.limits import require_solvable
 
     scenario = load(scenario)
     require_solvable(scenario)

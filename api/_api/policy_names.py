@@ -58,11 +58,11 @@ def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
     if not colon and name in CHANCES:
         return constant(scenario, CHANCES[name])
     if not colon and name in ("optimal", "best-levels"):
-        from rationing._api import solve_evaluate
+        from rationing.solvers import oracle
+        from rationing.solvers.rules.critical_levels import best_levels
 
-        return (solve_evaluate.solve if name == "optimal" else solve_evaluate.best_levels)(
-            scenario
-        ).policy
+        optimum = oracle.solve(scenario)
+        return optimum.policy if name == "optimal" else best_levels(scenario, optimum).policy
     if colon and name == "threshold":
         return threshold(scenario, parse_assignments([f"n={rest.strip() or '?'}"])["n"])
     if colon and name == "levels":

@@ -5,7 +5,7 @@ import numpy as np
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario, builtin
 from rationing.core.scenario.loading import ScenarioLike, load
-from rationing.core.states.features import observations_at
+from rationing.core.states.observations import observations_at
 from rationing.core.states.space import space_of
 
 

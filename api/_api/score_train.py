@@ -8,6 +8,7 @@ from rationing.agents import registry
 from rationing.benchmarks.scoring import training
 from rationing.benchmarks.scoring.runs import Run, run_file
 from rationing.benchmarks.scoring.score import Score, scorer_for
+from rationing.core.destinations import is_stream
 from rationing.core.files import PathLike, refuse_existing
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
@@ -112,7 +113,8 @@ def train(
 
     def checkpoint(run: Run) -> None:
         nonlocal overwrite
-        if out is not None:
+        # A pipe would get one checkpoint after another, and not the last in their place.
+        if out is not None and (run.finished or not is_stream(run_file(out))):
             run.save(out, overwrite=overwrite)
             overwrite = True
 

@@ -27,7 +27,7 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.core.states.features import streams_and_levels
+from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import LongRun
@@ -70,7 +70,7 @@ class Scorer:
         self._best = np.asarray(self.optimum.policy)
         coin = np.full(len(self._best), 0.5)
         self.random_profit, _, law = self._solver.long_run(coin)
-        turnover = self._model.accounts(coin, law)[2]
+        turnover = accounts(self._model, coin, law).gross
         self._gross = max(turnover, abs(self.optimum.profit))
         """The money that moves per unit time, in and out. Rounding errors scale with it."""
         self._span = self.optimum.profit - self.random_profit
@@ -107,7 +107,7 @@ class Scorer:
         # An infinite margin marks a step between closed sets, whose loss is counted apart.
         erring = np.flatnonzero((error_rates != 0) & np.isfinite(margins))
         amounts = error_rates[erring] * margins[erring]
-        streams, levels = streams_and_levels(space, space.decisions[erring])
+        streams, levels = space.streams_and_levels(space.decisions[erring])
         losses = {}
         for stream in space.controllable:
             own = streams == stream

@@ -19,7 +19,7 @@ from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.states.features import OBSERVATION_KINDS
+from rationing.core.states.observations import OBSERVATION_KINDS
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 

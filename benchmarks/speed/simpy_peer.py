@@ -9,12 +9,14 @@ from collections import Counter
 from collections.abc import Generator
 from typing import Any
 
+import numpy as np
 import simpy
 
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import per_observation
 from rationing.core.scenario.schema import Demand, Supply
-from rationing.core.states.space import Offer, space_of
+from rationing.core.states.offers import Offer
+from rationing.core.states.space import space_of
 
 
 class Warehouse:
@@ -24,9 +26,12 @@ class Warehouse:
         self.stock, self.state = [0] * len(space.highest), 0
         self.money, self.last, self.events = 0.0, 0.0, 0
         self.holding: list[Any] = [product.holding_cost for product in policy.scenario.products]
-        self.level_times = [[0.0] * count for count in space.stock_shape]
+        self.level_times = [[0.0] * (capacity + 1) for capacity in space.highest]
+        one_unit_each = np.eye(len(self.stock), dtype=np.int64)
+        self.steps = space.numbers(space.states_in(one_unit_each)).tolist()
+        """How far a unit of each product moves the number of the state."""
         self.served = Counter[str]()
-        tables = per_observation(policy).reshape(-1, space.states).tolist()
+        tables = space.by_offer_and_state(per_observation(policy)).tolist()
         for offer in space.all_offers:
             table = tables[space.offers.index(offer)] if offer in space.offers else None
             process = self.deliveries if offer.is_supply else self.orders
@@ -48,7 +53,7 @@ class Warehouse:
             self.catch_up()
             if table[self.state] if table else self.stock[p] < self.space.highest[p]:
                 self.stock[p] += 1
-                self.state += self.space.strides[p]
+                self.state += self.steps[p]
                 self.money -= supply.unit_cost
             else:
                 self.money -= supply.reject_cost
@@ -62,7 +67,7 @@ class Warehouse:
             if table[self.state] if table else level > 0:
                 for p, need in needs:
                     self.stock[p] -= need
-                    self.state -= need * self.space.strides[p]
+                    self.state -= need * self.steps[p]
                 self.money += demand.price - demand.penalty * (level <= low)
                 self.served[demand.name] += 1
             else:

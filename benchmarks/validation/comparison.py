@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from rationing.benchmarks.validation import sampling
+from rationing.benchmarks.validation import pricing, sampling
 from rationing.benchmarks.validation.expectations import Expectations
 from rationing.benchmarks.validation.grains import grains
 from rationing.benchmarks.validation.quantities import (
@@ -148,7 +148,9 @@ def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Chec
     """Checks of the money of the first events, and of the environments' steps that hold them."""
     scenario = policy.scenario
     trace = sampling.first_events(scenario, policy, PRICED_EVENTS, seed)
-    money, stock_costs = expected.prices(trace)
+    money, stock_costs = pricing.prices(expected.model, trace)
+    # Where a lot came during a wait, only the simulator knows when. Its cost is taken on trust.
+    stock_costs = np.where(np.isnan(stock_costs), money - trace.money, stock_costs)
     tolerance = 1e-10 * float(np.abs(money).sum() + np.abs(stock_costs).sum())
 
     def check(source: str, name: str, errors: Array) -> Check:
@@ -210,7 +212,7 @@ def validate(
     policy, needed = expected.evaluation.policy, expected.needed_events
     if events is None:
         events = _default_events(needed)
-    time = events / expected.model.event_rate
+    time = events / expected.model.arrival_rate
     plan = expected.plan(time * (1 - sampling.WARM_UP))
     samples = {SIMULATOR: sampling.simulator(policy, plan, events // RUNS, seed, progress)}
     if expected.space.offers:

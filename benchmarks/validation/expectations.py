@@ -11,7 +11,6 @@ However long they are, the runs then differ, with variance `sum of p_c (value_c 
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,11 +32,12 @@ from rationing.benchmarks.validation.quantities import (
 from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.envs.simulator.sample_path import Trace
 from rationing.solvers import oracle
 from rationing.solvers.chains.chain import Chain, reachable, within
+from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.generator import Generator
-from rationing.solvers.general.model import model_of, require_solvable
+from rationing.solvers.general.limits import require_solvable
+from rationing.solvers.general.model import model_of
 
 # Each run lasts at least this many memories, and has at least this many steps.
 MEMORIES, LEAST_STEPS = 50, 100
@@ -47,15 +47,6 @@ LOOKS_PER_RANGE, RANGE_SHARE_BOUNDS = 24, (0.002, 0.1)
 # independent looks at the stocks on either side of it.
 EVENTS_PER_PAIR, LOOKS_PER_SIDE = 100, 100
 MAX_PAIRS, MAX_CLOSED_SETS = 12, 50
-
-
-class EventPrices(NamedTuple):
-    """By the solver's model, with an entry for each event."""
-
-    money: Array
-    """Of the event itself."""
-    stock_costs: Array
-    """Holding and backorders, since the event before."""
 
 
 class Expectations:
@@ -84,14 +75,17 @@ class Expectations:
 
     @cached_property
     def stream_rates(self) -> dict[str, float]:
-        """Each stream's offers per unit time."""
-        rates = np.bincount([offer.stream for offer in self.space.all_offers], self.offer_rates)
-        return {str(s.name): rate for s, rate in zip(self.space.streams, rates, strict=True)}
+        """Each stream's offers per unit time. A supply with a reorder point is no such stream."""
+        rates: dict[str, float] = {}
+        for offer, rate in zip(self.space.all_offers, self.offer_rates, strict=True):
+            rates[offer.name] = rates.get(offer.name, 0.0) + rate
+        return rates
 
     @cached_property
     def forgetting(self) -> Forgetting:
-        """Of the stocks and the phases, over the reachable states."""
-        _, coordinates = self.space.split(self.reachable)
+        """Of the stocks, the phases and the lots on order, over the reachable states."""
+        states = self.space.coordinates(self.reachable)
+        coordinates = [*states.stocks.T, *states.phases.T, *self.space.inventory(states).lots]
         return forgetting(self._chain, self.law[self.reachable], coordinates)
 
     @cached_property
@@ -106,7 +100,7 @@ class Expectations:
         """The fewest events that can be judged, rounded up to two digits."""
         time_for_steps = LEAST_STEPS / self.step_rate if self.step_rate else 0.0
         run_time = max(MEMORIES * self.memory, time_for_steps)
-        events = RUNS * max(run_time * self.model.event_rate, 2 * LEAST_STEPS)
+        events = RUNS * max(run_time * self.model.arrival_rate, 2 * LEAST_STEPS)
         unit = 10 ** (int(math.log10(events)) - 1)
         return math.ceil(events / unit) * unit
 
@@ -125,14 +119,13 @@ class Expectations:
 
     def _pairs(self, time: float) -> list[StatePair]:
         """Neighbouring stocks of the one product, each in the phase in which both are likeliest."""
-        if self.evaluation.realization_factors is None or self._chain.is_split:
+        neighbours = self.space.stock_neighbours()
+        if neighbours is None or self._chain.is_split:
             return []
-        states = np.arange(self.space.states).reshape(-1, self.space.phases)  # By stock and phase.
-        law = self.law[states]
-        # Cut `i` lies between rows `i` and `i + 1`.
-        rarer_of_two = np.minimum(law[:-1], law[1:])
+        lowers, uppers = neighbours  # Each has a row for each cut between two stocks.
+        rarer_of_two = np.minimum(self.law[lowers], self.law[uppers])
         events_there = rarer_of_two.max(axis=1) * self.model.event_rate * time
-        share_below = np.cumsum(law.sum(axis=1))[:-1]
+        share_below = np.cumsum(self.law[lowers].sum(axis=1))
         looks_per_side = np.minimum(share_below, 1 - share_below) * self._looks(time)
         cuts = np.flatnonzero(
             (events_there >= EVENTS_PER_PAIR * RUNS) & (looks_per_side >= LOOKS_PER_SIDE)
@@ -141,9 +134,9 @@ class Expectations:
             cuts = cuts[np.linspace(0, len(cuts) - 1, MAX_PAIRS).round().astype(int)]
         pairs = []
         for cut in cuts.tolist():
-            lower, upper = states[cut : cut + 2, rarer_of_two[cut].argmax()].tolist()
+            phase = rarer_of_two[cut].argmax()
             stock = cut + 1 - self.scenario.products[0].backorder_limit
-            pairs.append(StatePair(stock, lower, upper))
+            pairs.append(StatePair(stock, int(lowers[cut, phase]), int(uppers[cut, phase])))
         return pairs
 
     def values(self, plan: MeasurementPlan) -> dict[Quantity, float]:
@@ -156,17 +149,16 @@ class Expectations:
 
     def _averages(self, plan: MeasurementPlan, law: Array) -> dict[Quantity, float]:
         """The quantities that are averages, when time is shared out by `law`."""
-        model = self.model
-        money, fill_rates, _ = model.accounts(self.table, law)
-        values = {Quantity(PROFIT): sum(money.values())}
+        space, books = self.space, accounts(self.model, self.table, law)
+        values = {Quantity(PROFIT): sum(books.money.values())}
         values |= of_kind(OFFERS, self.stream_rates)
-        values |= of_kind(MONEY, money)
-        values |= of_kind(FILL_RATE, fill_rates)
-        values |= of_kind(SHELF_RATE, model.shelf_rates(self.table, law))
-        values |= of_kind(TIME_SHARE, plan.by_range(model.levels(law)))
-        if self.space.offers:
-            steps = model.observation_rates(law).reshape(-1, self.space.states).sum(axis=0)
-            values |= of_kind(STEP_SHARE, plan.by_range(model.levels(steps / steps.sum())))
+        values |= of_kind(MONEY, books.money)
+        values |= of_kind(FILL_RATE, books.fill_rates)
+        values |= of_kind(SHELF_RATE, books.shelf_rates)
+        values |= of_kind(TIME_SHARE, plan.by_range(space.by_stock(law)))
+        if space.offers:
+            steps = space.by_offer_and_state(self.model.observation_rates(law)).sum(axis=0)
+            values |= of_kind(STEP_SHARE, plan.by_range(space.by_stock(steps / steps.sum())))
         return values
 
     def _closed_sets(self) -> list[Array]:
@@ -188,21 +180,6 @@ class Expectations:
                 for quantity, value in self._averages(plan, law_there).items():
                     variances[quantity] += chance * (value - overall[quantity]) ** 2
         return variances
-
-    def prices(self, trace: Trace) -> EventPrices:
-        """Price a run's first events, one by one."""
-        model, space = self.model, self.space
-        states_after = space.join(np.zeros(1, int), [*trace.stock.T, *trace.phase.T])
-        stocks_before = np.append(model.start, states_after[:-1]) // space.phases
-
-        positions = {(offer.stream, offer.size): j for j, offer in enumerate(space.all_offers)}
-        events = zip(trace.stream.tolist(), trace.size.tolist(), strict=True)
-        offers = np.array([positions.get(event, 0) for event in events])
-        money = model.declined[offers] + trace.accepted * model.advantages[offers, stocks_before]
-        is_offer = trace.size > 0  # The other events only change a phase.
-
-        waits = np.diff(trace.time, prepend=0)
-        return EventPrices(money * is_offer, model.stock_costs[stocks_before] * waits)
 
 
 def _range_starts(shares: Array, least_share: float) -> Array:

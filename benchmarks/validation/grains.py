@@ -26,7 +26,7 @@ from rationing.benchmarks.validation.quantities import (
     of_kind,
 )
 from rationing.core.results import MONEY_KINDS, Array
-from rationing.core.scenario.schema import Demand, Supply
+from rationing.solvers.general import money
 
 
 def _largest_that_matters(expected: Expectations, sizes: Array, reach: float) -> float:
@@ -39,15 +39,15 @@ def _largest_that_matters(expected: Expectations, sizes: Array, reach: float) ->
     return float(np.fmin(sizes[largest_first], share_as_large * reach).max())
 
 
-def _money_per_unit(stream: Supply | Demand) -> dict[str, float]:
-    """By kind, the size of the money that one unit of an offer can move."""
-    if isinstance(stream, Demand):
-        return {
-            "revenue": abs(stream.price),
-            "lost_sales": abs(stream.lost_sale_cost),
-            "penalties": abs(stream.penalty),
-        }
-    return {"purchases": abs(stream.unit_cost), "rejections": abs(stream.reject_cost)}
+def _most_money(expected: Expectations, row: int) -> money.Amounts:
+    """By kind, the most that one offer of `space.all_offers` moves, with the lots it triggers."""
+    model, space = expected.model, expected.space
+    offer = space.all_offers[row]
+    most = model.offer_money[row].most(offer.size)
+    for pipeline, lots in model.lots_triggered(offer, space.inventories.every).items():
+        for kind, amount in model.lot_money[pipeline].items():
+            most[kind] = most.get(kind, 0.0) + abs(amount) * lots.max()
+    return most
 
 
 def _typical_cost(shares: Array, costs: Array) -> float:
@@ -58,19 +58,16 @@ def _typical_cost(shares: Array, costs: Array) -> float:
 
 def _money_in_a_spell(expected: Expectations, spell: float) -> dict[str, float]:
     """By kind, the most money that one excursion moves."""
-    money = dict.fromkeys(MONEY_KINDS, 0.0)
-    for offer, rate in zip(expected.space.all_offers, expected.offer_rates, strict=True):
-        units = offer.size * (rate * spell + offer.share)
-        for kind, amount in _money_per_unit(offer.source).items():
-            money[kind] += amount * units
+    moved = dict.fromkeys(MONEY_KINDS, 0.0)
+    for row, offer in enumerate(expected.space.all_offers):
+        offers = expected.offer_rates[row] * spell + offer.share
+        for kind, amount in _most_money(expected, row).items():
+            moved[kind] += amount * offers
     for product in expected.scenario.products:
-        shares, cost = expected.evaluation.levels[product.name], product.holding_cost
-        when_short, when_held = np.split(shares, [product.backorder_limit])
-        holding = np.array(cost) if isinstance(cost, tuple) else cost * np.arange(len(when_held))
-        backorders = product.backorder_cost * np.arange(len(when_short), 0, -1)
-        money["holding"] += _typical_cost(when_held, holding) * spell
-        money["backorders"] += _typical_cost(when_short, backorders) * spell
-    return money
+        stocks = np.arange(-product.backorder_limit, product.capacity + 1)
+        for kind, amounts in money.of_stock(product, stocks).items():
+            moved[kind] += _typical_cost(expected.evaluation.levels[product.name], amounts) * spell
+    return moved
 
 
 def _profit_of_an_excursion(expected: Expectations, time: float) -> float:
@@ -79,7 +76,7 @@ def _profit_of_an_excursion(expected: Expectations, time: float) -> float:
     potentials = expected.evaluation.potentials.flat[expected.reachable]
     worth = np.fmin(np.abs(potentials), np.inf)  # NaN, from an overflow, counts as infinite.
     money_rate = model.turnover + float(np.abs(model.stock_costs).max())
-    one_event = max(offer.size * sum(_money_per_unit(offer.source).values()) for offer in offers)
+    one_event = max(money.total(_most_money(expected, row)) for row in range(len(offers)))
     return _largest_that_matters(expected, worth, money_rate * time / 4) + one_event
 
 
@@ -88,13 +85,13 @@ def grains(expected: Expectations, plan: MeasurementPlan, time: float) -> dict[Q
     slowest = _largest_that_matters(expected, expected.forgetting.by_state, time / 4)
     spell = 2 * max(expected.memory, slowest)
 
-    money = _money_in_a_spell(expected, spell)
-    moved = of_kind(MONEY, money)
-    moved[Quantity(PROFIT)] = min(_profit_of_an_excursion(expected, time), sum(money.values()))
-    streams = zip(expected.stream_rates.items(), expected.space.phase_counts, strict=True)
-    for (name, rate), phases in streams:
+    by_kind = _money_in_a_spell(expected, spell)
+    moved = of_kind(MONEY, by_kind)
+    moved[Quantity(PROFIT)] = min(_profit_of_an_excursion(expected, time), money.total(by_kind))
+    with_phases = {expected.space.streams[s].name for s in expected.space.phased}
+    for name, rate in expected.stream_rates.items():
         # A Poisson stream comes at the same rate in any excursion.
-        moved[Quantity(OFFERS, name)] = 1 + (rate * spell if phases > 1 else 0)
+        moved[Quantity(OFFERS, name)] = 1 + (rate * spell if name in with_phases else 0)
         moved[Quantity(FILL_RATE, name)] = moved[Quantity(SHELF_RATE, name)] = spell + 1 / rate
     for name in plan.range_names:
         moved[Quantity(TIME_SHARE, name)] = spell

@@ -29,9 +29,8 @@ from rationing.core.policy.policies import per_observation
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand
-from rationing.core.states.space import space_of
-from rationing.envs.simulator import kernel
-from rationing.envs.simulator.sample_path import Player, Run, Tally, Trace
+from rationing.core.states.space import States, space_of
+from rationing.envs.simulator.paths import Player, SimulatedPath, Tally, Trace
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 
@@ -84,13 +83,15 @@ class _PlayedRun(NamedTuple):
     """Of the last piece."""
 
 
-def _advance_with_passages(run: Run, events: int, passages: Passages) -> tuple[float, float]:
+def _advance_with_passages(
+    run: SimulatedPath, events: int, passages: Passages
+) -> tuple[float, float]:
     """As `run.advance`, but `passages` sees every event."""
     money = time = 0.0
     for count in _chunks(events, _CHUNK):
         start = run.time
         trace = run.trace(count)
-        states = run.player.space.join(np.zeros(1, int), [*trace.stock.T, *trace.phase.T])
+        states = run.player.space.numbers(States(trace.stock, trace.phase, trace.on_order))
         waits = np.diff(trace.time, prepend=start)
         passages.follow(states, trace.money, waits)
         money += trace.money.sum()
@@ -98,7 +99,7 @@ def _advance_with_passages(run: Run, events: int, passages: Passages) -> tuple[f
     return money, time
 
 
-def _play(run: Run, events: int, plan: MeasurementPlan) -> _PlayedRun:
+def _play(run: SimulatedPath, events: int, plan: MeasurementPlan) -> _PlayedRun:
     warm_up, pieces = _warm_up_and_pieces(events)
     run.advance(warm_up)
     run.tally = run.player.new_tally()
@@ -116,11 +117,8 @@ def _play(run: Run, events: int, plan: MeasurementPlan) -> _PlayedRun:
 
 def _offer_counts(player: Player, tally: Tally) -> dict[str, float]:
     """How many offers each stream has made."""
-    events, streams = player.tables.events, player.space.streams
-    happened = tally.counts[:, kernel.DECLINED] + tally.counts[:, kernel.TAKEN]
-    is_offer = events["size"] > 0  # The other events only change a phase.
-    counts = np.bincount(events["stream"], happened * is_offer, len(streams))
-    return {str(stream.name): count for stream, count in zip(streams, counts, strict=True)}
+    counts = player.totals(tally).offers
+    return {offer.name: counts[offer.stream] for offer in player.space.all_offers}
 
 
 def _totals(
@@ -155,7 +153,7 @@ def simulator(
     for number in range(RUNS):
         progress("simulating", number, RUNS)
         # The environment has the first `RUNS` copies under this seed.
-        run = _play(Run(player, seed, RUNS + number), events, plan)
+        run = _play(SimulatedPath(player, seed, RUNS + number), events, plan)
         money[:, number], time[:, number] = run.money, run.time
         all_runs += run.tally
         totals.append(_totals(player, run, plan))
@@ -174,7 +172,7 @@ def _vector_env(scenario: Scenario, copies: int) -> RationingVectorEnv:
     return RationingVectorEnv(scenario, copies, observation="index", max_episode_steps=-1)
 
 
-class _Rollout(NamedTuple):
+class _EnvironmentSteps(NamedTuple):
     """Steps of the environment. Each array has a row for each step and a column for each run."""
 
     observations: Array
@@ -192,7 +190,7 @@ class _Follower:
         self._env = _vector_env(scenario, RUNS)
         self._observations, _ = self._env.reset(seed=seed)
 
-    def roll_out(self, steps: int) -> _Rollout:
+    def roll_out(self, steps: int) -> _EnvironmentSteps:
         observations, actions = np.empty((steps, RUNS), int), np.empty((steps, RUNS), bool)
         rewards, times = np.empty((2, steps, RUNS))
         for step, coins in enumerate(self._coins.random((steps, RUNS))):
@@ -200,7 +198,7 @@ class _Follower:
             actions[step] = coins < self._chances[self._observations]
             self._observations, rewards[step], _, _, info = self._env.step(actions[step])
             times[step] = info["time"]
-        return _Rollout(observations, actions, rewards, times)
+        return _EnvironmentSteps(observations, actions, rewards, times)
 
 
 def _count_by_run(values: Array, kinds: int, counted: Array | None = None) -> Array:
@@ -218,12 +216,14 @@ class _StepCounts:
         self._seen, self._accepted = np.zeros((2, RUNS, len(self._space.offers)))
         self._visits = np.zeros((RUNS, len(plan.range_names)))
 
-    def add(self, rollout: _Rollout) -> None:
-        offers, coordinates = self._space.split(rollout.observations)
+    def add(self, rollout: _EnvironmentSteps) -> None:
+        shape = rollout.observations.shape
+        offers, states = self._space.split(rollout.observations.reshape(-1))
+        offers, all_stocks = offers.reshape(shape), states.stocks.T.reshape(-1, *shape)
         self._seen += _count_by_run(offers, len(self._space.offers))
         self._accepted += _count_by_run(offers, len(self._space.offers), rollout.actions)
         visits = []
-        for product, stocks in zip(self._plan.scenario.products, coordinates, strict=False):
+        for product, stocks in zip(self._plan.scenario.products, all_stocks, strict=True):
             starts = self._plan.range_starts[product.name]
             ranges = np.searchsorted(starts, stocks + product.backorder_limit, "right") - 1
             visits.append(_count_by_run(ranges, len(starts)))
@@ -270,7 +270,7 @@ def environment(
 
 def first_events(scenario: Scenario, policy: Policy, events: int, seed: int) -> Trace:
     """The events that copy 0 of an environment meets under this seed."""
-    return Run(Player(scenario, policy), seed).trace(events)
+    return SimulatedPath(Player(scenario, policy), seed).trace(events)
 
 
 def replayed(scenario: Scenario, actions: Array, seed: int, *, vector: bool) -> Array:

@@ -8,13 +8,16 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest, whole
 from rationing.core.files import PathLike, write_record
+from rationing.core.policy import critical_levels
 from rationing.core.results import Array, frozen
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.core.scenario.schema import MAX_UNITS
 from rationing.core.scenario.two_class import as_two_class
-from rationing.core.states.features import by_offer, read_observations
-from rationing.core.states.space import DECISION, FORCED, Offer, Space, space_of
+from rationing.core.states.inventory import Inventory
+from rationing.core.states.observations import read_observations
+from rationing.core.states.offers import DECISION, FORCED, Offer
+from rationing.core.states.space import States, space_of
 
 POLICY_FORMAT = 1
 
@@ -62,13 +65,14 @@ class Policy:
         """The classic rule, from a level for each controllable stream that is named.
 
         A class is served if even the order's last unit is sold at that level or above. A lot is
-        taken if it lifts the stock to that level at most. Other streams are always accepted.
+        taken if it lifts the stock, with all that is on order, to that level at most. Other streams
+        are always accepted.
         """
         return _rule(load(scenario), levels, 1.0)
 
     def __call__(self, observations: Any) -> Array:
-        offers, coordinates, single = read_observations(space_of(self.scenario), observations)
-        chances = self._at(offers, coordinates)
+        offers, states, single = read_observations(space_of(self.scenario), observations)
+        chances = self._at(offers, states)
         return chances[0] if single else chances
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -80,7 +84,7 @@ class Policy:
         fields = {"scenario": self.scenario, "policy": self._stored()}
         write_record(path, "policy", POLICY_FORMAT, fields, overwrite=overwrite)
 
-    def _at(self, offers: Array, coordinates: list[Array]) -> Array:
+    def _at(self, offers: Array, states: States) -> Array:
         raise NotImplementedError
 
     def _per_decision(self) -> Array:
@@ -99,9 +103,9 @@ class TablePolicy(Policy):
 
     table: Array
 
-    def _at(self, offers: Array, coordinates: list[Array]) -> Array:
+    def _at(self, offers: Array, states: States) -> Array:
         space = space_of(self.scenario)
-        indices = space.join(offers, coordinates)
+        indices = space.join(offers, states)
         kinds = space.kinds[indices]
         chances = (kinds == FORCED).astype(float)
         asked = kinds == DECISION
@@ -128,29 +132,27 @@ class RulePolicy(Policy):
     levels: Mapping[str, int]
     chance: float
 
-    def _chances(self, space: Space, offer: Offer, stocks: list[Array]) -> Array:
-        kind, level = space.kind(offer, stocks), space.level(offer, stocks)
+    def _chances(self, offer: Offer, inventory: Inventory) -> Array:
+        kind = offer.kind(inventory)
         allowed = kind == DECISION
         if offer.name in self.levels:
-            limit = self.levels[offer.name]
-            if offer.is_supply:
-                allowed &= level + offer.size <= limit
-            else:
-                allowed &= level - offer.size + 1 >= limit
+            allowed &= critical_levels.accepts(
+                offer, offer.level(inventory), self.levels[offer.name]
+            )
         return np.where(allowed, self.chance, kind == FORCED)
 
-    def _at(self, offers: Array, coordinates: list[Array]) -> Array:
-        space = space_of(self.scenario)
+    def _at(self, offers: Array, states: States) -> Array:
         chances = np.zeros(len(offers))
-        for offer, rows in by_offer(space, offers):
-            chances[rows] = self._chances(space, offer, [axis[rows] for axis in coordinates])
+        for offer, rows, inventory in space_of(self.scenario).each_offer(offers, states):
+            chances[rows] = self._chances(offer, inventory)
         return chances
 
     def _per_decision(self) -> Array:
         space = space_of(self.scenario)
-        decisions, grid = space.decisions, space.stock_grid()
-        rows = [space.flat(self._chances(space, offer, grid)) for offer in space.offers]
-        return np.concatenate([*rows, []])[decisions // space.phases]
+        if not len(space.decisions):
+            return np.zeros(0)
+        chances = [self._chances(offer, space.inventories.every) for offer in space.offers]
+        return space.per_observation(chances, float)[space.decisions]
 
     def _stored(self) -> dict[str, Any]:
         return {"levels": self.levels, "chance": self.chance}
@@ -218,7 +220,7 @@ def moved_to(policy: Policy, scenario: Scenario) -> Policy:
         raise InputError(
             f"this policy was made for '{policy.scenario.name}', whose decisions differ from "
             f"those of the scenario given, '{scenario.name}'. Use a scenario with the same "
-            "capacities, low_stock, sizes and phases."
+            "capacities, low_stock, sizes, phases, reorder points and stages."
         )
     return TablePolicy(scenario, np.asarray(policy))
 

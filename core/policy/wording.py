@@ -2,16 +2,30 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from rationing.core.policy import critical_levels
+from rationing.core.policy.cases import (
+    VARIES,
+    Heading,
+    Trait,
+    distinct_rows,
+    nested_rows,
+    span,
+    tabulate,
+)
 from rationing.core.policy.policies import Policy, per_observation
 from rationing.core.results import Array
-from rationing.core.scenario.schema import Demand
-from rationing.core.states.space import IMPOSSIBLE, Offer, Space, space_of
+from rationing.core.states.inventory import Pipeline
+from rationing.core.states.offers import IMPOSSIBLE, Offer
+from rationing.core.states.space import Space, space_of
 
 MAX_RANGES = 12
+# With lead times, what is on order is left out of a table that would have more cells than this.
+MAX_CELLS = 2 * 10**7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,122 +34,24 @@ class Rule:
 
     stream: str
     when: str
+    """The case, such as "size 2, rush phase 1". Empty if the rule holds in every case."""
     action: str
 
     def __str__(self) -> str:
         return f"{self.stream}{f' ({self.when})' if self.when else ''}: {self.action}"
 
 
-def _span(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first} to {last}"
-
-
-def _action(offer: Offer, noun: str, lowest: int, chances: Array) -> str:
-    """`chances` are by level from `lowest` up, and NaN where the offer is impossible."""
-    verb = "take" if offer.is_supply else "serve"
-    possible = np.flatnonzero(~np.isnan(chances))
-    chances, levels = chances[possible], possible + lowest
-    if not chances.any():
-        return f"never {verb}"
-    if (chances == 1).all():
-        return f"always {verb}"
-    starts = np.flatnonzero(np.diff(chances, prepend=-1))
-    ends = np.append(starts[1:], len(chances)) - 1
-    runs = [(a, b) for a, b in zip(starts, ends, strict=True) if chances[a]]
-    parts = []
-    for a, b in runs[:MAX_RANGES]:
-        words = f"at {noun} {_span(levels[a], levels[b])}"
-        if b == len(chances) - 1 and not offer.is_supply:
-            words = f"from {noun} {levels[a]} up"
-        elif a == 0 and offer.is_supply:
-            words = f"while {noun} is below {levels[b] + 1}"
-        parts.append(words + (f" with probability {chances[a]:.3g}" if chances[a] < 1 else ""))
-    more = f", and in {len(runs) - MAX_RANGES:,} more ranges" if len(runs) > MAX_RANGES else ""
-    return f"{verb} {', and '.join(parts)}{more}"
-
-
-def _by_level(space: Space, offer: Offer, chances: Array) -> Array | None:
-    """From `[size, phase, stocks]` to `[size, phase, level]`, if the level is all that matters."""
-    levels = space.flat(space.level(offer, space.stock_grid()))
-    order = np.argsort(levels, kind="stable")
-    starts = np.flatnonzero(np.diff(levels[order], prepend=levels.min() - 1))
-    least, most = (f.reduceat(chances[..., order], starts, axis=-1) for f in (np.fmin, np.fmax))
-    return least if np.array_equal(least, most, equal_nan=True) else None
-
-
-def _critical(offers: list[Offer], noun: str, lowest: int, chances: Array) -> str | None:
-    """The classic rule, if one level describes `[size, phase, level]`."""
-    sizes = np.array([offer.size for offer in offers])[:, None, None]
-    levels, supply = np.arange(chances.shape[-1]) + lowest, offers[0].is_supply
-    depth = np.broadcast_to(levels + sizes if supply else sizes - levels, chances.shape)
-    taken, declined = depth[chances == 1], depth[chances == 0]
-    if not (len(taken) and len(declined)) or taken.max() >= declined.min():
-        return None
-    if ((chances > 0) & (chances < 1)).any():
-        return None
-    limit, single = int(taken.max()), sizes.max() == 1
-    if supply:
-        return f"make until {limit}" if single else f"take lots that lift {noun} to {limit} at most"
-    if single:
-        return f"serve from {noun} {1 - limit} up"
-    return f"serve orders that leave {noun} {-limit} or more"
-
-
-def _rows(axes: list[tuple[str, list[int]]], chances: Array) -> Iterator[tuple[str, Array]]:
-    """The cases that differ, in words, each with its row of `chances`."""
-    kept: list[tuple[str, list[int]]] = []
-    for name, values in axes:
-        least, most = (f.reduce(chances, axis=len(kept)) for f in (np.fmin, np.fmax))
-        if np.array_equal(least, most, equal_nan=True):
-            chances = least
-        else:
-            kept.append((name, values))
-    if not kept:
-        yield "", chances
-        return
-    *outer, (name, values) = kept
-    for index in np.ndindex(chances.shape[:-2]):
-        block = np.nan_to_num(chances[index], nan=-1)
-        starts = [0, *(np.flatnonzero((block[1:] != block[:-1]).any(axis=1)) + 1), len(block)]
-        words = [f"{label} {listed[i]}" for (label, listed), i in zip(outer, index, strict=True)]
-        for a, b in itertools.pairwise(starts):
-            if block[a].max() >= 0:
-                case = f"{name} {_span(values[a], values[b - 1])}"
-                yield ", ".join([*words, case]), chances[index][a]
-
-
-def _stream_rules(space: Space, offers: list[Offer], chances: Array) -> Iterator[Rule]:
-    offer, products = offers[0], space.scenario.products
-    phases = [
-        (f"{space.streams[s].name} phase", [*range(space.phase_counts[s])]) for s in space.phased
-    ]
-    axes = [("size", [o.size for o in offers]), *phases]
-    main = max(offer.units, key=lambda p: space.stock_shape[p])
-    noun = products[main].name if len(products) > 1 else "stock"
-    by_level = _by_level(space, offer, chances)
-    if by_level is not None:
-        chances, lowest = by_level, space.level_range(offer)[0]
-        if isinstance(offer.source, Demand) and list(offer.units.values()) != [1]:
-            noun = "level"
-        if action := _critical(offers, noun, lowest, chances):
-            yield Rule(offer.name, "", action)
-            return
-    else:
-        chances = np.moveaxis(chances.reshape(*chances.shape[:2], *space.stock_shape), 2 + main, -1)
-        lowest = space.lowest[main]
-        stocks = zip(products, space.lowest, strict=True)
-        others = [(p.name, [*range(low, p.capacity + 1)]) for p, low in stocks]
-        axes += others[:main] + others[main + 1 :]
-    for when, row in _rows(axes, chances.reshape(*(len(values) for _, values in axes), -1)):
-        yield Rule(offer.name, when, _action(offer, noun, lowest, row))
-
-
 def describe(policy: Policy, limit: int = 1000) -> list[Rule]:
-    """The rules of each controllable stream. Past `limit` for one stream, a last row says so."""
+    """The reorder points, then the rules of each controllable stream.
+
+    Past `limit` rules for one stream, a last row says so.
+    """
     space = space_of(policy.scenario)
+    rules = [_reorder_rule(p) for p in space.pipelines if p.supply.reorder_point is not None]
+    if not space.offers:
+        return rules
     chances = np.where(space.kinds == IMPOSSIBLE, np.nan, per_observation(policy))
-    chances = chances.reshape(-1, space.stocks, space.phases).swapaxes(1, 2)
-    rules = []
+    chances = space.by_inventory(space.by_offer_and_state(chances)).swapaxes(1, 2)
     for s in space.controllable:
         rows = [j for j, offer in enumerate(space.offers) if offer.stream == s]
         found = _stream_rules(space, [space.offers[j] for j in rows], chances[rows])
@@ -143,3 +59,139 @@ def describe(policy: Policy, limit: int = 1000) -> list[Rule]:
         if more := next(found, None):
             rules.append(Rule(more.stream, "other cases", "see the policy's table"))
     return rules
+
+
+def _reorder_rule(pipeline: Pipeline) -> Rule:
+    point = pipeline.supply.reorder_point
+    return Rule(pipeline.name, "", f"order {pipeline.lot} when stock plus orders falls to {point}")
+
+
+def _stream_rules(space: Space, offers: list[Offer], chances: Array) -> Iterator[Rule]:
+    """`chances` are by `[size, phase, inventory]`."""
+    offer, inventories = offers[0], space.inventories
+    headings = [Heading("size", [each.size for each in offers])]
+    for s in space.phased:
+        headings.append(Heading(f"{space.streams[s].name} phase", range(space.phase_counts[s])))
+
+    traits = [Trait(_level_name(space, offer), inventories.spread(offer.level(inventories.every)))]
+    table = tabulate(chances, traits)
+    if (table == VARIES).any():
+        if space.pipelines:  # The table will be long, so its gist comes first.
+            least, most = (f.reduce(table, axis=(0, 1)) for f in (np.fmin, np.fmax))
+            gist = np.where(least < most, VARIES, least)
+            yield Rule(offer.name, "", _action(offer, traits[0].heading(), gist))
+        traits = _finer_traits(space, offer, level=traits[0], cases=math.prod(chances.shape[:2]))
+        table = tabulate(chances, traits)
+    elif action := _critical_level_action(offers, traits[0].heading(), table):
+        yield Rule(offer.name, "", action)
+        return
+    *others, along = [*headings, *(trait.heading() for trait in traits)]
+    table = table.reshape(*(len(heading.values) for heading in others), -1)
+    for when, row in (nested_rows if space.pipelines else distinct_rows)(others, table):
+        if when or not (row == VARIES).any():
+            yield Rule(offer.name, when, _action(offer, along, row))
+
+
+def _main_product(space: Space, offer: Offer) -> int:
+    """Of the products that the offer touches, the one with the most levels."""
+    return max(offer.units, key=lambda p: space.highest[p] - space.lowest[p])
+
+
+def _stock_name(space: Space, product: int) -> str:
+    products = space.scenario.products
+    return products[product].name if len(products) > 1 else "stock"
+
+
+def _level_name(space: Space, offer: Offer) -> str:
+    if list(offer.units.values()) != [1]:
+        return "level"
+    stock = _stock_name(space, _main_product(space, offer))
+    return f"{stock} plus orders" if offer.is_supply and offer.pipelines else stock
+
+
+def _finer_traits(space: Space, offer: Offer, level: Trait, cases: int) -> list[Trait]:
+    """What a rule goes by when the level is not all that matters. The last is the rule's noun."""
+    inventories, main = space.inventories, _main_product(space, offer)
+    stocks = [
+        Trait(_stock_name(space, p), inventories.spread(stock))
+        for p, stock in enumerate(inventories.every.stocks)
+    ]
+    own_stock = stocks.pop(main)
+    along = level if offer.is_supply else own_stock
+    if not space.pipelines:
+        return [*stocks, along]
+    lots, nearest = zip(*(_traits_of(space, pipeline) for pipeline in space.pipelines), strict=True)
+    for traits in ([*stocks, *lots, *nearest, along], [*stocks, *lots, along], [*stocks, along]):
+        if cases * math.prod(len(trait.heading().values) for trait in traits) <= MAX_CELLS:
+            return traits
+    return [level]
+
+
+def _traits_of(space: Space, pipeline: Pipeline) -> tuple[Trait, Trait]:
+    """The lots on order, and how far the nearest to delivery has come. That is 0 with none."""
+    inventories = space.inventories
+    nearest = np.zeros(inventories.count, dtype=np.int64)
+    own_advances = (each for each in inventories.advances() if each.pipeline == pipeline.number)
+    for stage, advance in enumerate(own_advances):
+        nearest[advance.before] = stage
+    lot = "lot" if len(space.pipelines) == 1 else f"{pipeline.name} lot"
+    return (
+        Trait(f"{lot}s on order", inventories.spread(inventories.every.lots[pipeline.number])),
+        Trait(f"next {lot} in stage", nearest),
+    )
+
+
+def _critical_level_action(offers: list[Offer], level: Heading, table: Array) -> str | None:
+    """The classic rule, if one critical level describes `[size, phase, level]`."""
+    offer, noun, direction = offers[0], level.name, critical_levels.direction(offers[0])
+    levels = np.arange(level.values[0], level.values[-1] + 1)
+    needed = np.array([critical_levels.strictest_that_accepts(each, levels) for each in offers])
+    leniency = np.broadcast_to(direction * needed[:, None], table.shape)
+    taken, declined = leniency[table == 1], leniency[table == 0]
+    is_random = ((table > 0) & (table < 1)).any()
+    if is_random or not (len(taken) and len(declined)) or taken.max() >= declined.min():
+        return None
+    critical, single = direction * int(taken.max()), offers[-1].size == 1
+    if _is_ordered(offer):
+        return f"order {offer.size} while {noun} is below {critical - offer.size + 1}"
+    if offer.is_supply:
+        if single and not offer.pipelines:
+            return f"make until {critical}"
+        return f"take lots that lift {noun} to {critical} at most"
+    if single:
+        return f"serve from {noun} {critical} up"
+    return f"serve orders that leave {noun} {critical - 1} or more"
+
+
+def _is_ordered(offer: Offer) -> bool:
+    """Whether accepting it places an order that comes later."""
+    return any(pipeline.stream == offer.stream for pipeline in offer.pipelines)
+
+
+def _action(offer: Offer, along: Heading, row: Array) -> str:
+    """One row of a table in words: the stretches of it in which offers are accepted."""
+    verb = "order" if _is_ordered(offer) else "take" if offer.is_supply else "serve"
+    possible = np.flatnonzero(~np.isnan(row))
+    chances, levels, noun = row[possible], possible + along.values[0], along.name
+    if not chances.any():
+        return f"never {verb}"
+    if (chances == 1).all():
+        return f"always {verb}"
+    firsts = np.flatnonzero(np.diff(chances, prepend=-1))
+    lasts = np.append(firsts[1:], len(chances)) - 1
+    stretches = [(first, last) for first, last in zip(firsts, lasts, strict=True) if chances[first]]
+    parts = []
+    for first, last in stretches[:MAX_RANGES]:
+        words = f"at {noun} {span(levels[first], levels[last])}"
+        if last == len(chances) - 1 and not offer.is_supply:
+            words = f"from {noun} {levels[first]} up"
+        elif first == 0 and offer.is_supply:
+            words = f"while {noun} is below {levels[last] + 1}"
+        if chances[first] == VARIES:
+            words += " in some cases"
+        elif chances[first] < 1:
+            words += f" with probability {chances[first]:.3g}"
+        parts.append(words)
+    unlisted = len(stretches) - MAX_RANGES
+    more = f", and in {unlisted:,} more ranges" if unlisted > 0 else ""
+    return f"{verb} {', and '.join(parts)}{more}"

@@ -5,8 +5,28 @@ from collections.abc import Iterator, Mapping
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario, streams
 from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.schema import Supply
 
 _OFTEN = 1e-6  # A share of the time.
+
+
+def _ordering_remarks(supply: Supply, scenario: Scenario) -> Iterator[str]:
+    if (supply.erlang or 1) > 1 and (supply.stages or 1) == 1:
+        fix = "lead_time and stages" if supply.lead_time is None else "stages"
+        yield (
+            f"{supply.name}: erlang is no lead time: it spaces the offers evenly, whatever is on "
+            f"order. For lots that take a steady time to come, use {fix}."
+        )
+    if supply.reorder_point is None:
+        return
+    if supply.reject_cost:
+        yield f"{supply.name}: reject_cost has no effect, as a reorder point declines no lot."
+    waiting = (demand.needs or {} for demand in scenario.demands if demand.waits)
+    if supply.reorder_point < 0 and not any(supply.product in needs for needs in waiting):
+        yield (
+            f"{supply.name}: no lot is ever ordered. Raise reorder_point to 0, or add "
+            "`waits = true` to a class."
+        )
 
 
 def idle_keys(scenario: Scenario) -> Iterator[str]:
@@ -16,6 +36,7 @@ def idle_keys(scenario: Scenario) -> Iterator[str]:
         product, size = products[str(supply.product)], max(streams.size_shares(supply))
         if size > product.capacity + product.backorder_limit:
             yield f"{supply.name}: lots of {size:,} never fit. Raise capacity, or change sizes."
+        yield from _ordering_remarks(supply, scenario)
     awaited = set[str]()
     for demand in scenario.demands:
         needs, size = demand.needs or {}, max(streams.size_shares(demand))

@@ -27,6 +27,7 @@ MAX_PRODUCTS = 100
 MAX_STREAMS = 1000
 MAX_SIZES = 10_000
 MAX_PHASES = 200
+MAX_STAGES = 1000
 # These keep every product and square of rates, money and levels within floating point.
 MAX_MONEY = 1e100
 MIN_RATE, MAX_RATE = 1e-30, 1e30
@@ -125,6 +126,7 @@ Rate = Annotated[_Finite, Field(gt=0), AfterValidator(_rate), _Digits]
 RateOrZero = Annotated[_Finite, Field(ge=0), AfterValidator(_rate)]
 Units = Annotated[int, Field(strict=True, ge=0, le=MAX_UNITS), _Whole]
 Count = Annotated[int, Field(strict=True, ge=1, le=MAX_UNITS), _Whole]
+Level = Annotated[int, Field(strict=True, ge=-MAX_UNITS, le=MAX_UNITS), _Whole]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(strict=True, max_length=200), AfterValidator(_name)]
 Matrix = Annotated[
@@ -198,6 +200,23 @@ class Supply(Stream):
     unit_cost: Money = Field(description="Paid for each unit that is taken.")
     reject_cost: Money = Field(0.0, description="Paid for each unit that is declined.")
     optional: Flag = Field(False, description="Whether every lot that fits is a decision.")
+    lot: Count | None = Field(None, description="In place of sizes: the units in every lot.")
+    order_cost: Money = Field(0.0, description="Paid once for each lot that is taken.")
+    lead_time: Rate | None = Field(
+        None, description="The mean time for which a lot is worked on before it is delivered."
+    )
+    stages: Annotated[int, Field(strict=True, ge=1, le=MAX_STAGES), _Whole] | None = Field(
+        None, description="The lead time is this many exponential stages. By default 1."
+    )
+    lead_time_sd: Annotated[_Finite, Field(ge=0)] | None = Field(
+        None, description="In place of stages: the standard deviation of the lead time."
+    )
+    channels: Count | None = Field(
+        None, description="At most this many lots are worked on at once, and the others wait."
+    )
+    reorder_point: Level | None = Field(
+        None, description="In place of rate: order while stock plus orders is at or below this."
+    )
 
 
 class Demand(Stream):

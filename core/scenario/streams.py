@@ -23,7 +23,8 @@ def phase_rates(stream: Stream) -> tuple[Array, Array]:
     if stream.two_speed is not None:
         first, second = stream.two_speed.durations
         return np.array([[0, 1 / first], [1 / second, 0]]), np.diag(stream.two_speed.rates)
-    assert stream.rate is not None
+    if stream.rate is None:  # A supply with a reorder point makes no offers.
+        return np.zeros((1, 1)), np.zeros((1, 1))
     stages = stream.erlang or 1
     loud = np.zeros((stages, stages))
     loud[-1, 0] = stages * stream.rate

@@ -1,4 +1,4 @@
-"""The two kinds of observation, and the way back from either to the offer and the state.
+"""The layout of the `features` observation, and the way back from it to the offer and the state.
 
 Features, in order. A field that would never change is left out.
 
@@ -9,159 +9,141 @@ Features, in order. A field that would never change is left out.
     stream:<name>         one-hot, with several controllable streams
     size                  size / largest controllable size, with several sizes
     phase:<name>:<i>      one-hot, for each stream that has phases
+    waiting:<name>        lots that wait for a channel / the most that can
+    stage:<name>:<i>      lots in that stage of the lead time / the most that can be
 
-For a lot, the level is its product's stock, and capacity stands in for `low_stock`.
+For a lot, the level is its product's position, and capacity stands in for `low_stock`.
+This module lays the fields out. `compiled.py` writes them, for the simulator and for batches.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from rationing.core.errors import InputError, one_of
+from rationing.core.errors import InputError
 from rationing.core.results import Array
-from rationing.core.scenario.schema import Demand
-from rationing.core.states.space import DECISION, Offer, Space
+from rationing.core.states.space import Space, States
 
-OBSERVATION_KINDS = ("features", "index")
+LEFT_OUT = -1
 
-
-def check_kind(observation: Any) -> str:
-    """Check the `observation` argument."""
-    return one_of("observation", observation, OBSERVATION_KINDS)
-
-
-def by_offer(space: Space, offers: Array) -> Iterator[tuple[Offer, Array]]:
-    """Each offer that occurs in `offers`, with the rows where it does."""
-    order = np.argsort(offers, kind="stable")
-    found, starts = np.unique(offers[order], return_index=True)
-    for j, rows in zip(found, np.split(order, starts[1:]), strict=False):
-        yield space.offers[j], rows
-
-
-def streams_and_levels(space: Space, indices: Array) -> tuple[Array, Array]:
-    """For each of these observations: the stream that offers, and the level that it sees."""
-    offers, coordinates = space.split(indices)
-    streams, levels = np.zeros((2, len(indices)), dtype=np.int64)
-    for offer, rows in by_offer(space, offers):
-        streams[rows] = offer.stream
-        levels[rows] = space.level(offer, [axis[rows] for axis in coordinates])
-    return streams, levels
+# How an offer is shown. A field is a column of the observation, or LEFT_OUT.
+OFFER_FIELDS = [
+    ("mark", np.int64),  # The level at which `low_stock` shows 0,
+    ("per_mark", np.float64),  # and what each level adds to it.
+    ("per_level", np.float64),
+    ("level_field", np.int64),
+    ("stream_field", np.int64),
+    ("size_field", np.int64),
+    ("size_value", np.float64),
+]
+# How a coordinate of the state is shown: as `value * scale`, or for a phase one-hot from `field`.
+COORDINATE_FIELDS = [("field", np.int64), ("scale", np.float64)]
 
 
 class Features:
     """The layout of the `features` observation."""
 
     def __init__(self, space: Space) -> None:
-        self.space = space
-        products = space.scenario.products
-        self.stock_scales = [max(p.capacity, p.backorder_limit) for p in products]
-        self.size_scale = max((offer.size for offer in space.offers), default=1)
-        self.names = [f"stock:{product.name}" for product in products] + ["low_stock", "decision"]
+        self.space, products = space, space.scenario.products
+        self.names: list[str] = []
+        shown: list[tuple[int, float]] = []  # The field and the scale of each coordinate.
 
-        def add(names: list[str], wanted: bool) -> int:
-            """Append the fields if they are wanted. Return their first column, or else -1."""
-            first = len(self.names)
-            self.names += names if wanted else []
-            return first if wanted else -1
+        for product in products:
+            most = max(product.capacity, product.backorder_limit)
+            shown.append((self._add([f"stock:{product.name}"]), 1 / most))
+        self._low_stock_field = self._add(["low_stock", "decision"])
 
         streams = [f"stream:{space.streams[s].name}" for s in space.controllable]
-        self.level_column = add(["level"], len(products) > 1)
-        self.stream_column = add(streams, len(streams) > 1)
-        self.size_column = add(["size"], len({offer.size for offer in space.offers}) > 1)
-        self.phase_columns = [
-            add([f"phase:{space.streams[s].name}:{i}" for i in range(space.phase_counts[s])], True)
-            for s in space.phased
-        ]
+        sizes = {offer.size for offer in space.offers}
+        self._largest_size = max(sizes, default=1)
+        self._level_field = self._add(["level"], wanted=len(products) > 1)
+        self._stream_field = self._add(streams, wanted=len(streams) > 1)
+        self._size_field = self._add(["size"], wanted=len(sizes) > 1)
+
+        for s in space.phased:
+            phases = range(space.phase_counts[s])
+            shown.append((self._add([f"phase:{space.streams[s].name}:{i}" for i in phases]), 1.0))
+        for pipeline in space.pipelines:
+            can_wait = pipeline.most_lots - pipeline.channels
+            field = self._add([f"waiting:{pipeline.name}"], wanted=can_wait > 0)
+            shown.append((field, 1 / max(can_wait, 1)))
+            for stage in range(pipeline.stages):
+                field = self._add([f"stage:{pipeline.name}:{stage}"])
+                shown.append((field, 1 / max(pipeline.channels, 1)))
+        self.coordinates = np.array(shown, dtype=COORDINATE_FIELDS)
+
+    def _add(self, names: list[str], *, wanted: bool = True) -> int:
+        """Append the fields if they are wanted. Returns the first one's column."""
+        if not wanted:
+            return LEFT_OUT
+        self.names += names
+        return len(self.names) - len(names)
+
+    def offers(self) -> Array:
+        """How each controllable offer is shown."""
+        table = np.zeros(len(self.space.offers), dtype=OFFER_FIELDS)
+        stream_places = {stream: n for n, stream in enumerate(self.space.controllable)}
+        for row, offer in zip(table, self.space.offers, strict=True):
+            (lowest, highest), mark = offer.level_range, offer.decision_range[1]
+            row["mark"], row["per_mark"] = mark, 1 / max(mark - lowest, 1)
+            row["per_level"] = 1 / max(highest, -lowest, 1)
+            row["size_value"] = offer.size / self._largest_size
+            row["stream_field"] = self._stream_field
+            if self._stream_field != LEFT_OUT:
+                row["stream_field"] += stream_places[offer.stream]
+        table["level_field"], table["size_field"] = self._level_field, self._size_field
+        return table
 
     def bounds(self) -> tuple[Array, Array]:
         """The least and greatest value of each field."""
         low = np.zeros(len(self.names), dtype=np.float32)
-        count = len(self.stock_scales)
-        low[:count] = np.divide(self.space.lowest, self.stock_scales)
-        low[count] = -1
-        if self.level_column >= 0 and any(self.space.lowest):
-            low[self.level_column] = -1
+        products = len(self.space.lowest)
+        low[:products] = self.space.lowest * self.coordinates["scale"][:products]
+        low[self._low_stock_field] = -1
+        if self._level_field != LEFT_OUT and any(self.space.lowest):
+            low[self._level_field] = -1
         return low, np.ones_like(low)
 
-    def level_scales(self, offer: Offer) -> tuple[int, int, int]:
-        """For `offer`: its `low_stock`, and the divisors of the fields `low_stock` and `level`."""
-        lowest, highest = self.space.level_range(offer)
-        source = offer.source
-        mark = min(source.low_stock or 0, highest) if isinstance(source, Demand) else highest
-        return mark, max(mark - lowest, 1), max(highest, -lowest, 1)
-
-    def encode(self, indices: Array) -> Array:
-        """The features of the observations with these indices."""
-        space, count = self.space, len(self.stock_scales)
-        offers, coordinates = space.split(indices)
-        out = np.zeros((len(indices), len(self.names)), dtype=np.float32)
-        for p, scale in enumerate(self.stock_scales):
-            out[:, p] = coordinates[p] * (1 / scale)
-        for offer, rows in by_offer(space, offers):
-            stocks = [stock[rows] for stock in coordinates[:count]]
-            level = space.level(offer, stocks)
-            mark, mark_scale, level_scale = self.level_scales(offer)
-            out[rows, count] = np.minimum((level - mark) * (1 / mark_scale), 1)
-            out[rows, count + 1] = space.kind(offer, stocks) == DECISION
-            if self.level_column >= 0:
-                out[rows, self.level_column] = level * (1 / level_scale)
-            if self.stream_column >= 0:
-                out[rows, self.stream_column + space.controllable.index(offer.stream)] = 1
-            if self.size_column >= 0:
-                out[rows, self.size_column] = offer.size / self.size_scale
-        for column, phase in zip(self.phase_columns, coordinates[count:], strict=True):
-            out[np.arange(len(indices)), column + phase] = 1
-        return out
-
-    def decode(self, rows: Array) -> tuple[Array, list[Array]]:
-        """The offers and coordinates behind a batch of features."""
+    def decode(self, rows: Array) -> tuple[Array, States]:
+        """The offers and states behind a batch of features."""
+        rows = rows.astype(float)
+        if not np.isfinite(rows).all():
+            raise self._foreign()
         space = self.space
-        foreign = InputError(
-            f"these are not observations of '{space.scenario.name}'. Pass them as its "
+        layout = space.states_in(self.coordinates[None])
+        stocks = self._counts(rows, layout.stocks[0], space.lowest, space.highest)
+        phases = np.empty((len(rows), len(space.phased)), dtype=np.int64)
+        for m, (first, s) in enumerate(zip(layout.phases[0]["field"], space.phased, strict=True)):
+            phases[:, m] = rows[:, first : first + space.phase_counts[s]].argmax(axis=1)
+        most_lots = np.rint(1 / layout.pipelines[0]["scale"])
+        pipelines = self._counts(rows, layout.pipelines[0], 0, most_lots)
+        return self._offers_in(rows), States(stocks, phases, pipelines)
+
+    def _foreign(self) -> InputError:
+        return InputError(
+            f"these are not observations of '{self.space.scenario.name}'. Pass them as its "
             "environment returns them, without normalising them."
         )
-        rows = rows.astype(float)
-        exact = rows[:, : len(self.stock_scales)] * self.stock_scales
-        stocks = np.rint(exact)
-        slack = 1e-3 + 1e-7 * np.abs(stocks)
-        inside = (stocks >= space.lowest) & (stocks <= space.highest)
-        if not (np.isfinite(rows).all() and inside.all() and (abs(exact - stocks) < slack).all()):
-            raise foreign
-        coordinates = list(stocks.astype(np.int64).T)
-        for column, s in zip(self.phase_columns, space.phased, strict=True):
-            coordinates.append(rows[:, column : column + space.phase_counts[s]].argmax(axis=1))
 
-        step = self.size_scale + 1
-        keys = np.array([space.controllable.index(o.stream) * step + o.size for o in space.offers])
-        wanted = np.full(len(rows), self.size_scale)
-        if self.size_column >= 0:
-            wanted = np.rint(rows[:, self.size_column] * self.size_scale).astype(np.int64)
-        if self.stream_column >= 0:
-            wanted += step * rows[:, self.stream_column :][:, : len(space.controllable)].argmax(1)
+    def _counts(self, rows: Array, shown: Array, lowest: Any, highest: Any) -> Array:
+        """The whole numbers behind the fields of these coordinates."""
+        exact = rows[:, shown["field"]] * (shown["field"] != LEFT_OUT) / shown["scale"]
+        counts = np.rint(exact)
+        is_whole = abs(exact - counts) < 1e-3 + 1e-7 * np.abs(counts)
+        if not (is_whole & (counts >= lowest) & (counts <= highest)).all():
+            raise self._foreign()
+        return counts.astype(np.int64)
+
+    def _offers_in(self, rows: Array) -> Array:
+        """Each row's position in `space.offers`, which is sorted by stream and then by size."""
+        space, per_stream = self.space, self._largest_size + 1
+        keys = [space.controllable.index(o.stream) * per_stream + o.size for o in space.offers]
+        wanted = np.full(len(rows), self._largest_size)
+        if self._size_field != LEFT_OUT:
+            wanted = np.rint(rows[:, self._size_field] * self._largest_size).astype(np.int64)
+        if self._stream_field != LEFT_OUT:
+            one_hot = rows[:, self._stream_field : self._stream_field + len(space.controllable)]
+            wanted += per_stream * one_hot.argmax(axis=1)
         if not np.isin(wanted, keys).all():
-            raise foreign
-        return np.searchsorted(keys, wanted), coordinates
-
-
-def read_observations(space: Space, observations: Any) -> tuple[Array, list[Array], bool]:
-    """Offers and coordinates from observations of either kind, and whether only one was given."""
-    given = np.asarray(observations)
-    if given.dtype.kind in "iu" and given.ndim <= 1:
-        space.require_table("the 'index' observation")
-        if given.size and not 0 <= given.min() <= given.max() < space.observations:
-            raise InputError(f"index observations run from 0 to {space.observations - 1:,} here.")
-        return *space.split(given.astype(np.int64).reshape(-1)), given.ndim == 0
-    features = Features(space)
-    width = len(features.names)
-    if given.dtype.kind not in "iuf" or given.ndim not in (1, 2) or given.shape[-1] != width:
-        raise InputError(
-            f"expected whole-number indices, or rows of {width} features, not an array of shape "
-            f"{given.shape} and type {given.dtype}."
-        )
-    return *features.decode(given.reshape(-1, width)), given.ndim == 1
-
-
-def observations_at(space: Space, indices: Array, observation: str) -> Array:
-    """The observations of one kind that have these indices."""
-    return indices.copy() if check_kind(observation) == "index" else Features(space).encode(indices)
+            raise self._foreign()
+        return np.searchsorted(keys, wanted)

@@ -1,13 +1,15 @@
 """The states and observations of a scenario, their order, and which offers are decisions.
 
-A *state* is every product's stock and then every stream's phase, numbered with the last varying
-fastest. An *offer* is a stream and a size. An *observation* is a controllable offer and the state
-that it finds; its index is `offer * states + state`.
+An *inventory* is every product's stock and, with lead times, what is on order and in which stage.
+A *state* is an inventory and every stream's phase; its number is `inventory * phases + phase`.
+An *offer* is a stream and a size. An *observation* is a controllable offer and the state that it
+finds; its index is `offer * states + state`.
 """
 
-import dataclasses
 import math
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,37 +17,32 @@ from rationing.core.errors import InputError
 from rationing.core.results import Array, frozen
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
-from rationing.core.scenario.schema import Demand, Supply
-from rationing.core.scenario.streams import phase_count, size_shares
+from rationing.core.scenario.streams import phase_count
+from rationing.core.states.box import Box
+from rationing.core.states.grid import Grid
+from rationing.core.states.inventory import Inventory, pipelines_of
+from rationing.core.states.listing import NOT_LISTED, Listing
+from rationing.core.states.offers import DECISION, Offer, offers_of
 
 MAX_OBSERVATIONS = 5 * 10**7
 
-IMPOSSIBLE, FORCED, DECISION = 0, 1, 2
 
+class States(NamedTuple):
+    """A batch of states by their coordinates. Each array has a row for each state."""
 
-@dataclasses.dataclass(frozen=True)
-class Offer:
-    """Offers of one size from one stream."""
+    stocks: Array
+    """A column for each product."""
+    phases: Array
+    """A column for each stream that has phases."""
+    pipelines: Array
+    """For each supply with a lead time: the lots that wait, then the lots in each stage."""
 
-    stream: int
-    source: Supply | Demand
-    size: int
-    share: float
-    units: dict[int, int]
-    """For each product that it touches, by position, the units in one unit of the offer."""
+    def rows(self, which: Array) -> "States":
+        return States(*(part[which] for part in self))
 
-    @property
-    def name(self) -> str:
-        return str(self.source.name)
-
-    @property
-    def is_supply(self) -> bool:
-        return isinstance(self.source, Supply)
-
-
-def is_controllable(stream: Supply | Demand) -> bool:
-    """Whether the stream's offers are steps of the environment."""
-    return stream.optional if isinstance(stream, Supply) else stream.low_stock is not None
+    def side_by_side(self) -> Array:
+        """All coordinates in one array, whose columns `Space.coordinate_names` names."""
+        return np.ascontiguousarray(np.hstack(self), dtype=np.int64)
 
 
 def count_text(count: int) -> str:
@@ -61,34 +58,59 @@ class Space:
         self.streams = all_streams(scenario)
         self.lowest = [-product.backorder_limit for product in scenario.products]
         self.highest = [product.capacity for product in scenario.products]
-        self.stock_shape = [b - a + 1 for a, b in zip(self.lowest, self.highest, strict=True)]
+        self.pipelines = pipelines_of(scenario)
+
+        self.all_offers = offers_of(scenario, self.pipelines)
+        self.offers = [offer for offer in self.all_offers if offer.is_controllable]
+        """The offers at which the environment stops."""
+        self.controllable = sorted({offer.stream for offer in self.offers})
+        """Their streams."""
+
         self.phase_counts = [phase_count(stream) for stream in self.streams]
         self.phased = [s for s, count in enumerate(self.phase_counts) if count > 1]
-        self.shape = self.stock_shape + [self.phase_counts[s] for s in self.phased]
-        self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
-        self.stocks = math.prod(self.stock_shape)
-        self.phases = math.prod(self.phase_counts)
-        self.states = self.stocks * self.phases
+        """The streams that have phases."""
+        last_phases = [self.phase_counts[s] - 1 for s in self.phased]
+        self.phase_grid = Grid([0] * len(self.phased), last_phases)
+        self.phases = self.phase_grid.count
+        """How many joint phases there are."""
 
-        position = {product.name: p for p, product in enumerate(scenario.products)}
-        self.all_offers: list[Offer] = []
-        for s, stream in enumerate(self.streams):
-            named = {str(stream.product): 1} if isinstance(stream, Supply) else stream.needs or {}
-            units = {position[name]: need for name, need in named.items()}
-            shares = size_shares(stream).items()
-            self.all_offers += [Offer(s, stream, size, share, units) for size, share in shares]
-        self.offers = [offer for offer in self.all_offers if is_controllable(offer.source)]
-        self.controllable = [s for s, stream in enumerate(self.streams) if is_controllable(stream)]
-        self.observations = len(self.offers) * self.states
+        self.inventories: Box | Listing = Box(scenario)
+        if self.pipelines:
+            self.inventories = Listing(scenario, self.all_offers, self.pipelines)
+
+    # Sizes
+
+    @property
+    def states(self) -> int:
+        return self.inventories.count * self.phases
+
+    @property
+    def observations(self) -> int:
+        return len(self.offers) * self.states
+
+    @property
+    def shape(self) -> list[int]:
+        """Of an array by state: an axis for each stock and phase, or with lead times just one."""
+        if isinstance(self.inventories, Listing):
+            return [self.states]
+        return self.inventories.grid.shape + self.phase_grid.shape
 
     def why_large(self) -> str:
-        """The factors of the number of states, largest first."""
-        names = [f"levels of {product.name}" for product in self.scenario.products]
-        names += [f"phases of {self.streams[s].name}" for s in self.phased]
-        factors = sorted(zip(self.shape, names, strict=True), key=lambda pair: -pair[0])
-        listed = " x ".join(f"{count:,} {name}" for count, name in factors[:6])
+        """The number of states and its factors, largest first."""
+        if isinstance(self.inventories, Listing) and (why := self.inventories.why_uncounted()):
+            return why
+        factors = self.inventories.factors()
+        factors += [
+            (self.phase_counts[s], f"phases of {self.streams[s].name}") for s in self.phased
+        ]
+        factors.sort(key=lambda factor: -factor[0])
+        listed = " x ".join(f"{count_text(count)} {name}" for count, name in factors[:6])
         more = " x ..." if len(factors) > 6 else ""
         return f"{count_text(self.states)} states ({listed}{more})"
+
+    def how_to_shrink(self) -> str:
+        """Which keys to change for fewer states, as the start of a sentence."""
+        return f"{self.inventories.how_to_shrink()}, or use fewer phases or sizes"
 
     def require_table(self, purpose: str) -> None:
         """Stop unless all observations can be listed."""
@@ -96,83 +118,149 @@ class Space:
             raise InputError(
                 f"{self.scenario.name}: {purpose} lists every observation, and {self.why_large()} "
                 f"times {len(self.offers):,} kinds of controllable offer pass the limit of "
-                f"{MAX_OBSERVATIONS:,}. Lower a capacity or use fewer phases or sizes; rule "
-                "policies and the 'features' observation work at any size."
+                f"{MAX_OBSERVATIONS:,}. {self.how_to_shrink()}; rule policies and the 'features' "
+                "observation work at any size."
             )
 
-    def stock_grid(self) -> list[Array]:
-        """Each product's stock, shaped to broadcast over all combinations of stocks."""
-        ranges = (np.arange(a, b + 1) for a, b in zip(self.lowest, self.highest, strict=True))
-        return list(np.meshgrid(*ranges, indexing="ij", sparse=True))
+    # States by number and by coordinates
 
-    def flat(self, values: Array) -> Array:
-        """Values on the stock grid, as one row with an entry per combination of stocks."""
-        return np.broadcast_to(values, self.stock_shape).reshape(-1)
+    @property
+    def start(self) -> int:
+        """The state in which a run starts."""
+        return self.inventories.start * self.phases
 
-    def level(self, offer: Offer, stocks: list[Array]) -> Array:
-        """The level that `offer` sees. A lot sees its product's stock."""
-        levels = [stocks[p] if need == 1 else stocks[p] // need for p, need in offer.units.items()]
-        least = levels[0]
-        for level in levels[1:]:
-            least = np.minimum(least, level)
-        return least
+    def coordinate_names(self) -> list[str]:
+        """The name of each column of `States.side_by_side`."""
+        names = [f"stock:{product.name}" for product in self.scenario.products]
+        names += [f"phase:{self.streams[s].name}" for s in self.phased]
+        for pipeline in self.pipelines:
+            names.append(f"waiting:{pipeline.name}")
+            names += [f"stage:{pipeline.name}:{stage}" for stage in range(pipeline.stages)]
+        return names
 
-    def level_range(self, offer: Offer) -> tuple[int, int]:
-        """The lowest and highest level that `offer` can see."""
-        return (
-            min(self.lowest[p] // need for p, need in offer.units.items()),
-            min(self.highest[p] // need for p, need in offer.units.items()),
-        )
+    def states_in(self, columns: Array) -> States:
+        """The inverse of `States.side_by_side`."""
+        return States(*np.split(columns, np.cumsum([len(self.lowest), len(self.phased)]), axis=1))
 
-    def kind(self, offer: Offer, stocks: list[Array]) -> Array:
-        """IMPOSSIBLE, FORCED or DECISION, for `offer` at each of `stocks`."""
-        source, level = offer.source, self.level(offer, stocks)
-        if isinstance(source, Supply):
-            fits = level + offer.size <= self.level_range(offer)[1]
-            return fits * np.int8(DECISION if source.optional else FORCED)
-        kind = np.full(level.shape, FORCED, dtype=np.int8)
-        if source.low_stock is not None:
-            kind[level < source.low_stock + offer.size] = DECISION
-        for p, need in offer.units.items():
-            kind *= stocks[p] >= offer.size * need + (self.lowest[p] if source.waits else 0)
-        return kind
+    def coordinates(self, numbers: Array) -> States:
+        """The states that have these numbers."""
+        inventories, phases = np.divmod(numbers, self.phases)
+        stocks, pipelines = self.inventories.coordinates(inventories)
+        return States(stocks, self.phase_grid.coordinates(phases).T, pipelines)
+
+    def numbers(self, states: States) -> Array:
+        """The inverse of `coordinates`. A state that cannot be reached may be NOT_LISTED."""
+        inventories = self.inventories.numbers(states.stocks, states.pipelines)
+        numbers = inventories * self.phases + self.phase_grid.numbers(states.phases.T)
+        return np.where(inventories == NOT_LISTED, NOT_LISTED, numbers)
+
+    def inventory(self, states: States) -> Inventory:
+        """What an offer needs to know of these states."""
+        lots = [states.pipelines[:, pipeline.columns].sum(axis=1) for pipeline in self.pipelines]
+        return Inventory(list(states.stocks.T), lots)
+
+    def with_inventory(self, states: Array, inventories: Array) -> Array:
+        """The states that have the phases of `states`, and these inventories."""
+        return inventories * self.phases + states % self.phases
+
+    def inventory_of(self, states: Array) -> Array:
+        """The numbers of these states' inventories."""
+        return states // self.phases
+
+    def by_inventory(self, values: Array) -> Array:
+        """Values by state along the last axis, with that axis cut into inventory and phase."""
+        return values.reshape(*values.shape[:-1], self.inventories.count, self.phases)
+
+    def by_phase_of(self, stream: int, values: Array) -> Array:
+        """Values by state, shaped so that the middle one of three axes is this stream's phase."""
+        later = self.phase_grid.strides[self.phased.index(stream)] if stream in self.phased else 1
+        return values.reshape(-1, self.phase_counts[stream], later)
+
+    def by_stock(self, amounts: Array) -> dict[str, Array]:
+        """From an amount for each state, to each product's total at each stock, lowest first."""
+        totals = self.inventories.by_stock(self.by_inventory(amounts).sum(axis=1))
+        return {p.name: own for p, own in zip(self.scenario.products, totals, strict=True)}
+
+    def stock_neighbours(self) -> tuple[Array, Array] | None:
+        """With one product and no lead time: each state below capacity, and the one with a unit
+        more. Each has a row for each stock and a column for each phase."""
+        if len(self.lowest) > 1 or self.pipelines:
+            return None
+        states = self.by_inventory(np.arange(self.states))
+        return states[:-1], states[1:]
+
+    # Observations
+
+    def by_offer_and_state(self, values: Array) -> Array:
+        """Values by observation, with a row for each offer and a column for each state."""
+        return values.reshape(len(self.offers), self.states)
+
+    def offers_and_states(self, indices: Array) -> tuple[Array, Array]:
+        """From observations' indices to their positions in `offers`, and their states' numbers."""
+        return np.divmod(indices, self.states)
+
+    def split(self, indices: Array) -> tuple[Array, States]:
+        """As `offers_and_states`, with the states by their coordinates."""
+        offers, states = self.offers_and_states(indices)
+        return offers, self.coordinates(states)
+
+    def join(self, offers: Array, states: States) -> Array:
+        """The inverse of `split`."""
+        numbers = self.numbers(states)
+        if (numbers == NOT_LISTED).any():
+            raise InputError(
+                f"'{self.scenario.name}' never has these stocks with these lots on order. Pass "
+                "observations as its environment returns them."
+            )
+        return offers * self.states + numbers
+
+    def each_offer(self, offers: Array, states: States) -> Iterator[tuple[Offer, Array, Inventory]]:
+        """Each offer in a batch of observations, the rows where it occurs, and what it finds."""
+        order = np.argsort(offers, kind="stable")
+        found, starts = np.unique(offers[order], return_index=True)
+        for position, rows in zip(found, np.split(order, starts[1:]), strict=False):
+            yield self.offers[position], rows, self.inventory(states.rows(rows))
+
+    def per_observation(self, by_offer: list[Array], dtype: type) -> Array:
+        """From values for each offer, shaped like `inventories.every`, to one by observation."""
+        table: Array = np.empty((len(self.offers), self.inventories.count, self.phases), dtype)
+        for row, values in zip(table, by_offer, strict=True):
+            row[:] = self.inventories.spread(values)[:, None]
+        return table.reshape(-1)
 
     @cached_property
     def kinds(self) -> Array:
         """The kind of every observation."""
         self.require_table("a policy table")
-        kinds = np.empty((len(self.offers), self.stocks, self.phases), dtype=np.int8)
-        grid = self.stock_grid() if self.offers else []
-        for row, offer in zip(kinds, self.offers, strict=True):
-            row[:] = self.flat(self.kind(offer, grid))[:, None]
-        return frozen(kinds.reshape(-1))
+        if not self.offers:
+            return frozen(np.zeros(0, dtype=np.int8))
+        kinds = [offer.kind(self.inventories.every) for offer in self.offers]
+        return frozen(self.per_observation(kinds, np.int8))
 
     @cached_property
     def decisions(self) -> Array:
         """The indices of the observations that are decisions."""
         return frozen(np.flatnonzero(self.kinds == DECISION))
 
-    def split(self, indices: Array) -> tuple[Array, list[Array]]:
-        """From observation indices to offers and coordinates: the stocks, then the phases."""
-        offers, states = np.divmod(indices, self.states)
-        floors = self.lowest + [0] * len(self.phased)
-        axes = zip(self.strides, self.shape, floors, strict=True)
-        return offers, [states // stride % size + floor for stride, size, floor in axes]
-
-    def join(self, offers: Array, coordinates: list[Array]) -> Array:
-        """The inverse of `split`."""
-        floors = self.lowest + [0] * len(self.phased)
-        axes = zip(coordinates, floors, self.strides, strict=True)
-        return offers * self.states + sum((x - floor) * stride for x, floor, stride in axes)
+    def streams_and_levels(self, indices: Array) -> tuple[Array, Array]:
+        """For each of these observations: the stream that offers, and the level that it sees."""
+        streams, levels = np.zeros((2, len(indices)), dtype=np.int64)
+        for offer, rows, inventory in self.each_offer(*self.split(indices)):
+            streams[rows], levels[rows] = offer.stream, offer.level(inventory)
+        return streams, levels
 
     def same_decisions(self, other: "Space") -> bool:
         """Whether a policy table means the same in both."""
 
         def outline(space: Space) -> tuple[object, ...]:
             offers = [(o.is_supply, o.size, o.units) for o in space.offers]
-            return space.lowest, space.highest, space.shape, offers
+            pipelines = [(p.product, p.lot, p.stages, p.channels) for p in space.pipelines]
+            return space.lowest, space.highest, space.phase_grid.shape, offers, pipelines
 
-        return outline(self) == outline(other) and np.array_equal(self.kinds, other.kinds)
+        if outline(self) != outline(other) or not np.array_equal(self.kinds, other.kinds):
+            return False
+        mine, theirs = self.inventories.every, other.inventories.every
+        return all(map(np.array_equal, [*mine.stocks, *mine.lots], [*theirs.stocks, *theirs.lots]))
 
 
 @lru_cache(maxsize=4)

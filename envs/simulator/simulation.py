@@ -13,7 +13,7 @@ from rationing.core.errors import InputError, whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.simulator.sample_path import Player, Run, Tally, Trace
+from rationing.envs.simulator.paths import Player, SimulatedPath, Tally, Trace
 
 MAX_TRACE = 10**7
 BATCHES = 20
@@ -98,7 +98,7 @@ def simulate(
     lengths, done = _shares(events, runs), [0] * runs
 
     def play(copy: int) -> tuple[Array, Tally]:
-        run = Run(player, seed, copy)
+        run = SimulatedPath(player, seed, copy)
         pieces = np.zeros((min(BATCHES * PIECES if runs == 1 else 1, lengths[copy]), 2))
         for piece, left in zip(pieces, _shares(lengths[copy], len(pieces)), strict=True):
             while left and not stopped.is_set():
@@ -139,5 +139,5 @@ def simulate(
         shelf_rates={name: _share(from_shelf[name], asked) for name, (_, asked) in units.items()},
         money={kind: amount / time for kind, amount in player.money(tally).items()},
         levels={name: times / time for name, times in player.level_times(tally).items()},
-        trace=Run(player, seed).trace(events) if trace else None,
+        trace=SimulatedPath(player, seed).trace(events) if trace else None,
     )

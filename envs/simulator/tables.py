@@ -1,224 +1,156 @@
-"""A scenario, laid out as the arrays that drive the kernel.
+"""The arrays that drive the kernel, and the row in which it keeps a copy of the warehouse.
 
-A table that a scenario has no use for is None. Numba compiles one version of the kernel for each
-pattern of None, so a scenario pays only for the features that it uses.
+`building.py` fills them. A table that a scenario has no use for is None. Numba compiles one version
+of the kernel for each pattern of None, so a scenario pays only for the features that it uses.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationing.core.policy import Policy
-from rationing.core.policy.policies import RulePolicy, per_observation
 from rationing.core.results import Array
-from rationing.core.scenario.schema import Demand
-from rationing.core.scenario.streams import phase_rates
-from rationing.core.states.features import Features
-from rationing.core.states.space import MAX_OBSERVATIONS, Offer, Space, is_controllable
-from rationing.envs.simulator.draws import WORDS, alias_table, generator_state
+from rationing.core.states.compiled import ListingTables
+from rationing.core.states.features import OFFER_FIELDS
+from rationing.envs.simulator.draws import WORDS
 
-# One row of int64 is all that a copy of the warehouse remembers: the generator's words, the offer
-# that waits for an answer, each product's stock, then each phase. A run under a random policy has
-# a second generator in the last columns, so that its coins do not disturb the arrivals.
-ARRIVALS, PENDING, STOCK = 0, WORDS, WORDS + 1
+# One row of int64 is all that a copy remembers. It starts with:
+ARRIVALS = 0  # the words of the generator of arrivals,
+PENDING = WORDS  # the row in `events` of the offer that waits for an answer,
+STOCK = WORDS + 1  # and the state's coordinates: each stock, each phase, each pipeline's counts.
+# With lead times, their own counters and generator follow; `Deliveries` says where. A run under a
+# random policy has one more generator in the last columns. So neither disturbs the arrivals.
 
 NEVER = -(2**62)
+"""Below every level."""
+NONE = -1
+"""In the place of a row of another table."""
 
 
-def _record(**fields: type) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
+def _record(*fields: tuple[str, Any]) -> np.dtype:
+    return np.dtype(list(fields), align=True)
 
 
 # One kind of event: an offer of one size with a change of phase, or a change of phase alone.
+# A row of zeros is an event that does nothing.
 EVENT = _record(
-    keep=np.float64,  # The alias table: a draw of this row stands with this chance,
-    other=np.int64,  # and otherwise gives this row.
-    stream=np.int64,
-    size=np.int64,  # 0 for a change of phase alone.
-    change=np.int64,  # The size: plus for a lot, minus for an order.
-    stops=np.int64,  # 1 if the stream is controllable.
-    least=np.int64,  # With one product, the stock after it must lie from here
-    most=np.int64,  # to here.
-    asks_below=np.int64,  # A possible offer is a decision where the level is below this.
-    taken=np.float64,  # The money if it is taken, before any penalty.
-    declined=np.float64,
-    penalty=np.float64,
-    waits=np.int64,
-    first_need=np.int64,
-    last_need=np.int64,
-    phase=np.int64,  # The stream's phase afterwards.
-    first_index=np.int64,  # The index observation in the state numbered 0.
-    mark=np.int64,  # The rest is for the features observation.
-    per_mark=np.float64,
-    per_level=np.float64,
-    level_field=np.int64,
-    stream_field=np.int64,
-    size_field=np.int64,
-    size_value=np.float64,
+    # Drawing it.
+    ("keep", np.float64),  # The alias table: a draw of this row stands with this chance.
+    ("drawn", np.dtype((np.int64, 2))),  # The row that it gives if it does not, and if it does.
+    ("stream", np.int64),
+    ("phase", np.int64),  # The stream's phase afterwards.
+    ("stops", np.int64),  # 1 if the environment stops at it.
+    # What it finds.
+    ("size", np.int64),  # 0 for a change of phase alone.
+    ("change", np.int64),  # The size: plus for a lot, minus for a customer's order.
+    ("least", np.int64),  # With one product, it is possible if the level after it lies from here
+    ("most", np.int64),  # to here.
+    ("may_go_negative", np.int64),  # With `needs`: 1 if it may leave a stock below 0.
+    ("first_need", np.int64),  # Its rows in `needs`.
+    ("last_need", np.int64),
+    ("sees_orders", np.int64),  # 1 for a lot, whose level counts the units on order.
+    ("asks_below", np.int64),  # A possible offer is a decision where the level is below this.
+    # What it does.
+    ("stock_change", np.int64),  # `change`, or 0 for a lot with a lead time,
+    ("goes_on_order", np.int64),  # for which this is 1
+    ("pipeline", np.int64),  # and this its row in `pipelines`.
+    ("taken", np.float64),  # The money if it is taken,
+    ("penalty", np.float64),  # less this for each low unit.
+    ("declined", np.float64),
+    # How it is shown.
+    ("first_index", np.int64),  # Its `index` observation in the state numbered 0.
+    *OFFER_FIELDS,
 )
 PRODUCT = _record(
-    lowest=np.int64,
-    capacity=np.int64,
-    holding=np.float64,
-    backorder=np.float64,
-    first_level=np.int64,  # Where stock 0 stands in tables that have an entry for each level.
-    stride=np.int64,
-    per_stock=np.float64,
-    mean_gap=np.float64,  # In the first row: the mean time between events, if no stream has phases.
+    ("lowest", np.int64),
+    ("capacity", np.int64),
+    ("holding", np.float64),  # For each unit and unit time, if there is no table `level_costs`.
+    ("backorder", np.float64),
+    ("first_level", np.int64),  # Where stock 0 stands in tables that have an entry for each level.
+    ("on_order", np.int64),  # With lead times, the column that counts its units on order,
+    ("reordered_by", np.int64),  # and the pipeline that has its reorder point, or NONE.
 )
-NEED = _record(product=np.int64, units=np.int64)
-# A group of events with one alias table. Row 0 holds all Poisson streams. Row 1 + m describes the
-# m-th stream with phases, and its `first` is the row of the group for its first phase.
-CLOCK = _record(rate=np.float64, first=np.int64, count=np.int64, stride=np.int64, field=np.int64)
+NEED = _record(("product", np.int64), ("units", np.int64))
+# Events that are drawn from one alias table, and their total rate.
+GROUP = _record(("rate", np.float64), ("first", np.int64), ("count", np.int64))
+# The lots on order from one supply.
+PIPELINE = _record(
+    ("product", np.int64),
+    ("lot", np.int64),
+    ("stages", np.int64),
+    ("stage_rate", np.float64),  # At which one lot ends its stage.
+    ("channels", np.int64),
+    ("reorder_point", np.int64),
+    ("lot_money", np.float64),
+    ("waiting", np.int64),  # The column of the lots that wait. Those of the stages follow it.
+    ("working", np.int64),  # The column of the lots in all stages together.
+    ("reordered", np.int64),  # The column that counts the lots that its reorder point has ordered.
+)
+
+
+class Clocks(NamedTuple):
+    """How fast each stream with phases runs in each."""
+
+    groups: Array
+    """Row 0 holds all Poisson streams. Then each other stream has a row for each phase."""
+    first_groups: Array
+    """For each stream with phases, the row of its first."""
+
+
+class Deliveries(NamedTuple):
+    """The supplies that have lead times."""
+
+    pipelines: Array
+    counts: int
+    """How many of the state's coordinates are theirs."""
+    generator: int
+    """The column at which the words of the generator of lead times start."""
 
 
 class Tables(NamedTuple):
-    """The first arguments of every entry to the kernel."""
+    """A scenario, as the kernel takes it."""
 
     events: Array
     products: Array
+    coordinates: Array
+    """How the state's coordinates are numbered and shown; see `core/states/compiled.py`."""
+    mean_gap: float
+    """The mean time between events, if there are no `clocks`."""
     needs: Array | None
-    clocks: Array | None
-    holding: Array | None
+    """None if there is one product, of which each unit of demand takes one."""
+    clocks: Clocks | None
+    level_costs: Array | None
+    """The cost per unit time at each level of each product, unless all are linear."""
+    deliveries: Deliveries | None
+    listing: ListingTables | None
 
 
-class _Builder:
-    def __init__(self, space: Space) -> None:
-        self.space, self.features = space, Features(space)
-        # Indices are meaningless where they cannot be listed, and might not fit in 64 bits.
-        self.indexed = max(space.observations, space.states) <= MAX_OBSERVATIONS
-        self.strides = space.strides if self.indexed else [0] * len(space.strides)
-        self.positions = {(o.stream, o.size): j for j, o in enumerate(space.offers)}
-        self.offers: list[list[Offer]] = [[] for _ in space.streams]
-        for offer in space.all_offers:
-            self.offers[offer.stream].append(offer)
-        self.needs = [pair for offers in self.offers for pair in offers[0].units.items()]
-        self.need_starts = np.cumsum([0] + [len(offers[0].units) for offers in self.offers])
+class PolicyTables(NamedTuple):
+    """A policy, as the kernel takes it: a table, or else a rule."""
 
-    def offer_row(self, offer: Offer) -> Array:
-        space, features, source, size = self.space, self.features, offer.source, offer.size
-        row = np.zeros(1, EVENT)
-        row["stream"], row["size"], row["stops"] = offer.stream, size, is_controllable(source)
-        row["first_need"], row["last_need"] = self.need_starts[offer.stream : offer.stream + 2]
-        row["most"] = space.highest[0]
-        if isinstance(source, Demand):
-            row["change"], row["waits"] = -size, source.waits
-            row["least"] = space.lowest[0] if source.waits else 0
-            row["asks_below"] = NEVER if source.low_stock is None else source.low_stock + size
-            row["taken"], row["declined"] = size * source.price, -size * source.lost_sale_cost
-            row["penalty"] = source.penalty
-        else:
-            row["change"], row["waits"], row["least"] = size, True, space.lowest[0]
-            row["asks_below"] = -NEVER if source.optional else NEVER
-            row["taken"], row["declined"] = -size * source.unit_cost, -size * source.reject_cost
-        if is_controllable(source):
-            if self.indexed:
-                row["first_index"] = self.positions[offer.stream, size] * space.states
-            row["mark"], mark_scale, level_scale = features.level_scales(offer)
-            row["per_mark"], row["per_level"] = 1 / mark_scale, 1 / level_scale
-            row["level_field"], row["size_field"] = features.level_column, features.size_column
-            row["size_value"], row["stream_field"] = size / features.size_scale, -1
-            if features.stream_column >= 0:
-                row["stream_field"] = features.stream_column + space.controllable.index(
-                    offer.stream
-                )
-        return row
-
-    def groups(self) -> list[tuple[Array, Array]]:
-        """The events and their rates: of all Poisson streams, then of each phase of the others."""
-        poisson, phased = [(np.zeros(0, EVENT), np.zeros(0))], list[tuple[Array, Array]]()
-        for s, stream in enumerate(self.space.streams):
-            rows = np.concatenate([self.offer_row(offer) for offer in self.offers[s]])
-            shares = np.array([offer.share for offer in self.offers[s]])
-            for quiet, loud in zip(*phase_rates(stream), strict=True):
-                with_offer, without = np.flatnonzero(loud), np.flatnonzero(quiet)
-                changes = np.zeros(len(without), EVENT)
-                changes["stream"], changes["asks_below"] = s, NEVER
-                events = np.concatenate([np.tile(rows, len(with_offer)), changes])
-                events["phase"] = np.append(np.repeat(with_offer, len(rows)), without)
-                rates = np.append(np.outer(loud[with_offer], shares), quiet[without])
-                (phased if len(quiet) > 1 else poisson).append((events, rates))
-        events, rates = (np.concatenate(part) for part in zip(*poisson, strict=True))
-        return [(events, rates), *phased]
-
-    def events_and_clocks(self) -> tuple[Array, Array]:
-        space, groups = self.space, self.groups()
-        heads = len(space.phased)
-        clocks = np.zeros(len(groups) + heads, CLOCK)
-        first = 0
-        for g, (events, rates) in enumerate(groups):
-            if len(events):
-                events["keep"], other = alias_table(rates)
-                events["other"] = first + other
-            clocks[g + heads if g else 0] = (rates.sum(), first, len(events), 0, 0)
-            first += len(events)
-        first = 1 + heads
-        for m, s in enumerate(space.phased):
-            stride = self.strides[len(space.lowest) + m]
-            clocks[1 + m] = (
-                0,
-                first,
-                space.phase_counts[s],
-                stride,
-                self.features.phase_columns[m],
-            )
-            first += space.phase_counts[s]
-        clocks["stride"][0] = heads
-        return np.concatenate([events for events, _ in groups]).astype(EVENT), clocks
-
-    def products_and_holding(self) -> tuple[Array, Array | None]:
-        listed = self.space.scenario.products
-        products = np.zeros(len(listed), PRODUCT)
-        products["lowest"], products["capacity"] = self.space.lowest, self.space.highest
-        products["backorder"] = [product.backorder_cost for product in listed]
-        products["first_level"] = np.cumsum(self.space.stock_shape) - products["capacity"] - 1
-        products["stride"] = self.strides[: len(listed)]
-        products["per_stock"] = [1 / scale for scale in self.features.stock_scales]
-        if not any(isinstance(product.holding_cost, tuple) for product in listed):
-            products["holding"] = [product.holding_cost for product in listed]
-            return products, None
-        costs = []
-        for product in listed:
-            cost = product.holding_cost
-            costs.append(product.backorder_cost * np.arange(product.backorder_limit, 0, -1))
-            levels = np.arange(product.capacity + 1)
-            costs.append(np.array(cost) if isinstance(cost, tuple) else cost * levels)
-        return products, np.concatenate(costs)
+    chances: Array
+    """Of accepting, for each observation. Empty for a rule."""
+    limits: Array
+    """For each stream: the least level that a customer's order may leave, or minus the most that a
+    lot may."""
+    chance: float
+    """Of accepting where the limit allows it."""
 
 
-def build(space: Space) -> Tables:
-    """The kernel's tables for a scenario."""
-    builder = _Builder(space)
-    events, clocks = builder.events_and_clocks()
-    products, holding = builder.products_and_holding()
-    if not space.phased:
-        products["mean_gap"][0] = 1 / clocks["rate"][0]
-    one_for_one = len(products) == 1 and all(units == 1 for _, units in builder.needs)
-    needs = None if one_for_one else np.array(builder.needs, NEED)
-    return Tables(events, products, needs, clocks if space.phased else None, holding)
+# The columns of `Counters.outcomes`.
+DECLINED, TAKEN, LOW_UNITS, BACKORDERED_UNITS = OUTCOMES = range(4)
 
 
-def new_state(space: Space, seed: int, copies: range, *, coins: bool = False) -> Array:
-    """Rows for these copies of an empty warehouse. Copy `i` draws from spawn key `(i,)`."""
-    state = np.zeros((len(copies), STOCK + len(space.shape) + coins * WORDS), dtype=np.int64)
-    for row, copy in zip(state, copies, strict=True):
-        row[ARRIVALS : ARRIVALS + WORDS] = generator_state(seed, copy)
-        if coins:
-            row[-WORDS:] = generator_state(seed, copy, 0)
-    return state
+class Counters(NamedTuple):
+    """What a long run adds up."""
+
+    outcomes: Array
+    """For each kind of event: how many were declined and taken, and of the units taken, how many
+    were low and how many backordered."""
+    level_times: Array
+    """The time at each level of each product."""
 
 
-def policy_tables(space: Space, policy: Policy) -> tuple[Array, Array, float]:
-    """A policy for the kernel: a table by observation (empty for a rule), and the rule.
-
-    The rule accepts, with the chance returned, if `sign * (level + change) >= limits[stream]`,
-    where the sign is minus for lots.
-    """
-    limits = np.full(len(space.streams), NEVER)
-    if not isinstance(policy, RulePolicy):
-        return per_observation(policy), limits, 1.0
-    for s, stream in enumerate(space.streams):
-        level = policy.levels.get(str(stream.name))
-        if level is not None:
-            limits[s] = level - 1 if isinstance(stream, Demand) else -level
-    return np.zeros(0), limits, policy.chance
+# The columns of a script, which dictates events. Every stream's phase follows them.
+SCRIPT_GAP, SCRIPT_EVENT, SCRIPT_PHASES = range(3)
+# The columns of a trace. Each stock, each phase and each product's units on order follow them.
+TRACE_GAP, TRACE_EVENT, TRACE_TAKEN, TRACE_MONEY, TRACE_STATE = range(5)

@@ -19,11 +19,12 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_SIZES, MAX_UNITS, MIN_RATE
 from rationing.core.scenario.streams import phase_rates
-from rationing.core.states.space import MAX_OBSERVATIONS, Offer, Space, space_of
-from rationing.envs.simulator import tables
-from rationing.envs.simulator.sample_path import Player, Run
+from rationing.core.states.offers import Offer
+from rationing.core.states.space import MAX_OBSERVATIONS, Space, space_of
+from rationing.envs.simulator import building, tables
+from rationing.envs.simulator.paths import Player, SimulatedPath
 from rationing.orders.fitting.base import TIMING_KEYS
-from rationing.solvers.general.model import Model
+from rationing.solvers.general.model import DecisionProcess
 
 MAX_SUPPLY_EVENTS = 2 * 10**7
 _FIX = "Check --quantity, or fit with a larger --pack."
@@ -75,11 +76,11 @@ def _chances_by_likeness(policy: Policy, wide: Space) -> Array:
     known_chances, chances = per_observation(policy), np.empty(len(wide.decisions))
     for start in range(0, len(chances), _DECISIONS_AT_ONCE):
         batch = slice(start, start + _DECISIONS_AT_ONCE)
-        offers, coordinates = wide.split(wide.decisions[batch])
-        for p, product in enumerate(wide.scenario.products):
-            stock = coordinates[p] + stock_shifts[offers, p]
-            coordinates[p] = stock.clip(-product.backorder_limit, product.capacity)
-        chances[batch] = known_chances[known.join(stand_ins[offers], coordinates)]
+        offers, states = wide.split(wide.decisions[batch])
+        stocks = (states.stocks + stock_shifts[offers]).clip(wide.lowest, wide.highest)
+        chances[batch] = known_chances[
+            known.join(stand_ins[offers], states._replace(stocks=stocks))
+        ]
     return chances
 
 
@@ -87,7 +88,7 @@ def _has_new_size(wide: Space, known: Space) -> Array:
     """For each decision of `wide`, whether `known` lacks its offer."""
     known_sizes = {(offer.stream, offer.size) for offer in known.offers}
     is_new = [(offer.stream, offer.size) not in known_sizes for offer in wide.offers]
-    offers, _ = wide.split(wide.decisions)
+    offers, _ = wide.offers_and_states(wide.decisions)
     return np.array(is_new, dtype=bool)[offers]
 
 
@@ -108,7 +109,7 @@ def carried(policy: Policy, wide: Scenario, potentials: Array | None = None) -> 
         )
     chances = _chances_by_likeness(policy, space)
     if potentials is not None:
-        before, after, money = Model(wide).decisions
+        before, after, money = DecisionProcess(wide).decisions
         margins = money + potentials[after] - potentials[before]
         judged = _has_new_size(space, space_of(policy.scenario)) & np.isfinite(margins)
         chances[judged] = margins[judged] > 0
@@ -143,7 +144,7 @@ class SupplyDraws:
 
     def draw(self, seed: int, copy: int) -> ScriptEvents:
         """The supplies' events in one run. Only the supplies have phases in it."""
-        run, pieces = Run(self._player, seed, copy), []
+        run, pieces = SimulatedPath(self._player, seed, copy), []
         while run.time <= self._days:
             trace = run.trace(min(int(1.1 * self.events) + 50, 2**20))
             kept = (trace.time <= self._days) & (trace.stream < self._supplies)
@@ -161,7 +162,7 @@ class ScriptedWarehouse:
 
     def __init__(self, wide: Scenario) -> None:
         self.scenario = wide
-        built = tables.build(space_of(wide))
+        built = building.build(space_of(wide))
         keys = _offer_keys(built.events["stream"], built.events["size"])
         self._keys, self._rows = np.unique(keys, return_index=True)
         # One more row, of size 0, is an event that only lets time pass.
@@ -203,10 +204,10 @@ class ScriptedPlayer:
 
     def play(self, periods: Sequence[Array], seed: int, copy: int) -> list[float]:
         """Play one run's scripts from an empty warehouse. Returns the money of each period."""
-        run = Run(self._player, seed, copy)
+        run = SimulatedPath(self._player, seed, copy)
         run.tally = self._tally
         money = [run.advance(len(script), script)[0] for script in periods]
-        self._closing_stock += run.state[0, tables.STOCK : tables.STOCK + len(self._closing_stock)]
+        self._closing_stock += run.stocks
         return money
 
     def totals(self) -> ReplayTotals:

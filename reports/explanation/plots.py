@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from rationing.core.policy.policies import per_observation
+from rationing.core.results import Array
 from rationing.core.scenario.two_class import as_two_class
-from rationing.core.states.space import IMPOSSIBLE, space_of
+from rationing.core.states.offers import IMPOSSIBLE
+from rationing.core.states.space import Space, space_of
 from rationing.reports import style
 from rationing.reports.level_plots import (
     ACCEPTANCE,
@@ -107,21 +109,32 @@ def penalties(found: Explanation) -> str:
         return style.data_url(drawn)
 
 
+def _accepted_by_stocks(space: Space, stream: int, chances: Array) -> Array:
+    """The share of a stream's possible offers that is accepted, with an axis for each stock."""
+    weights = np.array([offer.share * (offer.stream == stream) for offer in space.offers])
+    stocks = space.coordinates(np.arange(space.states)).stocks - space.lowest
+    accepted, possible = np.zeros((2, *(np.subtract(space.highest, space.lowest) + 1)))
+    np.add.at(accepted, tuple(stocks.T), weights @ space.by_offer_and_state(chances))
+    np.add.at(
+        possible, tuple(stocks.T), weights @ space.by_offer_and_state(space.kinds != IMPOSSIBLE)
+    )
+    with np.errstate(invalid="ignore"):
+        return accepted / possible
+
+
 def heat_map(found: Explanation) -> str:
     """With two products: the share of each stream's offers that is accepted at each two stocks."""
     space = space_of(found.policy.scenario)
-    shape = (len(space.offers), *space.stock_shape, space.phases)
-    chances = per_observation(found.policy).reshape(shape).mean(axis=-1)
-    possible = (space.kinds != IMPOSSIBLE).reshape(shape)[..., 0]
-    kept = [thinned(count, 400) for count in space.stock_shape]
+    chances = per_observation(found.policy)
+    kept = [
+        thinned(high - low + 1, 400) for low, high in zip(space.lowest, space.highest, strict=True)
+    ]
     edges = [np.append(k, k[-1] + 1) + low - 0.5 for k, low in zip(kept, space.lowest, strict=True)]
     first, second = (short(product.name, 30) for product in space.scenario.products)
     streams = space.controllable[:MAX_PANELS]
     with _panels(len(streams), 3.0 if len(streams) > 1 else 4.5) as (drawn, panels):
         for axes, s in zip(panels, streams, strict=True):
-            weights = np.array([offer.share * (offer.stream == s) for offer in space.offers])
-            with np.errstate(invalid="ignore"):
-                shares = np.tensordot(weights, chances, 1) / np.tensordot(weights, possible, 1)
+            shares = _accepted_by_stocks(space, s, chances)
             mesh = axes.pcolormesh(*edges, shares[np.ix_(*kept)].T, cmap=ACCEPTANCE, vmin=0, vmax=1)
             axes.set(title=short(str(space.streams[s].name), 30), xlabel=first, ylabel=second)
             whole_ticks(axes.xaxis)

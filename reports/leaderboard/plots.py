@@ -16,7 +16,6 @@ from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.core.policy.policies import restored
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.states.features import streams_and_levels
 from rationing.core.states.space import space_of
 from rationing.reports import style
 
@@ -80,7 +79,7 @@ def _policies(scenario: Scenario, runs: list[RunRecord]) -> str:
     """A panel for each stream, with a strip for each run."""
     space = space_of(scenario)
     tables = [np.asarray(restored(scenario, run["policy"])) for run in runs]
-    streams, levels = streams_and_levels(space, space.decisions)
+    streams, levels = space.streams_and_levels(space.decisions)
     shown = np.unique(streams)[:MAX_STREAMS]
     colours = LinearSegmentedColormap.from_list("accepts", [style.PALE, style.INK])
     strip_edges = np.arange(len(runs) + 1) - 0.5

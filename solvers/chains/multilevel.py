@@ -37,7 +37,7 @@ LAW_ROUNDS, LAW_SWEEPS = 40, 20
 FLOOR = 1e-30  # No state weighs less than this share of the likeliest.
 
 
-class Recipe(NamedTuple):
+class CycleRecipe(NamedTuple):
     """How the levels are made."""
 
     drop: float
@@ -48,8 +48,8 @@ class Recipe(NamedTuple):
     """Whether a cycle uses the factors before its coarse correction too, and not just after."""
 
 
-RECIPES = (Recipe(np.inf, 0, smooths_first=False), Recipe(1e-2, 2), Recipe(1e-3, 4))
-LAW_RECIPE = Recipe(1e-2, 0)
+RECIPES = (CycleRecipe(np.inf, 0, smooths_first=False), CycleRecipe(1e-2, 2), CycleRecipe(1e-3, 4))
+LAW_RECIPE = CycleRecipe(1e-2, 0)
 
 
 @dataclasses.dataclass
@@ -167,7 +167,7 @@ class _Level:
     """Equations, their incomplete factors, and all the coarser levels."""
 
     def __init__(
-        self, equations: _Equations, recipe: Recipe, weights: Array, members: Array
+        self, equations: _Equations, recipe: CycleRecipe, weights: Array, members: Array
     ) -> None:
         """`members` counts the finest states in each state, and `weights` guesses their time."""
         self.equations, self._smooths_first = equations, recipe.smooths_first
@@ -230,7 +230,7 @@ class _Level:
 
 
 def _levels(
-    equations: _Equations, recipe: Recipe, weights: Array, members: Array
+    equations: _Equations, recipe: CycleRecipe, weights: Array, members: Array
 ) -> _Level | _CoarsestLevel:
     if equations.count <= COARSEST:
         return _CoarsestLevel(equations)

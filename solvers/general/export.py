@@ -7,13 +7,10 @@ from scipy import sparse
 
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.solvers.general.generator import (
-    Matrix,
-    arrival_matrix,
-    between_offers,
-    with_diagonal,
-)
-from rationing.solvers.general.model import model_of, require_solvable
+from rationing.solvers.chains.sparse_rows import Matrix
+from rationing.solvers.general.generator import arrival_matrix, between_offers, with_diagonal
+from rationing.solvers.general.limits import require_solvable
+from rationing.solvers.general.model import model_of
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,16 +1,23 @@
-"""The continuous-time Markov chain that a policy makes of a model."""
+"""The continuous-time Markov chain that a policy makes of a decision process.
 
-from typing import NamedTuple, TypeAlias
+Three kinds of event leave a state. A stream changes its phase. An offer comes, perhaps with a
+change of phase, and is taken with the policy's probability. Or a lot on order ends its stage. The
+first two have rates that depend on the phases alone, and the last on the inventory alone. A state's
+reward is the money of its offers times their rates, less what its stock costs.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from rationing.core.jit import compiled
 from rationing.core.results import Array
-from rationing.core.states.space import FORCED
-from rationing.solvers.general.model import Model
+from rationing.core.states.offers import FORCED
+from rationing.solvers.chains.sparse_rows import Matrix, Rows, add_rate, rows_of, square_matrix
+from rationing.solvers.general.model import DecisionProcess
 
-Matrix: TypeAlias = sparse.csr_array
+NO_OFFER = -1
 
 
 class Dynamics(NamedTuple):
@@ -21,107 +28,146 @@ class Dynamics(NamedTuple):
     leak: Array
 
 
-@compiled
-def add_rate(
-    slots: Array, columns: Array, values: Array, first: int, end: int, column: int, rate: float
-) -> int:
-    """Add to the sparse row that runs from `first` to `end`, and return its new end."""
-    if slots[column] >= first:
-        values[slots[column]] += rate
-        return end
-    slots[column], columns[end], values[end] = end, column, rate
-    return end + 1
+class PhaseMoves(NamedTuple):
+    """Every event of the streams, out of every joint phase, sorted by the phase that it leaves."""
+
+    leaves: Array
+    enters: Array
+    offers: Array
+    """Its row in `space.all_offers`, or NO_OFFER."""
+    rates: Array
+
+
+class _Ingredients(NamedTuple):
+    """All that a chain is made of, but the policy. `DecisionProcess` describes the first six."""
+
+    kinds: Array
+    advantages: Array
+    successors: Array
+    declined: Array
+    positions: Array
+    stock_costs: Array
+    moves: PhaseMoves
+    first_moves: Array
+    """Where each joint phase's `moves` start."""
+    advances: Rows
+    """The rates between inventories at which lots end their stages."""
 
 
 @compiled
 def _build(
-    kinds: Array, advantages: Array, declined: Array, shifts: Array, positions: Array,
-    stock_costs: Array, accepting: Array, discount: float,
-    moves: Array, move_offers: Array, move_phases: Array, move_rates: Array, room: int,
-) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
-    phases = len(moves) - 1
-    states = len(stock_costs) * phases
+    given: _Ingredients, accepting: Array, discount: float, room: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The compressed rows of the rates, the rewards and the leaks. `room` bounds the entries."""
+    moves, advances, phases = given.moves, given.advances, len(given.first_moves) - 1
+    states = len(given.stock_costs) * phases
     starts, slots = np.zeros(states + 1, np.int32), np.full(states, -1, np.int32)
     columns, values = np.empty(room, np.int32), np.empty(room)
     rewards, leak = np.empty(states), np.zeros(states)
     end = 0
-    for stock in range(len(stock_costs)):
+    for inventory in range(len(given.stock_costs)):
         for phase in range(phases):
-            state, first, reward = stock * phases + phase, end, -stock_costs[stock]
-            for move in range(moves[phase], moves[phase + 1]):
-                offer, rate = move_offers[move], move_rates[move]
-                found, chance = stock * phases + move_phases[move], 0.0
-                if offer >= 0:
-                    chance = 1.0 * (kinds[offer, stock] == FORCED)
-                    if positions[offer] >= 0:
-                        chance = accepting[positions[offer], found]
+            state, first, reward = inventory * phases + phase, end, -given.stock_costs[inventory]
+            for move in range(given.first_moves[phase], given.first_moves[phase + 1]):
+                offer, rate = moves.offers[move], moves.rates[move]
+                found, chance = inventory * phases + moves.enters[move], 0.0
+                if offer != NO_OFFER:
+                    chance = 1.0 * (given.kinds[offer, inventory] == FORCED)
+                    if given.positions[offer] >= 0:
+                        chance = accepting[given.positions[offer], found]
                         leak[state] += rate * (1 - discount)
                         rate *= discount
-                    reward += rate * (declined[offer] + chance * advantages[offer, stock])
+                    money = given.declined[offer] + chance * given.advantages[offer, inventory]
+                    reward += rate * money
                 if rate * chance > 0:
-                    after = found + shifts[offer]
+                    after = given.successors[offer, inventory] * phases + moves.enters[move]
                     end = add_rate(slots, columns, values, first, end, after, rate * chance)
                 if rate * (1 - chance) > 0 and found != state:
                     end = add_rate(slots, columns, values, first, end, found, rate * (1 - chance))
+            for entry in range(advances.starts[inventory], advances.starts[inventory + 1]):
+                after = advances.columns[entry] * phases + phase
+                end = add_rate(slots, columns, values, first, end, after, advances.values[entry])
             rewards[state], starts[state + 1] = reward, end
     return starts, columns[:end], values[:end], rewards, leak
 
 
-def phase_moves(model: Model) -> tuple[Array, Array, Array, Array]:
-    """Every event out of every joint phase: that phase, the offer or -1, the next phase, the rate.
+def _moves_of(model: DecisionProcess, stream: int, rates: Array, offer: int) -> PhaseMoves:
+    """From one stream's rates between its own phases, to those between joint phases."""
+    joint = model.space.by_phase_of(stream, np.arange(model.space.phases)).swapaxes(1, 2)
+    old, new = np.nonzero(rates)
+    leaves, enters = joint[..., old].ravel(), joint[..., new].ravel()
+    repeated = np.tile(rates[old, new], len(leaves) // len(old))
+    return PhaseMoves(leaves, enters, np.full(len(leaves), offer), repeated)
 
-    They are sorted by the phase that they leave.
-    """
-    space, joint = model.space, np.arange(model.space.phases)
-    strides = dict(zip(space.phased, space.strides[len(space.lowest) :], strict=True))
-    sources = [(j, o.stream, 1, o.share) for j, o in enumerate(space.all_offers)]
-    sources += [(-1, s, 0, 1.0) for s in space.phased]
-    parts = []
-    for offer, s, loud, share in sources:
-        matrix, stride = model.phase_rates[s][loud], strides.get(s, 1)
-        old, new = np.nonzero(matrix)
-        bases = joint[joint // stride % len(matrix) == 0, None]
-        rates = np.tile(share * matrix[old, new], len(bases))
-        old, new = (bases + old * stride).ravel(), (bases + new * stride).ravel()
-        parts.append((old, np.full(len(old), offer), new, rates))
-    old, offers, new, rates = (np.concatenate(part) for part in zip(*parts, strict=True))
-    order = np.argsort(old, kind="stable")
-    return old[order], offers[order], new[order], rates[order]
+
+def phase_moves(model: DecisionProcess) -> PhaseMoves:
+    """The offers, and the changes of phase that bring none."""
+    parts = [
+        _moves_of(model, offer.stream, offer.share * model.phase_rates[offer.stream][1], row)
+        for row, offer in enumerate(model.space.all_offers)
+    ]
+    for stream, (quiet, _) in enumerate(model.phase_rates):
+        if quiet.any():
+            parts.append(_moves_of(model, stream, quiet, NO_OFFER))
+    moves = PhaseMoves(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    order = np.argsort(moves.leaves, kind="stable")
+    return PhaseMoves(*(column[order] for column in moves))
+
+
+def _advance_rates(model: DecisionProcess) -> Rows:
+    """The rates between inventories at which lots move on to their next stage, or into stock."""
+    count = model.space.inventories.count
+    before, after, rates = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
+    for advance in model.space.inventories.advances():
+        before.append(advance.before.astype(np.int32))
+        after.append(advance.after.astype(np.int32))
+        rates.append(advance.lots * model.stage_rates[advance.pipeline])
+    entries = np.concatenate(rates), (np.concatenate(before), np.concatenate(after))
+    return rows_of(Matrix(entries, shape=(count, count)))
 
 
 class Generator:
-    """Makes the chains of one model."""
+    """Makes the chains of one decision process."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        old, *rest = phase_moves(model)
-        self._moves = (np.searchsorted(old, np.arange(model.space.phases + 1)), *rest)
-        self._room = model.space.stocks * (len(old) + np.count_nonzero(old != rest[1]))
+    def __init__(self, model: DecisionProcess) -> None:
+        self.model, space = model, model.space
+        moves, advances = phase_moves(model), _advance_rates(model)
+        self._ingredients = _Ingredients(
+            kinds=model.kinds,
+            advantages=model.advantages,
+            successors=model.successors,
+            declined=model.declined,
+            positions=model.positions,
+            stock_costs=model.stock_costs.astype(float),
+            moves=moves,
+            first_moves=np.searchsorted(moves.leaves, np.arange(space.phases + 1)),
+            advances=advances,
+        )
+        # A move makes one entry if it is taken, and another if it is declined and changes a phase.
+        entries_each = len(moves.rates) + int(np.count_nonzero(moves.leaves != moves.enters))
+        self._room = space.inventories.count * entries_each + space.phases * len(advances.values)
 
     def __call__(self, table: Array, discount: float = 1.0) -> Dynamics:
         """The chain under `table`. At each controllable offer, `1 - discount` of it leaks away."""
-        model = self.model
-        starts, columns, values, rewards, leak = _build(
-            *(model.kinds, model.advantages, model.declined, model.shifts, model.positions),
-            *(model.stock_costs.astype(float), model.accepting(table), float(discount)),
-            *(*self._moves, self._room),
-        )
-        return Dynamics(Matrix((values, columns, starts), shape=(len(leak),) * 2), rewards, leak)
+        accepting = self.model.accepting(table)
+        *rows, rewards, leak = _build(self._ingredients, accepting, float(discount), self._room)
+        return Dynamics(square_matrix(Rows(*rows)), rewards, leak)
 
 
-def arrival_matrix(model: Model) -> Matrix:
+def arrival_matrix(model: DecisionProcess) -> Matrix:
     """The rate at which each state (rows) leads straight to each observation."""
-    space = model.space
-    old, offers, new, rates = phase_moves(model)
+    space, moves = model.space, phase_moves(model)
+    same_inventory = sparse.eye_array(space.inventories.count)
     blocks = [Matrix((space.states, 0))]
     for offer in model.controllable:
-        own = offers == offer
-        moves = Matrix((rates[own], (old[own], new[own])), shape=(space.phases,) * 2)
-        blocks.append(sparse.kron(sparse.eye_array(space.stocks), moves, format="csr"))
+        own = moves.offers == offer
+        entries = moves.rates[own], (moves.leaves[own], moves.enters[own])
+        between_phases = Matrix(entries, shape=(space.phases, space.phases))
+        blocks.append(sparse.kron(same_inventory, between_phases, format="csr"))
     return Matrix(sparse.hstack(blocks, format="csr"))
 
 
-def between_offers(model: Model) -> Dynamics:
+def between_offers(model: DecisionProcess) -> Dynamics:
     """The chain with no controllable offer in it. Their rate is its leak."""
     return Generator(model)(np.zeros(len(model.space.decisions)), 0.0)
 

@@ -20,9 +20,11 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 from rationing.solvers.chains.chain import Potentials, reachable, within
-from rationing.solvers.general.generator import Generator, Matrix, arrival_matrix, with_diagonal
-from rationing.solvers.general.model import Model, model_of, require_solvable
-from rationing.solvers.general.policy_iteration import General
+from rationing.solvers.chains.sparse_rows import Matrix
+from rationing.solvers.general.generator import Generator, arrival_matrix, with_diagonal
+from rationing.solvers.general.limits import require_solvable
+from rationing.solvers.general.model import DecisionProcess, model_of
+from rationing.solvers.general.policy_iteration import GeneralSolver
 from rationing.solvers.solution import Iteration, Solution
 from rationing.solvers.two_class.queue import MAX_ITERATIONS, Queue
 
@@ -31,7 +33,7 @@ TOLERANCE = 1e-10
 MAX_STATES = 20_000
 
 
-def _reach(generator: Generator, model: Model) -> tuple[Matrix, Array, Array]:
+def _reach(generator: Generator, model: DecisionProcess) -> tuple[Matrix, Array, Array]:
     """The rates under a coin flip, the states that any policy can reach, and their decisions."""
     before = model.decisions[0]
     anything = generator(np.full(len(before), 0.5)).rates
@@ -95,7 +97,7 @@ def _read_off(scenario: Scenario) -> tuple[float, Array]:
     return -float(found.fun), table
 
 
-class _Started(General):
+class _Started(GeneralSolver):
     """The general solver, started from a given table."""
 
     def __init__(self, scenario: Scenario, table: Array) -> None:

@@ -8,12 +8,8 @@ from rationing.core.errors import InputError
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.solvers.chains.chain import Chain
-from rationing.solvers.general.generator import (
-    Matrix,
-    arrival_matrix,
-    between_offers,
-    with_diagonal,
-)
+from rationing.solvers.chains.sparse_rows import Matrix
+from rationing.solvers.general.generator import arrival_matrix, between_offers, with_diagonal
 from rationing.solvers.general.model import model_of
 
 # The chain of periods is dense, and takes `observations^2 * states * period` operations to make.

@@ -34,8 +34,9 @@ from rationing.solvers.chains.multilevel import Effort
 from rationing.solvers.chains.potentials import EPSILON, Potentials, balance
 from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator
+from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.look_ahead import LookAhead
-from rationing.solvers.general.model import model_of, require_solvable
+from rationing.solvers.general.model import model_of
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
 
 # Relative to the profit: the promised bound, the residual at which iterative solves stop, and the
@@ -129,11 +130,11 @@ class GeneralSolver:
             gains = chain.settle(rewards, potentials, TOLERANCE * scale, centre=True)
             residual, rounding = balance(rates, rewards - gains, potentials, self.states)
             potentials.high[~(np.abs(residual) <= 1e6 * rounding + 1e-6 * scale)] = np.nan
-            factors = potentials.steps(self.states[space.phases :], self.states[: -space.phases])
-            one = len(space.lowest) == 1
-            return Values(
-                potentials.high, self._margins(potentials, gains), factors if one else None
-            )
+            factors = None
+            if neighbours := space.stock_neighbours():
+                lower, upper = neighbours
+                factors = potentials.steps(upper.ravel(), lower.ravel())
+            return Values(potentials.high, self._margins(potentials, gains), factors)
 
     def gains(self, table: Array, profit: float) -> Array | None:
         """The long-run profit from each state, or None if the chain is in one piece."""
@@ -296,9 +297,6 @@ class GeneralSolver:
         residual = balance(rates, rewards - leak * values.high, values, self.states).values
         typical = float(np.abs(leak * values.high).max())
         return table, margins, self._checked(2 * np.abs(residual).max(), typical, "the optimum")
-
-
-General = GeneralSolver
 
 
 def _switches(table: Array, other: Array) -> int:

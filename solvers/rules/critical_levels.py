@@ -7,11 +7,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rationing.core.policy import Policy
+from rationing.core.policy import Policy, critical_levels
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.schema import Demand
-from rationing.core.states.features import by_offer
 from rationing.core.states.space import Space
 from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
@@ -40,25 +38,19 @@ class BestLevels(Result):
 
 def _ranges(space: Space) -> list[range]:
     """For each controllable stream, the levels that make a difference."""
-    ranges = []
-    for offer in {offer.stream: offer for offer in space.offers}.values():
-        lowest, highest = space.level_range(offer)
-        if isinstance(source := offer.source, Demand):
-            lowest, highest = lowest * source.waits + 1, min(source.low_stock or 0, highest) + 1
-        ranges.append(range(lowest, highest + 1))
-    return ranges
+    one_offer_each = {offer.stream: offer for offer in space.offers}
+    return [critical_levels.choices(offer) for offer in one_offer_each.values()]
 
 
 def _nearest(space: Space, ranges: list[range], weights: Array) -> Point:
     """The levels that collect the most, if accepting each decision collects its weight."""
     worth = {s: np.zeros(len(span)) for s, span in zip(space.controllable, ranges, strict=True)}
-    offers, coordinates = space.split(space.decisions)
-    for offer, rows in by_offer(space, offers):
+    for offer, rows, inventory in space.each_offer(*space.split(space.decisions)):
         span = ranges[space.controllable.index(offer.stream)]
-        level = space.level(offer, [axis[rows] for axis in coordinates])
-        last = level + offer.size if offer.is_supply else level - offer.size + 1
-        added = np.bincount(last - span.start, weights[rows], len(span))
-        worth[offer.stream] += added.cumsum() if offer.is_supply else added[::-1].cumsum()[::-1]
+        needed = critical_levels.strictest_that_accepts(offer, offer.level(inventory))
+        only_just = np.bincount(needed - span.start, weights[rows], len(span))
+        strict_to_lenient = slice(None, None, critical_levels.direction(offer))
+        worth[offer.stream] += only_just[strict_to_lenient].cumsum()[strict_to_lenient]
     return tuple(span[int(w.argmax())] for span, w in zip(ranges, worth.values(), strict=True))
 
 

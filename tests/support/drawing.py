@@ -79,3 +79,25 @@ def general(seed, classes=None):
     return rationing.load(
         {"name": f"mix-{seed}", "product": products, "supply": supplies, "demand": demands}
     )
+
+
+def with_lead_times(seed):
+    """As `general`, but its first supply, and perhaps others, have lead times of every kind."""
+    rng, data = np.random.default_rng([seed, 1]), general(seed).to_dict()
+    products, reordered = {product["name"]: product for product in data["product"]}, set()
+    for position, supply in enumerate(data["supply"]):
+        supply["order_cost"] = rng.uniform(-1, 4)
+        if position and rng.random() < 0.6:
+            continue
+        product, lot = products[supply["product"]], int(rng.integers(1, 3))
+        supply.pop("sizes", None)
+        supply |= {"lot": lot, "lead_time": rng.uniform(0.2, 2), "stages": rng.integers(1, 4)}
+        if rng.random() < 0.5:
+            supply["channels"] = rng.integers(1, 3)
+        if supply["product"] not in reordered and rng.random() < 0.6:
+            reordered.add(supply["product"])
+            for key in ("rate", "erlang", "two_speed", "d0", "d1", "optional"):
+                supply.pop(key, None)
+            lowest, highest = -product.get("backorder_limit", 0), product["capacity"] - lot
+            supply["reorder_point"] = rng.integers(lowest, highest + 1)
+    return rationing.load(data | {"name": f"lead-mix-{seed}"})

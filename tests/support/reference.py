@@ -9,6 +9,9 @@ import rationing
 
 ANSWERS = json.loads((Path(__file__).parent / "answers.json").read_text())
 PUBLISHED = json.loads((Path(__file__).parent / "published.json").read_text())
+# Their scenarios are built in, under the same names.
+LEAD_TIMES = json.loads((Path(__file__).parent / "lead_time_answers.json").read_text())
+LEAD_TIMES_PUBLISHED = json.loads((Path(__file__).parent / "lead_time_published.json").read_text())
 TWO_CLASS = [name for name, answer in ANSWERS.items() if "optimal_policy" in answer]
 GENERAL = [name for name in ANSWERS if name not in TWO_CLASS]
 

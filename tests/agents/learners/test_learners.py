@@ -55,7 +55,10 @@ def shifts_found(seen):
 @pytest.mark.parametrize("name", ["paper", "batches", "rush", "workshop"])
 def test_the_lattice_and_the_shifts_are_recovered(name):
     seen, space = digested(name, lambda observations: 0.5, 900), space_of(rationing.load(name))
-    assert list(seen.lattice.shape) == space.stock_shape and seen.lattice.phases == space.phases
+    assert (
+        list(seen.lattice.shape) == space.inventories.grid.shape
+        and seen.lattice.phases == space.phases
+    )
     assert shifts_found(seen) == {
         tuple(
             (1 if o.is_supply else -1) * o.size * o.units.get(p, 0)

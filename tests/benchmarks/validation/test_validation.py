@@ -10,7 +10,7 @@ import rationing
 from rationing import InputError, Scenario
 from rationing.benchmarks.validation import sampling
 from rationing.benchmarks.validation.expectations import Expectations
-from rationing.envs.simulator import sample_path
+from rationing.envs.simulator import paths
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 from rationing.solvers.two_class.queue import Queue
@@ -28,7 +28,7 @@ def plant(monkeypatch, source, changes):
     """Make the simulator or the environment play another scenario than it is given."""
     wrong = PAPER.replace(changes)
     if source == "simulator":
-        monkeypatch.setattr(sampling, "Player", lambda _, policy: sample_path.Player(wrong, policy))
+        monkeypatch.setattr(sampling, "Player", lambda _, policy: paths.Player(wrong, policy))
         return
     for made in (RationingEnv, RationingVectorEnv):
         monkeypatch.setattr(
@@ -112,7 +112,7 @@ def test_a_dropped_penalty_is_caught_in_the_environment(monkeypatch):
 
 def test_holding_on_the_stock_after_the_event_is_caught(monkeypatch):
     """With Poisson streams this changes no long-run average, so only the sample path shows it."""
-    play = sample_path.Run._play
+    play = paths.SimulatedPath._play
 
     def faulty(self, events, rows, script):
         rows, before = np.empty((events, 5)) if rows is None else rows, vars(self).get("stock", 0)
@@ -121,7 +121,7 @@ def test_holding_on_the_stock_after_the_event_is_caught(monkeypatch):
         self.stock = rows[-1, 4]
         return rows[:, 3].sum(), time
 
-    monkeypatch.setattr(sample_path.Run, "_play", faulty)
+    monkeypatch.setattr(paths.SimulatedPath, "_play", faulty)
     found = rationing.validate(PAPER, events=10**6)
     assert found.verdict == "disagree"
     assert ("simulator", "largest pricing error", "events") in failures(found)
@@ -132,7 +132,7 @@ def test_backorders_counted_as_handed_over_are_caught(monkeypatch):
     def served(player, tally):
         return {name: units for name, (units, _) in player.units(tally).items()}
 
-    monkeypatch.setattr(sample_path.Player, "shelf_units", served)
+    monkeypatch.setattr(paths.Player, "shelf_units", served)
     found = rationing.validate("backorders", "always", events=400_000)
     assert {kind for _, kind, _ in failures(found)} == {"shelf rate"}
 

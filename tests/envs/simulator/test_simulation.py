@@ -1,5 +1,6 @@
 import tracemalloc
 
+import numba
 import numpy as np
 import pytest
 from reference import ANSWERS, case
@@ -83,7 +84,8 @@ def test_a_short_run_says_so():
 def test_the_generator_is_numpys():
     state = draws.generator_state(5, 2)[None].copy()
     expected = np.random.SFC64(np.random.SeedSequence(5, spawn_key=(2,))).random_raw(50)
-    assert [draws.bits(state, 0, 0) for _ in expected] == expected.tolist()
+    bits = numba.njit(lambda state: draws.bits(state, 0, 0))
+    assert [bits(state) for _ in expected] == expected.tolist()
 
 
 def test_gaps_are_exponential_into_the_tail():

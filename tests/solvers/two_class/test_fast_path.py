@@ -6,7 +6,7 @@ import rationing
 from rationing.core.results import silent
 from rationing.core.scenario.schema import Demand, Product, Supply
 from rationing.core.scenario.two_class import as_two_class
-from rationing.solvers.general.policy_iteration import General
+from rationing.solvers.general.policy_iteration import GeneralSolver
 
 TIMING = {
     "rate": {"rate": 2.5},
@@ -29,6 +29,13 @@ CHANGES = {
         "unit_cost": {"unit_cost": 2},
         "reject_cost": {"reject_cost": 3},
         "optional": {"optional": True},
+        "lot": {"lot": 2},
+        "order_cost": {"order_cost": 3},
+        "lead_time": {"lead_time": 1},
+        "stages": {"lead_time": 1, "stages": 2},
+        "lead_time_sd": {"lead_time": 1, "lead_time_sd": 0.7},
+        "channels": {"lead_time": 1, "channels": 1},
+        "reorder_point": {"lead_time": 1, "rate": None, "reorder_point": 5},
     },
     Demand: TIMING
     | {
@@ -55,7 +62,9 @@ def test_every_key_of_the_schema_is_tried(table):
 def test_no_key_is_ignored(place, key):
     change = CHANGES[PLACES[place]][key]
     scenario = QUEUE.replace({place + name: value for name, value in change.items()})
-    assert rationing.solve(scenario).profit == pytest.approx(General(scenario).solve(silent).profit)
+    assert rationing.solve(scenario).profit == pytest.approx(
+        GeneralSolver(scenario).solve(silent).profit
+    )
 
 
 def test_a_key_that_it_has_never_heard_of_closes_the_fast_path(monkeypatch):

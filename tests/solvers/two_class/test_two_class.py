@@ -9,7 +9,7 @@ from reference import TWO_CLASS, bits, case
 
 import rationing
 from rationing.core.scenario.two_class import as_two_class
-from rationing.solvers.general.policy_iteration import General
+from rationing.solvers.general.policy_iteration import GeneralSolver
 
 PAPER = {"lam": 3, "mu1": 4, "mu2": 2, "C1": 1, "C3": 5, "R": 15, "C21": 4, "C22": 1, "C4": 1}
 
@@ -68,7 +68,7 @@ def test_no_policy_beats_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_general_solver_agrees(seed):
     scenario = drawing.two_class(seed, most=30)
-    fast, general = rationing.solve(scenario), General(scenario)
+    fast, general = rationing.solve(scenario), GeneralSolver(scenario)
     assert general.solve(lambda *_: None).profit == pytest.approx(fast.profit, rel=1e-9)
     table = np.random.default_rng(seed).random(len(fast.margins))
     mine = rationing.evaluate(scenario, table)
@@ -101,7 +101,7 @@ def test_floating_point(name):
     fits = np.abs(margins) < 1e150
     assert found.margins[fits] == pytest.approx(margins[fits], rel=1e-7, abs=1e-7)
     assert np.array_equal(np.sign(found.margins[~fits]), np.sign(margins[~fits]))
-    assert General(scenario).long_run(np.array(policy, float)).profit == pytest.approx(profit)
+    assert GeneralSolver(scenario).long_run(np.array(policy, float)).profit == pytest.approx(profit)
     best = rationing.solve(scenario)
     assert best.margins == pytest.approx(
         precise(scenario, np.asarray(best.policy), 2000)[1], abs=1e-7
@@ -114,7 +114,7 @@ def test_ties_do_not_cycle():
         tied = rationing.solve(scenario.replace({"demand.regular.penalty": index}))
         assert len(tied.trace) < 10 and np.abs(tied.margins).min() < 1e-9
     free = queue(N=9, K=5, **dict.fromkeys(["C1", "C3", "R", "C21", "C22", "C4"], 0))
-    assert rationing.solve(free).profit == General(free).solve(lambda *_: None).profit == 0
+    assert rationing.solve(free).profit == GeneralSolver(free).solve(lambda *_: None).profit == 0
 
 
 @pytest.mark.parametrize(

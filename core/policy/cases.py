@@ -1,0 +1,106 @@
+"""Tables of a stream's chances of accepting, and their cases that differ.
+
+A table's last axis is the level, or one product's stock. Each other axis is something else that may
+matter: the size, a phase, another stock, what is on order. A cell with no possible offer is NaN.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.results import Array
+
+VARIES = 2.0
+"""In a table: the chance differs among the states of this cell."""
+
+
+class Heading(NamedTuple):
+    """An axis of a table: its name, and the value at each of its positions."""
+
+    name: str
+    values: Sequence[int]
+
+
+class Trait(NamedTuple):
+    """Something that differs between inventories, and its value in each."""
+
+    name: str
+    values: Array
+
+    def heading(self) -> Heading:
+        return Heading(self.name, range(int(self.values.min()), int(self.values.max()) + 1))
+
+
+def tabulate(chances: Array, traits: Sequence[Trait]) -> Array:
+    """From `[size, phase, inventory]` to `[size, phase, *traits]`."""
+    shape = [len(trait.heading().values) for trait in traits]
+    cells = np.ravel_multi_index([trait.values - trait.values.min() for trait in traits], shape)
+    order = np.argsort(cells, kind="stable")
+    starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+    least, most = (f.reduceat(chances[..., order], starts, axis=-1) for f in (np.fmin, np.fmax))
+    table = np.full((*chances.shape[:2], math.prod(shape)), np.nan)
+    table[..., cells[order[starts]]] = np.where(least < most, VARIES, least)
+    return table.reshape(*chances.shape[:2], *shape)
+
+
+def distinct_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Array]]:
+    """The cases that differ, in words, each with its row of the table.
+
+    Axes that make no difference are dropped, and equal neighbours along the last one are merged.
+    """
+    kept: list[Heading] = []
+    for heading in headings:
+        least, most = (f.reduce(table, axis=len(kept)) for f in (np.fmin, np.fmax))
+        if np.array_equal(least, most, equal_nan=True):
+            table = least
+        else:
+            kept.append(heading)
+    if not kept:
+        yield "", table
+        return
+    *outer, inner = kept
+    for index in np.ndindex(table.shape[:-2]):
+        block = np.nan_to_num(table[index], nan=-1)
+        changes = np.flatnonzero((block[1:] != block[:-1]).any(axis=1)) + 1
+        words = [f"{each.name} {each.values[i]}" for each, i in zip(outer, index, strict=True)]
+        for first, end in itertools.pairwise([0, *changes, len(block)]):
+            if block[first].max() >= 0:
+                case = f"{inner.name} {span(inner.values[first], inner.values[end - 1])}"
+                yield ", ".join([*words, case]), table[index][first]
+
+
+def span(first: int, last: int) -> str:
+    """A range of whole numbers in words."""
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def nested_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Array]]:
+    """As `distinct_rows`, for a table most of whose cells cannot occur, as with lead times.
+
+    Each axis is named only within the cases of the earlier ones in which it matters.
+    """
+    if not headings:
+        yield "", table
+        return
+    heading, stretches = headings[0], _agreeing_stretches(table)
+    for first, last, merged in stretches:
+        case = f"{heading.name} {span(heading.values[first], heading.values[last])}"
+        for inner, row in nested_rows(headings[1:], merged):
+            yield ", ".join(filter(None, [case * (len(stretches) > 1), inner])), row
+
+
+def _agreeing_stretches(table: Array) -> list[tuple[int, int, Array]]:
+    """Runs of slices that agree wherever both have offers: the first, the last, and their union."""
+    stretches: list[tuple[int, int, Array]] = []
+    for position, own in enumerate(table):
+        if np.isnan(own).all():
+            continue
+        if stretches and not (np.abs(stretches[-1][2] - own) > 0).any():
+            first, _, merged = stretches.pop()
+            stretches.append((first, position, np.fmax(merged, own)))
+        else:
+            stretches.append((position, position, own))
+    return stretches

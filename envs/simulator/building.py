@@ -1,0 +1,232 @@
+"""Lay a scenario and a policy out as the tables of `tables.py`, and make rows for its copies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.policy.policies import Policy, RulePolicy, per_observation
+from rationing.core.results import Array
+from rationing.core.scenario.schema import Demand, Supply
+from rationing.core.scenario.streams import phase_rates
+from rationing.core.states import compiled
+from rationing.core.states.features import Features
+from rationing.core.states.offers import Offer
+from rationing.core.states.space import MAX_OBSERVATIONS, Space
+from rationing.envs.simulator.draws import WORDS, alias_table, generator_state
+from rationing.envs.simulator.money import stock_costs_of, tariff_of
+from rationing.envs.simulator.tables import (
+    ARRIVALS,
+    EVENT,
+    GROUP,
+    NEED,
+    NEVER,
+    NONE,
+    PIPELINE,
+    PRODUCT,
+    STOCK,
+    Clocks,
+    Deliveries,
+    PolicyTables,
+    Tables,
+)
+
+# Copy `i` draws its arrivals from the spawn key `(i,)`, and these from `(i, COINS)` and the like.
+COINS, LEAD_TIMES = 0, 1
+
+
+class _Columns(NamedTuple):
+    """Where the parts of a copy's row start, after those that `tables.py` names."""
+
+    counts: int
+    on_order: int
+    working: int
+    reordered: int
+    lead_times: int
+    end: int
+
+
+class _RatedEvents(NamedTuple):
+    events: Array
+    rates: Array
+
+
+def _columns(space: Space) -> _Columns:
+    widths, pipelines = compiled.widths_of(space), len(space.pipelines)
+    sizes = [widths.pipelines, widths.stocks, pipelines, pipelines, WORDS] if pipelines else [0] * 5
+    return _Columns(*np.cumsum([STOCK + widths.stocks + widths.phases, *sizes]).tolist())
+
+
+def build(space: Space, *, numbered: bool = True) -> Tables:
+    """The kernel's tables for a scenario.
+
+    Unless `numbered`, the kernel will not be asked for an observation's index. That spares the
+    search for the states of a scenario with lead times.
+    """
+    numbered = numbered and 0 < space.observations <= MAX_OBSERVATIONS
+    offers, needs = _offer_rows(space, numbered)
+    events, groups = _with_alias_tables(_groups(space, offers))
+    phase_counts = [space.phase_counts[s] for s in space.phased]
+    one_for_one = len(space.lowest) == 1 and (needs["units"] == 1).all()
+    return Tables(
+        events=events,
+        products=_products(space),
+        coordinates=compiled.coordinate_table(space, numbered=numbered),
+        mean_gap=0.0 if space.phased else float(1 / groups["rate"][0]),
+        needs=None if one_for_one else needs,
+        clocks=Clocks(groups, np.cumsum([1, *phase_counts[:-1]])) if space.phased else None,
+        level_costs=_level_costs(space),
+        deliveries=_deliveries(space),
+        listing=compiled.listing_tables(space, numbered=numbered),
+    )
+
+
+def _offer_rows(space: Space, numbered: bool) -> tuple[Array, Array]:
+    """An event for each of `space.all_offers`, and the table of what they need."""
+    rows = np.zeros(len(space.all_offers), EVENT)
+    needs: list[tuple[int, int]] = []
+    need_rows: dict[int, tuple[int, int]] = {}
+    for row, offer in zip(rows, space.all_offers, strict=True):
+        if offer.stream not in need_rows:
+            need_rows[offer.stream] = len(needs), len(needs) + len(offer.units)
+            needs += offer.units.items()
+        row["first_need"], row["last_need"] = need_rows[offer.stream]
+        row["stream"], row["size"], row["most"] = offer.stream, offer.size, space.highest[0]
+        if isinstance(offer.source, Demand):
+            _fill_order(row, offer.source, offer.size, space)
+        else:
+            _fill_lot(row, offer.source, offer, space)
+        tariff = tariff_of(offer.source)
+        row["taken"], row["declined"] = tariff.if_taken(offer.size), tariff.if_declined(offer.size)
+        row["penalty"] = 0 - tariff.low_unit.amount
+
+    stops = np.isin(rows["stream"], space.controllable)
+    rows["stops"] = stops
+    rows["first_index"][stops] = compiled.first_indices(space, numbered=numbered)
+    shown = Features(space).offers()
+    for field in shown.dtype.names or ():
+        rows[field][stops] = shown[field]
+    return rows, np.array(needs, NEED)
+
+
+def _fill_order(row: Array, demand: Demand, size: int, space: Space) -> None:
+    row["change"] = row["stock_change"] = -size
+    row["may_go_negative"], row["least"] = demand.waits, space.lowest[0] if demand.waits else 0
+    row["asks_below"] = NEVER if demand.low_stock is None else demand.low_stock + size
+
+
+def _fill_lot(row: Array, supply: Supply, offer: Offer, space: Space) -> None:
+    row["change"] = row["stock_change"] = offer.size
+    row["may_go_negative"], row["least"] = True, space.lowest[0]
+    row["asks_below"], row["sees_orders"] = -NEVER if supply.optional else NEVER, True
+    for pipeline in offer.pipelines:
+        if pipeline.stream == offer.stream:
+            row["stock_change"], row["goes_on_order"], row["pipeline"] = 0, True, pipeline.number
+
+
+def _groups(space: Space, offers: Array) -> list[_RatedEvents]:
+    """The events of all Poisson streams together, then those of each phase of each other stream."""
+    shares = np.array([offer.share for offer in space.all_offers])
+    firsts = np.searchsorted(offers["stream"], np.arange(len(space.streams) + 1))
+    poisson, phased = [_RatedEvents(np.zeros(0, EVENT), np.zeros(0))], list[_RatedEvents]()
+    for s, stream in enumerate(space.streams):
+        own = slice(firsts[s], firsts[s + 1])
+        for quiet, loud in zip(*phase_rates(stream), strict=True):
+            group = _out_of_one_phase(s, _RatedEvents(offers[own], shares[own]), quiet, loud)
+            (phased if s in space.phased else poisson).append(group)
+    together = _RatedEvents(*(np.concatenate(column) for column in zip(*poisson, strict=True)))
+    return [together, *phased]
+
+
+def _out_of_one_phase(stream: int, sizes: _RatedEvents, quiet: Array, loud: Array) -> _RatedEvents:
+    """`sizes` are the stream's offers and their shares. The rates are to each phase."""
+    with_offer, without = np.flatnonzero(loud), np.flatnonzero(quiet)
+    changes = np.zeros(len(without), EVENT)
+    changes["stream"], changes["asks_below"] = stream, NEVER
+    events = np.concatenate([np.tile(sizes.events, len(with_offer)), changes])
+    events["phase"] = np.append(np.repeat(with_offer, len(sizes.events)), without)
+    return _RatedEvents(events, np.append(np.outer(loud[with_offer], sizes.rates), quiet[without]))
+
+
+def _with_alias_tables(rated: list[_RatedEvents]) -> tuple[Array, Array]:
+    """All events in one table, and the table of their groups."""
+    groups, first = np.zeros(len(rated), GROUP), 0
+    for g, (events, rates) in enumerate(rated):
+        if len(events):
+            events["keep"], others = alias_table(rates)
+            events["drawn"] = first + np.column_stack([others, np.arange(len(events))])
+        groups[g] = (rates.sum(), first, len(events))
+        first += len(events)
+    return np.concatenate([events for events, _ in rated]).astype(EVENT), groups
+
+
+def _products(space: Space) -> Array:
+    listed = space.scenario.products
+    products = np.zeros(len(listed), PRODUCT)
+    products["lowest"], products["capacity"] = space.lowest, space.highest
+    products["backorder"] = [product.backorder_cost for product in listed]
+    products["holding"] = [
+        0 if isinstance(p.holding_cost, tuple) else p.holding_cost for p in listed
+    ]
+    level_counts = products["capacity"] - products["lowest"] + 1
+    products["first_level"] = level_counts.cumsum() - level_counts - products["lowest"]
+    products["on_order"] = _columns(space).on_order + np.arange(len(listed))
+    products["reordered_by"] = NONE
+    for pipeline in space.pipelines:
+        if pipeline.supply.reorder_point is not None:
+            products["reordered_by"][pipeline.product] = pipeline.number
+    return products
+
+
+def _level_costs(space: Space) -> Array | None:
+    products = space.scenario.products
+    if not any(isinstance(product.holding_cost, tuple) for product in products):
+        return None
+    return np.concatenate([part for product in products for part in stock_costs_of(product)])
+
+
+def _deliveries(space: Space) -> Deliveries | None:
+    if not space.pipelines:
+        return None
+    columns, table = _columns(space), np.zeros(len(space.pipelines), PIPELINE)
+    for row, pipeline in zip(table, space.pipelines, strict=True):
+        supply = pipeline.supply
+        assert supply.lead_time is not None
+        row["product"], row["lot"], row["stages"] = pipeline.product, pipeline.lot, pipeline.stages
+        row["stage_rate"] = pipeline.stages / supply.lead_time
+        row["channels"] = supply.channels or -NEVER
+        row["reorder_point"] = NEVER if supply.reorder_point is None else supply.reorder_point
+        row["lot_money"] = tariff_of(supply).if_taken(pipeline.lot)
+        row["waiting"] = columns.counts + pipeline.first_column
+    table["working"] = columns.working + np.arange(len(table))
+    table["reordered"] = columns.reordered + np.arange(len(table))
+    return Deliveries(table, columns.on_order - columns.counts, columns.lead_times)
+
+
+def seed_rows(space: Space, rows: Array, seed: int, copies: range) -> None:
+    """Give each row the generators of arrivals and lead times that its copy has under `seed`."""
+    lead_times = _columns(space).lead_times
+    for row, copy in zip(rows, copies, strict=True):
+        row[ARRIVALS : ARRIVALS + WORDS] = generator_state(seed, copy)
+        if space.pipelines:
+            row[lead_times : lead_times + WORDS] = generator_state(seed, copy, LEAD_TIMES)
+
+
+def new_state(space: Space, seed: int, copies: range, *, coins: bool = False) -> Array:
+    """Rows for these copies of an empty warehouse, in which nothing has been ordered yet."""
+    state = np.zeros((len(copies), _columns(space).end + coins * WORDS), dtype=np.int64)
+    seed_rows(space, state, seed, copies)
+    if coins:
+        state[:, -WORDS:] = [generator_state(seed, copy, COINS) for copy in copies]
+    return state
+
+
+def policy_tables(space: Space, policy: Policy) -> PolicyTables:
+    """A policy for the kernel."""
+    limits = np.full(len(space.streams), NEVER)
+    if not isinstance(policy, RulePolicy):
+        return PolicyTables(per_observation(policy), limits, 1.0)
+    for s, stream in enumerate(space.streams):
+        level = policy.levels.get(str(stream.name))
+        if level is not None:
+            limits[s] = level - 1 if isinstance(stream, Demand) else -level
+    return PolicyTables(np.zeros(0), limits, policy.chance)

@@ -1,0 +1,245 @@
+"""The dynamics, written once: environments, long runs and replays all come here.
+
+An event has three steps. `pass_time` pays for the stock and lets lots come until the event,
+`inspect` says what its offer finds, and `settle` moves the offer's stock and money.
+
+Numba drops the code for a table that is None only where that table is an argument. So each public
+function takes the bundle `tables`, and hands the tables that it tests to a private one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rationing.core.jit import inlined
+from rationing.core.results import Array
+from rationing.core.states import compiled
+from rationing.core.states.compiled import Widths
+from rationing.envs.simulator import deliveries as on_order
+from rationing.envs.simulator.tables import PENDING, STOCK, Clocks, Deliveries, Tables
+
+_U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
+
+
+class Finding(NamedTuple):
+    """What an offer finds."""
+
+    level: int
+    possible: bool
+
+
+@inlined
+def _product_count(products: Array, needs: Array | None) -> int:
+    return 1 if needs is None else len(products)
+
+
+@inlined
+def _phase_count(clocks: Clocks | None) -> int:
+    return 0 if clocks is None else len(clocks.first_groups)
+
+
+@inlined
+def _pipeline_count(deliveries: Deliveries | None) -> int:
+    return 0 if deliveries is None else deliveries.counts
+
+
+@inlined
+def widths(tables: Tables) -> Widths:
+    """How many coordinates of each kind there are. Where a table is None, that is a constant."""
+    stocks = _product_count(tables.products, tables.needs)
+    return Widths(stocks, _phase_count(tables.clocks), _pipeline_count(tables.deliveries))
+
+
+# Between events
+
+
+@inlined
+def _hold(
+    tables: Tables, costs: Array | None, times: Array | None, state: Array, i: int, time: float
+) -> float:
+    """What the stocks cost if they stand for `time`, which is added to their `times`."""
+    rate = 0.0
+    for p in range(_product_count(tables.products, tables.needs)):
+        product, stock = tables.products[p], state[i, STOCK + p]
+        if costs is None:
+            rate += stock * (product.holding if stock >= 0 else -product.backorder)
+        else:
+            rate += costs[_U(product.first_level + stock)]
+        if times is not None:
+            times[_U(product.first_level + stock)] += time
+    return time * rate
+
+
+@inlined
+def _pass_time(
+    tables: Tables,
+    deliveries: Deliveries | None,
+    times: Array | None,
+    state: Array,
+    i: int,
+    gap: float,
+) -> float:
+    if deliveries is None:
+        return _hold(tables, tables.level_costs, times, state, i, gap)
+    cost, left = 0.0, gap
+    while True:
+        rate = on_order.stage_rate(deliveries, state, i)
+        clock = on_order.stage_clock(deliveries, state, i) if rate > 0 else np.inf
+        stage_ends = clock < left * rate
+        wait = clock / rate if stage_ends else left
+        cost += _hold(tables, tables.level_costs, times, state, i, wait)
+        if not stage_ends:
+            return cost
+        on_order.end_a_stage(deliveries, rate, tables.products, state, i)
+        left -= wait
+
+
+@inlined
+def pass_time(tables: Tables, level_times: Array | None, state: Array, i: int, gap: float) -> float:
+    """Let `gap` go by, with its deliveries. Returns what the stock costs meanwhile."""
+    return _pass_time(tables, tables.deliveries, level_times, state, i, gap)
+
+
+# Offers
+
+
+@inlined
+def units_on_order(product: Any, deliveries: Deliveries | None, state: Array, i: int) -> int:
+    return 0 if deliveries is None else state[i, _U(product.on_order)]
+
+
+@inlined
+def _inspect(tables: Tables, needs: Array | None, event: Any, state: Array, i: int) -> Finding:
+    if needs is None:
+        coming = units_on_order(tables.products[0], tables.deliveries, state, i)
+        level = state[i, STOCK] + event.sees_orders * coming
+        # Unsigned, one comparison tests both ends of the range.
+        fits = _U(level + event.change - event.least) <= _U(event.most - event.least)
+        return Finding(level, fits)
+    level, possible = 2**62, True
+    for n in range(event.first_need, event.last_need):
+        need = needs[_U(n)]
+        product = tables.products[_U(need.product)]
+        coming = units_on_order(product, tables.deliveries, state, i)
+        stock = state[i, _U(STOCK + need.product)] + event.sees_orders * coming
+        after = stock + event.change * need.units
+        possible &= (after >= product.lowest * event.may_go_negative) & (after <= product.capacity)
+        level = min(level, stock if need.units == 1 else stock // need.units)
+    return Finding(level, possible)
+
+
+@inlined
+def inspect(tables: Tables, event: Any, state: Array, i: int) -> Finding:
+    """The level that an offer sees, and whether it is possible."""
+    return _inspect(tables, tables.needs, event, state, i)
+
+
+@inlined
+def is_taken(event: Any, found: Finding, accept: bool) -> bool:
+    """The answer `accept` counts only if the offer is a decision."""
+    return found.possible & (accept | (found.level >= event.asks_below))
+
+
+@inlined
+def _reorder(tables: Tables, deliveries: Deliveries | None, p: int, state: Array, i: int) -> float:
+    return 0.0 if deliveries is None else on_order.reorder(p, deliveries, tables.products, state, i)
+
+
+@inlined
+def _move_stock(
+    tables: Tables, needs: Array | None, event: Any, take: bool, state: Array, i: int
+) -> float:
+    """Returns the money of the lots that reorder points then order."""
+    if needs is None:
+        state[i, STOCK] += event.stock_change * take
+        return _reorder(tables, tables.deliveries, 0, state, i)
+    money = 0.0
+    for n in range(event.first_need, event.last_need):
+        need = needs[_U(n)]
+        state[i, _U(STOCK + need.product)] += event.stock_change * need.units * take
+        money += _reorder(tables, tables.deliveries, need.product, state, i)
+    return money
+
+
+@inlined
+def _with_orders(
+    tables: Tables,
+    deliveries: Deliveries | None,
+    event: Any,
+    take: bool,
+    state: Array,
+    i: int,
+    money: float,
+) -> float:
+    """Move the offer's units, into stock or on order. Returns `money` with any reordering's."""
+    if deliveries is None:
+        _move_stock(tables, tables.needs, event, take, state, i)
+        return money
+    if event.goes_on_order and take:
+        on_order.place(deliveries.pipelines[_U(event.pipeline)], 1, tables.products, state, i)
+    return money + _move_stock(tables, tables.needs, event, take, state, i)
+
+
+@inlined
+def settle(
+    tables: Tables, event: Any, level: int, take: bool, state: Array, i: int
+) -> tuple[float, int]:
+    """Take or decline an offer. Returns its money and the low units sold.
+
+    Without lead times it has no branch, as whether an offer is taken is hard to predict.
+    """
+    low_units = min(event.size, max(0, event.asks_below - level)) * take
+    share = 1.0 * take
+    money = share * event.taken + (1 - share) * event.declined - low_units * event.penalty
+    return _with_orders(tables, tables.deliveries, event, take, state, i, money), low_units
+
+
+# Starting
+
+
+@inlined
+def reorder_all(tables: Tables, state: Array, i: int) -> float:
+    """Let every reorder point act, as at the start. Returns the money."""
+    money = 0.0
+    for p in range(len(tables.products)):
+        money += _reorder(tables, tables.deliveries, p, state, i)
+    return money
+
+
+@inlined
+def _cancel_orders(deliveries: Deliveries | None, state: Array, i: int) -> None:
+    if deliveries is not None:
+        on_order.cancel_all(deliveries, state, i)
+
+
+@inlined
+def start_with(tables: Tables, stocks: Array, state: Array, i: int) -> None:
+    """Set the stocks, or empty them if none are listed. Only what they trigger is on order."""
+    for p in range(len(tables.products)):
+        state[i, STOCK + p] = stocks[p] if len(stocks) else 0
+    _cancel_orders(tables.deliveries, state, i)
+    reorder_all(tables, state, i)
+
+
+# Observations
+
+
+@inlined
+def index_of(tables: Tables, event: Any, state: Array, i: int) -> int:
+    """The `index` observation of this event in copy `i`'s state."""
+    return event.first_index + compiled.state_number(
+        tables.coordinates, tables.listing, widths(tables), state, i, STOCK
+    )
+
+
+@inlined
+def observe(tables: Tables, state: Array, i: int, out: Array) -> None:
+    """Write what the pending offer finds: an index if `out` is flat, or else a row of features."""
+    event = tables.events[_U(state[i, PENDING])]
+    if out.ndim == 1:
+        out[i] = index_of(tables, event, state, i)
+        return
+    level, possible = inspect(tables, event, state, i)
+    is_decision = possible & (level < event.asks_below)
+    compiled.write_state(tables.coordinates, widths(tables), state, i, STOCK, out)
+    compiled.write_offer(event, widths(tables), level, is_decision, i, out)

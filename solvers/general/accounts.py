@@ -1,0 +1,74 @@
+"""A policy's long-run accounts: its money by kind, and the share of each class that is served.
+
+All are linear in the law. An offer is taken at the rate `sum over s of law(s) rate(s) chance(s)`,
+and each kind of money is such a rate times the amount that `money.py` gives it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.results import MONEY_KINDS, Array
+from rationing.core.states.offers import FORCED
+from rationing.solvers.general import money
+from rationing.solvers.general.model import DecisionProcess
+
+
+class Accounts(NamedTuple):
+    """Money is per unit time."""
+
+    money: dict[str, float]
+    """By kind, with costs negative."""
+    gross: float
+    """All the money that moves, in either direction."""
+    fill_rates: dict[str, float]
+    shelf_rates: dict[str, float]
+
+
+class _Ledger:
+    def __init__(self) -> None:
+        self.by_kind, self.gross = dict.fromkeys(MONEY_KINDS, 0.0), 0.0
+
+    def enter(self, amounts: money.Amounts, rate: float) -> None:
+        for kind, amount in amounts.items():
+            self.by_kind[kind] += float(rate * amount)
+            self.gross += abs(float(rate * amount))
+
+
+def accounts(model: DecisionProcess, table: Array, law: Array) -> Accounts:
+    """The accounts of the policy `table`, when time is shared out by `law`."""
+    space, accepting, ledger = model.space, model.accepting(table), _Ledger()
+    every, spread = space.inventories.every, space.inventories.spread
+    asked, served, from_shelf = np.zeros((3, len(space.streams)))
+
+    for row, (offer, rules) in enumerate(zip(space.all_offers, model.offer_money, strict=True)):
+        arrivals = space.by_inventory(model.arrivals(offer, law))
+        chance = model.kinds[row][:, None] == FORCED
+        if model.positions[row] >= 0:
+            chance = space.by_inventory(accepting[model.positions[row]])
+        taken, declined = (arrivals * chance).sum(axis=1), (arrivals * (1 - chance)).sum()
+
+        ledger.enter(rules.taken, taken.sum())
+        ledger.enter(rules.declined, declined)
+        ledger.enter(rules.per_low_unit, (taken * spread(offer.low_units(every))).sum())
+        for pipeline, lots in model.lots_triggered(offer, every).items():
+            ledger.enter(model.lot_money[pipeline], (taken * spread(lots)).sum())
+
+        on_shelf = np.clip(offer.level(every), 0, offer.size)
+        asked[offer.stream] += offer.size * (taken.sum() + declined)
+        served[offer.stream] += offer.size * taken.sum()
+        from_shelf[offer.stream] += (taken * spread(on_shelf)).sum()
+
+    for product, shares in zip(model.scenario.products, space.by_stock(law).values(), strict=True):
+        stocks = np.arange(-product.backorder_limit, product.capacity + 1)
+        for kind, amounts in money.of_stock(product, stocks).items():
+            ledger.by_kind[kind] += float(shares @ amounts)
+            ledger.gross += float(shares @ np.abs(amounts))
+
+    classes = dict(enumerate(model.scenario.demands, start=len(model.scenario.supplies)))
+    return Accounts(
+        money=ledger.by_kind,
+        gross=ledger.gross,
+        fill_rates={each.name: float(served[s] / asked[s]) for s, each in classes.items()},
+        shelf_rates={each.name: float(from_shelf[s] / asked[s]) for s, each in classes.items()},
+    )
