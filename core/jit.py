@@ -9,7 +9,8 @@ from rationing.core.jit_cache import DiskCache
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     dispatcher._cache = DiskCache(dispatcher)  # Where `cache=True` would put numba's own.
     return dispatcher
 
@@ -30,7 +31,8 @@ def inlined(function: Callable[..., Any]) -> Any:
     Python cannot call it: the wrappers for that would double the time to compile.
     """
     options: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def entry_point(function: Any, *example: Any) -> Callable[..., Any]:

@@ -71,13 +71,16 @@ class _Header:
     """How many of the wanted names it has."""
 
 
+_NOTHING = np.array([None], object)
+
+
 def factorize(cells: Any) -> tuple[Array, Array]:
     """Codes and distinct values. Every kind of missing value is ""."""
     if not isinstance(cells, np.ndarray):
         cells = np.fromiter(cells, object, len(cells))
     try:
         # Given nothing but text, pandas up to 3.0.0 would cut each cell at its first NUL.
-        codes, values = pd.factorize(np.append(cells.astype(object, copy=False), None))
+        codes, values = pd.factorize(np.append(cells.astype(object, copy=False), _NOTHING))
         codes = codes[:-1]
     except TypeError:  # A frame's cell can be a list.
         return factorize([str(cell) for cell in cells])
