@@ -2,60 +2,51 @@
 
 Where lots may be declined, taking them all fills the warehouse, so the optimum's gain over that
 grows with the capacity and says little. Its gain over this policy is the value of rationing.
+
+A *point* has a base stock for each optional supply, which takes a lot if that lifts the position
+to the base stock at most. If the points are few, each is evaluated exactly. Otherwise a compass
+search finds a local optimum: it moves to the best point a step away, and halves the step when
+none is better.
 """
 
-import functools
-import itertools
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from rationing.core.policy import Policy
+from rationing.core.policy import critical_levels
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.solvers.oracle import solver_for
-from rationing.solvers.rules.critical_levels import EXHAUSTIVE, BestLevels
+from rationing.solvers.rules.critical_levels import EXHAUSTIVE, BestLevels, LevelSearch, Point
 from rationing.solvers.solution import Solution
 
 EXHAUSTIVE_STATES = 200_000
 """Every choice is tried only if that means solving for at most this many states in all."""
 
-Stocks = tuple[int, ...]
+
+def _ladder(search: LevelSearch) -> Iterator[Point]:
+    """Every base stock at 0, then at 1, 2, 4 and so on up to its capacity."""
+    capacities = [span[-1] for span in search.choices.values()]
+    powers_of_two = [2**power for power in range(max(capacities).bit_length() + 1)]
+    for rung in [0, *powers_of_two]:
+        yield tuple(min(rung, capacity) for capacity in capacities)
 
 
-def _choices(scenario: Scenario) -> dict[str, range]:
-    """For each optional supply, its base stocks. The lowest takes no lot, and the highest all."""
-    products = {product.name: product for product in scenario.products}
-    choices = {}
-    for supply in scenario.supplies:
-        if supply.optional:
-            product = products[str(supply.product)]
-            choices[str(supply.name)] = range(-product.backorder_limit, product.capacity + 1)
-    return choices
+def _neighbours(search: LevelSearch, point: Point, step: int) -> Iterator[Point]:
+    """A step down or up: in each base stock, and in all together, as a kit of parts needs."""
+    each_alone, all_together = np.eye(len(point), dtype=int), np.ones(len(point), dtype=int)
+    for direction in (*each_alone, all_together):
+        yield search.moved(point, -step * direction)
+        yield search.moved(point, step * direction)
 
 
-def _neighbours(stocks: Stocks, step: int, choices: list[range]) -> Iterator[Stocks]:
-    """A step up or down: in each base stock, and in all together, as a kit of parts needs."""
-    for direction in (*np.eye(len(stocks), dtype=int), np.ones(len(stocks), int)):
-        for moved in (stocks - step * direction, stocks + step * direction):
-            pairs = zip(moved.tolist(), choices, strict=True)
-            yield tuple(min(max(stock, span[0]), span[-1]) for stock, span in pairs)
-
-
-def _climb(profit: Callable[[Stocks], float], choices: list[range]) -> Stocks:
-    """A compass search: move to the best neighbour, and halve the step when none is better.
-
-    The profit can be flat over high stocks, so it starts from the best of 0, 1, 2, 4 and so on.
-    """
-    highest = max(span[-1] for span in choices)
-    ladder = [0, *(2**power for power in range(highest.bit_length() + 1))]
-    best = max((tuple(min(rung, span[-1]) for span in choices) for rung in ladder), key=profit)
+def _compass_search(search: LevelSearch) -> Point:
+    # The profit can be flat over high stocks, where no step would show the way down.
+    best = search.best_of(_ladder(search))
     step = max(max(best) // 4, 1)
     while step:
-        neighbour = max(_neighbours(best, step, choices), key=profit)
-        if profit(neighbour) > profit(best) + 1e-12 * abs(profit(best)):
+        neighbour = search.best_of(_neighbours(search, best, step))
+        if search.improves(neighbour, best):
             best = neighbour
         else:
             step //= 2
@@ -70,27 +61,13 @@ def best_base_stock(
     Its `gap` is the value of rationing. The search takes about ten times as long as finding the
     optimum, so past `max_states` it is left out, and the result is None too.
     """
-    choices, states = _choices(scenario), space_of(scenario).states
-    if not choices or states > max_states:
+    space = space_of(scenario)
+    lots = [offer for offer in space.offers if offer.is_supply]
+    if not lots or space.states > max_states:
         return None
-    solver, spans = solver_for(scenario), list(choices.values())
-
-    def levels(stocks: Stocks) -> dict[str, int]:
-        return dict(zip(choices, stocks, strict=True))
-
-    @functools.cache
-    def profit(stocks: Stocks) -> float:
-        progress("searching base stocks", profit.cache_info().currsize, None)
-        return solver.long_run(np.asarray(Policy.critical_levels(scenario, levels(stocks)))).profit
-
-    count = math.prod(map(len, spans))
-    exhaustive = count <= EXHAUSTIVE and count * states <= EXHAUSTIVE_STATES
-    best = max(itertools.product(*spans), key=profit) if exhaustive else _climb(profit, spans)
-    gap = optimum.profit - profit(best)
-    return BestLevels(
-        levels=levels(best),
-        profit=profit(best),
-        gap=gap if gap > optimum.bound else 0.0,
-        exhaustive=exhaustive,
-        policy=Policy.critical_levels(scenario, levels(best)),
-    )
+    choices = {lot.name: critical_levels.choices(lot) for lot in lots}
+    search = LevelSearch(scenario, choices, progress, "searching base stocks")
+    points = search.point_count
+    exhaustive = points <= EXHAUSTIVE and points * space.states <= EXHAUSTIVE_STATES
+    best = search.best_of_all() if exhaustive else _compass_search(search)
+    return search.result(best, optimum, exhaustive=exhaustive)

@@ -1,23 +1,40 @@
-"""The classic baseline: a critical level for each class and a base stock for each supply."""
+"""The classic baseline: a critical level for each class and a base stock for each supply.
+
+A *point* has one level for each controllable stream, and its profit is the exact long-run average
+of that rule. A class's level is compared with the stock, and a supply's with the position. The
+best point is found in one of three ways.
+
+1. The two-class queue has one level, and prices all its thresholds in one pass.
+2. If there are at most `EXHAUSTIVE` points, each is tried.
+3. Otherwise the search climbs from two points that imitate the optimum. With `m` the optimum's
+   margins, a rule earns `sum(rate(d) m(d))` over the decisions `d` that it accepts, plus a
+   constant, where `rate` is how often `d` arises under the rule. The first start maximises that
+   sum at the optimum's own rates. The second agrees with the optimum on the most decisions, so it
+   also heeds those that the optimum never meets. The result is a local optimum.
+"""
 
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from rationing.core.policy import Policy, critical_levels
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.core.states.space import Space
+from rationing.core.states.space import Space, space_of
 from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
 from rationing.solvers.solution import Solution
 from rationing.solvers.two_class.queue import Queue
 
 EXHAUSTIVE = 400
+"""Up to this many points, all are tried."""
 MAX_PAIRED_STREAMS = 6
+"""With more streams than this there are too many pairs to move each pair together."""
+ROUNDING = 1e-12
+"""A gain below this share of the profit is no gain."""
 
 Point = tuple[int, ...]
 
@@ -29,92 +46,159 @@ class BestLevels(Result):
     levels: Mapping[str, int]
     """As `Policy.critical_levels` takes them. With two classes, the best threshold."""
     profit: float
+    """The long-run average profit under these levels."""
     gap: float
     """The optimal profit, less `profit`."""
     exhaustive: bool
     """Whether no other levels can be better. If not, none of their neighbours is."""
     policy: Policy = dataclasses.field(metadata={"json": False})
+    """The rule with these levels."""
 
 
-def _ranges(space: Space) -> list[range]:
-    """For each controllable stream, the levels that make a difference."""
-    one_offer_each = {offer.stream: offer for offer in space.offers}
-    return [critical_levels.choices(offer) for offer in one_offer_each.values()]
+def level_choices(space: Space) -> dict[str, range]:
+    """For each controllable stream, by name, the levels that make a difference."""
+    return {offer.name: critical_levels.choices(offer) for offer in space.offers}
 
 
-def _nearest(space: Space, ranges: list[range], weights: Array) -> Point:
+class LevelSearch:
+    """The rules with a level for each stream in `choices`. Each is evaluated at most once."""
+
+    def __init__(
+        self, scenario: Scenario, choices: Mapping[str, range], progress: Progress, task: str
+    ) -> None:
+        self.scenario, self.choices = scenario, choices
+        self.solver = solver_for(scenario)
+        self.profits: dict[Point, float] = {}
+        self._progress, self._task = progress, task
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(len(span) for span in self.choices.values())
+
+    def levels(self, point: Point) -> dict[str, int]:
+        return dict(zip(self.choices, point, strict=True))
+
+    def rule(self, point: Point) -> Policy:
+        return Policy.critical_levels(self.scenario, self.levels(point))
+
+    def profit(self, point: Point) -> float:
+        if point not in self.profits:
+            self._progress(self._task, len(self.profits), None)
+            self.profits[point] = self.solver.long_run(np.asarray(self.rule(point))).profit
+        return self.profits[point]
+
+    def improves(self, new: Point, old: Point) -> bool:
+        """Whether `new` earns more than `old`, beyond rounding."""
+        return self.profit(new) > self.profit(old) + ROUNDING * abs(self.profit(old))
+
+    def moved(self, point: Point, move: Array) -> Point:
+        """`point + move`, with each level held within its choices."""
+        targets = zip(np.add(point, move).tolist(), self.choices.values(), strict=True)
+        return tuple(min(max(level, span[0]), span[-1]) for level, span in targets)
+
+    def best_of(self, points: Iterable[Point]) -> Point:
+        """The point that earns the most. Of equals, the first."""
+        return max(points, key=self.profit)
+
+    def best_of_all(self) -> Point:
+        return self.best_of(itertools.product(*self.choices.values()))
+
+    def result(self, point: Point, optimum: Solution, *, exhaustive: bool) -> BestLevels:
+        """The point with its gap, which is 0 if it is within the optimum's own accuracy."""
+        gap = optimum.profit - self.profit(point)
+        return BestLevels(
+            levels=self.levels(point),
+            profit=self.profit(point),
+            gap=gap if gap > optimum.bound else 0.0,
+            exhaustive=exhaustive,
+            policy=self.rule(point),
+        )
+
+
+# Where to start
+
+
+def _collecting_most(space: Space, weights: Array) -> Point:
     """The levels that collect the most, if accepting each decision collects its weight."""
-    worth = {s: np.zeros(len(span)) for s, span in zip(space.controllable, ranges, strict=True)}
+    choices = level_choices(space)
+    collected = {name: np.zeros(len(span)) for name, span in choices.items()}
     for offer, rows, inventory in space.each_offer(*space.split(space.decisions)):
-        span = ranges[space.controllable.index(offer.stream)]
-        needed = critical_levels.strictest_that_accepts(offer, offer.level(inventory))
-        only_just = np.bincount(needed - span.start, weights[rows], len(span))
+        span = choices[offer.name]
+        strictest = critical_levels.strictest_that_accepts(offer, offer.level(inventory))
+        first_accepted_at = np.bincount(strictest - span.start, weights[rows], len(span))
+        # A level accepts whatever a stricter one does.
         strict_to_lenient = slice(None, None, critical_levels.direction(offer))
-        worth[offer.stream] += only_just[strict_to_lenient].cumsum()[strict_to_lenient]
-    return tuple(span[int(w.argmax())] for span, w in zip(ranges, worth.values(), strict=True))
+        collected[offer.name] += first_accepted_at[strict_to_lenient].cumsum()[strict_to_lenient]
+    return tuple(span[int(collected[name].argmax())] for name, span in choices.items())
 
 
-def _moves(count: int, paired: bool) -> Iterator[Array]:
-    """Along each axis; or along each pair of axes, and all of them together."""
-    axes = np.eye(count, dtype=int)
-    directions = list(axes)
-    if paired:
-        pairs = itertools.combinations(axes, 2) if count <= MAX_PAIRED_STREAMS else ()
-        directions = [axes.sum(axis=0), *(a + sign * b for a, b in pairs for sign in (1, -1))]
+def _starts(search: LevelSearch, optimum: Solution) -> list[Point]:
+    """The levels nearest to the optimum: in money, and in the number of decisions."""
+    model = model_of(search.scenario)
+    law = search.solver.long_run(np.asarray(optimum.policy)).law
+    decision_rates = model.observation_rates(law)[model.space.decisions]
+    # A margin is infinite where the decision leads to another closed set of states.
+    margins = np.nan_to_num(optimum.margins, posinf=1e100, neginf=-1e100)
+    return [
+        _collecting_most(model.space, decision_rates * margins),
+        _collecting_most(model.space, np.sign(margins)),
+    ]
+
+
+# The climb
+
+
+def _single_directions(streams: int) -> list[Array]:
+    """One level at a time."""
+    return list(np.eye(streams, dtype=int))
+
+
+def _joint_directions(streams: int) -> list[Array]:
+    """All levels together; then each pair, the same way and opposite ways."""
+    axes = np.eye(streams, dtype=int)
+    directions = [axes.sum(axis=0)]
+    if streams <= MAX_PAIRED_STREAMS:
+        for first, second in itertools.combinations(axes, 2):
+            directions += [first + second, first - second]
+    return directions
+
+
+def _line_search(search: LevelSearch, point: Point, move: Array) -> Point:
+    """Go on in one direction, in doubling steps, for as long as that pays."""
+    while search.improves(further := search.moved(point, move), point):
+        point, move = further, 2 * move
+    return point
+
+
+def _sweep(search: LevelSearch, point: Point, directions: list[Array]) -> Point:
+    """Search up and then down each direction in turn."""
     for direction in directions:
-        yield from (direction, -direction)
+        point = _line_search(search, point, direction)
+        point = _line_search(search, point, -direction)
+    return point
+
+
+def _climb(search: LevelSearch, point: Point) -> Point:
+    """Move single levels while that pays, and several at once when it does not, until neither."""
+    single, joint = _single_directions(len(point)), _joint_directions(len(point))
+    while True:
+        better = _sweep(search, point, single)
+        if better == point:
+            better = _sweep(search, point, joint)
+        if better == point:
+            return point
+        point = better
 
 
 def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = silent) -> BestLevels:
     """Try all levels if they are few, and else climb from those nearest to the optimum."""
-    solver, model = solver_for(scenario), model_of(scenario)
-    space, ranges = model.space, _ranges(model.space)
-    names = [str(space.streams[s].name) for s in space.controllable]
-    profits: dict[Point, float] = {}
-
-    def rule(point: Point) -> Policy:
-        return Policy.critical_levels(scenario, dict(zip(names, point, strict=True)))
-
-    def profit(point: Point) -> float:
-        if point not in profits:
-            progress("searching critical levels", len(profits), None)
-            profits[point] = solver.long_run(np.asarray(rule(point))).profit
-        return profits[point]
-
-    def stride(point: Point, move: Array) -> Point:
-        """Go on in one direction, in doubling steps, for as long as that pays."""
-        while True:
-            pairs = zip(np.add(point, move).tolist(), ranges, strict=True)
-            there = tuple(min(max(level, span[0]), span[-1]) for level, span in pairs)
-            if profit(there) <= profit(point) + 1e-12 * abs(profit(point)):
-                return point
-            point, move = there, 2 * move
-
-    def climb(point: Point) -> Point:
-        paired = False
-        while True:
-            start = point
-            for move in _moves(len(ranges), paired):
-                point = stride(point, move)
-            if paired and point == start:
-                return point
-            paired = point == start
-
-    exhaustive = True
-    if isinstance(solver, Queue):
-        threshold, earned = solver.best_threshold()
-        best: Point = (threshold,)
-        profits[best] = earned
-    elif math.prod(map(len, ranges)) <= EXHAUSTIVE:
-        best = max(itertools.product(*ranges), key=profit)
-    else:
-        law = solver.long_run(np.asarray(optimum.policy)).law
-        rates = model.observation_rates(law)[space.decisions]
-        margins = np.nan_to_num(optimum.margins, posinf=1e100, neginf=-1e100)
-        starts = (_nearest(space, ranges, w) for w in (rates * margins, np.sign(margins)))
-        best, exhaustive = max(map(climb, starts), key=profit), False
-    gap = optimum.profit - profits[best]
-    gap = gap if gap > optimum.bound else 0.0
-    return BestLevels(
-        dict(zip(names, best, strict=True)), profits[best], gap, exhaustive, rule(best)
-    )
+    choices = level_choices(space_of(scenario))
+    search = LevelSearch(scenario, choices, progress, "searching critical levels")
+    if isinstance(search.solver, Queue):
+        threshold, profit = search.solver.best_threshold()
+        search.profits[(threshold,)] = profit
+        return search.result((threshold,), optimum, exhaustive=True)
+    if search.point_count <= EXHAUSTIVE:
+        return search.result(search.best_of_all(), optimum, exhaustive=True)
+    summits = (_climb(search, start) for start in _starts(search, optimum))
+    return search.result(search.best_of(summits), optimum, exhaustive=False)

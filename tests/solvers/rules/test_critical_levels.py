@@ -1,6 +1,10 @@
+import itertools
+
+import numpy as np
 import pytest
 
 import rationing
+from rationing.core.states.space import space_of
 from rationing.solvers.rules import critical_levels
 
 
@@ -18,3 +22,55 @@ def test_the_gap_is_exact():
     policy = rationing.Policy.critical_levels("assembly", found.levels)
     assert found.gap == pytest.approx(rationing.score("assembly", policy).gap) and found.gap > 0.1
     assert rationing.best_levels("four-classes").gap == 0  # Critical levels are optimal there.
+
+
+def profits_by_rule(scenario):
+    """Every rule's profit, with its table made from the rule's definition and the listed states.
+
+    There is one product. The levels run past both ends of those that the search looks at.
+    """
+    space, (product,) = space_of(scenario), scenario.products
+    offers, states = space.split(space.decisions)
+    stock = position = states.stocks[:, 0]
+    for pipeline in space.pipelines:
+        position = position + pipeline.lot * states.pipelines[:, pipeline.columns].sum(axis=1)
+    names = list(dict.fromkeys(offer.name for offer in space.offers))
+    span = range(-product.backorder_limit - 1, product.capacity + 3)
+    by_table, by_levels = {}, {}
+    for levels in itertools.product(span, repeat=len(names)):
+        table = np.zeros(len(offers), bool)
+        for row, offer in enumerate(space.offers):
+            level = levels[names.index(offer.name)]
+            if offer.is_supply:
+                table |= (offers == row) & (position + offer.size <= level)
+            else:
+                table |= (offers == row) & (stock - offer.size + 1 >= level)
+        if table.tobytes() not in by_table:
+            policy = rationing.Policy.from_table(scenario, table)
+            by_table[table.tobytes()] = rationing.evaluate(scenario, policy).profit
+        by_levels[levels] = by_table[table.tobytes()]
+    return by_levels
+
+
+REVIEWS = {
+    "capacity": 7,
+    "holding_cost": 1.5,
+    "backorder_limit": 1,
+    "backorder_cost": 2,
+    "supply": {"rate": 2, "optional": True, "lot": 2, "lead_time": 1.5, "unit_cost": 5},
+    "demand": [
+        {"name": "dear", "rate": 0.6, "price": 20, "lost_sale_cost": 10, "waits": True},
+        {"name": "cheap", "rate": 1, "price": 7, "low_stock": 4},
+    ],
+}
+
+
+@pytest.mark.parametrize("name", [REVIEWS, "machine", "waiting"], ids=["reviews", None, None])
+def test_with_lead_times_no_other_levels_earn_more(name, monkeypatch):
+    scenario = rationing.load(name)
+    profits = profits_by_rule(scenario)
+    tried_all = rationing.best_levels(scenario)
+    monkeypatch.setattr(critical_levels, "EXHAUSTIVE", 0)
+    for found in (tried_all, rationing.best_levels(scenario)):
+        assert found.profit == pytest.approx(max(profits.values()))
+        assert found.profit == pytest.approx(profits[tuple(found.levels.values())])
