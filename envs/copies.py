@@ -1,6 +1,7 @@
 """Copies of a warehouse that stop at each controllable offer. Every environment wraps these."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
 from rationing.core.states.space import States, space_of
@@ -37,12 +39,14 @@ class Copies:
         self.space = space = space_of(scenario)
         self.count = whole("the number of copies", count, 1, MAX_COPIES)
         self.period = period if period is None else whole("period", period, 1, 10**7)
-        if not space.offers:
+        if not space.controllable:
             raise InputError(
                 f"{scenario.name}: no stream is controllable, so an agent has nothing to do. "
                 "Give a class `low_stock`, or a supply `optional = true`."
             )
         self.observation_space: spaces.Space[Any]
+        self.timed_features: Features | None = None
+        """The layout of the observation, if it shows the length of the last step."""
         if check_kind(observation) == "index":
             space.require_table("the 'index' observation")
             self.observation_space = spaces.Discrete(space.observations)
@@ -51,6 +55,8 @@ class Copies:
             features = Features(space)
             self.observation_space = spaces.Box(*features.bounds(), dtype=np.float32)
             self.fields = tuple(features.names)
+            self.timed_features = features if space.hidden else None
+        self._last_times = np.zeros(self.count if self.timed_features else 0)
         self.action_space: spaces.Space[Any] = spaces.Discrete(2)
         self._step_extras: tuple[Any, ...] = (np.zeros(kernel.BLOCK, dtype=np.uint64),)
         """The last arguments of the kernel's step."""
@@ -66,6 +72,7 @@ class Copies:
         self.everyone = np.arange(self.count)
         self.nobody = np.zeros(self.count, dtype=bool)
         self._compiled_step: Callable[..., None] | None = None
+        self._compiled_situations: Callable[..., None] | None = None
         self._shape = (self.count, *(self.observation_space.shape or ()))
         self._action_shape = (self.count, *(self.action_space.shape or ()))
 
@@ -125,6 +132,8 @@ class Copies:
         """Start new episodes for the copies `which`, and write their rows of `out`."""
         stocks = self.starting_stocks(None) if stocks is None else stocks
         kernel.restart(self.tables, self.state, which, stocks, out)
+        if self.timed_features:
+            self._last_times[which] = 0
 
     def checked(self, actions: Any) -> Array:
         """An action for each copy, as bytes."""
@@ -153,15 +162,36 @@ class Copies:
             loop = kernel.step_many if self.period is None else kernel.step_periods
             self._compiled_step = entry_point(loop, *arguments)
         self._compiled_step(*arguments)
+        if self.timed_features:
+            np.copyto(self._last_times, out.times / (self.period or 1), where=~resting)
+            self.timed_features.write_elapsed(out.observations, self._last_times)
         return out
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_compiled_step": None}
+        return vars(self) | {"_compiled_step": None, "_compiled_situations": None}
 
     def states(self) -> States:
-        """The state of each copy, as it stands."""
+        """The state of each copy, as it stands and as far as it can be seen."""
         end = tables.STOCK + len(self.tables.coordinates)
-        return self.space.states_in(self.state[:, tables.STOCK : end])
+        return self.space.as_seen(self.space.states_in(self.state[:, tables.STOCK : end]))
+
+    @cached_property
+    def _true_numbering(self) -> situations.Numbering:
+        events, parts = self.tables.events, situations.parts_of(self.space.scenario)
+        return situations.numbering(self.space, parts, events["stream"], events["size"])
+
+    def situations(self) -> Array:
+        """For each copy: what its offer truly finds, as `core/states/situations.py` numbers it.
+
+        This tells the hidden phases. It is for measuring an agent, and never for the agent.
+        """
+        self.require_started()
+        out = np.empty(self.count, dtype=np.int64)
+        arguments = (self._true_numbering, self.state, out)
+        if self._compiled_situations is None:
+            self._compiled_situations = entry_point(kernel.situations, *arguments)
+        self._compiled_situations(*arguments)
+        return out
 
     def masks(self) -> Array:
         """For each copy, which actions have their own effect. Each bit of a policy has both."""

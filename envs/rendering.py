@@ -31,7 +31,8 @@ class View:
 
     def phases(self) -> str:
         phases = zip(self.space.phased, self.state.phases[0], strict=True)
-        return ", ".join(f"{self.space.streams[s].name} in phase {phase}" for s, phase in phases)
+        seen = ((s, phase) for s, phase in phases if s not in self.space.hidden)
+        return ", ".join(f"{self.space.streams[s].name} in phase {phase}" for s, phase in seen)
 
     def orders(self) -> list[str]:
         """For each supply with a lead time: its units on order, and how far its lots have come."""

@@ -10,6 +10,7 @@ from rationing.core.errors import whole
 from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.states.features import Features
 from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, check_render_mode
 from rationing.envs.simulator import kernel
 from rationing.envs.specs import StorableSpec
@@ -56,6 +57,8 @@ class _WarehouseEnv(StorableSpec, gym.Env[Any, Any]):
 class RationingEnv(_WarehouseEnv):
     """`Rationing-v0`: accept or decline each offer of a controllable stream.
 
+    It also stops at each offer of a hidden stream, so that an agent with memory can watch them.
+
     ## Observation space
     `features`, a `Box` whose fields `observation_fields` names, or `index`, a `Discrete`.
 
@@ -86,6 +89,8 @@ class RationingEnv(_WarehouseEnv):
         if copies.started:
             fixed = (copies.tables, copies.state, self._out)
             self._step = partial(entry_point(kernel.step_one, *fixed, True), *fixed)
+            if copies.timed_features:
+                self._step = partial(_showing_time, self._step, copies.timed_features, self._out)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if key not in ("_step", "_observe")}
@@ -106,6 +111,12 @@ class RationingEnv(_WarehouseEnv):
             action = self._copies.checked([action])[0]
         reward, time = self._step(bool(action))
         return self._observe(), reward, False, False, {"time": time}
+
+
+def _showing_time(step: Any, features: Features, out: Array, accept: bool) -> tuple[float, float]:
+    reward, time = step(accept)
+    features.write_elapsed(out, time)
+    return reward, time
 
 
 def _unstarted(copies: Copies, accept: bool) -> None:

@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from rationing.core.errors import InputError, shown
 from rationing.core.files import PathLike, write_text
-from rationing.core.scenario import checks, schema_errors
+from rationing.core.scenario.checks import schema_errors
+from rationing.core.scenario.checks import tables as checks
 from rationing.core.scenario.overrides import assign, builtin_types
 from rationing.core.scenario.schema import FORMAT, Demand, Product, ScenarioFile, Supply, Table
 from rationing.core.scenario.text import to_toml
@@ -138,6 +139,24 @@ class Scenario:
 def all_streams(scenario: Scenario) -> tuple[Supply | Demand, ...]:
     """The supplies, then the classes: the order in which streams are numbered everywhere."""
     return (*scenario.supplies, *scenario.demands)
+
+
+def spelled_out(scenario: Scenario) -> dict[str, list[dict[str, Any]]]:
+    """The tables of its file with nothing implied, so that any of them can be changed or left out.
+
+    Every product has a `[[product]]` table, every supply its name and product, and every class its
+    needs. The supplies and classes are in the order of `all_streams`.
+    """
+    file = scenario._file
+    supplies = file.supply if isinstance(file.supply, tuple) else (file.supply,)
+    return {
+        "product": [_as_dict(product, given_only=False) for product in scenario.products],
+        "supply": [
+            _as_dict(written, given_only=True) | {"name": checked.name, "product": checked.product}
+            for written, checked in zip(supplies, scenario.supplies, strict=True)
+        ],
+        "demand": [_as_dict(demand, given_only=False) for demand in scenario.demands],
+    }
 
 
 def fingerprint(scenario: Scenario) -> str:

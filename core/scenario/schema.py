@@ -23,7 +23,7 @@ from rationing.core.results import FrozenDict
 FORMAT = 1
 # Past 2**24 levels, float32 observations could not tell neighbouring stocks apart.
 MAX_UNITS = 10**7
-MAX_PRODUCTS = 100
+MAX_PRODUCTS = 1000
 MAX_STREAMS = 1000
 MAX_SIZES = 10_000
 MAX_PHASES = 200
@@ -187,6 +187,7 @@ class Stream(Table):
     two_speed: TwoSpeed | None = Field(None, description="In place of rate: a bursty stream.")
     d0: Matrix | None = Field(None, description="In place of rate: phase changes with no offer.")
     d1: Matrix | None = Field(None, description="With d0: phase changes that bring an offer.")
+    hidden: Flag = Field(False, description="Whether its phases are left out of the observation.")
     sizes: Sizes = Field(
         FrozenDict({1: 1.0}), description="The share of offers that have each number of units."
     )

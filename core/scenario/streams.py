@@ -57,6 +57,15 @@ def check_timing(stream: Stream, where: str) -> None:
         _check_matrices(stream, where)
 
 
+def check_hidden(stream: Stream, where: str) -> None:
+    """Check that a hidden stream has something to hide."""
+    if stream.hidden and phase_count(stream) == 1:
+        raise InputError(
+            f"{where}.hidden: this stream has no phases to hide. Remove hidden, or time the "
+            "stream with two_speed, erlang, or d0 and d1."
+        )
+
+
 def _check_matrices(stream: Stream, where: str) -> None:
     assert stream.d0 is not None and stream.d1 is not None
     count = len(stream.d0)

@@ -11,7 +11,7 @@ import numpy as np
 from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
 from rationing.core.states.features import COORDINATE_FIELDS, LEFT_OUT, Features
-from rationing.core.states.listing import Listing
+from rationing.core.states.inventories.listing import Listing
 from rationing.core.states.offers import DECISION
 from rationing.core.states.space import MAX_OBSERVATIONS, Space
 
@@ -21,7 +21,7 @@ _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one
 # that to the key of its block.
 COORDINATE = np.dtype([*COORDINATE_FIELDS, ("lowest", np.int64), ("stride", np.int64)], align=True)
 # Where a pipeline's counts start among the coordinates, and what each lot adds to the key.
-_PIPELINE = np.dtype([("first", np.int64), ("stages", np.int64), ("stride", np.int64)], align=True)
+PIPELINE = np.dtype([("first", np.int64), ("stages", np.int64), ("stride", np.int64)], align=True)
 
 
 class Widths(NamedTuple):
@@ -69,7 +69,7 @@ def coordinate_table(space: Space, *, numbered: bool) -> Array:
             grid, per_inventory = space.inventories.grid, space.phases
         stocks["lowest"] = grid.lowest[: len(stocks)]
         stocks["stride"] = [stride * per_inventory for stride in grid.strides[: len(stocks)]]
-        phases["stride"] = space.phase_grid.strides
+        phases["stride"] = space.phase_grid.strides * ~np.isin(space.phased, space.hidden)
     return table
 
 
@@ -86,9 +86,9 @@ def listing_tables(space: Space, *, numbered: bool) -> ListingTables | None:
         return None
     if not numbered:
         nothing = np.zeros(0, dtype=np.int64)
-        return ListingTables(np.zeros(0, _PIPELINE), nothing, nothing, nothing.reshape(0, 0), 1)
+        return ListingTables(np.zeros(0, PIPELINE), nothing, nothing, nothing.reshape(0, 0), 1)
     widths = widths_of(space)
-    pipelines = np.zeros(len(space.pipelines), _PIPELINE)
+    pipelines = np.zeros(len(space.pipelines), PIPELINE)
     pipelines["first"] = [widths.stocks + widths.phases + p.first_column for p in space.pipelines]
     pipelines["stages"] = [pipeline.stages for pipeline in space.pipelines]
     pipelines["stride"] = listing.search.grid.strides[widths.stocks :]
@@ -118,7 +118,7 @@ def _place_of(key: int, keys: Array) -> int:
 
 
 @inlined
-def _listed_inventory(listing: Any, key: int, rows: Array, i: int, first: int) -> int:
+def listed_inventory(listing: Any, key: int, rows: Array, i: int, first: int) -> int:
     """`key` has the stocks' part. This adds the lots', and ranks their spreads (`stages.py`)."""
     within = 0
     for pipeline in listing.pipelines:
@@ -142,7 +142,7 @@ def state_number(
     of_phases = _weighted(coordinates, widths.stocks, widths.phases, rows, i, first)
     if listing is None:
         return of_stocks + of_phases
-    return _listed_inventory(listing, of_stocks, rows, i, first) * listing.phases + of_phases
+    return listed_inventory(listing, of_stocks, rows, i, first) * listing.phases + of_phases
 
 
 @inlined
@@ -158,7 +158,8 @@ def write_state(
         out[i, field] = 0
     first_count = widths.stocks + widths.phases
     for c in range(widths.stocks, first_count):
-        out[i, coordinates[c].field + rows[i, first + c]] = 1
+        if coordinates[c].field != LEFT_OUT:
+            out[i, coordinates[c].field + rows[i, first + c]] = 1
     for c in range(first_count, first_count + widths.pipelines):
         if coordinates[c].field != LEFT_OUT:
             out[i, coordinates[c].field] = rows[i, first + c] * coordinates[c].scale

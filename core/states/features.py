@@ -6,11 +6,12 @@ Features, in order. A field that would never change is left out.
     low_stock             (level - low_stock) / (low_stock - lowest level), at most 1
     decision              1 if this offer is a decision
     level                 level / its largest size, with several products
-    stream:<name>         one-hot, with several controllable streams
-    size                  size / largest controllable size, with several sizes
-    phase:<name>:<i>      one-hot, for each stream that has phases
+    stream:<name>         one-hot, if the environment stops at several streams
+    size                  size / the largest that it stops at, with several sizes
+    phase:<name>:<i>      one-hot, for each stream that has phases and is not hidden
     waiting:<name>        lots that wait for a channel / the most that can
     stage:<name>:<i>      lots in that stage of the lead time / the most that can be
+    elapsed               t / (t + mean step) for the last step's length t, with a hidden stream
 
 For a lot, the level is its product's position, and capacity stands in for `low_stock`.
 This module lays the fields out. `compiled.py` writes them, for the simulator and for batches.
@@ -22,6 +23,7 @@ import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.results import Array
+from rationing.core.scenario.hidden import steps_per_time
 from rationing.core.states.space import Space, States
 
 LEFT_OUT = -1
@@ -53,7 +55,7 @@ class Features:
             shown.append((self._add([f"stock:{product.name}"]), 1 / most))
         self._low_stock_field = self._add(["low_stock", "decision"])
 
-        streams = [f"stream:{space.streams[s].name}" for s in space.controllable]
+        streams = [f"stream:{space.streams[s].name}" for s in space.stopping]
         sizes = {offer.size for offer in space.offers}
         self._largest_size = max(sizes, default=1)
         self._level_field = self._add(["level"], wanted=len(products) > 1)
@@ -61,8 +63,8 @@ class Features:
         self._size_field = self._add(["size"], wanted=len(sizes) > 1)
 
         for s in space.phased:
-            phases = range(space.phase_counts[s])
-            shown.append((self._add([f"phase:{space.streams[s].name}:{i}" for i in phases]), 1.0))
+            names = [f"phase:{space.streams[s].name}:{i}" for i in range(space.phase_counts[s])]
+            shown.append((self._add(names, wanted=s not in space.hidden), 1.0))
         for pipeline in space.pipelines:
             can_wait = pipeline.most_lots - pipeline.channels
             field = self._add([f"waiting:{pipeline.name}"], wanted=can_wait > 0)
@@ -71,6 +73,8 @@ class Features:
                 field = self._add([f"stage:{pipeline.name}:{stage}"])
                 shown.append((field, 1 / max(pipeline.channels, 1)))
         self.coordinates = np.array(shown, dtype=COORDINATE_FIELDS)
+        self._elapsed_field = self._add(["elapsed"], wanted=bool(space.hidden))
+        self._mean_step = 1 / steps_per_time(space.scenario) if space.hidden else np.nan
 
     def _add(self, names: list[str], *, wanted: bool = True) -> int:
         """Append the fields if they are wanted. Returns the first one's column."""
@@ -82,7 +86,7 @@ class Features:
     def offers(self) -> Array:
         """How each controllable offer is shown."""
         table = np.zeros(len(self.space.offers), dtype=OFFER_FIELDS)
-        stream_places = {stream: n for n, stream in enumerate(self.space.controllable)}
+        stream_places = {stream: n for n, stream in enumerate(self.space.stopping)}
         for row, offer in zip(table, self.space.offers, strict=True):
             (lowest, highest), mark = offer.level_range, offer.decision_range[1]
             row["mark"], row["per_mark"] = mark, 1 / max(mark - lowest, 1)
@@ -112,12 +116,24 @@ class Features:
         space = self.space
         layout = space.states_in(self.coordinates[None])
         stocks = self._counts(rows, layout.stocks[0], space.lowest, space.highest)
-        phases = np.empty((len(rows), len(space.phased)), dtype=np.int64)
+        phases = np.zeros((len(rows), len(space.phased)), dtype=np.int64)
         for m, (first, s) in enumerate(zip(layout.phases[0]["field"], space.phased, strict=True)):
-            phases[:, m] = rows[:, first : first + space.phase_counts[s]].argmax(axis=1)
+            if first != LEFT_OUT:
+                phases[:, m] = rows[:, first : first + space.phase_counts[s]].argmax(axis=1)
         most_lots = np.rint(1 / layout.pipelines[0]["scale"])
         pipelines = self._counts(rows, layout.pipelines[0], 0, most_lots)
         return self._offers_in(rows), States(stocks, phases, pipelines)
+
+    def write_elapsed(self, rows: Array, times: Array | float) -> None:
+        """Show the length of the last step in each of these rows."""
+        rows[:, self._elapsed_field] = times / (times + self._mean_step)
+
+    def read_elapsed(self, rows: Array) -> Array:
+        """The inverse of `write_elapsed`. A time so long that it was rounded to 1 stays finite."""
+        shares = rows[:, self._elapsed_field].astype(float)
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise self._foreign()
+        return self._mean_step * shares / np.maximum(1 - shares, 2.0**-25)
 
     def _foreign(self) -> InputError:
         return InputError(
@@ -137,12 +153,13 @@ class Features:
     def _offers_in(self, rows: Array) -> Array:
         """Each row's position in `space.offers`, which is sorted by stream and then by size."""
         space, per_stream = self.space, self._largest_size + 1
-        keys = [space.controllable.index(o.stream) * per_stream + o.size for o in space.offers]
+        places = np.searchsorted(space.stopping, [offer.stream for offer in space.offers])
+        keys = places * per_stream + [offer.size for offer in space.offers]
         wanted = np.full(len(rows), self._largest_size)
         if self._size_field != LEFT_OUT:
             wanted = np.rint(rows[:, self._size_field] * self._largest_size).astype(np.int64)
         if self._stream_field != LEFT_OUT:
-            one_hot = rows[:, self._stream_field : self._stream_field + len(space.controllable)]
+            one_hot = rows[:, self._stream_field : self._stream_field + len(space.stopping)]
             wanted += per_stream * one_hot.argmax(axis=1)
         if not np.isin(wanted, keys).all():
             raise self._foreign()

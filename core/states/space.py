@@ -2,8 +2,11 @@
 
 An *inventory* is every product's stock and, with lead times, what is on order and in which stage.
 A *state* is an inventory and every stream's phase; its number is `inventory * phases + phase`.
-An *offer* is a stream and a size. An *observation* is a controllable offer and the state that it
-finds; its index is `offer * states + state`.
+An *offer* is a stream and a size. An *observation* is an offer at which the environment stops, and
+the state that it finds; its index is `offer * states + state`.
+
+A space holds what an agent can see, so a hidden stream counts as having one phase. The solvers work
+on the space of the `revealed` scenario.
 """
 
 import math
@@ -18,10 +21,10 @@ from rationing.core.results import Array, frozen
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.streams import phase_count
-from rationing.core.states.box import Box
 from rationing.core.states.grid import Grid
+from rationing.core.states.inventories.box import Box
+from rationing.core.states.inventories.listing import NOT_LISTED, Listing
 from rationing.core.states.inventory import Inventory, pipelines_of
-from rationing.core.states.listing import NOT_LISTED, Listing
 from rationing.core.states.offers import DECISION, Offer, offers_of
 
 MAX_OBSERVATIONS = 5 * 10**7
@@ -33,7 +36,7 @@ class States(NamedTuple):
     stocks: Array
     """A column for each product."""
     phases: Array
-    """A column for each stream that has phases."""
+    """A column for each stream that has phases. That of a hidden stream is 0."""
     pipelines: Array
     """For each supply with a lead time: the lots that wait, then the lots in each stage."""
 
@@ -61,15 +64,19 @@ class Space:
         self.pipelines = pipelines_of(scenario)
 
         self.all_offers = offers_of(scenario, self.pipelines)
-        self.offers = [offer for offer in self.all_offers if offer.is_controllable]
+        self.offers = [o for o in self.all_offers if o.is_controllable or o.source.hidden]
         """The offers at which the environment stops."""
-        self.controllable = sorted({offer.stream for offer in self.offers})
+        self.stopping = sorted({offer.stream for offer in self.offers})
         """Their streams."""
+        self.controllable = sorted({offer.stream for offer in self.offers if offer.is_controllable})
+        """The streams whose offers can be decisions."""
 
         self.phase_counts = [phase_count(stream) for stream in self.streams]
         self.phased = [s for s, count in enumerate(self.phase_counts) if count > 1]
         """The streams that have phases."""
-        last_phases = [self.phase_counts[s] - 1 for s in self.phased]
+        self.hidden = [s for s in self.phased if self.streams[s].hidden]
+        """Those whose phases are not seen."""
+        last_phases = [0 if s in self.hidden else self.phase_counts[s] - 1 for s in self.phased]
         self.phase_grid = Grid([0] * len(self.phased), last_phases)
         self.phases = self.phase_grid.count
         """How many joint phases there are."""
@@ -100,9 +107,8 @@ class Space:
         if isinstance(self.inventories, Listing) and (why := self.inventories.why_uncounted()):
             return why
         factors = self.inventories.factors()
-        factors += [
-            (self.phase_counts[s], f"phases of {self.streams[s].name}") for s in self.phased
-        ]
+        seen = (s for s in self.phased if s not in self.hidden)
+        factors += [(self.phase_counts[s], f"phases of {self.streams[s].name}") for s in seen]
         factors.sort(key=lambda factor: -factor[0])
         listed = " x ".join(f"{count_text(count)} {name}" for count, name in factors[:6])
         more = " x ..." if len(factors) > 6 else ""
@@ -141,6 +147,10 @@ class Space:
     def states_in(self, columns: Array) -> States:
         """The inverse of `States.side_by_side`."""
         return States(*np.split(columns, np.cumsum([len(self.lowest), len(self.phased)]), axis=1))
+
+    def as_seen(self, states: States) -> States:
+        """These states without their hidden phases."""
+        return states._replace(phases=states.phases * ~np.isin(self.phased, self.hidden))
 
     def coordinates(self, numbers: Array) -> States:
         """The states that have these numbers."""

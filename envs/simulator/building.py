@@ -99,7 +99,7 @@ def _offer_rows(space: Space, numbered: bool) -> tuple[Array, Array]:
         row["taken"], row["declined"] = tariff.if_taken(offer.size), tariff.if_declined(offer.size)
         row["penalty"] = 0 - tariff.low_unit.amount
 
-    stops = np.isin(rows["stream"], space.controllable)
+    stops = np.isin(rows["stream"], space.stopping)
     rows["stops"] = stops
     rows["first_index"][stops] = compiled.first_indices(space, numbered=numbered)
     shown = Features(space).offers()

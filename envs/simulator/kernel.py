@@ -9,6 +9,7 @@ import numpy as np
 
 from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
+from rationing.core.states.situations import Numbering, situation
 from rationing.envs.simulator import dynamics
 from rationing.envs.simulator.arrivals import next_event
 from rationing.envs.simulator.draws import WORDS, uniform
@@ -166,6 +167,13 @@ def masks(tables: Tables, state: Array, out: Array) -> None:
         found = dynamics.inspect(tables, event, state, i)
         out[i, 0] = not dynamics.is_taken(event, found, False)
         out[i, 1] = found.possible
+
+
+@bare
+def situations(numbering: Numbering, state: Array, out: Array) -> None:
+    """For each copy: the number of what its pending offer finds in its own group."""
+    for i in range(len(state)):
+        out[i] = situation(numbering, state[i, PENDING], state, i, STOCK)
 
 
 @inlined

@@ -15,6 +15,7 @@ import numpy as np
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.hidden import require_visible
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.inventory import Inventory, lots_due
 from rationing.core.states.offers import FORCED, IMPOSSIBLE, Offer
@@ -37,6 +38,7 @@ class DecisionProcess:
     """What each offer does in each state."""
 
     def __init__(self, scenario: Scenario) -> None:
+        require_visible(scenario)
         self.scenario = scenario
         self.space = space = space_of(scenario)
         self.phase_rates = [phase_rates(stream) for stream in space.streams]

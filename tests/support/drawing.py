@@ -101,3 +101,36 @@ def with_lead_times(seed):
             lowest, highest = -product.get("backorder_limit", 0), product["capacity"] - lot
             supply["reorder_point"] = rng.integers(lowest, highest + 1)
     return rationing.load(data | {"name": f"lead-mix-{seed}"})
+
+
+def with_hidden(seed):
+    """As `general` or `with_lead_times`, but with one or two hidden streams."""
+    rng = np.random.default_rng([seed, 2])
+    data = (with_lead_times if seed % 3 == 0 else general)(seed).to_dict()
+    timed = [s for s in data["supply"] + data["demand"] if "reorder_point" not in s]
+    phased = [s for s in timed if {"two_speed", "erlang", "d0"} & set(s)]
+    if not phased:
+        phased = [timed[rng.integers(len(timed))]]
+        rate = phased[0].pop("rate")
+        phased[0]["two_speed"] = {"rates": [2 * rate, 0.1 * rate], "durations": [4, 6]}
+    for position, stream in enumerate(phased):
+        stream["hidden"] = position == 0 or rng.random() < 0.5
+    return rationing.load(data | {"name": f"hidden-mix-{seed}"})
+
+
+def side_by_side(*scenarios):
+    """One scenario that holds these as independent groups. Their tables are interleaved."""
+    from rationing.core.scenario.definition import spelled_out
+
+    tables = {"product": [], "supply": [], "demand": []}
+    for n, scenario in enumerate(scenarios):
+        for kind, listed in spelled_out(rationing.load(scenario)).items():
+            for position, table in enumerate(listed):
+                table["name"] += f"-{n}"
+                if kind == "supply":
+                    table["product"] += f"-{n}"
+                if kind == "demand":
+                    table["needs"] = {f"{name}-{n}": k for name, k in table["needs"].items()}
+                tables[kind].append((position, n, table))
+    interleaved = {kind: [row[2] for row in sorted(rows)] for kind, rows in tables.items()}
+    return rationing.load({"name": "side-by-side", **interleaved})

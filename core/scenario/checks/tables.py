@@ -7,7 +7,8 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import frozen
-from rationing.core.scenario import ordering, streams
+from rationing.core.scenario import streams
+from rationing.core.scenario.checks import ordering
 from rationing.core.scenario.schema import Demand, Product, ScenarioFile, Supply
 
 MAX_LEVELS = 10**8
@@ -118,6 +119,7 @@ def check_streams(listed: Sequence[Supply | Demand]) -> None:
     _check_distinct([str(stream.name) for stream in listed], parts)
     kinds = 0
     for part, stream in zip(parts, listed, strict=True):
+        streams.check_hidden(stream, f"{part}.{stream.name}")
         quiet, loud = streams.phase_rates(stream)
         kinds += int(np.count_nonzero(quiet) + np.count_nonzero(loud) * len(stream.sizes))
         if kinds > MAX_EVENT_KINDS:

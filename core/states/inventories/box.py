@@ -8,8 +8,8 @@ import numpy as np
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.grid import Grid
+from rationing.core.states.inventories.stages import Advance
 from rationing.core.states.inventory import Inventory
-from rationing.core.states.stages import Advance
 
 
 class Box:

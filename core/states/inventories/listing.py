@@ -12,10 +12,10 @@ import numpy as np
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.states.inventories.search import MAX_CANDIDATES, Search, TooManyCandidates
+from rationing.core.states.inventories.stages import Advance, Spreads
 from rationing.core.states.inventory import Inventory, Pipeline, after_delivery
 from rationing.core.states.offers import Offer
-from rationing.core.states.search import MAX_CANDIDATES, Search, TooManyCandidates
-from rationing.core.states.stages import Advance, Spreads
 
 NOT_LISTED = -1
 UNCOUNTED = 10**18
