@@ -31,6 +31,7 @@ def _label(policy: str) -> str:
 
 def _print_profits(result: "Replay") -> None:
     header = ["policy", "profit per day", "95% interval", "in the model", "closing stock"]
+    has_lead_times = any(outcome.closing_on_order for outcome in result.policies.values())
     rows = [
         [
             _label(name),
@@ -38,10 +39,11 @@ def _print_profits(result: "Replay") -> None:
             interval(outcome.interval),
             amount(outcome.model_profit, 5),
             amount(sum(outcome.closing_stock.values())),
+            *[amount(sum(outcome.closing_on_order.values()))] * has_lead_times,
         ]
         for name, outcome in result.policies.items()
     ]
-    output.table(header, rows)
+    output.table(header + ["on order"] * has_lead_times, rows)
 
 
 def _print_service(result: "Replay") -> None:

@@ -207,8 +207,10 @@ def _pack(base: BaseScenario | None, sizes: list[Array], pack: int | None) -> in
         return record.pack
     if pack is not None:
         return whole("--pack", pack, 1, MAX_UNITS)
-    capacity = min(product.capacity for product in base.scenario.products) if base else None
-    return packs.choose(sizes, capacity)
+    if base is None:
+        return packs.choose(sizes, None)
+    capacity = min(product.capacity for product in base.scenario.products)
+    return packs.choose(sizes, capacity, [s.lot for s in base.scenario.supplies if s.lot])
 
 
 def fit(

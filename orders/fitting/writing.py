@@ -105,7 +105,8 @@ def starter_text(fit: Fit) -> str:
         "money per unit.",
         "capacity": "GUESS: the most units that you can keep.",
         "holding_cost": "GUESS: what one unit costs to keep for one day.",
-        "supply.rate": "GUESS: lots per day. They come at random; erlang = 4 makes them more even.",
+        "supply.rate": "GUESS: lots per day. They come at random; erlang = 4 makes them more even."
+        "\nIf you order lots and wait for them, put reorder_point and lead_time in its place.",
         "supply.sizes": f"GUESS: every lot has {lot:,} units.",
         "supply.unit_cost": "GUESS: paid for each unit taken.",
         "supply.reject_cost": "GUESS: paid for each unit of a lot that does not fit.",

@@ -1,6 +1,6 @@
 """Play a log's real orders under several policies, and compare what they earn.
 
 Start at `replay` in `comparison.py`. `scripts` merges the orders with draws of the supply, and
-`phases` infers each class's phase from its orders so far. Only `simulator` knows how the simulator
-and its states are laid out.
+`phases` infers each class's phase from its orders so far. `carrying` extends a policy to the log's
+order sizes. `simulator` plays the scripts, and `weighing` does so for the optimum.
 """

@@ -1,10 +1,10 @@
 """What policies would have earned on a log's real orders, under the same draws of the supply.
 
 Let `x[p, r, k]` be policy `p`'s profit per day in run `r` and period `k`. All policies meet the
-same orders and, within a run, the same lots. So two policies are compared by the paired differences
-`x[p, r, k] - x[q, r, k]`, whose mean is the gain. It gets two Student's t intervals. One takes the
-runs' means as the sample, and covers the luck of the supply. The other takes the periods' means,
-and covers the luck of the orders.
+same orders and, within a run, the same offers of lots. So two policies are compared by the paired
+differences `x[p, r, k] - x[q, r, k]`, whose mean is the gain. It gets two Student's t intervals.
+One takes the runs' means as the sample, and covers the luck of the supply. The other takes the
+periods' means, and covers the luck of the orders.
 """
 
 import dataclasses
@@ -16,15 +16,16 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import constant
+from rationing.core.policy.policies import RulePolicy, constant
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.simulator.simulation import ratio_interval
 from rationing.orders.fitting.base import match
 from rationing.orders.reading.log import Account, OrderLog
 from rationing.orders.recipe import recorded
+from rationing.orders.replay.carrying import carried, carried_margins, reaches_new_states
 from rationing.orders.replay.scripts import PERIODS, Scripts
-from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer
+from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer, optimal_player
 from rationing.solvers import oracle
 from rationing.solvers.rules.critical_levels import best_levels
 
@@ -52,6 +53,8 @@ class Outcome(Result):
     """For each product, in the log's units. It was paid for, and `profit` gives it no value."""
     shelf_rates: Mapping[str, float]
     """For each class, the share of its units handed over at once, and not as backorders."""
+    closing_on_order: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """As `closing_stock`, for the units that are still on order. Empty without lead times."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,18 +113,19 @@ def _policies(
 
 
 def _players(scripts: Scripts, policies: Mapping[str, Policy]) -> list[ScriptedPlayer]:
-    """The optimum's table, under any name, judges the log's other sizes by its potentials."""
-    if OPTIMAL not in policies:
-        return [ScriptedPlayer(scripts.warehouse, policy, None) for policy in policies.values()]
-    best = np.asarray(policies[OPTIMAL])
-    solver = oracle.solver_for(policies[OPTIMAL].scenario)
-    values = solver.values(best, solver.long_run(best).profit)
-    # Where the chain splits into parts that earn differently, potentials cannot be compared.
-    potentials = None if np.isinf(values.margins).any() else values.potentials
+    """The optimum's table, under any name, is played by its margins."""
+    warehouse, optimum = scripts.warehouse, policies.get(OPTIMAL)
     players = []
+    if optimum is not None:
+        solver, best = oracle.solver_for(optimum.scenario), np.asarray(optimum)
+        values = solver.values(best, solver.long_run(best).profit)
+        margins = carried_margins(optimum, values, warehouse.scenario)
     for policy in policies.values():
-        is_best = np.array_equal(np.asarray(policy), best)
-        players.append(ScriptedPlayer(scripts.warehouse, policy, potentials if is_best else None))
+        is_table = not isinstance(policy, RulePolicy)
+        if optimum is not None and is_table and np.array_equal(np.asarray(policy), best):
+            players.append(optimal_player(warehouse, margins))
+        else:
+            players.append(ScriptedPlayer(warehouse, carried(policy, warehouse.scenario)))
     return players
 
 
@@ -146,7 +150,13 @@ def _outcome(
 ) -> Outcome:
     """From one policy's profit per day by `[run, period]`, and its totals."""
     runs = len(profits)
-    stocks = zip(scripts.warehouse.scenario.products, totals.closing_stock / runs, strict=True)
+    scenario = scripts.warehouse.scenario
+    has_lead_times = any(supply.lead_time for supply in scenario.supplies)
+
+    def mean_units(packs: Array) -> dict[str, float]:
+        pairs = zip(scenario.products, packs / runs, strict=True)
+        return {product.name: pack * float(mean) for product, mean in pairs}
+
     return Outcome(
         profit=float(profits.mean()),
         interval=_interval(profits.mean(axis=1)),
@@ -154,7 +164,8 @@ def _outcome(
         fill_rates=_shares(totals.units_served, totals.units_ordered),
         shelf_rates=_shares(totals.units_from_shelf, totals.units_ordered),
         money={kind: amount / runs / scripts.days for kind, amount in totals.money.items()},
-        closing_stock={product.name: pack * float(stock) for product, stock in stocks},
+        closing_stock=mean_units(totals.closing_stock),
+        closing_on_order=mean_units(totals.closing_on_order) if has_lead_times else {},
     )
 
 
@@ -183,6 +194,12 @@ def _caveats(scripts: Scripts, played: OrderLog, scenario: Scenario, pack: int) 
     if scripts.rounded:
         whole_ones = f"packs of {pack:,}" if pack > 1 else "units"
         notes.append(f"Orders were rounded to whole {whole_ones}, keeping each class's total.")
+    if longest := max(supply.lead_time or 0 for supply in scenario.supplies):
+        notes.append(
+            f"Each run starts with no stock, and lots take up to {longest:g} days on average to "
+            f"come: {min(longest / scripts.days, 1):.1%} of the replay. That start counts against "
+            "every policy."
+        )
     has_sizes = any(list(demand.sizes) != [1] for demand in scenario.demands)
     if has_sizes and not played.recipe.gives_sizes:
         notes.append("With no --quantity, each order is one unit.")
@@ -217,6 +234,12 @@ def replay(
 
     policies, levels = _policies(scenario, policies, said, progress)
     players = _players(scripts, policies)
+    has_tables = not all(isinstance(policy, RulePolicy) for policy in policies.values())
+    if has_tables and reaches_new_states(scripts.warehouse.scenario, scenario):
+        said.append(
+            "The log's order sizes can lead to stocks and lots on order that the scenario's never "
+            "do. There the optimum, like any policy table, decides as in the nearest state it has."
+        )
     profits = dict(zip(policies, _play(scripts, players, runs, seed, progress), strict=True))
     solver = None if levels is None else oracle.solver_for(scenario)
     outcomes = {}

@@ -1,4 +1,4 @@
-"""A stream's most likely phase, given only its orders so far.
+"""The chance of each of a stream's phases, given only its orders so far.
 
 A stream is a Markovian arrival process. `D1` holds the rates of the changes of phase that bring an
 order. `D0` holds those that do not, with minus each phase's total rate on its diagonal. A belief

@@ -5,20 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rationing.core.errors import InputError
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.streams import phase_count
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import OrderLog
+from rationing.orders.replay.carrying import with_sizes
 from rationing.orders.replay.phases import PhaseFilter
 from rationing.orders.replay.simulator import (
+    Script,
     ScriptedWarehouse,
     ScriptEvents,
     SupplyDraws,
-    with_sizes,
+    stage_ends,
 )
 
 PERIODS = 10
+MAX_STAGE_ENDS = 10**8
 
 
 class _TimedOrders(NamedTuple):
@@ -43,15 +47,33 @@ def _timed_orders(log: OrderLog, start: float, streams: Mapping[str, int]) -> _T
 
 
 class _PhaseTracker:
-    """One class's likeliest phase, at any moment of the replay."""
+    """What one class's orders so far say of its phase, at any moment of the replay."""
 
     def __init__(self, known: PhaseFilter, own: Array, replayed: Array) -> None:
         self._filter = known
         # How many of its own orders have come, once 0, 1, 2... orders of any class are replayed.
         self._seen = np.append(own[~replayed].sum(), np.cumsum(own)[replayed])
 
-    def phases(self, times: Array, orders_replayed: Array) -> Array:
-        return self._filter.beliefs(times, self._seen[orders_replayed]).argmax(axis=1)
+    def beliefs(self, times: Array, orders_replayed: Array) -> Array:
+        return self._filter.beliefs(times, self._seen[orders_replayed])
+
+
+class _Inferred(NamedTuple):
+    """The classes' phases at some moments. Each array has a row for each moment."""
+
+    likeliest: Array
+    """A column for each class that has phases."""
+    beliefs: Array
+    """A column for each phase of each of them."""
+
+
+def _checked_stage_ends(scenario: Scenario, sizes: Mapping[str, Array]) -> int:
+    if (count := stage_ends(scenario, sizes)) > MAX_STAGE_ENDS:
+        raise InputError(
+            f"{scenario.name}: the lots for these orders may pass through {count:,} stages in a "
+            f"run, over the limit of {MAX_STAGE_ENDS:,}. Use fewer stages, or a larger lot."
+        )
+    return count
 
 
 class Scripts:
@@ -86,6 +108,7 @@ class Scripts:
         self._supply = SupplyDraws(scenario, self.days)
         self._supply_decides = any(supply.optional for supply in scenario.supplies)
         self.events = int(replayed.sum()) + self._supply.events
+        self.events += _checked_stage_ends(scenario, class_sizes)
 
         self._trackers = []
         for demand in wide.demands:
@@ -94,22 +117,26 @@ class Scripts:
                 known = PhaseFilter(demand, orders.time[own], min(log.start - start, 0), self.days)
                 self._trackers.append(_PhaseTracker(known, own, replayed))
         times = orders.time[replayed]
-        phases = self._class_phases(times, np.arange(1, len(times) + 1))
+        phases, self._beliefs = self._inferred(times, np.arange(1, len(times) + 1))
         self._orders = ScriptEvents(times, orders.stream[replayed], sizes[replayed], phases)
 
-    def _class_phases(self, times: Array, orders_replayed: Array) -> Array:
-        """The likeliest phases at `times`, with a column for each class that has phases."""
-        phases = np.zeros((len(times), len(self._trackers)))
-        for column, tracker in enumerate(self._trackers):
-            phases[:, column] = tracker.phases(times, orders_replayed)
-        return phases
+    def _inferred(self, times: Array, orders_replayed: Array) -> _Inferred:
+        beliefs = [tracker.beliefs(times, orders_replayed) for tracker in self._trackers]
+        nothing = np.zeros((len(times), 0))
+        likeliest = [own.argmax(axis=1) for own in beliefs]
+        return _Inferred(np.column_stack([nothing, *likeliest]), np.hstack([nothing, *beliefs]))
 
-    def _class_phases_at_lots(self, times: Array) -> Array:
-        if not self._supply_decides:  # Then no policy looks at them.
-            return np.zeros((len(times), len(self._trackers)))
-        return self._class_phases(times, np.searchsorted(self._orders.time, times))
+    def _unused(self, count: int) -> _Inferred:
+        """For events at which no policy looks at the phases."""
+        widths = len(self._trackers), self._beliefs.shape[1]
+        return _Inferred(*(np.zeros((count, width)) for width in widths))
 
-    def draw(self, seed: int, copy: int) -> list[Array]:
+    def _inferred_at_lots(self, times: Array) -> _Inferred:
+        if not self._supply_decides:
+            return self._unused(len(times))
+        return self._inferred(times, np.searchsorted(self._orders.time, times))
+
+    def draw(self, seed: int, copy: int) -> list[Script]:
         """The script of one run, cut into periods of equal length."""
         lots, orders = self._supply.draw(seed, copy), self._orders
         period_ends = np.linspace(0, self.days, PERIODS + 1)[1:]
@@ -123,14 +150,14 @@ class Scripts:
 
         # The supplies start in their first phases, and keep a phase until their next event.
         supply_phases = np.insert(lots.phase, 0, 0, axis=0)[np.cumsum(is_lot)]
-        unused_phases = np.zeros((PERIODS, len(self._trackers)))
-        class_phases = np.vstack(
-            [self._class_phases_at_lots(lots.time), orders.phase, unused_phases]
-        )
+        at_lots, at_ends = self._inferred_at_lots(lots.time), self._unused(PERIODS)
+        class_phases = np.vstack([at_lots.likeliest, orders.phase, at_ends.likeliest])
+        beliefs = np.vstack([at_lots.beliefs, self._beliefs, at_ends.beliefs])[by_time]
         events = ScriptEvents(
             time=times[by_time],
             stream=np.concatenate([lots.stream, orders.stream, nothing])[by_time],
             size=np.concatenate([lots.size, orders.size, nothing])[by_time],
             phase=np.hstack([supply_phases, class_phases[by_time]]),
         )
-        return np.split(self.warehouse.script(events), np.flatnonzero(is_period_end)[:-1] + 1)
+        rows, cuts = self.warehouse.script(events), np.flatnonzero(is_period_end)[:-1] + 1
+        return list(map(Script, np.split(rows, cuts), np.split(beliefs, cuts)))

@@ -1,34 +1,30 @@
-"""All that a replay asks of the simulator, and of the layout of its states.
+"""What a replay asks of the simulator: draws of the supply, and runs that follow a script.
 
-The simulator can follow a *script* in place of drawing events. It knows only the order sizes that
-its scenario lists, so a replay *widens* the scenario to every size in the log, and carries each
-policy over to the wide scenario.
+A *script* dictates the offers and their times, which the simulator would otherwise draw. Lead times
+are still drawn as it plays, since the lots that are ordered depend on the policy.
 """
 
-import bisect
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.errors import InputError, shown
+from rationing.core.errors import InputError
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import RulePolicy, constant, moved_to, per_observation
+from rationing.core.policy.policies import constant
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.schema import MAX_SIZES, MAX_UNITS, MIN_RATE
+from rationing.core.scenario.schema import MIN_RATE
 from rationing.core.scenario.streams import phase_rates
-from rationing.core.states.offers import Offer
-from rationing.core.states.space import MAX_OBSERVATIONS, Space, space_of
+from rationing.core.states.space import space_of
 from rationing.envs.simulator import building, tables
 from rationing.envs.simulator.paths import Player, SimulatedPath
 from rationing.orders.fitting.base import TIMING_KEYS
-from rationing.solvers.general.model import DecisionProcess
+from rationing.orders.replay import weighing
 
 MAX_SUPPLY_EVENTS = 2 * 10**7
-_FIX = "Check --quantity, or fit with a larger --pack."
-_DECISIONS_AT_ONCE = 2**20
+_LEAD_TIME_KEYS = ("lead_time", "lead_time_sd", "stages", "channels", "reorder_point")
 
 
 class ScriptEvents(NamedTuple):
@@ -43,93 +39,48 @@ class ScriptEvents(NamedTuple):
     """After the event, with a column for each stream that has phases."""
 
 
-def with_sizes(scenario: Scenario, sizes: Mapping[str, Array]) -> Scenario:
-    """The scenario with these sizes for these classes. Their shares mean nothing."""
-    data = scenario.to_dict()
-    for table in data["demand"]:
-        own = np.unique(sizes.get(table["name"], [])).tolist() or [1]
-        if len(own) > MAX_SIZES or own[-1] > MAX_UNITS:
-            raise InputError(
-                f"the orders of {shown(table['name'])} have {len(own):,} sizes, up to {own[-1]:,}. "
-                f"A replay takes {MAX_SIZES:,} sizes, up to {MAX_UNITS:,}. {_FIX}"
-            )
-        table["sizes"] = dict.fromkeys(own, 1 / len(own))
-    return Scenario(data, source=scenario.name)
+class Script(NamedTuple):
+    """Events as the simulator takes them. Each array has a row for each."""
+
+    rows: Array
+    """The time since the last event, its row in the tables, and the phases after it."""
+    beliefs: Array
+    """The chance of each phase of each class that has phases, side by side."""
 
 
-def _next_size_down(offer: Offer, known: Space) -> int:
-    """The position of the stream's largest known offer that is no larger; or of its smallest."""
-    positions = [j for j, other in enumerate(known.offers) if other.stream == offer.stream]
-    no_larger = bisect.bisect(positions, offer.size, key=lambda j: known.offers[j].size)
-    return positions[max(0, no_larger - 1)]
-
-
-def _chances_by_likeness(policy: Policy, wide: Space) -> Array:
-    """For each decision, the policy's chance at the next size down that leaves the same stock."""
-    known = space_of(policy.scenario)
-    stand_ins = np.array([_next_size_down(offer, known) for offer in wide.offers], dtype=int)
-    stock_shifts = np.zeros((len(wide.offers), len(wide.scenario.products)), dtype=int)
-    for j, offer in enumerate(wide.offers):
-        for p, need in offer.units.items():
-            stock_shifts[j, p] = need * (known.offers[stand_ins[j]].size - offer.size)
-
-    known_chances, chances = per_observation(policy), np.empty(len(wide.decisions))
-    for start in range(0, len(chances), _DECISIONS_AT_ONCE):
-        batch = slice(start, start + _DECISIONS_AT_ONCE)
-        offers, states = wide.split(wide.decisions[batch])
-        stocks = (states.stocks + stock_shifts[offers]).clip(wide.lowest, wide.highest)
-        chances[batch] = known_chances[
-            known.join(stand_ins[offers], states._replace(stocks=stocks))
-        ]
-    return chances
-
-
-def _has_new_size(wide: Space, known: Space) -> Array:
-    """For each decision of `wide`, whether `known` lacks its offer."""
-    known_sizes = {(offer.stream, offer.size) for offer in known.offers}
-    is_new = [(offer.stream, offer.size) not in known_sizes for offer in wide.offers]
-    offers, _ = wide.offers_and_states(wide.decisions)
-    return np.array(is_new, dtype=bool)[offers]
-
-
-def carried(policy: Policy, wide: Scenario, potentials: Array | None = None) -> Policy:
-    """The policy for `wide`, which has other sizes.
-
-    With the optimum's `potentials`, an order of a size that its table lacks is served if it pays
-    for the potential that it uses up, as those in the table are. Any other table treats it as one
-    of the next size down that leaves the same stock, so critical levels stay critical levels.
-    """
-    if isinstance(policy, RulePolicy):
-        return moved_to(policy, wide)
-    space = space_of(wide)
-    if space.observations > MAX_OBSERVATIONS:
-        raise InputError(
-            f"{wide.name}: {space.why_large()} times the log's {len(space.offers):,} sizes pass "
-            f"a policy table's limit of {MAX_OBSERVATIONS:,}. {_FIX}"
-        )
-    chances = _chances_by_likeness(policy, space)
-    if potentials is not None:
-        before, after, money = DecisionProcess(wide).decisions
-        margins = money + potentials[after] - potentials[before]
-        judged = _has_new_size(space, space_of(policy.scenario)) & np.isfinite(margins)
-        chances[judged] = margins[judged] > 0
-    return Policy.from_table(wide, chances)
-
-
-def _without_demand(scenario: Scenario) -> Scenario:
+def _offers_of_lots_alone(scenario: Scenario) -> Scenario:
+    """The scenario in which nothing happens but the supplies' offers and changes of phase."""
     data = scenario.to_dict()
     for table in data["demand"]:
         for key in (*TIMING_KEYS, "sizes"):
             table.pop(key, None)
         table["rate"] = MIN_RATE
+    for table in data["supply"] if isinstance(data["supply"], list) else [data["supply"]]:
+        if "reorder_point" in table:
+            table["rate"] = MIN_RATE
+        for key in _LEAD_TIME_KEYS:
+            table.pop(key, None)
     return Scenario(data)
 
 
+def stage_ends(scenario: Scenario, sizes: Mapping[str, Array]) -> int:
+    """The most stages that lots on order can end while the classes place orders of these sizes."""
+    total = 0
+    for pipeline in space_of(scenario).pipelines:
+        product = scenario.products[pipeline.product]
+        units = room = product.capacity + product.backorder_limit
+        for demand in scenario.demands:
+            taken = sizes[demand.name] * (demand.needs or {}).get(product.name, 0)
+            units += int(taken[taken <= room].sum())
+        total += units // pipeline.lot * pipeline.stages
+    return total
+
+
 class SupplyDraws:
-    """The scenario's supplies alone. They do not depend on the stock, so they are drawn first."""
+    """The supplies' offers, which depend on no policy. A reorder point makes none."""
 
     def __init__(self, scenario: Scenario, days: float) -> None:
-        alone = _without_demand(scenario)
+        alone = _offers_of_lots_alone(scenario)
         self._player = Player(alone, constant(alone, 1.0))
         self._days, self._supplies = days, len(scenario.supplies)
         fastest = (np.add(*phase_rates(supply)).sum(axis=1).max() for supply in scenario.supplies)
@@ -188,26 +139,30 @@ class ReplayTotals:
     units_from_shelf: Mapping[str, float]
     closing_stock: Array
     """For each product."""
+    closing_on_order: Array
+    """For each product."""
 
 
 class ScriptedPlayer:
-    """One policy, which plays run after run and keeps their totals."""
+    """One policy for the wide scenario, which plays run after run and keeps their totals."""
 
-    def __init__(
-        self, warehouse: ScriptedWarehouse, policy: Policy, potentials: Array | None
-    ) -> None:
-        wide = warehouse.scenario
-        self._player = Player(wide, carried(policy, wide, potentials))
+    def __init__(self, warehouse: ScriptedWarehouse, policy: Policy) -> None:
+        self._player = Player(warehouse.scenario, policy)
         self._player.tables = warehouse.tables
         self._tally = self._player.new_tally()
-        self._closing_stock = np.zeros(len(wide.products))
+        self._closing_stock, self._closing_on_order = np.zeros((2, len(warehouse.tables.products)))
 
-    def play(self, periods: Sequence[Array], seed: int, copy: int) -> list[float]:
+    def _follow(self, run: SimulatedPath, script: Script) -> float:
+        return run.advance(len(script.rows), script.rows)[0]
+
+    def play(self, periods: Sequence[Script], seed: int, copy: int) -> list[float]:
         """Play one run's scripts from an empty warehouse. Returns the money of each period."""
         run = SimulatedPath(self._player, seed, copy)
         run.tally = self._tally
-        money = [run.advance(len(script), script)[0] for script in periods]
+        money = [self._follow(run, script) for script in periods]
         self._closing_stock += run.stocks
+        if self._player.space.pipelines:
+            self._closing_on_order += run.state[0, self._player.tables.products["on_order"]]
         return money
 
     def totals(self) -> ReplayTotals:
@@ -218,4 +173,23 @@ class ScriptedPlayer:
             units_served={name: served for name, (served, _) in units.items()},
             units_from_shelf=self._player.shelf_units(self._tally),
             closing_stock=self._closing_stock,
+            closing_on_order=self._closing_on_order,
         )
+
+
+class WeighingPlayer(ScriptedPlayer):
+    """A player that weighs a margin for each decision by the beliefs (see `weighing.py`)."""
+
+    def __init__(self, warehouse: ScriptedWarehouse, margins: Array) -> None:
+        super().__init__(warehouse, constant(warehouse.scenario, 1.0))
+        self._margins = weighing.margins_of(self._player.space, margins)
+
+    def _follow(self, run: SimulatedPath, script: Script) -> float:
+        return weighing.follow(run, self._margins, *script)
+
+
+def optimal_player(warehouse: ScriptedWarehouse, margins: Array) -> ScriptedPlayer:
+    """The player that accepts a decision of the wide scenario where its margin is positive."""
+    if weighing.class_phase_counts(space_of(warehouse.scenario)):
+        return WeighingPlayer(warehouse, margins)
+    return ScriptedPlayer(warehouse, Policy.from_table(warehouse.scenario, margins > 0))

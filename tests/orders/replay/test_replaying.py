@@ -13,8 +13,9 @@ from rationing.core.scenario.streams import phase_rates
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import read_log
 from rationing.orders.recipe import Recipe
-from rationing.orders.replay import scripts, simulator
+from rationing.orders.replay import carrying, scripts, simulator
 from rationing.orders.replay.phases import PhaseFilter
+from rationing.solvers.solution import Values
 
 LOG = shop_and_web()
 TRACED = {"time": "time", "class_": "stream", "quantity": "size"}
@@ -124,11 +125,10 @@ def test_no_event_sees_later_orders():
     for own in (log, other):
         orders = read_log(own, Recipe(**TRACED))
         names = {name: name for name in ("priority", "regular")}
-        played.append(
-            np.vstack(scripts.Scripts(orders, orders.start, scenario, names, 1).draw(0, 0))
-        )
+        periods = scripts.Scripts(orders, orders.start, scenario, names, 1).draw(0, 0)
+        played.append(np.vstack([np.hstack(script) for script in periods]))
     early = int((np.cumsum(played[0][:, 0]) < log["time"][999] - log["time"][0]).sum())
-    assert early > 500 and set(played[0][:early, -1]) == {0, 1}
+    assert early > 500 and set(played[0][:early, -3]) == {0, 1}
     assert np.array_equal(played[0][:early], played[1][:early])
     assert not np.array_equal(played[0][early : early + 200], played[1][early : early + 200])
 
@@ -137,8 +137,8 @@ def test_a_table_carried_to_more_sizes_is_unchanged_at_its_own():
     scenario = rationing.load("batches")
     chances = np.random.default_rng(0).random(len(np.asarray(rationing.solve(scenario).policy)))
     policy = Policy.from_table(scenario, chances)
-    wide = simulator.with_sizes(scenario, {"regular": np.arange(1, 7)})
-    after = simulator.carried(policy, wide)(np.arange(6 * 21)).reshape(6, 21)
+    wide = carrying.with_sizes(scenario, {"regular": np.arange(1, 7)})
+    after = carrying.carried(policy, wide)(np.arange(6 * 21)).reshape(6, 21)
     assert np.array_equal(after[[0, 1, 4]], policy(np.arange(3 * 21)).reshape(3, 21))
     assert np.array_equal(after[3, 4:], after[1, 2:-2])  # 4 units are treated as 2.
 
@@ -147,9 +147,10 @@ def test_the_optimum_treats_a_new_size_as_it_would_if_it_knew_it_to_be_rare():
     scenario = rationing.load("batches").replace({"demand.regular.sizes": {1: 0.9, 9: 0.1}})
     sizes = dict.fromkeys(range(2, 9), 1e-11) | {1: 0.9, 9: 0.1}
     knowing = rationing.solve(scenario.replace({"demand.regular.sizes": sizes})).policy
-    best, wide = rationing.evaluate(scenario), simulator.with_sizes(scenario, {"regular": [*sizes]})
-    assert np.array_equal(simulator.carried(best.policy, wide, best.potentials), knowing)
-    assert not np.array_equal(simulator.carried(best.policy, wide), knowing)
+    best, wide = rationing.evaluate(scenario), carrying.with_sizes(scenario, {"regular": [*sizes]})
+    values = Values(best.potentials, best.margins, None)
+    assert np.array_equal(carrying.carried_margins(best.policy, values, wide) > 0, knowing)
+    assert not np.array_equal(carrying.carried(best.policy, wide), knowing)
 
 
 def test_a_split_fits_only_what_comes_before_and_plays_only_what_comes_after(fitted):
