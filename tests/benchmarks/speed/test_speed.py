@@ -1,9 +1,11 @@
 """The benchmark's peers solve the same problem as we do. No test looks at a time."""
 
+import math
+
 import pytest
 
 import rationing
-from rationing.benchmarks.speed import hard_scenarios, simpy_peer, solver_peers, works
+from rationing.benchmarks.speed import hard_scenarios, simpy_peer, solver_peers, solving, works
 from rationing.core.states.space import space_of
 
 
@@ -14,8 +16,22 @@ def test_the_simpy_model_is_our_model(name):
     assert warehouse.money / warehouse.last == pytest.approx(best.profit, rel=0.02)
 
 
+def test_the_simpy_model_with_a_lead_time_is_our_model():
+    """Frequent stock-outs make the profit depend on the lead time, and on the policy."""
+    changes = {"supply.reorder_point": 6, "supply.lot": 12, "demand.urgent.lost_sale_cost": 200}
+    for scenario in (rationing.load("reorder"), rationing.load("reorder").replace(changes)):
+        best = rationing.solve(scenario)
+        warehouse = simpy_peer.simulate(best.policy, 300_000)
+        assert warehouse.money / warehouse.last == pytest.approx(best.profit, rel=0.02)
+        assert warehouse.events == pytest.approx(300_000, rel=0.01)
+
+
+def test_the_timed_spares_have_the_states_that_the_docs_say():
+    assert space_of(solving.many_spares()).states == math.comb(30 + 5, 5) == 324_632
+
+
 def test_a_peer_is_timed_or_stopped():
-    small = works.queue(50)
+    small = solving.queue(50)
     assert solver_peers.timed("HiGHS", small, 60).profit == pytest.approx(
         rationing.solve(small).profit
     )
@@ -46,8 +62,8 @@ def test_the_worst_draw_and_those_that_raise_are_named(monkeypatch):
         if scenario.name == "hard-1007":
             raise rationing.SolverError("no bound")
 
-    monkeypatch.setattr(works.oracle, "solve", solve)
-    monkeypatch.setattr(works.time, "process_time", lambda: clock[0])
+    monkeypatch.setattr(solving.oracle, "solve", solve)
+    monkeypatch.setattr(solving.time, "process_time", lambda: clock[0])
     ten, one = rationing.speed(only=["hard-10", "draw-1004"]).measures
     assert (ten.seconds, ten.peer_seconds) == (one.seconds, one.peer_seconds) == (9, 2)
     assert ten.note == (

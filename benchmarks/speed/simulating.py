@@ -1,0 +1,58 @@
+"""Time the simulator beside SimPy, and the environments beside CartPole."""
+
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+from rationing.benchmarks.speed.timing import Measure, best_times, race
+from rationing.core.errors import install_hint, installed
+from rationing.core.scenario.loading import load
+from rationing.envs.simulator.simulation import simulate
+from rationing.solvers import oracle
+
+
+def events(scenario: str, name: str, limit: float) -> list[Measure]:
+    """An event of a built-in scenario, under its optimal policy."""
+    policy = oracle.solve(load(scenario)).policy
+
+    def ours() -> int:
+        return simulate(policy.scenario, policy, events=10**7, threads=1).events
+
+    if not installed("simpy"):
+        note = f"for SimPy, {install_hint('speed')}"
+        return [Measure(name, "event", best_times(ours)[0], note=note)]
+    from rationing.benchmarks.speed import simpy_peer
+
+    return [race(name, "event", ours, "SimPy", lambda: simpy_peer.simulate(policy, 10**5).events)]
+
+
+def stepping(env_id: str) -> Callable[[], int]:
+    env, actions = gym.make(env_id), np.random.default_rng(0).integers(2, size=20_000).tolist()
+    env.reset(seed=0)
+
+    def work() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def vector_stepping(env_id: str) -> Callable[[], int]:
+    env = gym.make_vec(env_id, 4096, "vector_entry_point")
+    actions = np.random.default_rng(0).integers(2, size=(300, 4096))
+    env.reset(seed=0)
+
+    def work() -> int:
+        for row in actions:
+            env.step(row)
+        return actions.size
+
+    return work
+
+
+def steps(make: Callable[[str], Callable[[], int]], name: str, limit: float) -> list[Measure]:
+    return [race(name, "step", make("Rationing-v0"), "CartPole-v1", make("CartPole-v1"))]
