@@ -11,10 +11,12 @@ from rationing.core.results import Array, Result
 
 @dataclasses.dataclass(frozen=True)
 class Iteration:
-    """One round of policy iteration: the policy's profit, and how many decisions then switched."""
+    """One round of policy iteration."""
 
     profit: float
+    """Of the policy that this round evaluated."""
     switched: int
+    """How many decisions the round then changed."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -22,7 +24,9 @@ class Solution(Result):
     """An optimal policy, unless the method is `one-step`. Money is per unit time."""
 
     profit: float
+    """The long-run average profit of `policy`."""
     policy: Policy
+    """The policy that was found."""
     margins: Array
     """For each decision, what accepting is worth over declining."""
     bound: float
@@ -30,6 +34,7 @@ class Solution(Result):
     trace: tuple[Iteration, ...]
     """The rounds of policy iteration, if the method has any."""
     method: str = "policy-iteration"
+    """The method that found it."""
     discount: float | None = None
     """If set, `policy`, `margins` and `bound` are of the discounted problem. `profit` is still the
     policy's long-run average."""
@@ -42,11 +47,13 @@ class Evaluation(Result):
     """A policy's long-run behaviour, from an empty warehouse. Money is per unit time."""
 
     profit: float
+    """The long-run average profit."""
     bound: float
     """The most by which `profit` can be off."""
     policy: Policy
+    """The policy that was evaluated."""
     fill_rates: Mapping[str, float]
-    """For each class, the share of its units that are served."""
+    """For each class, the share of its units that are sold, backorders included."""
     money: Mapping[str, float]
     """By kind, with costs negative. They sum to `profit`."""
     levels: Mapping[str, Array]
@@ -55,9 +62,11 @@ class Evaluation(Result):
     """The share of time in each state: an axis for each product, then each stream with phases.
     With lead times it is flat, and `states` lists the states."""
     potentials: Array
-    """Shaped like `stationary`. They solve the Poisson equation, and have a long-run mean of 0."""
+    """The relative value (bias) of each state, shaped like `stationary`. They solve the Poisson
+    equation, and have a long-run mean of 0."""
     realization_factors: Array | None
-    """With one product and no lead time, `g(i - 1) - g(i)` for each stock `i` above the lowest."""
+    """With one product and no lead time, the differences of the potentials `g`: `g(i - 1) - g(i)`
+    for each stock `i` above the lowest. Otherwise None."""
     margins: Array
     """For each decision, what accepting is worth over declining if the policy is kept after it."""
     q_values: Array

@@ -10,12 +10,35 @@ from rationing.core.states.space import space_of
 
 
 def scenarios() -> dict[str, Scenario]:
-    """The built-in scenarios, by name."""
+    """The built-in scenarios.
+
+    Returns:
+        Each `Scenario`, by the name that `load` takes.
+
+    Example:
+        >>> import rationing
+        >>> [demand.name for demand in rationing.scenarios()["paper"].demands]
+        ['priority', 'regular']
+    """
     return {name: load(name) for name in builtin.names()}
 
 
 def observations(scenario: ScenarioLike, *, observation: str = "features") -> Array:
-    """Every observation, in the order that `q_values`, `visits` and policy tables share."""
+    """Every observation that the environment can make.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+        observation: `"features"` or `"index"`.
+
+    Returns:
+        A row of features, or an index, for each observation. An evaluation's `q_values` and
+        `visits`, and policy tables, are in the same order.
+
+    Example:
+        >>> import rationing
+        >>> rationing.observations("paper").shape  # One for each stock from 0 to 100.
+        (101, 3)
+    """
     space = space_of(load(scenario))
     space.require_table("observations()")
     return observations_at(space, np.arange(space.observations), observation)

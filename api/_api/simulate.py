@@ -17,11 +17,28 @@ def simulate(
     trace: bool = False,
     progress: Progress = silent,
 ) -> simulation.Simulation:
-    """Play `events` events under a policy, and measure its profit with a 95% interval.
+    """Play a policy event by event, and measure its profit with a 95% interval.
 
-    The events are shared among `runs` independent runs that each start empty, and those among
-    `threads`. The result does not depend on `threads`, and one seed gives every policy the same
-    arrivals. With `trace`, every event is listed.
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+        policy: A `Policy` or a result that has one, a name such as `"optimal"` or `"threshold:5"`,
+            the path of a saved policy or run, or a probability for each decision.
+        events: How many events to play, over all runs.
+        seed: One seed gives every policy the same arrivals.
+        runs: The number of independent runs that share the events. Each starts from empty stock.
+        threads: How many runs are played at once; by default, one for each core. The result does
+            not depend on it.
+        trace: Whether to list every event. It needs a single run of at most 10^7 events.
+        progress: Called with what is going on, how much is done, and the total if it is known.
+
+    Returns:
+        The measured profit and its interval, the money by kind, and the fill and shelf rates.
+
+    Example:
+        >>> import rationing
+        >>> low, high = rationing.simulate("paper", "threshold:7", events=100_000).interval
+        >>> low < rationing.evaluate("paper", "threshold:7").profit < high
+        True
     """
     scenario = load(scenario)
     return simulation.simulate(

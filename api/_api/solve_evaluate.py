@@ -24,15 +24,32 @@ def solve(
 ) -> Solution:
     """The policy with the highest long-run profit per unit time, and a bound that proves it.
 
-    `method` is `policy-iteration` or `linear-program`, or for the two-class queue `algebraic` or
-    `enumeration`. `one-step` is the paper's read-off from the policy `reference`, by default
-    "never": one step of policy iteration, which need not reach the optimum.
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+        method: `"policy-iteration"` or `"linear-program"`, or for the two-class queue
+            `"algebraic"` or `"enumeration"`. `"one-step"` is the paper's method: one step of
+            policy iteration from `reference`, which need not reach the optimum.
+        discount: If given, find the policy that is optimal when each step of the environment is
+            discounted by this factor. That is what a discounting learner aims at.
+        exact: Whether to prove the two-class queue's answer in rational arithmetic, and return
+            `exact_profit` as a fraction.
+        reference: The policy that `"one-step"` starts from. By default, `"never"`.
+        progress: Called with what is going on, how much is done, and the total if it is known.
 
-    With `exact`, the two-class queue's answer is proved in rational arithmetic, and
-    `exact_profit` is a fraction.
+    Returns:
+        The policy, its profit and margins, and the bound.
 
-    With `discount`, the policy that is optimal when each step of the environment is discounted,
-    which is what a discounting learner aims at.
+    Raises:
+        SolverError: If the answer cannot be proved to the solver's tolerance.
+
+    Example:
+        >>> import numpy as np
+        >>> import rationing
+        >>> best = rationing.solve("paper")
+        >>> round(best.profit, 4), best.bound < 1e-9
+        (21.545, True)
+        >>> np.asarray(best.policy)[:6].tolist()  # Serve the regular class from stock 5 up.
+        [0.0, 0.0, 0.0, 0.0, 1.0, 1.0]
     """
     scenario = load(scenario)
     return oracle.solve(
@@ -46,15 +63,44 @@ def solve(
 
 
 def penalty_index(scenario: ScenarioLike) -> Array:
-    """`W_1 .. W_K` of the two-class queue. Whatever the penalty `P`, it is optimal to serve at
-    level `i` exactly when `P <= W_i`."""
+    """For each low stock level of the two-class queue, the highest penalty at which to serve.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`. It must be a two-class queue.
+
+    Returns:
+        `W_1 .. W_K`. At any penalty `P`, it is optimal to serve at level `i` exactly when
+        `P <= W_i`.
+
+    Example:
+        >>> import rationing
+        >>> index = rationing.penalty_index("paper")
+        >>> index[3:5].round(2).tolist()  # At levels 4 and 5.
+        [-0.37, 0.47]
+    """
     from rationing.solvers.two_class.index import penalty_curve
 
     return penalty_curve(load(scenario)).index
 
 
 def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluation:
-    """A policy's exact profit, stationary law, fill rates, money, potentials and margins."""
+    """A policy's exact long-run profit, service and stationary distribution, with no simulation.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+        policy: A `Policy` or a result that has one, a name such as `"optimal"` or `"threshold:5"`,
+            the path of a saved policy or run, or a probability for each decision.
+
+    Returns:
+        The profit by kind of money, the fill and shelf rates, the share of time in each state,
+        and the policy's potentials, margins and action values.
+
+    Example:
+        >>> import rationing
+        >>> result = rationing.evaluate("paper", "threshold:7")
+        >>> round(result.profit, 4), round(result.fill_rates["priority"], 4)
+        (21.4787, 0.7256)
+    """
     scenario = load(scenario)
     oracle.solver_for(scenario)  # Refuse a scenario that is too large before reading the policy.
     return oracle.evaluate(scenario, as_policy(scenario, policy))
@@ -63,7 +109,24 @@ def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluati
 def best_levels(
     scenario: ScenarioLike, *, progress: Progress = silent
 ) -> critical_levels.BestLevels:
-    """The best critical levels and base stocks that a search finds, and their exact gap."""
+    """The best critical levels and base stocks that a search finds, and their exact gap.
+
+    The search is exhaustive with two classes, or up to 400 combinations of levels. Otherwise it
+    climbs from the levels nearest to the optimal policy, and may stop at a local best.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+        progress: Called with what is going on, how much is done, and the total if it is known.
+
+    Returns:
+        The levels, their policy and profit, and how far that is below the optimum.
+
+    Example:
+        >>> import rationing
+        >>> best = rationing.best_levels("supply-control")
+        >>> best.levels, best.exhaustive
+        ({'supply': 16, 'regular': 3}, True)
+    """
     scenario = load(scenario)
     return critical_levels.best_levels(
         scenario, oracle.solve(scenario, progress=progress), progress
@@ -71,7 +134,21 @@ def best_levels(
 
 
 def to_mdp(scenario: ScenarioLike) -> "MDP":
-    """The equivalent discrete-time MDP, with its transitions as SciPy sparse matrices."""
+    """The equivalent discrete-time MDP, for a solver of your own.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a `Scenario`.
+
+    Returns:
+        A SciPy sparse transition matrix for each action, the rewards, and the steps per unit time.
+
+    Example:
+        >>> import rationing
+        >>> mdp = rationing.to_mdp("paper")
+        >>> decline, accept = mdp.transitions
+        >>> accept.shape, mdp.rewards.shape, mdp.observations
+        ((202, 202), (202, 2), 101)
+    """
     from rationing.solvers.general import export
 
     return export.to_mdp(load(scenario))

@@ -14,10 +14,15 @@ class Measure:
     """One piece of work. Times are seconds for one `unit` of it."""
 
     name: str
+    """The name of the work, as `only` takes it."""
     unit: str
+    """What is timed, such as one event or one solve."""
     seconds: float
+    """Our time."""
     peer: str | None = None
+    """The other program that did the same work, if there is one."""
     peer_seconds: float | None = None
+    """The peer's time."""
     ratio: float | None = None
     """The peer's time over ours."""
     timed_out: bool = False
@@ -25,6 +30,7 @@ class Measure:
     megabytes: float | None = None
     """The peak memory of our whole process."""
     note: str = ""
+    """Such as the profit that a solve found, or why a peer was not timed."""
 
 
 def best_times(*works: Callable[[], float]) -> list[float]:

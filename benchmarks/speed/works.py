@@ -18,9 +18,14 @@ FIRST_DRAW = 1000  # The solver was tuned on hard scenarios with lower numbers.
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Speed(Result):
+    """Our speed beside that of other programs, on one machine."""
+
     measures: tuple[Measure, ...]
+    """One for each piece of work and peer."""
     machine: str
+    """Its system, processor type and number of cores."""
     versions: Mapping[str, str]
+    """Of this package and the libraries that it ran on."""
 
 
 WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
@@ -59,9 +64,23 @@ def speed(
     limit: float = 60,
     progress: Progress = silent,
 ) -> Speed:
-    """Measure the works named in `only`, or all; those that take minutes need `long`.
+    """Time the simulator and the solvers, beside other programs that do the same work.
 
-    `draw-N` names one of the hard scenarios. A peer's solve is stopped after `limit` seconds.
+    Args:
+        only: The names of the works to measure; by default, all but the long ones. `draw-N`
+            names one of the hard scenarios.
+        long: Whether "all" includes the works that take minutes.
+        limit: The seconds after which a peer's solve is stopped.
+        progress: Called with what is going on, how much is done, and the total if it is known.
+
+    Returns:
+        The times and their ratios, with the machine and versions that gave them.
+
+    Example:
+        >>> import rationing
+        >>> (measure,) = rationing.speed(only=["step"]).measures
+        >>> measure.unit, measure.peer
+        ('step', 'CartPole-v1')
     """
     if not (isinstance(limit, int | float) and 0 < limit <= 10**6):
         raise InputError(f"limit must be a number of seconds above 0, not {shown(limit)}.")

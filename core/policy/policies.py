@@ -29,13 +29,30 @@ class Policy:
     Call it on observations of either kind for the probabilities of accepting; these are 1 for a
     forced offer and 0 for an impossible one. `np.asarray(policy)` has one probability for each
     decision, in the order of the observations. With two classes that is `d_1 .. d_K`.
+
+    Example:
+        >>> import rationing
+        >>> policy = rationing.solve("paper").policy
+        >>> policy([0, 4, 5, 50]).tolist()  # With two classes, an index observation is the stock.
+        [0.0, 0.0, 1.0, 1.0]
     """
 
     scenario: Scenario
+    """The scenario that it was made for. It also applies to one with other rates or money."""
 
     @staticmethod
     def from_table(scenario: ScenarioLike, probabilities: Any) -> "Policy":
-        """A policy from one probability for each decision, or one for each observation."""
+        """A policy from a table of the probabilities of accepting.
+
+        Args:
+            scenario: A built-in name, a path, a dict or a `Scenario`.
+            probabilities: One for each decision, or one for each observation.
+
+        Example:
+            >>> from rationing import Policy
+            >>> Policy.from_table("paper", [0] * 5 + [0.5] * 10)([5, 6]).tolist()
+            [0.0, 0.5]
+        """
         scenario = load(scenario)
         space = space_of(scenario)
         try:
@@ -62,11 +79,19 @@ class Policy:
 
     @staticmethod
     def critical_levels(scenario: ScenarioLike, levels: Mapping[str, int]) -> "Policy":
-        """The classic rule, from a level for each controllable stream that is named.
+        """The classic rule: a critical level for each class, and a base stock for each supply.
 
-        A class is served if even the order's last unit is sold at that level or above. A lot is
-        taken if it lifts the stock, with all that is on order, to that level at most. Other streams
-        are always accepted.
+        A class is served if even the order's last unit is sold at its level or above. A lot is
+        taken if it lifts the stock, with all that is on order, to its level at most.
+
+        Args:
+            scenario: A built-in name, a path, a dict or a `Scenario`.
+            levels: A level for controllable streams, by name. The others are always accepted.
+
+        Example:
+            >>> from rationing import Policy
+            >>> Policy.critical_levels("paper", {"regular": 7})([6, 7]).tolist()
+            [0.0, 1.0]
         """
         return _rule(load(scenario), levels, 1.0)
 
@@ -80,7 +105,12 @@ class Policy:
         return table.copy() if copy else table
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the policy and its scenario as JSON. Any `policy` argument takes the path."""
+        """Write the policy and its scenario as JSON.
+
+        Args:
+            path: Where to write it. Any `policy` argument takes this path.
+            overwrite: Whether to replace a file that exists.
+        """
         fields = {"scenario": self.scenario, "policy": self._stored()}
         write_record(path, "policy", POLICY_FORMAT, fields, overwrite=overwrite)
 

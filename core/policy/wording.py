@@ -33,9 +33,11 @@ class Rule:
     """What to do with a stream's offers, in the cases that `when` names, or else in all."""
 
     stream: str
+    """The name of the supply or class."""
     when: str
     """The case, such as "size 2, rush phase 1". Empty if the rule holds in every case."""
     action: str
+    """What to do, such as "serve from stock 5 up"."""
 
     def __str__(self) -> str:
         return f"{self.stream}{f' ({self.when})' if self.when else ''}: {self.action}"

@@ -22,16 +22,26 @@ from rationing.core.scenario.text import to_toml
 class Scenario:
     """Products, the streams that supply them, and the classes that ask for them.
 
-    Get one from `rationing.load` or `Scenario.two_class`. Every supply has its `name` and
-    `product` filled in, and every class its `needs`. Two scenarios are equal when they describe
-    the same warehouse, whatever they are called.
+    Get one from `rationing.load` or `Scenario.two_class`. It cannot be changed: `replace` makes a
+    copy. Two scenarios are equal when they describe the same warehouse, whatever they are called.
+
+    Example:
+        >>> import rationing
+        >>> scenario = rationing.load("paper")
+        >>> scenario.products[0].capacity, [demand.rate for demand in scenario.demands]
+        (100, [4.0, 2.0])
     """
 
     name: str = dataclasses.field(compare=False)
+    """As in its file, or else the name of that file, or else "unnamed"."""
     description: str = dataclasses.field(compare=False)
+    """As in its file."""
     products: tuple[Product, ...]
+    """What is kept in stock. Each has the keys of a `[[product]]` table as attributes."""
     supplies: tuple[Supply, ...]
+    """The `[[supply]]` tables, each with its `name` and `product` filled in."""
     demands: tuple[Demand, ...]
+    """The `[[demand]]` tables, or classes of customers, each with its `needs` filled in."""
     _file: ScenarioFile = dataclasses.field(compare=False)
     _source: str = dataclasses.field(compare=False)
 
@@ -69,7 +79,30 @@ class Scenario:
         C4: float = 0,
         P: float = 0,
     ) -> "Scenario":
-        """The paper's queue from its symbols. The classes are `priority` and `regular`."""
+        """The paper's queue from its symbols.
+
+        Args:
+            N: The capacity.
+            K: The stock at or below which serving class 2 is a decision.
+            lam: The rate of supply.
+            mu1: The rate of orders of class 1.
+            mu2: The rate of orders of class 2.
+            C1: The holding cost per unit and unit time, or the cost at each stock from 0 up.
+            C3: The cost of a unit that is supplied.
+            R: The price of a unit that is sold.
+            C21: The cost of a lost sale of class 1.
+            C22: The cost of a lost sale of class 2.
+            C4: The cost of a unit that is turned away because the warehouse is full.
+            P: The penalty for serving class 2 at a stock of `K` or less.
+
+        Returns:
+            A scenario whose class 1 is named `priority`, and class 2 `regular`.
+
+        Example:
+            >>> from rationing import Scenario
+            >>> Scenario.two_class(N=9, K=4, lam=3, mu1=2, mu2=2, C1=1, C3=5, R=15).demands[1].name
+            'regular'
+        """
         regular = {"rate": mu2, "price": R, "lost_sale_cost": C22, "low_stock": K, "penalty": P}
         return cls(
             {
@@ -84,7 +117,16 @@ class Scenario:
         )
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with other values, as in `{"demand.regular.penalty": 6}`. None removes a key."""
+        """A copy with other values.
+
+        Args:
+            changes: The new value of each dotted key. None removes a key.
+
+        Example:
+            >>> import rationing
+            >>> rationing.load("paper").replace({"demand.regular.penalty": 6}).demands[1].penalty
+            6.0
+        """
         if not isinstance(changes, Mapping):
             raise InputError(
                 f'replace takes a dict, as in {{"capacity": 9}}, not {shown(changes)}.'
@@ -110,7 +152,12 @@ class Scenario:
         return {"format": FORMAT} | _as_dict(self._file, given_only=True)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the scenario as TOML, or as JSON if `path` ends in `.json`."""
+        """Write the scenario to a file that `rationing.load` reads.
+
+        Args:
+            path: Where to write it: as JSON if this ends in `.json`, and otherwise as TOML.
+            overwrite: Whether to replace a file that exists.
+        """
         as_json = str(path).lower().endswith(".json")
         data = self.to_dict()
         text = json.dumps(data, indent=2) + "\n" if as_json else to_toml(data)

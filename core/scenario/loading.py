@@ -17,9 +17,23 @@ ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
 
 def load(scenario: ScenarioLike) -> Scenario:
-    """A scenario from a built-in name, a TOML or JSON file, a dict of its keys, or a `Scenario`.
+    """Read and check a scenario.
 
-    A built-in name wins over a file of the same name; write `./paper` for the file.
+    Args:
+        scenario: A built-in name, the path of a TOML or JSON file, a dict of such a file's keys,
+            or a `Scenario`. A built-in name wins over a file of the same name: write `./paper`
+            for the file.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        InputError: If it is not valid. The message names the key and the fix.
+
+    Example:
+        >>> import rationing
+        >>> rationing.load("paper")
+        <Scenario 'paper': products=['stock'], supplies=['supply'], demands=['priority', 'regular']>
     """
     if isinstance(scenario, Scenario):
         return scenario

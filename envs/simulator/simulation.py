@@ -27,12 +27,15 @@ class Simulation(Result):
     """What a simulation measured. Money is per unit time."""
 
     profit: float
+    """All the money, divided by `time`."""
     interval: tuple[float, float]
     """A 95% confidence interval for the long-run profit."""
     warning: str | None
     """Why the interval may be too narrow, if the run shows a reason."""
     events: int
+    """How many events were played, over all runs."""
     time: float
+    """The simulated time, over all runs."""
     fill_rates: Mapping[str, float]
     """For each class, the share of its units that were served; NaN if it ordered none."""
     money: Mapping[str, float]
@@ -40,6 +43,7 @@ class Simulation(Result):
     levels: Mapping[str, Array]
     """For each product, the share of `time` at each stock, from the lowest up."""
     trace: Trace | None = dataclasses.field(repr=False)
+    """Every event, if that was asked for."""
     shelf_rates: Mapping[str, float]
     """For each class, the share of its units that were handed over at once, not backordered."""
 

@@ -28,6 +28,7 @@ class MDP(Result):
     rate: float
     """Steps per unit time: a policy's profit is this times its average reward."""
     start: int
+    """The state of an empty warehouse, with no offer waiting."""
     observations: int
     """How many of the states are observations."""
 
