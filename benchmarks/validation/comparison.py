@@ -149,8 +149,6 @@ def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Chec
     scenario = policy.scenario
     trace = sampling.first_events(scenario, policy, PRICED_EVENTS, seed)
     money, stock_costs = pricing.prices(expected.model, trace)
-    # Where a lot came during a wait, only the simulator knows when. Its cost is taken on trust.
-    stock_costs = np.where(np.isnan(stock_costs), money - trace.money, stock_costs)
     tolerance = 1e-10 * float(np.abs(money).sum() + np.abs(stock_costs).sum())
 
     def check(source: str, name: str, errors: Array) -> Check:

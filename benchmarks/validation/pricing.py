@@ -3,6 +3,9 @@
 A trace shows the inventory after each event. Without lead times, the next event finds just that.
 With them, lots may be delivered in between. That leaves each position as it was, so the units on
 order that an event found follow from its stock, and its stock from what it did itself.
+
+The trace does not say when in the wait a lot came. So the holding cost of such a wait can only be
+bounded, by the cheapest and the dearest of the stocks that it passed through.
 """
 
 from fractions import Fraction
@@ -24,7 +27,7 @@ class EventPrices(NamedTuple):
     money: Array
     """Of the event itself."""
     stock_costs: Array
-    """Holding and backorders since the event before, or NaN if a lot was delivered meanwhile.
+    """Holding and backorders since the event before.
 
     The first also has the cost of the lots that are ordered at the start."""
 
@@ -47,19 +50,41 @@ def _inventories(model: DecisionProcess, stocks: Array, positions: Array) -> Inv
     return Inventory(list(stocks.T), lots)
 
 
+def _opening(model: DecisionProcess) -> tuple[Array, float]:
+    """The positions once the reorder points have acted at the start, and the money for that."""
+    pipelines = model.space.pipelines
+    empty = np.zeros((1, len(model.space.lowest)), dtype=np.int64)
+    positions, paid = empty.copy(), 0.0
+    for number, lots in lots_due(_inventories(model, empty, empty), pipelines).items():
+        positions[0, pipelines[number].product] += int(lots[0]) * pipelines[number].lot
+        paid += int(lots[0]) * money.total(model.lot_money[number])
+    return positions, paid
+
+
+def _cost_range(model: DecisionProcess, left: Array, found: Array) -> tuple[Array, Array]:
+    """The least and the most that stock can cost per unit time, as it rises from `left` to `found`.
+
+    Both arguments have a row for each wait and a column for each product.
+    """
+    least, most = np.zeros((2, len(left)))
+    for product, lows, highs in zip(model.scenario.products, left.T, found.T, strict=True):
+        for wait, (low, high) in enumerate(zip(lows, highs, strict=True)):
+            stocks = np.arange(min(low, high), max(low, high) + 1)
+            costs = -np.sum(list(money.of_stock(product, stocks).values()), axis=0)
+            least[wait] += costs.min()
+            most[wait] += costs.max()
+    return least, most
+
+
 def prices(model: DecisionProcess, trace: Trace) -> EventPrices:
     """Price a run's first events."""
     space = model.space
-    empty = np.zeros((1, len(space.lowest)), dtype=np.int64)
-    first_positions, opening_cost = empty.copy(), 0.0
-    for number, lots in lots_due(_inventories(model, empty, empty), space.pipelines).items():
-        pipeline = space.pipelines[number]
-        first_positions[0, pipeline.product] += int(lots[0]) * pipeline.lot
-        opening_cost -= int(lots[0]) * money.total(model.lot_money[number])
-
-    stocks_left = np.vstack([empty, trace.stock[:-1]])
+    first_positions, opening_money = _opening(model)
+    stocks_left = np.vstack([np.zeros_like(first_positions), trace.stock[:-1]])
     positions_after = trace.stock + trace.on_order if space.pipelines else trace.stock
     positions = np.vstack([first_positions, positions_after[:-1]])
+
+    # Work out the stocks that each event found, and its own money.
     stocks = trace.stock.copy() if space.pipelines else stocks_left
     own_money = np.zeros(len(trace.time))
     for row, offer in enumerate(space.all_offers):
@@ -71,6 +96,12 @@ def prices(model: DecisionProcess, trace: Trace) -> EventPrices:
         found = _inventories(model, stocks[taken], positions[taken])
         own_money[taken] += model.advantage(row, found).astype(float)
 
-    costs = model.stock_cost(Inventory(list(stocks.T), [])) * np.diff(trace.time, prepend=0)
-    costs[0] += opening_cost
-    return EventPrices(own_money, np.where((stocks == stocks_left).all(axis=1), costs, np.nan))
+    # Price each wait. With a delivery in it, take the possible cost nearest to what was charged.
+    waits = np.diff(trace.time, prepend=0)
+    opening_costs = np.append(-opening_money, np.zeros(len(waits) - 1))
+    costs = model.stock_cost(Inventory(list(stocks.T), [])) * waits
+    charged = own_money - trace.money - opening_costs
+    rose = (stocks != stocks_left).any(axis=1)
+    least, most = _cost_range(model, stocks_left[rose], stocks[rose])
+    costs[rose] = np.clip(charged[rose], least * waits[rose], most * waits[rose])
+    return EventPrices(own_money, costs + opening_costs)
