@@ -32,5 +32,7 @@ def command(
     else:
         print_rules(found.policy)
         print("\n".join([*words.earnings(found), *words.stability(found)]) + "\n")
+        if fixed := words.fixed_rules(found):
+            print("\n  ".join(["The best fixed levels:", *map(str, fixed)]) + "\n")
         output.accounts(found.money, found.fill_rates, found.shelf_rates, loaded)
     output.note(f"Saved {out}")

@@ -23,9 +23,11 @@ def _save(trace: "Trace", scenario: "Scenario", path: Path, overwrite: bool) -> 
     header = ["time", "stream", "size", "accepted", "money"]
     header += [f"stock:{product.name}" for product in scenario.products]
     header += [f"phase:{trace.streams[s]}" for s in space_of(scenario).phased]
+    if trace.on_order.shape[1]:
+        header += [f"on_order:{product.name}" for product in scenario.products]
     names = map(trace.streams.__getitem__, trace.stream)
     columns = (trace.time, names, trace.size, 1 * trace.accepted, trace.money)
-    rows = zip(*columns, *trace.stock.T, *trace.phase.T, strict=True)
+    rows = zip(*columns, *trace.stock.T, *trace.phase.T, *trace.on_order.T, strict=True)
     write_csv(path, TRACE_FORMAT, header, rows, overwrite=overwrite)
 
 

@@ -22,8 +22,7 @@ METHOD_HELP = (
 
 def print_rules(policy: Any) -> None:
     """A line for each stream that follows one rule, and a table for the others."""
-    from rationing.core.policy.wording import describe
-    from rationing.core.scenario.remarks import phase_meanings
+    from rationing.core.policy.wording import describe, legend
 
     rules = describe(policy, SHOWN_ROWS)
     lines = [str(rule) for rule in rules if not rule.when]
@@ -31,17 +30,19 @@ def print_rules(policy: Any) -> None:
         print("\n".join(lines or ["There is nothing to decide."]) + "\n")
     rows = [(rule.stream, rule.when, rule.action) for rule in rules if rule.when]
     output.table(["stream", "when", "do"], rows, text=3)
-    if rows and (meanings := list(phase_meanings(policy.scenario))):
+    if meanings := legend(policy.scenario, rules):
         print("\n".join(meanings) + "\n")
 
 
 def _note_binding_capacities(policy: Any) -> None:
     from rationing.core.scenario.remarks import binding_capacities
     from rationing.solvers import oracle
+    from rationing.studies.lead_times import capped_orders
 
     scenario = policy.scenario
     if any(supply.optional for supply in scenario.supplies):
-        for remark in binding_capacities(scenario, oracle.time_at_each_stock(policy)):
+        levels = oracle.time_at_each_stock(policy)
+        for remark in (*binding_capacities(scenario, levels), *capped_orders(policy)):
             output.note(f"note: {remark}")
 
 

@@ -15,19 +15,30 @@ if TYPE_CHECKING:
 
 # So that -3 is a number and not an option. A mistyped option is then caught as an argument.
 CONTEXT = {"ignore_unknown_options": True}
-SHOWN_RULE_LENGTH = 100
+SHOWN_RULE_LENGTH = 130
 
 
-def _policy(rules: tuple[str, ...]) -> str:
-    text = "; ".join(rules)
+def _constant_rules(found: "Sweep") -> list[str]:
+    """The rules that hold at every value, if the table has no room to repeat them."""
+    if all(len("; ".join(point.rules)) <= SHOWN_RULE_LENGTH * 2 // 3 for point in found.points):
+        return []
+    first, *others = (point.rules for point in found.points)
+    constant = [rule for rule in first if all(rule in rules for rules in others)]
+    return constant if len(constant) < len(first) else []
+
+
+def _policy(rules: tuple[str, ...], left_out: list[str]) -> str:
+    text = "; ".join(rule for rule in rules if rule not in left_out)
     return text if len(text) <= SHOWN_RULE_LENGTH else text[: SHOWN_RULE_LENGTH - 3] + "..."
 
 
 def _print_table(found: "Sweep") -> None:
+    if constant := _constant_rules(found):
+        print("\n  ".join(["At every value:", *constant]) + "\n")
     header = [found.key, "optimal policy", "profit", "accepting all"]
     rows: list[list[Any]] = [
-        [output.number(point.value, 10), _policy(point.rules), point.profit, point.always_profit]
-        for point in found.points
+        [output.number(at.value, 10), _policy(at.rules, constant), at.profit, at.always_profit]
+        for at in found.points
     ]
     base_stocks = [point.best_base_stock for point in found.points]
     if any(base_stocks):

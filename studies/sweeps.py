@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.core.errors import InputError, shown, whole
+from rationing.core.policy import Policy
 from rationing.core.policy.wording import describe
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
@@ -25,7 +26,12 @@ from rationing.studies.by_level import by_level
 MAX_POINTS = 2000
 MAX_BASE_STOCK_STATES = 20_000  # Lower than in `explain`, as the search is made at every point.
 MAX_RULES, MAX_DRAWN_LEVELS = 12, 400
-_WHOLE_KEYS = ("capacity", "backorder_limit", "low_stock", "erlang")
+_WHOLE_KEYS = (
+    *("capacity", "backorder_limit", "low_stock", "erlang"),
+    *("lot", "stages", "channels", "reorder_point"),
+)
+_SAME_THING = {"lead_time_sd": "stages", "stages": "lead_time_sd", "lot": "sizes"}
+"""A swept key takes the place of the other way to say the same."""
 
 
 class Acceptance(NamedTuple):
@@ -57,7 +63,7 @@ class SweepPoint(Result):
     shelf_rates: Mapping[str, float]
     """For each class, the share of its units that the optimum hands over at once."""
     rules: tuple[str, ...]
-    """The optimal policy in words."""
+    """The optimal policy in words. With lead times, a line for each stream, without its cases."""
     _accepted: Mapping[str, Acceptance] = dataclasses.field(repr=False, metadata={"json": False})
 
 
@@ -91,6 +97,13 @@ def _values(key: str, start: float, stop: float, points: int) -> list[float]:
     return list(dict.fromkeys([float(start), *inner, float(stop)]))
 
 
+def _at(scenario: Scenario, key: str, value: float) -> Scenario:
+    table, _, last = key.rpartition(".")
+    if table.lower().startswith("supply") and (other := _SAME_THING.get(last.lower())):
+        return scenario.replace({f"{table}.{other}": None, key: value})
+    return scenario.replace({key: value})
+
+
 def _acceptance(scenario: Scenario, table: Array) -> dict[str, Acceptance]:
     accepted = {}
     for name, shares in by_level(space_of(scenario), table).items():
@@ -98,6 +111,13 @@ def _acceptance(scenario: Scenario, table: Array) -> dict[str, Acceptance]:
         drawn = np.linspace(0, count - 1, min(count, MAX_DRAWN_LEVELS)).round().astype(int)
         accepted[name] = Acceptance(shares.levels[drawn], shares.mean[drawn])
     return accepted
+
+
+def _in_words(policy: Policy) -> tuple[str, ...]:
+    rules = describe(policy, MAX_RULES)
+    if space_of(policy.scenario).pipelines:  # The cases are many, and each stream has a summary.
+        rules = [rule for rule in rules if not rule.when]
+    return tuple(map(str, rules))
 
 
 def _point(scenario: Scenario, value: float) -> SweepPoint:
@@ -117,7 +137,7 @@ def _point(scenario: Scenario, value: float) -> SweepPoint:
         best_base_stock=best_base_stock(scenario, optimum, MAX_BASE_STOCK_STATES),
         fill_rates=served.fill_rates,
         shelf_rates=served.shelf_rates,
-        rules=tuple(map(str, describe(optimum.policy, MAX_RULES))),
+        rules=_in_words(optimum.policy),
         _accepted=_acceptance(scenario, table),
     )
 
@@ -136,8 +156,8 @@ def sweep(
         raise InputError(f"the key is text, such as demand.regular.penalty, not {shown(key)}.")
     values, found = _values(key, start, stop, points), list[SweepPoint]()
     for end in (values[0], values[-1]):  # Refuse a bad range before the long work.
-        solver_for(scenario.replace({key: end}))
+        solver_for(_at(scenario, key, end))
     for value in values:
         progress("sweeping", len(found), len(values))
-        found.append(_point(scenario.replace({key: value}), value))
+        found.append(_point(_at(scenario, key, value), value))
     return Sweep(key, tuple(found))

@@ -22,6 +22,17 @@ class Heading(NamedTuple):
 
     name: str
     values: Sequence[int]
+    counted: str = ""
+    """If the values count something, its singular: "lot" and the name "on order" make "2 lots on
+    order"."""
+
+    def case(self, first: int, last: int) -> str:
+        """The positions from `first` to `last`, in words."""
+        values = span(self.values[first], self.values[last])
+        if not self.counted:
+            return f"{self.name} {values}"
+        things = self.counted if values == "1" else f"{self.counted}s"
+        return f"{'no' if values == '0' else values} {things} {self.name}"
 
 
 class Trait(NamedTuple):
@@ -29,9 +40,11 @@ class Trait(NamedTuple):
 
     name: str
     values: Array
+    counted: str = ""
 
     def heading(self) -> Heading:
-        return Heading(self.name, range(int(self.values.min()), int(self.values.max()) + 1))
+        values = range(int(self.values.min()), int(self.values.max()) + 1)
+        return Heading(self.name, values, self.counted)
 
 
 def tabulate(chances: Array, traits: Sequence[Trait]) -> Array:
@@ -44,6 +57,12 @@ def tabulate(chances: Array, traits: Sequence[Trait]) -> Array:
     table = np.full((*chances.shape[:2], math.prod(shape)), np.nan)
     table[..., cells[order[starts]]] = np.where(least < most, VARIES, least)
     return table.reshape(*chances.shape[:2], *shape)
+
+
+def merged(table: Array, axes: tuple[int, ...]) -> Array:
+    """The table without these axes. A cell is `VARIES` if they make a difference to it."""
+    least, most = np.fmin.reduce(table, axes), np.fmax.reduce(table, axes)
+    return np.where(least < most, VARIES, least)
 
 
 def distinct_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Array]]:
@@ -65,11 +84,10 @@ def distinct_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, 
     for index in np.ndindex(table.shape[:-2]):
         block = np.nan_to_num(table[index], nan=-1)
         changes = np.flatnonzero((block[1:] != block[:-1]).any(axis=1)) + 1
-        words = [f"{each.name} {each.values[i]}" for each, i in zip(outer, index, strict=True)]
+        words = [each.case(i, i) for each, i in zip(outer, index, strict=True)]
         for first, end in itertools.pairwise([0, *changes, len(block)]):
             if block[first].max() >= 0:
-                case = f"{inner.name} {span(inner.values[first], inner.values[end - 1])}"
-                yield ", ".join([*words, case]), table[index][first]
+                yield ", ".join([*words, inner.case(first, end - 1)]), table[index][first]
 
 
 def span(first: int, last: int) -> str:
@@ -86,10 +104,10 @@ def nested_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Ar
         yield "", table
         return
     heading, stretches = headings[0], _agreeing_stretches(table)
-    for first, last, merged in stretches:
-        case = f"{heading.name} {span(heading.values[first], heading.values[last])}"
-        for inner, row in nested_rows(headings[1:], merged):
-            yield ", ".join(filter(None, [case * (len(stretches) > 1), inner])), row
+    for first, last, union in stretches:
+        case = heading.case(first, last) if len(stretches) > 1 else ""
+        for inner, row in nested_rows(headings[1:], union):
+            yield ", ".join(filter(None, [case, inner])), row
 
 
 def _agreeing_stretches(table: Array) -> list[tuple[int, int, Array]]:
@@ -99,8 +117,8 @@ def _agreeing_stretches(table: Array) -> list[tuple[int, int, Array]]:
         if np.isnan(own).all():
             continue
         if stretches and not (np.abs(stretches[-1][2] - own) > 0).any():
-            first, _, merged = stretches.pop()
-            stretches.append((first, position, np.fmax(merged, own)))
+            first, _, union = stretches.pop()
+            stretches.append((first, position, np.fmax(union, own)))
         else:
             stretches.append((position, position, own))
     return stretches

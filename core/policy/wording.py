@@ -3,7 +3,8 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,22 @@ from rationing.core.policy.cases import (
     Heading,
     Trait,
     distinct_rows,
+    merged,
     nested_rows,
     span,
     tabulate,
 )
 from rationing.core.policy.policies import Policy, per_observation
 from rationing.core.results import Array
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.remarks import phase_meanings, stage_meanings
+from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.inventory import Pipeline
 from rationing.core.states.offers import IMPOSSIBLE, Offer
 from rationing.core.states.space import Space, space_of
 
 MAX_RANGES = 12
+SOME_CASES = "in some cases"
 # With lead times, what is on order is left out of a table that would have more cells than this.
 MAX_CELLS = 2 * 10**7
 
@@ -56,11 +62,36 @@ def describe(policy: Policy, limit: int = 1000) -> list[Rule]:
     chances = space.by_inventory(space.by_offer_and_state(chances)).swapaxes(1, 2)
     for s in space.controllable:
         rows = [j for j, offer in enumerate(space.offers) if offer.stream == s]
-        found = _stream_rules(space, [space.offers[j] for j in rows], chances[rows])
+        own_chances = np.where(_phases_found(space, s)[:, None], chances[rows], np.nan)
+        found = _stream_rules(space, [space.offers[j] for j in rows], own_chances)
         rules += list(itertools.islice(found, limit))
         if more := next(found, None):
             rules.append(Rule(more.stream, "other cases", "see the policy's table"))
     return rules
+
+
+def legend(scenario: Scenario, rules: Sequence[Rule]) -> list[str]:
+    """Sentences that say what the words in these rules' cases mean."""
+    cases = [rule for rule in rules if rule.when]
+    sentences = list(phase_meanings(scenario)) if cases else []
+    if any(" in stage " in rule.when for rule in cases):
+        sentences += stage_meanings(scenario)
+    if any(SOME_CASES in rule.action for rule in cases):
+        sentences.append(
+            f'A row that says "{SOME_CASES}" depends on more, such as the stages of later lots.'
+        )
+    return sentences
+
+
+def _phases_found(space: Space, stream: int) -> Array:
+    """For each joint phase, whether the stream's offers can find it.
+
+    An offer sees the phase that it leads to. With `erlang`, that is always the first.
+    """
+    _, with_offer = phase_rates(space.streams[stream])
+    is_found = np.zeros(space.phases, dtype=bool)
+    space.by_phase_of(stream, is_found)[:, with_offer.any(axis=0)] = True
+    return is_found
 
 
 def _reorder_rule(pipeline: Pipeline) -> Rule:
@@ -71,27 +102,38 @@ def _reorder_rule(pipeline: Pipeline) -> Rule:
 def _stream_rules(space: Space, offers: list[Offer], chances: Array) -> Iterator[Rule]:
     """`chances` are by `[size, phase, inventory]`."""
     offer, inventories = offers[0], space.inventories
-    headings = [Heading("size", [each.size for each in offers])]
+    level = Trait(_level_name(space, offer), inventories.spread(offer.level(inventories.every)))
+    by_level = tabulate(chances, [level])
+
+    if (by_level == VARIES).any():
+        traits = _finer_traits(space, offer, level, cases=math.prod(chances.shape[:2]))
+        rules = _table_rules(space, offers, traits, tabulate(chances, traits))
+    elif action := _critical_level_action(offers, level.heading(), by_level):
+        rules = iter([Rule(offer.name, "", action)])
+    else:
+        rules = _table_rules(space, offers, [level], by_level)
+
+    first = next(rules, None)
+    if space.pipelines and (first is None or first.when):
+        # With lead times the cases are many, so a summary of them comes first.
+        yield Rule(offer.name, "", _action(offer, level.heading(), merged(by_level, axes=(0, 1))))
+    if first is not None:
+        yield first
+        yield from rules
+
+
+def _table_rules(
+    space: Space, offers: list[Offer], traits: list[Trait], table: Array
+) -> Iterator[Rule]:
+    """A rule for each case that differs in a table of `[size, phase, *traits]`."""
+    headings = [Heading("size", [offer.size for offer in offers])]
     for s in space.phased:
         headings.append(Heading(f"{space.streams[s].name} phase", range(space.phase_counts[s])))
-
-    traits = [Trait(_level_name(space, offer), inventories.spread(offer.level(inventories.every)))]
-    table = tabulate(chances, traits)
-    if (table == VARIES).any():
-        if space.pipelines:  # The table will be long, so its gist comes first.
-            least, most = (f.reduce(table, axis=(0, 1)) for f in (np.fmin, np.fmax))
-            gist = np.where(least < most, VARIES, least)
-            yield Rule(offer.name, "", _action(offer, traits[0].heading(), gist))
-        traits = _finer_traits(space, offer, level=traits[0], cases=math.prod(chances.shape[:2]))
-        table = tabulate(chances, traits)
-    elif action := _critical_level_action(offers, traits[0].heading(), table):
-        yield Rule(offer.name, "", action)
-        return
     *others, along = [*headings, *(trait.heading() for trait in traits)]
     table = table.reshape(*(len(heading.values) for heading in others), -1)
     for when, row in (nested_rows if space.pipelines else distinct_rows)(others, table):
         if when or not (row == VARIES).any():
-            yield Rule(offer.name, when, _action(offer, along, row))
+            yield Rule(offers[0].name, when, _action(offers[0], along, row))
 
 
 def _main_product(space: Space, offer: Offer) -> int:
@@ -138,7 +180,7 @@ def _traits_of(space: Space, pipeline: Pipeline) -> tuple[Trait, Trait]:
         nearest[advance.before] = stage
     lot = "lot" if len(space.pipelines) == 1 else f"{pipeline.name} lot"
     return (
-        Trait(f"{lot}s on order", inventories.spread(inventories.every.lots[pipeline.number])),
+        Trait("on order", inventories.spread(inventories.every.lots[pipeline.number]), counted=lot),
         Trait(f"next {lot} in stage", nearest),
     )
 
@@ -170,30 +212,56 @@ def _is_ordered(offer: Offer) -> bool:
     return any(pipeline.stream == offer.stream for pipeline in offer.pipelines)
 
 
+class _Stretch(NamedTuple):
+    """Neighbouring levels at which offers have the same chance, which may be `VARIES`."""
+
+    lowest: int
+    highest: int
+    chance: float
+    is_open: bool
+    """Whether it runs up to the highest level, or for a supply down to the lowest."""
+
+
+def _accepted_stretches(offer: Offer, levels: Array, chances: Array) -> list[_Stretch]:
+    firsts = np.flatnonzero(np.diff(chances, prepend=-1))
+    lasts = np.append(firsts[1:], len(chances)) - 1
+    open_end = 0 if offer.is_supply else len(chances) - 1
+    return [
+        _Stretch(levels[first], levels[last], chances[first], first <= open_end <= last)
+        for first, last in zip(firsts, lasts, strict=True)
+        if chances[first]
+    ]
+
+
+def _stretch_words(offer: Offer, noun: str, stretch: _Stretch) -> str:
+    levels = span(stretch.lowest, stretch.highest)
+    if stretch.is_open and offer.is_supply:
+        words = f"while {noun} is below {stretch.highest + 1}"
+    elif stretch.is_open:
+        words = f"from {noun} {stretch.lowest} up"
+    elif offer.is_supply and offer.pipelines:
+        words = f"when {noun} is {levels}"
+    else:
+        words = f"at {noun} {levels}"
+    if stretch.chance == VARIES:
+        return f"{SOME_CASES} {words}"
+    return words if stretch.chance == 1 else f"{words} with probability {stretch.chance:.3g}"
+
+
 def _action(offer: Offer, along: Heading, row: Array) -> str:
     """One row of a table in words: the stretches of it in which offers are accepted."""
     verb = "order" if _is_ordered(offer) else "take" if offer.is_supply else "serve"
     possible = np.flatnonzero(~np.isnan(row))
-    chances, levels, noun = row[possible], possible + along.values[0], along.name
+    chances, levels = row[possible], possible + along.values[0]
     if not chances.any():
         return f"never {verb}"
+    if _is_ordered(offer):
+        verb = f"order {offer.size}"
     if (chances == 1).all():
         return f"always {verb}"
-    firsts = np.flatnonzero(np.diff(chances, prepend=-1))
-    lasts = np.append(firsts[1:], len(chances)) - 1
-    stretches = [(first, last) for first, last in zip(firsts, lasts, strict=True) if chances[first]]
-    parts = []
-    for first, last in stretches[:MAX_RANGES]:
-        words = f"at {noun} {span(levels[first], levels[last])}"
-        if last == len(chances) - 1 and not offer.is_supply:
-            words = f"from {noun} {levels[first]} up"
-        elif first == 0 and offer.is_supply:
-            words = f"while {noun} is below {levels[last] + 1}"
-        if chances[first] == VARIES:
-            words += " in some cases"
-        elif chances[first] < 1:
-            words += f" with probability {chances[first]:.3g}"
-        parts.append(words)
-    unlisted = len(stretches) - MAX_RANGES
-    more = f", and in {unlisted:,} more ranges" if unlisted > 0 else ""
-    return f"{verb} {', and '.join(parts)}{more}"
+    stretches = _accepted_stretches(offer, levels, chances)
+    stretches.sort(key=lambda stretch: stretch.chance == VARIES)  # What always holds comes first.
+    parts = [_stretch_words(offer, along.name, stretch) for stretch in stretches[:MAX_RANGES]]
+    if (unlisted := len(stretches) - MAX_RANGES) > 0:
+        parts.append(f"in {unlisted:,} more ranges")
+    return f"{verb} {', and '.join(parts)}"

@@ -64,11 +64,14 @@ def idle_keys(scenario: Scenario) -> Iterator[str]:
 def binding_capacities(scenario: Scenario, levels: Mapping[str, Array]) -> Iterator[str]:
     """A sentence for each product that optional supply fills to its capacity.
 
-    `levels` has each product's share of time at each stock, under the optimum.
+    `levels` has each product's share of time at each stock, under the optimum. With lead times the
+    capacity limits the position, which `levels` does not show, so such products are passed over.
     """
     for product in scenario.products:
         supplies = [supply for supply in scenario.supplies if supply.product == product.name]
         if not all(supply.optional for supply in supplies) or not supplies:
+            continue
+        if any(supply.lead_time is not None for supply in supplies):
             continue
         smallest_lot = min(min(streams.size_shares(supply)) for supply in supplies)
         if (full := levels[product.name][-smallest_lot:].sum()) > _OFTEN:
@@ -90,3 +93,14 @@ def phase_meanings(scenario: Scenario) -> Iterator[str]:
             yield f"The phases of {stream.name} are the rows of its d0, counted from 0."
         elif last:
             yield f"{stream.name} starts each gap in phase 0, and ends it in phase {last}."
+
+
+def stage_meanings(scenario: Scenario) -> Iterator[str]:
+    """A sentence for each supply whose lead time has several stages."""
+    for supply in scenario.supplies:
+        if supply.lead_time and supply.stages and supply.stages > 1:
+            yield (
+                f"A lot from {supply.name} starts in stage 0, and comes when it ends stage "
+                f"{supply.stages - 1}. A stage takes {supply.lead_time / supply.stages:.3g} on "
+                "average."
+            )

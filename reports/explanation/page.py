@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from rationing.core.files import PathLike
-from rationing.core.scenario.remarks import phase_meanings
+from rationing.core.policy.wording import legend
 from rationing.core.scenario.text import to_toml
 from rationing.reports.explanation import plots, words
 from rationing.reports.pages import write_page
@@ -25,9 +25,11 @@ def write(found: Explanation, path: PathLike, *, overwrite: bool) -> None:
         found=found,
         scenario=scenario,
         earnings=words.earnings(found),
+        fixed_rules=words.fixed_rules(found),
+        has_lead_times=any(supply.lead_time is not None for supply in scenario.supplies),
         stability=words.stability(found),
         kinds=kinds,
-        phases=list(phase_meanings(scenario)),
+        legend=legend(scenario, found.rules),
         amount=partial(words.amount, found),
         several_cases=any((m.least != m.most).any() for m in found.margins.values()),
         unbounded=any(np.isinf([m.least, m.most]).any() for m in found.margins.values()),

@@ -2,9 +2,12 @@
 
 import math
 
+from rationing.core.policy.wording import Rule, describe
 from rationing.core.scenario.two_class import as_two_class
+from rationing.core.states.space import space_of
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.studies.explanation import MAX_BASE_STOCK_STATES, MAX_SEARCHED_STATES, Explanation
+from rationing.studies.lead_times import looks_at_orders
 
 
 def money_kinds(found: Explanation) -> list[str]:
@@ -31,7 +34,11 @@ def _compared(found: Explanation, other: str, profit: float) -> str:
     if not _gains(found, profit):
         return f"{other} earns as much."
     gain = found.profit - profit
-    share = f" ({100 * gain / profit:.3g}%)" if profit > gain / 10 else ""
+    share = ""
+    if profit > gain / 10:
+        share = f" ({100 * gain / profit:.3g}%)"
+    elif found.profit < 0 and found.money["revenue"] == 0:
+        share = f" (it saves {100 * gain / -profit:.3g}% of the cost)"
     return f"{other} earns {profit:.6g}. This rule earns {gain:.4g} more{share}."
 
 
@@ -44,9 +51,33 @@ def _without_rationing(found: Explanation, best: BestLevels) -> str:
     title = _titled("First come, first served with the best base stock", best)
     said = _compared(found, title, best.profit)
     can_ration = any(demand.low_stock is not None for demand in found.policy.scenario.demands)
-    if can_ration and _gains(found, best.profit):
-        return f"{said} That is the value of rationing."
-    return said
+    if not (can_ration and _gains(found, best.profit)):
+        return said
+    if looks_at_orders(found.policy):
+        return f"{said} That is the value of rationing and of seeing the outstanding orders."
+    return f"{said} That is the value of rationing."
+
+
+def _with_fixed_levels(found: Explanation, best: BestLevels) -> str:
+    """Fixed levels see only the level. The gain over them is the worth of seeing the rest."""
+    space = space_of(found.policy.scenario)
+    if not space.pipelines:
+        return _compared(found, _titled("The best set of critical levels", best), best.profit)
+    said = _compared(found, _titled("The best set of fixed levels", best), best.profit)
+    if not (_gains(found, best.profit) and looks_at_orders(found.policy)):
+        return said
+    also = ["the phases"] * bool(space.phased) + ["the other stocks"] * (len(space.lowest) > 1)
+    together = f", together with {' and '.join(also)}" if also else ""
+    return f"{said} That is what seeing the outstanding orders is worth{together}."
+
+
+def fixed_rules(found: Explanation) -> list[Rule]:
+    """With lead times, the best fixed levels in words, unless they are the optimum itself."""
+    best = found.best_levels
+    if best is None or not space_of(found.policy.scenario).pipelines:
+        return []
+    rules = describe(best.policy)
+    return [] if tuple(rules) == found.rules else rules
 
 
 def earnings(found: Explanation) -> list[str]:
@@ -55,7 +86,10 @@ def earnings(found: Explanation) -> list[str]:
     said = [f"The long-run profit is {found.profit:.6g} per unit time, and no rule earns more."]
     if not found.margins:
         return said
-    lots = " and taking every lot" * any(supply.optional for supply in scenario.supplies)
+    optional, lots = [supply for supply in scenario.supplies if supply.optional], ""
+    if optional:
+        all_ordered = all(supply.lead_time is not None for supply in optional)
+        lots = " and ordering at every review" if all_ordered else " and taking every lot"
     said.append(_compared(found, f"Serving everyone{lots}", found.always_profit))
     if found.best_base_stock is not None:
         said.append(_without_rationing(found, found.best_base_stock))
@@ -71,7 +105,7 @@ def earnings(found: Explanation) -> list[str]:
         (level,) = best.levels.values()
         rule = "never serving at low stock" if level > queue.k else f"serving from stock {level} up"
         return [*said, _compared(found, f"The best threshold, {rule},", best.profit)]
-    return [*said, _compared(found, _titled("The best set of critical levels", best), best.profit)]
+    return [*said, _with_fixed_levels(found, best)]
 
 
 def stability(found: Explanation) -> list[str]:

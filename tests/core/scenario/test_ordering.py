@@ -92,7 +92,7 @@ def test_rules_read_as_a_planner_would_say_them():
 
 def test_the_optimum_goes_by_how_near_the_next_lot_is():
     gist, *rows = words("machine", "optimal")[1:]
-    assert gist == "regular: serve at stock 2 in some cases, and from stock 3 up"
+    assert gist == "regular: serve from stock 3 up, and in some cases at stock 2"
     assert rows == [
         "regular (next lot in stage 0 to 1): serve from stock 3 up",
         "regular (next lot in stage 2 to 3): serve from stock 2 up",
