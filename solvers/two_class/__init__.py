@@ -7,6 +7,7 @@
 | sections 6.3 and 7: critical penalties, the read-off | `penalties.py`  |
 | section 8: thresholds                                | `thresholds.py` |
 
-`index.py` has the penalty index, which completes section 7. `birth_death.py` and `cuts.py` hold
-the numerics, and `enumeration.py` and `rational.py` two independent checks.
+`index.py` has the penalty index, which completes section 7, and `switching.py` its kernels. The
+numerics are in `birth_death.py` (potentials), `cuts.py` (critical penalties) and `wide.py`.
+`enumeration.py` and `rational.py` are two independent checks.
 """

@@ -1,6 +1,15 @@
-"""The optimum of a small two-class queue, by working out the profit of all `2^K` policies."""
+"""The optimum (18) of a small two-class queue, by working out the profit of all `2^K` policies.
+
+A policy's profit is the mean reward under its weights (5). The mass and the mean reward of the
+levels up to `i` depend only on the decisions up to `i`, and likewise for the levels above. So each
+side is built a level at a time, for all its decisions at once, in `2^K` operations in all. The two
+sides of a cut also give the margin there (see `birth_death`), which settles ties.
+
+A policy's number has its decisions as binary digits, the lowest level's first.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,39 +21,81 @@ from rationing.solvers.two_class.queue import Queue
 
 MAX_LEVELS = 20
 
-Stretches = tuple[Array, Array]
-"""For each way to decide in a stretch of levels: the log of its mass, and its mean reward."""
+
+class _Stretches(NamedTuple):
+    """A stretch of levels, with an entry for each way to decide within it."""
+
+    log_mass: Array
+    mean_reward: Array
+
+    def flattened(self) -> "_Stretches":
+        return _Stretches(self.log_mass.ravel(), self.mean_reward.ravel())
 
 
-def _merged(first: Stretches, second: Stretches) -> Stretches:
-    mass = np.logaddexp(first[0], second[0])
-    return mass, np.exp(first[0] - mass) * first[1] + np.exp(second[0] - mass) * second[1]
+def _merged(first: _Stretches, second: _Stretches) -> _Stretches:
+    """Two stretches as one. Their masses are in the same unit, and their arrays broadcast."""
+    log_mass = np.logaddexp(first.log_mass, second.log_mass)
+    first_part = np.exp(first.log_mass - log_mass) * first.mean_reward
+    second_part = np.exp(second.log_mass - log_mass) * second.mean_reward
+    return _Stretches(log_mass, first_part + second_part)
 
 
-def _sides(queue: Queue) -> tuple[list[Stretches], list[Stretches]]:
-    """For each `i` from 0 to `K`: the levels up to `i` and those above it, in units of level `i`.
+def _levels_up_to(growth: Array, rewards: Array) -> list[_Stretches]:
+    """For each `i` from 0 to `K`: the levels `0..i`, in units of level `i`."""
+    sides = [_Stretches(np.zeros(1), rewards[0, :1])]
+    for reward in rewards[1:]:
+        # Rows are the decisions under this level, and columns its own.
+        lower = _Stretches(sides[-1].log_mass[:, None] - growth, sides[-1].mean_reward[:, None])
+        sides.append(_merged(lower, _Stretches(np.zeros(2), reward)).flattened())
+    return sides
 
-    Entries are numbered by their decisions as binary digits, the lowest level's first.
-    """
-    q = queue.queue
-    serve = np.array([0.0, 1.0])
-    growth = np.log(q.lam / (q.mu1 + q.mu2 * serve))
-    rewards = queue.refusing[: q.k + 1, None] + q.mu2 * queue.advantage * serve
-    below = [(np.zeros(1), queue.refusing[:1])]
-    for i in range(1, q.k + 1):
-        mass, mean = below[-1]
-        mass, mean = _merged((mass[:, None] - growth, mean[:, None]), (np.zeros(2), rewards[i]))
-        below.append((mass.ravel(), mean.ravel()))
-    above: list[Stretches] = [(np.full(1, -math.inf), np.zeros(1))]
-    if q.k < q.n:
-        heaviest = q.n - q.k if growth[1] > 0 else 1
-        weights = np.exp(growth[1] * (np.arange(1, q.n - q.k + 1) - heaviest))
-        mass = np.log(weights.sum(keepdims=True)) + growth[1] * heaviest
-        above = [(mass, np.array([np.average(queue.refusing[q.k + 1 :], weights=weights)]))]
-    for i in range(q.k, 0, -1):
-        mass, mean = _merged((np.zeros((2, 1)), rewards[i][:, None]), above[-1])
-        above.append(((mass + growth[:, None]).ravel(), mean.ravel()))
-    return below, above[::-1]
+
+def _levels_with_no_decision(queue: Queue, growth: float) -> _Stretches:
+    """The levels above `K`, in units of level `K`."""
+    count = queue.queue.n - queue.queue.k
+    if count == 0:
+        return _Stretches(np.full(1, -math.inf), np.zeros(1))
+    heaviest = count if growth > 0 else 1
+    weights = np.exp(growth * (np.arange(1, count + 1) - heaviest))
+    mean_reward = np.average(queue.refusing[-count:], weights=weights)
+    log_mass = np.log(weights.sum(keepdims=True)) + growth * heaviest
+    return _Stretches(log_mass, np.array([mean_reward]))
+
+
+def _levels_above(growth: Array, rewards: Array, top: _Stretches) -> list[_Stretches]:
+    """For each `i` from 0 to `K`: the levels `i + 1..N`, in units of level `i`."""
+    sides = [top]
+    for reward in rewards[:0:-1]:
+        # Rows are this level's decision, and columns the decisions above it.
+        upper = _merged(_Stretches(np.zeros((2, 1)), reward[:, None]), sides[-1])
+        sides.append(_Stretches(upper.log_mass + growth[:, None], upper.mean_reward).flattened())
+    return sides[::-1]
+
+
+def _sides(queue: Queue) -> tuple[list[_Stretches], list[_Stretches]]:
+    """For each `i` from 0 to `K`, the levels up to it and those above it."""
+    q, decision = queue.queue, np.array([0.0, 1.0])
+    # By a level's decision: the log of its weight over that of the level under it, and its reward.
+    growth = np.log(q.lam / (q.mu1 + q.mu2 * decision))
+    rewards = queue.refusing[: q.k + 1, None] + q.mu2 * queue.advantage * decision
+    top = _levels_with_no_decision(queue, growth[1])
+    return _levels_up_to(growth, rewards), _levels_above(growth, rewards, top)
+
+
+def _worst_objections(
+    queue: Queue, below: list[_Stretches], above: list[_Stretches], policies: Array
+) -> Array:
+    """For each of these policies, the largest of its margins that have the wrong sign."""
+    q, worst = queue.queue, np.zeros(len(policies))
+    with np.errstate(all="ignore"):
+        for i in range(q.k):  # The cut between the levels `i` and `i + 1`.
+            lower, upper = np.divmod(policies, 2 ** (q.k - i))
+            inverse_masses = np.exp(-below[i].log_mass[lower]) + np.exp(-above[i].log_mass[upper])
+            reward_gap = below[i].mean_reward[lower] - above[i].mean_reward[upper]
+            margins = reward_gap / (q.lam * inverse_masses) + queue.advantage
+            serves = upper >> (q.k - i - 1)
+            worst = np.fmax(worst, np.where(serves, -margins, margins))
+    return worst
 
 
 def solve(queue: Queue) -> Solution:
@@ -58,17 +109,11 @@ def solve(queue: Queue) -> Solution:
             "policy-iteration."
         )
     below, above = _sides(queue)
-    profits = _merged(below[-1], above[-1])[1]
+    profits = _merged(below[-1], above[-1]).mean_reward
     gross = np.abs(queue.refusing[: q.k + 1]).max() + abs(q.mu2 * queue.advantage)
     rivals = np.flatnonzero(profits >= profits.max() - 1e-12 * (gross + abs(profits.max())))
-    regret = np.zeros(len(rivals))
-    with np.errstate(all="ignore"):
-        for i in range(q.k):
-            lower, upper = np.divmod(rivals, 2 ** (q.k - i))
-            speed = q.lam * (np.exp(-below[i][0][lower]) + np.exp(-above[i][0][upper]))
-            margins = (below[i][1][lower] - above[i][1][upper]) / speed + queue.advantage
-            regret = np.fmax(regret, np.where(upper >> (q.k - i - 1), -margins, margins))
-    best = int(rivals[regret.argmin()])
-    table, profit = 1.0 * (best >> np.arange(q.k)[::-1] & 1), float(profits[best])
+    best = int(rivals[_worst_objections(queue, below, above, rivals).argmin()])
+    table = np.array([float(digit) for digit in f"{best:0{q.k}b}"])
+    profit = float(profits[best])
     policy, margins = Policy.from_table(queue.scenario, table), queue.values(table, profit).margins
     return Solution(profit, policy, margins, queue.distance(profit), (), "enumeration")

@@ -1,4 +1,12 @@
-"""The penalty index, and with it the optimum at every penalty at once."""
+"""The penalty index, which completes section 7: the optimum at every penalty at once.
+
+Under any policy each margin falls strictly as `P` rises, and serving at a level whose margin is
+zero changes no margin. So as `P` falls from infinity the optimum switches each level `i` on once,
+at its *index* `W_i`, and never off. `switching.py` finds those switches.
+
+A policy earns `D - P F` (17), so the optimal profit is convex and piecewise linear in `P`, with a
+corner at each index. The errata page has the proof.
+"""
 
 import dataclasses
 import math
@@ -11,11 +19,12 @@ from rationing.core.policy import Policy
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
 from rationing.solvers.solution import Solution
-from rationing.solvers.two_class import cuts
+from rationing.solvers.two_class import cuts, switching
 from rationing.solvers.two_class.arguments import queue_of
 from rationing.solvers.two_class.queue import Queue
 
 MAX_QUADRATIC = 10_000
+"""The most levels for which the index is worked out in quadratic time."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,10 +42,14 @@ class PenaltyCurve(Result):
     breakpoints: Array
     """Their indices."""
     intercepts: Array
+    """For each piece, its policy's profit before penalties."""
     slopes: Array
+    """For each piece, minus its policy's rate of penalised sales."""
     scenario: Scenario = dataclasses.field(repr=False, metadata={"json": False})
+    """The scenario that the curve is of."""
 
     def _piece(self, penalty: float) -> int:
+        """How many levels have an index of `penalty` or more."""
         if not (isinstance(penalty, numbers.Real) and math.isfinite(penalty)):
             raise InputError(f"the penalty must be a finite number, not {shown(penalty)}.")
         return len(self.order) - int(np.searchsorted(self.breakpoints[::-1], float(penalty)))
@@ -53,53 +66,88 @@ class PenaltyCurve(Result):
         return float(self.intercepts[piece] + self.slopes[piece] * penalty)
 
 
-def _direction(holding: Array, k: int) -> int:
-    """1 if the holding cost never falls where that matters, -1 if it never rises, or else 0."""
-    steps = np.diff(holding[1:k])
-    return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
+def _holding_steps(terms: cuts.Terms) -> Array:
+    """The changes of the holding cost that bear on the optimum's shape: over levels `1..K - 1`."""
+    return np.diff(terms.holding[1 : terms.k])
 
 
 def has_index(queue: Queue) -> bool:
     """Whether the index is within its limit of size."""
-    k = queue.queue.k
-    return k <= MAX_QUADRATIC or _direction(cuts.terms_of(queue.queue)[1], k) != 0
+    if queue.queue.k <= MAX_QUADRATIC:
+        return True
+    steps = _holding_steps(cuts.terms_of(queue.queue))
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _switches_as_penalty_falls(terms: cuts.Terms) -> switching.Switches:
+    """By the quickest way that the holding cost allows."""
+    steps = _holding_steps(terms)
+    if (steps >= 0).all():
+        return switching.grow_band(terms, serving=True)
+    if (steps <= 0).all():
+        rising = switching.grow_band(terms, serving=False)
+        rising = rising._replace(penalties=np.maximum.accumulate(rising.penalties))  # For ties.
+        return switching.Switches(*(column[::-1].copy() for column in rising))
+    return switching.switch_greedily(terms)
 
 
 def penalty_curve(scenario: Scenario) -> PenaltyCurve:
     """The penalty index, and the optimal policy and profit as piecewise functions of `P`.
 
-    It takes linear time if the holding cost is monotone, and otherwise time `K^2`.
+    It takes linear time if the holding cost is monotone. Otherwise it takes time `K^2`, and `K` is
+    limited to 10,000.
+
+    Args:
+        scenario: A two-class queue, as `rationing.load` returns it.
+
+    Returns:
+        A `PenaltyCurve`: each level's `index`; the pieces, as `order`, `breakpoints`, `intercepts`
+        and `slopes`; and the methods `policy(penalty)` and `profit(penalty)`.
+
+    Example:
+        >>> import rationing
+        >>> from rationing import solvers
+        >>> paper = rationing.load("paper")
+        >>> curve = solvers.penalty_curve(paper)
+        >>> curve.order[:2].tolist(), curve.breakpoints[:2].round(3).tolist()
+        ([13, 12], [6.13, 6.118])
+        >>> round(curve.profit(5.9), 4)
+        21.0978
     """
     queue = queue_of(scenario, "the penalty index")
-    terms, holding = cuts.terms_of(queue.queue)
+    terms = cuts.terms_of(queue.queue)
     if not has_index(queue):
         raise InputError(
             f"{scenario.name}: holding_cost both rises and falls, so the index takes quadratic "
             f"time, and low_stock = {terms.k:,} is past its limit of {MAX_QUADRATIC:,}. Lower "
             "low_stock, or solve for one penalty by policy-iteration."
         )
-    sign = _direction(holding, terms.k)
-    order, values, lines = (
-        cuts.grow_band(terms, holding, sign) if sign else cuts.switch_greedily(terms, holding)
-    )
+    switches = _switches_as_penalty_falls(terms)
     # The indices are monotone in the order of switching. Only a tie can make them seem otherwise.
-    if sign < 0:
-        order, values, lines = order[::-1], np.maximum.accumulate(values)[::-1], lines[:, ::-1]
-    breakpoints, index = np.minimum.accumulate(values), np.empty(terms.k)
-    index[order - 1] = breakpoints
-    slopes = -lines[1]
+    breakpoints = np.minimum.accumulate(switches.penalties)
+    index = np.empty(terms.k)
+    index[switches.levels - 1] = breakpoints
+    slopes = -switches.penalised_sales
     slopes[0] = 0.0  # Never serving pays no penalty, not even a rounding error's worth.
-    return PenaltyCurve(index, order.copy(), breakpoints, lines[0].copy(), slopes, scenario)
+    return PenaltyCurve(
+        index=index,
+        order=switches.levels,
+        breakpoints=breakpoints,
+        intercepts=switches.before_penalties,
+        slopes=slopes,
+        scenario=scenario,
+    )
 
 
 def wrong_margins(queue: Queue, table: Array) -> tuple[Array, Array]:
     """The margins under `table`, and where their signs contradict it by more than a tie."""
-    terms, holding = cuts.terms_of(queue.queue)
-    penalty = float(queue.queue.p)
-    _, margins, slopes = cuts.margin_lines(terms, holding, table, penalty)
-    tie = 16 * cuts.TIE * (terms.stake + abs(penalty) + np.ptp(holding) / terms.lam)
+    terms, penalty = cuts.terms_of(queue.queue), float(queue.queue.p)
+    lines = cuts.margin_lines(terms, table, penalty)
+    money_at_stake = terms.stake + abs(penalty) + np.ptp(terms.holding) / terms.lam
+    tie = 16 * cuts.TIE * money_at_stake
     with np.errstate(over="ignore", invalid="ignore"):
-        return margins, (1 - 2 * table) * margins > tie * np.maximum(slopes, 1)
+        gain_from_switching = (1 - 2 * table) * lines.margins
+        return lines.margins, gain_from_switching > tie * np.maximum(lines.steepness, 1)
 
 
 def solve(queue: Queue) -> Solution:

@@ -1,6 +1,14 @@
-"""The fast path for the paper's queue: linear time for each policy, at any capacity."""
+"""Sections 2 and 3 of the paper: its queue, in linear time for each policy, at any capacity.
+
+The stock is a birth-death chain (3). It rises at the rate `lam`, and falls from level `i` at the
+rate `mu1 + d_i mu2`, where `d_i = 1` above `K`. Level `i` earns the reward of never serving, plus
+`d_i mu2 (R + C22 - P)` up to `K`. The two passes of `birth_death` give the stationary law, the
+profit and the realization factors `G`. Policy iteration then serves wherever the margin
+`G(i) + R + C22 - P` is positive, until no decision changes.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,58 +25,88 @@ MAX_ITERATIONS = 10_000
 _ROUNDING = 2.0**-50
 
 
+class _Passes(NamedTuple):
+    """For each level `i`, the two sides of the cut above it. Masses are over that of level `i`."""
+
+    mass_below: Array
+    """Of the levels `0..i`."""
+    mean_below: Array
+    """Their mean reward."""
+    mass_above: Array
+    mean_above: Array
+
+    @staticmethod
+    def room_for(levels: int) -> "_Passes":
+        return _Passes(*np.empty((4, levels)))
+
+    def law(self) -> Array:
+        """Each level's share of time."""
+        return 1 / (self.mass_below + self.mass_above)
+
+
+def _rewards_of_never_serving(q: TwoClass) -> Array:
+    """(7) to (11), with every `d_i` at 0."""
+    rewards = -np.array(q.c1) if isinstance(q.c1, tuple) else np.arange(q.n + 1) * -float(q.c1)
+    rewards[:-1] -= q.lam * q.c3
+    rewards[-1] -= q.lam * q.c4
+    rewards[0] -= q.mu1 * q.c21 + q.mu2 * q.c22
+    rewards[1 : q.k + 1] += q.mu1 * q.r1 - q.mu2 * q.c22
+    rewards[q.k + 1 :] += q.mu1 * q.r1 + q.mu2 * q.r2
+    return rewards
+
+
 class Queue:
     """The two-class solver, for one scenario."""
 
     def __init__(self, scenario: Scenario, queue: TwoClass) -> None:
         self.scenario, self.queue = scenario, queue
-        q, k = queue, queue.k
-        self.advantage = q.r2 + q.c22 - q.p
+        self.advantage = queue.r2 + queue.c22 - queue.p
         """The money from serving at a low level, less that from refusing."""
-        rewards = -np.array(q.c1) if isinstance(q.c1, tuple) else np.arange(q.n + 1) * -float(q.c1)
-        rewards[:-1] -= q.lam * q.c3
-        rewards[-1] -= q.lam * q.c4
-        rewards[0] -= q.mu1 * q.c21 + q.mu2 * q.c22
-        rewards[1 : k + 1] += q.mu1 * q.r1 - q.mu2 * q.c22
-        rewards[k + 1 :] += q.mu1 * q.r1 + q.mu2 * q.r2
-        self.refusing = rewards
+        self.refusing = _rewards_of_never_serving(queue)
         """The reward at each level under the policy that never serves."""
-        self._rewards, self._down = rewards.copy(), np.full(q.n + 1, q.mu1 + q.mu2)
+        self._rewards = self.refusing.copy()
+        self._down = np.full(queue.n + 1, queue.mu1 + queue.mu2)
 
-    def _follow(self, table: Array | float) -> tuple[float, Array, Array]:
+    def _chain(self, table: Array | float) -> tuple[float, Array, Array]:
+        """The rate up, the rates down and the rewards. The next call overwrites the arrays."""
         q, low = self.queue, slice(1, self.queue.k + 1)
-        np.multiply(table, q.mu2, out=self._down[low])
-        np.multiply(self._down[low], self.advantage, out=self._rewards[low])
-        self._rewards[low] += self.refusing[low]
-        self._down[low] += q.mu1
+        down, rewards = self._down[low], self._rewards[low]
+        np.multiply(table, q.mu2, out=down)
+        np.multiply(down, self.advantage, out=rewards)
+        rewards += self.refusing[low]
+        down += q.mu1
         return float(q.lam), self._down, self._rewards
 
-    def _passes(self, table: Array, work: Array) -> float:
-        """Fill the rows of `work` with both passes of `birth_death`. Returns the profit."""
-        chain = self._follow(table)
-        birth_death.pass_up(*chain, work[0], work[1])
-        return birth_death.pass_down(*chain, work[2], work[3])
+    def _fill(self, passes: _Passes, table: Array) -> float:
+        """Run both passes under `table`. Returns its profit."""
+        chain = self._chain(table)
+        birth_death.pass_up(*chain, passes.mass_below, passes.mean_below)
+        return birth_death.pass_down(*chain, passes.mass_above, passes.mean_above)
 
-    def _factors(self, work: Array, count: int) -> tuple[Array, Array]:
-        """The first `count` realization factors and their noise, in the place of two rows."""
-        out, noise = work[0, :count], work[1, :count]
-        birth_death.factors(float(self.queue.lam), *work, out, noise)
-        return out, noise
+    def _factors(self, passes: _Passes, count: int) -> tuple[Array, Array]:
+        """The first `count` realization factors and their noise. They overwrite `passes`."""
+        factors, noise = passes.mass_below[:count], passes.mean_below[:count]
+        birth_death.factors(float(self.queue.lam), *passes, factors, noise)
+        return factors, noise
 
     def long_run(self, table: Array) -> LongRun:
-        work = np.empty((4, self.queue.n + 1))
-        profit = self._passes(table, work)
-        law = 1 / (work[0] + work[2])
+        """The profit, its rounding, and the share of time at each level."""
+        passes = _Passes.room_for(self.queue.n + 1)
+        profit = self._fill(passes, table)
+        law = passes.law()
         law /= law.sum()
         gross = float(law @ np.abs(self._rewards))
         return LongRun(profit, _ROUNDING * gross * math.sqrt(len(law)), law)
 
     def values(self, table: Array, profit: float) -> Values:
-        n, work = self.queue.n, np.empty((4, self.queue.n + 1))
-        self._passes(table, work)
-        law = 1 / (work[0] + work[2])
-        factors, peak = self._factors(work, n)[0].copy(), int(law.argmax())
-        potentials = np.zeros(n + 1)
+        """The potentials, margins and factors. Only the general solver needs `profit` for them."""
+        n = self.queue.n
+        passes = _Passes.room_for(n + 1)
+        self._fill(passes, table)
+        law = passes.law()
+        factors = self._factors(passes, n)[0].copy()
+        # Sum outward from the likeliest level, so that vast factors far from it spoil nothing.
+        peak, potentials = int(law.argmax()), np.zeros(n + 1)
         with np.errstate(over="ignore", invalid="ignore"):
             potentials[peak + 1 :] = -np.cumsum(factors[peak:])
             potentials[:peak] = np.cumsum(factors[:peak][::-1])[::-1]
@@ -85,10 +123,11 @@ class Queue:
         scale = abs(profit) + q.lam * (abs(q.c3) + abs(q.c4)) + q.mu1 * (abs(q.r1) + abs(q.c21))
         scale += q.mu2 * (abs(q.r2) + abs(q.c22) + abs(q.p)) + abs(self.refusing[:2]).sum()
         scale = scale or float(np.abs(self.refusing).max())
-        rest = (*map(float, (q.lam, q.mu1, q.mu2, self.advantage)), q.k, self.refusing)
+        rates, advantage = (float(q.lam), float(q.mu1), float(q.mu2)), float(self.advantage)
         share = _ROUNDING
         while share <= ACCURACY:
-            if birth_death.is_ceiling(profit + share * scale, *rest):
+            ceiling = profit + share * scale
+            if birth_death.is_ceiling(ceiling, *rates, advantage, q.k, self.refusing):
                 return float(2 * share * scale)  # As much again covers the test's own rounding.
             share *= 16
         raise SolverError(
@@ -97,13 +136,14 @@ class Queue:
         )
 
     def solve(self, progress: Progress) -> Solution:
+        """Policy iteration, from always serving. A margin within its noise switches nothing."""
         k = self.queue.k
-        table, work, trace = np.ones(k), np.empty((4, k)), list[Iteration]()
+        table, passes, trace = np.ones(k), _Passes.room_for(k), list[Iteration]()
         tie = 2.0**-46 * abs(self.advantage)
         while True:
             progress("solving", len(trace), None)
-            profit = self._passes(table, work)
-            margins, noise = self._factors(work, k)
+            profit = self._fill(passes, table)
+            margins, noise = self._factors(passes, k)
             margins += self.advantage
             noise += tie
             wrong = (np.abs(margins) > noise) & ((margins > 0) != table)
@@ -116,18 +156,22 @@ class Queue:
 
     def thresholds(self) -> tuple[Array, Array]:
         """The profit of each threshold `1..K+1`, and for `1..K` the margin at its own level."""
-        k, n = self.queue.k, self.queue.n
-        work = np.empty((4, k + 1))
-        birth_death.pass_up(*self._follow(0.0), work[0], work[1])
-        birth_death.pass_down(*self._follow(1.0), work[2], work[3])
+        # Under any threshold, the levels below it are as in never serving, and the rest as in
+        # always serving. So one pass of each serves all thresholds.
+        passes = _Passes.room_for(self.queue.k + 1)
+        birth_death.pass_up(*self._chain(0.0), passes.mass_below, passes.mean_below)
+        birth_death.pass_down(*self._chain(1.0), passes.mass_above, passes.mean_above)
         with np.errstate(divide="ignore", invalid="ignore"):
-            lower, upper = 1 / (1 + work[2] / work[0]), 1 / (1 + work[0] / work[2])
-        profits = lower * work[1] + upper * work[3]
-        return profits, self._factors(work, min(k, n))[0] + self.advantage
+            share_below = 1 / (1 + passes.mass_above / passes.mass_below)
+            share_above = 1 / (1 + passes.mass_below / passes.mass_above)
+        profits = share_below * passes.mean_below + share_above * passes.mean_above
+        factors, _ = self._factors(passes, self.queue.k)
+        return profits, factors + self.advantage
 
     def best_threshold(self) -> tuple[int, float]:
         """The best threshold and its profit. Margins decide where profits cannot."""
         profits, margins = self.thresholds()
+        # A threshold beats both neighbours if its own level is worth serving and the last is not.
         worth_serving = np.concatenate([[False], margins > 0, [True]])
         peaks = np.flatnonzero(worth_serving[1:] & ~worth_serving[:-1])
         best = int(peaks[profits[peaks].argmax()])

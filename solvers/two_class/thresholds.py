@@ -1,7 +1,16 @@
-"""Section 8 of the paper: the policies that serve exactly from one level up."""
+"""Section 8 of the paper: the policies that serve exactly from one level up.
+
+Under the threshold `theta`, the stationary weights grow by `lam / mu1` from each level to the next
+below `theta`, and by `lam / (mu1 + mu2)` from there on. The reward, holding aside, is constant on
+each of four stretches: level 0, the refused levels, the penalised ones, and those above `K`. So the
+profit is a ratio of sums of geometric series.
+
+Each series is summed from its heavy end and relative to the heaviest level, so none overflows.
+"""
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +26,9 @@ class BestThreshold(Result):
     """The threshold that earns the most. `K + 1` never serves."""
 
     threshold: int
+    """The lowest stock at which class 2 is served."""
     profit: float
+    """Its profit per unit time."""
     profits: Array
     """Of each threshold from 1 to `K + 1`."""
 
@@ -38,7 +49,19 @@ class ThresholdSigns(Result):
     """Whether the first two are at most 0 and the last two at least 0, to within rounding."""
 
 
+class _Stretch(NamedTuple):
+    """The levels `first..last`, over which the weights are geometric."""
+
+    first: int
+    last: int
+    growth: float
+    """The log of each level's weight over that of the level under it."""
+    reward: float
+    """The money from both classes, per unit time."""
+
+
 def _log_ratio(up: float, down: float) -> float:
+    """`log(up / down)`, with all its digits where that is near 0."""
     return math.log1p((up - down) / down) if 0.5 < up / down < 2 else math.log(up / down)
 
 
@@ -50,47 +73,69 @@ def _geometric(count: int, decay: float) -> tuple[float, float]:
         terms = (total * count - decay) / 12 - (total**3 * count - decay**3) / 720
         return mass, (count - 1) / 2 - terms - (total**5 * count - decay**5) / 30240
 
-    def tail(x: float) -> float:
-        return math.exp(-x) / -math.expm1(-x)
+    def endless_mean(rate: float) -> float:
+        return math.exp(-rate) / -math.expm1(-rate)
 
-    return mass, tail(decay) - count * tail(total)
+    return mass, endless_mean(decay) - count * endless_mean(total)
+
+
+def _sum_up(q: TwoClass, stretch: _Stretch) -> tuple[int, float, float]:
+    """A stretch's heaviest level, its mass over that level's, and its mean holding cost."""
+    first, last, decay = stretch.first, stretch.last, abs(stretch.growth)
+    heavy_end, inward = (last, -1) if stretch.growth > 0 else (first, 1)
+    mass, mean_depth = _geometric(last - first + 1, decay)
+    if not isinstance(q.c1, tuple):
+        return heavy_end, mass, q.c1 * (heavy_end + inward * mean_depth)
+    costs = np.array(q.c1[first : last + 1])[::inward]  # A list has no closed form.
+    return heavy_end, mass, float(costs @ np.exp(-decay * np.arange(len(costs)))) / mass
 
 
 def _closed_form(q: TwoClass, theta: int) -> float:
-    alpha, beta = _log_ratio(q.lam, q.mu1), _log_ratio(q.lam, q.mu1 + q.mu2)
-    peak = q.n if beta > 0 else theta - 1 if alpha > 0 else 0
+    refused_growth, served_growth = _log_ratio(q.lam, q.mu1), _log_ratio(q.lam, q.mu1 + q.mu2)
+    peak = q.n if served_growth > 0 else theta - 1 if refused_growth > 0 else 0
 
     def weight(level: int) -> float:
         """Relative to the peak's, so that it cannot overflow."""
-        refused = min(level, theta - 1) - min(peak, theta - 1)
-        return math.exp(alpha * refused + beta * (level - peak - refused))
+        refused_steps = min(level, theta - 1) - min(peak, theta - 1)
+        served_steps = level - peak - refused_steps
+        return math.exp(refused_growth * refused_steps + served_growth * served_steps)
 
-    first_class, sale = q.mu1 * q.r1, q.mu2 * q.r2
+    first_class, both_classes = q.mu1 * q.r1, q.mu1 * q.r1 + q.mu2 * q.r2
     stretches = (
-        (0, 0, 0.0, -q.mu1 * q.c21 - q.mu2 * q.c22),
-        (1, theta - 1, alpha, first_class - q.mu2 * q.c22),
-        (theta, q.k, beta, first_class + sale - q.mu2 * q.p),
-        (q.k + 1, q.n, beta, first_class + sale),
+        _Stretch(0, 0, 0.0, -q.mu1 * q.c21 - q.mu2 * q.c22),
+        _Stretch(1, theta - 1, refused_growth, first_class - q.mu2 * q.c22),
+        _Stretch(theta, q.k, served_growth, both_classes - q.mu2 * q.p),
+        _Stretch(q.k + 1, q.n, served_growth, both_classes),
     )
-    total, money = 0.0, q.lam * (q.c3 - q.c4) * weight(q.n)
-    for first, last, growth, reward in stretches:
-        if first <= last:
-            heavy, inward = (last, -1) if growth > 0 else (first, 1)
-            mass, depth = _geometric(last - first + 1, abs(growth))
-            if isinstance(q.c1, tuple):  # A list has no closed form.
-                costs = np.array(q.c1[first : last + 1])[::inward]
-                holding = float(costs @ np.exp(-abs(growth) * np.arange(len(costs)))) / mass
-            else:
-                holding = q.c1 * (heavy + inward * depth)
-            total += weight(heavy) * mass
-            money += weight(heavy) * mass * (reward - holding)
-    return money / total - q.lam * q.c3
+    # Every lot is charged C3 at the end. One that finds the store full costs C4 in its place.
+    total_mass, money = 0.0, q.lam * (q.c3 - q.c4) * weight(q.n)
+    for stretch in stretches:
+        if stretch.first <= stretch.last:
+            heavy_end, relative_mass, holding = _sum_up(q, stretch)
+            mass = weight(heavy_end) * relative_mass
+            total_mass += mass
+            money += mass * (stretch.reward - holding)
+    return money / total_mass - q.lam * q.c3
 
 
 def threshold_profit(scenario: Scenario, threshold: int) -> float:
     """The profit of serving exactly from `threshold` up, by sums of geometric series.
 
     It keeps its digits at and near the poles `lam = mu1` and `lam = mu1 + mu2`, at any capacity.
+
+    Args:
+        scenario: A two-class queue, as `rationing.load` returns it.
+        threshold: From 1, which always serves, to `K + 1`, which never does.
+
+    Returns:
+        The long-run profit per unit time.
+
+    Example:
+        >>> import rationing
+        >>> from rationing import solvers
+        >>> paper = rationing.load("paper")
+        >>> round(solvers.threshold_profit(paper, 16), 6)
+        21.094173
     """
     known = as_two_class(scenario) if isinstance(scenario, Scenario) else None
     q = known or queue_of(scenario).queue  # A solver would allocate memory for each level.
@@ -98,13 +143,44 @@ def threshold_profit(scenario: Scenario, threshold: int) -> float:
 
 
 def best_threshold(scenario: Scenario) -> BestThreshold:
-    """The best of the thresholds `1..K + 1`. Margins decide where profits are too near to."""
+    """The best of the thresholds `1..K + 1`. Where profits tie to rounding, margins decide.
+
+    Args:
+        scenario: A two-class queue, as `rationing.load` returns it.
+
+    Returns:
+        A `BestThreshold`: the `threshold`, its `profit`, and the `profits` of all thresholds.
+
+    Example:
+        >>> import rationing
+        >>> from rationing import solvers
+        >>> paper = rationing.load("paper")
+        >>> best = solvers.best_threshold(paper)
+        >>> best.threshold, round(best.profit, 6)
+        (5, 21.545021)
+    """
     queue = queue_of(scenario)
     return BestThreshold(*queue.best_threshold(), queue.thresholds()[0])
 
 
 def threshold_signs(scenario: Scenario, threshold: int) -> ThresholdSigns:
-    """The margins of Theorem 13. Their signs hold where no neighbouring threshold earns more."""
+    """The margins of Theorem 13. Their signs hold where no neighbouring threshold earns more.
+
+    Args:
+        scenario: A two-class queue, as `rationing.load` returns it.
+        threshold: From 1, which always serves, to `K + 1`, which never does.
+
+    Returns:
+        A `ThresholdSigns`: the margins just under the threshold (`below_if_served`, `below`) and at
+        it (`at`, `at_if_refused`), and whether their signs `hold`.
+
+    Example:
+        >>> import rationing
+        >>> from rationing import solvers
+        >>> paper = rationing.load("paper")
+        >>> [solvers.threshold_signs(paper, threshold).hold for threshold in (4, 5, 6)]
+        [False, True, False]
+    """
     queue = queue_of(scenario)
     k = queue.queue.k
     t = whole("the threshold", threshold, 1, k + 1)
@@ -115,7 +191,9 @@ def threshold_signs(scenario: Scenario, threshold: int) -> ThresholdSigns:
         table = 1.0 * (np.arange(1, k + 1) >= under)
         return float(queue.values(table, 0.0).margins[level - 1])
 
-    found = margin(t - 1, t - 1), margin(t - 1, t), margin(t, t), margin(t, t + 1)
+    refused = margin(t - 1, under=t - 1), margin(t - 1, under=t)
+    served = margin(t, under=t), margin(t, under=t + 1)
     tie = 1e-11 * abs(queue.advantage)
-    signs = zip(found, (-1, -1, 1, 1), strict=True)
-    return ThresholdSigns(*found, all(m is None or sign * m >= -tie for m, sign in signs))
+    right_to_refuse = all(m is None or m <= tie for m in refused)
+    right_to_serve = all(m is None or m >= -tie for m in served)
+    return ThresholdSigns(*refused, *served, hold=right_to_refuse and right_to_serve)
