@@ -1,4 +1,8 @@
-"""Sparse matrices of rates, and the form in which compiled kernels read and build them."""
+"""Sparse matrices of rates, and the form in which compiled kernels read and build them.
+
+A chain's generator is `Q = R - D`. Only `R`, the rates between distinct states, is stored. `D` has
+each state's rate out, and is summed from `R` where it is needed, so that the two cannot disagree.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 

@@ -1,4 +1,14 @@
-"""The equivalent discrete-time MDP, for users' own solvers."""
+"""The equivalent discrete-time MDP, for users' own solvers, by uniformisation.
+
+A Poisson clock ticks at a `rate` that no state's events exceed. Let `Q` be the generator between
+controllable offers, which leaks at their rate, and `A` the rate at which each state leads to each
+observation. A step first applies the action, if an offer is waiting, and then waits for a tick.
+From the state that the action leaves, the tick brings
+
+    an observation, with the chances `A / rate`, or a state with no offer, with `I + Q / rate`.
+
+The step's reward is the offer's money, plus what that state earns in the mean wait of `1 / rate`.
+"""
 
 import dataclasses
 
@@ -11,6 +21,9 @@ from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import arrival_matrix, between_offers, with_diagonal
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.model import model_of
+
+SPARE_RATE = 1.0625
+"""The clock is a little faster than need be, so any state may stay put and no chain is periodic."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,7 +41,7 @@ class MDP(Result):
     rate: float
     """Steps per unit time: a policy's profit is this times its average reward."""
     start: int
-    """The state of an empty warehouse, with no offer waiting."""
+    """The state in which a run starts: no stock, the reorder points' first lots, and no offer."""
     observations: int
     """How many of the states are observations."""
 
@@ -37,13 +50,24 @@ def to_mdp(scenario: Scenario) -> MDP:
     """The scenario as a uniformised MDP with sparse transitions."""
     require_solvable(scenario)
     model = model_of(scenario)
-    space, (rates, earning, leak) = model.space, between_offers(model)
-    # A little faster than need be, so that every state may stay put and no chain is periodic.
-    rate = model.event_rate * 1.0625
-    quiet = sparse.eye_array(space.states) + with_diagonal(rates, leak) / rate
-    onward = Matrix(sparse.hstack([arrival_matrix(model) / rate, quiet], format="csr"))
-    after, money = model.outcomes()
-    after = np.vstack([after, np.arange(space.states).repeat(2).reshape(-1, 2)])
-    rewards = np.vstack([money, np.zeros((space.states, 2))]) + earning[after] / rate
-    transitions = onward[after[:, 0]], onward[after[:, 1]]
-    return MDP(transitions, rewards, rate, space.observations + model.start, space.observations)
+    space, between = model.space, between_offers(model)
+    rate = model.event_rate * SPARE_RATE
+
+    # From each of the warehouse's states (rows), where the next tick leads.
+    to_observations = arrival_matrix(model) / rate
+    to_states = sparse.eye_array(space.states) + with_diagonal(between.rates, between.leak) / rate
+    tick = Matrix(sparse.hstack([to_observations, to_states], format="csr"))
+
+    # For each of the MDP's states and each action (columns): the state left, and the money.
+    after_offer, offer_money = model.outcomes()
+    unchanged = np.column_stack([np.arange(space.states)] * 2)
+    after = np.vstack([after_offer, unchanged])
+    money = np.vstack([offer_money, np.zeros(unchanged.shape)])
+
+    return MDP(
+        transitions=(tick[after[:, 0]], tick[after[:, 1]]),
+        rewards=money + between.rewards[after] / rate,
+        rate=rate,
+        start=space.observations + model.start,
+        observations=space.observations,
+    )

@@ -1,4 +1,8 @@
-"""How large a scenario the general solver takes."""
+"""How large a scenario the general solver takes.
+
+Its memory grows with the transitions, which are about the states times the kinds of event in each:
+the offers, the changes of phase, and the ends of stages.
+"""
 
 import numpy as np
 

@@ -1,13 +1,21 @@
 """The optimum as a linear program over long-run shares, solved by HiGHS with no policy iteration.
 
-`x` is the share of time in each state and `a` the rate of accepting each decision, which is at most
-the rate at which it comes. Flows balance, and the money is linear in both. Where some state cannot
-be left for every other, a second copy of the variables carries the start to the closed sets
-(Hordijk and Kallenberg, 1979).
+Let `x` be the share of time in each state, and `a` the rate of accepting each decision. Let `Q` and
+`r` be the generator and the rewards when every decision is declined. Accepting a decision adds its
+money `m`, and moves the chain from the state before it to the one after, as its row of `M` says.
+With `A` the rate at which each state leads to each decision, the program is
+
+    maximise  x r + a m    subject to    x Q + a M = 0,    a <= x A,    sum(x) = 1,    x, a >= 0.
+
+Where some state cannot be left for every other, the optimum depends on the start. A second copy
+`(y, b)` of the variables, with `b <= y A`, then carries the start to the closed sets (Hordijk and
+Kallenberg, 1979). In the place of `sum(x) = 1` it has
+
+    x - (y Q + b M) = 1 at the start, and 0 elsewhere.
 """
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -23,7 +31,7 @@ from rationing.solvers.chains.chain import Potentials, reachable, within
 from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator, arrival_matrix, with_diagonal
 from rationing.solvers.general.limits import require_solvable
-from rationing.solvers.general.model import DecisionProcess, model_of
+from rationing.solvers.general.model import model_of
 from rationing.solvers.general.policy_iteration import GeneralSolver
 from rationing.solvers.solution import Iteration, Solution
 from rationing.solvers.two_class.queue import MAX_ITERATIONS, Queue
@@ -33,40 +41,65 @@ TOLERANCE = 1e-10
 MAX_STATES = 20_000
 
 
-def _reach(generator: Generator, model: DecisionProcess) -> tuple[Matrix, Array, Array]:
-    """The rates under a coin flip, the states that any policy can reach, and their decisions."""
-    before = model.decisions[0]
-    anything = generator(np.full(len(before), 0.5)).rates
-    states = reachable(anything, model.start)
-    return anything, states, np.flatnonzero(np.isin(before, states))
+class _Reach(NamedTuple):
+    """What some policy can reach from the start. Only these get variables."""
+
+    states: Array
+    decisions: Array
+    is_connected: bool
+    """Whether each of the states can be left for every other."""
+
+
+def _reach(generator: Generator) -> _Reach:
+    model = generator.model
+    found_in = model.decisions.before
+    coin_flip = generator(np.full(len(found_in), 0.5)).rates  # It makes every possible move.
+    states = reachable(coin_flip, model.start)
+    pieces, _ = connected_components(within(coin_flip, states), connection="strong")
+    return _Reach(states, np.flatnonzero(np.isin(found_in, states)), pieces == 1)
+
+
+def _program(generator: Generator, reach: _Reach) -> dict[str, Any]:
+    """The variables are `x` and `a`, and then `y` and `b` if they are needed."""
+    model, states, decisions = generator.model, reach.states, reach.decisions
+    before, after, money = (column[decisions] for column in model.decisions)
+    declining = generator(np.zeros(len(model.space.decisions)))
+    identity = sparse.eye_array(model.space.states, format="csr")
+
+    moves = (identity[after] - identity[before])[:, states]
+    net_inflow = sparse.vstack([with_diagonal(within(declining.rates, states)), moves]).T
+    arrivals = arrival_matrix(model)[states][:, model.space.decisions[decisions]]
+    accepted_less_offered = sparse.hstack([-arrivals.T, sparse.eye_array(len(decisions))])
+    costs = -np.append(declining.rewards[states], money)
+
+    balanced = np.zeros(len(states))
+    if reach.is_connected:
+        total_time = Matrix(np.append(np.ones(len(states)), np.zeros(len(decisions)))[None])
+        equalities, targets = sparse.vstack([net_inflow, total_time]), np.append(balanced, 1)
+        inequalities = accepted_less_offered
+    else:
+        time_in_state = sparse.eye_array(len(states), len(costs))
+        equalities = sparse.block_array([[net_inflow, None], [time_in_state, -net_inflow]])
+        targets = np.append(balanced, states == model.start)
+        inequalities = sparse.block_diag([accepted_less_offered] * 2)
+        costs = np.append(costs, np.zeros(len(costs)))
+    limits = np.zeros(inequalities.shape[0])
+    return {"c": costs, "A_ub": inequalities, "b_ub": limits, "A_eq": equalities, "b_eq": targets}
+
+
+def _generator(scenario: Scenario) -> Generator:
+    require_solvable(scenario)
+    return Generator(model_of(scenario))
 
 
 def program(scenario: Scenario) -> dict[str, Any]:
     """The arguments of SciPy's `linprog`. Its least value is minus the optimal profit."""
-    require_solvable(scenario)
-    model = model_of(scenario)
-    generator, (before, after, money) = Generator(model), model.decisions
-    anything, states, asked = _reach(generator, model)
-    rates, rewards, _ = generator(np.zeros(len(money)))
-
-    count, everywhere = len(asked), sparse.eye_array(model.space.states, format="csr")
-    moves = (everywhere[after[asked]] - everywhere[before[asked]])[:, states]
-    flows = sparse.vstack([with_diagonal(within(rates, states)), moves]).T
-    coming = arrival_matrix(model)[states][:, model.space.decisions[asked]].T
-    caps = sparse.hstack([-coming, sparse.eye_array(count)])
-    costs, zeros = -np.append(rewards[states], money[asked]), np.zeros(len(states))
-    if connected_components(within(anything, states), connection="strong")[0] == 1:
-        total = Matrix(np.append(zeros + 1, np.zeros(count))[None])
-        equal, right = sparse.vstack([flows, total]), np.append(zeros, 1)
-    else:
-        shares = sparse.eye_array(len(states), len(costs))
-        equal = sparse.block_array([[flows, None], [shares, -flows]])
-        right = np.append(zeros, states == model.start)
-        caps, costs = sparse.block_diag([caps, caps]), np.append(costs, 0 * costs)
-    return {"c": costs, "A_ub": caps, "b_ub": np.zeros(caps.shape[0]), "A_eq": equal, "b_eq": right}
+    generator = _generator(scenario)
+    return _program(generator, _reach(generator))
 
 
 def _optimize(scenario: Scenario, arguments: dict[str, Any]) -> optimize.OptimizeResult:
+    """HiGHS's own choice of method, and if that fails its simplex and interior-point methods."""
     options = {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
     for method, presolve in (("highs", True), ("highs-ds", False), ("highs-ipm", False)):
         found = optimize.linprog(
@@ -84,20 +117,23 @@ def optimal_profit(scenario: Scenario) -> float:
 
 def _read_off(scenario: Scenario) -> tuple[float, Array]:
     """The program's profit, and a table that accepts what the program does not mostly decline."""
-    model, arguments = model_of(scenario), program(scenario)
-    found, (_, states, asked) = _optimize(scenario, arguments), _reach(Generator(model), model)
+    generator = _generator(scenario)
+    model, reach = generator.model, _reach(generator)
+    found = _optimize(scenario, _program(generator, reach))
     table = np.ones(len(model.space.decisions))
-    if len(asked):
-        accepted = found.x.reshape(-1, len(states) + len(asked))[:, len(states) :]
+    if len(reach.decisions):
+        # A row for each copy of the variables. What is offered and not accepted is the slack.
+        copies = found.x.reshape(-1, len(reach.states) + len(reach.decisions))
+        accepted = copies[:, len(reach.states) :]
         declined = found.slack.reshape(accepted.shape)
-        # The long-run shares come last, so they overrule the passage to the closed sets.
-        for yes, no in zip(accepted[::-1], declined[::-1], strict=True):
-            seen = yes + no > TOLERANCE * model.event_rate
-            table[asked[seen]] = (yes >= no)[seen]
+        # The long-run shares are read last, so they overrule the passage to the closed sets.
+        for copy in reversed(range(len(copies))):
+            arises = accepted[copy] + declined[copy] > TOLERANCE * model.event_rate
+            table[reach.decisions[arises]] = (accepted[copy] >= declined[copy])[arises]
     return -float(found.fun), table
 
 
-class _Started(GeneralSolver):
+class _StartedSolver(GeneralSolver):
     """The general solver, started from a given table."""
 
     def __init__(self, scenario: Scenario, table: Array) -> None:
@@ -109,11 +145,13 @@ class _Started(GeneralSolver):
 
 
 def _settled(queue: Queue, table: Array) -> Solution:
+    """Policy iteration from `table`, for the two-class queue."""
     from rationing.solvers.two_class.index import wrong_margins
 
     trace = list[Iteration]()
     while True:
-        profit, (margins, wrong) = queue.long_run(table).profit, wrong_margins(queue, table)
+        profit = queue.long_run(table).profit
+        margins, wrong = wrong_margins(queue, table)
         trace.append(Iteration(profit, int(wrong.sum())))
         if not wrong.any() or len(trace) >= MAX_ITERATIONS:
             policy = Policy.from_table(queue.scenario, table)
@@ -138,7 +176,7 @@ def solve(scenario: Scenario, progress: Progress) -> Solution:
     if queue := as_two_class(scenario):
         found = _settled(Queue(scenario, queue), table)
     else:
-        found = _Started(scenario, table).solve(progress)
+        found = _StartedSolver(scenario, table).solve(progress)
     model = model_of(scenario)
     scale = abs(profit) + model.turnover + 1e-3 * np.abs(model.stock_costs).max()
     if abs(found.profit - profit) > 1e-6 * scale:

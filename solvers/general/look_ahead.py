@@ -15,13 +15,13 @@ that is greedy afterwards is no worse than the one before.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.solvers.chains.potentials import Potentials, balance
-from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of, unsigned
-from rationing.solvers.general.generator import Generator
+from rationing.solvers.chains.sparse_rows import Rows, rows_of, unsigned
+from rationing.solvers.general.generator import Generator, arrival_matrix
+from rationing.solvers.general.model import DecisionProcess
 
 MAX_SWEEPS = 20
 
@@ -72,26 +72,11 @@ def _sweep(choices: _Choices, start: _Start, rises: Array, accepted: Array, back
     return switched
 
 
-def _meeting_rates(generator: Generator, declining: Matrix, after: Array) -> Matrix:
-    """The rate at which each state (rows) meets each decision.
-
-    Accepting a decision adds just that rate to the moves into its `after`. So it is read off the
-    chains of a few tables, none of which accepts two decisions that lead to the same state.
-    """
-    states, waiting = declining.shape[0], np.arange(len(after))
-    meeting = Matrix((states, len(after)))
-    while len(waiting):
-        decision_into = np.full(states, -1)
-        decision_into[after[waiting]] = waiting
-        table = np.zeros(len(after))
-        table[decision_into[decision_into >= 0]] = 1
-        added = sparse.coo_array(generator(table).rates - declining)
-        decisions = decision_into[added.col]
-        found = (added.data > 0) & (decisions >= 0)
-        places = added.row[found], decisions[found].astype(np.int32)
-        meeting += Matrix((added.data[found], places), shape=meeting.shape)
-        waiting = waiting[table[waiting] == 0]
-    return meeting
+def _meeting_rates(model: DecisionProcess) -> Rows:
+    """The rate at which each state (rows) meets each decision."""
+    rows = rows_of(arrival_matrix(model)[:, model.space.decisions])
+    # The solver's limits keep these within 32 bits, which leaves less for each sweep to read.
+    return Rows(rows.starts.astype(np.int32), rows.columns.astype(np.int32), rows.values)
 
 
 class LookAhead:
@@ -100,8 +85,8 @@ class LookAhead:
     def __init__(self, generator: Generator) -> None:
         before, after, self._money = generator.model.decisions
         self._rates, self._rewards, _ = generator(np.zeros(len(before)))
-        meeting = _meeting_rates(generator, self._rates, after)
-        self._choices = _Choices(rows_of(self._rates), rows_of(meeting), before, after)
+        meeting = _meeting_rates(generator.model)
+        self._choices = _Choices(rows_of(self._rates), meeting, before, after)
 
     def raised(self, potentials: Potentials, gain: float, discount_rate: float) -> Potentials:
         """Sweep up the states and down by turns, for as long as decisions switch."""

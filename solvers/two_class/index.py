@@ -55,13 +55,21 @@ class PenaltyCurve(Result):
         return len(self.order) - int(np.searchsorted(self.breakpoints[::-1], float(penalty)))
 
     def policy(self, penalty: float) -> Policy:
-        """The optimal policy at this penalty."""
+        """The optimal policy at one penalty.
+
+        Args:
+            penalty: Any finite `P`, in the place of the scenario's own.
+        """
         table = np.zeros(len(self.order))
         table[self.order[: self._piece(penalty)] - 1] = 1
         return Policy.from_table(self.scenario, table)
 
     def profit(self, penalty: float) -> float:
-        """The optimal profit at this penalty."""
+        """The optimal profit per unit time at one penalty.
+
+        Args:
+            penalty: Any finite `P`, in the place of the scenario's own.
+        """
         piece = self._piece(penalty)
         return float(self.intercepts[piece] + self.slopes[piece] * penalty)
 

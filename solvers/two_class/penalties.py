@@ -41,11 +41,19 @@ class CriticalPenalties(Result):
     """The scenario that they are of."""
 
     def transform(self, policy: Policy) -> Array:
-        """A policy's `d`, permuted into `order`: the paper's `d(Transfer)`."""
+        """A policy's `d`, permuted into `order`: the paper's `d(Transfer)`.
+
+        Args:
+            policy: Any `Policy` for the scenario.
+        """
         return table_of(self.scenario, policy)[self.order - 1]
 
     def restore(self, transformed: Any) -> Policy:
-        """The inverse of `transform`."""
+        """The inverse of `transform`.
+
+        Args:
+            transformed: A probability of serving for each level, in `order`.
+        """
         checked = np.asarray(Policy.from_table(self.scenario, transformed))
         return Policy.from_table(self.scenario, checked[np.argsort(self.order)])
 

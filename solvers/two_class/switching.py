@@ -105,7 +105,7 @@ def switch_greedily(q: Terms) -> Switches:
 # A monotone holding cost
 
 
-class _Band(NamedTuple):
+class _SwitchedBand(NamedTuple):
     """The switched levels, from `low` to `high`."""
 
     low: int
@@ -123,7 +123,7 @@ class _Band(NamedTuple):
 
 
 @inlined
-def _band_and_above(q: Terms, sides: Sides, band: _Band) -> Summary:
+def _band_and_above(q: Terms, sides: Sides, band: _SwitchedBand) -> Summary:
     """The levels from `band.low` up, anchored there."""
     if band.high == q.n:
         return band.from_low
@@ -133,7 +133,7 @@ def _band_and_above(q: Terms, sides: Sides, band: _Band) -> Summary:
 
 
 @inlined
-def _penalty_under(q: Terms, sides: Sides, band: _Band, band_and_above: Summary) -> float:
+def _penalty_under(q: Terms, sides: Sides, band: _SwitchedBand, band_and_above: Summary) -> float:
     """The critical penalty of the level just under the band."""
     level = band.low - 1
     above = join(q, ONE_LEVEL, level, band_and_above, band.low, band.rise)
@@ -141,7 +141,7 @@ def _penalty_under(q: Terms, sides: Sides, band: _Band, band_and_above: Summary)
 
 
 @inlined
-def _penalty_over(q: Terms, sides: Sides, band: _Band, under_band: Summary) -> float:
+def _penalty_over(q: Terms, sides: Sides, band: _SwitchedBand, under_band: Summary) -> float:
     """The critical penalty of the level just over the band."""
     level, ratio = band.high + 1, over(band.fall, band.span)
     below = join(q, band.from_high, band.high, under_band, band.low - 1, ratio)
@@ -149,19 +149,19 @@ def _penalty_over(q: Terms, sides: Sides, band: _Band, under_band: Summary) -> f
 
 
 @inlined
-def _grown_up(q: Terms, band: _Band) -> _Band:
+def _grown_up(q: Terms, band: _SwitchedBand) -> _SwitchedBand:
     high, span = band.high + 1, times(band.span, band.rise)
     from_low = join(q, band.from_low, band.low, ONE_LEVEL, high, span)
     from_high = join(q, ONE_LEVEL, high, band.from_high, band.high, band.fall)
-    return _Band(band.low, high, from_low, from_high, span, band.rise, band.fall)
+    return _SwitchedBand(band.low, high, from_low, from_high, span, band.rise, band.fall)
 
 
 @inlined
-def _grown_down(q: Terms, band: _Band) -> _Band:
+def _grown_down(q: Terms, band: _SwitchedBand) -> _SwitchedBand:
     low, span = band.low - 1, times(band.span, band.rise)
     from_low = join(q, ONE_LEVEL, low, band.from_low, band.low, band.rise)
     from_high = join(q, band.from_high, band.high, ONE_LEVEL, low, over(ONE, span))
-    return _Band(low, band.high, from_low, from_high, span, band.rise, band.fall)
+    return _SwitchedBand(low, band.high, from_low, from_high, span, band.rise, band.fall)
 
 
 @bare
@@ -171,7 +171,9 @@ def _grow_band(q: Terms, sides: Sides, out: Switches, serving: bool) -> None:
     first, penalty = _next_switch(q, sides, serving)
     out.levels[0], out.penalties[0] = first, penalty
     down = q.mu1 + q.mu2 * serving
-    band = _Band(first, first, ONE_LEVEL, ONE_LEVEL, ONE, widen(q.lam / down), widen(down / q.lam))
+    band = _SwitchedBand(
+        first, first, ONE_LEVEL, ONE_LEVEL, ONE, widen(q.lam / down), widen(down / q.lam)
+    )
 
     for switched in range(1, q.k + 1):
         under_band = summary_at(sides.below, band.low - 1)

@@ -143,3 +143,10 @@ def test_an_exact_single_step_is_still_a_single_step():
 def test_refusals(name, changes, options, message):
     with pytest.raises(InputError, match=message):
         rationing.solve(rationing.load(name).replace(changes), **options)
+
+
+@pytest.mark.parametrize("name", ["spares", "two-sources", "machine", "kit", "waiting"])
+def test_the_linear_program_finds_the_policy_with_lead_times(name):
+    best, true = rationing.solve(name, method="linear-program"), reference.LEAD_TIMES[name]
+    assert best.profit == approx(true["optimal_profit"], abs=1e-7)
+    assert best.trace[0].profit == approx(true["optimal_profit"], abs=1e-6)  # The program's own.

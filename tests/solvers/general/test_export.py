@@ -1,6 +1,9 @@
 import drawing
 import numpy as np
 import pytest
+from reference import LEAD_TIMES
+from scipy import sparse
+from scipy.optimize import linprog
 
 import rationing
 
@@ -17,3 +20,36 @@ def test_value_iteration_on_the_export_finds_the_optimum(name):
         old = values
         values = (mdp.rewards.T + [matrix @ values for matrix in mdp.transitions]).max(axis=0)
     assert mdp.rate * (values - old)[mdp.start] == pytest.approx(best.profit, abs=1e-6)
+
+
+def average_reward(transitions, rewards, start):
+    """Of a chain with no period, from a high power of its matrix."""
+    for _ in range(30):
+        transitions = transitions @ transitions
+        transitions /= transitions.sum(axis=1, keepdims=True)
+    return transitions[start] @ rewards
+
+
+@pytest.mark.parametrize("name", ["spares", "machine", "crew", "waiting", "two-sources"])
+def test_with_lead_times_the_export_has_the_reference_answers(name):
+    """The optimum is by the textbook linear program, on nothing but the exported arrays."""
+    mdp, answer = rationing.to_mdp(name), LEAD_TIMES[name]
+    size = len(mdp.rewards)
+    balance = sparse.hstack([(matrix - sparse.eye_array(size)).T for matrix in mdp.transitions])
+    best = linprog(
+        -mdp.rewards.T.ravel(),
+        A_eq=sparse.vstack([balance, sparse.csr_array(np.ones((1, 2 * size)))]),
+        b_eq=np.append(np.zeros(size), 1),
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
+    assert -best.fun * mdp.rate == pytest.approx(answer["optimal_profit"], abs=1e-6)
+
+
+def test_the_exports_first_states_are_the_observations_in_their_order():
+    mdp, best = rationing.to_mdp("waiting"), rationing.solve("waiting")
+    accepts = np.zeros(len(mdp.rewards), int)
+    accepts[: mdp.observations] = best.policy(rationing.observations("waiting"))
+    rows = np.arange(len(accepts))
+    transitions = np.array([matrix.toarray() for matrix in mdp.transitions])[accepts, rows]
+    earned = mdp.rate * average_reward(transitions, mdp.rewards[rows, accepts], mdp.start)
+    assert earned == pytest.approx(LEAD_TIMES["waiting"]["optimal_profit"], abs=1e-7)

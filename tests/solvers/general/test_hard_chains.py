@@ -12,7 +12,7 @@ from rationing.solvers.chains.chain import Chain
 from rationing.solvers.chains.potentials import Potentials
 from rationing.solvers.chains.sparse_rows import Matrix, rows_of
 from rationing.solvers.general import look_ahead, policy_iteration
-from rationing.solvers.general.generator import arrival_matrix, with_diagonal
+from rationing.solvers.general.generator import with_diagonal
 
 STALLS = Path(__file__).parent / "stalls"
 
@@ -60,12 +60,14 @@ def test_factors_that_drop_nothing_are_exact(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_look_ahead_meets_decisions_as_often_as_they_come(seed):
     solver = policy_iteration.GeneralSolver(drawing.general(seed))
-    model = solver.model
-    declining = solver.generator(np.zeros(len(model.space.decisions))).rates
-    found = look_ahead._meeting_rates(solver.generator, declining, model.decisions[1])
-    assert found.toarray() == pytest.approx(
-        arrival_matrix(model).toarray()[:, model.space.decisions]
-    )
+    count, after = len(solver.model.space.decisions), solver.model.decisions.after
+    starts, columns, rates = look_ahead._meeting_rates(solver.model)
+    meeting = Matrix((rates, columns, starts), shape=(len(solver.states), count)).toarray()
+    declining = solver.generator(np.zeros(count)).rates
+    for decision in range(0, count, 1 + count // 10):
+        # Accepting a decision adds its rate to the moves into the state that it leaves.
+        added = solver.generator(1.0 * (np.arange(count) == decision)).rates - declining
+        assert meeting[:, decision] == pytest.approx(added.toarray()[:, after[decision]])
 
 
 def test_looking_ahead_moves_a_front_many_states_in_a_round():

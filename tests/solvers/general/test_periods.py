@@ -6,7 +6,7 @@ import rationing
 from rationing.solvers.general import periods
 
 
-@pytest.mark.parametrize("name", ["band", "bursty", "deadlock"])
+@pytest.mark.parametrize("name", ["band", "bursty", "deadlock", "machine", "waiting"])
 def test_a_constant_action_is_that_policy(name):
     scenario, best = rationing.load(name), rationing.solve(name)
     actions = np.tile(np.asarray(best.policy), (len(rationing.observations(name)), 1))
@@ -29,3 +29,21 @@ def test_an_action_that_depends_on_the_stock_matches_the_environment():
     assert totals[0] / totals[1] == pytest.approx(exact.profit, abs=0.06)
     assert abs(exact.profit - rationing.evaluate("band", "threshold:13").profit) > 0.15
     assert sum(exact.losses["regular"].values()) == pytest.approx(exact.gap)
+
+
+def test_with_lead_times_an_action_that_depends_on_the_state_matches_the_environment():
+    decisions = len(np.asarray(rationing.solve("crew").policy))
+    stock_of = rationing.evaluate("crew").states[:, 0]  # With one offer, an index is a state.
+
+    def agent(observations):
+        return np.tile((stock_of[observations] > 2)[:, None], decisions)
+
+    exact = rationing.score("crew", agent, observation="index", period=5)
+    options = {"observation": "index", "period": 5, "max_episode_steps": -1}
+    env = gym.make_vec("RationingPolicy-v0", 100, scenario="crew", **options)
+    observations, totals = env.reset(seed=0)[0], np.zeros(2)
+    for _ in range(2000):
+        observations, rewards, _, _, info = env.step(agent(observations))
+        totals += rewards.sum(), info["time"].sum()
+    assert totals[0] / totals[1] == pytest.approx(exact.profit, abs=0.15)
+    assert abs(exact.profit - rationing.evaluate("crew", "levels:regular=3").profit) > 0.45
