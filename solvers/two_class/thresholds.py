@@ -49,7 +49,7 @@ class ThresholdSigns(Result):
     """Whether the first two are at most 0 and the last two at least 0, to within rounding."""
 
 
-class _Stretch(NamedTuple):
+class _GeometricRun(NamedTuple):
     """The levels `first..last`, over which the weights are geometric."""
 
     first: int
@@ -79,7 +79,7 @@ def _geometric(count: int, decay: float) -> tuple[float, float]:
     return mass, endless_mean(decay) - count * endless_mean(total)
 
 
-def _sum_up(q: TwoClass, stretch: _Stretch) -> tuple[int, float, float]:
+def _sum_up(q: TwoClass, stretch: _GeometricRun) -> tuple[int, float, float]:
     """A stretch's heaviest level, its mass over that level's, and its mean holding cost."""
     first, last, decay = stretch.first, stretch.last, abs(stretch.growth)
     heavy_end, inward = (last, -1) if stretch.growth > 0 else (first, 1)
@@ -102,10 +102,10 @@ def _closed_form(q: TwoClass, theta: int) -> float:
 
     first_class, both_classes = q.mu1 * q.r1, q.mu1 * q.r1 + q.mu2 * q.r2
     stretches = (
-        _Stretch(0, 0, 0.0, -q.mu1 * q.c21 - q.mu2 * q.c22),
-        _Stretch(1, theta - 1, refused_growth, first_class - q.mu2 * q.c22),
-        _Stretch(theta, q.k, served_growth, both_classes - q.mu2 * q.p),
-        _Stretch(q.k + 1, q.n, served_growth, both_classes),
+        _GeometricRun(0, 0, 0.0, -q.mu1 * q.c21 - q.mu2 * q.c22),
+        _GeometricRun(1, theta - 1, refused_growth, first_class - q.mu2 * q.c22),
+        _GeometricRun(theta, q.k, served_growth, both_classes - q.mu2 * q.p),
+        _GeometricRun(q.k + 1, q.n, served_growth, both_classes),
     )
     # Every lot is charged C3 at the end. One that finds the store full costs C4 in its place.
     total_mass, money = 0.0, q.lam * (q.c3 - q.c4) * weight(q.n)

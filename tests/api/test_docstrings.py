@@ -22,7 +22,6 @@ NAMES = (Path(__file__).parent / "public_names.txt").read_text().split()
 PUBLIC = {
     name: getattr(importlib.import_module(name.rpartition(".")[0]), name.rpartition(".")[2])
     for name in NAMES
-    if not name.startswith("rationing.solvers.")
 }
 
 
@@ -63,7 +62,7 @@ def records_in(hint, found):
     """Add to `found` our records that an annotation names, and those that their fields name."""
     for part in typing.get_args(hint):
         records_in(part, found)
-    if is_record(hint) and is_ours(hint) and hint not in found and "two_class" not in str(hint):
+    if is_record(hint) and is_ours(hint) and hint not in found:
         found.append(hint)
         for part in fields(hint).values():
             records_in(part, found)

@@ -53,7 +53,16 @@ QUEUE = rationing.Scenario.two_class(N=8, K=4, lam=3, mu1=2, mu2=2, C1=1, C3=5, 
 
 @pytest.mark.parametrize("table", CHANGES)
 def test_every_key_of_the_schema_is_tried(table):
-    assert set(table.model_fields) - {"name", "product"} == set(CHANGES[table])
+    assert set(table.model_fields) - {"name", "product", "hidden"} == set(CHANGES[table])
+
+
+@pytest.mark.parametrize("place", ["supply.", "demand.0.", "demand.1."])
+def test_a_hidden_stream_closes_the_fast_path(place):
+    """The general solver does not take it either, so there is no answer to compare."""
+    change = TIMING["two_speed"] | {"hidden": True}
+    assert (
+        as_two_class(QUEUE.replace({place + key: value for key, value in change.items()})) is None
+    )
 
 
 @pytest.mark.parametrize(
