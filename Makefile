@@ -10,10 +10,17 @@ SOURCES := agents api benchmarks cli core envs orders reports solvers studies
 EDITABLE := --config-settings editable_mode=strict
 FILES := $(shell find $(SOURCES) -type f ! -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 
-.PHONY: demo test test-oldest lint install
+.PHONY: demo docs test test-oldest lint install
 
 demo: install
 	$(BIN)/rationing demo
+
+# From nothing each time, so that no warning is missed and no removed page stays.
+docs: $(VENV)/.dev $(VENV)/.files-$(FILES)
+	rm -rf site docs/api build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/sphinx \
+		--doctree-dir build/doctrees . site
+	@echo "Open site/index.html"
 
 test: lint
 	$(BIN)/pytest $(TESTS)

@@ -1,78 +1,33 @@
-"""The public docstrings, from which the API reference is made, are whole, and their examples hold.
-
-"Public" is the names in each module's `__all__`, the methods of those that are classes, and the
-results: every record that one of them returns, and every record inside those.
-"""
+"""The public docstrings, which make the API reference, are whole, and their examples hold."""
 
 import ast
-import dataclasses
 import doctest
-import importlib
 import inspect
 import itertools
 import re
-import sys
 import textwrap
-import typing
-from pathlib import Path
 
+import public_api
 import pytest
+from public_api import fields, is_ours, is_record, methods
 
-NAMES = (Path(__file__).parent / "public_names.txt").read_text().split()
-PUBLIC = {
-    name: getattr(importlib.import_module(name.rpartition(".")[0]), name.rpartition(".")[2])
-    for name in NAMES
+PUBLIC = public_api.names()
+CLASSES = {name: thing for name, thing in PUBLIC.items() if inspect.isclass(thing)}
+CLASSES |= public_api.results()
+RECORDS = {name: cls for name, cls in CLASSES.items() if is_record(cls)}
+METHODS = {
+    f"{owner}.{name}": method
+    for owner, cls in CLASSES.items()
+    for name, method in methods(cls).items()
 }
-
-
-def is_ours(thing):
-    return str(getattr(thing, "__module__", "")).startswith("rationing")
-
-
-def is_record(thing):
-    return inspect.isclass(thing) and (dataclasses.is_dataclass(thing) or hasattr(thing, "_fields"))
-
-
-def hints(thing):
-    """The annotations, with the names that the module imports only for type checkers."""
-    module = sys.modules[thing.__module__]
-    names = dict(vars(module))
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-            exec(ast.unparse(node.body), names)
-    return typing.get_type_hints(thing, localns=names)
-
-
-def methods(cls):
-    """The public methods that a class defines, less those that its library's base documents."""
-    bases = [base for base in cls.__mro__ if not is_ours(base)]
-    members = inspect.getmembers(cls, lambda member: inspect.isroutine(member) and is_ours(member))
-    return {
-        name: member
-        for name, member in members
-        if not name.startswith("_") and not any(hasattr(base, name) for base in bases)
-    }
-
-
-def fields(record):
-    return {name: hint for name, hint in hints(record).items() if not name.startswith("_")}
-
-
-def records_in(hint, found):
-    """Add to `found` our records that an annotation names, and those that their fields name."""
-    for part in typing.get_args(hint):
-        records_in(part, found)
-    if is_record(hint) and is_ours(hint) and hint not in found:
-        found.append(hint)
-        for part in fields(hint).values():
-            records_in(part, found)
-
-
-def results():
-    found = []
-    for thing in PUBLIC.values():
-        records_in(thing if inspect.isclass(thing) else hints(thing)["return"], found)
-    return found
+ERRORS = {name for name, cls in CLASSES.items() if issubclass(cls, Exception)}
+EVERYTHING = PUBLIC | CLASSES | METHODS
+# Only the library makes records and tasks, so their constructors are no part of the interface.
+CALLED = {
+    name: thing
+    for name, thing in (PUBLIC | METHODS).items()
+    if not (is_record(thing) or name in ERRORS or name == "rationing.Task")
+}
 
 
 def section(thing, title):
@@ -93,25 +48,6 @@ def described_fields(cls):
     return described
 
 
-RESULTS = {f"{record.__module__}.{record.__name__}": record for record in results()}
-CLASSES = {name: thing for name, thing in PUBLIC.items() if inspect.isclass(thing)} | {
-    name: record for name, record in RESULTS.items() if record not in PUBLIC.values()
-}
-METHODS = {
-    f"{owner}.{name}": method
-    for owner, cls in CLASSES.items()
-    for name, method in methods(cls).items()
-}
-ERRORS = {name for name, cls in CLASSES.items() if issubclass(cls, Exception)}
-EVERYTHING = PUBLIC | CLASSES | METHODS
-# Only the library makes records and tasks, so their constructors are no part of the interface.
-CALLED = {
-    name: thing
-    for name, thing in (PUBLIC | METHODS).items()
-    if not (is_record(thing) or name in ERRORS or name == "rationing.Task")
-}
-
-
 @pytest.mark.parametrize("name", CALLED)
 def test_every_argument_is_described(name):
     thing = CALLED[name]
@@ -120,9 +56,9 @@ def test_every_argument_is_described(name):
     assert sorted(section(thing, "Args")) == sorted(arguments)
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.parametrize("name", RECORDS)
 def test_every_field_is_described(name):
-    record = RESULTS[name]
+    record = RECORDS[name]
     assert not record.__doc__.startswith(f"{record.__name__}(")  # Python's own, for want of one.
     assert set(fields(record)) - described_fields(record) == set()
     properties = inspect.getmembers(record, lambda member: isinstance(member, property))
