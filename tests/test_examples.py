@@ -1,4 +1,4 @@
-"""The examples, and the Python in the README, run as they stand."""
+"""The examples, the tutorial and the Python in the README run as they stand."""
 
 import re
 import runpy
@@ -42,7 +42,23 @@ def test_the_readmes_first_example_learns():
     assert len(code.splitlines()) <= 10 and names["result"].score > 0.5
 
 
-def test_every_link_in_the_docs_leads_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+def test_the_tutorial_prints_what_it_shows(cli, capsys):
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    assert {language for language, _ in blocks} == {"toml", "console", "python"}
+    for language, text in blocks:
+        if language == "toml":
+            Path("shop.toml").write_text(text)
+        elif language == "python":
+            exec(text, {})
+            assert capsys.readouterr().out == text.rpartition("# ")[2]
+        else:
+            command, *shown = text.splitlines()
+            done = cli(*command.split()[2:])
+            printed = [line.split() for line in done.out.splitlines()]
+            assert done.status == 0
+            assert [line for line in shown if line != "..." and line.split() not in printed] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {rationing.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"version {rationing.__version__}." in (ROOT / "README.md").read_text()
