@@ -30,7 +30,7 @@ exclude_patterns = [".*", "build", "runs", "site"]  # Sphinx would walk through 
 myst_heading_anchors = 4  # The anchors that GitHub makes.
 
 default_role = "code"  # Docstrings mark code as Markdown does.
-smartquotes = False
+smartquotes_action = "D"  # Dashes only: quotes often stand around values.
 strip_signature_backslash = True  # Or the argument `class_` loses its underscore.
 add_module_names = False
 autodoc_member_order = "bysource"

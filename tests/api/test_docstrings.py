@@ -22,11 +22,11 @@ METHODS = {
 }
 ERRORS = {name for name, cls in CLASSES.items() if issubclass(cls, Exception)}
 EVERYTHING = PUBLIC | CLASSES | METHODS
-# Only the library makes records and tasks, so their constructors are no part of the interface.
+# Only the library makes records and errors, so their constructors are no part of the interface.
 CALLED = {
     name: thing
     for name, thing in (PUBLIC | METHODS).items()
-    if not (is_record(thing) or name in ERRORS or name == "rationing.Task")
+    if not (is_record(thing) or name in ERRORS)
 }
 
 
