@@ -35,15 +35,45 @@ def print_rules(policy: Any) -> None:
 
 
 def _note_binding_capacities(policy: Any) -> None:
+    from rationing.core.policy.policies import on_parts
     from rationing.core.scenario.remarks import binding_capacities
     from rationing.solvers import oracle
     from rationing.studies.lead_times import capped_orders
 
-    scenario = policy.scenario
-    if any(supply.optional for supply in scenario.supplies):
-        levels = oracle.time_at_each_stock(policy)
-        for remark in (*binding_capacities(scenario, levels), *capped_orders(policy)):
-            output.note(f"note: {remark}")
+    for piece in on_parts(policy) or []:
+        if any(supply.optional for supply in piece.scenario.supplies):
+            levels = oracle.time_at_each_stock(piece)
+            for remark in (*binding_capacities(piece.scenario, levels), *capped_orders(piece)):
+                output.note(f"note: {remark}")
+
+
+def _levels_are_quick_to_find(scenario: Any) -> bool:
+    from rationing.core.scenario.groups import parts_of
+    from rationing.core.scenario.two_class import as_two_class
+    from rationing.core.states.space import space_of
+
+    searched = (part for part in parts_of(scenario) if as_two_class(part) is None)
+    is_small = sum(space_of(part).states for part in searched) <= BASELINE_STATES
+    return is_small and bool(space_of(scenario).controllable)
+
+
+def _facts(best: Any, levels: Any) -> dict[str, str]:
+    if best.visible_profit is None:
+        facts = {"profit per unit time": output.number(best.profit, 12)}
+        facts["bound" if best.discount is None else "bound, discounted"] = output.number(
+            best.bound, 2
+        )
+    else:
+        facts = {
+            "profit per unit time, at least": output.number(best.profit, 6),
+            "no agent earns more than": output.number(best.profit + best.bound, 6),
+            "with the phases in view": output.number(best.visible_profit, 6),
+        }
+    if levels is not None:
+        named = ", ".join(f"{name}={level}" for name, level in levels.levels.items())
+        facts["best critical levels" + ("" if levels.exhaustive else " found")] = named
+        facts["their profit"] = f"{levels.profit:.12g} (gap {levels.gap:.3g})"
+    return facts
 
 
 def command(
@@ -73,17 +103,13 @@ def command(
 ) -> None:
     """Find the optimal policy exactly."""
     from rationing.core.policy.wording import describe
-    from rationing.core.scenario.two_class import as_two_class
-    from rationing.core.states.space import space_of
-    from rationing.solvers.rules.critical_levels import best_levels
+    from rationing.solvers.by_group import best_levels
 
     loaded = options.load(scenario, changes)
-    space = space_of(loaded)
     if out is not None:
         refuse_existing(out, overwrite)
     if baseline is None:
-        small = as_two_class(loaded) is not None or space.states <= BASELINE_STATES
-        baseline = small and discount is None and bool(space.offers)
+        baseline = discount is None and _levels_are_quick_to_find(loaded)
     with output.progress() as progress:
         best = rationing.solve(
             loaded,
@@ -97,9 +123,8 @@ def command(
             best.policy.save(out, overwrite=overwrite)
         levels = None
         if baseline:
-            is_optimum = discount is None and method != "one-step"
-            optimum = best if is_optimum else rationing.solve(loaded, progress=progress)
-            levels = best_levels(loaded, optimum, progress)
+            is_optimum = discount is None and method != "one-step" and best.visible_profit is None
+            levels = best_levels(loaded, progress, best if is_optimum else None)
     _note_binding_capacities(best.policy)
     if method == "one-step":
         output.note("This is one step of policy iteration. The optimum can be `bound` above it.")
@@ -109,13 +134,7 @@ def command(
     is_long = sum(bool(rule.when) for rule in describe(best.policy, SHOWN_ROWS)) > SHORT_TABLE
     if not is_long:
         print_rules(best.policy)
-    facts = {"profit per unit time": output.number(best.profit, 12)}
-    facts["bound" if discount is None else "bound, discounted"] = output.number(best.bound, 2)
-    if levels is not None:
-        named = ", ".join(f"{name}={level}" for name, level in levels.levels.items())
-        facts["best critical levels" + ("" if levels.exhaustive else " found")] = named
-        facts["their profit"] = f"{levels.profit:.12g} (gap {levels.gap:.3g})"
-    output.facts(facts)
+    output.facts(_facts(best, levels))
     if is_long:
         if levels is None and discount is None:
             print("--baseline finds the best plain critical levels, and their gap.\n")

@@ -12,6 +12,7 @@ from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.groups import parts_of
 from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
@@ -177,7 +178,7 @@ class Copies:
 
     @cached_property
     def _true_numbering(self) -> situations.Numbering:
-        events, parts = self.tables.events, situations.parts_of(self.space.scenario)
+        events, parts = self.tables.events, parts_of(self.space.scenario)
         return situations.numbering(self.space, parts, events["stream"], events["size"])
 
     def situations(self) -> Array:

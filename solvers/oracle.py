@@ -1,5 +1,9 @@
-"""`evaluate` and `solve`: the two-class queue takes its fast path, all else the general solver."""
+"""`evaluate` and `solve`: the two-class queue takes its fast path, all else the general solver.
 
+These take a scenario whole, with every phase in view. `by_group.py` takes one apart first.
+"""
+
+import math
 import numbers
 from typing import TYPE_CHECKING
 
@@ -10,8 +14,11 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant, moved_to
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.groups import groups_of
+from rationing.core.scenario.hidden import has_hidden
 from rationing.core.scenario.two_class import as_two_class
 from rationing.solvers.general.accounts import accounts
+from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.model import model_of
 from rationing.solvers.solution import Evaluation, Solution
 from rationing.solvers.two_class.arguments import queue_of
@@ -33,6 +40,12 @@ def solver_for(scenario: Scenario) -> "Queue | GeneralSolver":
     """The solver that suits the scenario. Past its limits of size, this refuses at once."""
     queue = as_two_class(scenario)
     return Queue(scenario, queue) if queue else _general(scenario)
+
+
+def require_within_limits(scenario: Scenario) -> None:
+    """Stop if the scenario is too large for its solver. Nothing is allocated for a state."""
+    if as_two_class(scenario) is None:
+        require_solvable(scenario)
 
 
 def visit_shares(rates: Array) -> Array:
@@ -128,3 +141,11 @@ def solve(
     rational = Rational(queue_of(scenario, "exact arithmetic", "Leave out exact."))
     found = _by_method(scenario, method, reference, progress)
     return rational.confirm(found, progress, improve=method != "one-step")
+
+
+def upper_bound(scenario: Scenario) -> float:
+    """The most that any agent can earn: the optimum, or with hidden phases a bound on it."""
+    from rationing.solvers.hidden import bracket
+
+    groups = groups_of(scenario)
+    return math.fsum(bracket(g).upper_bound if has_hidden(g) else solve(g).profit for g in groups)

@@ -24,11 +24,13 @@ class Solution(Result):
     """An optimal policy, unless the method is `one-step`. Money is per unit time."""
 
     profit: float
-    """The long-run average profit of `policy`."""
+    """The long-run average profit of `policy`. With hidden phases it is measured, and this is a
+    lower 99.9% confidence limit."""
     policy: Policy
-    """The policy that was found."""
+    """The policy that was found. With hidden phases it has memory, and acts through `predict`."""
     margins: Array
-    """For each decision, what accepting is worth over declining."""
+    """For each decision, what accepting is worth over declining. Empty with hidden phases, and
+    where independent groups have too many joint states to list: see `groups`."""
     bound: float
     """No policy earns more than `profit + bound`, by the optimality equation."""
     trace: tuple[Iteration, ...]
@@ -40,6 +42,10 @@ class Solution(Result):
     policy's long-run average."""
     exact_profit: Fraction | None = None
     """The profit with no rounding, if exact arithmetic was asked for."""
+    visible_profit: float | None = None
+    """With hidden phases, the optimum if they could be seen. Otherwise None."""
+    groups: tuple["Solution", ...] = ()
+    """The solution of each independent group, if there are several."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -79,6 +85,9 @@ class Evaluation(Result):
     """With lead times, a row for each state, in the order of `stationary`. Otherwise None."""
     state_fields: tuple[str, ...]
     """The names of the columns of `states`, or without lead times of the axes of `stationary`."""
+    groups: tuple["Evaluation", ...] = ()
+    """If independent groups have too many joint states to list: the evaluation of each. The
+    arrays by state, observation and decision are then empty here."""
 
 
 class LongRun(NamedTuple):

@@ -58,11 +58,11 @@ def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
     if not colon and name in CHANCES:
         return constant(scenario, CHANCES[name])
     if not colon and name in ("optimal", "best-levels"):
-        from rationing.solvers import oracle
-        from rationing.solvers.rules.critical_levels import best_levels
+        from rationing.solvers import by_group
 
-        optimum = oracle.solve(scenario)
-        return optimum.policy if name == "optimal" else best_levels(scenario, optimum).policy
+        if name == "optimal":
+            return by_group.optimal_policy(scenario)
+        return by_group.best_levels(scenario).policy
     if colon and name == "threshold":
         return threshold(scenario, parse_assignments([f"n={rest.strip() or '?'}"])["n"])
     if colon and name == "levels":

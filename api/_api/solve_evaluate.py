@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.results import Array, Progress, silent
+from rationing.core.scenario.hidden import has_hidden, require_visible
 from rationing.core.scenario.loading import ScenarioLike, load
-from rationing.solvers import oracle
+from rationing.solvers import by_group
 from rationing.solvers.rules import critical_levels
 from rationing.solvers.solution import Evaluation, Solution
 
@@ -23,6 +24,10 @@ def solve(
     progress: Progress = silent,
 ) -> Solution:
     """The policy with the highest long-run profit per unit time, and a bound that proves it.
+
+    Independent groups of products are solved one by one, and the limit of size applies to each.
+    With hidden phases the optimum is bracketed: the policy filters, it earns at least `profit`, and
+    no agent earns more than `profit + bound`. The other arguments need visible phases.
 
     Args:
         scenario: A built-in name, a path, a dict or a `Scenario`.
@@ -52,7 +57,13 @@ def solve(
         [0.0, 0.0, 0.0, 0.0, 1.0, 1.0]
     """
     scenario = load(scenario)
-    return oracle.solve(
+    is_plain = method == "policy-iteration" and discount in (None, 1) and not exact
+    if has_hidden(scenario) and is_plain and reference is None:
+        from rationing.benchmarks.scoring import hidden_solve
+
+        return hidden_solve.solve(scenario, progress)
+    require_visible(scenario)
+    return by_group.solve(
         scenario,
         method=method,
         discount=discount,
@@ -86,6 +97,9 @@ def penalty_index(scenario: ScenarioLike) -> Array:
 def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluation:
     """A policy's exact long-run profit, service and stationary distribution, with no simulation.
 
+    With hidden phases the policy must have no memory, and the result is that of the same scenario
+    with its phases in view.
+
     Args:
         scenario: A built-in name, a path, a dict or a `Scenario`.
         policy: A `Policy` or a result that has one, a name such as `"optimal"` or `"threshold:5"`,
@@ -102,8 +116,8 @@ def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluati
         (21.4787, 0.7256)
     """
     scenario = load(scenario)
-    oracle.solver_for(scenario)  # Refuse a scenario that is too large before reading the policy.
-    return oracle.evaluate(scenario, as_policy(scenario, policy))
+    by_group.require_solvable(scenario)  # Before the policy is read.
+    return by_group.evaluate(scenario, as_policy(scenario, policy))
 
 
 def best_levels(
@@ -112,7 +126,8 @@ def best_levels(
     """The best critical levels and base stocks that a search finds, and their exact gap.
 
     The search is exhaustive with two classes, or up to 400 combinations of levels. Otherwise it
-    climbs from the levels nearest to the optimal policy, and may stop at a local best.
+    climbs from the levels nearest to the optimal policy, and may stop at a local best. Each
+    independent group of products is searched by itself.
 
     Args:
         scenario: A built-in name, a path, a dict or a `Scenario`.
@@ -127,10 +142,7 @@ def best_levels(
         >>> best.levels, best.exhaustive
         ({'supply': 16, 'regular': 3}, True)
     """
-    scenario = load(scenario)
-    return critical_levels.best_levels(
-        scenario, oracle.solve(scenario, progress=progress), progress
-    )
+    return by_group.best_levels(load(scenario), progress)
 
 
 def to_mdp(scenario: ScenarioLike) -> "MDP":

@@ -11,7 +11,8 @@ from rationing.benchmarks.scoring.runs import Run, versions
 from rationing.benchmarks.scoring.score import Scorer, scorer_for
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import constant, restored, stored
+from rationing.core.policy.policies import constant
+from rationing.core.policy.storing import restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint

@@ -11,7 +11,7 @@ from typing import Any
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import restored, stored
+from rationing.core.policy.storing import restored, stored
 from rationing.core.results import Result
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint

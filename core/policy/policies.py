@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,15 +11,20 @@ from rationing.core.files import PathLike, write_record
 from rationing.core.policy import critical_levels
 from rationing.core.results import Array, frozen
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.groups import groups_of, parts_of
+from rationing.core.scenario.hidden import has_hidden, revealed
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.core.scenario.schema import MAX_UNITS
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.inventory import Inventory
 from rationing.core.states.observations import read_observations
 from rationing.core.states.offers import DECISION, FORCED, Offer
+from rationing.core.states.parts import Parts, is_listable
 from rationing.core.states.space import States, space_of
 
-POLICY_FORMAT = 1
+POLICY_FORMAT = 2
+"""The newest. A policy is written in the oldest format that can hold it; see `storing.py`."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +41,10 @@ class Policy:
         >>> policy([0, 4, 5, 50]).tolist()  # With two classes, an index observation is the stock.
         [0.0, 0.0, 1.0, 1.0]
     """
+
+    has_memory: ClassVar[bool] = False
+    """Whether it goes by past offers too. It then has no table, and acts through `predict`."""
+    _format: ClassVar[int] = 1
 
     scenario: Scenario
     """The scenario that it was made for. It also applies to one with other rates or money."""
@@ -93,7 +102,7 @@ class Policy:
             >>> Policy.critical_levels("paper", {"regular": 7})([6, 7]).tolist()
             [0.0, 1.0]
         """
-        return _rule(load(scenario), levels, 1.0)
+        return rule(load(scenario), levels, 1.0)
 
     def __call__(self, observations: Any) -> Array:
         offers, states, single = read_observations(space_of(self.scenario), observations)
@@ -112,13 +121,20 @@ class Policy:
             overwrite: Whether to replace a file that exists.
         """
         fields = {"scenario": self.scenario, "policy": self._stored()}
-        write_record(path, "policy", POLICY_FORMAT, fields, overwrite=overwrite)
+        write_record(path, "policy", self._format, fields, overwrite=overwrite)
 
     def _at(self, offers: Array, states: States) -> Array:
         raise NotImplementedError
 
     def _per_decision(self) -> Array:
         raise NotImplementedError
+
+    def _moved_to(self, scenario: Scenario) -> "Policy":
+        raise NotImplementedError
+
+    def _pieces(self) -> "list[Policy] | None":
+        """What it does in each of several independent groups, if it treats them apart."""
+        return None
 
     def _stored(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -144,6 +160,25 @@ class TablePolicy(Policy):
 
     def _per_decision(self) -> Array:
         return self.table
+
+    def _moved_to(self, scenario: Scenario) -> Policy:
+        if has_hidden(self.scenario) and not has_hidden(scenario):
+            visible = revealed(self.scenario)
+            parts = Parts(space_of(visible), [self.scenario])
+            in_every_phase = parts.at_each_decision([per_observation(self)])
+            return moved_to(TablePolicy(visible, frozen(in_every_phase)), scenario)
+        mine, theirs = as_two_class(self.scenario), as_two_class(scenario)
+        if not (
+            mine.k == theirs.k
+            if mine and theirs
+            else space_of(self.scenario).same_decisions(space_of(scenario))
+        ):
+            raise InputError(
+                f"this policy was made for '{self.scenario.name}', whose decisions differ from "
+                f"those of the scenario given, '{scenario.name}'. Use a scenario with the same "
+                "capacities, low_stock, sizes, phases, hidden streams, reorder points and stages."
+            )
+        return TablePolicy(scenario, self.table)
 
     def _stored(self) -> dict[str, Any]:
         if ((self.table == 0) | (self.table == 1)).all():
@@ -184,14 +219,29 @@ class RulePolicy(Policy):
         chances = [self._chances(offer, space.inventories.every) for offer in space.offers]
         return space.per_observation(chances, float)[space.decisions]
 
+    def _moved_to(self, scenario: Scenario) -> Policy:
+        return rule(scenario, self.levels, self.chance)
+
+    def _pieces(self) -> list[Policy]:
+        pieces: list[Policy] = []
+        for group in groups_of(self.scenario):
+            names = (str(stream.name) for stream in all_streams(group))
+            levels = {name: self.levels[name] for name in names if name in self.levels}
+            pieces.append(RulePolicy(group, frozen(levels), self.chance))
+        return pieces
+
     def _stored(self) -> dict[str, Any]:
         return {"levels": self.levels, "chance": self.chance}
+
+    def _plain(self) -> Any:
+        return self._per_decision() if is_listable(self.scenario) else None
 
     def __repr__(self) -> str:
         return f"<Policy for {self.scenario.name!r}: {self._stored()}>"
 
 
-def _rule(scenario: Scenario, levels: Any, chance: float) -> Policy:
+def rule(scenario: Scenario, levels: Any, chance: float) -> Policy:
+    """A `RulePolicy`, with its levels checked."""
     space = space_of(scenario)
     names = [str(space.streams[s].name) for s in space.controllable]
     if not isinstance(levels, Mapping):
@@ -236,37 +286,17 @@ def per_observation(policy: Policy) -> Array:
 
 
 def moved_to(policy: Policy, scenario: Scenario) -> Policy:
-    """The same policy for a scenario that may have other rates and money."""
-    if policy.scenario is scenario:
-        return policy
-    if isinstance(policy, RulePolicy):
-        return _rule(scenario, policy.levels, policy.chance)
-    mine, theirs = as_two_class(policy.scenario), as_two_class(scenario)
-    if not (
-        mine.k == theirs.k
-        if mine and theirs
-        else space_of(policy.scenario).same_decisions(space_of(scenario))
-    ):
-        raise InputError(
-            f"this policy was made for '{policy.scenario.name}', whose decisions differ from "
-            f"those of the scenario given, '{scenario.name}'. Use a scenario with the same "
-            "capacities, low_stock, sizes, phases, reorder points and stages."
-        )
-    return TablePolicy(scenario, np.asarray(policy))
+    """The same policy for a scenario that may have other rates and money, or show its phases."""
+    return policy if policy.scenario is scenario else policy._moved_to(scenario)
 
 
-def stored(policy: Policy) -> dict[str, Any]:
-    """The policy as it stands in our files."""
-    return policy._stored()
+def on_parts(policy: Policy) -> list[Policy] | None:
+    """The policy's piece on each of `parts_of(scenario)`, where the solvers can evaluate it.
 
-
-def restored(scenario: Scenario, fields: Any) -> Policy:
-    """The inverse of `stored`, with every value checked."""
-    if isinstance(fields, dict):
-        if "probabilities" in fields:
-            return Policy.from_table(scenario, fields["probabilities"])
-        if isinstance(bits := fields.get("bits"), str) and not bits.strip("01"):
-            return Policy.from_table(scenario, np.frombuffer(bits.encode(), np.uint8) - ord("0"))
-        if isinstance(chance := fields.get("chance"), int | float) and 0 <= chance <= 1:
-            return _rule(scenario, fields.get("levels"), float(chance))
-    raise InputError("the policy is damaged: it is neither a table nor a rule. Save it again.")
+    None if it has memory, or is a table of several groups' joint states.
+    """
+    parts = parts_of(policy.scenario)
+    pieces = [policy] if len(parts) == 1 else policy._pieces()
+    if pieces is None or policy.has_memory:
+        return None
+    return list(map(moved_to, pieces, parts))

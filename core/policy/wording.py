@@ -19,9 +19,11 @@ from rationing.core.policy.cases import (
     span,
     tabulate,
 )
+from rationing.core.policy.filtering import BeliefMargins, FilterPolicy
 from rationing.core.policy.policies import Policy, per_observation
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.groups import groups_of
 from rationing.core.scenario.remarks import phase_meanings, stage_meanings
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.inventory import Pipeline
@@ -29,6 +31,8 @@ from rationing.core.states.offers import IMPOSSIBLE, Offer
 from rationing.core.states.space import Space, space_of
 
 MAX_RANGES = 12
+# A policy that filters is shown at beliefs near these, in this many combinations at most.
+EXAMPLE_CHANCES, MAX_BELIEFS = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1), 50
 SOME_CASES = "in some cases"
 # With lead times, what is on order is left out of a table that would have more cells than this.
 MAX_CELLS = 2 * 10**7
@@ -54,6 +58,11 @@ def describe(policy: Policy, limit: int = 1000) -> list[Rule]:
 
     Past `limit` rules for one stream, a last row says so.
     """
+    if isinstance(policy, FilterPolicy):
+        pairs = zip(groups_of(policy.scenario), policy.groups, strict=True)
+        return [rule for group, margins in pairs for rule in _belief_rules(group, margins, limit)]
+    if len(groups_of(policy.scenario)) > 1 and (pieces := policy._pieces()):
+        return [rule for piece in pieces for rule in describe(piece, limit)]
     space = space_of(policy.scenario)
     rules = [_reorder_rule(p) for p in space.pipelines if p.supply.reorder_point is not None]
     if not space.offers:
@@ -70,12 +79,43 @@ def describe(policy: Policy, limit: int = 1000) -> list[Rule]:
     return rules
 
 
+def _example_beliefs(name: str, grid: Array | None, points: int) -> dict[str, int]:
+    """Some of a hidden stream's points, by their words."""
+    if grid is None:
+        return {f"{name} surely in phase {phase}": phase for phase in range(points)}
+    nearest = np.unique([np.abs(grid - chance).argmin() for chance in EXAMPLE_CHANCES])
+    return {f"{name} in phase 0 with chance {grid[point]:.2f}": point for point in nearest}
+
+
+def _belief_rules(group: Scenario, found: BeliefMargins, limit: int) -> list[Rule]:
+    """What a filter does at some of its beliefs. A rule that holds at all of them stands once."""
+    space, examples = space_of(group), []
+    for s, grid, points in zip(space.hidden, found.grids, found.margins.shape[1:], strict=True):
+        examples.append(_example_beliefs(str(space.streams[s].name), grid, points).items())
+    by_belief: dict[str, list[Rule]] = {}
+    for case in itertools.islice(itertools.product(*examples), MAX_BELIEFS):
+        table = found.margins[:, *(point for _, point in case)] > 0
+        belief = ", ".join(words for words, _ in case)
+        by_belief[belief] = describe(Policy.from_table(group, table), limit)
+    first = next(iter(by_belief.values()))
+    always = [rule for rule in first if all(rule in rules for rules in by_belief.values())]
+    others = [
+        Rule(rule.stream, ", ".join(filter(None, [belief, rule.when])), rule.action)
+        for belief, rules in by_belief.items()
+        for rule in rules
+        if rule not in always
+    ]
+    return always + sorted(others, key=lambda rule: rule.stream)
+
+
 def legend(scenario: Scenario, rules: Sequence[Rule]) -> list[str]:
     """Sentences that say what the words in these rules' cases mean."""
     cases = [rule for rule in rules if rule.when]
     sentences = list(phase_meanings(scenario)) if cases else []
     if any(" in stage " in rule.when for rule in cases):
         sentences += stage_meanings(scenario)
+    if any(" with chance " in rule.when or " surely in " in rule.when for rule in cases):
+        sentences.append("The rows are examples: the policy acts on the belief that it has.")
     if any(SOME_CASES in rule.action for rule in cases):
         sentences.append(
             f'A row that says "{SOME_CASES}" depends on more, such as the stages of later lots.'
@@ -88,6 +128,8 @@ def _phases_found(space: Space, stream: int) -> Array:
 
     An offer sees the phase that it leads to. With `erlang`, that is always the first.
     """
+    if stream in space.hidden:
+        return np.ones(space.phases, dtype=bool)
     _, with_offer = phase_rates(space.streams[stream])
     is_found = np.zeros(space.phases, dtype=bool)
     space.by_phase_of(stream, is_found)[:, with_offer.any(axis=0)] = True
@@ -127,7 +169,7 @@ def _table_rules(
 ) -> Iterator[Rule]:
     """A rule for each case that differs in a table of `[size, phase, *traits]`."""
     headings = [Heading("size", [offer.size for offer in offers])]
-    for s in space.phased:
+    for s in (s for s in space.phased if s not in space.hidden):
         headings.append(Heading(f"{space.streams[s].name} phase", range(space.phase_counts[s])))
     *others, along = [*headings, *(trait.heading() for trait in traits)]
     table = table.reshape(*(len(heading.values) for heading in others), -1)

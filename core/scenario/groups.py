@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from rationing.core.scenario.definition import Scenario, spelled_out
+from rationing.core.scenario.hidden import revealed
 
 _LONGEST_NAME = 200
 
@@ -60,3 +61,8 @@ def groups_of(scenario: Scenario) -> tuple[Scenario, ...]:
     Products and streams keep their names and their order.
     """
     return _groups(scenario, scenario.name) if len(scenario.products) > 1 else (scenario,)
+
+
+def parts_of(scenario: Scenario) -> tuple[Scenario, ...]:
+    """The scenario's groups with all phases revealed. These are what the solvers take."""
+    return groups_of(revealed(scenario))

@@ -4,6 +4,7 @@ A part has some of the whole's streams and coordinates, under the same names. Th
 part's observations within the whole's, without listing the whole's.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,9 +12,20 @@ import numpy as np
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.states.space import Space, States, space_of
+from rationing.core.scenario.groups import groups_of
+from rationing.core.states.space import MAX_OBSERVATIONS, Space, States, space_of
 
 NO_PART = -1
+MAX_JOINT_STATES = 5 * 10**6
+_BATCH = 2**18
+
+
+def is_listable(scenario: Scenario) -> bool:
+    """Whether results list the whole scenario's states, and not only those of each group."""
+    groups = groups_of(scenario)
+    if len(groups) > 1 and math.prod(space_of(group).states for group in groups) > MAX_JOINT_STATES:
+        return False  # This spares a search through the joint states.
+    return space_of(scenario).observations <= MAX_OBSERVATIONS
 
 
 class Places(NamedTuple):
@@ -61,3 +73,28 @@ class Parts:
                 space = self.spaces[part]
                 own = space.as_seen(space.states_in(coordinates[np.ix_(rows, self.columns[part])]))
                 yield part, rows, space.join(self._of_stops.positions[offers[rows]], own)
+
+    def at_each_decision(self, by_observation: Sequence[Array]) -> Array:
+        """From a value for each observation of each part, to one for each decision of the whole."""
+        decisions = self.whole.decisions
+        if not self.whole.pipelines:
+            return self._broadcast(by_observation)[decisions]
+        values = np.zeros(len(decisions))
+        for start in range(0, len(decisions), _BATCH):
+            batch = self.whole.split(decisions[start : start + _BATCH])
+            for part, rows, indices in self.split(*batch):
+                values[start + rows] = by_observation[part][indices]
+        return values
+
+    def _broadcast(self, by_observation: Sequence[Array]) -> Array:
+        """A value for each observation of a whole whose states form a box. Each coordinate is then
+        an axis, and a part's values stay the same along the axes that it lacks."""
+        whole = self.whole
+        table = np.zeros((len(whole.offers), whole.states))
+        for row, part, position in zip(table, *self._of_stops, strict=True):
+            if part != NO_PART:
+                space, shape = self.spaces[part], np.ones(len(whole.shape), dtype=np.int64)
+                shape[self.columns[part]] = space.shape
+                own = space.by_offer_and_state(by_observation[part])[position]
+                row.reshape(whole.shape)[...] = own.reshape(shape)
+        return table.reshape(-1)

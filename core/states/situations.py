@@ -13,8 +13,6 @@ import numpy as np
 from rationing.core.jit import inlined
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.groups import groups_of
-from rationing.core.scenario.hidden import revealed
 from rationing.core.states import compiled
 from rationing.core.states.compiled import ListingTables
 from rationing.core.states.parts import NO_PART, Parts
@@ -46,11 +44,6 @@ class Numbering(NamedTuple):
     terms: Array
     listings: ListingTables | None
     """Those of all parts with lead times, end to end. None if there are none."""
-
-
-def parts_of(scenario: Scenario) -> tuple[Scenario, ...]:
-    """The scenario's groups with all phases revealed. These are what the solvers take."""
-    return groups_of(revealed(scenario))
 
 
 def _terms(space: Space, columns: Array) -> Array:

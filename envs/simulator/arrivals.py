@@ -6,8 +6,9 @@ import numpy as np
 
 from rationing.core.jit import inlined
 from rationing.core.results import Array
+from rationing.envs.simulator import sums
 from rationing.envs.simulator.draws import exponential, uniform
-from rationing.envs.simulator.tables import ARRIVALS, STOCK, Clocks, Tables
+from rationing.envs.simulator.tables import ARRIVALS, STOCK, Extras, Tables
 
 _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
@@ -22,30 +23,59 @@ def _pick(events: Array, first: int, count: int, state: Array, i: int) -> int:
 
 
 @inlined
-def _next_event(tables: Tables, clocks: Clocks | None, state: Array, i: int) -> tuple[float, int]:
-    events, gap = tables.events, exponential(state, i, ARRIVALS)
-    if clocks is None:
-        return gap * tables.mean_gap, _pick(events, 0, len(events), state, i)
+def _group_of(extras: Extras, m: int, state: Array, i: int, phases: int) -> int:
+    """The events that the `m`th stream with phases can have now. `phases` is their first column."""
+    return extras.first_groups[m] + state[i, phases + m]
 
-    # The Poisson streams race with each other stream, at the rate of the phase that it is in.
-    groups, first_groups = clocks
-    phases, streams = STOCK + len(tables.products), len(first_groups)
-    total = groups[0].rate
+
+@inlined
+def count_phase_rate(extras: Extras, m: int, state: Array, i: int, phases: int) -> None:
+    """Tell the tree, if there is one, that the `m`th stream with phases has changed its phase."""
+    if extras.phase_rates.leaves:
+        rate = extras.groups[_group_of(extras, m, state, i, phases)].rate
+        sums.put(extras.phase_rates, m, rate, state, i)
+
+
+@inlined
+def _race(extras: Extras, state: Array, i: int, phases: int) -> tuple[float, int]:
+    """The Poisson streams race with each other stream, at the rate of the phase that it is in.
+
+    Returns the total rate, and which stream with phases wins, or -1 if a Poisson stream does.
+    """
+    groups, streams, draw = extras.groups, len(extras.first_groups), uniform(state, i, ARRIVALS)
+    total, winner = groups[0].rate, -1
+    if extras.phase_rates.leaves:
+        total += sums.total(extras.phase_rates, state, i)
+        left = draw * total - groups[0].rate
+        return total, sums.find(extras.phase_rates, left, state, i)[0] if left >= 0 else winner
     for m in range(streams):
-        total += groups[first_groups[m] + state[i, phases + m]].rate
-    left = uniform(state, i, ARRIVALS) * total - groups[0].rate
-    group, winner = 0, -1
+        total += groups[_group_of(extras, m, state, i, phases)].rate
+    left = draw * total - groups[0].rate
     while left >= 0 and winner < streams - 1:
         winner += 1
-        group = first_groups[winner] + state[i, phases + winner]
-        left -= groups[group].rate
-    picked = _pick(events, groups[group].first, groups[group].count, state, i)
+        left -= groups[_group_of(extras, winner, state, i, phases)].rate
+    return total, winner
+
+
+@inlined
+def _next_event(tables: Tables, extras: Extras | None, state: Array, i: int) -> tuple[float, int]:
+    events, gap = tables.events, exponential(state, i, ARRIVALS)
+    if extras is None:
+        return gap * tables.mean_gap, _pick(events, 0, len(events), state, i)
+    if not len(extras.first_groups):
+        return gap * tables.mean_gap, _pick(events, 0, len(events), state, i)
+
+    phases = STOCK + len(tables.products)
+    total, winner = _race(extras, state, i, phases)
+    group = extras.groups[_group_of(extras, winner, state, i, phases) if winner >= 0 else 0]
+    picked = _pick(events, group.first, group.count, state, i)
     if winner >= 0:
         state[i, phases + winner] = events[picked].phase
+        count_phase_rate(extras, winner, state, i, phases)
     return gap / total, picked
 
 
 @inlined
 def next_event(tables: Tables, state: Array, i: int) -> tuple[float, int]:
     """The time to copy `i`'s next event and its row in `events`. Moves its stream's phase."""
-    return _next_event(tables, tables.clocks, state, i)
+    return _next_event(tables, tables.extras, state, i)

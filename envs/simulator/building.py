@@ -1,10 +1,9 @@
-"""Lay a scenario and a policy out as the tables of `tables.py`, and make rows for its copies."""
+"""Lay a scenario out as the tables of `tables.py`, and make rows for its copies."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.policy.policies import Policy, RulePolicy, per_observation
 from rationing.core.results import Array
 from rationing.core.scenario.schema import Demand, Supply
 from rationing.core.scenario.streams import phase_rates
@@ -24,14 +23,16 @@ from rationing.envs.simulator.tables import (
     PIPELINE,
     PRODUCT,
     STOCK,
-    Clocks,
     Deliveries,
-    PolicyTables,
+    Extras,
     Tables,
+    Tree,
 )
 
 # Copy `i` draws its arrivals from the spawn key `(i,)`, and these from `(i, COINS)` and the like.
 COINS, LEAD_TIMES = 0, 1
+# A sum of more terms than this is kept in a tree, so that an event costs no pass over them all.
+FEW_TERMS = 16
 
 
 class _Columns(NamedTuple):
@@ -42,6 +43,9 @@ class _Columns(NamedTuple):
     working: int
     reordered: int
     lead_times: int
+    stock_costs: Tree
+    phase_rates: Tree
+    stage_rates: Tree
     end: int
 
 
@@ -53,7 +57,12 @@ class _RatedEvents(NamedTuple):
 def _columns(space: Space) -> _Columns:
     widths, pipelines = compiled.widths_of(space), len(space.pipelines)
     sizes = [widths.pipelines, widths.stocks, pipelines, pipelines, WORDS] if pipelines else [0] * 5
-    return _Columns(*np.cumsum([STOCK + widths.stocks + widths.phases, *sizes]).tolist())
+    *starts, end = np.cumsum([STOCK + widths.stocks + widths.phases, *sizes]).tolist()
+    trees = []
+    for terms in (widths.stocks, widths.phases, pipelines):
+        trees.append(Tree(end, 1 << (terms - 1).bit_length() if terms > FEW_TERMS else 0))
+        end += 2 * trees[-1].leaves
+    return _Columns._make([*starts, *trees, end])
 
 
 def build(space: Space, *, numbered: bool = True) -> Tables:
@@ -65,7 +74,6 @@ def build(space: Space, *, numbered: bool = True) -> Tables:
     numbered = numbered and 0 < space.observations <= MAX_OBSERVATIONS
     offers, needs = _offer_rows(space, numbered)
     events, groups = _with_alias_tables(_groups(space, offers))
-    phase_counts = [space.phase_counts[s] for s in space.phased]
     one_for_one = len(space.lowest) == 1 and (needs["units"] == 1).all()
     return Tables(
         events=events,
@@ -73,8 +81,7 @@ def build(space: Space, *, numbered: bool = True) -> Tables:
         coordinates=compiled.coordinate_table(space, numbered=numbered),
         mean_gap=0.0 if space.phased else float(1 / groups["rate"][0]),
         needs=None if one_for_one else needs,
-        clocks=Clocks(groups, np.cumsum([1, *phase_counts[:-1]])) if space.phased else None,
-        level_costs=_level_costs(space),
+        extras=_extras(space, groups),
         deliveries=_deliveries(space),
         listing=compiled.listing_tables(space, numbered=numbered),
     )
@@ -177,11 +184,19 @@ def _products(space: Space) -> Array:
     return products
 
 
-def _level_costs(space: Space) -> Array | None:
+def _level_costs(space: Space) -> Array:
     products = space.scenario.products
     if not any(isinstance(product.holding_cost, tuple) for product in products):
-        return None
+        return np.zeros(0)
     return np.concatenate([part for product in products for part in stock_costs_of(product)])
+
+
+def _extras(space: Space, groups: Array) -> Extras | None:
+    columns, level_costs = _columns(space), _level_costs(space)
+    if not (space.phased or space.pipelines or len(level_costs) or columns.stock_costs.leaves):
+        return None
+    first_groups = np.cumsum([1, *(space.phase_counts[s] for s in space.phased)])[:-1]
+    return Extras(groups, first_groups, level_costs, columns.stock_costs, columns.phase_rates)
 
 
 def _deliveries(space: Space) -> Deliveries | None:
@@ -197,9 +212,12 @@ def _deliveries(space: Space) -> Deliveries | None:
         row["reorder_point"] = NEVER if supply.reorder_point is None else supply.reorder_point
         row["lot_money"] = tariff_of(supply).if_taken(pipeline.lot)
         row["waiting"] = columns.counts + pipeline.first_column
-    table["working"] = columns.working + np.arange(len(table))
-    table["reordered"] = columns.reordered + np.arange(len(table))
-    return Deliveries(table, columns.on_order - columns.counts, columns.lead_times)
+    table["number"] = np.arange(len(table))
+    table["working"] = columns.working + table["number"]
+    table["reordered"] = columns.reordered + table["number"]
+    return Deliveries(
+        table, columns.on_order - columns.counts, columns.lead_times, columns.stage_rates
+    )
 
 
 def seed_rows(space: Space, rows: Array, seed: int, copies: range) -> None:
@@ -218,15 +236,3 @@ def new_state(space: Space, seed: int, copies: range, *, coins: bool = False) ->
     if coins:
         state[:, -WORDS:] = [generator_state(seed, copy, COINS) for copy in copies]
     return state
-
-
-def policy_tables(space: Space, policy: Policy) -> PolicyTables:
-    """A policy for the kernel."""
-    limits = np.full(len(space.streams), NEVER)
-    if not isinstance(policy, RulePolicy):
-        return PolicyTables(per_observation(policy), limits, 1.0)
-    for s, stream in enumerate(space.streams):
-        level = policy.levels.get(str(stream.name))
-        if level is not None:
-            limits[s] = level - 1 if isinstance(stream, Demand) else -level
-    return PolicyTables(np.zeros(0), limits, policy.chance)

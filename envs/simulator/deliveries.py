@@ -10,6 +10,7 @@ import numpy as np
 
 from rationing.core.jit import inlined
 from rationing.core.results import Array
+from rationing.envs.simulator import sums
 from rationing.envs.simulator.draws import exponential, uniform
 from rationing.envs.simulator.tables import NONE, STOCK, Deliveries
 
@@ -17,13 +18,28 @@ _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one
 
 
 @inlined
-def place(pipeline: Any, lots: int, products: Array, state: Array, i: int) -> None:
+def _own_rate(pipeline: Any, state: Array, i: int) -> float:
+    return state[i, _U(pipeline.working)] * pipeline.stage_rate
+
+
+@inlined
+def count_stage_rate(deliveries: Deliveries, pipeline: Any, state: Array, i: int) -> None:
+    """Tell the tree, if there is one, that the lots that are worked on have changed."""
+    if deliveries.stage_rates.leaves:
+        sums.put(deliveries.stage_rates, pipeline.number, _own_rate(pipeline, state, i), state, i)
+
+
+@inlined
+def place(
+    deliveries: Deliveries, pipeline: Any, lots: int, products: Array, state: Array, i: int
+) -> None:
     """Put lots on order. They start as far as channels are free, and the others wait."""
     starting = min(lots, pipeline.channels - state[i, _U(pipeline.working)])
     state[i, _U(pipeline.waiting)] += lots - starting
     state[i, _U(pipeline.waiting + 1)] += starting
     state[i, _U(pipeline.working)] += starting
     state[i, _U(products[_U(pipeline.product)].on_order)] += lots * pipeline.lot
+    count_stage_rate(deliveries, pipeline, state, i)
 
 
 @inlined
@@ -37,7 +53,7 @@ def reorder(p: int, deliveries: Deliveries, products: Array, state: Array, i: in
     if position > pipeline.reorder_point:
         return 0.0
     lots = (pipeline.reorder_point - position) // pipeline.lot + 1
-    place(pipeline, lots, products, state, i)
+    place(deliveries, pipeline, lots, products, state, i)
     state[i, _U(pipeline.reordered)] += lots
     return lots * pipeline.lot_money
 
@@ -52,9 +68,11 @@ def cancel_all(deliveries: Deliveries, state: Array, i: int) -> None:
 @inlined
 def stage_rate(deliveries: Deliveries, state: Array, i: int) -> float:
     """The rate at which some lot ends its stage."""
+    if deliveries.stage_rates.leaves:
+        return sums.total(deliveries.stage_rates, state, i)
     rate = 0.0
     for pipeline in deliveries.pipelines:
-        rate += state[i, _U(pipeline.working)] * pipeline.stage_rate
+        rate += _own_rate(pipeline, state, i)
     return rate
 
 
@@ -77,20 +95,34 @@ def _deliver(pipeline: Any, products: Array, state: Array, i: int) -> None:
 
 
 @inlined
-def end_a_stage(deliveries: Deliveries, rate: float, products: Array, state: Array, i: int) -> None:
-    """Pick one of the lots that are worked on, each by its share of `rate`, and move it on."""
-    left, chosen = uniform(state, i, deliveries.generator) * rate, 0
+def _pipeline_at(deliveries: Deliveries, spot: float, state: Array, i: int) -> tuple[int, float]:
+    """With their rates laid end to end: the pipeline that covers `spot`, and how far into it."""
+    if deliveries.stage_rates.leaves:
+        return sums.find(deliveries.stage_rates, spot, state, i)
+    chosen = 0
     for n in range(len(deliveries.pipelines)):
-        each = deliveries.pipelines[n]
-        own = state[i, _U(each.working)] * each.stage_rate
+        own = _own_rate(deliveries.pipelines[n], state, i)
         if own > 0:
             chosen = n
-            if left < own:
+            if spot < own:
                 break
-            left -= own
-    pipeline = deliveries.pipelines[chosen]
+            spot -= own
+    return chosen, spot
+
+
+@inlined
+def end_a_stage(deliveries: Deliveries, rate: float, products: Array, state: Array, i: int) -> int:
+    """Pick one of the lots that are worked on, each by its share of `rate`, and move it on.
+
+    Returns its product.
+    """
+    spot = uniform(state, i, deliveries.generator) * rate
+    chosen, left = _pipeline_at(deliveries, spot, state, i)
+    pipeline = deliveries.pipelines[_U(chosen)]
     nth = min(np.int64(left / pipeline.stage_rate), state[i, _U(pipeline.working)] - 1)
     _move_on(pipeline, nth, products, state, i)
+    count_stage_rate(deliveries, pipeline, state, i)
+    return pipeline.product
 
 
 @inlined

@@ -16,7 +16,9 @@ from rationing.core.results import Array
 from rationing.core.states import compiled
 from rationing.core.states.compiled import Widths
 from rationing.envs.simulator import deliveries as on_order
-from rationing.envs.simulator.tables import PENDING, STOCK, Clocks, Deliveries, Tables
+from rationing.envs.simulator import sums
+from rationing.envs.simulator.arrivals import count_phase_rate
+from rationing.envs.simulator.tables import PENDING, STOCK, Deliveries, Extras, Tables
 
 _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
@@ -34,8 +36,8 @@ def _product_count(products: Array, needs: Array | None) -> int:
 
 
 @inlined
-def _phase_count(clocks: Clocks | None) -> int:
-    return 0 if clocks is None else len(clocks.first_groups)
+def _phase_count(extras: Extras | None) -> int:
+    return 0 if extras is None else len(extras.first_groups)
 
 
 @inlined
@@ -47,27 +49,50 @@ def _pipeline_count(deliveries: Deliveries | None) -> int:
 def widths(tables: Tables) -> Widths:
     """How many coordinates of each kind there are. Where a table is None, that is a constant."""
     stocks = _product_count(tables.products, tables.needs)
-    return Widths(stocks, _phase_count(tables.clocks), _pipeline_count(tables.deliveries))
+    return Widths(stocks, _phase_count(tables.extras), _pipeline_count(tables.deliveries))
 
 
 # Between events
 
 
 @inlined
-def _hold(
-    tables: Tables, costs: Array | None, times: Array | None, state: Array, i: int, time: float
-) -> float:
+def _stock_cost(product: Any, stock: int, extras: Extras | None) -> float:
+    """What a product costs per unit time."""
+    if extras is not None:  # noqa: SIM102  (Numba drops a branch only if its test stands alone.)
+        if len(extras.level_costs):
+            return extras.level_costs[_U(product.first_level + stock)]
+    return stock * (product.holding if stock >= 0 else -product.backorder)
+
+
+@inlined
+def _count_cost(tables: Tables, extras: Extras | None, p: int, state: Array, i: int) -> None:
+    """Tell the tree, if there is one, that product `p`'s stock has changed."""
+    if extras is None:
+        return
+    if _product_count(tables.products, tables.needs) > 1 and extras.stock_costs.leaves:
+        cost = _stock_cost(tables.products[_U(p)], state[i, _U(STOCK + p)], extras)
+        sums.put(extras.stock_costs, p, cost, state, i)
+
+
+@inlined
+def _cost_rate(tables: Tables, extras: Extras | None, state: Array, i: int) -> float:
+    """What all stocks cost per unit time."""
+    count, rate = _product_count(tables.products, tables.needs), 0.0
+    if extras is not None:  # noqa: SIM102
+        if count > 1 and extras.stock_costs.leaves:
+            return sums.total(extras.stock_costs, state, i)
+    for p in range(count):
+        rate += _stock_cost(tables.products[p], state[i, STOCK + p], extras)
+    return rate
+
+
+@inlined
+def _hold(tables: Tables, times: Array | None, state: Array, i: int, time: float) -> float:
     """What the stocks cost if they stand for `time`, which is added to their `times`."""
-    rate = 0.0
-    for p in range(_product_count(tables.products, tables.needs)):
-        product, stock = tables.products[p], state[i, STOCK + p]
-        if costs is None:
-            rate += stock * (product.holding if stock >= 0 else -product.backorder)
-        else:
-            rate += costs[_U(product.first_level + stock)]
-        if times is not None:
-            times[_U(product.first_level + stock)] += time
-    return time * rate
+    if times is not None:
+        for p in range(_product_count(tables.products, tables.needs)):
+            times[_U(tables.products[p].first_level + state[i, STOCK + p])] += time
+    return time * _cost_rate(tables, tables.extras, state, i)
 
 
 @inlined
@@ -80,17 +105,18 @@ def _pass_time(
     gap: float,
 ) -> float:
     if deliveries is None:
-        return _hold(tables, tables.level_costs, times, state, i, gap)
+        return _hold(tables, times, state, i, gap)
     cost, left = 0.0, gap
     while True:
         rate = on_order.stage_rate(deliveries, state, i)
         clock = on_order.stage_clock(deliveries, state, i) if rate > 0 else np.inf
         stage_ends = clock < left * rate
         wait = clock / rate if stage_ends else left
-        cost += _hold(tables, tables.level_costs, times, state, i, wait)
+        cost += _hold(tables, times, state, i, wait)
         if not stage_ends:
             return cost
-        on_order.end_a_stage(deliveries, rate, tables.products, state, i)
+        product = on_order.end_a_stage(deliveries, rate, tables.products, state, i)
+        _count_cost(tables, tables.extras, product, state, i)
         left -= wait
 
 
@@ -157,6 +183,7 @@ def _move_stock(
     for n in range(event.first_need, event.last_need):
         need = needs[_U(n)]
         state[i, _U(STOCK + need.product)] += event.stock_change * need.units * take
+        _count_cost(tables, tables.extras, need.product, state, i)
         money += _reorder(tables, tables.deliveries, need.product, state, i)
     return money
 
@@ -176,7 +203,8 @@ def _with_orders(
         _move_stock(tables, tables.needs, event, take, state, i)
         return money
     if event.goes_on_order and take:
-        on_order.place(deliveries.pipelines[_U(event.pipeline)], 1, tables.products, state, i)
+        pipeline = deliveries.pipelines[_U(event.pipeline)]
+        on_order.place(deliveries, pipeline, 1, tables.products, state, i)
     return money + _move_stock(tables, tables.needs, event, take, state, i)
 
 
@@ -198,10 +226,27 @@ def settle(
 
 
 @inlined
-def reorder_all(tables: Tables, state: Array, i: int) -> float:
-    """Let every reorder point act, as at the start. Returns the money."""
+def _count_rates(
+    extras: Extras | None, deliveries: Deliveries | None, state: Array, i: int, phases: int
+) -> None:
+    if extras is not None:
+        for m in range(len(extras.first_groups)):
+            count_phase_rate(extras, m, state, i, phases)
+    if deliveries is not None:
+        for pipeline in deliveries.pipelines:
+            on_order.count_stage_rate(deliveries, pipeline, state, i)
+
+
+@inlined
+def begin(tables: Tables, state: Array, i: int) -> float:
+    """Take up a state that has been set: fill its trees, and let every reorder point act.
+
+    Returns the money.
+    """
+    _count_rates(tables.extras, tables.deliveries, state, i, STOCK + len(tables.products))
     money = 0.0
     for p in range(len(tables.products)):
+        _count_cost(tables, tables.extras, p, state, i)
         money += _reorder(tables, tables.deliveries, p, state, i)
     return money
 
@@ -218,7 +263,7 @@ def start_with(tables: Tables, stocks: Array, state: Array, i: int) -> None:
     for p in range(len(tables.products)):
         state[i, STOCK + p] = stocks[p] if len(stocks) else 0
     _cancel_orders(tables.deliveries, state, i)
-    reorder_all(tables, state, i)
+    begin(tables, state, i)
 
 
 # Observations

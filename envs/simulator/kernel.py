@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rationing.core.jit import bare, inlined
+from rationing.core.policy import beliefs
 from rationing.core.results import Array
 from rationing.core.states.situations import Numbering, situation
 from rationing.envs.simulator import dynamics
@@ -31,6 +32,7 @@ from rationing.envs.simulator.tables import (
     Counters,
     PolicyTables,
     Tables,
+    Watching,
 )
 
 _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
@@ -185,10 +187,30 @@ def _scripted(tables: Tables, script: Array, n: int, state: Array) -> tuple[floa
 
 
 @inlined
-def _accepts(tables: Tables, policy: PolicyTables, event: Any, level: int, state: Array) -> bool:
+def _place_in_table(tables: Tables, numbering: Numbering | None, picked: int, state: Array) -> int:
+    if numbering is None:
+        return dynamics.index_of(tables, tables.events[picked], state, 0)
+    return situation(numbering, picked, state, 0, STOCK)
+
+
+@inlined
+def _accepts(
+    tables: Tables,
+    policy: PolicyTables,
+    watching: Watching | None,
+    picked: int,
+    gap: float,
+    level: int,
+    state: Array,
+) -> bool:
     """The policy's answer in copy 0, whose coins are in its last columns."""
+    event = tables.events[picked]
+    if watching is not None:
+        stream = event.stream if event.stops else beliefs.NONE
+        first = watching.first_margins[_U(_place_in_table(tables, policy.numbering, picked, state))]
+        return beliefs.answer(watching.filter, watching.memory, gap, stream, first)
     if len(policy.chances):
-        chance = policy.chances[_U(dynamics.index_of(tables, event, state, 0))]
+        chance = policy.chances[_U(_place_in_table(tables, policy.numbering, picked, state))]
     else:
         left = level + event.change
         is_allowed = (left if event.change < 0 else -left) >= policy.limits[_U(event.stream)]
@@ -225,7 +247,7 @@ def run(
     `trace` if there is one. What is ordered at the start is paid for with the first event.
     """
     outcomes, level_times = counters
-    total = opening = dynamics.reorder_all(tables, state, 0) if count else 0.0
+    total = opening = dynamics.begin(tables, state, 0) if count else 0.0
     time, has_backorders = 0.0, False
     for product in tables.products:
         has_backorders |= product.lowest < 0
@@ -238,7 +260,8 @@ def run(
 
         event = tables.events[picked]
         found = dynamics.inspect(tables, event, state, 0)
-        take = dynamics.is_taken(event, found, _accepts(tables, policy, event, found.level, state))
+        accept = _accepts(tables, policy, policy.watching, picked, gap, found.level, state)
+        take = dynamics.is_taken(event, found, accept)
         money, low_units = dynamics.settle(tables, event, found.level, take, state, 0)
 
         outcomes[picked, DECLINED] += 1 - take

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.policy.policies import Policy, RulePolicy
+from rationing.core.policy.policies import Policy
 from rationing.core.results import MONEY_KINDS, Array, Result
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.envs.simulator import building, kernel, tables
+from rationing.envs.simulator import building, following, kernel, tables
 from rationing.envs.simulator.money import stock_costs_of, tariff_of
 
 
@@ -72,8 +72,8 @@ class Player:
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
         self.space = space = space_of(scenario)
-        self.policy = building.policy_tables(space, policy)
-        self.tables = building.build(space, numbered=not isinstance(policy, RulePolicy))
+        self.tables = building.build(space, numbered=following.needs_index(policy))
+        self.policy = following.policy_tables(space, policy, self.tables.events)
         self._classes = dict(enumerate(scenario.demands, start=len(scenario.supplies)))
         self._level_counts = np.subtract(space.highest, space.lowest) + 1
 
@@ -145,7 +145,7 @@ class SimulatedPath:
     """One copy of the warehouse, starting empty. Replace `tally` to count a stretch by itself."""
 
     def __init__(self, player: Player, seed: int, copy: int = 0) -> None:
-        self.player = player
+        self.player, self._policy = player, following.for_a_new_run(player.policy)
         self.state = building.new_state(player.space, seed, range(copy, copy + 1), coins=True)
         self.tally = player.new_tally()
         self.time = 0.0
@@ -158,7 +158,7 @@ class SimulatedPath:
     def _play(self, events: int, rows: Array | None, script: Array | None) -> tuple[float, float]:
         player, tally = self.player, self.tally
         money, time = kernel.run(
-            player.tables, player.policy, self.state, events, tally.counters, rows, script
+            player.tables, self._policy, self.state, events, tally.counters, rows, script
         )
         if player.tables.deliveries is not None:
             columns = player.tables.deliveries.pipelines["reordered"]

@@ -1,24 +1,29 @@
 """The arrays that drive the kernel, and the row in which it keeps a copy of the warehouse.
 
-`building.py` fills them. A table that a scenario has no use for is None. Numba compiles one version
-of the kernel for each pattern of None, so a scenario pays only for the features that it uses.
+`building.py` fills them. Numba compiles one version of the kernel for each pattern of None among
+the tables, so a plain scenario pays for no feature that it lacks. A version takes seconds to
+compile, so there are only six: with one product or with `needs`, and each of these plain, with
+`extras`, or with `extras` and `deliveries`.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rationing.core.policy.beliefs import Filter
 from rationing.core.results import Array
 from rationing.core.states.compiled import ListingTables
 from rationing.core.states.features import OFFER_FIELDS
+from rationing.core.states.situations import Numbering
 from rationing.envs.simulator.draws import WORDS
 
 # One row of int64 is all that a copy remembers. It starts with:
 ARRIVALS = 0  # the words of the generator of arrivals,
 PENDING = WORDS  # the row in `events` of the offer that waits for an answer,
 STOCK = WORDS + 1  # and the state's coordinates: each stock, each phase, each pipeline's counts.
-# With lead times, their own counters and generator follow; `Deliveries` says where. A run under a
-# random policy has one more generator in the last columns. So neither disturbs the arrivals.
+# With lead times, their own counters and generator follow; `Deliveries` says where. With many
+# products the trees of `sums.py` come next. A run under a random policy has one more generator in
+# the last columns. So neither lead times nor coins disturb the arrivals.
 
 NEVER = -(2**62)
 """Below every level."""
@@ -63,7 +68,7 @@ EVENT = _record(
 PRODUCT = _record(
     ("lowest", np.int64),
     ("capacity", np.int64),
-    ("holding", np.float64),  # For each unit and unit time, if there is no table `level_costs`.
+    ("holding", np.float64),  # For each unit and unit time, if there is no `level_costs`.
     ("backorder", np.float64),
     ("first_level", np.int64),  # Where stock 0 stands in tables that have an entry for each level.
     ("on_order", np.int64),  # With lead times, the column that counts its units on order,
@@ -74,6 +79,7 @@ NEED = _record(("product", np.int64), ("units", np.int64))
 GROUP = _record(("rate", np.float64), ("first", np.int64), ("count", np.int64))
 # The lots on order from one supply.
 PIPELINE = _record(
+    ("number", np.int64),
     ("product", np.int64),
     ("lot", np.int64),
     ("stages", np.int64),
@@ -87,13 +93,27 @@ PIPELINE = _record(
 )
 
 
-class Clocks(NamedTuple):
-    """How fast each stream with phases runs in each."""
+class Tree(NamedTuple):
+    """Where a copy's row keeps a sum and its terms; see `sums.py`."""
+
+    column: int
+    leaves: int
+    """A power of two, or 0 if the terms are so few that they are added up afresh each time."""
+
+
+class Extras(NamedTuple):
+    """What a scenario with phases, lists of holding costs or many products needs."""
 
     groups: Array
     """Row 0 holds all Poisson streams. Then each other stream has a row for each phase."""
     first_groups: Array
     """For each stream with phases, the row of its first."""
+    level_costs: Array
+    """The cost per unit time at each level of each product. Empty if all are linear."""
+    stock_costs: Tree
+    """Of each product's cost per unit time."""
+    phase_rates: Tree
+    """Of each stream with phases, its rate in the phase that it is in."""
 
 
 class Deliveries(NamedTuple):
@@ -104,6 +124,8 @@ class Deliveries(NamedTuple):
     """How many of the state's coordinates are theirs."""
     generator: int
     """The column at which the words of the generator of lead times start."""
+    stage_rates: Tree
+    """Of each pipeline, the rate at which one of its lots ends a stage."""
 
 
 class Tables(NamedTuple):
@@ -114,26 +136,35 @@ class Tables(NamedTuple):
     coordinates: Array
     """How the state's coordinates are numbered and shown; see `core/states/compiled.py`."""
     mean_gap: float
-    """The mean time between events, if there are no `clocks`."""
+    """The mean time between events, if no stream has phases."""
     needs: Array | None
     """None if there is one product, of which each unit of demand takes one."""
-    clocks: Clocks | None
-    level_costs: Array | None
-    """The cost per unit time at each level of each product, unless all are linear."""
+    extras: Extras | None
     deliveries: Deliveries | None
     listing: ListingTables | None
 
 
+class Watching(NamedTuple):
+    """A policy that filters hidden phases, in one run."""
+
+    filter: Filter
+    first_margins: Array
+    """For each situation."""
+    memory: Array
+
+
 class PolicyTables(NamedTuple):
-    """A policy, as the kernel takes it: a table, or else a rule."""
+    """A policy, as the kernel takes it: a rule, a table, a table for each group, or a filter."""
 
     chances: Array
-    """Of accepting, for each observation. Empty for a rule."""
+    """Of accepting, for each observation, or with `numbering` each situation. Empty for a rule."""
     limits: Array
     """For each stream: the least level that a customer's order may leave, or minus the most that a
     lot may."""
     chance: float
     """Of accepting where the limit allows it."""
+    numbering: Numbering | None = None
+    watching: Watching | None = None
 
 
 # The columns of `Counters.outcomes`.

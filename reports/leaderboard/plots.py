@@ -13,7 +13,7 @@ from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.run_records import RunRecord
-from rationing.core.policy.policies import restored
+from rationing.core.policy.storing import restored
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of

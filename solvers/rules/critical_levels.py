@@ -48,7 +48,7 @@ class BestLevels(Result):
     profit: float
     """The long-run average profit under these levels."""
     gap: float
-    """The optimal profit, less `profit`."""
+    """The optimal profit less `profit`. With hidden phases, the upper bound less `profit`."""
     exhaustive: bool
     """Whether no other levels can be better. If not, none of their neighbours is."""
     policy: Policy = dataclasses.field(metadata={"json": False})
@@ -57,7 +57,7 @@ class BestLevels(Result):
 
 def level_choices(space: Space) -> dict[str, range]:
     """For each controllable stream, by name, the levels that make a difference."""
-    return {offer.name: critical_levels.choices(offer) for offer in space.offers}
+    return {o.name: critical_levels.choices(o) for o in space.offers if o.is_controllable}
 
 
 class LevelSearch:

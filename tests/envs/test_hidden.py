@@ -83,9 +83,9 @@ def test_no_policy_changes_the_steps_per_unit_time(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_situations_number_what_each_group_would_see_with_visible_phases(seed):
     """The same warehouse with visible phases has the same offers, and shows their whole state."""
+    from rationing.core.scenario.groups import parts_of
     from rationing.core.states.observations import read_observations
     from rationing.core.states.parts import Parts
-    from rationing.core.states.situations import parts_of
 
     scenario = drawing.side_by_side(
         drawing.with_hidden(seed), drawing.with_lead_times(seed), drawing.with_lead_times(seed + 9)
