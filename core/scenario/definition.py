@@ -214,7 +214,8 @@ def fingerprint(scenario: Scenario) -> str:
 
 def changed_keys(table: Table) -> set[str]:
     """The keys of a table that are not at their defaults."""
-    return set(_as_dict(table, given_only=False))
+    fields, values = type(table).model_fields, vars(table)
+    return {key for key, item in values.items() if item is not None and item != fields[key].default}
 
 
 def _as_dict(value: Any, given_only: bool) -> Any:
