@@ -8,12 +8,16 @@ import rationing
 from rationing.cli import options, output
 
 
+def _three_digits(number: float) -> float:
+    return float(f"{number:.3g}")
+
+
 def _time(seconds: float | None) -> str:
     if seconds is None:
         return "-"
     units = (("s", 1.0), ("ms", 1e-3), ("us", 1e-6))
     name, size = next((unit for unit in units if seconds >= unit[1]), ("ns", 1e-9))
-    return f"{float(f'{seconds / size:.3g}'):g} {name}"
+    return f"{_three_digits(seconds / size):g} {name}"
 
 
 def command(
@@ -32,8 +36,8 @@ def command(
         return
     rows = []
     for m in result.measures:
-        over = "over " * m.timed_out
-        ratio = "-" if m.ratio is None else f"{over}{float(f'{m.ratio:.3g}'):,g}x"
+        over = "over " if m.timed_out else ""
+        ratio = "-" if m.ratio is None else f"{over}{_three_digits(m.ratio):,g}x"
         memory = "-" if m.megabytes is None else f"{m.megabytes:,.0f} MB"
         times = (_time(m.seconds), over + _time(m.peer_seconds))
         rows.append((m.name, m.unit, m.peer or "-", *times, ratio, memory))

@@ -59,6 +59,7 @@ def _profits(axes: Any, found: Sweep) -> None:
 
 
 def _policy(axes: Any, found: Sweep, stream: str) -> Any:
+    """A cell for each value and level, coloured by the share accepted. Returns the mesh."""
     columns = [point._accepted.get(stream) for point in found.points]
     seen = np.concatenate([column.levels for column in columns if column is not None])
     levels = seen.min() + thinned(int(np.ptp(seen)) + 1, MAX_DRAWN_LEVELS)
@@ -68,11 +69,11 @@ def _policy(axes: Any, found: Sweep, stream: str) -> Any:
             shares[:, j] = np.interp(levels, *column, left=np.nan, right=np.nan)
     values = np.array([point.value for point in found.points], dtype=float)
     middles = (values[1:] + values[:-1]) / 2
-    across = [2 * values[0] - middles[0], *middles, 2 * values[-1] - middles[-1]]
-    up = np.append(levels, levels[-1] + 1) - 0.5
+    value_edges = [2 * values[0] - middles[0], *middles, 2 * values[-1] - middles[-1]]
+    level_edges = np.append(levels, levels[-1] + 1) - 0.5
     whole_ticks(axes.yaxis)
     axes.set(ylabel="level", title=f"{short(stream)}: the optimal decisions")
-    return axes.pcolormesh(across, up, shares, cmap=ACCEPTANCE, vmin=0, vmax=1)
+    return axes.pcolormesh(value_edges, level_edges, shares, cmap=ACCEPTANCE, vmin=0, vmax=1)
 
 
 def write_plot(found: Sweep, scenario: Scenario, path: PathLike, *, overwrite: bool) -> None:

@@ -21,9 +21,14 @@ from rationing.reports.level_plots import (
     thinned,
     whole_ticks,
 )
+from rationing.solvers.two_class.index import PenaltyCurve
 from rationing.studies.explanation import Explanation
 
 MAX_PANELS = 12
+MAX_HEAT_MAP_CELLS = 400
+"""Along each axis."""
+OFF_SCALE = 1e300
+"""A margin this large is drawn as an arrow at the edge."""
 BLUE, ORANGE = style.COLOURS[:2]
 
 
@@ -62,25 +67,67 @@ def levels(found: Explanation) -> str:
         return style.data_url(drawn)
 
 
+def _dots(axes: Any, levels: Array, values: Array, accepted: Array) -> None:
+    """A dot for each level: blue where the offer is accepted, and smaller if there are many."""
+    size = 22 if len(levels) < 60 else 5
+    axes.scatter(levels, values, size, np.where(accepted, BLUE, ORANGE), zorder=3)
+
+
+def _on_scale(margins: Array) -> Array:
+    return np.where(np.abs(margins) < OFF_SCALE, margins, np.nan)
+
+
+def _margin_panel(axes: Any, levels: Array, mean: Array, least: Array, most: Array) -> None:
+    """A dot at each level's mean margin, and a line over its range."""
+    width = 2 if len(levels) < 60 else 1
+    axes.vlines(levels, _on_scale(least), _on_scale(most), color="#C7CCD4", linewidth=width)
+    _dots(axes, levels, _on_scale(mean), accepted=_on_scale(mean) > 0)
+    arrows = (("^", 0.98, most >= OFF_SCALE), ("v", 0.02, least <= -OFF_SCALE))
+    for marker, height, is_off_scale in arrows:
+        at, in_axes = levels[is_off_scale], axes.get_xaxis_transform()
+        axes.plot(at, np.full(len(at), height), marker, color=style.INK, transform=in_axes)
+    axes.axhline(0, color=style.INK, linewidth=0.8)
+    whole_ticks(axes.xaxis)
+
+
 def margins(found: Explanation) -> str:
     """For each stream, what accepting is worth at each level."""
     streams = list(found.margins.items())[:MAX_PANELS]
     with _panels(len(streams), 2.9) as (drawn, panels):
         for axes, (name, margin) in zip(panels, streams, strict=True):
             kept = thinned(len(margin.levels))
-            at, shown = margin.levels[kept], (margin.mean, margin.least, margin.most)
-            mean, least, most = (np.where(np.abs(x[kept]) < 1e300, x[kept], np.nan) for x in shown)
-            axes.vlines(at, least, most, color="#C7CCD4", linewidth=2 if len(at) < 60 else 1)
-            colours = np.where(mean > 0, BLUE, ORANGE)
-            axes.scatter(at, mean, 22 if len(at) < 60 else 5, colours, zorder=3)
-            for sign, marker in ((1, "^"), (-1, "v")):
-                off = at[(sign * margin.least[kept] >= 1e300) | (sign * margin.most[kept] >= 1e300)]
-                edge = np.full(len(off), 0.5 + 0.48 * sign)
-                axes.plot(off, edge, marker, color=style.INK, transform=axes.get_xaxis_transform())
-            axes.axhline(0, color=style.INK, linewidth=0.8)
+            columns = margin.levels, margin.mean, margin.least, margin.most
+            _margin_panel(axes, *(column[kept] for column in columns))
             axes.set(title=short(name, 30), xlabel="level", ylabel="margin")
-            whole_ticks(axes.xaxis)
         return style.data_url(drawn)
+
+
+def _index_panel(axes: Any, found: Explanation, curve: PenaltyCurve, penalty: float) -> None:
+    kept = thinned(len(curve.index))
+    _dots(axes, kept + 1, curve.index[kept], accepted=np.asarray(found.policy)[kept] > 0)
+    axes.axhline(penalty, color=style.INK, linewidth=0.8, label="the penalty now")
+    axes.set(title="The highest penalty worth paying", xlabel="stock", ylabel="penalty")
+    axes.legend()
+    whole_ticks(axes.xaxis)
+
+
+def _penalties_to_draw(curve: PenaltyCurve, penalty: float) -> Array:
+    """An even grid over the curve's corners and the present penalty, with those points too."""
+    low, high = min(curve.breakpoints[-1], penalty), max(curve.breakpoints[0], penalty)
+    pad = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
+    corners = curve.breakpoints[thinned(len(curve.breakpoints))]
+    return np.unique([*np.linspace(low - pad, high + pad, 200), *corners, penalty])
+
+
+def _profit_panel(axes: Any, found: Explanation, curve: PenaltyCurve, penalty: float) -> None:
+    grid = _penalties_to_draw(curve, penalty)
+    (same_rule,) = found.penalty_ranges.values()
+    band = np.clip(same_rule, grid[0], grid[-1])
+    axes.axvspan(*band, color=style.PALE, linewidth=0, label="the rule stays the same")
+    axes.plot(grid, [curve.profit(each) for each in grid], color=BLUE)
+    axes.plot(penalty, found.profit, "o", color=style.INK, label="now")
+    axes.set(title="The optimal profit", xlabel="penalty", ylabel="profit per unit time")
+    axes.legend()
 
 
 def penalties(found: Explanation) -> str:
@@ -88,24 +135,8 @@ def penalties(found: Explanation) -> str:
     curve, queue = found.penalty_curve, as_two_class(found.policy.scenario)
     assert curve is not None and queue is not None
     with _panels(2, 3.2) as (drawn, (left, right)):
-        kept = thinned(queue.k)
-        colours = np.where(np.asarray(found.policy)[kept] > 0, BLUE, ORANGE)
-        left.scatter(kept + 1, curve.index[kept], 22 if queue.k < 60 else 5, colours, zorder=3)
-        left.axhline(queue.p, color=style.INK, linewidth=0.8, label="the penalty now")
-        left.set(title="The highest penalty worth paying", xlabel="stock", ylabel="penalty")
-        left.legend()
-        whole_ticks(left.xaxis)
-        low, high = min(curve.breakpoints[-1], queue.p), max(curve.breakpoints[0], queue.p)
-        pad = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
-        corners = curve.breakpoints[kept]
-        at = np.unique([*np.linspace(low - pad, high + pad, 200), *corners, queue.p])
-        (stable,) = found.penalty_ranges.values()
-        span = np.clip(stable, at[0], at[-1])
-        right.axvspan(*span, color=style.PALE, linewidth=0, label="the rule stays the same")
-        right.plot(at, [curve.profit(penalty) for penalty in at], color=BLUE)
-        right.plot(queue.p, found.profit, "o", color=style.INK, label="now")
-        right.set(title="The optimal profit", xlabel="penalty", ylabel="profit per unit time")
-        right.legend()
+        _index_panel(left, found, curve, queue.p)
+        _profit_panel(right, found, curve, queue.p)
         return style.data_url(drawn)
 
 
@@ -126,10 +157,11 @@ def heat_map(found: Explanation) -> str:
     """With two products: the share of each stream's offers that is accepted at each two stocks."""
     space = space_of(found.policy.scenario)
     chances = per_observation(found.policy)
-    kept = [
-        thinned(high - low + 1, 400) for low, high in zip(space.lowest, space.highest, strict=True)
-    ]
-    edges = [np.append(k, k[-1] + 1) + low - 0.5 for k, low in zip(kept, space.lowest, strict=True)]
+    kept, edges = [], []  # For each product: the stocks to draw, by position, and their borders.
+    for lowest, highest in zip(space.lowest, space.highest, strict=True):
+        positions = thinned(highest - lowest + 1, MAX_HEAT_MAP_CELLS)
+        kept.append(positions)
+        edges.append(np.append(positions, positions[-1] + 1) + lowest - 0.5)
     first, second = (short(product.name, 30) for product in space.scenario.products)
     streams = space.controllable[:MAX_PANELS]
     with _panels(len(streams), 3.0 if len(streams) > 1 else 4.5) as (drawn, panels):
