@@ -12,7 +12,7 @@ import numpy as np
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.states.inventories.search import MAX_CANDIDATES, Search, TooManyCandidates
+from rationing.core.states.inventories.search import Search, TooManyCandidates
 from rationing.core.states.inventories.stages import Advance, Spreads
 from rationing.core.states.inventory import Inventory, Pipeline, after_delivery
 from rationing.core.states.offers import Offer
@@ -180,13 +180,14 @@ class Listing:
         """Why `count` is no true count, if it is none."""
         if len(self.keys):
             return None
-        return f"too many states to list (stocks and lots on order alone pass {MAX_CANDIDATES:,})"
+        return "its states (too many to count, even without their stages)"
 
     def how_to_shrink(self) -> str:
         """Name the keys of the pipeline that has the most spreads."""
         pipeline = max(self._pipelines, key=lambda p: (p.channels * (p.stages - 1), p.most_lots))
         key = "supply" if len(self._scenario.supplies) == 1 else f"supply.{pipeline.name}"
-        stages = f"{key}.stages (now {pipeline.stages:,}) or " * (pipeline.stages > 1)
+        stages_matter = pipeline.stages > 1 and self.why_uncounted() is None
+        stages = f"{key}.stages (now {pipeline.stages:,}) or " * stages_matter
         height = "capacity" if pipeline.supply.reorder_point is None else f"{key}.reorder_point"
         return (
             f"Lower {stages}{height}, which lets {pipeline.most_lots:,} lots be on order, count in "

@@ -8,6 +8,7 @@ import pytest
 from plain_warehouse import PlainWarehouse
 from pytest import approx
 from reference import LEAD_TIMES, LEAD_TIMES_PUBLISHED
+from scipy.linalg import expm
 
 import rationing
 from rationing.core.states.space import space_of
@@ -62,6 +63,26 @@ def test_many_stages_approach_a_fixed_lead_time(stages, cost):
     assert -rationing.evaluate(reorder, "levels:routine=3").profit == approx(cost, abs=5e-5)
 
 
+def test_the_limit_of_many_stages_is_the_cost_with_a_fixed_lead_time():
+    """`reorder` under `levels:routine=3`, by its cycles: each starts with an order, at stock 14."""
+    stocks = np.arange(15)
+    sales = 1 * (stocks >= 1) + 10 * (stocks >= 3)
+    generator = np.zeros((16, 16))  # The last column adds up the cost.
+    generator[stocks, stocks], generator[stocks[1:], stocks[:-1]] = -sales, sales[1:]
+    generator[stocks, -1] = stocks + 1000 * (stocks < 1) + 10 * 10 * (stocks < 3)
+    *at_delivery, cost_of_waiting = expm(generator)[14]
+    # The lot of 48 comes after 1 unit of time. Both classes then bring the stock back to 14.
+    holding = np.array([sum(range(15, stock + 49)) for stock in stocks]) / 11
+    cycle = 1 + at_delivery @ (stocks + 48 - 14) / 11
+    fixed = (100 + cost_of_waiting + at_delivery @ holding) / cycle
+
+    staged = (rationing.load("reorder").replace({"supply.stages": k}) for k in (200, 400, 800))
+    costs = [-rationing.evaluate(each, "levels:routine=3").profit for each in staged]
+    richardson = np.dot([1, -6, 8], costs) / 3
+    assert fixed == approx(52.4932, abs=5e-5)
+    assert richardson == approx(fixed, abs=1e-5)
+
+
 @pytest.mark.parametrize("case", LEAD_TIMES_PUBLISHED)
 def test_the_published_benchmark(case):
     base_stock, reviews = case["base_stock"], case["frequent_reviews"]
@@ -114,7 +135,7 @@ def test_the_exported_process_has_the_same_optimum():
     ("changes", "message"),
     [
         ({"supply.stages": 40}, r"62,891,499 states.*Lower supply.stages \(now 40\)"),
-        ({"capacity": 10**7, "supply.reorder_point": 10**7 - 1}, "too many.*supply.reorder_point"),
+        ({"capacity": 10**7, "supply.reorder_point": 10**7 - 1}, "too many.*Lower supply.reorder"),
         ({"capacity": 900, "supply.reorder_point": 899, "supply.stages": 1000}, r"10\^300"),
     ],
 )
