@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from reference import LEAD_TIMES_PUBLISHED
 
 import rationing
 
@@ -16,6 +17,16 @@ def test_check_theory(capsys):
     runpy.run_path(str(ROOT / "examples" / "check_theory.py"))
     exact, *measured = map(float, re.findall(r": +([\d.]+)", capsys.readouterr().out))
     assert measured == pytest.approx([exact] * 2, abs=0.2)
+
+
+def test_the_lead_time_benchmark_prints_the_reference_costs_and_the_guides_table(capsys):
+    runpy.run_path(str(ROOT / "examples" / "lead_time_benchmark.py"))
+    printed = capsys.readouterr().out
+    assert printed in (ROOT / "docs" / "guides" / "lead-times.md").read_text()
+    for line, case in zip(printed.splitlines()[2:], LEAD_TIMES_PUBLISHED, strict=True):
+        rule, best = case["base_stock"], case["frequent_reviews"]
+        costs = rule["their_cost"], rule["exact_cost"], best["their_learned_cost"]
+        assert line.split()[1:5] == [f"{cost:.4f}" for cost in (*costs, best["optimal_cost"])]
 
 
 def test_train_ppo(monkeypatch):

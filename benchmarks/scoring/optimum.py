@@ -15,7 +15,7 @@ import numpy as np
 
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.states.situations import parts_of
+from rationing.core.scenario.groups import parts_of
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for

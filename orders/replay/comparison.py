@@ -196,9 +196,8 @@ def _caveats(scripts: Scripts, played: OrderLog, scenario: Scenario, pack: int) 
         notes.append(f"Orders were rounded to whole {whole_ones}, keeping each class's total.")
     if longest := max(supply.lead_time or 0 for supply in scenario.supplies):
         notes.append(
-            f"Each run starts with no stock, and lots take up to {longest:g} days on average to "
-            f"come: {min(longest / scripts.days, 1):.1%} of the replay. That start counts against "
-            "every policy."
+            f"Each run starts with no stock, and the lead time of {longest:g} days is "
+            f"{longest / scripts.days:.1%} of the replay. That wait counts against every policy."
         )
     has_sizes = any(list(demand.sizes) != [1] for demand in scenario.demands)
     if has_sizes and not played.recipe.gives_sizes:
@@ -237,8 +236,8 @@ def replay(
     has_tables = not all(isinstance(policy, RulePolicy) for policy in policies.values())
     if has_tables and reaches_new_states(scripts.warehouse.scenario, scenario):
         said.append(
-            "The log's order sizes can lead to stocks and lots on order that the scenario's never "
-            "do. There the optimum, like any policy table, decides as in the nearest state it has."
+            "The log's order sizes can lead to states that the scenario's own sizes never reach. "
+            "There the optimum, like any policy table, decides as in the nearest state it lists."
         )
     profits = dict(zip(policies, _play(scripts, players, runs, seed, progress), strict=True))
     solver = None if levels is None else oracle.solver_for(scenario)

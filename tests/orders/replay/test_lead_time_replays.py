@@ -213,10 +213,11 @@ def test_a_starter_takes_a_reorder_point_as_its_comment_says(tmp_path):
     rationing.fit(LOG, starter=tmp_path / "base.toml", **COLUMNS)
     base = tomllib.loads((tmp_path / "base.toml").read_text())
     del base["supply"]["rate"]
-    base["supply"] |= {"reorder_point": 9, "lead_time": 1}
+    base["supply"] |= {"reorder_point": 9, "lead_time": 2}
     result = rationing.replay(LOG, base, split=LOG["Date"][len(LOG) // 2], runs=2, **COLUMNS)
-    assert result.policies["always"].closing_on_order["stock"] >= 0
-    assert any("lots take up to 1 days" in note for note in result.notes)
+    always = result.policies["always"]
+    assert always.closing_stock["stock"] + always.closing_on_order["stock"] > 9
+    assert any("the lead time of 2 days" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("name", ["two-sources", "waiting"])
