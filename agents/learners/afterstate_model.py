@@ -15,6 +15,9 @@ borrows the steps that were seen from the others, `y`:
 
 `n` counts steps. `K` is a product of a Gaussian kernel for each axis, which compares how near
 `x` and `y` are to that axis's edges. The local mean of the rest uses the same `K`.
+
+With lead times, points are not alike: deliveries depend on the lots on order, and a reorder point
+acts at one stock. There a point borrows only if it has no steps of its own.
 """
 
 import dataclasses
@@ -59,7 +62,10 @@ def estimate(seen: Experience, *, sharing: float, reach: float, caution: float) 
     lattice = seen.lattice
     moves = lattice.positions[seen.next.point] - lattice.positions[seen.point_left]
     nearness = _nearness_to_edges(lattice, moves, reach)
-    kernels = [_kernel(near, sharing) for near in nearness]
+    if lattice.has_lead_times:
+        kernels = [_own_steps_only(size) for size in lattice.shape]
+    else:
+        kernels = [_kernel(near, sharing) for near in nearness]
 
     # Split the rewards in three.
     money = _money_of_deals(seen, moves)
@@ -103,6 +109,12 @@ def _kernel(nearness: Array, sharing: float) -> Array:
     distances = np.linalg.norm(nearness[:, None] - nearness, axis=-1) / sharing
     # The faint long tail gives a position with no like ones something to go on.
     return np.exp(-(distances**2) / 2) + 1e-9 * np.exp(-distances)
+
+
+def _own_steps_only(size: int) -> Array:
+    """The kernel by which a position borrows from its neighbours only if it has no steps."""
+    positions = np.arange(size)
+    return np.eye(size) + 1e-9 * np.exp(-np.abs(positions[:, None] - positions))
 
 
 def _rises_and_falls(moves: Array) -> list[Array]:

@@ -12,6 +12,10 @@ The first line gives `d`. Then `s(o)` is the whole number that best fits the sec
 by itself. The drift must be that of the phase: a policy may take offers in one phase and decline
 them in another, and the difference between the phases' drifts would pass for a shift.
 
+With lead times, the drift on one axis depends on the others, and a delivery is a rare, long move
+that upsets a mean. There `s(o)` is the shift between the histograms of the moves after declining
+and after taking.
+
 An answer's own money depends on its *deal*: the offer, whether it is taken, and how much of it
 pays a penalty. Given the money of each deal and the value of each afterstate,
 
@@ -159,9 +163,24 @@ def _shifts(lattice: Lattice, before: Located, after: Located, case: Array, acti
         drifts_to = _mean_ends(steps, unshifted, lattice.phases, size)
         for offer in range(lattice.offers):
             own = before.offer == offer
-            if (taken & own).any() and (declined & own).any():
+            if not ((taken & own).any() and (declined & own).any()):
+                continue
+            if lattice.has_lead_times:
+                shifts[offer, axis] = _shift_by_overlap(steps, size, taken & own, declined & own)
+            else:
                 shifts[offer, axis] = _best_shift(steps, drifts_to, taken & own, declined & own)
     return shifts
+
+
+def _shift_by_overlap(steps: _AxisSteps, size: int, taken: Array, declined: Array) -> int:
+    """The shift that best lays the histogram of one offer's declined moves on its taken ones."""
+    moves = steps.end - steps.start + size  # Counted from `-size`, so that none is negative.
+    if_taken, if_declined = (
+        np.bincount(moves[own], minlength=2 * size) for own in (taken, declined)
+    )
+    # Entry k is the Bhattacharyya coefficient at the shift `k - (2 * size - 1)`, up to a factor.
+    overlaps = np.correlate(np.sqrt(if_taken), np.sqrt(if_declined), "full")
+    return int(overlaps.argmax()) - (2 * size - 1)
 
 
 def _mean_ends(steps: _AxisSteps, unshifted: Array, phases: int, size: int) -> Array:

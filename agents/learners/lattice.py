@@ -2,6 +2,8 @@
 
 A stock is shown as a fraction `k / n`, with `n` unknown. The least common denominator of the
 values seen gives `n`, and so the whole number `k`. Each such field is an *axis* of a lattice.
+Each supply with a lead time adds one more axis: its lots on order, whatever their stages. An axis
+for each stage would leave nearly every point without data.
 
     position     a whole number for each axis, counted from the axis's lowest value
     point        the number of a position
@@ -29,7 +31,7 @@ from rationing.core.results import Array
 MAX_OBSERVATIONS = 2 * 10**6
 
 # The fields of each kind, by how their names begin. The others follow from these.
-AXIS_FIELDS = ("stock:",)
+STOCK_FIELDS = ("stock:",)
 OFFER_FIELDS = ("stream:", "size")
 PHASE_FIELDS = ("phase:",)
 
@@ -70,6 +72,21 @@ def _denominator(values: Array, lowest: float) -> int:
     return math.lcm(*(fraction.denominator for fraction in fractions))
 
 
+def _lot_counters(observations: Array, fields: Sequence[str]) -> Array:
+    """`(fields, supplies)`: features times this matrix are each supply's lots on order."""
+    stages: dict[str, list[int]] = {}
+    for column, name in enumerate(fields):
+        if name.startswith("stage:"):
+            stages.setdefault(name.removeprefix("stage:").rpartition(":")[0], []).append(column)
+    counters = np.zeros((len(fields), len(stages)))
+    for counter, (supply, columns) in zip(counters.T, stages.items(), strict=True):
+        counter[columns] = _denominator(observations[:, columns], 0)  # The stages share a scale.
+        if f"waiting:{supply}" in fields:
+            column = fields.index(f"waiting:{supply}")
+            counter[column] = _denominator(observations[:, column], 0)
+    return counters
+
+
 class Lattice:
     """Learned from `observations`, whose columns have these names and lower bounds."""
 
@@ -77,14 +94,19 @@ class Lattice:
         def columns(beginnings: tuple[str, ...]) -> list[int]:
             return [i for i, name in enumerate(fields) if name.startswith(beginnings)]
 
-        self._axes = columns(AXIS_FIELDS)
-        self._units = np.array([_denominator(observations[:, i], lowest[i]) for i in self._axes])
+        self._stocks = columns(STOCK_FIELDS)
+        self._units = np.array([_denominator(observations[:, i], lowest[i]) for i in self._stocks])
+        self._lot_counters = _lot_counters(observations, fields)
         self._offers = _Combinations(observations, columns(OFFER_FIELDS))
         self._phases = _Combinations(observations, columns(PHASE_FIELDS))
 
-        self.zero = np.rint(-lowest[self._axes] * self._units).astype(int)
+        self.stock_axes = len(self._stocks)
+        """The first axes are stocks, and any others are lots on order."""
+        most_lots = self._lots(observations).max(axis=0) + 1  # Leave room to order one more.
+        backorders = np.rint(-lowest[self._stocks] * self._units).astype(int)
+        self.zero = np.append(backorders, np.zeros_like(most_lots))
         """The position of an empty shelf on each axis. Those below it are backorders."""
-        self.shape = tuple((self.zero + self._units + 1).tolist())
+        self.shape = tuple((self.zero + np.append(self._units, most_lots) + 1).tolist())
         """The number of positions on each axis."""
         self.offers, self.phases = self._offers.count, self._phases.count
         self.points = math.prod(self.shape)
@@ -98,9 +120,17 @@ class Lattice:
         self.positions = np.indices(self.shape).reshape(len(self.shape), -1).T
         """The position of each point: `(points, axes)`."""
 
+    @property
+    def has_lead_times(self) -> bool:
+        return len(self.shape) > self.stock_axes
+
+    def _lots(self, observations: Array) -> Array:
+        return np.rint(observations @ self._lot_counters).astype(int)
+
     def locate(self, observations: Array) -> Located:
         """Read a batch of features."""
-        positions = np.rint(observations[:, self._axes] * self._units).astype(int) + self.zero
+        stocks = np.rint(observations[:, self._stocks] * self._units).astype(int)
+        positions = np.hstack([stocks, self._lots(observations)]) + self.zero
         return Located(
             offer=self._offers.number(observations),
             point=self.point(positions),

@@ -10,7 +10,8 @@ The primes are those of the next observation.
 **It assumes a warehouse.** It reads stocks, offers and phases off the features by their names.
 Taking an offer must move the stocks by a fixed amount and bring a fixed sum (`experience.py`).
 Away from an empty or a full store, the stock must move alike from every level. It is told no
-rate, price or cost.
+rate, price or cost. With lead times it counts each supply's lots on order, ignores their stages,
+and shares no moves between levels.
 """
 
 import dataclasses

@@ -17,7 +17,8 @@ leaves. With the offer's own money that is its margin, and the next policy follo
 
 **It assumes a warehouse.** It reads stocks, offers and phases off the features by their names.
 Taking an offer must move the stocks by a fixed amount and bring a fixed sum, and the potential
-should be smooth in each stock. It is told no rate, price or cost.
+should be smooth in each stock. It is told no rate, price or cost. With lead times it counts each
+supply's lots on order, as if they were one more stock, and ignores their stages.
 """
 
 import dataclasses

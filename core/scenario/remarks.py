@@ -35,7 +35,8 @@ def idle_keys(scenario: Scenario) -> Iterator[str]:
     for supply in scenario.supplies:
         product, size = products[str(supply.product)], max(streams.size_shares(supply))
         if size > product.capacity + product.backorder_limit:
-            yield f"{supply.name}: lots of {size:,} never fit. Raise capacity, or change sizes."
+            key = "sizes" if supply.lot is None else "lot"
+            yield f"{supply.name}: lots of {size:,} never fit. Raise capacity, or change {key}."
         yield from _ordering_remarks(supply, scenario)
     awaited = set[str]()
     for demand in scenario.demands:
