@@ -1,7 +1,7 @@
 """Find the wrappers that stood between an agent and the environment while it learned.
 
-Scoring asks an agent about raw observations, and takes its answers as they come. An agent that
-learned behind a wrapper which changes either would get a wrong score, so it is refused.
+An agent that learned behind a wrapper of observations or actions would get a wrong score without
+it. Where `wrapping.py` cannot put that wrapper back, the agent is refused.
 """
 
 import dataclasses
@@ -65,8 +65,8 @@ def refers_to(agent: Any, wrapper: Any) -> bool:
 
 def changed_actions(wrapper_name: str) -> InputError:
     return InputError(
-        f"{wrapper_name} changes this model's actions. Score a function that gives the "
-        "probabilities of accepting."
+        f"{wrapper_name} changes this model's actions. Pass wrap=, a function that puts its "
+        "wrappers on an environment, or score a function that gives the probabilities of accepting."
     )
 
 
@@ -96,6 +96,11 @@ def wrapper_in(env: Any, kind: type) -> str | None:
     layers = env.env_method("__str__", indices=int(wrapped[0]))[0].split("<")
     names = {subclass.__name__ for subclass in _subclasses(kind)}
     return next((layer for layer in layers if layer in names), f"an {kind.__name__}")
+
+
+def shape_of_statistics(normalize: Any) -> tuple[int, ...]:
+    """The shape of the observations whose running mean `normalize` keeps, if it keeps one."""
+    return np.shape(getattr(getattr(normalize, "obs_rms", None), "mean", 0.0))
 
 
 def normalizer(normalize: Any) -> Callable[[Array], Array] | None:

@@ -1,98 +1,45 @@
-"""Read the probability of accepting each decision off an agent."""
+"""Find out what an agent expects to see, and read its table of decisions if it has one."""
 
-import contextlib
+import dataclasses
 import math
-import sys
-from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from rationing.agents import preprocessing
+from rationing.agents import asking, preprocessing, wrapping
+from rationing.agents.asking import has_predict, is_model
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind, observations_at
 from rationing.core.states.space import space_of
-from rationing.envs.copies import DEFAULT_PERIOD
+from rationing.envs.copies import DEFAULT_PERIOD, observation_space
 
 MAX_PERIOD_ENTRIES = 10**8
 _BATCH_ENTRIES = 2**21
-_SLACK = 1e-4  # Networks work in float32.
 _PROBES = 256  # About this many observations are asked twice, to catch an agent with memory.
-_MEMORY = "An agent with memory cannot be scored exactly, since its observations are not its state"
 
 
-def is_model(agent: Any) -> bool:
-    """Whether `agent` is an SB3 model or its policy network. SB3 is not imported to find out."""
-    return hasattr(getattr(agent, "policy", agent), "obs_to_tensor")
+class NoTable(InputError):
+    """The agent has no table of decisions, so only a path can score it. The message says why."""
 
 
-def is_network(agent: Any) -> bool:
-    """Whether `agent` is a torch module. torch is not imported to find out."""
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(agent, torch.nn.Module)
+@dataclasses.dataclass(frozen=True)
+class Behind:
+    """An agent with the function that puts its wrappers on an environment."""
 
-
-def _no_gradients() -> Any:
-    torch = sys.modules.get("torch")
-    return torch.no_grad() if torch else contextlib.nullcontext()
-
-
-@contextlib.contextmanager
-def _evaluating(network: Any) -> Iterator[None]:
-    """Without this, batch normalisation would answer by our batch, and also learn from it."""
-    modes = [(module, module.training) for module in network.modules()]
-    network.eval()
-    try:
-        yield
-    finally:
-        for module, training in modes:
-            module.training = training
-
-
-def _call(function: Any, observations: Array) -> Any:
-    try:
-        return function(observations)
-    except (ValueError, TypeError, IndexError) as error:
-        error.add_note(
-            f"The agent was given a batch of observations, of shape {observations.shape}."
-        )
-        raise
-
-
-def _model_output(model: Any, observations: Array, greedy: bool) -> Any:
-    network = getattr(model, "policy", model)
-    with _evaluating(network):
-        batch = network.obs_to_tensor(observations)[0]
-        if hasattr(network, "get_distribution"):
-            actions = network.get_distribution(batch)
-            return actions.mode() if greedy else actions.distribution.probs
-        # A DQN has no distribution. It takes its best action, or else flips a coin.
-        best = network._predict(batch, deterministic=True).double()
-        exploring = 0.0 if greedy else getattr(model, "exploration_rate", 0.0)
-        return best * (1 - exploring) + exploring / 2
-
-
-def _as_array(answer: Any) -> Array:
-    if isinstance(answer, tuple):
-        raise InputError(
-            "the agent returns a tuple. Return probabilities alone, or pass an SB3 model "
-            f"itself and not its predict. {_MEMORY}."
-        )
-    try:
-        values = answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer
-        return np.array(values, float)
-    except (TypeError, ValueError):
-        raise InputError(f"the agent returned {shown(answer)}, not probabilities.") from None
+    agent: Any
+    wrap: wrapping.Wrap
 
 
 class Reader:
-    """An agent, and what it expects to see. `rationing.score` describes the arguments."""
+    """A model, network, function or object with `predict`, and what it expects to see.
+
+    `rationing.score` describes the arguments.
+    """
 
     def __init__(
         self,
@@ -102,161 +49,190 @@ class Reader:
         normalize: Any = None,
         period: int | None = None,
     ) -> None:
-        self._space, self._agent = space_of(scenario), agent
-        self._observation = "features" if observation is None else check_kind(observation)
+        agent, wrap = (agent.agent, agent.wrap) if isinstance(agent, Behind) else (agent, None)
+        if not (callable(agent) or is_model(agent) or has_predict(agent)):
+            raise InputError(
+                "an agent is a policy, a trained run, an SB3 model, a function from a batch of "
+                "observations to probabilities, or an object with predict(observations, state, "
+                f"episode_start, deterministic), not {shown(agent)}."
+            )
+        self.space, self.agent = space_of(scenario), agent
+        self.wrap: wrapping.Wrap | None = wrap
+        """What a path puts on each copy of the environment."""
+        self._needs_wrappers = wrap is not None
+        self.observation = self._kind_by_space() if observation is None else check_kind(observation)
+        """The kind that the bare environment gives."""
         self.period = period if period is None else whole("period", period, 1, 10**7)
         """How long an action is held, if the agent is one for `RationingPolicy-v0`."""
-        if isinstance(agent, Policy):
-            self.period = None
-        elif is_model(agent):
-            if observation is None and hasattr(agent.observation_space, "n"):
-                self._observation = "index"
+        self.frames: tuple[int, ...] | None = None
+        """If the agent sees the latest observations together, the shape of that stack."""
+
+        if hasattr(agent, "get_vec_normalize_env"):
+            if wrap is None:
+                self._find_wrappers(told=normalize is not None)
+            normalize = agent.get_vec_normalize_env() if normalize is None else normalize
+        if is_model(agent):
             self._check_spaces()
             self.period = self._period_of_model()
-            if hasattr(agent, "get_vec_normalize_env"):
-                self._check_wrappers(told=normalize is not None)
-                normalize = agent.get_vec_normalize_env() if normalize is None else normalize
-        elif not callable(agent):
+        if self.period is not None and self._needs_wrappers:
             raise InputError(
-                "an agent is a policy, a trained run, an SB3 model, or a function from a batch of "
-                f"observations to probabilities, not {shown(agent)}."
+                "an agent of RationingPolicy-v0 is scored without wrappers. Pass normalize=, a "
+                "function that changes a batch of observations as they do."
             )
-        self._normalize = preprocessing.normalizer(normalize)
+        self.normalize = preprocessing.normalizer(normalize)
+        self.normalizes_stacks = preprocessing.shape_of_statistics(normalize) == self.frames
+        """Whether `normalize` is for the whole stack of frames, and not for each."""
 
-    def _check_spaces(self) -> None:
-        """Refuse a model that has memory, or is for another scenario."""
-        model, space = self._agent, self._space
-        if hasattr(getattr(model, "policy", model), "lstm_actor"):
-            raise InputError(f"this model is recurrent. {_MEMORY}. Use a feed-forward policy.")
-        seen, width = model.observation_space, len(Features(space).names)
-        if self._observation == "index":
-            observations_fit = getattr(seen, "n", None) == space.observations
-        else:
-            observations_fit = seen.shape == (width,)
-            if not observations_fit and seen.shape and seen.shape[-1] % width == 0:
-                raise InputError(
-                    f"this model sees {seen.shape} where '{space.scenario.name}' has {width} "
-                    f"features: it stacks frames, or is for another scenario. {_MEMORY}."
-                )
-        actions = model.action_space
-        actions_fit = actions.shape == (len(space.decisions),) if actions.shape else actions.n == 2
-        if not (observations_fit and actions_fit):
-            raise InputError(
-                f"this model has the spaces {seen} and {actions}, which do not fit the "
-                f"'{self._observation}' observation of '{space.scenario.name}'. Give the scenario "
-                "and the observation that it was trained on."
-            )
+    # What the agent expects
 
-    def _period_of_model(self) -> int | None:
-        if not self._agent.action_space.shape:  # One action for each offer.
-            return None
-        if self.period is not None:
-            return self.period
-        env = preprocessing.open_env_of(self._agent)
-        if env is not None and env.has_attr("period"):
-            return env.get_attr("period", 0)[0]
-        return DEFAULT_PERIOD
+    def _kind_by_space(self) -> str:
+        seen = wrapping.bare_observation_space(preprocessing.open_env_of(self.agent))
+        seen = getattr(self.agent, "observation_space", None) if seen is None else seen
+        is_index = isinstance(seen, gym.spaces.Discrete | gym.spaces.MultiDiscrete)
+        return "index" if is_index else "features"
 
-    def _check_wrappers(self, told: bool) -> None:
-        """Refuse a model that saw other observations than ours, unless we are `told` which."""
-        env, problem = preprocessing.open_env_of(self._agent), None
-        if env is not None:
-            if name := preprocessing.wrapper_in(env, gym.ActionWrapper):
-                raise preprocessing.changed_actions(name)
-            if name := preprocessing.wrapper_in(env, gym.ObservationWrapper):
-                problem = f"passes its observations through {name}"
-        if problem is None and self._last_observations_were_scaled():
+    def _misfit(self) -> InputError:
+        return InputError(
+            f"this model has the spaces {self.agent.observation_space} and "
+            f"{self.agent.action_space}, which do not fit the '{self.observation}' observation of "
+            f"'{self.space.scenario.name}'. Give the scenario and the observation that it was "
+            "trained on, and any wrappers as wrap=."
+        )
+
+    def _find_wrappers(self, told: bool) -> None:
+        """Take over those of the model's own environment, unless we are `told` what they do."""
+        env = preprocessing.open_env_of(self.agent)
+        of_actions = env and preprocessing.wrapper_in(env, gym.ActionWrapper)
+        of_observations = env and preprocessing.wrapper_in(env, gym.ObservationWrapper)
+        if not told:
+            self.wrap = wrapping.like_those_of(env)
+        if self.wrap is not None:
+            bare = wrapping.bare_observation_space(env)
+            if bare != observation_space(self.space, self.observation):
+                raise self._misfit()
+            changes_spaces = self.agent.observation_space != bare
+            self._needs_wrappers = bool(of_actions or of_observations or changes_spaces)
+        elif of_actions:
+            raise preprocessing.changed_actions(of_actions)
+        if told or self._needs_wrappers:
+            return
+        if of_observations or self._last_observations_were_scaled():
             problem = "was trained on scaled observations"
-        if problem and not told:
+            if of_observations:
+                problem = f"passes its observations through {of_observations}"
             raise InputError(
                 f"this model {problem}. Pass normalize=, a function that does the same to a "
-                f"batch, or for SB3's statistics {preprocessing.LOAD_STATISTICS}."
+                f"batch, or for SB3's statistics {preprocessing.LOAD_STATISTICS}. Or pass wrap=, "
+                "a function that puts its wrappers on an environment."
             )
 
     def _last_observations_were_scaled(self) -> bool:
         """A model keeps its last observations, even in its file. Scaling shows in them."""
-        model = self._agent
+        model, names = self.agent, Features(self.space).names
         scaler = model.get_vec_normalize_env()  # We apply this one ourselves, so look behind it.
         last = getattr(scaler, "old_obs", None) if scaler else getattr(model, "_last_obs", None)
-        if self._observation != "features" or not isinstance(last, np.ndarray):
+        if self.observation != "features" or not isinstance(last, np.ndarray):
             return False
-        is_decision = last[..., Features(self._space).names.index("decision")]
+        if last.shape[-1] % len(names):
+            return False  # It is for another scenario, which `_check_spaces` will say.
+        is_decision = last.reshape(-1, len(names))[:, names.index("decision")]
         return np.abs(last).max() > 1 or not np.isin(is_decision, (0, 1)).all()
+
+    def _check_spaces(self) -> None:
+        """Refuse a model for another scenario, and find out whether it stacks frames."""
+        seen, actions = self.agent.observation_space, self.agent.action_space
+        given, taken = observation_space(self.space, self.observation), None
+        if self.wrap is not None:
+            env = wrapping.wrapped_copy(self.wrap, self.space.scenario, self.observation)
+            given, taken = env.observation_space, env.action_space
+        if wrapping.is_stack_of(seen, given):
+            self.frames = seen.shape
+        elif seen.shape != given.shape or getattr(seen, "n", 0) != getattr(given, "n", 0):
+            raise self._misfit()
+        if isinstance(actions, gym.spaces.MultiBinary) and actions != taken:
+            actions_fit = actions.shape == (len(self.space.decisions),)
+        else:
+            actions_fit = actions == (taken or gym.spaces.Discrete(2))
+        if not actions_fit:
+            raise self._misfit()
+
+    def _period_of_model(self) -> int | None:
+        if not isinstance(self.agent.action_space, gym.spaces.MultiBinary):
+            return None
+        if self.period is not None:
+            return self.period
+        env = preprocessing.open_env_of(self.agent)
+        if env is not None and env.has_attr("period"):
+            return env.get_attr("period", 0)[0]
+        return DEFAULT_PERIOD
+
+    @property
+    def bits(self) -> int | None:
+        """How many an action has, in `RationingPolicy-v0`."""
+        return len(self.space.decisions) if self.period else None
+
+    def is_greedy(self, greedy: bool | None) -> bool:
+        """Unless the caller says, a function is taken as it is, and all others are greedy."""
+        if self.period and greedy is False:
+            raise InputError("an agent of RationingPolicy-v0 is scored on its greedy action only.")
+        if greedy is None:
+            return bool(self.period) or is_model(self.agent) or not callable(self.agent)
+        return greedy
+
+    # Its table
+
+    def _require_table(self) -> None:
+        if self._needs_wrappers:
+            raise NoTable("it acts through wrappers")
+        if self.frames:
+            raise NoTable("it stacks frames, and so has memory")
+        if asking.is_recurrent(self.agent) or not (is_model(self.agent) or callable(self.agent)):
+            raise NoTable("it acts through predict, and so may have memory")
+        if self.space.hidden and self.observation == "features":
+            raise NoTable("it sees the time since the last offer")
 
     def _ask(self, indices: Array, greedy: bool) -> Array:
         """The agent's probabilities at the observations with these indices."""
-        agent, seen = self._agent, observations_at(self._space, indices, self._observation)
-        if self._normalize is not None:
-            seen = self._normalize(seen)
-        with _no_gradients():
-            if is_model(agent):
-                answer = _model_output(agent, seen, greedy)
-            elif is_network(agent):
-                with _evaluating(agent):
-                    answer = agent(sys.modules["torch"].as_tensor(seen))
-            else:
-                answer = _call(agent, seen)
-        return self._checked(_as_array(answer), len(indices))
-
-    def _checked(self, chances: Array, count: int) -> Array:
-        bits = len(self._space.decisions)
-        shapes = [(count, bits)] if self.period else [(count,), (count, 2), (count, 1)]
-        if chances.shape not in shapes:
-            raise InputError(
-                f"for {count:,} observations the agent returned the shape {chances.shape}. Return "
-                f"{' or '.join(map(str, shapes[:2]))} probabilities."
-            )
-        if not (valid := (chances >= -_SLACK) & (chances <= 1 + _SLACK)).all():
-            raise InputError(
-                f"the agent returned {chances[~valid][0]}, which is no probability. Return "
-                "numbers from 0 to 1; pass logits through a softmax."
-            )
-        if not self.period and chances.shape == (count, 2):
-            if not np.allclose(chances.sum(axis=1), 1, rtol=0, atol=_SLACK):
-                raise InputError("the agent's two probabilities do not sum to 1. Normalise them.")
-            chances = chances[:, 1] / chances.sum(axis=1)
-        return np.clip(chances if self.period else chances.reshape(-1), 0, 1)
+        seen = observations_at(self.space, indices, self.observation)
+        if self.normalize is not None:
+            seen = self.normalize(seen)
+        return asking.probabilities(self.agent, seen, len(indices), greedy=greedy, bits=self.bits)
 
     def _check_memoryless(self, indices: Array) -> None:
         """Ask about some of these observations twice, in opposite orders."""
         probes = indices[:: math.ceil(len(indices) / _PROBES)]
-        forwards, backwards = self._ask(probes, False), self._ask(probes[::-1], False)[::-1]
-        if not np.allclose(forwards, backwards, rtol=0, atol=_SLACK):
-            raise InputError(
-                f"the agent gave two answers for one observation. {_MEMORY}. If it samples "
-                "its actions, return their probabilities instead."
-            )
+        try:
+            forwards, backwards = self._ask(probes, False), self._ask(probes[::-1], False)[::-1]
+        except Exception:
+            if has_predict(self.agent):  # A recurrent network, say, that `predict` drives.
+                raise NoTable("it acts through predict, and so may have memory") from None
+            raise
+        if not np.allclose(forwards, backwards, rtol=0, atol=asking.SLACK):
+            raise NoTable("it gave two answers for one observation, so it samples or has memory")
 
     def _ask_all(self, indices: Array, greedy: bool) -> Array:
-        """`_ask`, in batches of bounded size. With `greedy`, every answer is 0 or 1."""
+        """`_ask`, in batches of bounded size."""
         inputs = 64  # A guess at the widest layer.
-        if not is_model(self._agent):
+        if not is_model(self.agent):
             self._check_memoryless(indices)
-        elif self._observation == "index":  # SB3 makes each index a one-hot row.
-            inputs = max(inputs, self._space.observations)
+        elif self.observation == "index":  # SB3 makes each index a one-hot row.
+            inputs = max(inputs, self.space.observations)
         size = max(_BATCH_ENTRIES // inputs, 1)
         batches = (indices[start : start + size] for start in range(0, len(indices), size))
-        chances = np.concatenate([self._ask(batch, greedy) for batch in batches])
-        return chances > 0.5 if greedy else chances
+        answers = (self._ask(batch, greedy) for batch in batches)
+        return np.concatenate([each.astype(bool) if greedy else each for each in answers])
 
     def policy(self, greedy: bool | None) -> Policy:
-        """The agent's policy. A `Policy` is taken as it is. With None, only a model is greedy."""
-        scenario, decisions = self._space.scenario, self._space.decisions
-        if isinstance(self._agent, Policy):
-            return moved_to(self._agent, scenario)
+        """The agent's policy. Raises `NoTable` if it has none."""
+        self._require_table()
+        scenario, decisions = self.space.scenario, self.space.decisions
         if not len(decisions):
             return Policy.from_table(scenario, [])
-        greedy = is_model(self._agent) if greedy is None else greedy
-        return Policy.from_table(scenario, self._ask_all(decisions, greedy))
+        return Policy.from_table(scenario, self._ask_all(decisions, self.is_greedy(greedy)))
 
     def actions(self, greedy: bool | None) -> Array:
         """For `RationingPolicy-v0`: the greedy action at each observation."""
-        space = self._space
-        if greedy is not None and not greedy:
-            raise InputError("an agent of RationingPolicy-v0 is scored on its greedy action only.")
-        if space.observations * len(space.decisions) > MAX_PERIOD_ENTRIES:
-            raise InputError(
-                f"{space.scenario.name}: observations times decisions pass the limit of "
-                f"{MAX_PERIOD_ENTRIES:,}. Score one of the agent's actions as a policy."
-            )
-        return self._ask_all(np.arange(space.observations), greedy=True)
+        self._require_table()
+        if self.space.observations * len(self.space.decisions) > MAX_PERIOD_ENTRIES:
+            raise NoTable(f"observations times decisions pass the limit of {MAX_PERIOD_ENTRIES:,}")
+        return self._ask_all(np.arange(self.space.observations), self.is_greedy(greedy))

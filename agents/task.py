@@ -8,11 +8,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from rationing.agents import preprocessing
-from rationing.agents.reading import is_model, is_network
+from rationing.agents.asking import has_predict, is_model, is_network
+from rationing.agents.reading import Behind
+from rationing.agents.wrapping import Wrap
 from rationing.core.errors import BudgetSpent, InputError, require, whole
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
-from rationing.envs.copies import EPISODE_STEPS
+from rationing.envs.copies import EPISODE_STEPS, Watcher
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 
@@ -73,6 +75,11 @@ class _MeteredVectorEnv(_Metered, RationingVectorEnv):
         return super().step(actions)
 
 
+def is_of_a_task(env: Any) -> bool:
+    """Whether a learner got this environment from its task."""
+    return isinstance(env.unwrapped, _Metered)
+
+
 class Task:
     """One run of a learner, which is a function `train(task)` that returns an agent.
 
@@ -112,6 +119,8 @@ class Task:
         self._wrappers = preprocessing.WrappersSeen()
         self._env_seeds = np.random.default_rng([self.seed, 1])
         self._latest_observation = "features"
+        self._new_watcher: Callable[[], Watcher] | None = None
+        """The harness sets this, to measure the steps of each environment."""
         # A closure, so that no attribute holds the scenario.
         self._build = lambda kind, *args, **options: kind(scenario, *args, **options)
 
@@ -124,6 +133,8 @@ class Task:
         env = self._build(kind, *args, **options)
         env._meter, env._wrappers = self._meter, self._wrappers
         env._first_seed = int(self._env_seeds.integers(2**63))
+        if self._new_watcher is not None:
+            env._watch(self._new_watcher())
         self._latest_observation = options["observation"]
         return env
 
@@ -205,15 +216,22 @@ class Task:
         options = {"max_episode_steps": max_episode_steps, "autoreset_mode": "SameStep"}
         return RationingVecEnv(self._make(_MeteredVectorEnv, n, observation=observation, **options))
 
-    def report(self, agent: Any, *, observation: str | None = None, normalize: Any = None) -> None:
+    def report(
+        self,
+        agent: Any,
+        *,
+        observation: str | None = None,
+        normalize: Any = None,
+        wrap: Wrap | None = None,
+    ) -> None:
         """Add a point to the learning curve. The learner is not told its score.
 
         An agent that is returned is reported once more. If it is the one that was reported last,
-        it keeps that report's `observation` and `normalize`.
+        it keeps that report's `observation`, `normalize` and `wrap`.
 
         Args:
-            agent: A `Policy`, an SB3 model, a torch module, or a function from a batch of
-                observations to `(n,)` or `(n, 2)` probabilities.
+            agent: A `Policy`, an SB3 model, an object with SB3's `predict`, a torch module, or a
+                function from a batch of observations to `(n,)` or `(n, 2)` probabilities.
             observation: What the agent sees, `"features"` or `"index"`. By default, the kind of
                 the environment that was made last.
             normalize: What raw observations pass through before the agent sees them: a function
@@ -221,6 +239,8 @@ class Task:
                 required if the learner has put an observation wrapper on an environment, unless
                 the agent is an SB3 model with a `VecNormalize` of its own, or a function that
                 itself refers to the wrapper or its `obs_rms`.
+            wrap: In place of `normalize`, a function that puts the agent's wrappers on one
+                environment. The agent is then scored along a path, through those.
 
         Example:
             >>> import gymnasium as gym
@@ -232,7 +252,10 @@ class Task:
             >>> len(rationing.train("paper", train).curve)
             1
         """
-        self._check_wrappers(agent, told=normalize is not None)
+        if wrap is None:
+            self._check_wrappers(agent, told=normalize is not None)
+        else:
+            agent = Behind(agent, wrap)
         self._on_report(agent, self.used, observation or self._latest_observation, normalize)
 
     def _check_wrappers(self, agent: Any, told: bool) -> None:
@@ -240,7 +263,9 @@ class Task:
         if isinstance(agent, Policy) or hasattr(agent, "get_env"):
             return  # An SB3 model has its own environment, which is checked when it is read.
         # Behind an action wrapper, a function is the way to say what the network's answers mean.
-        if self._wrappers.of_actions and (is_network(agent) or is_model(agent)):
+        if self._wrappers.of_actions and (
+            is_network(agent) or is_model(agent) or has_predict(agent)
+        ):
             raise preprocessing.changed_actions(type(self._wrappers.of_actions[0]).__name__)
         wrappers = self._wrappers.of_observations
         if told or not wrappers or any(preprocessing.refers_to(agent, one) for one in wrappers):
@@ -249,5 +274,6 @@ class Task:
             f"this learner passes its observations through {type(wrappers[0]).__name__}, but "
             "agents are scored on raw ones. Call task.report(agent, normalize=...) before you "
             "return it, with that wrapper if it keeps statistics, or a function that does the "
-            "same to a batch. If the agent takes raw observations, pass normalize=lambda x: x."
+            "same to a batch. If the agent takes raw observations, pass normalize=lambda x: x. For "
+            "a wrapper with memory, pass wrap=, a function that puts it on an environment."
         )

@@ -53,6 +53,7 @@ else:
             "rationing.core.scenario.definition": ["Scenario"],
             "rationing.sb3": ["sb3"],
             "rationing.solvers": ["solvers"],
+            "rationing.wrappers": ["wrappers"],
         },
     )
 
@@ -91,7 +92,7 @@ __all__ = [
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "sb3", "solvers"]
+    return [*__all__, "sb3", "solvers", "wrappers"]
 
 
 for _id, _maker in (("Rationing-v0", "offers"), ("RationingPolicy-v0", "policies")):

@@ -1,4 +1,4 @@
-"""For Stable-Baselines3: the native `VecEnv`, and a callback that draws exact learning curves."""
+"""For Stable-Baselines3: the native `VecEnv`, and a callback that draws learning curves."""
 
 from typing import Any
 
@@ -10,9 +10,13 @@ try:
 except ModuleNotFoundError:
     raise ImportError(f"rationing.sb3 needs the 'sb3' extra; {install_hint('sb3')}") from None
 
+from rationing._api.policy_names import PolicyLike, as_baseline
+from rationing.agents.reading import Behind
+from rationing.agents.wrapping import Wrap
+from rationing.benchmarks.scoring.path import MAX_STEPS
 from rationing.benchmarks.scoring.runs import CurvePoint
-from rationing.benchmarks.scoring.score import scorer_for
-from rationing.benchmarks.scoring.training import extend_curve, measure
+from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.scoring.training import REPORT_STEPS, extend_curve, measure
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.sb3 import RationingVecEnv
@@ -70,16 +74,19 @@ def make_vec_env(
 
 
 class ScoreCallback(BaseCallback):
-    """Scores the model exactly at the start, about every `every` steps, and at the end.
+    """Scores the model at the start, about every `every` steps, and at the end.
 
-    The scores also go to SB3's logger, under `rationing/`. It takes no step and draws no random
-    number, so training is the same with it or without.
+    The scores also go to SB3's logger, under `rationing/`. It leaves the model's environment and
+    the random generators as they were, so training is the same with it or without.
 
     Args:
         scenario: The one that the model is trained on.
         every: The steps between scores, over all copies.
         normalize: What observations pass through first, as in `rationing.score`. By default, the
             model's own `VecNormalize` if it has one.
+        wrap: A function that puts the model's wrappers on one environment, as in `rationing.score`.
+        baseline: The policy that scores 0.
+        steps: Those of the path, for a model that cannot be scored exactly.
 
     Example:
         >>> from stable_baselines3 import A2C
@@ -91,19 +98,32 @@ class ScoreCallback(BaseCallback):
     """
 
     curve: list[CurvePoint]
-    """The points so far, each with `steps`, `score`, `stochastic_score` and `gap`."""
+    """The points so far, with `steps`, `score`, `stochastic_score`, `gap` and `interval`."""
 
     def __init__(
-        self, scenario: ScenarioLike = "paper", *, every: int = 5000, normalize: Any = None
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        every: int = 5000,
+        normalize: Any = None,
+        wrap: Wrap | None = None,
+        baseline: PolicyLike = "random",
+        steps: int = REPORT_STEPS,
     ) -> None:
         super().__init__()
-        self._scorer, self._normalize = scorer_for(load(scenario)), normalize
+        scenario = load(scenario)
+        self._scorer = Scorer(scenario, as_baseline(scenario, baseline))
+        self._normalize, self._wrap = normalize, wrap
+        self._path_steps = whole("steps", steps, 1, MAX_STEPS)
         self._every, self._due = whole("every", every, 1), 0
         self.curve = []
 
     def _record(self) -> None:
         steps = self.model.num_timesteps
-        point = measure(self._scorer, self.model, steps, None, self._normalize).point
+        agent = self.model if self._wrap is None else Behind(self.model, self._wrap)
+        point = measure(
+            self._scorer, agent, steps, normalize=self._normalize, path_steps=self._path_steps
+        ).point
         extend_curve(self.curve, point)
         self._due = (steps // self._every + 1) * self._every
         for name in ("score", "stochastic_score", "gap"):

@@ -44,7 +44,7 @@ def _show(board: "Leaderboard", as_json: bool) -> None:
     if as_json:
         output.print_json(board)
     else:
-        output.table(report.HEADER, map(report.cells, board.rows))
+        output.table(*report.summary(board))
         if len(board.rows[0].scenarios) <= SHOWN_SCENARIOS:
             output.table(*report.by_scenario(board))
     for failure in board.failures[:SHOWN_FAILURES]:

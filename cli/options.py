@@ -64,6 +64,9 @@ Changes = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a file that exists.")]
 Seed = Annotated[int, typer.Option(parser=seed, help="Seeds all random numbers.")]
+Baseline = Annotated[
+    str, typer.Option(metavar="POLICY", help="The policy that scores 0, such as best-levels.")
+]
 PolicyName = Annotated[str, typer.Option("--policy", metavar="POLICY", help=POLICY_HELP)]
 
 

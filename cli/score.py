@@ -26,26 +26,54 @@ def command(
         bool,
         typer.Option("--stochastic", help="Score a run's probabilities, not its greedy policy."),
     ] = False,
+    baseline: options.Baseline = "random",
+    method: Annotated[
+        str, typer.Option(help="exact, path, or auto for the first of those that applies.")
+    ] = "auto",
+    steps: Annotated[int, typer.Option(parser=options.count, help="How many a path counts.")] = 10
+    ** 6,
+    seed: options.Seed = 0,
     changes: options.Changes = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Score a saved run or a policy against the exact optimum."""
     if (named is None) == (agent is None):
         raise InputError("name one agent, as in: rationing score paper threshold:8.")
-    result = rationing.score(options.load(scenario, changes), named or agent, greedy=not stochastic)
+    result = rationing.score(
+        options.load(scenario, changes),
+        named or agent,
+        greedy=not stochastic,
+        baseline=baseline,
+        method=method,
+        steps=steps,
+        seed=seed,
+    )
     if as_json:
         output.print_json(result)
         return
-    output.facts(
-        {
-            "score": f"none: {result.reason}" if result.reason else output.score_text(result.score),
-            "gap": result.gap,
-            "profit": output.number(result.profit, 10),
-            "optimal profit": output.number(result.optimal_profit, 10),
-            "a coin flip's profit": output.number(result.random_profit, 10),
-        }
-    )
+    output.facts(_facts(result, baseline))
+    if result.warning:
+        output.note(f"warning: {result.warning}")
     output.table(["lost on", "level", "per unit time"], _loss_rows(result) if result.gap else [])
+
+
+def _facts(result: "Score", baseline: str) -> dict[str, str]:
+    digits = 10 if result.exact else 6
+    facts = {
+        "score": f"none: {result.reason}" if result.reason else output.score_text(result.score)
+    }
+    if not result.exact:
+        if result.interval:
+            facts["95% interval"] = " to ".join(map(output.score_text, result.interval))
+        facts["measured"] = f"along a path of {result.steps:,} steps"
+    facts |= {"gap": output.number(result.gap), "profit": output.number(result.profit, digits)}
+    if result.visible_profit is None:
+        facts["optimal profit"] = output.number(result.optimal_profit, 10)
+    else:
+        facts["no agent earns more than"] = output.number(result.optimal_profit, 10)
+        facts["losses count from"] = f"{result.visible_profit:.10g}, with the phases in view"
+    whose = "a coin flip's" if baseline == "random" else "the baseline's"
+    return facts | {f"{whose} profit": output.number(result.baseline_profit, 10)}
 
 
 def _loss_rows(result: "Score") -> list[tuple[str, int | str, float]]:

@@ -24,6 +24,7 @@ def command(
     setting: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change a learner's setting.")
     ] = None,
+    baseline: options.Baseline = "random",
     out: Annotated[
         Path | None, typer.Option(help="The run's folder. By default a new one under runs/.")
     ] = None,
@@ -31,7 +32,7 @@ def command(
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Train a learner, scoring it exactly as it goes."""
+    """Train a learner, scoring it as it goes."""
     from rationing.benchmarks.scoring.runs import run_file
     from rationing.core.scenario.overrides import parse_assignments
 
@@ -48,6 +49,7 @@ def command(
                 steps=steps,
                 seed=seed,
                 settings=parse_assignments(setting or [], "--setting"),
+                baseline=baseline,
                 out=out,
                 overwrite=overwrite,
                 progress=progress,
@@ -69,4 +71,11 @@ def command(
             ],
             text=0,
         )
+        facts = {"online score": f"{output.score_text(run.online_score)}, over all its steps"}
+        if run.interval:
+            spread = " to ".join(map(output.score_text, run.interval))
+            facts["last score"] = f"{spread} with 95% confidence, along a path"
+        output.facts(facts)
+        if run.path and run.path.warning:
+            output.note(f"warning: {run.path.warning.removesuffix(' Raise steps.')}")
     output.note(f"Saved {file}")

@@ -16,7 +16,7 @@ from rationing.core.scenario.groups import parts_of
 from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
-from rationing.core.states.space import States, space_of
+from rationing.core.states.space import Space, States, space_of
 from rationing.envs import rendering
 from rationing.envs.simulator import building, kernel, tables
 
@@ -29,6 +29,18 @@ METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps":
 def check_render_mode(mode: str | None) -> str | None:
     """Check the `render_mode` argument."""
     return mode if mode is None else one_of("render_mode", mode, METADATA["render_modes"])
+
+
+def observation_space(space: Space, observation: str) -> spaces.Space[Any]:
+    """That of one copy, for this kind of observation."""
+    if check_kind(observation) == "index":
+        space.require_table("the 'index' observation")
+        return spaces.Discrete(space.observations)
+    return spaces.Box(*Features(space).bounds(), dtype=np.float32)
+
+
+Watcher = Callable[["Copies", Array, Array], None]
+"""Told before each step: the copies, their answers as bytes, and which of them rest."""
 
 
 class Copies:
@@ -45,18 +57,11 @@ class Copies:
                 f"{scenario.name}: no stream is controllable, so an agent has nothing to do. "
                 "Give a class `low_stock`, or a supply `optional = true`."
             )
-        self.observation_space: spaces.Space[Any]
-        self.timed_features: Features | None = None
+        self.observation_space = observation_space(space, observation)
+        features = Features(space) if observation == "features" else None
+        self.fields = tuple(features.names) if features else ("index",)
+        self.timed_features = features if space.hidden else None
         """The layout of the observation, if it shows the length of the last step."""
-        if check_kind(observation) == "index":
-            space.require_table("the 'index' observation")
-            self.observation_space = spaces.Discrete(space.observations)
-            self.fields: tuple[str, ...] = ("index",)
-        else:
-            features = Features(space)
-            self.observation_space = spaces.Box(*features.bounds(), dtype=np.float32)
-            self.fields = tuple(features.names)
-            self.timed_features = features if space.hidden else None
         self._last_times = np.zeros(self.count if self.timed_features else 0)
         self.action_space: spaces.Space[Any] = spaces.Discrete(2)
         self._step_extras: tuple[Any, ...] = (np.zeros(kernel.BLOCK, dtype=np.uint64),)
@@ -65,15 +70,18 @@ class Copies:
             if not len(space.decisions):
                 raise InputError(f"{scenario.name}: no offer is a decision. Raise a `low_stock`.")
             self.action_space = spaces.MultiBinary(len(space.decisions))
-            bit_of = np.zeros(space.observations, dtype=np.int32)
-            bit_of[space.decisions] = np.arange(len(space.decisions))
-            self._step_extras = (bit_of, self.period)
+            self.bit_of = np.zeros(space.observations, dtype=np.int32)
+            """For each `index` observation, its place in an action."""
+            self.bit_of[space.decisions] = np.arange(len(space.decisions))
+            self._step_extras = (self.bit_of, self.period)
         self.tables = building.build(space, numbered=observation == "index" or period is not None)
         self.state = np.zeros((0, 0), dtype=np.int64)
         self.everyone = np.arange(self.count)
         self.nobody = np.zeros(self.count, dtype=bool)
-        self._compiled_step: Callable[..., None] | None = None
-        self._compiled_situations: Callable[..., None] | None = None
+        self.episodes = np.zeros(self.count, dtype=np.int64)
+        """How many each copy has started."""
+        self.watchers: list[Watcher] = []
+        self._compiled: dict[Any, Callable[..., Any]] = {}
         self._shape = (self.count, *(self.observation_space.shape or ()))
         self._action_shape = (self.count, *(self.action_space.shape or ()))
 
@@ -85,9 +93,16 @@ class Copies:
         if not self.started:
             raise ResetNeeded("Call reset() first.")
 
-    def seed(self, seed: int, which: Array | None = None) -> None:
+    def _run(self, loop: Any, *arguments: Any) -> Any:
+        """Call a kernel whose arguments always have the same types."""
+        if loop not in self._compiled:
+            self._compiled[loop] = entry_point(loop, *arguments)
+        return self._compiled[loop](*arguments)
+
+    def seed(self, seed: int, which: Array | None = None, first_copy: int = 0) -> None:
         """Give the copies `which`, or all, their streams of `seed`."""
-        fresh = building.new_state(self.space, whole("seed", seed), range(self.count))
+        numbers = range(first_copy, first_copy + self.count)
+        fresh = building.new_state(self.space, whole("seed", seed), numbers)
         if which is None or not self.started:
             self.state = fresh
         else:
@@ -96,6 +111,13 @@ class Copies:
     def seed_alone(self, copy: int, seed: int) -> None:
         """Give one copy the streams that a single environment has under `seed`."""
         building.seed_rows(self.space, self.state[copy : copy + 1], whole("seed", seed), range(1))
+
+    def start(self, seed: int) -> Array:
+        """Seed and restart all copies. Returns their observations."""
+        out = self.blank()
+        self.seed(seed)
+        self.restart(self.everyone, out)
+        return out
 
     def blank(self) -> Array:
         """An array for the observations of all copies."""
@@ -133,6 +155,7 @@ class Copies:
         """Start new episodes for the copies `which`, and write their rows of `out`."""
         stocks = self.starting_stocks(None) if stocks is None else stocks
         kernel.restart(self.tables, self.state, which, stocks, out)
+        self.episodes[which] += 1
         if self.timed_features:
             self._last_times[which] = 0
 
@@ -157,19 +180,18 @@ class Copies:
         """Step all copies but the resting ones. Returns new observations, rewards and times."""
         self.require_started()
         answers = self.checked(actions)
+        for watcher in self.watchers:
+            watcher(self, answers, resting)
         out = kernel.StepResults(self.blank(), np.empty(self.count), np.empty(self.count))
-        arguments = (self.tables, self.state, answers, resting, out, *self._step_extras)
-        if self._compiled_step is None:
-            loop = kernel.step_many if self.period is None else kernel.step_periods
-            self._compiled_step = entry_point(loop, *arguments)
-        self._compiled_step(*arguments)
+        loop = kernel.step_many if self.period is None else kernel.step_periods
+        self._run(loop, self.tables, self.state, answers, resting, out, *self._step_extras)
         if self.timed_features:
             np.copyto(self._last_times, out.times / (self.period or 1), where=~resting)
             self.timed_features.write_elapsed(out.observations, self._last_times)
         return out
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_compiled_step": None, "_compiled_situations": None}
+        return vars(self) | {"_compiled": {}}
 
     def states(self) -> States:
         """The state of each copy, as it stands and as far as it can be seen."""
@@ -188,11 +210,18 @@ class Copies:
         """
         self.require_started()
         out = np.empty(self.count, dtype=np.int64)
-        arguments = (self._true_numbering, self.state, out)
-        if self._compiled_situations is None:
-            self._compiled_situations = entry_point(kernel.situations, *arguments)
-        self._compiled_situations(*arguments)
+        self._run(kernel.situations, self._true_numbering, self.state, out)
         return out
+
+    def look_up(
+        self, table: Array, answers: Array, resting: Array, out: Array
+    ) -> tuple[float, int]:
+        """Write `table[situation, answer]` for each copy, or 0 for one that rests.
+
+        Returns the sum, and how many do not rest. Like `situations`, this tells hidden phases.
+        """
+        numbering = self._true_numbering
+        return self._run(kernel.look_up, numbering, self.state, table, answers, resting, out)
 
     def masks(self) -> Array:
         """For each copy, which actions have their own effect. Each bit of a policy has both."""

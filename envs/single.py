@@ -11,11 +11,12 @@ from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.features import Features
-from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, check_render_mode
+from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, Watcher, check_render_mode
 from rationing.envs.simulator import kernel
 from rationing.envs.specs import StorableSpec
 
 _INTEGERS = frozenset({int, bool, np.int64, np.int32, np.int8, np.uint8, np.bool_})
+_AS_BYTES = np.zeros(1, np.uint8), np.ones(1, np.uint8)
 
 
 class _WarehouseEnv(StorableSpec, gym.Env[Any, Any]):
@@ -91,6 +92,12 @@ class RationingEnv(_WarehouseEnv):
             self._step = partial(entry_point(kernel.step_one, *fixed, True), *fixed)
             if copies.timed_features:
                 self._step = partial(_showing_time, self._step, copies.timed_features, self._out)
+            if copies.watchers:
+                self._step = partial(_watched, self._step, copies)
+
+    def _watch(self, watcher: Watcher) -> None:
+        self._copies.watchers.append(watcher)
+        self._bind()
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if key not in ("_step", "_observe")}
@@ -117,6 +124,12 @@ def _showing_time(step: Any, features: Features, out: Array, accept: bool) -> tu
     reward, time = step(accept)
     features.write_elapsed(out, time)
     return reward, time
+
+
+def _watched(step: Any, copies: Copies, accept: bool) -> tuple[float, float]:
+    for watcher in copies.watchers:
+        watcher(copies, _AS_BYTES[accept], copies.nobody)
+    return step(accept)
 
 
 def _unstarted(copies: Copies, accept: bool) -> None:

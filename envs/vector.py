@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from rationing.core.errors import InputError, one_of, whole
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies, check_render_mode
+from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies, Watcher, check_render_mode
 from rationing.envs.specs import StorableSpec
 
 _FOREVER = 2**62
@@ -66,6 +66,9 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
     def period(self) -> int | None:
         """How many offers an action is held for, in `RationingPolicy-v0`. It cannot be changed."""
         return self._copies.period
+
+    def _watch(self, watcher: Watcher) -> None:
+        self._copies.watchers.append(watcher)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None

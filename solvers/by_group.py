@@ -61,7 +61,7 @@ def _joint_trace(solutions: Sequence[Solution]) -> tuple[Iteration, ...]:
     return tuple(rounds)
 
 
-def solve(
+def _solve(
     scenario: Scenario,
     *,
     reference: Policy | None = None,
@@ -69,7 +69,6 @@ def solve(
     progress: Progress = silent,
     **options: Any,
 ) -> Solution:
-    """As `oracle.solve`. A discount counts the steps of all groups, so it keeps them together."""
     groups = groups_of(scenario)
     references = [None] * len(groups) if reference is None else on_parts(reference)
     if len(groups) == 1 or discount not in (None, 1) or references is None:
@@ -91,10 +90,29 @@ def solve(
     )
 
 
+_latest: dict[Scenario, Solution] = {}
+"""The optimum of the scenario that was solved last, and those of its groups."""
+
+
+def solve(scenario: Scenario, *, progress: Progress = silent, **options: Any) -> Solution:
+    """As `oracle.solve`. A discount counts the steps of all groups, so it keeps them together."""
+    global _latest
+    _latest = {}
+    found = _solve(scenario, progress=progress, **options)
+    if found.method == "policy-iteration" and found.discount is None:
+        _latest = {each.policy.scenario: each for each in (found, *found.groups)}
+    return found
+
+
+def just_solved(scenario: Scenario) -> Solution | None:
+    """The optimum, if the last `solve` found it. A score that follows need not solve again."""
+    return _latest.get(scenario)
+
+
 def optimal_policy(scenario: Scenario) -> Policy:
     """The policy of `rationing.solve`. With hidden phases, this spares measuring it."""
     if not has_hidden(scenario):
-        return solve(scenario).policy
+        return moved_to((just_solved(scenario) or solve(scenario)).policy, scenario)
     from rationing.solvers.hidden import bracket
 
     require_solvable(scenario)
@@ -117,9 +135,8 @@ def best_levels(
     found, gaps = [], []
     searched = each_group(parts, "searching groups", progress)
     for group, part, known in zip(groups_of(scenario), searched, optima, strict=True):
-        best = critical_levels.best_levels(
-            part, known or oracle.solve(part, progress=within), within
-        )
+        known = known or just_solved(part) or oracle.solve(part, progress=within)
+        best = critical_levels.best_levels(part, known, within)
         found.append(best)
         gaps.append(
             max(oracle.upper_bound(group) - best.profit, 0) if has_hidden(group) else best.gap
@@ -135,7 +152,8 @@ def best_levels(
     )
 
 
-def _can_be_solved_whole(scenario: Scenario) -> bool:
+def can_be_solved_whole(scenario: Scenario) -> bool:
+    """Whether the joint states of all its groups are within the solver's limits."""
     if not is_listable(scenario):
         return False
     try:
@@ -152,7 +170,7 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
     if policy.has_memory:
         np.asarray(policy)  # It says why it cannot be evaluated.
     pieces = None if len(parts_of(scenario)) == 1 else on_parts(policy)
-    if pieces is None or _can_be_solved_whole(visible):
+    if pieces is None or can_be_solved_whole(visible):
         return oracle.evaluate(visible, policy)
     found = [oracle.evaluate(piece.scenario, piece) for piece in pieces]
 

@@ -7,12 +7,13 @@ from pathlib import Path
 from rationing.agents import registry
 from rationing.benchmarks.scoring import training
 from rationing.benchmarks.scoring.runs import Run
-from rationing.benchmarks.scoring.score import Score, scorer_for
+from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import install_hint, installed
 from rationing.core.policy.policies import constant
 from rationing.core.results import Progress, Result
 from rationing.core.scenario import Scenario
 from rationing.envs.simulator.simulation import Simulation, simulate
+from rationing.solvers import by_group
 from rationing.solvers.rules.critical_levels import best_levels
 from rationing.solvers.solution import Solution
 
@@ -42,8 +43,7 @@ class Demo(Result):
 def demo(scenario: Scenario, picture: Path, steps: int, seed: int, progress: Progress) -> Demo:
     """Everything but drawing the picture."""
     progress("solving", 0, 1)
-    scorer = scorer_for(scenario)
-    best = scorer.optimum
+    best, scorer = by_group.solve(scenario), Scorer(scenario)
     measured = simulate(scenario, best.policy, events=EVENTS, seed=seed, progress=progress)
     low, high = measured.interval
     names, note = ["differential-q", "ppo"], None
@@ -58,7 +58,7 @@ def demo(scenario: Scenario, picture: Path, steps: int, seed: int, progress: Pro
     policies = {
         "optimal": best.policy,
         "best threshold": best_levels(scenario, best).policy,
-        **{name: run.policy for name, run in runs.items()},
+        **{name: run.policy for name, run in runs.items() if run.policy},
         "never": constant(scenario, 0),
         "always": constant(scenario, 1),
     }

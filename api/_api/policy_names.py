@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.scoring.runs import RUN_FORMAT, Run, saved_policy
+from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.runs import RUN_FORMAT, Run, saved_agent
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy
@@ -20,7 +21,20 @@ CHANCES = {"never": 0.0, "always": 1.0, "random": 0.5}
 NAMES = ("optimal", "best-levels", *CHANCES, "threshold:N", "levels:NAME=N,...")
 
 
-def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy:
+def _moved(
+    agent: Policy | RecordedPath | None, own: Scenario, scenario: Scenario
+) -> Policy | RecordedPath:
+    if isinstance(agent, Policy):
+        return moved_to(agent, scenario)
+    if agent is None or own != scenario:
+        raise InputError(
+            f"this run holds no table, only actions along a path through '{own.name}' as it was "
+            "trained on. For another scenario, or other actions, score its model."
+        )
+    return agent
+
+
+def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy | RecordedPath:
     from rationing.benchmarks.leaderboard import result_folder, run_records
 
     result_folder.refuse_packed(Path(path))
@@ -28,10 +42,10 @@ def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy:
     formats = {"policy": POLICY_FORMAT, "run": RUN_FORMAT, "result": run_records.RESULT_FORMAT}
     record = read_record(file, formats)
     if record["kind"] == "result":
-        return run_records.policy_of(record, scenario, str(file), greedy=greedy)
-    policy = saved_policy(record, file, greedy=greedy)
+        return run_records.agent_of(record, scenario, str(file), greedy=greedy)
+    own_scenario, agent = saved_agent(record, file, greedy=greedy)
     try:
-        return moved_to(policy, scenario)
+        return _moved(agent, own_scenario, scenario)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
@@ -52,7 +66,7 @@ def _levels(text: str) -> dict[str, Any]:
     return levels
 
 
-def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
+def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy | RecordedPath:
     name, colon, rest = text.strip().partition(":")
     name = name.lower()
     if not colon and name in CHANCES:
@@ -79,11 +93,14 @@ def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy:
     return _from_file(scenario, text, greedy)
 
 
-def as_policy(scenario: Scenario, policy: PolicyLike, *, greedy: bool = True) -> Policy:
-    """The `Policy` for `scenario`. `greedy` picks one of a run's two."""
+def as_policy_or_path(
+    scenario: Scenario, policy: PolicyLike, *, greedy: bool = True
+) -> Policy | RecordedPath:
+    """The `Policy` for `scenario`, or the path of a run that has none. `greedy` picks of two."""
     if isinstance(policy, Run):
-        policy = policy.policy if greedy else policy.stochastic_policy
-    elif isinstance(getattr(policy, "policy", None), Policy):  # A solution, say.
+        both = (policy.policy or policy.path, policy.stochastic_policy or policy.stochastic_path)
+        return _moved(both[0] if greedy else both[1], policy.scenario, scenario)
+    if isinstance(getattr(policy, "policy", None), Policy):  # A solution, say.
         policy = policy.policy
     if isinstance(policy, Policy):
         return moved_to(policy, scenario)
@@ -96,6 +113,24 @@ def as_policy(scenario: Scenario, policy: PolicyLike, *, greedy: bool = True) ->
             "this is an agent, not a policy. Pass rationing.score(scenario, agent).policy."
         )
     return Policy.from_table(scenario, policy)
+
+
+def as_policy(scenario: Scenario, policy: PolicyLike) -> Policy:
+    """The `Policy` for `scenario`. A run gives its greedy one."""
+    found = as_policy_or_path(scenario, policy)
+    if isinstance(found, RecordedPath):
+        raise InputError("this run's agent has no table of decisions. Only score can take it.")
+    return found
+
+
+def as_baseline(scenario: Scenario, baseline: PolicyLike) -> Policy | None:
+    """The policy that scores 0, or None for a coin flip."""
+    if baseline is None or (isinstance(baseline, str) and baseline == "random"):
+        return None
+    try:
+        return as_policy(scenario, baseline)
+    except InputError as error:
+        raise InputError(f"baseline: {error}") from None
 
 
 def is_live(agent: Any) -> bool:

@@ -13,7 +13,7 @@ from rationing.benchmarks.leaderboard import cluster, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.benchmarks.leaderboard.submissions import RULES, Submission
-from rationing.benchmarks.scoring.score import Scorer, scorer_for
+from rationing.benchmarks.scoring.score import Scorer
 from rationing.core.errors import InputError, shown
 from rationing.core.results import Progress
 
@@ -43,12 +43,16 @@ def _missing_rules(folder: Folder, progress: Progress) -> list[RunRecord]:
     for done, scenario in enumerate(scenarios):
         progress("solving the scenarios", done, len(scenarios))
         missing = [name for name in RULES if (name, scenario.name, None) not in folder.records]
-        if missing and not scorer_for(scenario).matters:
+        if not missing:
+            continue
+        policies = {name: run_records.rule_named(name, scenario) for name in missing}
+        scorer = Scorer(scenario)
+        if scorer.scale.reason:
             raise InputError(
                 f"{folder.suite.name}: no policy matters in {shown(scenario.name)}, so it has no "
                 "score. Take it out of the suite."
             )
-        found += [run_records.of_rule(name, scenario) for name in missing]
+        found += [run_records.of_rule(name, policy, scorer) for name, policy in policies.items()]
     return found
 
 
@@ -139,7 +143,7 @@ def merge(sources: Sequence[Folder], target: Folder, *, pack: bool, overwrite: b
 
 
 def discrepancies(folder: Folder, progress: Progress) -> list[str]:
-    """Every score in the folder that its table does not earn. Nothing is unpickled or trained."""
+    """Every score that its table or path does not earn. Nothing is unpickled or trained."""
     found, done = [], 0
     for scenario in folder.suite.scenarios:
         scorer = Scorer(scenario)

@@ -51,6 +51,11 @@ class Row(Result):
     """A row for each scenario, and a column for each seed."""
     curve: Array
     """The IQM at each fiftieth of the budget."""
+    online: float | None = None
+    """The IQM of the runs' online scores, which count every step of training. None if a run that
+    did not fail has none, as with fixed rules and the runs of the first release."""
+    exact: bool = True
+    """False if any of its scores was measured along a path."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -76,6 +81,7 @@ class Leaderboard(Result):
 class _RunScores(NamedTuple):
     greedy: float
     stochastic: float
+    online: float | None
     mean_height: float
     """Of the learning curve, over the whole budget."""
     curve: Array
@@ -115,7 +121,7 @@ def _run_scores(record: RunRecord | None, failure_score: float, budget: int) -> 
     """The curve is a step function: 0 at first, and then the score of the latest report."""
     if record is None or _has_failed(record):
         flat = np.full(CURVE_POINTS, failure_score)
-        return _RunScores(failure_score, failure_score, failure_score, flat)
+        return _RunScores(failure_score, failure_score, failure_score, failure_score, flat)
     reports = record["curve"] or [{"steps": 0, "score": record["score"]}]
     starts = np.array([0, *(report["steps"] for report in reports)])
     heights = np.array([0, *(report["score"] for report in reports)])
@@ -124,7 +130,10 @@ def _run_scores(record: RunRecord | None, failure_score: float, budget: int) -> 
     latest_report = np.searchsorted(starts, grid, side="right") - 1
     return _RunScores(
         greedy=record["score"],
-        stochastic=record["stochastic_score"],
+        stochastic=failure_score
+        if record["stochastic_score"] is None
+        else record["stochastic_score"],
+        online=record.get("online_score"),
         mean_height=heights @ widths / budget,
         curve=heights[latest_report],
     )
@@ -141,7 +150,8 @@ def _row(folder: Folder, agent: str, learned: bool) -> Row:
             runs.append(_run_scores(record, failure_score, suite.steps))
     greedy = np.array([run.greedy for run in runs])
     scores = greedy.reshape(len(suite.scenarios), len(suite.seeds))
-    middle = float(iqm(greedy))
+    middle, online = float(iqm(greedy)), [run.online for run in runs]
+    has_online = None not in online and not all(map(_has_failed, records))
     return Row(
         agent=agent,
         learned=learned,
@@ -157,6 +167,8 @@ def _row(folder: Folder, agent: str, learned: bool) -> Row:
         scenarios=dict(zip(suite.names(), scores.mean(axis=1).tolist(), strict=True)),
         scores=scores,
         curve=iqm(np.array([run.curve for run in runs]).T),
+        online=float(iqm(np.array(online))) if has_online else None,
+        exact=not any(record and record.get("path") for record in records),
     )
 
 

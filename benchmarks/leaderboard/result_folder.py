@@ -265,7 +265,7 @@ class Folder:
             )
         self.require_settings(agent, record["settings"], source)
         if old := self.records.get(key):
-            if is_learned and old["policy"] != record["policy"]:
+            if is_learned and any(old.get(name) != record.get(name) for name in ("policy", "path")):
                 raise InputError(
                     f"{source} and {self.sources[key]} are the same run of {shown(agent)}, with "
                     "different results. Remove one."
@@ -302,7 +302,7 @@ class Folder:
         agent, scenario, seed = key_of(record)
         name = _slug(scenario) + ("" if seed is None else f".seed{seed}") + ".json"
         file = self.path / "runs" / _slug(agent) / name
-        write_record(file, "result", run_records.RESULT_FORMAT, record, overwrite=True)
+        write_record(file, "result", record["format"], record, overwrite=True)
 
     def pack(self, listed: Iterable[RunRecord]) -> None:
         """Write these runs as one compressed file."""

@@ -1,4 +1,7 @@
-"""The record of one run of a benchmark. Each score in it stands beside the table behind it."""
+"""The record of one run of a benchmark. Each score in it stands beside the table behind it.
+
+An agent with no table has its final actions along a path instead, and nothing for earlier scores.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple
@@ -7,18 +10,20 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rationing.agents.registry import FIRST_REVISION
-from rationing.benchmarks.scoring.runs import Run, versions
-from rationing.benchmarks.scoring.score import Scorer, scorer_for
+from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
+from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import constant
-from rationing.core.policy.storing import restored, stored
+from rationing.core.policy.policies import TablePolicy, constant
+from rationing.core.policy.storing import format_needed, restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
-from rationing.solvers.rules.critical_levels import best_levels
+from rationing.solvers import by_group
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2
+"""The newest. A run that has only tables and rules is written in format 1."""
 # A stochastic policy is rounded to this many decimals and then scored, which keeps files small.
 DECIMALS = 3
 TOLERANCE = 1e-6
@@ -37,11 +42,17 @@ class _CurvePointSchema(_StrictSchema):
     steps: Annotated[int, Field(ge=0)]
     score: float
     policy: dict[str, Any] | None
+    exact: bool = True
+
+
+class _RegretPointSchema(_StrictSchema):
+    steps: Annotated[int, Field(ge=0)]
+    regret: float
 
 
 class _RunSchema(_StrictSchema):
     kind: Literal["result"]
-    format: Literal[1]
+    format: Literal[1, 2]
     agent: str
     settings: dict[str, Any]
     scenario: str
@@ -55,6 +66,11 @@ class _RunSchema(_StrictSchema):
     policy: dict[str, Any] | None
     stochastic_policy: dict[str, Any] | None
     curve: list[_CurvePointSchema]
+    online_score: float | None = None
+    regret_curve: list[_RegretPointSchema] = []
+    interval: list[float] | None = None
+    path: dict[str, Any] | None = None
+    stochastic_path: dict[str, Any] | None = None
 
 
 def checked(record: Any, source: str) -> RunRecord:
@@ -68,7 +84,9 @@ def checked(record: Any, source: str) -> RunRecord:
         if key == "format":
             fix = format_problem(record.get("format"), RESULT_FORMAT) or fix
         raise InputError(f"{source}: {key}: {fix}") from None
-    if record["error"] is None and None in (record["score"], record["stochastic_score"]):
+    # On a split chain, a path may not tell what an agent earns when it samples.
+    needed = ("score",) if record.get("path") else ("score", "stochastic_score")
+    if record["error"] is None and any(record[key] is None for key in needed):
         raise InputError(
             f"{source}: score: it is missing. Restore the file, or delete it and run again."
         )
@@ -116,7 +134,7 @@ def heading(
     """What says which run a record is of. A fixed rule has no seed."""
     return {
         "kind": "result",
-        "format": RESULT_FORMAT,
+        "format": 1,
         "agent": agent,
         "settings": plain(settings),
         "scenario": scenario.name,
@@ -132,72 +150,114 @@ def failure(head: RunRecord, error: str, seconds: float) -> RunRecord:
     return head | {"error": error, "seconds": round(seconds, 3), **nothing, "curve": []}
 
 
-def _success(
-    head: RunRecord, seconds: float, greedy: Policy, stochastic: Policy, curve: list[Any]
-) -> RunRecord:
+def _success(head: RunRecord, seconds: float, outcome: Mapping[str, Any]) -> RunRecord:
+    return plain({**head, "error": None, "seconds": round(seconds, 3), "curve": [], **outcome})
+
+
+def _with_tables(
+    score: float | None, greedy: Policy, stochastic_score: float | None, stochastic: Policy
+) -> dict[str, Any]:
     """A stochastic policy that equals the greedy one is stored as None."""
-    scorer = scorer_for(greedy.scenario)
-    score = curve[-1]["score"] if curve else scorer.brief(greedy)[0]
-    same = np.array_equal(greedy, stochastic)
-    outcome = {
-        "error": None,
-        "seconds": round(seconds, 3),
+    table, stochastic_table = plain(stored(greedy)), plain(stored(stochastic))
+    return {
+        "format": format_needed(greedy, stochastic),
         "score": score,
-        "stochastic_score": score if same else scorer.brief(stochastic)[0],
-        "policy": stored(greedy),
-        "stochastic_policy": None if same else stored(stochastic),
-        "curve": curve,
+        "stochastic_score": stochastic_score,
+        "policy": table,
+        "stochastic_policy": None if stochastic_table == table else stochastic_table,
     }
-    return plain(head | outcome)
 
 
-class _ScoredTable(NamedTuple):
-    score: float | None
-    table: StoredTable
+def _with_paths(
+    greedy: Run | Score, stochastic_score: float | None, stochastic: RecordedPath | None
+) -> dict[str, Any]:
+    """Likewise, a stochastic path that equals the greedy one is stored as None."""
+    return {
+        "format": RESULT_FORMAT,
+        "score": greedy.score,
+        "stochastic_score": stochastic_score,
+        "policy": None,
+        "stochastic_policy": None,
+        "interval": greedy.interval,
+        "path": greedy.path,
+        "stochastic_path": None if stochastic == greedy.path else stochastic,
+    }
+
+
+class _Report(NamedTuple):
+    point: CurvePoint
+    table: StoredTable | None
 
 
 class Recorder:
     """Builds a run's record from its reports. Its curve has None for an unchanged table."""
 
     def __init__(self, head: RunRecord) -> None:
-        self._head = head
-        self._reports: dict[int, _ScoredTable] = {}  # By the steps used.
-        self._latest_table: StoredTable = {}
+        self._head, self._format = head, 1
+        self._reports: dict[int, _Report] = {}  # By the steps used.
+        self._latest_table: StoredTable | None = None
 
     def add(self, run: Run) -> None:
-        table = stored(run.policy)
+        table = stored(run.policy) if run.policy and run.exact else None
         if table != self._latest_table:  # Equal tables share their memory.
             self._latest_table = table
-        self._reports[run.curve[-1].steps] = _ScoredTable(run.score, self._latest_table)
+        self._reports[run.curve[-1].steps] = _Report(run.curve[-1], self._latest_table)
+        self._format = max(self._format, format_needed(run.policy) if table else RESULT_FORMAT)
+
+    def _curve(self) -> list[dict[str, Any]]:
+        curve, previous = [], None
+        for point, table in self._reports.values():
+            entry: dict[str, Any] = {"steps": point.steps, "score": point.score}
+            entry["policy"] = None if table == previous else table
+            curve.append(entry if point.exact else entry | {"exact": False})
+            previous = table
+        return curve
 
     def finish(self, run: Run) -> RunRecord:
-        curve, previous = [], None
-        for steps, (score, table) in self._reports.items():
-            changed_table = None if table == previous else table
-            curve.append({"steps": steps, "score": score, "policy": changed_table})
-            previous = table
-        rounded = Policy.from_table(run.scenario, np.round(run.stochastic_policy, DECIMALS))
-        return _success(self._head, run.seconds, run.policy, rounded, curve)
+        if run.exact and run.policy and (stochastic := run.stochastic_policy):
+            stochastic_score = run.stochastic_score
+            if isinstance(stochastic, TablePolicy):
+                stochastic = Policy.from_table(run.scenario, np.round(stochastic, DECIMALS))
+                is_same = np.array_equal(stochastic, run.policy)
+                scorer = Scorer(run.scenario)
+                stochastic_score = run.score if is_same else scorer.brief(stochastic)[0]
+            outcome = _with_tables(run.score, run.policy, stochastic_score, stochastic)
+        else:
+            outcome = _with_paths(run, run.stochastic_score, run.stochastic_path)
+        outcome["format"] = max(outcome["format"], self._format)
+        outcome |= {"online_score": run.online_score, "regret_curve": run.regret_curve}
+        return _success(self._head, run.seconds, outcome | {"curve": self._curve()})
 
 
-def of_rule(name: str, scenario: Scenario) -> RunRecord:
-    """The record of a fixed rule or the oracle."""
-    optimum = scorer_for(scenario).optimum
+def rule_named(name: str, scenario: Scenario) -> Policy:
+    """One of the rows that are not learned."""
     if name == "optimal":
-        policy = optimum.policy
-    elif name == "best-levels":
-        policy = best_levels(scenario, optimum).policy
+        return by_group.optimal_policy(scenario)
+    if name == "best-levels":
+        return by_group.best_levels(scenario).policy
+    return constant(scenario, {"never": 0, "always": 1, "random": 0.5}[name])
+
+
+def of_rule(name: str, policy: Policy, scorer: Scorer) -> RunRecord:
+    """The record of a fixed rule or the oracle."""
+    if policy.has_memory:
+        found = scorer.score(policy)
+        outcome = _with_paths(found, found.score, found.path)
     else:
-        policy = constant(scenario, {"never": 0, "always": 1, "random": 0.5}[name])
-    return _success(heading(name, {}, scenario, None), 0.0, policy, policy, [])
+        score = scorer.brief(policy)[0]
+        outcome = _with_tables(score, policy, score, policy)
+    return _success(heading(name, {}, scorer.scenario, None), 0.0, outcome)
 
 
-def _final_table(record: RunRecord, *, greedy: bool) -> StoredTable:
-    return record["policy"] if greedy else record["stochastic_policy"] or record["policy"]
+def _final(record: RunRecord, key: str, *, greedy: bool) -> Any:
+    """The `policy` or the `path` that a run ended with."""
+    return record.get(key) if greedy else record.get(f"stochastic_{key}") or record.get(key)
 
 
-def policy_of(record: RunRecord, scenario: Scenario, source: str, *, greedy: bool) -> Policy:
-    """The policy that a run ended with."""
+def agent_of(
+    record: RunRecord, scenario: Scenario, source: str, *, greedy: bool
+) -> Policy | RecordedPath:
+    """The policy that a run ended with, or if it has none, its actions along a path."""
     if checked(record, source)["error"] is not None:
         raise InputError(f"{source}: this run failed, and has no policy. Name another.")
     if record["scenario_hash"] != fingerprint(scenario):
@@ -206,7 +266,11 @@ def policy_of(record: RunRecord, scenario: Scenario, source: str, *, greedy: boo
             "scenario given. Use the one in its suite."
         )
     try:
-        return restored(scenario, _final_table(record, greedy=greedy))
+        if not greedy and record["stochastic_score"] is None:
+            raise InputError("no path could tell what this agent earns when it samples.")
+        if record.get("path"):
+            return RecordedPath.from_fields(_final(record, "path", greedy=greedy))
+        return restored(scenario, _final(record, "policy", greedy=greedy))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -214,34 +278,50 @@ def policy_of(record: RunRecord, scenario: Scenario, source: str, *, greedy: boo
 class _ScoreClaim(NamedTuple):
     what: str
     score: float
-    table: StoredTable | None
+    evidence: dict[str, Any] | None
+    """A table or a path, as the file holds it."""
+    is_path: bool = False
 
 
 def _curve_claims(record: RunRecord) -> list[_ScoreClaim]:
+    """Those of the exact points. The others come with nothing to check them by."""
     claims, table = [], None
     for point in record["curve"]:
         table = point["policy"] or table
-        claims.append(_ScoreClaim(f"the score at {point['steps']:,} steps", point["score"], table))
+        if point.get("exact", True):
+            what = f"the score at {point['steps']:,} steps"
+            claims.append(_ScoreClaim(what, point["score"], table))
     return claims
 
 
+def _earned(claim: _ScoreClaim, scorer: Scorer) -> float | None:
+    if claim.is_path:
+        return scorer.score(RecordedPath.from_fields(claim.evidence)).score
+    return scorer.brief(restored(scorer.scenario, claim.evidence))[0]
+
+
 def discrepancies(record: RunRecord, scorer: Scorer) -> list[str]:
-    """Every stored score that its table does not earn."""
+    """Every stored score that its table, or its path when replayed, does not earn."""
     if record["error"] is not None:
         return []
-    found, claims = [], _curve_claims(record)
-    if claims and claims[-1].table not in (None, record["policy"]):
+    found, claims, is_path = [], _curve_claims(record), bool(record.get("path"))
+    if is_path and record["curve"] and record["curve"][-1]["score"] != record["score"]:
+        found.append("the curve ends at another score")
+    if not is_path and claims and claims[-1].evidence not in (None, record["policy"]):
         found.append("the curve ends at another policy")
     for key, greedy in (("score", True), ("stochastic_score", False)):
-        claims.append(_ScoreClaim(key, record[key], _final_table(record, greedy=greedy)))
+        if record[key] is not None:
+            evidence = _final(record, "path" if is_path else "policy", greedy=greedy)
+            claims.append(_ScoreClaim(key, record[key], evidence, is_path))
 
     earned = None
     for position, claim in enumerate(claims):
-        if position == 0 or claim.table != claims[position - 1].table:
+        if position == 0 or claim.evidence != claims[position - 1].evidence:
             try:
-                earned = scorer.brief(restored(scorer.scenario, claim.table))[0]
+                earned = _earned(claim, scorer)
             except InputError as error:
                 return [*found, f"{claim.what}: {error}"]
         if earned is None or abs(earned - claim.score) > TOLERANCE:
-            found.append(f"{claim.what} is {claim.score!r}, but its table scores {earned!r}")
+            kind = "path" if claim.is_path else "table"
+            found.append(f"{claim.what} is {claim.score!r}, but its {kind} scores {earned!r}")
     return found

@@ -1,5 +1,7 @@
-"""Score an agent against the optimum, once or all along its training.
+"""Score an agent against the optimum: exactly, along a path, or all through its training.
 
-Start at `score.py`. `training.py` runs a learner and scores its reports, and `runs.py` is the
-record of that.
+Start at `score.py`. It takes an agent with a table to `exact.py`, and any other to `path.py`, which
+averages the regrets of `regret.py`. `scale.py` turns either profit into a score. `training.py` runs
+a learner and scores its reports, `online.py` adds up what its own steps cost, and `runs.py` is the
+record of both. `hidden_solve.py` measures the policy that `solve` finds for hidden phases.
 """

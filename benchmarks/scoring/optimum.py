@@ -1,21 +1,15 @@
-"""A solved scenario with visible phases, and what a policy table loses against its optimum.
-
-The performance difference formula splits a policy's gap among the decisions `d`:
-
-    gap = sum over d of rate(d) * (optimal(d) - agent(d)) * margin(d) + the closed-set loss.
-
-`rate` is how often the agent meets the decision, `optimal` and `agent` are chances of accepting,
-and `margin` is what accepting gains over declining under the optimum. The last term is 0 unless
-the agent ends up in states from which the optimal profit can no longer be earned.
-"""
+"""A scenario with visible phases, solved as one piece, with what scoring asks of its optimum."""
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.results import Array, Progress, silent
+from rationing.core.results import Array, silent
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.groups import parts_of
+from rationing.solvers import by_group
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
 from rationing.solvers.oracle import solver_for
@@ -24,22 +18,29 @@ Losses = dict[str, dict[int, float]]
 """Money per unit time, by the name of a controllable stream and then by level."""
 
 
-class Optimum:
-    """Solves a scenario that has no hidden stream, as one piece. Money is per unit time."""
+class CoinFlip(NamedTuple):
+    """What a coin flip at each decision earns, and the money that it moves, in and out."""
 
-    def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:
+    profit: float
+    gross: float
+
+
+class Optimum:
+    """Money is per unit time."""
+
+    def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.solver = scenario, solver_for(scenario)
         self.model = model_of(scenario)
         self.space = self.model.space
-        self.solution = self.solver.solve(progress)
+        self.solution = by_group.just_solved(scenario) or self.solver.solve(silent)
         self.table = np.asarray(self.solution.policy)
 
-        coin = np.full(len(self.table), 0.5)
-        self.random_profit, _, law = self.solver.long_run(coin)
-        self.gross = max(accounts(self.model, coin, law).gross, abs(self.solution.profit))
-        """The money that moves, in and out. Rounding errors scale with it."""
-        self.rounding = self.solution.bound + 1e-12 * self.gross
-        """A profit within this of the optimum's cannot be told from it."""
+    @cached_property
+    def coin(self) -> CoinFlip:
+        """On a large scenario this can take longer than the solve did."""
+        table = np.full(len(self.table), 0.5)
+        profit, _, law = self.solver.long_run(table)
+        return CoinFlip(profit, accounts(self.model, table, law).gross)
 
     @cached_property
     def gains(self) -> Array | None:
@@ -58,21 +59,16 @@ class Optimum:
             losses[str(self.space.streams[stream].name)] = by_level
         return losses
 
-    def losses(self, table: Array, law: Array) -> Losses:
-        """The terms of the formula for `table`, whose share of time in each state is `law`."""
-        decisions, margins = self.space.decisions, self.solution.margins
-        error_rates = self.model.observation_rates(law)[decisions] * (self.table - table)
-        # An infinite margin marks a step between closed sets, whose loss is counted apart.
-        erring = np.flatnonzero((error_rates != 0) & np.isfinite(margins))
-        return self.by_level(decisions[erring], error_rates[erring] * margins[erring])
 
-    def closed_set_loss(self, law: Array) -> float:
-        """The formula's last term."""
-        return 0.0 if self.gains is None else float(law @ (self.solution.profit - self.gains))
+def in_stream_order(scenario: Scenario, losses: Losses) -> Losses:
+    """The losses of all parts, in the order that the whole scenario has its streams."""
+    names = (str(stream.name) for stream in all_streams(scenario))
+    return {name: losses[name] for name in names if name in losses}
 
 
 @lru_cache(maxsize=2)
 def _optima(scenario: Scenario, name: str) -> tuple[Optimum, ...]:
+    by_group.require_solvable(scenario)
     return tuple(Optimum(part) for part in parts_of(scenario))
 
 

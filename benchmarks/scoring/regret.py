@@ -21,15 +21,13 @@ from typing import Any
 
 import numpy as np
 
-from rationing.benchmarks.scoring.optimum import Losses, Optimum, optima_of
-from rationing.benchmarks.scoring.scale import NEGLIGIBLE, Scale, scale_of
+from rationing.benchmarks.scoring.optimum import Losses, Optimum, in_stream_order, optima_of
 from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.hidden import steps_per_time
 
-_MOST_THAT_TIES_MOVE_A_SCORE = 1e-6
+TIE = 1e-10  # Of the money that could move.
 _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
 
@@ -47,9 +45,9 @@ def _looked_up(table: Array, situations: Array, actions: Array) -> Array:
 
 def _tie(optimum: Optimum) -> float:
     """The largest margin that is taken for a tie which rounding has broken."""
-    lead = optimum.solution.profit - optimum.random_profit
-    per_time = min(NEGLIGIBLE * optimum.gross, _MOST_THAT_TIES_MOVE_A_SCORE * lead)
-    return max(per_time, optimum.rounding) / steps_per_time(optimum.scenario)
+    best = optimum.solution
+    per_time = max(TIE * optimum.model.turnover, TIE * abs(best.profit), best.bound)
+    return per_time / steps_per_time(optimum.scenario)
 
 
 def _regrets(optimum: Optimum) -> Array:
@@ -74,6 +72,7 @@ class RegretTable:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.optima = scenario, optima_of(scenario)
         self.steps_per_time = steps_per_time(scenario)
+        self.visible_profit = sum(optimum.solution.profit for optimum in self.optima)
         self.starts = np.cumsum([0, *(optimum.space.observations for optimum in self.optima)])
         """Each part's first situation, and last the one that belongs to no part."""
         self.regrets = self._by_action(_regrets)
@@ -91,10 +90,11 @@ class RegretTable:
                 table[start + optimum.space.decisions, wrong_actions] = cost_of_erring(optimum)
         return table
 
-    @property
-    def scale(self) -> Scale:
-        """Turns a `profit` into a gap and a score, with a coin flip as the baseline."""
-        return scale_of(self.scenario)
+    def __deepcopy__(self, memo: Any) -> "RegretTable":
+        return self  # Nothing in it changes.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return regret_table, (self.scenario,)
 
     def regret(self, situations: Array, actions: Array) -> Array:
         """The regret of each copy's step. Both arrays are flat, with an entry for each copy."""
@@ -106,14 +106,6 @@ class RegretTable:
             return np.zeros(len(situations))
         return _looked_up(self.falls, situations, actions)
 
-    def profit(self, mean_regret: float, fallen: float = 0.0) -> float:
-        """The profit per unit time of a path whose steps have this mean regret.
-
-        `fallen` is the mean, over the same steps, of the sum of the copy's falls before the step.
-        """
-        visible_profit = sum(optimum.solution.profit for optimum in self.optima)
-        return visible_profit - mean_regret * self.steps_per_time - fallen
-
     def losses(self, by_situation: Array) -> Losses:
         """Sum an amount for each situation by stream and level. Zeros are left out."""
         losses: Losses = {}
@@ -122,12 +114,6 @@ class RegretTable:
             erring = np.flatnonzero(own)
             losses |= optimum.by_level(erring, own[erring])
         return in_stream_order(self.scenario, losses)
-
-
-def in_stream_order(scenario: Scenario, losses: Losses) -> Losses:
-    """The losses of all parts, in the order that the whole scenario has its streams."""
-    names = (str(stream.name) for stream in all_streams(scenario))
-    return {name: losses[name] for name in names if name in losses}
 
 
 @lru_cache(maxsize=2)

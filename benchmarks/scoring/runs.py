@@ -8,21 +8,23 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from rationing.benchmarks.scoring.recorded import RecordedPath
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
-from rationing.core.policy.storing import restored, stored
+from rationing.core.policy.storing import format_needed, restored, stored
 from rationing.core.results import Result
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
+"""The newest. A run with two tables or rules, scored against a coin, is written in format 1."""
 _HIDDEN = {"json": False}
 
 
 @dataclasses.dataclass(frozen=True)
 class CurvePoint:
-    """One point of an exact learning curve."""
+    """One point of a learning curve."""
 
     steps: int
     """The steps that had been taken."""
@@ -32,6 +34,20 @@ class CurvePoint:
     """The score of the agent's own probabilities. None for `RationingPolicy-v0` too."""
     gap: float
     """The optimal profit less the greedy policy's, per unit time."""
+    interval: tuple[float, float] | None = None
+    """95%, on `score`, if that was measured along a path."""
+    exact: bool = True
+    """False if it was."""
+
+
+@dataclasses.dataclass(frozen=True)
+class RegretPoint:
+    """One point of a regret curve."""
+
+    steps: int
+    """The steps that had been taken."""
+    regret: float
+    """The money that they lost in all, against the optimum that sees every phase."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -55,19 +71,35 @@ class Run(Result):
     versions: Mapping[str, str]
     """Of Python, and of the packages that can move a result."""
     score: float | None
-    """The score of `policy`: 1 is optimal and 0 is a coin flip. None if no policy matters."""
+    """The score of `policy`: 1 is optimal and 0 is the baseline. None if no policy matters."""
     stochastic_score: float | None
     """The score of `stochastic_policy`."""
     gap: float
     """The optimal profit less that of `policy`, per unit time."""
     curve: tuple[CurvePoint, ...] = dataclasses.field(repr=False)
     """A point for each report, in order."""
-    policy: Policy = dataclasses.field(repr=False)
-    """The agent's likeliest action at each decision."""
-    stochastic_policy: Policy = dataclasses.field(repr=False)
-    """The agent's probability of accepting at each decision."""
+    policy: Policy | None = dataclasses.field(repr=False)
+    """The agent's likeliest action at each decision. None if it has no table."""
+    stochastic_policy: Policy | None = dataclasses.field(repr=False)
+    """The agent's probability of accepting at each decision. None likewise."""
     model: Any = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
     """What the learner returned, such as an SB3 model. It is not saved."""
+    online_score: float | None = None
+    """The score of all the steps that the learner took, exploring ones too. None with no steps."""
+    regret_curve: tuple[RegretPoint, ...] = dataclasses.field(default=(), repr=False)
+    """The regret of those steps so far, at about each hundredth of the budget."""
+    baseline: Policy | None = dataclasses.field(default=None, repr=False)
+    """The policy that scores 0, or None for a coin flip."""
+    exact: bool = True
+    """False if the scores were measured along a path."""
+    interval: tuple[float, float] | None = None
+    """95%, on `score`, if so."""
+    path: RecordedPath | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
+    """The greedy agent's actions along that path, which `rationing.score` replays."""
+    stochastic_path: RecordedPath | None = dataclasses.field(
+        default=None, repr=False, metadata=_HIDDEN
+    )
+    """Those of the agent when it samples."""
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the run, without its `model`.
@@ -83,7 +115,9 @@ class Run(Result):
             >>> rationing.score("paper", "saved-run").score == run.score
             True
         """
-        write_record(run_file(path), "run", RUN_FORMAT, fields_of(self), overwrite=overwrite)
+        is_plain = self.exact and self.baseline is None
+        version = format_needed(self.policy, self.stochastic_policy) if is_plain else RUN_FORMAT
+        write_record(run_file(path), "run", version, fields_of(self), overwrite=overwrite)
 
 
 def run_file(path: PathLike) -> Path:
@@ -94,20 +128,27 @@ def run_file(path: PathLike) -> Path:
 def fields_of(run: Run) -> dict[str, Any]:
     """The run as it stands in its file."""
     fields = {f.name: getattr(run, f.name) for f in dataclasses.fields(run) if f.name != "model"}
-    fields |= {"policy": stored(run.policy), "stochastic_policy": stored(run.stochastic_policy)}
+    for key in ("policy", "stochastic_policy", "baseline"):
+        fields[key] = fields[key] and stored(fields[key])
     return fields | {"scenario_hash": fingerprint(run.scenario)}
 
 
-def saved_policy(record: Mapping[str, Any], source: PathLike, *, greedy: bool = True) -> Policy:
-    """The policy in the record of a saved policy or run."""
+def saved_agent(
+    record: Mapping[str, Any], source: PathLike, *, greedy: bool = True
+) -> tuple[Scenario, Policy | RecordedPath]:
+    """The scenario in the record of a saved policy or run, and its policy or else its path."""
     if not isinstance(record.get("scenario"), dict):
         raise InputError(
             f"{source}: the key 'scenario' is missing or damaged. Save the file again."
         )
     scenario = Scenario(record["scenario"], source=f"{source}: scenario")
-    key = "stochastic_policy" if record["kind"] == "run" and not greedy else "policy"
+    which = "stochastic_" if record["kind"] == "run" and not greedy else ""
+    key = f"{which}policy"
     try:
-        return restored(scenario, record.get(key))
+        if record.get(key) is None and record.get("path") is not None:
+            key = f"{which}path"
+            return scenario, RecordedPath.from_fields(record.get(key))
+        return scenario, restored(scenario, record.get(key))
     except InputError as error:
         raise InputError(f"{source}: {key}: {error}") from None
 

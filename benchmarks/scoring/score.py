@@ -1,39 +1,29 @@
-"""The exact score of a policy, and where it loses its money.
-
-With `eta` a policy's long-run profit per unit time,
-
-    gap   = eta(optimal) - eta(agent)
-    score = 1 - gap / (eta(optimal) - eta(coin flip)).
-
-The performance difference formula splits the gap among the decisions `d`:
-
-    gap = sum over d of rate(d) * (optimal(d) - agent(d)) * margin(d) + the closed-set loss.
-
-`rate` is how often the agent meets the decision, `optimal` and `agent` are chances of accepting,
-and `margin` is what accepting gains over declining under the optimum. The last term is 0 unless
-the agent ends up in states from which the optimal profit can no longer be earned.
-"""
+"""The score of any agent: exact if it has a table of decisions, and otherwise along a path."""
 
 import dataclasses
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
-import numpy as np
+from scipy.special import stdtrit
 
-from rationing.agents import reading
-from rationing.core.errors import SolverError
+from rationing.agents.acting import actor_of
+from rationing.agents.reading import NoTable, Reader
+from rationing.benchmarks.scoring import exact, path
+from rationing.benchmarks.scoring.optimum import optima_of
+from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.regret import regret_table
+from rationing.benchmarks.scoring.scale import Scale, scale_of
+from rationing.core.errors import InputError, SolverError, one_of, whole
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import moved_to
-from rationing.core.results import Array, Progress, Result, silent
+from rationing.core.results import Result
 from rationing.core.scenario import Scenario
-from rationing.solvers.general.accounts import accounts
-from rationing.solvers.general.model import model_of
-from rationing.solvers.oracle import solver_for
-from rationing.solvers.solution import LongRun
+from rationing.core.scenario.hidden import has_hidden
 
-# No policy matters if the optimum beats a coin by no more than this share of the money that moves.
-NEGLIGIBLE = 1e-9
+METHODS = ("auto", "exact", "path")
+
+Scorable = Policy | Reader | RecordedPath
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,13 +31,13 @@ class Score(Result):
     """How near an agent is to the optimum. Money is per unit time."""
 
     score: float | None
-    """1 is optimal and 0 is a coin flip. None if no policy matters; `reason` then says so."""
+    """1 is optimal and 0 is the baseline. None if they earn alike; `reason` then says so."""
     gap: float
     """`optimal_profit` less `profit`. It is 0 where they agree to the solver's accuracy."""
     profit: float
     """The agent's long-run profit."""
     optimal_profit: float
-    """The most that any policy earns."""
+    """The most that any policy earns. With hidden phases, the upper bound on that."""
     random_profit: float
     """What a coin flip at each decision earns."""
     reason: str | None
@@ -55,122 +45,157 @@ class Score(Result):
     losses: Mapping[str, Mapping[int, float]]
     """For each controllable stream, what the agent loses at each level where it errs."""
     closed_set_loss: float
-    """What it loses by entering a poorer closed set. With `losses`, this sums to `gap`."""
-    policy: Policy
-    """The probabilities that were scored."""
+    """What it loses by entering a poorer closed set. With `losses`, this sums to `gap`, or with
+    hidden phases to `visible_profit` less `profit`."""
+    policy: Policy | None
+    """The probabilities that were scored. None if the agent was asked along a path."""
+    baseline_profit: float
+    """The profit that scores 0."""
+    visible_profit: float | None
+    """With hidden phases, the optimum if they could be seen. Otherwise None."""
+    exact: bool
+    """False if it was measured along a path."""
+    interval: tuple[float, float] | None
+    """95%, on the score. Both ends are the score if that is exact, and None stands for no score."""
+    gap_interval: tuple[float, float]
+    """The same, on the gap."""
+    steps: int
+    """Those that the path counted, over all copies and after the burn-in. 0 if it is exact."""
+    warning: str | None
+    """Why the interval may be too narrow, if the path shows a reason."""
+    path: RecordedPath | None = dataclasses.field(repr=False, metadata={"json": False})
+    """The actions along the path, if there was one."""
+
+
+def check_baseline(baseline: Policy | None) -> Policy | None:
+    """A baseline's profit must be exact, or no two scores would share a scale."""
+    if baseline is not None and baseline.has_memory:
+        raise InputError("a baseline is a policy with no memory. Name one, such as best-levels.")
+    return baseline
 
 
 class Scorer:
-    """Scores policies on one scenario, which it solves once."""
+    """Scores agents on one scenario, against a `baseline` or else a coin flip."""
 
-    def __init__(self, scenario: Scenario, progress: Progress = silent) -> None:
-        self.scenario, self._solver = scenario, solver_for(scenario)
-        self._model = model_of(scenario)
-        self.optimum = self._solver.solve(progress)
-        self._best = np.asarray(self.optimum.policy)
-        coin = np.full(len(self._best), 0.5)
-        self.random_profit, _, law = self._solver.long_run(coin)
-        turnover = accounts(self._model, coin, law).gross
-        self._gross = max(turnover, abs(self.optimum.profit))
-        """The money that moves per unit time, in and out. Rounding errors scale with it."""
-        self._span = self.optimum.profit - self.random_profit
-        self.matters = self._span > NEGLIGIBLE * self._gross
-
-    def _judge(self, profit: float, bound: float) -> tuple[float | None, float]:
-        """The score and the gap of a profit that is known to within `bound`."""
-        best = self.optimum
-        gap = best.profit - profit
-        rounding = best.bound + bound + 1e-12 * self._gross
-        if gap < -10 * rounding:
-            raise SolverError(
-                f"{self.scenario.name}: this policy earns {profit!r}, which is above the optimum "
-                f"of {best.profit!r}. That is a bug in rationing; please report it."
-            )
-        gap = gap if gap > rounding else 0.0
-        return (1 - gap / self._span if self.matters else None), gap
-
-    def brief(self, policy: Policy) -> tuple[float | None, float]:
-        """The score and the gap alone."""
-        run = self._solver.long_run(np.asarray(moved_to(policy, self.scenario)))
-        return self._judge(run.profit, run.bound)
+    def __init__(self, scenario: Scenario, baseline: Policy | None = None) -> None:
+        self.scenario, self.baseline = scenario, check_baseline(baseline)
+        visible_profit = sum(optimum.solution.profit for optimum in optima_of(scenario))
+        self._visible_profit = visible_profit if has_hidden(scenario) else None
 
     @cached_property
-    def _gains(self) -> Array | None:
-        """The optimal profit from each state, or None if it is the same from all."""
-        return self._solver.gains(self._best, self.optimum.profit)
+    def scale(self) -> Scale:
+        """That of exact scores."""
+        return scale_of(self.scenario, self.baseline, exactly=True)
 
-    def _losses(self, table: Array, law: Array) -> dict[str, dict[int, float]]:
-        """The terms of the performance difference formula, summed by stream and level."""
-        space, margins = self._model.space, self.optimum.margins
-        decision_rates = self._model.observation_rates(law)[space.decisions]
-        error_rates = decision_rates * (self._best - table)
-        # An infinite margin marks a step between closed sets, whose loss is counted apart.
-        erring = np.flatnonzero((error_rates != 0) & np.isfinite(margins))
-        amounts = error_rates[erring] * margins[erring]
-        streams, levels = space.streams_and_levels(space.decisions[erring])
-        losses = {}
-        for stream in space.controllable:
-            own = streams == stream
-            distinct, level_of = np.unique(levels[own], return_inverse=True)
-            totals = np.bincount(level_of, amounts[own], len(distinct))
-            by_level = dict(zip(distinct.tolist(), totals.tolist(), strict=True))
-            losses[str(space.streams[stream].name)] = by_level
-        return losses
+    @cached_property
+    def path_scale(self) -> Scale:
+        """The same, except on a large scenario, where a path measures the baseline too."""
+        return scale_of(self.scenario, self.baseline, exactly=False)
 
-    def _full(self, policy: Policy, run: LongRun) -> Score:
-        score, gap = self._judge(run.profit, run.bound)
-        gains, best = self._gains, self.optimum.profit
-        reason = "no policy matters here: the optimum earns next to nothing more than a coin flip"
+    def _exact_gap(self, profit: float, bound: float) -> float:
+        scale = self.scale
+        if profit - scale.top > 10 * (scale.rounding + bound):
+            raise SolverError(
+                f"{self.scenario.name}: this policy earns {profit!r}, which is above the optimum "
+                f"of {scale.top!r}. That is a bug in rationing; please report it."
+            )
+        return max(scale.gap(profit, bound), 0.0)
+
+    def brief(self, policy: Policy) -> tuple[float | None, float]:
+        """The exact score and the gap alone. Raises `NoTable` if only a path can tell."""
+        gap = self._exact_gap(*exact.profit_of(moved_to(policy, self.scenario)))
+        return self.scale.score(gap), gap
+
+    def _result(
+        self, scale: Scale, found: exact.Earnings | path.Measured, gap: float, **how: Any
+    ) -> Score:
         return Score(
-            score=score,
+            score=scale.score(gap),
             gap=gap,
-            profit=run.profit,
-            optimal_profit=best,
-            random_profit=self.random_profit,
-            reason=None if self.matters else reason,
-            losses=self._losses(np.asarray(policy), run.law),
-            closed_set_loss=0.0 if gains is None else float(run.law @ (best - gains)),
+            profit=found.profit,
+            optimal_profit=scale.top,
+            random_profit=scale.random_profit,
+            reason=scale.reason,
+            losses=found.losses,
+            closed_set_loss=found.closed_set_loss,
+            baseline_profit=scale.baseline_profit,
+            visible_profit=self._visible_profit,
+            **how,
+        )
+
+    def exactly(self, agent: Scorable, greedy: bool | None = None) -> Score:
+        """Raises `NoTable` if only a path can tell."""
+        if isinstance(agent, RecordedPath):
+            raise NoTable("its run holds only its actions along a path")
+        if isinstance(agent, Policy):
+            policy, found = agent, exact.earnings_of(agent)
+        elif agent.period is None:
+            exact.require_joint_table(self.scenario)
+            policy = agent.policy(greedy)
+            found = exact.earnings_of(policy)
+        else:
+            policy, found = exact.of_periods(self.scenario, agent.actions(greedy), agent.period)
+        gap = self._exact_gap(found.profit, found.bound)
+        score = self.scale.score(gap)
+        return self._result(
+            self.scale,
+            found,
+            gap,
             policy=policy,
+            exact=True,
+            interval=None if score is None else (score, score),
+            gap_interval=(gap, gap),
+            steps=0,
+            warning=None,
+            path=None,
+        )
+
+    def along_a_path(self, agent: Scorable, greedy: bool | None, steps: int, seed: int) -> Score:
+        """A recorded path is replayed, with its own steps and seed."""
+        table = regret_table(self.scenario)
+        if isinstance(agent, RecordedPath):
+            found = path.replay(table, agent)
+        else:
+            actor = agent if isinstance(agent, Policy) else actor_of(agent, greedy)
+            found = path.measure(table, actor, steps, seed)
+
+        scale, quantile = self.path_scale, float(stdtrit(found.path.copies - 1, 0.975))
+        gap, interval = scale.gap(found.profit), None
+        if (score := scale.score(gap)) is not None:
+            half = quantile * scale.standard_error(gap, found.standard_error)
+            interval = (score - half, score + half)
+        half = quantile * found.standard_error
+        return self._result(
+            scale,
+            found,
+            gap,
+            policy=agent if isinstance(agent, Policy) else None,
+            exact=False,
+            interval=interval,
+            gap_interval=(gap - half, gap + half),
+            steps=found.path.copies * found.path.length,
+            warning=found.path.warning or scale.warning,
+            path=found.path,
         )
 
     def score(
         self,
-        agent: Any,
+        agent: Scorable,
         *,
         greedy: bool | None = None,
-        observation: str | None = None,
-        normalize: Any = None,
-        period: int | None = None,
+        method: str = "auto",
+        steps: int = path.DEFAULT_STEPS,
+        seed: int = 0,
     ) -> Score:
-        """Score a policy, an SB3 model or a function. `rationing.score` describes the options.
-
-        Without `greedy`, a model is greedy and a function is taken as it is.
-        """
-        reader = reading.Reader(self.scenario, agent, observation, normalize, period)
-        if reader.period is None:
-            return self._of_policy(reader.policy(greedy))
-        actions = reader.actions(greedy)
-        if (actions == actions[0]).all():
-            return self._of_policy(Policy.from_table(self.scenario, actions[0]))
-        return self._of_periods(actions, reader.period)
-
-    def _of_periods(self, actions: Array, period: int) -> Score:
-        """Score an agent of `RationingPolicy-v0` whose action depends on what it sees."""
-        from rationing.solvers.general import periods
-
-        profit, law, table = periods.long_run(self.scenario, actions, period)
-        run = LongRun(profit, NEGLIGIBLE * self._gross / 10, law)
-        return self._full(Policy.from_table(self.scenario, table), run)
-
-    def _of_policy(self, policy: Policy) -> Score:
-        return self._full(policy, self._solver.long_run(np.asarray(policy)))
-
-
-@lru_cache(maxsize=2)
-def _scorer(scenario: Scenario, name: str) -> Scorer:
-    return Scorer(scenario)
-
-
-def scorer_for(scenario: Scenario) -> Scorer:
-    """The scenario's scorer. The latest ones are kept."""
-    return _scorer(scenario, scenario.name)
+        """`rationing.score` describes the options. Without `greedy`, each agent has its default."""
+        steps, seed = whole("steps", steps, 1, path.MAX_STEPS), whole("seed", seed)
+        if one_of("method", method, METHODS) != "path":
+            try:
+                return self.exactly(agent, greedy)
+            except NoTable as why:
+                if method == "exact":
+                    raise InputError(
+                        f"this agent cannot be scored exactly: {why}. Leave out the method, to "
+                        "score it along a path."
+                    ) from None
+        return self.along_a_path(agent, greedy, steps, seed)

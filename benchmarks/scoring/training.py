@@ -1,55 +1,115 @@
-"""Run a learner on a task, and score each of its reports exactly."""
+"""Run a learner on a task, score each of its reports, and add up the regret of its steps."""
 
 import contextlib
 import dataclasses
-import random
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationing.agents.reading import Reader, is_model
+from rationing.agents.asking import is_model
+from rationing.agents.reading import Behind, NoTable, Reader
 from rationing.agents.registry import Learner
 from rationing.agents.task import Task
+from rationing.benchmarks.scoring import exact
+from rationing.benchmarks.scoring.online import RegretMeter, SharedAccount
+from rationing.benchmarks.scoring.path import UndecidedFall, repeatable
+from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.regret import regret_table
 from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
-from rationing.benchmarks.scoring.score import Scorer, scorer_for
+from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.policy import Policy
+from rationing.core.policy.policies import TablePolicy, moved_to
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.states.observations import OBSERVATION_KINDS
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
+from rationing.solvers.by_group import can_be_solved_whole
+
+REPORT_STEPS = 200_000
+"""Those of the path that scores a report which has no table."""
+REGRET_POINTS = 100
+# Added to a run's seed, so that its path has other streams than any that it is likely to learn on.
+_PATH_SEEDS = 2**40
 
 
 class Measurement(NamedTuple):
-    """A point of a learning curve, and the two policies behind it."""
+    """A point of a learning curve, and the two policies or paths behind it."""
 
     point: CurvePoint
-    greedy: Policy
-    stochastic: Policy
+    greedy: Policy | None
+    stochastic: Policy | None
+    path: RecordedPath | None = None
+    stochastic_path: RecordedPath | None = None
+
+
+def _exactly(scorer: Scorer, agent: Policy | Reader, steps: int) -> Measurement:
+    if isinstance(agent, Reader) and agent.period is not None:
+        full = scorer.exactly(agent)
+        return Measurement(CurvePoint(steps, full.score, None, full.gap), full.policy, full.policy)
+    if isinstance(agent, Reader):
+        exact.require_joint_table(scorer.scenario)
+    stochastic = agent if isinstance(agent, Policy) else agent.policy(greedy=False)
+    if isinstance(agent, Reader) and is_model(agent.agent):
+        greedy = agent.policy(greedy=True)
+    else:
+        greedy = stochastic._greedy()
+    score, gap = scorer.brief(greedy)
+    is_same = greedy is stochastic or (
+        isinstance(stochastic, TablePolicy) and np.array_equal(greedy, stochastic)
+    )
+    stochastic_score = score if is_same else scorer.brief(stochastic)[0]
+    return Measurement(CurvePoint(steps, score, stochastic_score, gap), greedy, stochastic)
+
+
+def _along_a_path(
+    scorer: Scorer, agent: Policy | Reader, steps: int, path_steps: int, seed: int
+) -> Measurement:
+    """Every report of a run is scored on the same streams, which keeps its curve smooth."""
+    likeliest = agent._greedy() if isinstance(agent, Policy) else agent
+    greedy = scorer.along_a_path(likeliest, True, path_steps, _PATH_SEEDS + seed)
+    stochastic: Score | None = None
+    if isinstance(agent, Policy) and likeliest is agent:
+        stochastic = greedy
+    elif isinstance(agent, Policy) or agent.period is None:
+        with contextlib.suppress(UndecidedFall):
+            stochastic = scorer.along_a_path(agent, False, path_steps, _PATH_SEEDS + seed)
+    point = CurvePoint(
+        steps,
+        greedy.score,
+        stochastic.score if stochastic else None,
+        greedy.gap,
+        greedy.interval,
+        False,
+    )
+    if stochastic is None:
+        return Measurement(point, greedy.policy, None, greedy.path)
+    return Measurement(point, greedy.policy, stochastic.policy, greedy.path, stochastic.path)
 
 
 def measure(
-    scorer: Scorer, agent: Any, steps: int, observation: str | None, normalize: Any
+    scorer: Scorer,
+    agent: Any,
+    steps: int,
+    *,
+    observation: str | None = None,
+    normalize: Any = None,
+    path_steps: int = REPORT_STEPS,
+    seed: int = 0,
 ) -> Measurement:
     """Score an agent that has had `steps` steps. A model's `observation` is read off its space."""
-    reader = Reader(scorer.scenario, agent, None if is_model(agent) else observation, normalize)
-    if reader.period is not None:
-        full = scorer.score(agent, normalize=normalize)
-        return Measurement(CurvePoint(steps, full.score, None, full.gap), full.policy, full.policy)
-
-    stochastic = reader.policy(greedy=False)
-    chances = np.asarray(stochastic)
-    if is_model(agent):
-        greedy = reader.policy(greedy=True)
+    bare = agent.agent if isinstance(agent, Behind) else agent
+    if isinstance(bare, Policy):
+        agent = moved_to(bare, scorer.scenario)
     else:
-        greedy = Policy.from_table(scorer.scenario, chances > 0.5)
-    score, gap = scorer.brief(greedy)
-    stochastic_score = score if np.array_equal(greedy, chances) else scorer.brief(stochastic)[0]
-    return Measurement(CurvePoint(steps, score, stochastic_score, gap), greedy, stochastic)
+        is_known = is_model(bare) and not isinstance(agent, Behind)
+        agent = Reader(scorer.scenario, agent, None if is_known else observation, normalize)
+    try:
+        return _exactly(scorer, agent, steps)
+    except NoTable:
+        return _along_a_path(scorer, agent, steps, path_steps, seed)
 
 
 def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:
@@ -59,32 +119,81 @@ def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:
     curve.append(point)
 
 
-@contextlib.contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    """Seed the global generators, and keep torch to one thread, which suits small networks."""
-    torch = sys.modules.get("torch")
-    with contextlib.ExitStack() as stack:
-        stack.callback(random.setstate, random.getstate())
-        stack.callback(np.random.set_state, np.random.get_state())
-        random.seed(seed)
-        np.random.seed(seed)
-        if torch is not None:
-            stack.callback(torch.set_rng_state, torch.get_rng_state())
-            stack.callback(torch.set_num_threads, torch.get_num_threads())
-            torch.set_num_threads(1)
-            torch.manual_seed(seed)
-        yield
-
-
-def warm_up(scenario: Scenario) -> Scorer:
-    """Load the kernels and solve, so that a run's time is the learner's own."""
-    for observation in OBSERVATION_KINDS:
+def warm_up(scenario: Scenario, baseline: Policy | None = None) -> Scorer:
+    """Solve and load the kernels, so that a run's time is the learner's own."""
+    scorer, has_table = Scorer(scenario, baseline), can_be_solved_whole(scenario)
+    for observation in ("features", "index") if has_table else ("features",):
         single = RationingEnv(scenario, observation=observation)
         vector = RationingVectorEnv(scenario, 1, observation=observation)
         for env, action in ((single, 0), (vector, [0])):
+            env._watch(RegretMeter(SharedAccount(regret_table(scenario))))
             env.reset(seed=0)
             env.step(action)
-    return scorer_for(scenario)
+    _ = scorer.scale
+    return scorer
+
+
+class _Harness:
+    """Makes a learner's task, and keeps the run so far."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        learner: Learner,
+        steps: int,
+        seed: int,
+        baseline: Policy | None,
+        told: Callable[[Run], None],
+    ) -> None:
+        self.task = Task(scenario, steps, seed, lambda *report: self._on_report(*report))
+        self._scorer, self._learner, self._told = warm_up(scenario, baseline), learner, told
+        table = regret_table(scenario)
+        account = self._account = SharedAccount(table, self.task.steps / REGRET_POINTS)
+        self.task._new_watcher = lambda: RegretMeter(account)
+        self._curve: list[CurvePoint] = []
+        self.latest: Run | None = None
+        self.latest_options: dict[str, Any] = {}
+        """Those that the latest agent was reported with."""
+        self._start, self._scoring_seconds = time.perf_counter(), 0.0
+
+    def online(self) -> dict[str, Any]:
+        """The run's fields for the cost of learning, up to the latest step."""
+        account = self._account
+        return {"online_score": account.score(self._scorer.scale), "regret_curve": account.curve()}
+
+    def _on_report(self, agent: Any, used: int, observation: str, normalize: Any) -> None:
+        began, scorer, task = time.perf_counter(), self._scorer, self.task
+        found = measure(
+            scorer, agent, used, observation=observation, normalize=normalize, seed=task.seed
+        )
+        extend_curve(self._curve, found.point)
+        agent, wrap = (agent.agent, agent.wrap) if isinstance(agent, Behind) else (agent, None)
+        self.latest_options = {"observation": observation, "normalize": normalize, "wrap": wrap}
+        self.latest = Run(
+            agent=self._learner.name,
+            scenario=scorer.scenario,
+            settings=dict(self._learner.settings),
+            seed=task.seed,
+            steps=task.steps,
+            finished=False,
+            seconds=began - self._start - self._scoring_seconds,
+            versions=versions(),
+            score=found.point.score,
+            stochastic_score=found.point.stochastic_score,
+            gap=found.point.gap,
+            curve=tuple(self._curve),
+            policy=found.greedy,
+            stochastic_policy=found.stochastic,
+            model=agent,
+            baseline=scorer.baseline,
+            exact=found.point.exact,
+            interval=found.point.interval,
+            path=found.path,
+            stochastic_path=found.stochastic_path,
+            **self.online(),
+        )
+        self._told(self.latest)
+        self._scoring_seconds += time.perf_counter() - began
 
 
 def train(
@@ -93,58 +202,29 @@ def train(
     *,
     steps: int,
     seed: int,
-    checkpoint: Callable[[Run], None] | None = None,
+    baseline: Policy | None = None,
+    checkpoint: Callable[[Run], None] = lambda run: None,
     progress: Progress = silent,
 ) -> Run:
     """Train. `checkpoint` is given the run so far at each report, and then the finished one."""
-    curve: list[CurvePoint] = []
-    latest: Run | None = None
-    latest_options: dict[str, Any] = {}
-    scoring_seconds = 0.0
 
-    def on_report(agent: Any, used: int, observation: str, normalize: Any) -> None:
-        nonlocal latest, latest_options, scoring_seconds
-        began = time.perf_counter()
-        point, greedy, stochastic = measure(scorer, agent, used, observation, normalize)
-        extend_curve(curve, point)
-        latest_options = {"observation": observation, "normalize": normalize}
-        latest = Run(
-            agent=learner.name,
-            scenario=scenario,
-            settings=dict(learner.settings),
-            seed=task.seed,
-            steps=task.steps,
-            finished=False,
-            seconds=began - start - scoring_seconds,
-            versions=versions(),
-            score=point.score,
-            stochastic_score=point.stochastic_score,
-            gap=point.gap,
-            curve=tuple(curve),
-            policy=greedy,
-            stochastic_policy=stochastic,
-            model=agent,
-        )
-        if checkpoint is not None:
-            checkpoint(latest)
-        progress(f"training {learner.name}", used, task.steps)
-        scoring_seconds += time.perf_counter() - began
+    def told(run: Run) -> None:
+        checkpoint(run)
+        progress(f"training {learner.name}", run.curve[-1].steps, run.steps)
 
-    task = Task(scenario, steps, seed, on_report)
-    scorer = warm_up(scenario)
+    harness = _Harness(scenario, learner, steps, seed, baseline, told)
+    task = harness.task
     progress(f"training {learner.name}", 0, task.steps)
-    start = time.perf_counter()
-    with _repeatable(task.seed), contextlib.suppress(BudgetSpent):
+    with repeatable(task.seed), contextlib.suppress(BudgetSpent):
         agent = learner.train(task)
         if agent is not None:
-            was_reported = latest is not None and agent is latest.model
-            task.report(agent, **(latest_options if was_reported else {}))
-    if latest is None:
+            was_reported = harness.latest is not None and agent is harness.latest.model
+            task.report(agent, **(harness.latest_options if was_reported else {}))
+    if harness.latest is None:
         raise InputError(
             f"{learner.name} neither returned nor reported an agent within its budget. Call "
             "task.report(agent) as it learns."
         )
-    run = dataclasses.replace(latest, finished=True)
-    if checkpoint is not None:
-        checkpoint(run)
+    run = dataclasses.replace(harness.latest, finished=True, **harness.online())
+    checkpoint(run)
     return run

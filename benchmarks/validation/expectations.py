@@ -2,8 +2,9 @@
 
 Each quantity is an average under the policy's stationary law. A run of time `T` holds about
 `T / (2 * memory)` independent looks at that law, where the *memory* is the time that the chain
-takes to forget (see `forgetting`). That number decides whether the run can be judged, which stocks
-are seen often enough to be compared one by one, and which realization factors can be measured.
+takes to forget (see `solvers/chains/forgetting.py`). That number decides whether the run can be
+judged, which stocks are seen often enough to be compared one by one, and which realization factors
+can be measured.
 
 If the chain has several closed sets, each run ends in one of them, set `c` with chance `p_c`.
 However long they are, the runs then differ, with variance `sum of p_c (value_c - value)^2`.
@@ -14,7 +15,6 @@ from functools import cached_property
 
 import numpy as np
 
-from rationing.benchmarks.validation.forgetting import Forgetting, forgetting
 from rationing.benchmarks.validation.quantities import (
     FILL_RATE,
     MONEY,
@@ -33,10 +33,9 @@ from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.solvers import oracle
-from rationing.solvers.chains.chain import Chain, reachable, within
 from rationing.solvers.general.accounts import accounts
-from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.limits import require_solvable
+from rationing.solvers.general.memory import VisitedChain
 from rationing.solvers.general.model import model_of
 
 # Each run lasts at least this many memories, and has at least this many steps.
@@ -62,10 +61,8 @@ class Expectations:
         self.law = self.evaluation.stationary.reshape(-1)
         """The long-run share of time in each state."""
 
-        rates = Generator(self.model)(self.table).rates
-        self.reachable = reachable(rates, self.model.start)
-        """The states that a run can visit, in order. The chain is of these alone."""
-        self._chain = Chain(within(rates, self.reachable))
+        self.visited = VisitedChain(self.model, self.table)
+        self.reachable, self._chain = self.visited.states, self.visited.chain
 
         arrivals = (self.model.arrivals(offer, self.law) for offer in self.space.all_offers)
         self.offer_rates = np.array([by_state.sum() for by_state in arrivals])
@@ -81,19 +78,10 @@ class Expectations:
             rates[offer.name] = rates.get(offer.name, 0.0) + rate
         return rates
 
-    @cached_property
-    def forgetting(self) -> Forgetting:
-        """Of the stocks, the phases and the lots on order, over the reachable states."""
-        states = self.space.coordinates(self.reachable)
-        coordinates = [*states.stocks.T, *states.phases.T, *self.space.inventory(states).lots]
-        return forgetting(self._chain, self.law[self.reachable], coordinates)
-
-    @cached_property
+    @property
     def memory(self) -> float:
         """The time that the stocks and phases take to forget their past, or their start."""
-        start = np.searchsorted(self.reachable, self.model.start)
-        of_start, one_event = float(self.forgetting.by_state[start]), 1 / self.model.event_rate
-        return max(self.forgetting.autocorrelation_time, of_start, one_event)
+        return self.visited.memory
 
     @property
     def needed_events(self) -> int:

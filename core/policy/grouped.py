@@ -56,6 +56,10 @@ class GroupPolicy(Policy):
             )
         return moved_to(TablePolicy(self.scenario, np.asarray(self)), scenario)
 
+    def _greedy(self) -> Policy:
+        pieces = tuple(piece._greedy() for piece in self.pieces)
+        return self if pieces == self.pieces else GroupPolicy(self.scenario, pieces)
+
     def _stored(self) -> dict[str, Any]:
         return {"groups": [piece._stored() for piece in self.pieces]}
 

@@ -136,6 +136,10 @@ class Policy:
         """What it does in each of several independent groups, if it treats them apart."""
         return None
 
+    def _greedy(self) -> "Policy":
+        """Its likeliest actions, with a tie declined. That is itself if it flips no coin."""
+        return self
+
     def _stored(self) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -179,6 +183,11 @@ class TablePolicy(Policy):
                 "capacities, low_stock, sizes, phases, hidden streams, reorder points and stages."
             )
         return TablePolicy(scenario, self.table)
+
+    def _greedy(self) -> Policy:
+        likeliest = 1.0 * (self.table > 0.5)
+        is_same = np.array_equal(likeliest, self.table)
+        return self if is_same else TablePolicy(self.scenario, frozen(likeliest))
 
     def _stored(self) -> dict[str, Any]:
         if ((self.table == 0) | (self.table == 1)).all():
@@ -229,6 +238,10 @@ class RulePolicy(Policy):
             levels = {name: self.levels[name] for name in names if name in self.levels}
             pieces.append(RulePolicy(group, frozen(levels), self.chance))
         return pieces
+
+    def _greedy(self) -> Policy:
+        likeliest = 1.0 * (self.chance > 0.5)
+        return self if likeliest == self.chance else dataclasses.replace(self, chance=likeliest)
 
     def _stored(self) -> dict[str, Any]:
         return {"levels": self.levels, "chance": self.chance}

@@ -94,7 +94,7 @@ def _belief_rules(group: Scenario, found: BeliefMargins, limit: int) -> list[Rul
         examples.append(_example_beliefs(str(space.streams[s].name), grid, points).items())
     by_belief: dict[str, list[Rule]] = {}
     for case in itertools.islice(itertools.product(*examples), MAX_BELIEFS):
-        table = found.margins[:, *(point for _, point in case)] > 0
+        table = np.moveaxis(found.margins, 0, -1)[tuple(point for _, point in case)] > 0
         belief = ", ".join(words for words, _ in case)
         by_belief[belief] = describe(Policy.from_table(group, table), limit)
     first = next(iter(by_belief.values()))
@@ -269,7 +269,7 @@ def _accepted_stretches(offer: Offer, levels: Array, chances: Array) -> list[_St
     lasts = np.append(firsts[1:], len(chances)) - 1
     open_end = 0 if offer.is_supply else len(chances) - 1
     return [
-        _Stretch(levels[first], levels[last], chances[first], first <= open_end <= last)
+        _Stretch(levels[first], levels[last], chances[first], bool(first <= open_end <= last))
         for first, last in zip(firsts, lasts, strict=True)
         if chances[first]
     ]

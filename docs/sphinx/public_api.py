@@ -12,7 +12,7 @@ import sys
 import typing
 from typing import Any
 
-MODULES = ("rationing", "rationing.sb3", "rationing.solvers")
+MODULES = ("rationing", "rationing.sb3", "rationing.solvers", "rationing.wrappers")
 
 
 def names_in(module: str) -> dict[str, Any]:

@@ -178,6 +178,20 @@ def situations(numbering: Numbering, state: Array, out: Array) -> None:
         out[i] = situation(numbering, state[i, PENDING], state, i, STOCK)
 
 
+@bare
+def look_up(
+    numbering: Numbering, state: Array, table: Array, answers: Array, resting: Array, out: Array
+) -> tuple[float, int]:
+    """As `Copies.look_up`."""
+    total, count = 0.0, 0
+    for i in range(_U(len(state))):
+        found = situation(numbering, state[i, PENDING], state, i, STOCK)
+        acts = 1 - resting[i]
+        out[i] = table[_U(found), _U(answers[i])] * acts
+        total, count = total + out[i], count + acts
+    return total, count
+
+
 @inlined
 def _scripted(tables: Tables, script: Array, n: int, state: Array) -> tuple[float, int]:
     """As `next_event`, from row `n` of a script."""

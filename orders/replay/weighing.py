@@ -77,7 +77,7 @@ def _first_observation(tables: Tables, row: Array, classes: int, state: Array, t
     """
     for column in range(state.shape[1]):
         trial[0, column] = state[0, column]
-    dynamics.reorder_all(tables, trial, 0)
+    dynamics.begin(tables, trial, 0)
     dynamics.pass_time(tables, None, trial, 0, row[SCRIPT_GAP])
     phases = len(row) - SCRIPT_PHASES
     for m in range(phases):

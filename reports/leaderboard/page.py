@@ -1,28 +1,19 @@
 """A leaderboard as JSON, CSV, Markdown and one HTML page."""
 
+import itertools
 import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.core.files import write_csv, write_record, write_text
 from rationing.core.results import plain
 
-LEADERBOARD_FORMAT = 1
-HEADER = (
-    "agent",
-    "IQM",
-    "95% interval",
-    "stochastic",
-    "worst",
-    "optimal",
-    "AUC",
-    "seconds",
-    "failed",
-)
+LEADERBOARD_FORMAT = 2
+"""The newest. It adds `online` and `exact`. A board with no use for either is in format 1."""
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
 
 
@@ -34,26 +25,46 @@ def figure(score: float, digits: int = 3) -> str:
     return f"{round(score, digits) + 0:.{digits}f}"
 
 
-def cells(row: Row) -> list[str]:
-    """The row under `HEADER`."""
+def format_of(board: Leaderboard) -> int:
+    is_plain = all(row.online is None and row.exact for row in board.rows)
+    return 1 if is_plain else LEADERBOARD_FORMAT
+
+
+class Cell(NamedTuple):
+    text: str
+    key: Any
+    """What the page sorts by."""
+
+
+def _cells(row: Row) -> dict[str, Cell]:
+    def if_learned(text: str, key: float) -> Cell:
+        return Cell(text if row.learned else "-", key)
+
     spread = " to ".join(figure(end, 4) for end in row.interval)
-    return [
-        label(row),
-        figure(row.iqm, 4),
-        spread if row.learned else "-",
-        figure(row.stochastic_iqm),
-        figure(row.worst),
-        f"{row.optimal_share:.0%}",
-        figure(row.auc) if row.learned else "-",
-        f"{row.seconds:.1f}" if row.learned else "-",
-        str(row.failed) if row.learned else "-",
-    ]
+    return {
+        "agent": Cell(label(row), row.agent),
+        "IQM": Cell(figure(row.iqm, 4), row.iqm),
+        "95% interval": if_learned(spread, row.interval[0]),
+        "stochastic": Cell(figure(row.stochastic_iqm), row.stochastic_iqm),
+        "worst": Cell(figure(row.worst), row.worst),
+        "optimal": Cell(f"{row.optimal_share:.0%}", row.optimal_share),
+        "AUC": if_learned(figure(row.auc), row.auc),
+        "online": Cell("-", -1e300) if row.online is None else Cell(figure(row.online), row.online),
+        "seconds": if_learned(f"{row.seconds:.1f}", row.seconds),
+        "failed": if_learned(str(row.failed), row.failed),
+    }
 
 
-def _sort_keys(row: Row) -> list[Any]:
-    """What the page sorts each of the row's `cells` by."""
-    scores = (row.iqm, row.interval[0], row.stochastic_iqm, row.worst, row.optimal_share)
-    return [row.agent, *scores, row.auc, row.seconds, row.failed]
+def _summary_cells(board: Leaderboard) -> tuple[list[str], list[list[Cell]]]:
+    rows = [_cells(row) for row in board.rows]
+    header = [title for title in rows[0] if title != "online" or format_of(board) > 1]
+    return header, [[row[title] for title in header] for row in rows]
+
+
+def summary(board: Leaderboard) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of the main table."""
+    header, rows = _summary_cells(board)
+    return header, [[cell.text for cell in row] for row in rows]
 
 
 def by_scenario(board: Leaderboard) -> tuple[list[str], list[list[str]]]:
@@ -80,10 +91,10 @@ def _markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str
 def markdown(board: Leaderboard) -> str:
     return "\n".join(
         [
-            f"<!-- rationing, leaderboard format {LEADERBOARD_FORMAT} -->",
+            f"<!-- rationing, leaderboard format {format_of(board)} -->",
             f"# Suite {_escaped(board.suite)}, version {board.version}\n",
             f"{board.steps:,} steps, {len(board.seeds)} seed{'s' * (len(board.seeds) > 1)}.\n",
-            _markdown_table(HEADER, [cells(row) for row in board.rows]),
+            _markdown_table(*summary(board)),
             "The mean score on each scenario:\n",
             _markdown_table(*by_scenario(board)),
         ]
@@ -92,14 +103,18 @@ def markdown(board: Leaderboard) -> str:
 
 def _write_tables(board: Leaderboard, folder: Path) -> None:
     file = folder / "leaderboard.json"
-    write_record(file, "leaderboard", LEADERBOARD_FORMAT, plain(board), overwrite=True)
+    version, fields, later_keys = format_of(board), plain(board), ["online", "exact"]
+    if version == 1:
+        for row, key in itertools.product(fields["rows"], later_keys):
+            del row[key]
+    write_record(file, "leaderboard", version, fields, overwrite=True)
     keys = ["agent", "learned", "iqm", "stochastic_iqm", "worst", "optimal_share", "auc"]
-    keys += ["seconds", "runs", "failed"]
+    keys += ["seconds", "runs", "failed", *(later_keys if version > 1 else [])]
     header = [*keys, "iqm_low", "iqm_high", *(f"score:{name}" for name in board.rows[0].scenarios)]
     rows = [
         [*(getattr(r, key) for key in keys), *r.interval, *r.scenarios.values()] for r in board.rows
     ]
-    write_csv(file.with_suffix(".csv"), LEADERBOARD_FORMAT, header, rows, overwrite=True)
+    write_csv(file.with_suffix(".csv"), version, header, rows, overwrite=True)
     write_text(file.with_suffix(".md"), markdown(board), overwrite=True)
 
 
@@ -110,8 +125,6 @@ def write(board: Leaderboard, folder: Folder) -> None:
 
     _write_tables(board, folder.path)
 
-    # A cell of the page is its text and the key that it sorts by.
-    summary = [list(zip(cells(row), _sort_keys(row), strict=True)) for row in board.rows]
     means_header, means_texts = by_scenario(board)
     means = [
         list(zip(texts, [row.agent, *row.scenarios.values()], strict=True))
@@ -122,7 +135,7 @@ def write(board: Leaderboard, folder: Folder) -> None:
         "leaderboard.html",
         overwrite=True,
         board=board,
-        summary=(HEADER, summary),
+        summary=_summary_cells(board),
         means=(means_header, means),
         curves=plots.curves(board, folder.path / "leaderboard.png"),
         policies=plots.policies(board, folder),

@@ -16,8 +16,10 @@ from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.core.policy.storing import restored
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.hidden import has_hidden
 from rationing.core.states.space import space_of
 from rationing.reports import style
+from rationing.solvers.by_group import can_be_solved_whole
 
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
 
@@ -47,7 +49,7 @@ def curves(board: Leaderboard, path: Path) -> str:
             lines += left.step(steps, row.curve, where="post", **look)
             shares = (row.scores.reshape(-1, 1) >= levels).mean(axis=0)
             right.step(levels, shares, where="post", **look)
-        left.set(title="Learning curves", xlabel="steps", ylabel="IQM of the exact score")
+        left.set(title="Learning curves", xlabel="steps", ylabel="IQM of the score")
         left.set(xlim=(0, board.steps), ylim=(min(-0.02, *(row.iqm - 0.05 for row in rows)), 1.02))
         left.xaxis.set_major_formatter(EngFormatter(sep=""))
         right.set(title="Performance profiles", xlabel="score", ylim=(0, 1.02), xlim=(0, 1))
@@ -106,6 +108,8 @@ def policies(board: Leaderboard, folder: Folder) -> dict[str, str]:
     rows += [row for row in board.rows if row.learned or row.agent == "best-levels"]
     pictures = {}
     for position, scenario in enumerate(folder.suite.scenarios[:MAX_SCENARIOS]):
+        if has_hidden(scenario) or not can_be_solved_whole(scenario):
+            continue
         if runs := list(filter(None, (_median_run(folder, row, position) for row in rows))):
             pictures[scenario.name] = _policies(scenario, runs)
     return pictures

@@ -17,9 +17,9 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 from scipy.sparse.linalg import splu
 
-from rationing.core.errors import InputError
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.states.space import Space
 from rationing.solvers.chains.chain import Chain
 from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import arrival_matrix, between_offers, with_diagonal
@@ -84,16 +84,16 @@ def _long_run_law(transitions: Array, start: Array) -> Array:
     return Chain(Matrix(rates)).law(start)
 
 
+def is_within_limits(space: Space, period: int) -> bool:
+    """Whether `long_run` can afford the chain of periods."""
+    count = space.observations
+    return count <= MAX_OBSERVATIONS and count**2 * space.states * period <= MAX_WORK
+
+
 def long_run(scenario: Scenario, actions: Array, period: int) -> PeriodicRun:
     """`actions` has a row of bits for each observation: those held if a period starts there."""
     model = model_of(scenario)
     space, count = model.space, model.space.observations
-    if count > MAX_OBSERVATIONS or count**2 * space.states * period > MAX_WORK:
-        raise InputError(
-            f"{scenario.name}: this agent's policy depends on the stock, and the chain of periods "
-            f"is limited to {MAX_OBSERVATIONS:,} observations and {MAX_WORK:.0e} operations. "
-            "Score one of its actions as a policy, or use a smaller scenario or period."
-        )
     step = _Step(model)
     held = np.zeros((count, count))  # By first observation (rows), the action at each observation.
     held[:, space.decisions] = actions

@@ -15,6 +15,7 @@ import pytest
 import rationing
 import rationing.sb3
 import rationing.solvers
+import rationing.wrappers
 
 ROOT = Path(__file__).parents[2]
 SOURCES = [
@@ -40,7 +41,7 @@ def python(code, **options):
 
 def test_the_public_names():
     """A name may be added here. None may go."""
-    modules = (rationing, rationing.sb3, rationing.solvers)
+    modules = (rationing, rationing.sb3, rationing.solvers, rationing.wrappers)
     found = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
     assert sorted(found) == (Path(__file__).parent / "public_names.txt").read_text().split()
     assert all(getattr(module, name) for module in modules for name in module.__all__)

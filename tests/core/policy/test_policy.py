@@ -44,7 +44,7 @@ def test_saved_policies_are_checked(tmp_path):
     with pytest.raises(rationing.InputError, match=r"policy\.json: .*decisions differ"):
         rationing.score("band", path)
     record = json.loads(path.read_text())
-    for change, message in (({"format": 2}, "Upgrade"), ({"policy": 3}, "damaged")):
+    for change, message in (({"format": 3}, "Upgrade"), ({"policy": 3}, "damaged")):
         path.write_text(json.dumps(record | change))
         with pytest.raises(rationing.InputError, match=message):
             rationing.score("paper", path)

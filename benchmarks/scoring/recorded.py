@@ -1,0 +1,67 @@
+"""The actions that an agent took along a path, as runs and results store them."""
+
+import base64
+import dataclasses
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from rationing.core.errors import InputError, whole
+from rationing.core.results import Array
+
+_MOST_ACTIONS = 10**8  # In a file's burn-in, and after it. A run has 2.1 million at most.
+
+
+@dataclasses.dataclass(frozen=True)
+class RecordedPath:
+    """An agent's actions along a path. Replaying them gives its score again, without the agent."""
+
+    seed: int
+    """That of the copies' streams."""
+    copies: int
+    """How many copies of the environment there were."""
+    burn_in: int
+    """The steps of each copy that were not counted."""
+    length: int
+    """The steps of each copy that were counted."""
+    warning: str | None
+    """Why the interval may be too narrow, if the run showed a reason."""
+    actions: str = dataclasses.field(repr=False)
+    """For each step a row of bits, padded to whole bytes; compressed by zlib, in base 64."""
+
+    @staticmethod
+    def from_fields(fields: Any) -> "RecordedPath":
+        """From its keys in a file."""
+        try:
+            path = RecordedPath(**fields)
+        except TypeError:
+            raise InputError("the path is damaged: its keys are wrong. Save it again.") from None
+        copies = whole("the path's copies", path.copies, 2, 2**16)
+        most = _MOST_ACTIONS // copies
+        return RecordedPath(
+            seed=whole("the path's seed", path.seed),
+            copies=copies,
+            burn_in=whole("the path's burn_in", path.burn_in, 1, most),
+            length=whole("the path's length", path.length, 1, most),
+            warning=None if path.warning is None else str(path.warning),
+            actions=path.actions,
+        )
+
+    @staticmethod
+    def encoded(packed: bytearray) -> str:
+        """Rows of packed bits, as `actions` holds them."""
+        return base64.b64encode(zlib.compress(packed, 1)).decode()
+
+    def rows(self) -> Array:
+        """The packed actions, with a row for each step."""
+        shape = (self.burn_in + self.length, math.ceil(self.copies / 8))
+        try:
+            packed = base64.b64decode(self.actions, validate=True)
+            data = zlib.decompressobj().decompress(packed, math.prod(shape) + 1)
+            return np.frombuffer(data, np.uint8).reshape(shape)
+        except (TypeError, ValueError, zlib.error):
+            raise InputError(
+                "the path is damaged: it lacks an action for each step. Save it again."
+            ) from None
