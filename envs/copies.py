@@ -12,7 +12,7 @@ from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.groups import parts_of
+from rationing.core.scenario.groups import groups_of, parts_of
 from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
@@ -198,20 +198,33 @@ class Copies:
         end = tables.STOCK + len(self.tables.coordinates)
         return self.space.as_seen(self.space.states_in(self.state[:, tables.STOCK : end]))
 
-    @cached_property
-    def _true_numbering(self) -> situations.Numbering:
-        events, parts = self.tables.events, parts_of(self.space.scenario)
+    def _numbering(self, parts: tuple[Scenario, ...]) -> situations.Numbering:
+        events = self.tables.events
         return situations.numbering(self.space, parts, events["stream"], events["size"])
 
-    def situations(self) -> Array:
-        """For each copy: what its offer truly finds, as `core/states/situations.py` numbers it.
+    @cached_property
+    def _true_numbering(self) -> situations.Numbering:
+        return self._numbering(parts_of(self.space.scenario))
 
-        This tells the hidden phases. It is for measuring an agent, and never for the agent.
+    @cached_property
+    def _seen_numbering(self) -> situations.Numbering:
+        return self._numbering(groups_of(self.space.scenario))
+
+    def situations(self, *, as_seen: bool = False) -> Array:
+        """For each copy: what its offer finds, as `core/states/situations.py` numbers it.
+
+        Unless `as_seen`, this tells the hidden phases. It is for measuring an agent, and never
+        for the agent.
         """
         self.require_started()
         out = np.empty(self.count, dtype=np.int64)
-        self._run(kernel.situations, self._true_numbering, self.state, out)
+        numbering = self._seen_numbering if as_seen else self._true_numbering
+        self._run(kernel.situations, numbering, self.state, out)
         return out
+
+    def streams(self) -> Array:
+        """For each copy: the position of the stream whose offer waits."""
+        return self.tables.events["stream"][self.state[:, tables.PENDING]]
 
     def look_up(
         self, table: Array, answers: Array, resting: Array, out: Array

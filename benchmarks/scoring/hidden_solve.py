@@ -24,7 +24,7 @@ from rationing.solvers.solution import Solution
 
 CONFIDENCE = 0.999
 # The hidden groups share these steps, since their errors average out, but each has at least some.
-STEPS, LEAST_STEPS = 2 * 10**7, 10**6
+STEPS, LEAST_STEPS = 10**7, 10**6
 MOST_COPIES = 2048
 
 

@@ -10,7 +10,7 @@ import random
 import sys
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from rationing.benchmarks.scoring.regret import RegretTable
 from rationing.benchmarks.scoring.walking import BURN_IN_MEMORIES, Leg, Walk, drifts
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
+from rationing.core.policy.filtering import FilterPolicy
 from rationing.core.policy.policies import on_parts, per_observation
 from rationing.core.results import Array
 from rationing.envs.copies import Copies
@@ -91,23 +92,23 @@ def _actor_and_memory(table: RegretTable, agent: Policy | Actor) -> tuple[Actor,
         actor = Actor("features", lambda copies, _: lambda _: chances[copies.situations()])
         memory = max(map(_memory, table.optima, map(np.asarray, pieces)))
         return actor, memory * table.steps_per_time
-    if isinstance(agent, Policy):
-        agent = _by_observation(agent)
+    if isinstance(agent, FilterPolicy):
+        agent = _filtering(agent)
+    elif isinstance(agent, Policy):  # One table for several groups.
+        by_index = per_observation(agent)
+        agent = Actor("index", lambda copies, seed: by_index.take)
     return agent, _memory_of_the_optimum(table) * table.steps_per_time
 
 
-def _by_observation(policy: Any) -> Actor:
-    """For a policy with memory, or with one table for several groups."""
-    if not policy.has_memory:
-        return Actor("index", lambda copies, seed: per_observation(policy).take)
+def _filtering(policy: FilterPolicy) -> Actor:
+    """As its `predict` acts, but with no need to decode each observation."""
 
     def start(copies: Copies, seed: int) -> Act:
-        state = None
+        memories = policy.memories(copies.count)
 
         def act(seen: Array) -> Array:
-            nonlocal state
-            actions, state = policy.predict(seen, state)
-            return actions
+            firsts = policy.first_margin_by_situation[copies.situations(as_seen=True)]
+            return policy.answer(memories, seen, copies.streams(), firsts)
 
         return act
 

@@ -86,6 +86,11 @@ class FilterPolicy(Policy):
         return found
 
     @cached_property
+    def first_margin_by_situation(self) -> Array:
+        """The same, end to end as `core/states/situations.py` numbers the groups' observations."""
+        return np.concatenate([*self.first_margins, [NO_DECISION]])
+
+    @cached_property
     def _memory_at_reset(self) -> Array:
         """An episode's first observation does not say how long the first offer took. So average
         over that wait, which ends at the stream's own first offer or at another's."""
@@ -100,7 +105,8 @@ class FilterPolicy(Policy):
             first_beliefs[s] = time_in_phase / time_in_phase.sum()
         return beliefs.new_memory(self.tables, first_beliefs)
 
-    def _memories(self, count: int, state: Any, episode_start: Any) -> Array:
+    def memories(self, count: int, state: Any = None, episode_start: Any = None) -> Array:
+        """A row for each copy: a fresh one, or a copy of that in `state`."""
         fresh = self._memory_at_reset
         if state is None:
             return np.tile(fresh, (count, 1))
@@ -114,6 +120,14 @@ class FilterPolicy(Policy):
             memories[np.broadcast_to(np.asarray(episode_start, dtype=bool), count)] = fresh
         return memories
 
+    def answer(self, memories: Array, features: Array, streams: Array, firsts: Array) -> Array:
+        """Take in one step, and act. `firsts` says where each offer's margins start."""
+        from rationing.core.policy import beliefs
+
+        actions, times = np.empty(len(memories), np.int64), self._features.read_elapsed(features)
+        beliefs.answer_each(self.tables, memories, times, streams, firsts, actions)
+        return actions
+
     def predict(
         self,
         observation: Any,
@@ -125,8 +139,6 @@ class FilterPolicy(Policy):
 
         `state` holds the beliefs. `episode_start` marks the copies that have just been reset.
         """
-        from rationing.core.policy import beliefs
-
         whole, given = self._parts.whole, np.asarray(observation)
         if given.dtype.kind in "iu" and given.ndim <= 1:
             raise InputError(
@@ -134,14 +146,12 @@ class FilterPolicy(Policy):
                 "Use 'features'."
             )
         offers, states, single = read_observations(whole, given)
-        times = self._features.read_elapsed(given.reshape(len(offers), -1))
         first_margins = np.full(len(offers), NO_DECISION)
         for group, rows, indices in self._parts.split(offers, states):
             first_margins[rows] = self.first_margins[group][indices]
         streams = np.array([offer.stream for offer in whole.offers])[offers]
-        memories = self._memories(len(offers), state, episode_start)
-        actions = np.empty(len(offers), dtype=np.int64)
-        beliefs.answer_each(self.tables, memories, times, streams, first_margins, actions)
+        memories = self.memories(len(offers), state, episode_start)
+        actions = self.answer(memories, given.reshape(len(offers), -1), streams, first_margins)
         return actions[0] if single else actions, memories
 
     def _has_no_table(self) -> InputError:

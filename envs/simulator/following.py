@@ -3,7 +3,7 @@
 import numpy as np
 
 from rationing.core.policy import beliefs
-from rationing.core.policy.filtering import NO_DECISION, FilterPolicy
+from rationing.core.policy.filtering import FilterPolicy
 from rationing.core.policy.grouped import GroupPolicy
 from rationing.core.policy.policies import Policy, RulePolicy, per_observation
 from rationing.core.results import Array
@@ -36,8 +36,8 @@ def policy_tables(space: Space, policy: Policy, events: Array) -> PolicyTables:
     if isinstance(policy, GroupPolicy):
         return PolicyTables(np.concatenate([*policy.chances, [0.0]]), limits, 1.0, numbering)
     assert isinstance(policy, FilterPolicy)
-    first_margins = np.concatenate([*policy.first_margins, [NO_DECISION]])
-    watching = Watching(policy.tables, first_margins, beliefs.new_memory(policy.tables, {}))
+    memory = beliefs.new_memory(policy.tables, {})
+    watching = Watching(policy.tables, policy.first_margin_by_situation, memory)
     return PolicyTables(np.zeros(0), limits, 1.0, numbering, watching)
 
 
