@@ -65,7 +65,7 @@ class RecordRegret(_Recording, gym.Wrapper[Any, Any, Any, Any], gym.utils.Record
         >>> env = RecordRegret(gym.make("Rationing-v0"))
         >>> _ = env.reset(seed=0, options={"stock": 6})
         >>> round(env.step(0)[-1]["regret"], 2)  # The optimum serves from stock 5 up.
-        0.78
+        0.48
     """
 
     def __init__(self, env: gym.Env[Any, Any], *, baseline: PolicyLike = "random") -> None:
@@ -96,7 +96,7 @@ class VectorRecordRegret(_Recording, VectorWrapper):
         >>> env = VectorRecordRegret(gym.make_vec("Rationing-v0", 2))
         >>> _ = env.reset(seed=0, options={"stock": 6})
         >>> env.step([0, 1])[-1]["regret"].round(2).tolist()
-        [0.78, 0.0]
+        [0.48, 0.0]
     """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], *, baseline: PolicyLike = "random") -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rationing.agents.registry import FIRST_REVISION
-from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
 from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
 from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import InputError, format_problem, shown
@@ -269,7 +269,7 @@ def agent_of(
         if not greedy and record["stochastic_score"] is None:
             raise InputError("no path could tell what this agent earns when it samples.")
         if record.get("path"):
-            return RecordedPath.from_fields(_final(record, "path", greedy=greedy))
+            return restored_path(_final(record, "path", greedy=greedy))
         return restored(scenario, _final(record, "policy", greedy=greedy))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
@@ -296,7 +296,7 @@ def _curve_claims(record: RunRecord) -> list[_ScoreClaim]:
 
 def _earned(claim: _ScoreClaim, scorer: Scorer) -> float | None:
     if claim.is_path:
-        return scorer.score(RecordedPath.from_fields(claim.evidence)).score
+        return scorer.score(restored_path(claim.evidence)).score
     return scorer.brief(restored(scorer.scenario, claim.evidence))[0]
 
 

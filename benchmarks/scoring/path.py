@@ -16,7 +16,7 @@ import numpy as np
 
 from rationing.agents.acting import Act, Actor
 from rationing.benchmarks.scoring.optimum import Losses, Optimum
-from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.recorded import RecordedPath, encoded, rows_of
 from rationing.benchmarks.scoring.regret import RegretTable
 from rationing.benchmarks.scoring.walking import BURN_IN_MEMORIES, Leg, Walk, drifts
 from rationing.core.errors import InputError
@@ -182,13 +182,13 @@ def measure(
             "too seldom for this path to tell where it ends. Raise steps, or score a policy table."
         )
     warning = _warning(walk, halves, count * length / max(memory, 1), has_settled)
-    actions = RecordedPath.encoded(walk.actions)
+    actions = encoded(walk.actions)
     return _measured(walk, regret, RecordedPath(seed, count, burn_in, length, warning, actions))
 
 
 def replay(table: RegretTable, path: RecordedPath) -> Measured:
     """Measure the recorded actions again."""
-    rows = iter(path.rows())
+    rows = iter(rows_of(path))
 
     def act(seen: Array) -> Array:
         return np.unpackbits(next(rows), count=path.copies)

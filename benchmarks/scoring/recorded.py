@@ -31,37 +31,39 @@ class RecordedPath:
     actions: str = dataclasses.field(repr=False)
     """For each step a row of bits, padded to whole bytes; compressed by zlib, in base 64."""
 
-    @staticmethod
-    def from_fields(fields: Any) -> "RecordedPath":
-        """From its keys in a file."""
-        try:
-            path = RecordedPath(**fields)
-        except TypeError:
-            raise InputError("the path is damaged: its keys are wrong. Save it again.") from None
-        copies = whole("the path's copies", path.copies, 2, 2**16)
-        most = _MOST_ACTIONS // copies
-        return RecordedPath(
-            seed=whole("the path's seed", path.seed),
-            copies=copies,
-            burn_in=whole("the path's burn_in", path.burn_in, 1, most),
-            length=whole("the path's length", path.length, 1, most),
-            warning=None if path.warning is None else str(path.warning),
-            actions=path.actions,
-        )
 
-    @staticmethod
-    def encoded(packed: bytearray) -> str:
-        """Rows of packed bits, as `actions` holds them."""
-        return base64.b64encode(zlib.compress(packed, 1)).decode()
+def encoded(packed: bytearray) -> str:
+    """Rows of packed bits, as `RecordedPath.actions` holds them."""
+    return base64.b64encode(zlib.compress(packed, 1)).decode()
 
-    def rows(self) -> Array:
-        """The packed actions, with a row for each step."""
-        shape = (self.burn_in + self.length, math.ceil(self.copies / 8))
-        try:
-            packed = base64.b64decode(self.actions, validate=True)
-            data = zlib.decompressobj().decompress(packed, math.prod(shape) + 1)
-            return np.frombuffer(data, np.uint8).reshape(shape)
-        except (TypeError, ValueError, zlib.error):
-            raise InputError(
-                "the path is damaged: it lacks an action for each step. Save it again."
-            ) from None
+
+def rows_of(path: RecordedPath) -> Array:
+    """The packed actions, with a row for each step."""
+    shape = (path.burn_in + path.length, math.ceil(path.copies / 8))
+    try:
+        packed = base64.b64decode(path.actions, validate=True)
+        data = zlib.decompressobj().decompress(packed, math.prod(shape) + 1)
+        return np.frombuffer(data, np.uint8).reshape(shape)
+    except (TypeError, ValueError, zlib.error):
+        raise InputError(
+            "the path is damaged: it lacks an action for each step. Save it again."
+        ) from None
+
+
+def restored_path(fields: Any) -> RecordedPath:
+    """From its keys in a file, with every value checked."""
+    try:
+        given = RecordedPath(**fields)
+    except TypeError:
+        raise InputError("the path is damaged: its keys are wrong. Save it again.") from None
+    copies = whole("its copies", given.copies, 2, 2**16)
+    path = RecordedPath(
+        seed=whole("its seed", given.seed),
+        copies=copies,
+        burn_in=whole("its burn_in", given.burn_in, 1, _MOST_ACTIONS // copies),
+        length=whole("its length", given.length, 1, _MOST_ACTIONS // copies),
+        warning=None if given.warning is None else str(given.warning),
+        actions=given.actions,
+    )
+    rows_of(path)
+    return path

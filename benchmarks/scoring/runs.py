@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
@@ -147,7 +147,7 @@ def saved_agent(
     try:
         if record.get(key) is None and record.get("path") is not None:
             key = f"{which}path"
-            return scenario, RecordedPath.from_fields(record.get(key))
+            return scenario, restored_path(record.get(key))
         return scenario, restored(scenario, record.get(key))
     except InputError as error:
         raise InputError(f"{source}: {key}: {error}") from None

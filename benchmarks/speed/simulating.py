@@ -1,9 +1,11 @@
 """Time the simulator beside SimPy, and the environments beside CartPole."""
 
 from collections.abc import Callable
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from rationing.benchmarks.speed.timing import Measure, best_times, race
 from rationing.core.errors import install_hint, installed
@@ -42,8 +44,11 @@ def stepping(env_id: str) -> Callable[[], int]:
 
 
 def vector_stepping(env_id: str) -> Callable[[], int]:
-    env = gym.make_vec(env_id, 4096, "vector_entry_point")
-    actions = np.random.default_rng(0).integers(2, size=(300, 4096))
+    return stepping_all(gym.make_vec(env_id, 4096, "vector_entry_point"))
+
+
+def stepping_all(env: VectorEnv[Any, Any, Any]) -> Callable[[], int]:
+    actions = np.random.default_rng(0).integers(2, size=(300, env.num_envs))
     env.reset(seed=0)
 
     def work() -> int:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from rationing.benchmarks.scoring.runs import versions
-from rationing.benchmarks.speed import simulating, solving
+from rationing.benchmarks.speed import scoring, simulating, solving
 from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.results import Progress, Result, silent
@@ -34,6 +34,10 @@ WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "events-reorder": partial(simulating.events, "reorder"),
     "step": partial(simulating.steps, simulating.stepping),
     "vector-step": partial(simulating.steps, simulating.vector_stepping),
+    "step-100": scoring.wide_step,
+    "regret": scoring.regret,
+    "online": scoring.online,
+    "solve-100": scoring.groups,
     "solve-1e4": partial(solving.solves, 10**4, ["HiGHS"]),
     "solve-1e6": solving.scaling,
     "index-1e3": solving.index,
@@ -45,8 +49,9 @@ WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "hard-200": partial(solving.hard, range(FIRST_DRAW, FIRST_DRAW + 200)),
     "lean-1e6": partial(solving.solves, "lean-1e6", []),
     "balanced-1e6": partial(solving.solves, "balanced-1e6", []),
+    "path-1e6": scoring.large_path,
 }
-LONG = ("hard-200", "lean-1e6", "balanced-1e6")
+LONG = ("hard-200", "lean-1e6", "balanced-1e6", "path-1e6")
 
 
 def _work(name: str) -> tuple[str, Callable[[str, float], list[Measure]]]:

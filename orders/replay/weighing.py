@@ -104,7 +104,7 @@ def _follow(
         if tables.events[int(script[n, SCRIPT_EVENT])].stops:
             first = _first_observation(tables, script[n], len(margins.phase_counts), state, trial)
             chance = 1.0 * (_weighed(margins, first, beliefs[n]) > 0)
-        answer = PolicyTables(rule.chances, rule.limits, chance)
+        answer = PolicyTables(rule.chances, rule.limits, chance, None, None)
         money += kernel.run(tables, answer, state, 1, counters, None, script[n : n + 1])[0]
     return money
 

@@ -18,7 +18,8 @@ def test_expected_regret_gives_a_policys_exact_profit(name):
     expected = accepting * table.regret(situations, ones)
     expected += (1 - accepting) * table.regret(situations, 0 * ones)
     fallen = rationing.score(scenario, chances).closed_set_loss
-    assert table.profit(exact.visits @ expected, fallen) == pytest.approx(exact.profit, abs=1e-7)
+    gap = exact.visits @ expected * table.steps_per_time + fallen
+    assert table.visible_profit - gap == pytest.approx(exact.profit, abs=1e-7)
 
 
 def test_a_wrong_lot_in_deadlock_is_a_fall_and_has_no_regret():

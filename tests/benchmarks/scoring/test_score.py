@@ -1,4 +1,5 @@
 import contextlib
+import dataclasses
 import sys
 
 import drawing
@@ -37,10 +38,9 @@ def test_no_score_where_no_policy_matters():
 
 def test_a_score_above_one_raises():
     scorer = Scorer(rationing.load("paper"))
-    best = scorer.optimum
-    scorer.optimum = type(best)(**vars(best) | {"profit": best.profit - 1e-6})
+    scorer.scale = dataclasses.replace(scorer.scale, top=scorer.scale.top - 1e-6)
     with pytest.raises(rationing.SolverError, match="above the optimum"):
-        scorer.score(best.policy)
+        scorer.score(rationing.solve("paper").policy)
 
 
 @pytest.mark.parametrize("name", [*range(40), "paper", "scarce", "deadlock", "odd-levels"])
@@ -89,13 +89,15 @@ def test_functions():
 )
 def test_bad_functions(agent, message):
     with pytest.raises(rationing.InputError, match=message):
-        rationing.score("paper", agent)
+        rationing.score("paper", agent, method="exact")
 
 
 def test_models_that_do_not_fit():
     stacked = PPO("MlpPolicy", VecFrameStack(make_vec_env(), 4))
     with pytest.raises(rationing.InputError, match="memory"):
-        rationing.score("paper", stacked)
+        rationing.score("paper", stacked, method="exact")
+    with pytest.raises(rationing.InputError, match="do not fit"):  # Six features are no two frames.
+        rationing.score("paper", PPO("MlpPolicy", make_vec_env("four-classes")))
     with pytest.raises(rationing.InputError, match="do not fit"):
         rationing.score("bursty", PPO("MlpPolicy", make_vec_env()))
 
@@ -140,15 +142,17 @@ def test_wrappers_are_never_ignored(algorithm, tmp_path):
 
     env = gym.wrappers.NormalizeObservation(gym.make("Rationing-v0"))
     model = algorithm("MlpPolicy", env, seed=0).learn(20)
-    with pytest.raises(rationing.InputError, match="NormalizeObservation. Pass normalize="):
-        rationing.score("paper", model)
+    with pytest.raises(rationing.InputError, match="it acts through wrappers"):
+        rationing.score("paper", model, method="exact")
+    count = env.obs_rms.count
+    assert not rationing.score("paper", model, steps=64).exact and env.obs_rms.count == count
     told = rationing.score("paper", model, normalize=np.negative).policy
     seen = -rationing.observations("paper")[1:16]
     assert np.array_equal(told, model.predict(seen, deterministic=True)[0])
 
     flipped = gym.wrappers.TransformAction(gym.make("Rationing-v0"), lambda a: 1 - a, None)
     with pytest.raises(rationing.InputError, match="changes this model's actions"):
-        rationing.score("paper", algorithm("MlpPolicy", flipped))
+        rationing.score("paper", algorithm("MlpPolicy", flipped), normalize=np.negative)
 
 
 def test_wrappers_are_seen_on_any_copy_and_in_other_processes():

@@ -17,21 +17,24 @@ from rationing.solvers.general.generator import with_diagonal
 STALLS = Path(__file__).parent / "stalls"
 
 
-# The optima are from policy iteration with direct solves alone.
+# The optima are from policy iteration with direct solves alone. `negative-costs` has two parts that
+# earn nearly alike and are 1e40 units of time apart. Whether an iteration can resolve that depends
+# on how the processor rounds, so it may take the direct solve, in two rounds at most.
 @pytest.mark.parametrize(
-    ("name", "optimum"), [("fast-and-slow", 1294.17656822), ("negative-costs", 45.83402678)]
+    ("name", "optimum", "most_resorts"),
+    [("fast-and-slow", 1294.17656822, 0), ("negative-costs", 45.83402678, 4)],
 )
-def test_few_rounds_and_no_last_resort(name, optimum, monkeypatch):
-    rounds = []
+def test_few_rounds_and_few_last_resorts(name, optimum, most_resorts, monkeypatch):
+    rounds, resorts, resort = [], [], block.Block._resort_to_direct
 
     def count(*_):
         rounds.append(1)
         assert len(rounds) <= 55
 
-    monkeypatch.setattr(block, "RESORT_WORK", 0)
+    monkeypatch.setattr(block.Block, "_resort_to_direct", lambda b: resorts.append(1) or resort(b))
     best = policy_iteration.GeneralSolver(rationing.load(STALLS / f"{name}.json")).solve(count)
     assert best.profit == pytest.approx(optimum, abs=1e-8)
-    assert best.bound <= 1e-8 * optimum
+    assert best.bound <= 1e-8 * optimum and len(resorts) <= most_resorts
 
 
 def test_a_slow_solve_raises_the_effort_for_the_next():
