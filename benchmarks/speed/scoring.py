@@ -94,7 +94,9 @@ def many_products(count: int) -> Scenario:
     for n in range(count):
         name, needs = f"p{n}", {"needs": {f"p{n}": 1}, "lost_sale_cost": 5}
         tables["product"].append({"name": name, "capacity": 20, "holding_cost": 1})
-        tables["supply"].append({"product": name, "rate": 4 + n / count, "optional": True})
+        tables["supply"].append(
+            {"product": name, "rate": 4 + n / count, "unit_cost": 3, "optional": True}
+        )
         tables["demand"].append({"name": f"gold-{n}", "rate": 2, "price": 30, **needs})
         tables["demand"].append(
             {"name": f"spot-{n}", "rate": 3, "price": 9, "low_stock": 20, **needs}

@@ -151,10 +151,10 @@ def write_state(
 ) -> None:
     """Write the features of the state in row `i` to `out[i]`, and clear those of the offer."""
     for p in range(widths.stocks):
-        out[i, p] = rows[i, first + p] * coordinates[p].scale
+        out[i, _U(p)] = rows[i, _U(first + p)] * coordinates[_U(p)].scale
     if out.shape[1] == widths.stocks + 2:  # Only `low_stock` and `decision` follow.
         return
-    for field in range(widths.stocks + 2, out.shape[1]):
+    for field in range(_U(widths.stocks + 2), _U(out.shape[1])):
         out[i, field] = 0
     first_count = widths.stocks + widths.phases
     for c in range(widths.stocks, first_count):

@@ -25,7 +25,7 @@ def _pick(events: Array, first: int, count: int, state: Array, i: int) -> int:
 @inlined
 def _group_of(extras: Extras, m: int, state: Array, i: int, phases: int) -> int:
     """The events that the `m`th stream with phases can have now. `phases` is their first column."""
-    return extras.first_groups[m] + state[i, phases + m]
+    return _U(extras.first_groups[_U(m)] + state[i, _U(phases + m)])
 
 
 @inlined
@@ -67,10 +67,10 @@ def _next_event(tables: Tables, extras: Extras | None, state: Array, i: int) -> 
 
     phases = STOCK + len(tables.products)
     total, winner = _race(extras, state, i, phases)
-    group = extras.groups[_group_of(extras, winner, state, i, phases) if winner >= 0 else 0]
+    group = extras.groups[_group_of(extras, winner, state, i, phases) if winner >= 0 else _U(0)]
     picked = _pick(events, group.first, group.count, state, i)
     if winner >= 0:
-        state[i, phases + winner] = events[picked].phase
+        state[i, _U(phases + winner)] = events[picked].phase
         count_phase_rate(extras, winner, state, i, phases)
     return gap / total, picked
 

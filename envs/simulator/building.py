@@ -116,18 +116,18 @@ def _offer_rows(space: Space, numbered: bool) -> tuple[Array, Array]:
 
 
 def _fill_order(row: Array, demand: Demand, size: int, space: Space) -> None:
-    row["change"] = row["stock_change"] = -size
+    row["change"] = -size
     row["may_go_negative"], row["least"] = demand.waits, space.lowest[0] if demand.waits else 0
     row["asks_below"] = NEVER if demand.low_stock is None else demand.low_stock + size
 
 
 def _fill_lot(row: Array, supply: Supply, offer: Offer, space: Space) -> None:
-    row["change"] = row["stock_change"] = offer.size
+    row["change"] = offer.size
     row["may_go_negative"], row["least"] = True, space.lowest[0]
     row["asks_below"], row["sees_orders"] = -NEVER if supply.optional else NEVER, True
     for pipeline in offer.pipelines:
         if pipeline.stream == offer.stream:
-            row["stock_change"], row["goes_on_order"], row["pipeline"] = 0, True, pipeline.number
+            row["goes_on_order"], row["pipeline"] = True, pipeline.number
 
 
 def _groups(space: Space, offers: Array) -> list[_RatedEvents]:

@@ -89,10 +89,11 @@ def _cost_rate(tables: Tables, extras: Extras | None, state: Array, i: int) -> f
 @inlined
 def _hold(tables: Tables, times: Array | None, state: Array, i: int, time: float) -> float:
     """What the stocks cost if they stand for `time`, which is added to their `times`."""
+    cost = time * _cost_rate(tables, tables.extras, state, i)
     if times is not None:
         for p in range(_product_count(tables.products, tables.needs)):
             times[_U(tables.products[p].first_level + state[i, STOCK + p])] += time
-    return time * _cost_rate(tables, tables.extras, state, i)
+    return cost
 
 
 @inlined
@@ -177,12 +178,13 @@ def _move_stock(
 ) -> float:
     """Returns the money of the lots that reorder points then order."""
     if needs is None:
-        state[i, STOCK] += event.stock_change * take
+        # `inspect` has read `change` already. With another field, the compiler would branch here.
+        state[i, STOCK] += event.change * take
         return _reorder(tables, tables.deliveries, 0, state, i)
     money = 0.0
     for n in range(event.first_need, event.last_need):
         need = needs[_U(n)]
-        state[i, _U(STOCK + need.product)] += event.stock_change * need.units * take
+        state[i, _U(STOCK + need.product)] += event.change * need.units * take
         _count_cost(tables, tables.extras, need.product, state, i)
         money += _reorder(tables, tables.deliveries, need.product, state, i)
     return money
@@ -205,7 +207,8 @@ def _with_orders(
     if event.goes_on_order and take:
         pipeline = deliveries.pipelines[_U(event.pipeline)]
         on_order.place(deliveries, pipeline, 1, tables.products, state, i)
-    return money + _move_stock(tables, tables.needs, event, take, state, i)
+    into_stock = take & (event.goes_on_order == 0)
+    return money + _move_stock(tables, tables.needs, event, into_stock, state, i)
 
 
 @inlined

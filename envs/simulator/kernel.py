@@ -278,8 +278,7 @@ def run(
         take = dynamics.is_taken(event, found, accept)
         money, low_units = dynamics.settle(tables, event, found.level, take, state, 0)
 
-        outcomes[picked, DECLINED] += 1 - take
-        outcomes[picked, TAKEN] += take
+        outcomes[picked, _U(DECLINED + (TAKEN - DECLINED) * take)] += 1
         outcomes[picked, LOW_UNITS] += low_units
         if has_backorders:
             below_zero = max(0, -(found.level + event.change))

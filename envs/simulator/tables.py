@@ -55,8 +55,7 @@ EVENT = _record(
     ("sees_orders", np.int64),  # 1 for a lot, whose level counts the units on order.
     ("asks_below", np.int64),  # A possible offer is a decision where the level is below this.
     # What it does.
-    ("stock_change", np.int64),  # `change`, or 0 for a lot with a lead time,
-    ("goes_on_order", np.int64),  # for which this is 1
+    ("goes_on_order", np.int64),  # For a lot with a lead time this is 1,
     ("pipeline", np.int64),  # and this its row in `pipelines`.
     ("taken", np.float64),  # The money if it is taken,
     ("penalty", np.float64),  # less this for each low unit.
