@@ -15,6 +15,7 @@ from rationing.core.states.inventories.listing import Listing
 from rationing.core.states.offers import DECISION
 from rationing.core.states.space import MAX_OBSERVATIONS, Space
 
+_MOST_PADDING = 4
 _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
 # A stock or phase adds `(value - lowest) * stride` to a state's number. In a listing, a stock adds
@@ -95,7 +96,11 @@ def listing_tables(space: Space, *, numbered: bool) -> ListingTables | None:
     terms = np.zeros(np.max([each.terms.shape for each in listing.spreads], axis=0), np.int64)
     for each in listing.spreads:
         terms[: each.terms.shape[0], : each.terms.shape[1]] = each.terms
-    return ListingTables(pipelines, listing.keys, listing.firsts, terms, space.phases)
+    keys, firsts = listing.keys, listing.firsts
+    if keys[-1] < _MOST_PADDING * len(keys):  # List the keys that never occur too: no search then.
+        keys = np.arange(keys[-1] + 1)
+        firsts = np.append(firsts[np.searchsorted(listing.keys, keys)], firsts[-1])
+    return ListingTables(pipelines, keys, firsts, terms, space.phases)
 
 
 @inlined
@@ -108,7 +113,9 @@ def _weighted(coordinates: Array, start: int, count: int, rows: Array, i: int, f
 
 @inlined
 def _place_of(key: int, keys: Array) -> int:
-    """A binary search with no branch to mispredict."""
+    """A binary search with no branch to mispredict, unless every key up to the last is listed."""
+    if keys[_U(len(keys) - 1)] == len(keys) - 1:
+        return key
     place, span = 0, len(keys)
     while span > 1:
         half = span // 2

@@ -68,6 +68,8 @@ def cancel_all(deliveries: Deliveries, state: Array, i: int) -> None:
 @inlined
 def stage_rate(deliveries: Deliveries, state: Array, i: int) -> float:
     """The rate at which some lot ends its stage."""
+    if len(deliveries.pipelines) == 1:
+        return _own_rate(deliveries.pipelines[0], state, i)
     if deliveries.stage_rates.leaves:
         return sums.total(deliveries.stage_rates, state, i)
     rate = 0.0
@@ -97,6 +99,8 @@ def _deliver(pipeline: Any, products: Array, state: Array, i: int) -> None:
 @inlined
 def _pipeline_at(deliveries: Deliveries, spot: float, state: Array, i: int) -> tuple[int, float]:
     """With their rates laid end to end: the pipeline that covers `spot`, and how far into it."""
+    if len(deliveries.pipelines) == 1:
+        return 0, spot
     if deliveries.stage_rates.leaves:
         return sums.find(deliveries.stage_rates, spot, state, i)
     chosen = 0
@@ -119,7 +123,8 @@ def end_a_stage(deliveries: Deliveries, rate: float, products: Array, state: Arr
     spot = uniform(state, i, deliveries.generator) * rate
     chosen, left = _pipeline_at(deliveries, spot, state, i)
     pipeline = deliveries.pipelines[_U(chosen)]
-    nth = min(np.int64(left / pipeline.stage_rate), state[i, _U(pipeline.working)] - 1)
+    last = state[i, _U(pipeline.working)] - 1
+    nth = min(np.int64(left / pipeline.stage_rate), last) if last else 0
     _move_on(pipeline, nth, products, state, i)
     count_stage_rate(deliveries, pipeline, state, i)
     return pipeline.product
