@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import random
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -37,6 +38,23 @@ def has_predict(agent: Any) -> bool:
     except (AttributeError, TypeError, ValueError):
         return False
     return True
+
+
+@contextlib.contextmanager
+def repeatable(seed: int) -> Iterator[None]:
+    """Seed the global generators for a while, and keep torch to one thread, as suits small nets."""
+    torch = sys.modules.get("torch")
+    with contextlib.ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        if torch is not None:
+            stack.callback(torch.set_rng_state, torch.get_rng_state())
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+            torch.manual_seed(seed % 2**64)
+        yield
 
 
 @contextlib.contextmanager

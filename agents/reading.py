@@ -1,6 +1,7 @@
 """Find out what an agent expects to see, and read its table of decisions if it has one."""
 
 import dataclasses
+import itertools
 import math
 from typing import Any
 
@@ -20,7 +21,9 @@ from rationing.envs.copies import DEFAULT_PERIOD, observation_space
 
 MAX_PERIOD_ENTRIES = 10**8
 _BATCH_ENTRIES = 2**21
-_PROBES = 256  # About this many observations are asked twice, to catch an agent with memory.
+# About this many observations are asked again this often, to catch an agent that samples or has
+# memory. One that flips a fair coin at just one of them passes once in a million.
+_PROBES, _PROBINGS = 256, 20
 
 
 class NoTable(InputError):
@@ -50,6 +53,11 @@ class Reader:
         period: int | None = None,
     ) -> None:
         agent, wrap = (agent.agent, agent.wrap) if isinstance(agent, Behind) else (agent, None)
+        if hasattr(agent, "predict") and not (callable(agent) or has_predict(agent)):
+            raise InputError(
+                "the agent's predict must take the observations, and the keywords state, "
+                "episode_start and deterministic. Add those that it lacks."
+            )
         if not (callable(agent) or is_model(agent) or has_predict(agent)):
             raise InputError(
                 "an agent is a policy, a trained run, an SB3 model, a function from a batch of "
@@ -59,7 +67,6 @@ class Reader:
         self.space, self.agent = space_of(scenario), agent
         self.wrap: wrapping.Wrap | None = wrap
         """What a path puts on each copy of the environment."""
-        self._needs_wrappers = wrap is not None
         self.observation = self._kind_by_space() if observation is None else check_kind(observation)
         """The kind that the bare environment gives."""
         self.period = period if period is None else whole("period", period, 1, 10**7)
@@ -74,7 +81,7 @@ class Reader:
         if is_model(agent):
             self._check_spaces()
             self.period = self._period_of_model()
-        if self.period is not None and self._needs_wrappers:
+        if self.period is not None and self.wrap is not None:
             raise InputError(
                 "an agent of RationingPolicy-v0 is scored without wrappers. Pass normalize=, a "
                 "function that changes a batch of observations as they do."
@@ -111,10 +118,14 @@ class Reader:
             if bare != observation_space(self.space, self.observation):
                 raise self._misfit()
             changes_spaces = self.agent.observation_space != bare
-            self._needs_wrappers = bool(of_actions or of_observations or changes_spaces)
+            matters = bool(of_actions or of_observations or changes_spaces) or (
+                self.agent.action_space == gym.spaces.Discrete(2)
+                and wrapping.changes_steps(self.wrap, self.space.scenario, self.observation)
+            )
+            self.wrap = self.wrap if matters else None
         elif of_actions:
             raise preprocessing.changed_actions(of_actions)
-        if told or self._needs_wrappers:
+        if told or self.wrap is not None:
             return
         if of_observations or self._last_observations_were_scaled():
             problem = "was trained on scaled observations"
@@ -182,7 +193,7 @@ class Reader:
     # Its table
 
     def _require_table(self) -> None:
-        if self._needs_wrappers:
+        if self.wrap is not None:
             raise NoTable("it acts through wrappers")
         if self.frames:
             raise NoTable("it stacks frames, and so has memory")
@@ -199,16 +210,17 @@ class Reader:
         return asking.probabilities(self.agent, seen, len(indices), greedy=greedy, bits=self.bits)
 
     def _check_memoryless(self, indices: Array) -> None:
-        """Ask about some of these observations twice, in opposite orders."""
+        """Ask about some of these observations many times, forwards and backwards by turns."""
         probes = indices[:: math.ceil(len(indices) / _PROBES)]
         try:
-            forwards, backwards = self._ask(probes, False), self._ask(probes[::-1], False)[::-1]
+            first = self._ask(probes, False)
         except Exception:
             if has_predict(self.agent):  # A recurrent network, say, that `predict` drives.
                 raise NoTable("it acts through predict, and so may have memory") from None
             raise
-        if not np.allclose(forwards, backwards, rtol=0, atol=asking.SLACK):
-            raise NoTable("it gave two answers for one observation, so it samples or has memory")
+        for order in itertools.islice(itertools.cycle((-1, 1)), _PROBINGS):
+            if np.abs(self._ask(probes[::order], False)[::order] - first).max() > asking.SLACK:
+                raise NoTable("it answers one observation in two ways, so it samples or has memory")
 
     def _ask_all(self, indices: Array, greedy: bool) -> Array:
         """`_ask`, in batches of bounded size."""

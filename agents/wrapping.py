@@ -1,5 +1,6 @@
 """Put an agent's wrappers on copies of the environment, so that it acts as it did in training."""
 
+import contextlib
 import copy
 from collections import deque
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from rationing.agents.asking import repeatable
 from rationing.core.errors import InputError, shown
 from rationing.core.scenario import Scenario
 from rationing.envs.single import RationingEnv
@@ -16,6 +18,7 @@ from rationing.envs.single import RationingEnv
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 """Puts wrappers on one environment."""
 
+_TRIAL_STEPS = 100
 # These change no observation and no action. They go by name, so that SB3 need not be imported.
 _BYSTANDERS = frozenset(
     {
@@ -55,7 +58,16 @@ def wrapped_copy(
 ) -> gym.Env[Any, Any]:
     """A `Twin` inside the wrappers."""
     twin = Twin(scenario, observation, seed, copy)
-    env = wrap(twin) if callable(wrap) else wrap
+    try:
+        env = wrap(twin) if callable(wrap) else wrap
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"wrap failed ({type(error).__name__}: {error}). It is given one Gymnasium environment "
+            "with no time limit, so add a TimeLimit if a wrapper needs one. VecFrameStack and "
+            "VecNormalize do not go in it: the first is recognised, and the second is normalize=."
+        ) from error
     if getattr(env, "unwrapped", None) is not twin:
         raise InputError(
             f"wrap must put wrappers on the environment that it is given, but gave {shown(env)}. "
@@ -74,12 +86,15 @@ def bare_observation_space(vec_env: Any) -> gym.Space[Any] | None:
     return next((env.unwrapped.observation_space for env in _single_envs(vec_env)), None)
 
 
-def _layers(env: Any) -> list[Any]:
+def _layers(env: Any, shows_time: bool = False) -> list[Any]:
     """The wrappers that may matter to an agent, from the inside out."""
     if not isinstance(env, gym.Wrapper):
         return []
     looks_on = type(env).__name__ in _BYSTANDERS or isinstance(env, gym.RewardWrapper)
-    return _layers(env.env) + ([] if looks_on else [env])
+    if shows_time and isinstance(env, gym.wrappers.TimeLimit):
+        looks_on = False  # The clock that the agent sees must start again, as it did in training.
+    shows_time |= isinstance(env, gym.wrappers.TimeAwareObservation)
+    return _layers(env.env, shows_time) + ([] if looks_on else [env])
 
 
 def _copied_onto(layers: list[Any], env: Any) -> Any:
@@ -108,6 +123,21 @@ def like_those_of(vec_env: Any) -> Wrap | None:
     if len(kinds) != 1 or kinds <= {(), (gym.wrappers.FrameStackObservation,)}:
         return None
     return partial(_copied_onto, stacks[0])
+
+
+def changes_steps(wrap: Wrap, scenario: Scenario, observation: str) -> bool:
+    """Whether, in a short trial, the wrappers change any observation or action.
+
+    Those that cannot be copied or stepped alone, as loggers often cannot, are taken not to.
+    """
+    with contextlib.suppress(Exception), repeatable(0):
+        env, bare = wrapped_copy(wrap, scenario, observation), Twin(scenario, observation, 0, 0)
+        env.reset(seed=0)
+        for action in np.random.default_rng(0).integers(2, size=_TRIAL_STEPS):
+            if not np.array_equal(env.step(action)[0], bare.step(action)[0]):
+                return True
+        return vars(env.unwrapped)["actions"] != bare.actions
+    return False
 
 
 def is_stack_of(seen: Any, frame: Any) -> bool:

@@ -28,6 +28,10 @@ class _Recording:
 
     def _start(self, env: Any, kind: type, baseline: PolicyLike, fix: str) -> None:
         bare = getattr(env, "unwrapped", env)
+        if hasattr(bare, "step_wait"):
+            fix = "For SB3, give wrapper_class=RecordRegret to SB3's own make_vec_env."
+        elif getattr(bare, "period", None) is not None:
+            fix = "Regret is for single offers: use Rationing-v0."
         if not isinstance(bare, kind) or vars(bare)["_copies"].period is not None:
             raise InputError(f"{type(self).__name__} cannot measure {bare}. {fix}")
         if is_of_a_task(bare):

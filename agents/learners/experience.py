@@ -1,9 +1,12 @@
 """What each answer to an offer does, learned from a sample path.
 
-A step has two parts. First the answer acts: an offer `o` that is taken moves the position `x` by
-a fixed *shift* `s(o)`, and brings money. The point that this leaves, with the phase `z`, is the
-*afterstate*. Then the other streams move the position on, by a mean *drift* `d` that depends on
-the afterstate alone. So the next observation's position `x'` has
+The *position* is a whole number on each *axis*: a stock, or a supply's lots on order. A *point* is
+the number of a position (`lattice.py`). A step has two parts.
+
+First the answer acts: an offer `o` that is taken moves the position `x` by a fixed *shift* `s(o)`,
+and brings money. The point that this leaves, with the phase `z`, is the *afterstate*. Then the
+other streams move the position on, by a mean *drift* `d` that depends on the afterstate alone. So
+the next observation's position `x'` has
 
     E[x'] = x + d(x, z)                      if the offer is declined or impossible,
     E[x'] = x + s(o) + d(x + s(o), z)        if it is taken.
@@ -134,6 +137,8 @@ def _cases(is_decision: Array, above_low_stock: Array) -> Array:
     # An order that starts above `low_stock` and ends below pays the penalty on part of its units.
     # So each level above has a case of its own, and those at or below share one.
     _, penalty_class = np.unique(np.maximum(above_low_stock, 0), return_inverse=True)
+    # With no decision, one above `low_stock` counts as forced. If it is larger than the stock, its
+    # shift leaves the lattice, and `_answers` makes it impossible.
     without_choice = np.where(above_low_stock > 0, _FORCED, _IMPOSSIBLE)
     return np.where(is_decision, _FIRST_DECISION + penalty_class, without_choice)
 

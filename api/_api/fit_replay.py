@@ -16,6 +16,7 @@ from rationing.core.errors import InputError, require, shown
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import builtin
+from rationing.core.scenario.hidden import hiding_keys
 from rationing.core.scenario.loading import MAX_FILE_BYTES, ScenarioLike, load
 from rationing.core.scenario.text import parse
 from rationing.orders.fitting.base import BaseScenario
@@ -31,6 +32,8 @@ LogLike = Any
 """The path of a text file, workbook or Parquet file, or a pandas or polars data frame."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_HIDDEN_NOTE = "The key hidden changes no replay, which sees the phases of supplies and no others."
 
 
 def _spell_out_reading(*, after: str) -> Callable[[_Function], _Function]:
@@ -281,6 +284,8 @@ def replay(
         fitted = demand.before(orders, split, base, pack=pack, poisson=poisson, progress=progress)
         assert fitted.scenario is not None
         used, notes = fitted.scenario, fitted.notes
+    if keys := hiding_keys(used):
+        used, notes = used.replace(dict.fromkeys(keys)), (*notes, _HIDDEN_NOTE)
     policies = {name: as_policy(used, own) for name, own in _named(policy).items()}
     return comparison.replay(
         orders, used, policies, split=split, runs=runs, seed=seed, notes=notes, progress=progress

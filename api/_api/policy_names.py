@@ -110,7 +110,8 @@ def as_policy_or_path(
         return _from_file(scenario, policy, greedy)
     if is_live(policy):
         raise InputError(
-            "this is an agent, not a policy. Pass rationing.score(scenario, agent).policy."
+            "this is an agent, not a policy. Pass rationing.score(scenario, agent).policy, which "
+            "an agent has if its score is exact."
         )
     return Policy.from_table(scenario, policy)
 
@@ -125,8 +126,10 @@ def as_policy(scenario: Scenario, policy: PolicyLike) -> Policy:
 
 def as_baseline(scenario: Scenario, baseline: PolicyLike) -> Policy | None:
     """The policy that scores 0, or None for a coin flip."""
-    if baseline is None or (isinstance(baseline, str) and baseline == "random"):
+    if isinstance(baseline, str) and baseline == "random":
         return None
+    if baseline is None:
+        raise InputError('baseline: None is no policy. Name one, or "random" for a coin flip.')
     try:
         return as_policy(scenario, baseline)
     except InputError as error:

@@ -15,6 +15,7 @@ from rationing.benchmarks.scoring.score import Scorable, Score, Scorer
 from rationing.core.destinations import is_stream
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, refuse_existing
+from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
 
@@ -87,18 +88,20 @@ def score(
     """
     scenario = load(scenario)
     scorer = Scorer(scenario, as_baseline(scenario, baseline))
+    asked = None if greedy is _GREEDY_BY_DEFAULT else bool(greedy)
     read: Scorable
     if is_live(agent):
         behind = agent if wrap is None else Behind(agent, wrap)
         read = Reader(scenario, behind, observation, normalize, period)
     else:
-        read = as_policy_or_path(scenario, agent, greedy=bool(greedy))
-    if isinstance(read, RecordedPath) and (steps, seed) != (DEFAULT_STEPS, 0):
+        read, asked = as_policy_or_path(scenario, agent, greedy=bool(greedy)), None
+        if wrap is not None and isinstance(read, Policy):
+            read = Reader(scenario, Behind(read, wrap), observation, normalize)
+    if isinstance(read, RecordedPath) and (steps, seed, wrap) != (DEFAULT_STEPS, 0, None):
         raise InputError(
             "this run holds its agent's actions along one path, which is replayed as it is. Leave "
-            "out steps and seed, or score the run's model."
+            "out steps, seed and wrap, or score the run's model."
         )
-    asked = None if greedy is _GREEDY_BY_DEFAULT else bool(greedy)
     return scorer.score(read, greedy=asked, method=method, steps=steps, seed=seed)
 
 

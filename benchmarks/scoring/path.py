@@ -4,17 +4,14 @@ Each copy's mean regret after the burn-in is one estimate. The copies are indepe
 t over them gives the interval, however slowly each one mixes.
 """
 
-import contextlib
 import math
-import random
-import sys
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rationing.agents.acting import Act, Actor
+from rationing.agents.asking import repeatable
 from rationing.benchmarks.scoring.optimum import Losses, Optimum
 from rationing.benchmarks.scoring.recorded import RecordedPath, encoded, rows_of
 from rationing.benchmarks.scoring.regret import RegretTable
@@ -29,8 +26,6 @@ from rationing.solvers.general.memory import VisitedChain
 
 DEFAULT_STEPS, MAX_STEPS = 10**6, 10**9
 FEWEST_COPIES, MOST_COPIES = 64, 256
-# The burn-in, over all copies, may take this many times the counted steps, or else this many.
-BURN_IN_SHARE, BURN_IN_ALLOWANCE = 8, 2**21
 # The memory of a larger part would take too long to work out.
 MEMORY_STATES = 20_000
 # A run is too short with fewer memories in all, or if fewer copies than this bear its regret.
@@ -51,23 +46,6 @@ class Measured(NamedTuple):
     losses: Losses
     closed_set_loss: float
     path: RecordedPath
-
-
-@contextlib.contextmanager
-def repeatable(seed: int) -> Iterator[None]:
-    """Seed the global generators for a while, and keep torch to one thread, as suits small nets."""
-    torch = sys.modules.get("torch")
-    with contextlib.ExitStack() as stack:
-        stack.callback(random.setstate, random.getstate())
-        stack.callback(np.random.set_state, np.random.get_state())
-        random.seed(seed)
-        np.random.seed(seed % 2**32)
-        if torch is not None:
-            stack.callback(torch.set_rng_state, torch.get_rng_state())
-            stack.callback(torch.set_num_threads, torch.get_num_threads())
-            torch.set_num_threads(1)
-            torch.manual_seed(seed % 2**64)
-        yield
 
 
 # Before the walk
@@ -172,14 +150,14 @@ def measure(
     count = _copies_for(steps, memory, most_copies)
     with repeatable(seed):
         walk = Walk(table, actor, count, seed)
-        has_settled = walk.burn_in(memory, max(BURN_IN_SHARE * steps, BURN_IN_ALLOWANCE) // count)
+        has_settled = walk.burn_in(memory, steps)
         burn_in, length = walk.steps, math.ceil(steps / count)
         regret, halves = _counted(walk, length)
     may_yet_fall = any(half.risks_a_fall for half in halves)
     if may_yet_fall or (walk.has_risked_a_fall and not walk.fallen.any()):
         raise UndecidedFall(
             f"{table.scenario.name}: the chain is split, and the agent enters a poorer closed set "
-            "too seldom for this path to tell where it ends. Raise steps, or score a policy table."
+            "too seldom for this path to tell where it ends. Score more steps, or a table."
         )
     warning = _warning(walk, halves, count * length / max(memory, 1), has_settled)
     actions = encoded(walk.actions)

@@ -147,6 +147,8 @@ def saved_agent(
     try:
         if record.get(key) is None and record.get("path") is not None:
             key = f"{which}path"
+            if record.get(key) is None:
+                raise InputError("no path could tell what this agent earns when it samples.")
             return scenario, restored_path(record.get(key))
         return scenario, restored(scenario, record.get(key))
     except InputError as error:

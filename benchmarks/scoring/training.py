@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationing.agents.asking import is_model
+from rationing.agents.asking import is_model, repeatable
 from rationing.agents.reading import Behind, NoTable, Reader
 from rationing.agents.registry import Learner
 from rationing.agents.task import Task
 from rationing.benchmarks.scoring import exact
 from rationing.benchmarks.scoring.online import RegretMeter, SharedAccount
-from rationing.benchmarks.scoring.path import UndecidedFall, repeatable
+from rationing.benchmarks.scoring.path import UndecidedFall
 from rationing.benchmarks.scoring.recorded import RecordedPath
 from rationing.benchmarks.scoring.regret import regret_table
 from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
@@ -100,12 +100,10 @@ def measure(
     seed: int = 0,
 ) -> Measurement:
     """Score an agent that has had `steps` steps. A model's `observation` is read off its space."""
-    bare = agent.agent if isinstance(agent, Behind) else agent
-    if isinstance(bare, Policy):
-        agent = moved_to(bare, scorer.scenario)
+    if isinstance(agent, Policy):
+        agent = moved_to(agent, scorer.scenario)
     else:
-        is_known = is_model(bare) and not isinstance(agent, Behind)
-        agent = Reader(scorer.scenario, agent, None if is_known else observation, normalize)
+        agent = Reader(scorer.scenario, agent, None if is_model(agent) else observation, normalize)
     try:
         return _exactly(scorer, agent, steps)
     except NoTable:
@@ -129,7 +127,7 @@ def warm_up(scenario: Scenario, baseline: Policy | None = None) -> Scorer:
             env._watch(RegretMeter(SharedAccount(regret_table(scenario))))
             env.reset(seed=0)
             env.step(action)
-    _ = scorer.scale
+    _ = scorer.path_scale
     return scorer
 
 
@@ -152,6 +150,8 @@ class _Harness:
         self.task._new_watcher = lambda: RegretMeter(account)
         self._curve: list[CurvePoint] = []
         self.latest: Run | None = None
+        self.refusal: UndecidedFall | None = None
+        """Why the latest report has no score, if so. The learner goes on, and is not told."""
         self.latest_options: dict[str, Any] = {}
         """Those that the latest agent was reported with."""
         self._start, self._scoring_seconds = time.perf_counter(), 0.0
@@ -159,13 +159,21 @@ class _Harness:
     def online(self) -> dict[str, Any]:
         """The run's fields for the cost of learning, up to the latest step."""
         account = self._account
-        return {"online_score": account.score(self._scorer.scale), "regret_curve": account.curve()}
+        return {
+            "online_score": account.score(self._scorer.path_scale),
+            "regret_curve": account.curve(),
+        }
 
     def _on_report(self, agent: Any, used: int, observation: str, normalize: Any) -> None:
         began, scorer, task = time.perf_counter(), self._scorer, self.task
-        found = measure(
-            scorer, agent, used, observation=observation, normalize=normalize, seed=task.seed
-        )
+        try:
+            found = measure(
+                scorer, agent, used, observation=observation, normalize=normalize, seed=task.seed
+            )
+        except UndecidedFall as refusal:
+            self.refusal = refusal
+            return
+        self.refusal = None
         extend_curve(self._curve, found.point)
         agent, wrap = (agent.agent, agent.wrap) if isinstance(agent, Behind) else (agent, None)
         self.latest_options = {"observation": observation, "normalize": normalize, "wrap": wrap}
@@ -220,6 +228,8 @@ def train(
         if agent is not None:
             was_reported = harness.latest is not None and agent is harness.latest.model
             task.report(agent, **(harness.latest_options if was_reported else {}))
+    if harness.refusal is not None:
+        raise harness.refusal
     if harness.latest is None:
         raise InputError(
             f"{learner.name} neither returned nor reported an agent within its budget. Call "

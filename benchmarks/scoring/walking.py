@@ -16,7 +16,9 @@ from rationing.core.results import Array
 from rationing.envs.copies import Copies
 
 BURN_IN_MEMORIES, SHORTEST_BURN_IN = 8, 64
-_STOCK_SAMPLES = 16  # In each stretch.
+# Over all copies, a burn-in may take this many times the counted steps, or else this many steps.
+BURN_IN_SHARE, BURN_IN_ALLOWANCE = 8, 2**21
+_STOCK_SAMPLES = 16  # In each leg.
 
 
 class Leg(NamedTuple):
@@ -72,8 +74,9 @@ class Walk:
         self.steps += steps
         return Leg(regret / steps, np.mean(stocks, axis=0), risks_a_fall)
 
-    def burn_in(self, memory: float, most_steps: int) -> bool:
+    def burn_in(self, memory: float, counted_steps: int) -> bool:
         """Walk until the start is forgotten, and say whether it was. `memory` is in steps."""
+        most_steps = max(BURN_IN_SHARE * counted_steps, BURN_IN_ALLOWANCE) // self.count
         wanted = max(BURN_IN_MEMORIES * memory, SHORTEST_BURN_IN)
         quarter = math.ceil(min(wanted, most_steps) / 4)
         self.advance(quarter)

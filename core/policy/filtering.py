@@ -12,7 +12,7 @@ from rationing.core.policy.policies import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of
-from rationing.core.scenario.hidden import offers_per_time, steps_per_time
+from rationing.core.scenario.hidden import offers_per_time, revealed, steps_per_time
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.features import Features
 from rationing.core.states.observations import read_observations
@@ -167,6 +167,11 @@ class FilterPolicy(Policy):
         raise self._has_no_table()
 
     def _moved_to(self, scenario: Scenario) -> Policy:
+        if scenario == revealed(self.scenario):
+            raise InputError(
+                f"this policy filters the hidden phases of '{self.scenario.name}', and here they "
+                "are not hidden. Use optimal, which in a replay weighs the beliefs too."
+            )
         if scenario != self.scenario:
             raise InputError(
                 f"this policy filters the hidden phases of '{self.scenario.name}' as it was "

@@ -28,15 +28,22 @@ def revealed(scenario: Scenario) -> Scenario:
     return _revealed(scenario, scenario.name) if has_hidden(scenario) else scenario
 
 
+def hiding_keys(scenario: Scenario) -> list[str]:
+    """The dotted key `hidden` of each stream that is."""
+    return [
+        f"{'supply' if isinstance(stream, Supply) else 'demand'}.{stream.name}.hidden"
+        for stream in all_streams(scenario)
+        if stream.hidden
+    ]
+
+
 def require_visible(scenario: Scenario) -> None:
     """Stop if a stream is hidden, for work that needs an agent to see the whole state."""
-    for stream in all_streams(scenario):
-        if stream.hidden:
-            key = f"{'supply' if isinstance(stream, Supply) else 'demand'}.{stream.name}.hidden"
-            raise InputError(
-                f"{scenario.name}: this needs every phase in view, and {stream.name} is hidden. "
-                f"Set {key}=false for the same warehouse with visible phases."
-            )
+    for key in hiding_keys(scenario):
+        raise InputError(
+            f"{scenario.name}: this needs every phase in view. Set {key}=false for the same "
+            "warehouse with visible phases."
+        )
 
 
 def stops_the_environment(stream: Supply | Demand) -> bool:

@@ -62,7 +62,7 @@ def check_hidden(stream: Stream, where: str) -> None:
     if stream.hidden and phase_count(stream) == 1:
         raise InputError(
             f"{where}.hidden: this stream has no phases to hide. Remove hidden, or time the "
-            "stream with two_speed, erlang, or d0 and d1."
+            "stream with two_speed, erlang, or d0 and d1. For a fit, set it on the fitted file."
         )
 
 

@@ -14,6 +14,12 @@ _TABLES: dict[str, type[schema.Table]] = {
     "product": schema.Product,
     "two_speed": schema.TwoSpeed,
 }
+# The nearest spelling of these would be a key that means something else.
+_USUAL_NAMES = {
+    **dict.fromkeys(("order_quantity", "order_size", "order_qty", "quantity", "batch"), "lot"),
+    **dict.fromkeys(("setup_cost", "fixed_cost"), "order_cost"),
+    **dict.fromkeys(("servers", "machines"), "channels"),
+}
 _WANTED = {
     "finite_number": "a finite number",
     "float_type": "a number, without quotes",
@@ -55,6 +61,8 @@ def _problem(error: Mapping[str, Any], path: Sequence[Any]) -> str:
             ways = (f"{h}.{'NAME.' * (h == 'demand')}{path[-1]}" for h in homes if h != "two_speed")
             if listed := " or ".join(ways):
                 return f"this key belongs in a table. Use {listed}."
+        if (ours := _USUAL_NAMES.get(str(path[-1]).lower())) in table.model_fields:
+            return f"unknown key. Use {ours}."
         return f"unknown key. {suggest(path[-1], table.model_fields)}"
     if kind == "missing":
         if isinstance(path[-1], int):

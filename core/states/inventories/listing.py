@@ -189,7 +189,6 @@ class Listing:
         stages_matter = pipeline.stages > 1 and self.why_uncounted() is None
         stages = f"{key}.stages (now {pipeline.stages:,}) or " * stages_matter
         height = "capacity" if pipeline.supply.reorder_point is None else f"{key}.reorder_point"
-        return (
-            f"Lower {stages}{height}, which lets {pipeline.most_lots:,} lots be on order, count in "
-            "larger packs"
-        )
+        lots = f"{pipeline.most_lots:,} lot{'s' * (pipeline.most_lots != 1)}"
+        start = "Use fewer products, lower" if len(self._scenario.products) > 3 else "Lower"
+        return f"{start} {stages}{height}, which lets {lots} be on order, count in larger packs"

@@ -110,7 +110,8 @@ def test_every_step_counts_even_after_the_last_report(tmp_path):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: RecordRegret(gym.make("RationingPolicy-v0")), "takes one Rationing-v0"),
+        (lambda: RecordRegret(gym.make("RationingPolicy-v0")), "single offers"),
+        (lambda: VectorRecordRegret(rationing.sb3.make_vec_env()), "wrapper_class="),
         (lambda: RecordRegret(gym.make("CartPole-v1")), "takes one Rationing-v0"),
         (lambda: RecordRegret(gym.make_vec("Rationing-v0", 2)), "use VectorRecordRegret"),
         (lambda: VectorRecordRegret(gym.make_vec("Rationing-v0", 2, "sync")), "wrappers="),

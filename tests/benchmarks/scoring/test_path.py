@@ -2,6 +2,7 @@
 
 import json
 import random
+import threading
 
 import drawing
 import gymnasium as gym
@@ -14,7 +15,7 @@ from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import rationing
-from rationing.benchmarks.scoring import path, scale, training
+from rationing.benchmarks.scoring import path, scale, training, walking
 from rationing.benchmarks.scoring.recorded import rows_of
 from rationing.sb3 import ScoreCallback, make_vec_env
 
@@ -107,6 +108,17 @@ def test_it_is_seeded_and_leaves_the_global_generators_alone():
     assert (np.random.get_state()[2], random.getstate(), torch.get_rng_state().tolist()) == before
 
 
+def test_a_coin_at_one_stock_is_not_taken_for_a_table():
+    rng = np.random.default_rng(0)
+
+    def agent(stocks):
+        return np.where(stocks == 5, rng.integers(2), stocks > 5)
+
+    for _ in range(10):
+        with pytest.raises(rationing.InputError, match="samples or has memory"):
+            rationing.score("paper", agent, observation="index", method="exact")
+
+
 def test_the_burn_in_outlasts_a_slow_start():
     """Serving nobody fills the store, which takes thousands of steps. The optimum never does."""
     slow = rationing.load("paper").replace(
@@ -122,7 +134,7 @@ def test_a_short_run_gets_a_warning(monkeypatch):
     assert "too few" in rationing.score("band", "always", method="path", steps=300).warning
     seldom = [0] * 4 + [1 - 1e-3] + [1] * 10
     assert "seldom" in rationing.score("paper", seldom, method="path", steps=100_000).warning
-    monkeypatch.setattr(path, "BURN_IN_ALLOWANCE", 6400)
+    monkeypatch.setattr(walking, "BURN_IN_ALLOWANCE", 6400)
     assert "forgotten" in rationing.score("long-seasons", "never", method="path", steps=64).warning
 
 
@@ -212,6 +224,17 @@ def test_wrappers_stand_between_the_agent_and_the_same_path():
         assert rationing.score("paper", agent, wrap=wrap, **SHORT).score == plain.score
 
 
+def test_a_policy_acts_through_wrappers_too():
+    flipped = rationing.score("band", "never", wrap=flipping, steps=6400)
+    assert not flipped.exact and is_near(flipped, rationing.score("band", "always").profit)
+
+
+class Repeating(gym.Wrapper):
+    def step(self, action):
+        self.env.step(action)
+        return self.env.step(action)
+
+
 def model_on(env, algorithm=A2C):
     """Its weights are random and large, so that its actions depend on all that it sees."""
     model = algorithm("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8]})
@@ -269,13 +292,31 @@ def test_a_recurrent_model_acts_as_in_its_own_environment():
         rationing.score("small-store", model, method="exact")
 
 
-@pytest.mark.parametrize("wrap", [doubling, flipping, stacking, lambda e: stacking(doubling(e))])
+@pytest.mark.parametrize(
+    "wrap", [doubling, flipping, stacking, Repeating, lambda e: stacking(doubling(e))]
+)
 def test_a_model_brings_the_wrappers_of_its_own_environment(wrap, tmp_path):
     model = model_on(wrap(gym.make("Rationing-v0", scenario="band")))
     found = rationing.score("band", model, steps=640)
     model.save(tmp_path / "model")
     told = rationing.score("band", A2C.load(tmp_path / "model"), wrap=wrap, steps=640)
     assert not found.exact and found.path == told.path
+
+
+def test_a_clock_in_the_observation_starts_again_as_in_training():
+    def timed(env):
+        return gym.wrappers.TimeAwareObservation(gym.wrappers.TimeLimit(env, 5))
+
+    model = model_on(timed(gym.make("Rationing-v0", scenario="band", max_episode_steps=-1)))
+    told = rationing.score("band", model, wrap=timed, steps=64)
+    assert rationing.score("band", model, steps=64).path == told.path
+
+
+def test_a_wrapper_of_your_own_that_keeps_the_spaces_leaves_the_score_exact():
+    env = gym.Wrapper(gym.make("Rationing-v0"))
+    assert rationing.score("paper", model_on(env)).exact
+    env.lock = threading.Lock()  # Now it cannot be copied.
+    assert rationing.score("paper", model_on(env)).exact
 
 
 def test_a_dqns_copies_explore_independently():
@@ -301,6 +342,8 @@ class Answering:
         (Answering(lambda n: (np.full(n, 0.5), None)), {}, r"0 \(decline\) or 1"),
         (type("Bare", (), {"predict": lambda self, x: x})(), {}, "episode_start"),
         (Threshold(), {"wrap": lambda env: None}, "wrap must put wrappers"),
+        (Threshold(), {"wrap": gym.wrappers.TimeAwareObservation}, "add a TimeLimit"),
+        ("always", {"baseline": None}, "None is no policy"),
         ("always", {"method": "paths"}, "Did you mean 'path'"),
         ("always", {"steps": 0}, "steps must be"),
         ("always", {"seed": -1}, "seed must be"),
@@ -370,6 +413,23 @@ def test_a_run_with_no_table_is_replayed_from_its_file(tmp_path, cli, short_repo
         file.write_text(json.dumps(saved | {"path": saved["path"] | damage}))
         refused = cli("score", "band", "run")
         assert refused.status == 2 and "run.json: path" in refused.err
+
+
+def test_a_report_that_no_path_can_score_stops_a_run_only_if_it_is_the_last(
+    short_reports, monkeypatch
+):
+    monkeypatch.setattr(walking, "BURN_IN_ALLOWANCE", 0)
+    best, rng = rationing.solve("deadlock").policy, np.random.default_rng(0)
+
+    class Slipping:
+        def predict(self, observations, state=None, episode_start=None, deterministic=True):
+            slips = rng.random(len(observations)) < 0.003
+            return (best(observations) > 0) | slips, None
+
+    run = rationing.train("deadlock", lambda task: task.report(Slipping()) or best)
+    assert run.score == 1
+    with pytest.raises(rationing.InputError, match="too seldom"):
+        rationing.train("deadlock", lambda task: task.report(best) or Slipping())
 
 
 def test_a_learner_reports_its_wrappers(short_reports):

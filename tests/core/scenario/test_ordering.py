@@ -102,3 +102,8 @@ def test_the_optimum_goes_by_how_near_the_next_lot_is():
 def test_a_table_does_not_move_to_another_reorder_point():
     with pytest.raises(rationing.InputError, match="whose decisions differ"):
         rationing.evaluate(changed("reorder", reorder_point=13), rationing.solve(REORDER).policy)
+
+
+def test_a_usual_name_is_led_to_ours_and_not_to_the_nearest_spelling():
+    with pytest.raises(rationing.InputError, match="order_quantity: unknown key. Use lot"):
+        rationing.load("reorder").replace({"supply.order_quantity": 3})

@@ -269,3 +269,12 @@ def test_a_rule_is_replayed_past_the_limit_of_states_but_not_past_that_of_stages
     assert result.levels is None and result.policies["always"].fill_rates["shop"] > 0.9
     with pytest.raises(InputError, match="Use fewer stages"):
         rationing.replay(LOG, many.replace({"capacity": 10**7}), policy="never", runs=2)
+
+
+def test_hiding_a_class_changes_no_replay():
+    hidden = rationing.load("small-store").replace({"log.pack": 2, "log.time": "time"})
+    visible = hidden.replace({"demand.contract.hidden": False})
+    log = simulated(visible, 300).query("stream != 'supply' and size > 0")
+    found = [rationing.replay(log, each, runs=2, **TRACED) for each in (hidden, visible)]
+    assert found[0].policies["optimal"].profit == found[1].policies["optimal"].profit
+    assert found[0].pack == 2 and any("hidden" in note for note in found[0].notes)
