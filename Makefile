@@ -10,6 +10,9 @@ SOURCES := agents api benchmarks cli core envs orders reports solvers studies
 EDITABLE := --config-settings editable_mode=strict
 FILES := $(shell find $(SOURCES) -type f ! -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 
+# The tests start many processes, and without bytecode each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo docs test test-oldest lint install
 
 demo: install

@@ -1,9 +1,12 @@
 """Compile with numba, and cache the result on disk wherever that is possible."""
 
+import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numba
+from numba.core import event
 
 from rationing.core.jit_cache import DiskCache
 
@@ -43,3 +46,16 @@ def entry_point(function: Any, *example: Any) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     return function.compile(tuple(numba.typeof(argument) for argument in example))
+
+
+class ClockWithoutCompiling:
+    """A clock that, while it is `listening`, stands still whenever numba compiles or loads code."""
+
+    def __init__(self) -> None:
+        self._compiling = event.TimingListener()
+
+    def listening(self) -> AbstractContextManager[Any]:
+        return event.install_listener("numba:compiler_lock", self._compiling)
+
+    def seconds(self) -> float:
+        return time.perf_counter() - (self._compiling.duration if self._compiling.done else 0.0)

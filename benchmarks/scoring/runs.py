@@ -67,7 +67,7 @@ class Run(Result):
     finished: bool
     """False for a checkpoint."""
     seconds: float
-    """Spent on learning, without the scoring."""
+    """Spent on learning, without the scoring and without compiling kernels."""
     versions: Mapping[str, str]
     """Of Python, and of the packages that can move a result."""
     score: float | None

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from rationing.benchmarks.scoring.regret import regret_table
 from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
 from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import BudgetSpent, InputError
+from rationing.core.jit import ClockWithoutCompiling
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import TablePolicy, moved_to
 from rationing.core.results import Progress, silent
@@ -117,18 +117,16 @@ def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:
     curve.append(point)
 
 
-def warm_up(scenario: Scenario, baseline: Policy | None = None) -> Scorer:
-    """Solve and load the kernels, so that a run's time is the learner's own."""
-    scorer, has_table = Scorer(scenario, baseline), can_be_solved_whole(scenario)
-    for observation in ("features", "index") if has_table else ("features",):
+def warm_up(scenario: Scenario) -> None:
+    """Solve and load every kernel, so that a run's time limit is for the learner alone."""
+    for observation in ("features", "index") if can_be_solved_whole(scenario) else ("features",):
         single = RationingEnv(scenario, observation=observation)
         vector = RationingVectorEnv(scenario, 1, observation=observation)
         for env, action in ((single, 0), (vector, [0])):
             env._watch(RegretMeter(SharedAccount(regret_table(scenario))))
             env.reset(seed=0)
             env.step(action)
-    _ = scorer.path_scale
-    return scorer
+    _ = Scorer(scenario).path_scale
 
 
 class _Harness:
@@ -142,9 +140,10 @@ class _Harness:
         seed: int,
         baseline: Policy | None,
         told: Callable[[Run], None],
+        clock: ClockWithoutCompiling,
     ) -> None:
         self.task = Task(scenario, steps, seed, lambda *report: self._on_report(*report))
-        self._scorer, self._learner, self._told = warm_up(scenario, baseline), learner, told
+        self._scorer, self._learner, self._told = Scorer(scenario, baseline), learner, told
         table = regret_table(scenario)
         account = self._account = SharedAccount(table, self.task.steps / REGRET_POINTS)
         self.task._new_watcher = lambda: RegretMeter(account)
@@ -154,7 +153,9 @@ class _Harness:
         """Why the latest report has no score, if so. The learner goes on, and is not told."""
         self.latest_options: dict[str, Any] = {}
         """Those that the latest agent was reported with."""
-        self._start, self._scoring_seconds = time.perf_counter(), 0.0
+        self._clock, self._seconds = clock, 0.0
+        self._resumed = clock.seconds()
+        """When the learner last got its turn. `_seconds` has its turns before that."""
 
     def online(self) -> dict[str, Any]:
         """The run's fields for the cost of learning, up to the latest step."""
@@ -165,7 +166,14 @@ class _Harness:
         }
 
     def _on_report(self, agent: Any, used: int, observation: str, normalize: Any) -> None:
-        began, scorer, task = time.perf_counter(), self._scorer, self.task
+        self._seconds += self._clock.seconds() - self._resumed
+        try:
+            self._score(agent, used, observation, normalize)
+        finally:
+            self._resumed = self._clock.seconds()
+
+    def _score(self, agent: Any, used: int, observation: str, normalize: Any) -> None:
+        scorer, task = self._scorer, self.task
         try:
             found = measure(
                 scorer, agent, used, observation=observation, normalize=normalize, seed=task.seed
@@ -184,7 +192,7 @@ class _Harness:
             seed=task.seed,
             steps=task.steps,
             finished=False,
-            seconds=began - self._start - self._scoring_seconds,
+            seconds=self._seconds,
             versions=versions(),
             score=found.point.score,
             stochastic_score=found.point.stochastic_score,
@@ -201,7 +209,6 @@ class _Harness:
             **self.online(),
         )
         self._told(self.latest)
-        self._scoring_seconds += time.perf_counter() - began
 
 
 def train(
@@ -220,10 +227,11 @@ def train(
         checkpoint(run)
         progress(f"training {learner.name}", run.curve[-1].steps, run.steps)
 
-    harness = _Harness(scenario, learner, steps, seed, baseline, told)
+    clock = ClockWithoutCompiling()
+    harness = _Harness(scenario, learner, steps, seed, baseline, told, clock)
     task = harness.task
     progress(f"training {learner.name}", 0, task.steps)
-    with repeatable(task.seed), contextlib.suppress(BudgetSpent):
+    with clock.listening(), repeatable(task.seed), contextlib.suppress(BudgetSpent):
         agent = learner.train(task)
         if agent is not None:
             was_reported = harness.latest is not None and agent is harness.latest.model

@@ -30,16 +30,17 @@ def revealed(scenario: Scenario) -> Scenario:
 
 def hiding_keys(scenario: Scenario) -> list[str]:
     """The dotted key `hidden` of each stream that is."""
-    return [
-        f"{'supply' if isinstance(stream, Supply) else 'demand'}.{stream.name}.hidden"
-        for stream in all_streams(scenario)
-        if stream.hidden
-    ]
+    is_one_table = isinstance(scenario.to_dict()["supply"], dict)
+    tables = ["supply" if is_one_table else f"supply.{each.name}" for each in scenario.supplies]
+    tables += [f"demand.{each.name}" for each in scenario.demands]
+    pairs = zip(tables, all_streams(scenario), strict=True)
+    return [f"{table}.hidden" for table, stream in pairs if stream.hidden]
 
 
 def require_visible(scenario: Scenario) -> None:
     """Stop if a stream is hidden, for work that needs an agent to see the whole state."""
-    for key in hiding_keys(scenario):
+    if has_hidden(scenario):
+        key = hiding_keys(scenario)[0]
         raise InputError(
             f"{scenario.name}: this needs every phase in view. Set {key}=false for the same "
             "warehouse with visible phases."

@@ -109,3 +109,12 @@ def test_situations_number_what_each_group_would_see_with_visible_phases(seed):
 def test_a_stream_with_no_phases_cannot_be_hidden():
     with pytest.raises(rationing.InputError, match="demand.regular.hidden: .* no phases to hide"):
         rationing.load("paper").replace({"demand.regular.hidden": True})
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_keys_that_messages_name_do_reveal_the_phases(seed):
+    from rationing.core.scenario.hidden import has_hidden, hiding_keys
+
+    one_table = rationing.load("paper").replace({"supply.erlang": 2, "supply.hidden": True})
+    for scenario in (one_table, drawing.with_hidden(seed)):
+        assert not has_hidden(scenario.replace(dict.fromkeys(hiding_keys(scenario), False)))

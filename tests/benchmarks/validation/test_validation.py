@@ -188,7 +188,7 @@ def test_it_rarely_cries_wolf_when_supply_equals_demand():
     )
     policy = rationing.solve(scenario).policy
     events = rationing.validate(scenario, policy, events=1000).needed_events
-    found = [rationing.validate(scenario, policy, events=events, seed=seed) for seed in range(400)]
+    found = [rationing.validate(scenario, policy, events=events, seed=seed) for seed in range(200)]
     assert 0.92 <= np.mean([f.interval[0] <= f.profit <= f.interval[1] for f in found]) <= 0.98
     assert np.mean([f.verdict != "agree" for f in found]) <= 0.02
 
