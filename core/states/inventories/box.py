@@ -1,7 +1,6 @@
 """The inventories of a scenario with no lead time: every combination of stocks."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class Box:
         """The number of the inventory with which a run starts."""
         return int(self.grid.numbers(np.zeros(len(self._products), dtype=np.int64)))
 
-    @cached_property
+    @property
     def every(self) -> Inventory:
         """All inventories, in a compact form. `spread` takes whatever is worked out from it."""
         return Inventory(self.grid.open_mesh(), [])
