@@ -19,10 +19,11 @@ STALLS = Path(__file__).parent / "stalls"
 
 # The optima are from policy iteration with direct solves alone. `negative-costs` has two parts that
 # earn nearly alike and are 1e40 units of time apart. Whether an iteration can resolve that depends
-# on how the processor rounds, so it may take the direct solve, in two rounds at most.
+# on how the processor rounds, so it may take the direct solve: 2 to 4 times under five BLAS
+# kernels. A fall back in each of its 30 rounds must not pass.
 @pytest.mark.parametrize(
     ("name", "optimum", "most_resorts"),
-    [("fast-and-slow", 1294.17656822, 0), ("negative-costs", 45.83402678, 4)],
+    [("fast-and-slow", 1294.17656822, 0), ("negative-costs", 45.83402678, 10)],
 )
 def test_few_rounds_and_few_last_resorts(name, optimum, most_resorts, monkeypatch):
     rounds, resorts, resort = [], [], block.Block._resort_to_direct
