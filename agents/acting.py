@@ -123,9 +123,8 @@ class _ThroughWrappers:
             actions = (self._coins.random(count) < actions).astype(np.int64)
         for i, (env, action) in enumerate(zip(self._envs, actions, strict=True)):
             self._seen[i], _, terminated, truncated, _ = env.step(action)
-            if (
-                terminated or truncated
-            ):  # The wrappers and the agent start afresh. The twin goes on.
+            if terminated or truncated:
+                # The wrappers and the agent start afresh. The twin goes on.
                 self._seen[i], self._mind.starts[i] = env.reset()[0], True
 
     def __call__(self, observations: Array) -> Array:

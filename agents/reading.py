@@ -111,18 +111,13 @@ class Reader:
         env = preprocessing.open_env_of(self.agent)
         of_actions = env and preprocessing.wrapper_in(env, gym.ActionWrapper)
         of_observations = env and preprocessing.wrapper_in(env, gym.ObservationWrapper)
-        if not told:
-            self.wrap = wrapping.like_those_of(env)
-        if self.wrap is not None:
+        if not told and (wrap := wrapping.like_those_of(env)):
             bare = wrapping.bare_observation_space(env)
             if bare != observation_space(self.space, self.observation):
                 raise self._misfit()
-            changes_spaces = self.agent.observation_space != bare
-            matters = bool(of_actions or of_observations or changes_spaces) or (
-                self.agent.action_space == gym.spaces.Discrete(2)
-                and wrapping.changes_steps(self.wrap, self.space.scenario, self.observation)
-            )
-            self.wrap = self.wrap if matters else None
+            changes_space = self.agent.observation_space != bare
+            if of_actions or of_observations or changes_space or self._changes_steps(wrap):
+                self.wrap = wrap
         elif of_actions:
             raise preprocessing.changed_actions(of_actions)
         if told or self.wrap is not None:
@@ -136,6 +131,12 @@ class Reader:
                 f"batch, or for SB3's statistics {preprocessing.LOAD_STATISTICS}. Or pass wrap=, "
                 "a function that puts its wrappers on an environment."
             )
+
+    def _changes_steps(self, wrap: wrapping.Wrap) -> bool:
+        """Try wrappers of no known kind. Only those of `Rationing-v0` can be tried."""
+        takes_single_offers = self.agent.action_space == gym.spaces.Discrete(2)
+        scenario = self.space.scenario
+        return takes_single_offers and wrapping.changes_steps(wrap, scenario, self.observation)
 
     def _last_observations_were_scaled(self) -> bool:
         """A model keeps its last observations, even in its file. Scaling shows in them."""

@@ -12,7 +12,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from rationing._api.policy_names import PolicyLike, as_baseline
 from rationing.agents.task import is_of_a_task
-from rationing.benchmarks.scoring.online import RegretAccount, RegretMeter
+from rationing.benchmarks.scoring.online import ReadableMeter, RegretAccount
 from rationing.benchmarks.scoring.regret import regret_table
 from rationing.benchmarks.scoring.scale import scale_of
 from rationing.benchmarks.scoring.score import check_baseline
@@ -37,9 +37,9 @@ class _Recording:
         if is_of_a_task(bare):
             raise InputError("a learner may not see its regret. Read online_score off its run.")
         scenario = vars(bare)["_copies"].space.scenario
-        self._baseline = check_baseline(as_baseline(scenario, baseline))
-        self._meter = RegretMeter(RegretAccount(regret_table(scenario)))
-        self._scale = scale_of(scenario, self._baseline, exactly=False)
+        zero = check_baseline(as_baseline(scenario, baseline))
+        self._meter = ReadableMeter(RegretAccount(regret_table(scenario)))
+        self._scale = scale_of(scenario, zero, exactly=False)
         env.unwrapped._watch(self._meter)
 
     @property

@@ -30,8 +30,9 @@ def command(
     method: Annotated[
         str, typer.Option(help="exact, path, or auto for the first of those that applies.")
     ] = "auto",
-    steps: Annotated[int, typer.Option(parser=options.count, help="How many a path counts.")] = 10
-    ** 6,
+    steps: Annotated[
+        int, typer.Option(parser=options.count, help="How many a path counts.")
+    ] = 1_000_000,
     seed: options.Seed = 0,
     changes: options.Changes = None,
     as_json: options.AsJson = False,

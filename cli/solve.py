@@ -59,10 +59,11 @@ def _levels_are_quick_to_find(scenario: Any) -> bool:
 
 def _facts(best: Any, levels: Any) -> dict[str, str]:
     if best.visible_profit is None:
-        facts = {"profit per unit time": output.number(best.profit, 12)}
-        facts["bound" if best.discount is None else "bound, discounted"] = output.number(
-            best.bound, 2
-        )
+        bound = "bound" if best.discount is None else "bound, discounted"
+        facts = {
+            "profit per unit time": output.number(best.profit, 12),
+            bound: output.number(best.bound, 2),
+        }
     else:
         facts = {
             "profit per unit time, at least": output.number(best.profit, 6),

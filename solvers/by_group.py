@@ -20,7 +20,7 @@ from rationing.core.results import MONEY_KINDS, Array, Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of, parts_of
 from rationing.core.scenario.hidden import has_hidden, revealed
-from rationing.core.states.parts import Parts, is_listable
+from rationing.core.states.parts import by_groups, is_listable
 from rationing.core.states.space import space_of
 from rationing.solvers import oracle
 from rationing.solvers.rules import critical_levels
@@ -45,7 +45,7 @@ def each_group(groups: Sequence[Scenario], task: str, progress: Progress) -> Ite
 def _joint_margins(scenario: Scenario, solutions: Sequence[Solution]) -> Array:
     if not is_listable(scenario):
         return np.zeros(0)
-    parts, by_observation = Parts(space_of(scenario), groups_of(scenario)), []
+    parts, by_observation = by_groups(scenario), []
     for space, solution in zip(parts.spaces, solutions, strict=True):
         by_observation.append(np.zeros(space.observations))
         by_observation[-1][space.decisions] = solution.margins

@@ -128,11 +128,10 @@ def _run_scores(record: RunRecord | None, failure_score: float, budget: int) -> 
     widths = np.diff(starts, append=budget)
     grid = np.linspace(0, budget, CURVE_POINTS + 1)[1:]
     latest_report = np.searchsorted(starts, grid, side="right") - 1
+    stochastic = record["stochastic_score"]  # None if no path could tell it.
     return _RunScores(
         greedy=record["score"],
-        stochastic=failure_score
-        if record["stochastic_score"] is None
-        else record["stochastic_score"],
+        stochastic=failure_score if stochastic is None else stochastic,
         online=record.get("online_score"),
         mean_height=heights @ widths / budget,
         curve=heights[latest_report],

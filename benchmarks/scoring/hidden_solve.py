@@ -5,7 +5,7 @@ profit is measured by its regret along a seeded path, and reported as a lower co
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -19,7 +19,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of
 from rationing.core.scenario.hidden import has_hidden
 from rationing.solvers import by_group
-from rationing.solvers.hidden import bracket
+from rationing.solvers.hidden import Bracket, bracket
 from rationing.solvers.solution import Solution
 
 CONFIDENCE = 0.999
@@ -44,30 +44,47 @@ def _measured(policy: FilterPolicy, steps: int, seed: int) -> path.Measured:
     return found
 
 
+class _Group(NamedTuple):
+    """What is known of one independent group."""
+
+    bounds: Bracket
+    solution: Solution
+    earns: float
+    """The policy's profit as it was measured, or with no hidden stream its exact profit."""
+    standard_error: float
+
+
+def _lower_limit(earns: float, standard_error: float) -> float:
+    return earns - float(stdtrit(path.FEWEST_COPIES - 1, CONFIDENCE)) * standard_error
+
+
+def _solve_group(group: Scenario, steps: int, seed: int) -> _Group:
+    bounds = bracket(group)
+    if not has_hidden(group):
+        return _Group(bounds, bounds.visible, bounds.visible.profit, 0.0)
+    policy = FilterPolicy(group, (bounds.margins,))
+    found = _measured(policy, steps, seed)
+    lower = _lower_limit(found.profit, found.standard_error)
+    solution = _solution(policy, lower, bounds.upper_bound, visible_profit=bounds.visible.profit)
+    return _Group(bounds, solution, found.profit, found.standard_error)
+
+
 def solve(scenario: Scenario, progress: Progress) -> Solution:
     """`profit` is a lower limit on what the policy earns, and `profit + bound` the upper bound."""
     by_group.require_solvable(scenario)
     groups = groups_of(scenario)
     steps = max(STEPS // sum(map(has_hidden, groups)), LEAST_STEPS)
-    quantile = float(stdtrit(path.FEWEST_COPIES - 1, CONFIDENCE))
-    solutions, margins, profit, variance, upper, visible = [], [], 0.0, 0.0, 0.0, 0.0
+    found = []
     for seed, group in enumerate(groups):
         progress("solving, and measuring the filter", seed, len(groups))
-        bounds = bracket(group)
-        own, earns, error = bounds.visible, bounds.visible.profit, 0.0
-        if has_hidden(group):
-            policy = FilterPolicy(group, (bounds.margins,))
-            earns, error = _measured(policy, steps, seed)[:2]
-            lower = earns - quantile * error
-            own = _solution(policy, lower, bounds.upper_bound, visible_profit=own.profit)
-        solutions.append(own)
-        margins.append(bounds.margins)
-        profit, variance = profit + earns, variance + error**2
-        upper, visible = upper + bounds.upper_bound, visible + bounds.visible.profit
+        found.append(_solve_group(group, steps, seed))
+
+    earns = sum(each.earns for each in found)
+    standard_error = math.sqrt(sum(each.standard_error**2 for each in found))
     return _solution(
-        FilterPolicy(scenario, tuple(margins)),
-        profit - quantile * math.sqrt(variance),
-        upper,
-        visible_profit=visible,
-        groups=tuple(solutions) if len(groups) > 1 else (),
+        FilterPolicy(scenario, tuple(each.bounds.margins for each in found)),
+        lower=_lower_limit(earns, standard_error),
+        upper=sum(each.bounds.upper_bound for each in found),
+        visible_profit=sum(each.bounds.visible.profit for each in found),
+        groups=tuple(each.solution for each in found) if len(groups) > 1 else (),
     )

@@ -54,18 +54,21 @@ class RegretMeter:
 
     def __init__(self, account: RegretAccount) -> None:
         self.account = account
-        self._unread: Array | None = None
         # For each copy: the episode that it was last seen in, and what it has lost for good there.
         self._episodes: Array = np.zeros(1)
         self._fallen: Array = np.zeros(1)
 
     def __call__(self, copies: Copies, answers: Array, resting: Array) -> None:
+        self._measure(copies, answers, resting)
+
+    def _measure(self, copies: Copies, answers: Array, resting: Array) -> Array:
+        """Add a step to the account. Returns each copy's regret."""
         table, regrets = self.account.table, np.empty(copies.count)
         total, steps = copies.look_up(table.regrets, answers, resting, regrets)
         if table.falls is not None:
             total += self._charge_falls(copies, table.falls, answers, resting)
         self.account.add(total, steps)
-        self._unread = regrets if self._unread is None else self._unread + regrets
+        return regrets
 
     def _charge_falls(self, copies: Copies, falls: Array, answers: Array, resting: Array) -> float:
         new_falls = np.empty(copies.count)
@@ -73,6 +76,16 @@ class RegretMeter:
         self._fallen = self._fallen * (self._episodes == copies.episodes) + new_falls
         self._episodes = copies.episodes.copy()
         return float(self._fallen @ ~resting) / self.account.table.steps_per_time
+
+
+class ReadableMeter(RegretMeter):
+    """Also keeps each copy's regret, until a wrapper reads it."""
+
+    _unread: Array | None = None
+
+    def __call__(self, copies: Copies, answers: Array, resting: Array) -> None:
+        regrets = self._measure(copies, answers, resting)
+        self._unread = regrets if self._unread is None else self._unread + regrets
 
     def read(self) -> Array | None:
         """Each copy's regret since the last reading, or None if there has been no step."""

@@ -66,16 +66,25 @@ def _memory_of_the_optimum(table: RegretTable) -> float:
 def _actor_and_memory(table: RegretTable, agent: Policy | Actor) -> tuple[Actor, float]:
     """The memory is in steps: that of the agent's own chain if it has one, else the optimum's."""
     if isinstance(agent, Policy) and (pieces := on_parts(agent)) is not None:
-        chances = np.concatenate([*map(per_observation, pieces), [0.0]])
-        actor = Actor("features", lambda copies, _: lambda _: chances[copies.situations()])
-        memory = max(map(_memory, table.optima, map(np.asarray, pieces)))
-        return actor, memory * table.steps_per_time
+        pairs = zip(table.optima, pieces, strict=True)
+        memory = max(_memory(optimum, np.asarray(piece)) for optimum, piece in pairs)
+        return _by_situation(pieces), memory * table.steps_per_time
     if isinstance(agent, FilterPolicy):
         agent = _filtering(agent)
     elif isinstance(agent, Policy):  # One table for several groups.
         by_index = per_observation(agent)
         agent = Actor("index", lambda copies, seed: by_index.take)
     return agent, _memory_of_the_optimum(table) * table.steps_per_time
+
+
+def _by_situation(pieces: list[Policy]) -> Actor:
+    """A table for each part, laid end to end. The last situation is no part's, and no decision."""
+    chances = np.concatenate([*map(per_observation, pieces), [0.0]])
+
+    def start(copies: Copies, seed: int) -> Act:
+        return lambda seen: chances[copies.situations()]
+
+    return Actor("features", start)
 
 
 def _filtering(policy: FilterPolicy) -> Actor:
@@ -96,7 +105,8 @@ def _filtering(policy: FilterPolicy) -> Actor:
 def _copies_for(steps: int, memory: float, most: int) -> int:
     """Many copies make each step cheap, but each needs its own burn-in."""
     affordable = steps / (2 * BURN_IN_MEMORIES * memory) if memory else 0
-    return max(min(int(np.clip(affordable, FEWEST_COPIES, most)), steps), 2)
+    wanted = int(np.clip(affordable, FEWEST_COPIES, most))
+    return max(min(wanted, steps), 2)  # Each copy counts a step, and an interval needs two.
 
 
 # After it

@@ -21,7 +21,7 @@ from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.jit import ClockWithoutCompiling
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import TablePolicy, moved_to
+from rationing.core.policy.policies import moved_to
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.single import RationingEnv
@@ -45,22 +45,23 @@ class Measurement(NamedTuple):
     stochastic_path: RecordedPath | None = None
 
 
+def _both_policies(scorer: Scorer, agent: Policy | Reader) -> tuple[Policy, Policy]:
+    """The greedy policy and the stochastic one. They are one object if the agent flips no coin."""
+    if isinstance(agent, Policy):
+        return agent._greedy(), agent
+    exact.require_joint_table(scorer.scenario)
+    stochastic = agent.policy(greedy=False)
+    greedy = agent.policy(greedy=True) if is_model(agent.agent) else stochastic._greedy()
+    return (stochastic if np.array_equal(greedy, stochastic) else greedy), stochastic
+
+
 def _exactly(scorer: Scorer, agent: Policy | Reader, steps: int) -> Measurement:
     if isinstance(agent, Reader) and agent.period is not None:
         full = scorer.exactly(agent)
         return Measurement(CurvePoint(steps, full.score, None, full.gap), full.policy, full.policy)
-    if isinstance(agent, Reader):
-        exact.require_joint_table(scorer.scenario)
-    stochastic = agent if isinstance(agent, Policy) else agent.policy(greedy=False)
-    if isinstance(agent, Reader) and is_model(agent.agent):
-        greedy = agent.policy(greedy=True)
-    else:
-        greedy = stochastic._greedy()
+    greedy, stochastic = _both_policies(scorer, agent)
     score, gap = scorer.brief(greedy)
-    is_same = greedy is stochastic or (
-        isinstance(stochastic, TablePolicy) and np.array_equal(greedy, stochastic)
-    )
-    stochastic_score = score if is_same else scorer.brief(stochastic)[0]
+    stochastic_score = score if greedy is stochastic else scorer.brief(stochastic)[0]
     return Measurement(CurvePoint(steps, score, stochastic_score, gap), greedy, stochastic)
 
 
@@ -77,12 +78,12 @@ def _along_a_path(
         with contextlib.suppress(UndecidedFall):
             stochastic = scorer.along_a_path(agent, False, path_steps, _PATH_SEEDS + seed)
     point = CurvePoint(
-        steps,
-        greedy.score,
-        stochastic.score if stochastic else None,
-        greedy.gap,
-        greedy.interval,
-        False,
+        steps=steps,
+        score=greedy.score,
+        stochastic_score=stochastic.score if stochastic else None,
+        gap=greedy.gap,
+        interval=greedy.interval,
+        exact=False,
     )
     if stochastic is None:
         return Measurement(point, greedy.policy, None, greedy.path)
@@ -142,6 +143,7 @@ class _Harness:
         told: Callable[[Run], None],
         clock: ClockWithoutCompiling,
     ) -> None:
+        # A closure, since a bound method would lead from the task to the scenario.
         self.task = Task(scenario, steps, seed, lambda *report: self._on_report(*report))
         self._scorer, self._learner, self._told = Scorer(scenario, baseline), learner, told
         table = regret_table(scenario)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import itertools
 import time
 from collections.abc import Callable
 
@@ -43,14 +44,16 @@ def _regret_beside_rewards(name: str, policy: Policy) -> Measure:
     burn_in = path.measure(table, policy, STEPS, 0, COPIES).path.burn_in  # This loads the kernels.
     _by_rewards(policy, 0)
     start = time.perf_counter()
-    ours = path.measure(table, policy, STEPS, 0, COPIES).standard_error
+    our_error = path.measure(table, policy, STEPS, 0, COPIES).standard_error
     middle = time.perf_counter()
-    theirs = _by_rewards(policy, burn_in)
+    their_error = _by_rewards(policy, burn_in)
     end = time.perf_counter()
-    # The steps that an interval takes, and so its time, grow with the variance.
-    ours, theirs = ((1.96 * error / (HALF_WIDTH * lead)) ** 2 for error in (ours, theirs))
-    seconds, peer_seconds = (middle - start) * ours, (end - middle) * theirs
-    note = f"{policy.scenario.name}: {theirs / ours:,.0f} times fewer steps"
+    # How many runs like these the interval takes grows with the variance.
+    our_runs, their_runs = (
+        (1.96 * error / (HALF_WIDTH * lead)) ** 2 for error in (our_error, their_error)
+    )
+    seconds, peer_seconds = (middle - start) * our_runs, (end - middle) * their_runs
+    note = f"{policy.scenario.name}: {their_runs / our_runs:,.0f} times fewer steps"
     return Measure(
         name, "score", seconds, "averaging rewards", peer_seconds, peer_seconds / seconds, note=note
     )
@@ -105,7 +108,7 @@ def many_products(count: int) -> Scenario:
 
 
 def _solving(count: int) -> Callable[[], int]:
-    scenario, rounds = many_products(count), iter(range(10**6))
+    scenario, rounds = many_products(count), itertools.count()
 
     def work() -> int:
         # No cache knows a new name.

@@ -11,13 +11,12 @@ from rationing.core.errors import InputError, shown
 from rationing.core.policy.policies import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.groups import groups_of
 from rationing.core.scenario.hidden import offers_per_time, revealed, steps_per_time
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.features import Features
 from rationing.core.states.observations import read_observations
-from rationing.core.states.parts import Parts
-from rationing.core.states.space import Space, States, space_of
+from rationing.core.states.parts import Parts, by_groups
+from rationing.core.states.space import Space, States
 
 if TYPE_CHECKING:
     from rationing.core.policy.beliefs import Filter
@@ -53,7 +52,7 @@ class FilterPolicy(Policy):
 
     @cached_property
     def _parts(self) -> Parts:
-        return Parts(space_of(self.scenario), groups_of(self.scenario))
+        return by_groups(self.scenario)
 
     @cached_property
     def _features(self) -> Features:

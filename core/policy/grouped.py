@@ -11,8 +11,8 @@ from rationing.core.policy.policies import Policy, TablePolicy, moved_to, per_ob
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of
-from rationing.core.states.parts import Parts, is_listable
-from rationing.core.states.space import States, space_of
+from rationing.core.states.parts import Parts, by_groups, is_listable
+from rationing.core.states.space import States
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +26,7 @@ class GroupPolicy(Policy):
 
     @cached_property
     def _parts(self) -> Parts:
-        return Parts(space_of(self.scenario), groups_of(self.scenario))
+        return by_groups(self.scenario)
 
     @cached_property
     def chances(self) -> list[Array]:

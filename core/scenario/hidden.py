@@ -29,7 +29,7 @@ def revealed(scenario: Scenario) -> Scenario:
 
 
 def hiding_keys(scenario: Scenario) -> list[str]:
-    """The dotted key `hidden` of each stream that is."""
+    """For each hidden stream, the key that hides it, such as `demand.contract.hidden`."""
     is_one_table = isinstance(scenario.to_dict()["supply"], dict)
     tables = ["supply" if is_one_table else f"supply.{each.name}" for each in scenario.supplies]
     tables += [f"demand.{each.name}" for each in scenario.demands]

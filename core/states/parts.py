@@ -98,3 +98,8 @@ class Parts:
                 own = space.by_offer_and_state(by_observation[part])[position]
                 row.reshape(whole.shape)[...] = own.reshape(shape)
         return table.reshape(-1)
+
+
+def by_groups(scenario: Scenario) -> Parts:
+    """The scenario's independent groups as its parts, with hidden phases left hidden."""
+    return Parts(space_of(scenario), groups_of(scenario))
