@@ -9,8 +9,8 @@ from pytest import approx
 import rationing
 from rationing.benchmarks.scoring import hidden_solve
 
-# From an independent solver on finer grids of beliefs: the optimum to three decimals, that with
-# visible phases, and the best levels' profit.
+# Worked out apart from this code: the optimum to three decimals, that with visible phases, and the
+# best levels' profit.
 ANSWERS = {
     "long-seasons": (33.841, 34.2269044, 30.90239742),
     "short-rushes": (41.681, 42.05501898, 41.0703097),
