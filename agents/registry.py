@@ -15,6 +15,8 @@ from rationing.core.errors import InputError, one_of, require, shown, suggest
 from rationing.core.scenario.overrides import builtin_types
 
 FIRST_REVISION = 1
+KNOWLEDGE = NOTHING, STRUCTURE = "nothing", "structure"
+"""What a learner may be said to know of the problem."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +28,8 @@ class BuiltInLearner:
     settings_class: str = "Settings"
     needs: str | None = None
     """The package that it needs from the extra `sb3`."""
+    knows: str = NOTHING
+    """`STRUCTURE` if it reads the observation's fields by name, or assumes a warehouse."""
     revision: int = FIRST_REVISION
     """Raise it when the same settings and seed give another result, and at no other time.
 
@@ -35,13 +39,17 @@ class BuiltInLearner:
 
 LEARNERS = {
     "differential-q": BuiltInLearner("differential_q"),
-    "sensitivity": BuiltInLearner("sensitivity", revision=2),
-    "model-based": BuiltInLearner("model_based", revision=2),
-    "actor-critic": BuiltInLearner("actor_critic", needs="torch"),
+    "sensitivity": BuiltInLearner("sensitivity", knows=STRUCTURE, revision=2),
+    "model-based": BuiltInLearner("model_based", knows=STRUCTURE, revision=2),
+    "actor-critic": BuiltInLearner("actor_critic", needs="torch", knows=STRUCTURE),
     "ppo": BuiltInLearner("sb3", "PPO", needs="stable_baselines3"),
     "ppo-default": BuiltInLearner("sb3", "DefaultPPO", needs="stable_baselines3"),
     "dqn": BuiltInLearner("sb3", "DQN", needs="stable_baselines3"),
     "a2c": BuiltInLearner("sb3", "A2C", needs="stable_baselines3"),
+    "fitted-sensitivity": BuiltInLearner("fitted.learner", knows=STRUCTURE),
+    "psrl": BuiltInLearner("psrl"),
+    "average-ppo": BuiltInLearner("sb3", "AveragePPO", needs="stable_baselines3"),
+    "recurrent-ppo": BuiltInLearner("sb3", "RecurrentPPO", needs="sb3_contrib"),
 }
 
 
@@ -52,6 +60,8 @@ class Learner:
     name: str
     train: Callable[[Any], Any]
     settings: Mapping[str, Any]
+    knows: str | None = None
+    """One of `KNOWLEDGE`, or None if a user's function does not say."""
 
 
 def _checked_setting(key: str, value: Any, default: Any, may_be_zero: bool) -> Any:
@@ -83,7 +93,8 @@ def _built_in(name: str, changes: Mapping[str, Any]) -> Learner:
         may_be_zero = fields[one_of("setting", key, fields)].metadata.get("may_be_zero", False)
         checked[key] = _checked_setting(key, value, getattr(defaults, key), may_be_zero)
     chosen = dataclasses.replace(defaults, **checked)
-    return Learner(name, partial(module.train, settings=chosen), dataclasses.asdict(chosen))
+    train = partial(module.train, settings=chosen)
+    return Learner(name, train, dataclasses.asdict(chosen), entry.knows)
 
 
 def _keyword_defaults(function: Callable[..., Any]) -> tuple[dict[str, Any], bool]:
@@ -113,8 +124,11 @@ def _recordable(key: str, value: Any) -> Any:
 
 def _outside(name: str, function: Callable[..., Any], settings: Mapping[str, Any]) -> Learner:
     """A user's function. Its settings are its keyword arguments."""
+    knows = getattr(function, "knows", getattr(getattr(function, "func", None), "knows", None))
+    if knows is not None:
+        one_of(f"value of {name}.knows", knows, KNOWLEDGE)
     if not settings:
-        return Learner(name, function, {})
+        return Learner(name, function, {}, knows)
     defaults, takes_any = _keyword_defaults(function)
     if not defaults and not takes_any:
         raise InputError(
@@ -129,7 +143,7 @@ def _outside(name: str, function: Callable[..., Any], settings: Mapping[str, Any
             value = int(value)  # A count may be written 1e3.
         keywords[key] = value
     recorded = {key: _recordable(key, value) for key, value in keywords.items()}
-    return Learner(name, partial(function, **keywords), recorded)
+    return Learner(name, partial(function, **keywords), recorded, knows)
 
 
 def _imported(name: str) -> Callable[[Any], Any]:

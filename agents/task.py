@@ -1,5 +1,6 @@
 """What a learner is given: environments that count their steps, and a way to report."""
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -11,7 +12,7 @@ from rationing.agents import preprocessing
 from rationing.agents.asking import has_predict, is_model, is_network
 from rationing.agents.reading import Behind
 from rationing.agents.wrapping import Wrap
-from rationing.core.errors import BudgetSpent, InputError, require, whole
+from rationing.core.errors import BudgetSpent, CannotRun, InputError, require, whole
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
 from rationing.envs.copies import EPISODE_STEPS, Watcher
@@ -52,15 +53,24 @@ class _Metered:
     _meter: _Meter
     _wrappers: preprocessing.WrappersSeen
     _first_seed: int | None
+    _resets_left: float
+
+    def __getstate__(self) -> Any:
+        if self._resets_left < math.inf:  # A copy would be a second environment, or a reset.
+            raise CannotRun("an online task's environment cannot be copied. Step the one it has.")
+        return super().__getstate__()
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         if options and options.get("stock") is not None:
             raise InputError("a task's episodes start empty. Leave out the 'stock' option.")
+        if not self._resets_left:
+            raise CannotRun("an online task has no reset after the first. Keep stepping.")
         self._wrappers.note_callers()
         if seed is None:
             seed = self._first_seed
-        self._first_seed = None
-        return super().reset(seed=seed, options=options)  # type: ignore[misc]
+        first = super().reset(seed=seed, options=options)  # type: ignore[misc]
+        self._first_seed, self._resets_left = None, self._resets_left - 1
+        return first
 
 
 class _MeteredEnv(_Metered, RationingEnv):
@@ -91,6 +101,7 @@ class Task:
         seed: The run's seed.
         on_report: Called at each report with the agent, the steps used, the kind of observation,
             and the normalisation or None.
+        online: Whether the learner has one life: one environment, one copy and no reset.
 
     Example:
         >>> import rationing
@@ -110,8 +121,20 @@ class Task:
     """The budget, over all environments and their copies. A step past it raises `BudgetSpent`."""
     seed: int
     """The run's seed. The environments and the global generators are seeded from it already."""
+    online: bool
+    """If true, it makes one environment with one copy, whose episode never ends and which takes
+    one `reset`. Every step then counts towards the run's rank."""
 
-    def __init__(self, scenario: Scenario, steps: int, seed: int, on_report: OnReport) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        steps: int,
+        seed: int,
+        on_report: OnReport,
+        *,
+        online: bool = False,
+    ) -> None:
+        self.online, self._has_env = bool(online), False
         self.steps = whole("steps", steps, 1, 10**12)
         self.seed = whole("seed", seed, 0, 2**32 - 1)
         self._on_report = on_report
@@ -130,7 +153,15 @@ class Task:
         return self._meter.used
 
     def _make(self, kind: type, *args: Any, **options: Any) -> Any:
+        if self.online and (self._has_env or args not in ((), (1,))):
+            raise CannotRun(
+                "an online task has one environment, with one copy. Make it once, and use "
+                "task.online to tell such a task."
+            )
+        if self.online and "max_episode_steps" in options:
+            options["max_episode_steps"] = -1
         env = self._build(kind, *args, **options)
+        env._resets_left, self._has_env = 1 if self.online else math.inf, True
         env._meter, env._wrappers = self._meter, self._wrappers
         env._first_seed = int(self._env_seeds.integers(2**63))
         if self._new_watcher is not None:
@@ -145,7 +176,7 @@ class Task:
 
         Args:
             observation: `"features"` or `"index"`.
-            max_episode_steps: The length of an episode. With -1 it never truncates.
+            max_episode_steps: The length of an episode. With -1, or online, it never truncates.
 
         Returns:
             A Gymnasium environment whose steps count against the budget.
@@ -157,7 +188,7 @@ class Task:
             Discrete(101)
         """
         env = self._make(_MeteredEnv, observation=observation)
-        if max_episode_steps == -1:
+        if max_episode_steps == -1 or self.online:
             return env
         return gym.wrappers.TimeLimit(env, whole("max_episode_steps", max_episode_steps, 1))
 
@@ -174,7 +205,7 @@ class Task:
         Args:
             n: The number of copies.
             observation: `"features"` or `"index"`.
-            max_episode_steps: The length of an episode. With -1 it never truncates.
+            max_episode_steps: The length of an episode. With -1, or online, it never truncates.
             autoreset_mode: `"NextStep"`, `"SameStep"` or `"Disabled"`.
 
         Returns:
@@ -199,7 +230,7 @@ class Task:
         Args:
             n: The number of copies.
             observation: `"features"` or `"index"`.
-            max_episode_steps: The length of an episode. With -1 it never truncates.
+            max_episode_steps: The length of an episode. With -1, or online, it never truncates.
 
         Returns:
             A `VecEnv`. Each copy's step counts against the budget.

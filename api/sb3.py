@@ -14,9 +14,9 @@ from rationing._api.policy_names import PolicyLike, as_baseline
 from rationing.agents.reading import Behind
 from rationing.agents.wrapping import Wrap
 from rationing.benchmarks.scoring.path import MAX_STEPS
+from rationing.benchmarks.scoring.reports import REPORT_STEPS, Effort, extend_curve, measure
 from rationing.benchmarks.scoring.runs import CurvePoint
 from rationing.benchmarks.scoring.score import Scorer
-from rationing.benchmarks.scoring.training import REPORT_STEPS, extend_curve, measure
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.sb3 import RationingVecEnv
@@ -114,7 +114,7 @@ class ScoreCallback(BaseCallback):
         scenario = load(scenario)
         self._scorer = Scorer(scenario, as_baseline(scenario, baseline))
         self._normalize, self._wrap = normalize, wrap
-        self._path_steps = whole("steps", steps, 1, MAX_STEPS)
+        self._effort = Effort(path_steps=whole("steps", steps, 1, MAX_STEPS))
         self._every, self._due = whole("every", every, 1), 0
         self.curve = []
 
@@ -122,7 +122,7 @@ class ScoreCallback(BaseCallback):
         steps = self.model.num_timesteps
         agent = self.model if self._wrap is None else Behind(self.model, self._wrap)
         point = measure(
-            self._scorer, agent, steps, normalize=self._normalize, path_steps=self._path_steps
+            self._scorer, agent, steps, normalize=self._normalize, effort=self._effort
         ).point
         extend_curve(self.curve, point)
         self._due = (steps // self._every + 1) * self._every

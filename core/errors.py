@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Bad input. The message names what is wrong, where, and how to fix it."""
 
 
+class CannotRun(InputError):
+    """A learner cannot take on a task, such as one with too many states for its table."""
+
+
 class SolverError(RuntimeError):
     """A solver could not prove that its answer is as accurate as promised."""
 

@@ -21,6 +21,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from rationing.agents.learners.online import copies_for
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -163,16 +164,17 @@ class _ActorCritic:
 
 def train(task: Task, settings: Settings) -> Callable[[Array], Tensor]:
     torch.manual_seed(task.seed)
-    copies = min(settings.copies, task.steps)
+    copies = copies_for(task, settings.copies)
+    rollout_steps = settings.rollout * (settings.copies if task.online else 1)
     env: Any = task.make_vec(copies, max_episode_steps=-1)
     observations, _ = env.reset(seed=task.seed)
     learner = _ActorCritic(env.observation_fields, settings)
     agent = learner.chances
     episode_steps = reports = 0
 
-    while steps := min(settings.rollout, (task.steps - task.used) // copies):
+    while steps := min(rollout_steps, (task.steps - task.used) // copies):
         used_before = task.used
-        if episode_steps >= settings.episode:
+        if episode_steps >= settings.episode and not task.online:
             observations, _ = env.reset()
             episode_steps = 0
         rollout = learner.play(env, observations, steps)

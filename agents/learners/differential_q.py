@@ -14,6 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rationing.agents.learners.online import exploration_now
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -47,9 +48,10 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
 
     state = int(env.reset(seed=task.seed)[0])
     for next_report in np.linspace(0, task.steps, settings.reports + 1, dtype=int)[1:]:
+        exploration = exploration_now(task, settings.exploration)
         for draw in rng.random(next_report - task.used).tolist():
-            if draw < settings.exploration:
-                action = draw < settings.exploration / 2
+            if draw < exploration:
+                action = draw < exploration / 2
             else:
                 action = accepting[state] >= declining[state]
             observation, reward, _, truncated, _ = env.step(action)

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from rationing.core.errors import InputError
+from rationing.core.errors import CannotRun
 from rationing.core.results import Array
 
 MAX_OBSERVATIONS = 2 * 10**6
@@ -113,9 +113,9 @@ class Lattice:
         self.states = self.points * self.phases
         self.observations = self.offers * self.states
         if self.observations > MAX_OBSERVATIONS:
-            raise InputError(
+            raise CannotRun(
                 f"this learner keeps tables of up to {MAX_OBSERVATIONS:,} observations. "
-                "Use actor-critic."
+                "Use fitted-sensitivity."
             )
         self.positions = np.indices(self.shape).reshape(len(self.shape), -1).T
         """The position of each point: `(points, axes)`."""

@@ -20,6 +20,7 @@ import numpy as np
 
 from rationing.agents.learners.afterstate_model import AfterstateModel, estimate
 from rationing.agents.learners.experience import ACCEPT, DECLINE, Answers, Experience, digest
+from rationing.agents.learners.online import exploration_now
 from rationing.agents.learners.sample_path import Agent, SamplePath, split_budget
 from rationing.agents.task import Task
 from rationing.core.results import Array
@@ -34,7 +35,7 @@ class Settings:
     exploration: float = 0.4
     """The chance of a random action, after a first round that is all random."""
     curious: float = 0.3
-    """The share of copies that steer for the afterstates that were seen least."""
+    """The share of copies that steer for the afterstates that were seen least. None online."""
     sharing: float = 0.04
     """How unlike in their nearness to an edge two levels may be, and still share moves."""
     reach: float = 2.0
@@ -80,18 +81,20 @@ def _explorer(seen: Experience, model: AfterstateModel, work: float) -> Agent:
 
 
 def train(task: Task, settings: Settings) -> Agent:
-    copies, lengths = split_budget(task.steps, settings.rounds, settings.episode)
-    path = SamplePath(task.make_vec(copies, max_episode_steps=-1))
+    copies, lengths = split_budget(task, settings.rounds, settings.episode)
+    path = SamplePath(task.make_vec(copies, max_episode_steps=-1), resets=not task.online)
     rng = np.random.default_rng(task.seed)
-    is_curious = np.arange(copies) < settings.curious * copies
+    is_curious = np.arange(copies) < settings.curious * copies * (not task.online)
     values = agent = explorer = None
 
     def behaviour(observations: Array) -> Array:
         at_random = rng.random(copies) < 0.5
-        explores = rng.random(copies) < settings.exploration
+        explores = rng.random(copies) < exploration_now(task, settings.exploration)
         if agent is None or explorer is None:
             return at_random
-        planned = np.where(is_curious, explorer(observations), agent(observations))
+        planned = agent(observations)
+        if is_curious.any():
+            planned = np.where(is_curious, explorer(observations), planned)
         return np.where(explores, at_random, planned)
 
     for done, length in enumerate(lengths, start=1):

@@ -1,7 +1,8 @@
-"""PPO, A2C and DQN from Stable-Baselines3, on the native `VecEnv`.
+"""PPO, A2C and DQN from Stable-Baselines3, and two variants of PPO, on the native `VecEnv`.
 
-**They assume no structure.** The features are plain inputs to their networks. They do discount,
-so they aim a little beside the long-run average that is scored.
+**They assume no structure.** The features are plain inputs to their networks. All but the
+average-reward PPO discount, so they aim a little beside the long-run average that is scored.
+Online, one copy takes as many steps between updates as all the copies would have.
 
 Saved models name `Waves` by this module's path, so that path must go on resolving.
 """
@@ -15,6 +16,7 @@ import numpy as np
 import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -22,6 +24,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 from torch.distributions import Distribution
 
+from rationing.agents.learners.online import copies_for
 from rationing.agents.task import Task
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.results import Array
@@ -61,6 +64,37 @@ class PPO(Settings):
     gamma: float = 0.998
     gae_lambda: float = 0.5
     ent_coef: float = 0.03
+
+
+@dataclasses.dataclass(frozen=True)
+class AveragePPO(PPO):
+    """PPO for the average reward: see `DifferentialReturns`."""
+
+    episode: int = 10**12
+    gamma: float = 1.0
+    rate_step: float = 0.3
+    """Ours: how far the estimates of the reward rate and the mean value move at each rollout."""
+    anchoring: float = 0.3
+    """Ours: the share of that mean value that is taken off the critic's targets."""
+
+
+@dataclasses.dataclass(frozen=True)
+class RecurrentPPO(Settings):
+    """sb3-contrib's PPO with an LSTM, shrunk so that a run takes about a minute."""
+
+    copies: int = 32
+    episode: int = 10**12
+    width: int = 32
+    standardise: bool = False
+    memory: int = 16
+    """Ours: the size of the actor's LSTM, and of the critic's."""
+    learning_rate: float = 0.01
+    n_steps: int = 64
+    batch_size: int = 1024
+    n_epochs: int = 4
+    gamma: float = 0.99
+    gae_lambda: float = 0.5
+    ent_coef: float = 0.01
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,6 +149,26 @@ class Centred(VecEnvWrapper):
         return observations, scaled.astype(np.float32), ended, infos
 
 
+class DifferentialReturns(RolloutBuffer):
+    """Turns PPO with no discount into the average-reward PPO of Ma et al. (2021).
+
+    A running estimate of the reward rate is taken off each reward. Differential values are fixed
+    only up to a constant, so a share of their mean is taken off their targets, to keep it near 0.
+    """
+
+    def __init__(self, *args: Any, rate_step: float, anchoring: float, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._rate_step, self._anchoring = rate_step, anchoring
+        self._rate = self._mean_value = 0.0
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Array) -> None:
+        self._rate += self._rate_step * (float(self.rewards.mean()) - self._rate)
+        self._mean_value += self._rate_step * (float(self.values.mean()) - self._mean_value)
+        self.rewards -= self._rate
+        super().compute_returns_and_advantage(last_values, dones)
+        self.returns -= self._anchoring * self._mean_value
+
+
 class Waves(BaseFeaturesExtractor):
     """Fourier features beside the plain ones."""
 
@@ -154,7 +208,7 @@ def _unchecked() -> Iterator[None]:
 
 
 def _make_env(task: Task, settings: Settings) -> VecEnv:
-    env = task.make_sb3(min(settings.copies, task.steps), max_episode_steps=settings.episode)
+    env = task.make_sb3(copies_for(task, settings.copies), max_episode_steps=settings.episode)
     if settings.centre:
         env = Centred(env)
     if settings.standardise:
@@ -162,26 +216,46 @@ def _make_env(task: Task, settings: Settings) -> VecEnv:
     return env
 
 
-def _sb3_arguments(settings: Settings) -> dict[str, Any]:
+def _sb3_arguments(settings: Settings, online: bool) -> dict[str, Any]:
     """The settings as keyword arguments of the algorithm."""
     ours = {field.name for field in dataclasses.fields(Settings)}
     arguments = {key: value for key, value in vars(settings).items() if key not in ours}
     if settings.anneal:
         arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
+    for key in {"n_steps", "train_freq"} & set(arguments if online else ()):
+        arguments[key] *= settings.copies
+    if isinstance(settings, AveragePPO):
+        arguments["rollout_buffer_class"] = DifferentialReturns
+        arguments["rollout_buffer_kwargs"] = {
+            k: arguments.pop(k) for k in ("rate_step", "anchoring")
+        }
 
     network: dict[str, Any] = {"net_arch": [settings.width] * 2}
+    if isinstance(settings, RecurrentPPO):
+        network["lstm_hidden_size"] = arguments.pop("memory")
     if octaves := arguments.pop("octaves", 0):
         network["features_extractor_class"] = Waves
         network["features_extractor_kwargs"] = {"octaves": octaves}
-    if settings.algorithm is sb3.PPO:  # SB3's own Adam, in one call for all weights.
+    if isinstance(
+        settings, PPO | DefaultPPO | RecurrentPPO
+    ):  # SB3's own Adam, in one call for all weights.
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
     return arguments | {"policy_kwargs": network}
 
 
+def _algorithm_and_policy(settings: Settings) -> tuple[Any, str]:
+    if isinstance(settings, RecurrentPPO):
+        import sb3_contrib
+
+        return sb3_contrib.RecurrentPPO, "MlpLstmPolicy"
+    return settings.algorithm, "MlpPolicy"
+
+
 def train(task: Task, settings: Settings) -> BaseAlgorithm:
-    env, arguments = _make_env(task, settings), _sb3_arguments(settings)
+    env, arguments = _make_env(task, settings), _sb3_arguments(settings, task.online)
+    algorithm, policy = _algorithm_and_policy(settings)
     try:
-        model = settings.algorithm("MlpPolicy", env, seed=task.seed, device="cpu", **arguments)
+        model = algorithm(policy, env, seed=task.seed, device="cpu", **arguments)
     except (AssertionError, ValueError) as error:
         raise InputError(f"SB3 refuses these settings: {error}") from None
     # SB3 would finish its last rollout past the budget.

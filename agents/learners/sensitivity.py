@@ -30,6 +30,7 @@ from scipy import sparse
 
 from rationing.agents.learners.experience import Experience, digest
 from rationing.agents.learners.lattice import Lattice, hat_functions, one_hot
+from rationing.agents.learners.online import exploration_now
 from rationing.agents.learners.sample_path import Agent, SamplePath, split_budget
 from rationing.agents.task import Task
 from rationing.core.results import Array
@@ -121,8 +122,8 @@ def _always(observations: Array) -> Array:
 
 
 def train(task: Task, settings: Settings) -> Agent:
-    copies, lengths = split_budget(task.steps, settings.rounds, settings.episode)
-    path = SamplePath(task.make_vec(copies, max_episode_steps=-1))
+    copies, lengths = split_budget(task, settings.rounds, settings.episode)
+    path = SamplePath(task.make_vec(copies, max_episode_steps=-1), resets=not task.online)
     rng = np.random.default_rng(task.seed)
     agent: Agent = _always
     exploration = 1.0
@@ -137,5 +138,5 @@ def train(task: Task, settings: Settings) -> Agent:
         next_actions = agent(path.observations())[path.transitions().next_row]
         agent = _improve(digest(path), next_actions, settings)
         task.report(agent)
-        exploration = settings.exploration
+        exploration = exploration_now(task, settings.exploration)
     return agent

@@ -1,0 +1,81 @@
+"""What the equations of `poisson.py` say about the unknowns.
+
+A normal prior on the weights gives a normal posterior. Its mean exists however few the data, and
+is near 0 for wiggles that they cannot tell from noise. The prior's scale in each term is that
+which the data make likeliest, by MacKay's fixed point, so a term that does not matter is
+switched off. Shocks are taken to come from other streams than the offer's: they add no money to it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from rationing.agents.learners.fitted.basis import Prior
+from rationing.agents.learners.fitted.poisson import SHOCKS, USUAL, Equations
+from rationing.core.results import Array
+
+# Variances, in units of the rewards' own.
+_VAGUE, _FIRST_SCALE = 1e4, 100.0
+_ROUNDS_OF_SCALING = 5
+
+
+class Posterior(NamedTuple):
+    mean: Array
+    root: Array
+    """`mean + root @ z` is a draw, if `z` is standard normal."""
+
+
+def _posterior(information: Array, evidence: Array, prior_variances: Array) -> Posterior:
+    spreads = np.sqrt(prior_variances)
+    precision = spreads[:, None] * information * spreads
+    precision += (1 + 1e-13 * precision.diagonal().max()) * np.eye(len(spreads))
+    inverse, _ = linalg.lapack.dtrtri(linalg.cholesky(precision))
+    root = spreads[:, None] * inverse
+    return Posterior(root @ (root.T @ evidence), root)
+
+
+class Estimator:
+    """Solves one round's equations, and keeps the scales of the prior from solve to solve."""
+
+    def __init__(self, equations: Equations, prior: Prior, sharing: float) -> None:
+        self._equations, self._prior, self._sharing = equations, prior, sharing
+        self._noises = [equations.spread(part) for part in range(equations.parts)]
+        self._scales = [np.full(len(prior.family), _FIRST_SCALE * each) for each in self._noises]
+
+    def _variances(self, part: int, unknowns: int) -> Array:
+        """The prior's: of the weights, then of the money, and last of the reward rate."""
+        prior = self._prior
+        variances = np.full(unknowns, 0.0 if part == SHOCKS else _VAGUE)
+        variances[: len(prior.term)] = prior.variance * self._scales[part][prior.term]
+        variances[-1] = _VAGUE * self._noises[part]
+        return variances
+
+    def _likeliest_scales(self, posterior: Posterior, variances: Array) -> Array:
+        """A term's scale is its weights' mean square, over as many as the data have determined.
+
+        It is drawn towards its family's, as if by `sharing` more weights.
+        """
+        prior, weights, terms = self._prior, slice(len(self._prior.term)), len(self._prior.family)
+        determined = 1 - (posterior.root[weights] ** 2).sum(axis=1) / variances[weights]
+        squares = np.bincount(prior.term, posterior.mean[weights] ** 2 / prior.variance, terms)
+        counts = np.bincount(prior.term, determined.clip(1e-9), terms)
+        pooled = np.bincount(prior.family, squares) / (np.bincount(prior.family, counts) + 1e-9)
+        scales = (squares + self._sharing * pooled[prior.family]) / (counts + self._sharing)
+        return scales.clip(1e-6, 1e15)
+
+    def _solve_part(self, part: int, information: Array, evidence: Array) -> Posterior:
+        for done in range(_ROUNDS_OF_SCALING):
+            variances, noise = self._variances(part, len(evidence)), self._noises[part]
+            posterior = _posterior(information / noise, evidence / noise, variances)
+            self._scales[part] = self._likeliest_scales(posterior, variances)
+            if part == USUAL and done == 0:  # No potential explains away much of a shock.
+                self._noises[part] = self._equations.noise(posterior.mean)
+        return posterior
+
+    def solve(self) -> Posterior:
+        """For the policy that the equations now follow, and all parts of the rewards together."""
+        information, evidence = self._equations.normal_equations()
+        parts = [self._solve_part(part, information, own) for part, own in enumerate(evidence.T)]
+        means, roots = zip(*parts, strict=True)
+        return Posterior(np.sum(means, axis=0), np.hstack(roots))
