@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from rationing._api.simulate import simulate
     from rationing._api.solve_evaluate import best_levels, evaluate, penalty_index, solve, to_mdp
     from rationing.agents.task import Task
-    from rationing.core.errors import BudgetSpent, InputError, SolverError
+    from rationing.core.errors import BudgetSpent, CannotRun, InputError, SolverError
     from rationing.core.policy import Policy
     from rationing.core.scenario import Scenario
     from rationing.core.scenario.loading import load
@@ -47,7 +47,7 @@ else:
             ],
             "rationing._api.explain_validate": ["explain", "paper", "sweep", "validate"],
             "rationing.agents.task": ["Task"],
-            "rationing.core.errors": ["BudgetSpent", "InputError", "SolverError"],
+            "rationing.core.errors": ["BudgetSpent", "CannotRun", "InputError", "SolverError"],
             "rationing.core.scenario.loading": ["load"],
             "rationing.core.policy.policies": ["Policy"],
             "rationing.core.scenario.definition": ["Scenario"],
@@ -60,6 +60,7 @@ else:
 __version__ = "0.1.0"
 __all__ = [
     "BudgetSpent",
+    "CannotRun",
     "InputError",
     "Policy",
     "Scenario",

@@ -16,7 +16,9 @@ from rationing.core.errors import InputError
 if TYPE_CHECKING:
     from rationing.benchmarks.leaderboard.ranking import Leaderboard
 
-SHOWN_FAILURES, SHOWN_SCENARIOS = 10, 8
+SHOWN_FAILURES, SHOWN_SCENARIOS, SHOWN_RUNGS = 10, 8, 6
+DETAILS = ("over scenarios", "gap", "stochastic", "optimal")
+"""Columns that a terminal has no room for. The files have them."""
 
 
 class _NoteHandler(logging.Handler):
@@ -39,14 +41,19 @@ def _notes() -> Iterator[None]:
 
 
 def _show(board: "Leaderboard", as_json: bool) -> None:
-    from rationing.reports.leaderboard import page as report
+    from rationing.reports.leaderboard import tables
 
     if as_json:
         output.print_json(board)
     else:
-        output.table(*report.summary(board))
-        if len(board.rows[0].scenarios) <= SHOWN_SCENARIOS:
-            output.table(*report.by_scenario(board))
+        summary, means = tables.summary(board), tables.by_scenario(board)
+        output.table(*summary.only([t for t in summary.header if t not in DETAILS]).texts())
+        at_once = SHOWN_RUNGS if board.ladders else SHOWN_SCENARIOS
+        if board.ladders or len(board.baselines) <= at_once:
+            for start in range(0, len(board.baselines), at_once):
+                output.table(*means.part(start, at_once).texts())
+        for note in tables.notes(board):
+            output.note(note)
     for failure in board.failures[:SHOWN_FAILURES]:
         output.note(f"failed: {failure}")
     output.note(f"The page is {board.path / 'leaderboard.html'}")
@@ -58,14 +65,19 @@ def _verify(folder: Path, as_json: bool) -> None:
     if as_json:
         output.print_json(found)
     else:
-        print("\n".join(found.problems) or f"All scores of {found.runs:,} runs match their tables.")
+        print(
+            "\n".join(found.problems)
+            or f"All scores of {found.runs:,} runs match their tables or paths."
+        )
     raise typer.Exit(0 if found.ok else 1)
 
 
 def command(
     suite: Annotated[
         str | None,
-        typer.Argument(metavar="[SUITE]", help="smoke, core, general, fresh, or a suite file."),
+        typer.Argument(
+            metavar="[SUITE]", help="frontier, online, smoke, core, general, fresh, or a file."
+        ),
     ] = None,
     agent: Annotated[
         list[str] | None,
@@ -76,6 +88,12 @@ def command(
         list[str] | None,
         typer.Option(metavar="[NAME.]KEY=VALUE", help="A setting of every agent, or of one."),
     ] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="LADDER", help="Run this ladder alone. Repeatable.")
+    ] = None,
+    keep_models: Annotated[
+        bool, typer.Option("--keep-models", help="Save each trained agent beside its run.")
+    ] = False,
     jobs: Annotated[
         int | None,
         typer.Option(parser=options.count, metavar="N", help="Runs at once. By default all cores."),
@@ -104,7 +122,11 @@ def command(
     from rationing.core.scenario.overrides import parse_assignments
 
     has_one_mode = sum(map(bool, (suite, verify, merge))) == 1
-    if not has_one_mode or ((agent or setting) and not suite) or (pack and not merge):
+    if (
+        not has_one_mode
+        or ((agent or setting or only or keep_models) and not suite)
+        or (pack and not merge)
+    ):
         raise InputError(
             "give SUITE --agent NAME --out DIR, --verify DIR, or --merge DIR --out DIR."
         )
@@ -123,6 +145,8 @@ def command(
                 agent or [],
                 out=out,
                 settings=parse_assignments(setting or [], "--setting"),
+                only=only or (),
+                keep_models=keep_models,
                 jobs=jobs,
                 scheduler=scheduler,
                 time_limit=time_limit,

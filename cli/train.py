@@ -25,6 +25,12 @@ def command(
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change a learner's setting.")
     ] = None,
     baseline: options.Baseline = "random",
+    online: Annotated[
+        bool, typer.Option("--online", help="One environment, one copy and no reset.")
+    ] = False,
+    method: Annotated[
+        str, typer.Option(help="auto, or path, which is quicker on a large scenario.")
+    ] = "auto",
     out: Annotated[
         Path | None, typer.Option(help="The run's folder. By default a new one under runs/.")
     ] = None,
@@ -50,6 +56,8 @@ def command(
                 seed=seed,
                 settings=parse_assignments(setting or [], "--setting"),
                 baseline=baseline,
+                online=online,
+                method=method,
                 out=out,
                 overwrite=overwrite,
                 progress=progress,

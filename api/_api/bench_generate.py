@@ -14,7 +14,7 @@ from rationing.benchmarks.leaderboard.suites import SuiteLike, load_suite
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, Result, silent
-from rationing.reports.leaderboard import page as report
+from rationing.reports.leaderboard import data_files, page
 
 __all__ = ["bench", "generate", "merge_results", "verify_results"]
 
@@ -28,7 +28,7 @@ class Verification(Result):
     runs: int
     """How many runs the folder holds, with those of the fixed rules."""
     problems: tuple[str, ...]
-    """A line for each score that its table does not earn, and each ranking that is out of date."""
+    """A line for each score that its table or path does not earn, and each stale ranking."""
 
 
 def _publish(folder: Folder) -> Leaderboard:
@@ -36,7 +36,7 @@ def _publish(folder: Folder) -> Leaderboard:
     if not folder.records:
         raise InputError(f"{folder.path}: there are no runs. Run `rationing bench` first.")
     board = rank(folder)
-    report.write(board, folder)
+    page.write(board, folder)
     return board
 
 
@@ -46,6 +46,8 @@ def bench(
     *,
     out: PathLike,
     settings: Mapping[str, Any] | None = None,
+    only: str | Sequence[str] = (),
+    keep_models: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     time_limit: float = 3600,
@@ -58,12 +60,15 @@ def bench(
     a damaged run was set aside, are warnings of the logger `rationing`.
 
     Args:
-        suite: "smoke", "core", "general", "fresh", a suite file's path, or a dict of its keys.
+        suite: "frontier", "online", "smoke", "core", "general", "fresh", a suite file's path, or
+            a dict of its keys.
         agents: Names of our learners, "module:function", "NAME=module:function", or functions of
             a `Task`: one, a list, or a dict by name. The fixed rules are ranked in any case.
         out: The folder for the runs and the leaderboard's files.
         settings: Changes to our learners' settings, or keyword arguments for your functions. A
             plain key is for every agent. `"NAME.key"`, or a dict under `"NAME"`, is for one.
+        only: The ladder or ladders to run. By default, the whole suite.
+        keep_models: Whether each new run's trained agent is saved beside it.
         jobs: How many runs go at once. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run there.
         time_limit: The seconds after which a run is stopped and counts as failed.
@@ -97,6 +102,8 @@ def bench(
             jobs=jobs,
             scheduler=scheduler,
             overwrite=overwrite,
+            only=[only] if isinstance(only, str) else list(only or ()),
+            keep_models=keep_models,
             progress=progress,
         )
         return _publish(folder)
@@ -138,7 +145,7 @@ def merge_results(
 
 
 def verify_results(folder: PathLike, *, progress: Progress = silent) -> Verification:
-    """Work out every score in a folder again from its policy table, and the ranking from those.
+    """Work out every score in a folder again from its table or its path, and then the ranking.
 
     Nothing is trained, unpickled or written.
 
@@ -159,5 +166,5 @@ def verify_results(folder: PathLike, *, progress: Progress = silent) -> Verifica
     results = Folder(folder)
     if not results.records:
         raise InputError(f"{folder}: there are no runs to verify. Run `rationing bench` first.")
-    problems = running.discrepancies(results, progress) + report.stale_tables(rank(results))
+    problems = running.discrepancies(results, progress) + data_files.stale(rank(results), results)
     return Verification(not problems, len(results.records), tuple(problems))

@@ -5,20 +5,17 @@ import re
 from pathlib import Path
 from typing import Any
 
+from rationing.benchmarks.scoring.named import NAMES, policy_named
 from rationing.benchmarks.scoring.recorded import RecordedPath
 from rationing.benchmarks.scoring.runs import RUN_FORMAT, Run, saved_agent
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import POLICY_FORMAT, constant, moved_to, threshold
+from rationing.core.policy.policies import POLICY_FORMAT, moved_to
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.overrides import parse_assignments
 
 PolicyLike = Any
 """A `Policy`, a name or rule as text, a saved policy's or run's path, or probabilities."""
-
-CHANCES = {"never": 0.0, "always": 1.0, "random": 0.5}
-NAMES = ("optimal", "best-levels", *CHANCES, "threshold:N", "levels:NAME=N,...")
 
 
 def _moved(
@@ -50,37 +47,9 @@ def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy | Rec
         raise InputError(f"{file}: {error}") from None
 
 
-def _levels(text: str) -> dict[str, Any]:
-    """Read `NAME=N,NAME=N`. A name may hold `=` and `,`: only `=N` before a comma ends an entry."""
-    levels, unread = {}, ""
-    for piece in text.split(","):
-        unread += piece
-        name, _, level = unread.rpartition("=")
-        if name.strip() and re.fullmatch(r"\s*[-+]?[\d.][\d._eE+-]*\s*", level):
-            levels[name.strip()] = parse_assignments([f"level={level}"])["level"]
-            unread = ""
-        else:
-            unread += ","
-    if unread:
-        raise InputError(f"levels: {shown(unread[:-1])}: write it as NAME=N, with a whole number.")
-    return levels
-
-
 def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy | RecordedPath:
-    name, colon, rest = text.strip().partition(":")
-    name = name.lower()
-    if not colon and name in CHANCES:
-        return constant(scenario, CHANCES[name])
-    if not colon and name in ("optimal", "best-levels"):
-        from rationing.solvers import by_group
-
-        if name == "optimal":
-            return by_group.optimal_policy(scenario)
-        return by_group.best_levels(scenario).policy
-    if colon and name == "threshold":
-        return threshold(scenario, parse_assignments([f"n={rest.strip() or '?'}"])["n"])
-    if colon and name == "levels":
-        return Policy.critical_levels(scenario, _levels(rest))
+    if (named := policy_named(scenario, text)) is not None:
+        return named
     if not os.path.lexists(text):
         if re.fullmatch(r"[01]+", text):
             return Policy.from_table(scenario, list(text))

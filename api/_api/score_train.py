@@ -10,10 +10,11 @@ from rationing.agents.wrapping import Wrap
 from rationing.benchmarks.scoring import training
 from rationing.benchmarks.scoring.path import DEFAULT_STEPS
 from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.reports import Effort
 from rationing.benchmarks.scoring.runs import Run, run_file
 from rationing.benchmarks.scoring.score import Scorable, Score, Scorer
 from rationing.core.destinations import is_stream
-from rationing.core.errors import InputError
+from rationing.core.errors import InputError, one_of
 from rationing.core.files import PathLike, refuse_existing
 from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
@@ -113,6 +114,8 @@ def train(
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
     baseline: PolicyLike = "random",
+    online: bool = False,
+    method: str = "auto",
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
@@ -126,6 +129,9 @@ def train(
         seed: Seeds the environments and the learner.
         settings: Changes to a built-in learner's settings, or your function's keyword arguments.
         baseline: The policy that scores 0, such as `"best-levels"`.
+        online: Whether the learner gets one environment, with one copy and no reset.
+        method: `"auto"` scores each report exactly where it can. `"path"` scores as a suite does
+            on a large scenario: the last report along a path, and up to ten others roughly.
         out: A folder or a `.json` path. The run is saved there at each point of its curve, so
             that an interruption keeps the last.
         overwrite: Whether to replace a run that is at `out` already.
@@ -146,6 +152,7 @@ def train(
     if out is not None:
         refuse_existing(run_file(out), overwrite)
     learner = registry.find(agent, settings)
+    by_path = one_of("method", method, ("auto", "path")) == "path"
 
     def checkpoint(run: Run) -> None:
         nonlocal overwrite
@@ -160,6 +167,8 @@ def train(
         steps=steps,
         seed=seed,
         baseline=as_baseline(scenario, baseline),
+        online=online,
+        effort=Effort(most_decisions=0 if by_path else None),
         checkpoint=checkpoint,
         progress=progress,
     )

@@ -1,11 +1,13 @@
 """Run agents on a suite, here or on a cluster, saving each run as it ends. Merge and verify."""
 
 import contextlib
+import itertools
 import logging
 import os
 import sys
 import threading
 from collections.abc import Generator, Sequence
+from typing import Any
 
 import joblib
 
@@ -13,9 +15,15 @@ from rationing.benchmarks.leaderboard import cluster, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.benchmarks.leaderboard.submissions import RULES, Submission
+from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, COIN, Suite, Terms
+from rationing.benchmarks.scoring.named import policy_named
+from rationing.benchmarks.scoring.reports import MOST_DECISIONS, Effort
 from rationing.benchmarks.scoring.score import Scorer
-from rationing.core.errors import InputError, shown
+from rationing.core.errors import InputError, one_of, shown
+from rationing.core.policy import Policy
+from rationing.core.policy.storing import restored, stored
 from rationing.core.results import Progress
+from rationing.core.scenario import Scenario
 
 _log = logging.getLogger(__name__)
 
@@ -37,35 +45,80 @@ def _run_locally(
         worker.close_idle_children()
 
 
-def _missing_rules(folder: Folder, progress: Progress) -> list[RunRecord]:
+def _chosen(suite: Suite, ladders: Sequence[str]) -> list[Scenario]:
+    """The scenarios of these ladders, or with none named, all."""
+    if ladders and not suite.ladders():
+        raise InputError(f"{suite.name}: this suite has no ladders. Leave out --only.")
+    wanted = {one_of("ladder", ladder, suite.ladders()) for ladder in ladders}
+    return [s for s in suite.scenarios if not wanted or suite.terms[s.name].ladder in wanted]
+
+
+def _effort(terms: Terms) -> Effort:
+    return Effort(terms.path_steps, MOST_DECISIONS)
+
+
+def _best_levels(folder: Folder, scenario: Scenario) -> Policy:
+    """Those that the suite writes out, or else those that the folder has, or else a search's."""
+    text = folder.suite.terms[scenario.name].baseline
+    if text in (COIN, BEST_LEVELS):
+        record, text = folder.records.get((BEST_LEVELS, scenario.name, None)), BEST_LEVELS
+        if record is not None:
+            return restored(scenario, record["policy"])
+    return _rule(scenario, text)
+
+
+def _rule(scenario: Scenario, text: str) -> Policy:
+    policy = policy_named(scenario, text)
+    assert policy is not None
+    return policy
+
+
+def _baseline(folder: Folder, scenario: Scenario) -> Policy | None:
+    is_coin = folder.suite.terms[scenario.name].baseline == COIN
+    return None if is_coin else _best_levels(folder, scenario)
+
+
+def _missing_rules(
+    folder: Folder, scenarios: Sequence[Scenario], progress: Progress
+) -> list[RunRecord]:
     """The fixed rules' records that the folder lacks. Refuses scenarios that cannot rank agents."""
-    found, scenarios = [], folder.suite.scenarios
+    found = []
     for done, scenario in enumerate(scenarios):
         progress("solving the scenarios", done, len(scenarios))
         missing = [name for name in RULES if (name, scenario.name, None) not in folder.records]
         if not missing:
             continue
-        policies = {name: run_records.rule_named(name, scenario) for name in missing}
-        scorer = Scorer(scenario)
-        if scorer.scale.reason:
+        policies = {name: _rule(scenario, name) for name in missing if name != BEST_LEVELS}
+        policies[BEST_LEVELS], terms = (
+            _best_levels(folder, scenario),
+            folder.suite.terms[scenario.name],
+        )
+        scorer = Scorer(scenario, None if terms.baseline == COIN else policies[BEST_LEVELS])
+        if reason := scorer.path_scale.reason:
             raise InputError(
-                f"{folder.suite.name}: no policy matters in {shown(scenario.name)}, so it has no "
-                "score. Take it out of the suite."
+                f"{folder.suite.name}: {shown(scenario.name)} has no score, because {reason}. "
+                "Take it out of the suite."
             )
-        found += [run_records.of_rule(name, policy, scorer) for name, policy in policies.items()]
+        found += [run_records.of_rule(n, policies[n], scorer, _effort(terms)) for n in missing]
     return found
 
 
-def _missing_jobs(folder: Folder, agents: Sequence[Submission], *, local: bool) -> list[worker.Job]:
-    suite = folder.suite
-    import_paths = tuple(map(os.path.abspath, sys.path)) if local else None
-    return [
-        worker.Job(agent, scenario, suite.steps, seed, import_paths)
-        for agent in agents
-        for scenario in suite.scenarios
-        for seed in suite.seeds
-        if (agent.name, scenario.name, seed) not in folder.records
-    ]
+def _missing_jobs(
+    folder: Folder, scenarios: Sequence[Scenario], agents: Sequence[Submission], **options: Any
+) -> list[worker.Job]:
+    """One scenario after another, so that a worker seldom has to solve one twice."""
+    suite, jobs = folder.suite, []
+    for scenario in scenarios:
+        baseline = _baseline(folder, scenario)
+        options["baseline"] = None if baseline is None else stored(baseline)
+        options["effort"] = _effort(suite.terms[scenario.name])
+        jobs += [
+            worker.Job(agent, scenario, suite.steps, seed, online=suite.online, **options)
+            for agent in agents
+            for seed in suite.seeds
+            if (agent.name, scenario.name, seed) not in folder.records
+        ]
+    return jobs
 
 
 def _make_room(folder: Folder, agent: Submission, overwrite: bool) -> None:
@@ -93,26 +146,34 @@ def run(
     jobs: int | None,
     scheduler: str | None,
     overwrite: bool,
+    only: Sequence[str],
+    keep_models: bool,
     progress: Progress,
 ) -> None:
     """Do every run that the folder lacks. It is not changed until all checks have passed."""
+    suite, scenarios = folder.suite, _chosen(folder.suite, only)
     for agent in agents:
         _make_room(folder, agent, overwrite)
-    missing = _missing_jobs(folder, agents, local=not scheduler)
-    total = len(agents) * len(folder.suite.scenarios) * len(folder.suite.seeds)
-    done = total - len(missing)
+    runs = list(itertools.product(agents, scenarios, suite.seeds))
+    total, done = len(runs), sum((a.name, s.name, seed) in folder.records for a, s, seed in runs)
 
     with contextlib.ExitStack() as stack:
-        if scheduler and missing:
-            results = cluster.run_all(missing, stack.enter_context(cluster.connected(scheduler)))
-        else:
-            results = _run_locally(missing, jobs)
-        stack.callback(results.close)
-
-        rules = _missing_rules(folder, progress)
+        client = None
+        if scheduler and done < total:
+            client = stack.enter_context(cluster.connected(scheduler))
+        rules = _missing_rules(folder, scenarios, progress)
         folder.start()
         for record in rules:
             folder.save(record)
+
+        paths = None if scheduler else tuple(map(os.path.abspath, sys.path))
+        missing = _missing_jobs(
+            folder, scenarios, agents, import_paths=paths, keeps_model=keep_models
+        )
+        results = (
+            _run_locally(missing, jobs) if client is None else cluster.run_all(missing, client)
+        )
+        stack.callback(results.close)
 
         progress("running", done, total)
         for record in results:
@@ -144,9 +205,9 @@ def merge(sources: Sequence[Folder], target: Folder, *, pack: bool, overwrite: b
 
 def discrepancies(folder: Folder, progress: Progress) -> list[str]:
     """Every score that its table or path does not earn. Nothing is unpickled or trained."""
-    found, done = [], 0
-    for scenario in folder.suite.scenarios:
-        scorer = Scorer(scenario)
+    found, done, begun = [], 0, {scenario for _, scenario, _ in folder.records}
+    for scenario in (each for each in folder.suite.scenarios if each.name in begun):
+        scorer = Scorer(scenario, _baseline(folder, scenario))
         for key, record in folder.records.items():
             if record["scenario"] != scenario.name:
                 continue

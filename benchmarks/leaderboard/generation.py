@@ -4,11 +4,11 @@ A seed must give the same scenario in every release, so the order of the draws m
 """
 
 import random
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from rationing.benchmarks.leaderboard.ladders import RUNGS, Draw
 from rationing.core.errors import one_of, whole
 from rationing.core.scenario import Scenario
 from rationing.solvers.general.accounts import accounts
@@ -20,9 +20,6 @@ from rationing.solvers.rules.critical_levels import best_levels
 MATTERS = 0.005
 # A band is kept if the best threshold scores less than this.
 BAND_SCORE = 0.9
-
-Draw = Callable[[float, float], float]
-"""A uniform number between two bounds, to two decimals."""
 
 
 def _two_class(draw: Draw) -> dict[str, Any]:
@@ -151,7 +148,7 @@ def _general(draw: Draw) -> dict[str, Any]:
     }
 
 
-KINDS = {"two-class": _two_class, "band": _band, "general": _general}
+KINDS = {"two-class": _two_class, "band": _band, "general": _general, **RUNGS}
 
 
 def _is_worth_learning(scenario: Scenario, kind: str) -> bool:
@@ -172,7 +169,8 @@ def generate(seed: int, *, kind: str = "two-class") -> Scenario:
     Args:
         seed: A whole number of at least 0. It gives the same scenario in every release.
         kind: "two-class", where a threshold is nearly always optimal; "band", with two classes
-            and no threshold that scores 0.9; or "general", a mix of the general model's features.
+            and no threshold that scores 0.9; "general", a mix of the general model's features; or
+            the name of a rung of the suite `frontier`, such as "wide-8", for a sibling of it.
 
     Returns:
         The scenario, named after its kind and seed.
@@ -191,5 +189,5 @@ def generate(seed: int, *, kind: str = "two-class") -> Scenario:
 
     while True:
         scenario = Scenario({"name": name} | make(draw))
-        if _is_worth_learning(scenario, kind):
+        if kind in RUNGS or _is_worth_learning(scenario, kind):
             return scenario

@@ -1,22 +1,33 @@
 """From the runs in a folder to a ranking, after Agarwal et al. (2021).
 
-An agent's scores form a matrix, with a row for each scenario and a column for each seed. Agents are
-ranked by the interquartile mean (IQM) of that matrix: the mean of the middle half of its entries.
+An agent's scores form a matrix, with a row for each scenario and a column for each seed
+(`outcomes.py`). The suite says which of that matrix's `statistics.py` ranks the agents: the
+interquartile mean (IQM), the mean of clipped scores, or the IQM of the online scores.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from rationing.agents.registry import LEARNERS, NOTHING, STRUCTURE
+from rationing.benchmarks.leaderboard import statistics
+from rationing.benchmarks.leaderboard.outcomes import (
+    Outcome,
+    agents_in,
+    outcomes_of,
+    scenarios_begun,
+)
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.benchmarks.leaderboard.run_records import RunRecord
+from rationing.benchmarks.leaderboard.statistics import Intervals, clipped_mean, iqm, optimality_gap
+from rationing.benchmarks.scoring.named import CHANCES
 from rationing.core.results import Array, Result
 
-RESAMPLES = 2000
-CURVE_POINTS = 50
+MOST_COMPARED = 20
+"""Only so many of the best learners are compared in pairs."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,6 +67,38 @@ class Row(Result):
     did not fail has none, as with fixed rules and the runs of the first release."""
     exact: bool = True
     """False if any of its scores was measured along a path."""
+    mean: float = 0.0
+    """The mean of its scores, each clipped to between 0 and 1."""
+    optimality_gap: float = 0.0
+    """The mean of 1 less its scores. One above 1 counts as 1, and one below 0 counts in full."""
+    intervals: Mapping[str, Intervals] = dataclasses.field(default_factory=dict)
+    """Over seeds and over scenarios, for "iqm", "mean", "optimality_gap" and any "online"."""
+    knows: str | None = None
+    """Either "nothing", for a general method, or "structure", for one that reads the observation's
+    fields or assumes a warehouse. None for an agent of yours that does not say."""
+    ranked: bool = True
+    """False if it has no run on some of the board's ladders. Its figures are then of the others."""
+    cannot_run: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """By rung: why it cannot run there, and so scores 0."""
+    online_scores: Array | None = None
+    """Laid out like `scores`, if it has an `online`."""
+    band: Array | None = None
+    """At each fiftieth of the budget: the low end of a 95% interval, the value and the high end,
+    of the mean if the suite is ranked by that, and otherwise of the IQM."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Improvement:
+    """How likely a run of one learner is to beat one of another, on a scenario of the suite."""
+
+    agent: str
+    """The one that is ranked higher."""
+    over: str
+    """The other."""
+    probability: float
+    """By the scores that the suite is ranked by. A tie counts half."""
+    intervals: Intervals
+    """Over seeds and over scenarios."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -76,117 +119,131 @@ class Leaderboard(Result):
     """A line for each run that failed, with the cause."""
     path: Path = dataclasses.field(metadata={"json": False})
     """The folder."""
+    rank_by: str = "iqm"
+    """The field of the rows that orders them: "iqm", "mean" or "online"."""
+    baselines: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """What scores 0 on each scenario. Ladders that nobody has run are left out."""
+    ladders: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    """The rungs of each."""
+    improvements: tuple[Improvement, ...] = ()
+    """One for each pair of ranked learners."""
 
 
-class _RunScores(NamedTuple):
-    greedy: float
-    stochastic: float
-    online: float | None
-    mean_height: float
-    """Of the learning curve, over the whole budget."""
-    curve: Array
-    """The score at each of `CURVE_POINTS` even steps."""
+def _knows(agent: str, learned: bool, runs: list[Outcome]) -> str | None:
+    """A run of the first release does not say, but one of our learners is known by its name."""
+    if not learned:
+        return NOTHING if agent in CHANCES else STRUCTURE
+    record = next(run.record for run in runs if run.record)
+    is_ours = "source" not in record["settings"]
+    ours = LEARNERS.get(str(record["settings"].get("agent"))) if is_ours else None
+    return ours.knows if ours else record.get("knows")
 
 
-def iqm(scores: Array) -> Array:
-    """The interquartile mean along the last axis."""
-    cut = scores.shape[-1] // 4
-    return np.sort(scores, axis=-1)[..., cut : scores.shape[-1] - cut].mean(axis=-1)
+def _band(curves: Array, rank_by: str) -> Array:
+    """`curves` has a matrix for each point. With one seed, the interval is over scenarios."""
+    statistic = clipped_mean if rank_by == "mean" else iqm
+    draws = statistics.resampled(statistic, curves, scenarios_too=curves.shape[-1] == 1)
+    low, high = statistics.ends(draws)
+    return np.column_stack([low, statistic(curves), high])
 
 
-def interval(scores: Array) -> tuple[float, float]:
-    """A seeded bootstrap of the IQM, stratified by the rows of `scores`. With one seed for each
-    scenario there is nothing to draw within one, so it draws the scenarios."""
-    strata = scores.T if scores.shape[1] == 1 else scores
-    rng = np.random.default_rng(0)
-    resampled_iqms = []
-    for _ in range(RESAMPLES):
-        columns = rng.integers(strata.shape[1], size=strata.shape)
-        resampled_iqms.append(iqm(np.take_along_axis(strata, columns, axis=1).ravel()))
-    low, high = np.quantile(resampled_iqms, [0.025, 0.975])
-    return float(low), float(high)
+def _row(folder: Folder, agent: str, learned: bool, scenarios: list[str]) -> Row:
+    suite, runs = folder.suite, outcomes_of(folder, agent, learned)
+    own_scenarios = [run.scenario for run in runs[:: len(suite.seeds)]]
 
+    def matrix(field: str) -> Array:
+        values = np.array([getattr(run, field) for run in runs]).T
+        return values.reshape(*values.shape[:-1], -1, len(suite.seeds))
 
-def _has_failed(record: RunRecord | None) -> bool:
-    return record is None or record["error"] is not None
-
-
-def _failure_score(folder: Folder, scenario: str) -> float:
-    """The worst of never, always and random, which scores 0."""
-    rules = (folder.records.get((rule, scenario, None)) for rule in ("never", "always"))
-    return min([0.0, *(rule["score"] for rule in rules if rule)])
-
-
-def _run_scores(record: RunRecord | None, failure_score: float, budget: int) -> _RunScores:
-    """The curve is a step function: 0 at first, and then the score of the latest report."""
-    if record is None or _has_failed(record):
-        flat = np.full(CURVE_POINTS, failure_score)
-        return _RunScores(failure_score, failure_score, failure_score, failure_score, flat)
-    reports = record["curve"] or [{"steps": 0, "score": record["score"]}]
-    starts = np.array([0, *(report["steps"] for report in reports)])
-    heights = np.array([0, *(report["score"] for report in reports)])
-    widths = np.diff(starts, append=budget)
-    grid = np.linspace(0, budget, CURVE_POINTS + 1)[1:]
-    latest_report = np.searchsorted(starts, grid, side="right") - 1
-    stochastic = record["stochastic_score"]  # None if no path could tell it.
-    return _RunScores(
-        greedy=record["score"],
-        stochastic=failure_score if stochastic is None else stochastic,
-        online=record.get("online_score"),
-        mean_height=heights @ widths / budget,
-        curve=heights[latest_report],
+    scores, records = matrix("greedy"), [run.record for run in runs if run.record]
+    has_online = all(run.online is not None for run in runs) and (
+        suite.online or not all(record["error"] for record in records)
     )
-
-
-def _row(folder: Folder, agent: str, learned: bool) -> Row:
-    """A fixed rule has one record for a scenario, which stands for every seed."""
-    suite, records, runs = folder.suite, [], []
-    for scenario in suite.names():
-        failure_score = _failure_score(folder, scenario)
-        for seed in suite.seeds:
-            record = folder.records.get((agent, scenario, seed if learned else None))
-            records.append(record)
-            runs.append(_run_scores(record, failure_score, suite.steps))
-    greedy = np.array([run.greedy for run in runs])
-    scores = greedy.reshape(len(suite.scenarios), len(suite.seeds))
-    middle, online = float(iqm(greedy)), [run.online for run in runs]
-    has_online = None not in online and not all(map(_has_failed, records))
+    online_scores = matrix("online") if has_online else None
+    figures: dict[str, Any] = {
+        "iqm": (iqm, scores),
+        "mean": (clipped_mean, scores),
+        "optimality_gap": (optimality_gap, scores),
+    } | ({"online": (iqm, online_scores)} if has_online else {})
+    values = {name: float(statistic(of)) for name, (statistic, of) in figures.items()}
     return Row(
         agent=agent,
         learned=learned,
-        iqm=middle,
-        interval=interval(scores) if learned else (middle, middle),
-        stochastic_iqm=float(iqm(np.array([run.stochastic for run in runs]))),
-        worst=float(greedy.min()),
-        optimal_share=float(np.mean(greedy == 1)),
-        auc=float(iqm(np.array([run.mean_height for run in runs]))),
-        seconds=float(np.mean([record["seconds"] for record in records if record])),
-        runs=len(records),
-        failed=sum(map(_has_failed, records)),
-        scenarios=dict(zip(suite.names(), scores.mean(axis=1).tolist(), strict=True)),
+        iqm=values["iqm"],
+        interval=statistics.iqm_interval(scores) if learned else (values["iqm"], values["iqm"]),
+        stochastic_iqm=float(iqm(matrix("stochastic"))),
+        worst=float(scores.min()),
+        optimal_share=float(np.mean(scores == 1)),
+        auc=float(iqm(matrix("mean_height"))),
+        seconds=float(np.mean([record["seconds"] for record in records])),
+        runs=len(runs),
+        failed=sum(run.has_failed for run in runs),
+        scenarios=dict(zip(own_scenarios, scores.mean(axis=1).tolist(), strict=True)),
         scores=scores,
-        curve=iqm(np.array([run.curve for run in runs]).T),
-        online=float(iqm(np.array(online))) if has_online else None,
-        exact=not any(record and record.get("path") for record in records),
+        curve=iqm(matrix("curve")),
+        online=values.get("online"),
+        exact=not any(record.get("path") for record in records),
+        mean=values["mean"],
+        optimality_gap=values["optimality_gap"],
+        intervals={name: statistics.intervals(*each) for name, each in figures.items()},
+        knows=_knows(agent, learned, runs),
+        ranked=own_scenarios == scenarios,
+        cannot_run={run.scenario: run.inability for run in runs if run.inability},
+        online_scores=online_scores,
+        band=_band(matrix("curve"), suite.rank_by) if learned else None,
     )
+
+
+def ranking_scores(row: Row, rank_by: str) -> Array:
+    """The matrix that the row is ranked by. What does not learn earns its score from the start."""
+    if rank_by == "mean":
+        return row.scores.clip(0, 1)
+    return row.scores if rank_by == "iqm" or row.online_scores is None else row.online_scores
+
+
+def _improvements(rows: list[Row], rank_by: str) -> tuple[Improvement, ...]:
+    found, learners = [], [row for row in rows if row.learned and row.ranked][:MOST_COMPARED]
+    for higher, lower in itertools.combinations(learners, 2):
+        # Scores that differ by no more than the solver's rounding are ties.
+        pair = [ranking_scores(row, rank_by).round(9) for row in (higher, lower)]
+        chance = float(statistics.improvement(*pair))
+        intervals = statistics.intervals(statistics.improvement, *pair)
+        found.append(Improvement(higher.agent, lower.agent, chance, intervals))
+    return tuple(found)
 
 
 def rank(folder: Folder) -> Leaderboard:
     """The leaderboard of everything in the folder."""
-    is_learned = {agent: seed is not None for agent, _, seed in folder.records}
-    rows = [_row(folder, agent, learned) for agent, learned in is_learned.items()]
-    rows.sort(key=lambda row: (-round(row.iqm, 12), row.learned, -row.worst, row.agent))
+    suite, agents = folder.suite, agents_in(folder)
+    scenarios = scenarios_begun(folder, list(agents))
+    statistic = clipped_mean if suite.rank_by == "mean" else iqm
+
+    def place(row: Row) -> tuple[Any, ...]:
+        figure = round(float(statistic(ranking_scores(row, suite.rank_by))), 12)
+        return not row.ranked, -figure, row.learned, -row.worst, row.agent
+
+    rows = sorted((_row(folder, *agent, scenarios) for agent in agents.items()), key=place)
+    excused = {(row.agent, rung) for row in rows for rung in row.cannot_run}
     failures = sorted(
         f"{agent} on {scenario}, seed {seed}: {record['error']}"
         for (agent, scenario, seed), record in folder.records.items()
-        if _has_failed(record)
+        if record["error"] is not None
+        and not (record.get("cannot_run") and (agent, scenario) in excused)
     )
     return Leaderboard(
-        suite=folder.suite.name,
-        version=folder.suite.version,
-        steps=folder.suite.steps,
-        seeds=folder.suite.seeds,
+        suite=suite.name,
+        version=suite.version,
+        steps=suite.steps,
+        seeds=suite.seeds,
         rows=tuple(rows),
         failures=tuple(failures),
         path=folder.path,
+        rank_by=suite.rank_by,
+        baselines={name: suite.terms[name].baseline for name in scenarios},
+        ladders={
+            ladder: tuple(rungs)
+            for ladder, rungs in suite.ladders().items()
+            if rungs[0] in scenarios
+        },
+        improvements=_improvements(rows, suite.rank_by),
     )

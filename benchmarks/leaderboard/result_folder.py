@@ -17,7 +17,7 @@ from typing import Any
 
 import filelock
 
-from rationing.benchmarks.leaderboard import run_records
+from rationing.benchmarks.leaderboard import models, run_records
 from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.benchmarks.leaderboard.suites import SUITE_FORMAT, Suite, load_suite
 from rationing.core.errors import InputError, shown
@@ -58,7 +58,12 @@ def _slug(name: str) -> str:
 
 def _outline(suite: Suite) -> dict[str, Any]:
     hashes = {f"the hash of {each.name}": fingerprint(each) for each in suite.scenarios}
-    return plain(suite) | {"scenarios": suite.names()} | hashes
+    terms = {
+        f"the {key} of {name}": value
+        for name, own in suite.terms.items()
+        for key, value in vars(own).items()
+    }
+    return plain(suite) | {"scenarios": suite.names(), "rank_by": suite.rank_by} | hashes | terms
 
 
 def _unpacked(path: Path) -> Iterator[tuple[Any, str]]:
@@ -277,7 +282,7 @@ class Folder:
     def start(self) -> None:
         """Make the disk ready for new runs: write the suite, and clear away what they replace."""
         if not (self.path / "suite.json").exists():
-            write_record(self.path / "suite.json", "suite", SUITE_FORMAT, plain(self.suite))
+            write_record(self.path / "suite.json", "suite", self.suite.format, plain(self.suite))
         for file in self._damaged:
             aside = file.rename(unused(file.with_suffix(".damaged")))
             _log.warning(
@@ -289,20 +294,31 @@ class Folder:
             self.pack(kept)
         for file in [file for file, agent in self._loose.items() if agent in self._forgotten]:
             file.unlink()
+            for ending in models.ENDINGS:
+                file.with_suffix(ending).unlink(missing_ok=True)
             del self._loose[file]
         self._damaged, self._forgotten = [], set()
 
     def save(self, record: RunRecord) -> None:
-        """Take in a new run, and write it."""
+        """Take in a new run and write it, with the files of its model if it brings one."""
+        model = record.pop("model", {})
         self.admit(record, str(self.path))
+        if isinstance(model, str):
+            _log.warning(f"the model of {self._file_of(record)} cannot be saved ({model}).")
+            model = {}
+        for ending, content in models.unpacked(model).items():
+            with replacing(self._file_of(record).with_suffix(ending), overwrite=True) as scratch:
+                scratch.write_bytes(content)
         self.write(record)
+
+    def _file_of(self, record: RunRecord) -> Path:
+        agent, scenario, seed = key_of(record)
+        name = _slug(scenario) + ("" if seed is None else f".seed{seed}") + ".json"
+        return self.path / "runs" / _slug(agent) / name
 
     def write(self, record: RunRecord) -> None:
         """Write a run's own file."""
-        agent, scenario, seed = key_of(record)
-        name = _slug(scenario) + ("" if seed is None else f".seed{seed}") + ".json"
-        file = self.path / "runs" / _slug(agent) / name
-        write_record(file, "result", record["format"], record, overwrite=True)
+        write_record(self._file_of(record), "result", record["format"], record, overwrite=True)
 
     def pack(self, listed: Iterable[RunRecord]) -> None:
         """Write these runs as one compressed file."""

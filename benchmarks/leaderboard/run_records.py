@@ -9,18 +9,19 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from rationing.agents.reading import NoTable
 from rationing.agents.registry import FIRST_REVISION
 from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
+from rationing.benchmarks.scoring.reports import Effort, require_small_table
 from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
 from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import TablePolicy, constant
+from rationing.core.policy.policies import RulePolicy, TablePolicy
 from rationing.core.policy.storing import format_needed, restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
-from rationing.solvers import by_group
 
 RESULT_FORMAT = 2
 """The newest. A run that has only tables and rules is written in format 1."""
@@ -71,6 +72,8 @@ class _RunSchema(_StrictSchema):
     interval: list[float] | None = None
     path: dict[str, Any] | None = None
     stochastic_path: dict[str, Any] | None = None
+    knows: Literal["nothing", "structure"] | None = None
+    cannot_run: bool = False
 
 
 def checked(record: Any, source: str) -> RunRecord:
@@ -198,7 +201,7 @@ class Recorder:
         self._latest_table: StoredTable | None = None
 
     def add(self, run: Run) -> None:
-        table = stored(run.policy) if run.policy and run.exact else None
+        table = stored(run.policy) if run.exact and run.policy else None
         if table != self._latest_table:  # Equal tables share their memory.
             self._latest_table = table
         self._reports[run.curve[-1].steps] = _Report(run.curve[-1], self._latest_table)
@@ -219,7 +222,7 @@ class Recorder:
             if isinstance(stochastic, TablePolicy):
                 stochastic = Policy.from_table(run.scenario, np.round(stochastic, DECIMALS))
                 is_same = np.array_equal(stochastic, run.policy)
-                scorer = Scorer(run.scenario)
+                scorer = Scorer(run.scenario, run.baseline)
                 stochastic_score = run.score if is_same else scorer.brief(stochastic)[0]
             outcome = _with_tables(run.score, run.policy, stochastic_score, stochastic)
         else:
@@ -229,23 +232,17 @@ class Recorder:
         return _success(self._head, run.seconds, outcome | {"curve": self._curve()})
 
 
-def rule_named(name: str, scenario: Scenario) -> Policy:
-    """One of the rows that are not learned."""
-    if name == "optimal":
-        return by_group.optimal_policy(scenario)
-    if name == "best-levels":
-        return by_group.best_levels(scenario).policy
-    return constant(scenario, {"never": 0, "always": 1, "random": 0.5}[name])
-
-
-def of_rule(name: str, policy: Policy, scorer: Scorer) -> RunRecord:
-    """The record of a fixed rule or the oracle."""
-    if policy.has_memory:
-        found = scorer.score(policy)
-        outcome = _with_paths(found, found.score, found.path)
-    else:
+def of_rule(name: str, policy: Policy, scorer: Scorer, effort: Effort) -> RunRecord:
+    """The record of a fixed rule or the oracle. Levels stand beside a path, being so few."""
+    try:
+        require_small_table(scorer.scenario, policy, effort)
         score = scorer.brief(policy)[0]
         outcome = _with_tables(score, policy, score, policy)
+    except NoTable:
+        found = scorer.along_a_path(policy, None, effort.path_steps, seed=0)
+        outcome = _with_paths(found, found.score, found.path)
+        if isinstance(policy, RulePolicy):
+            outcome["policy"] = stored(policy)
     return _success(heading(name, {}, scorer.scenario, None), 0.0, outcome)
 
 

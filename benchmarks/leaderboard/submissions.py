@@ -31,6 +31,8 @@ class Submission:
     """The user's own modules by relative path, for workers that share no disk."""
     file_digests: Mapping[str, str | None] = dataclasses.field(default_factory=dict)
     """The hash of each file that its identity covers, by absolute path."""
+    knows: str | None = None
+    """What it knows of the problem, if it says."""
 
     @property
     def built_in(self) -> bool:
@@ -60,7 +62,7 @@ def _submission(name: str, agent: Any, changes: Mapping[str, Any], time_limit: f
     settings: dict[str, Any] = {"agent": learner.name, "time_limit": float(time_limit)}
     if isinstance(agent, str) and learner.name in registry.LEARNERS:
         settings |= {"revision": registry.LEARNERS[learner.name].revision, **learner.settings}
-        return Submission(name, settings, learner.name, changes)
+        return Submission(name, settings, learner.name, changes, knows=learner.knows)
 
     try:
         target = agent if isinstance(agent, str) else cloudpickle.dumps(agent)
@@ -84,6 +86,7 @@ def _submission(name: str, agent: Any, changes: Mapping[str, Any], time_limit: f
         changes,
         sources=_sources_to_send({**own_modules.loaded_beside(home), **found.files}),
         file_digests={str(file): identity.file_digest(file) for file in found.files.values()},
+        knows=learner.knows,
     )
 
 

@@ -8,17 +8,39 @@ from pathlib import Path
 from typing import Any
 
 from rationing.benchmarks.leaderboard.generation import generate
+from rationing.benchmarks.scoring.named import policy_named
+from rationing.benchmarks.scoring.reports import REPORT_STEPS
 from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
+from rationing.core.results import FrozenDict
 from rationing.core.scenario import Scenario, builtin
 from rationing.core.scenario.loading import MAX_FILE_BYTES, load
 from rationing.core.scenario.text import parse
 
-SUITE_FORMAT = 1
+SUITE_FORMAT = 2
+"""The newest. A suite with no terms, that is ranked by the IQM, is written in format 1."""
 MAX_SCENARIOS = MAX_SEEDS = 1000
 FOLDER = Path(__file__).parent / "suite_files"
-NAMES = ("smoke", "core", "general", "fresh")
+NAMES = ("smoke", "core", "general", "fresh", "frontier", "online")
+COIN, BEST_LEVELS = "random", "best-levels"
 _KEYS = ("format", "name", "version", "description", "steps", "seeds", "scenarios")
+_KEYS_OF_FORMAT_2 = ("online", "rank_by")
+_MOST_PATH_STEPS = 10**7
+
+
+@dataclasses.dataclass(frozen=True)
+class Terms:
+    """How one scenario of a suite is grouped and scored."""
+
+    ladder: str | None = None
+    """Its rungs are its scenarios, in the suite's order."""
+    baseline: str = COIN
+    """What scores 0: a coin, the best levels, or those levels written out."""
+    path_steps: int = REPORT_STEPS
+    """How many a final score counts, if it is measured along a path."""
+
+
+_TERM_KEYS = [field.name for field in dataclasses.fields(Terms)]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,9 +52,39 @@ class Suite:
     steps: int
     seeds: tuple[int, ...]
     scenarios: tuple[Scenario, ...]
+    terms: Mapping[str, Terms]
+    """By the scenario's name."""
+    rank_by: str = "iqm"
+    """Or "mean", or "online". Only with the last are the tasks online."""
+
+    @property
+    def online(self) -> bool:
+        return self.rank_by == "online"
+
+    @property
+    def format(self) -> int:
+        is_plain = self.rank_by == "iqm" and set(self.terms.values()) == {Terms()}
+        return 1 if is_plain else SUITE_FORMAT
 
     def names(self) -> list[str]:
         return [scenario.name for scenario in self.scenarios]
+
+    def ladders(self) -> dict[str, list[str]]:
+        """The names of each one's rungs."""
+        rungs: dict[str, list[str]] = {}
+        for name, terms in self.terms.items():
+            if terms.ladder is not None:
+                rungs.setdefault(terms.ladder, []).append(name)
+        return rungs
+
+    def _plain(self) -> dict[str, Any]:
+        """As a file holds it."""
+        keys = {key: getattr(self, key) for key in ("name", "version", "steps", "seeds")}
+        if self.format == 1:
+            return keys | {"scenarios": self.scenarios}
+        entries = [{"scenario": each, **vars(self.terms[each.name])} for each in self.scenarios]
+        ranking = {"online": True} if self.online else {"rank_by": self.rank_by}
+        return keys | ranking | {"scenarios": entries}
 
 
 SuiteLike = Suite | PathLike | Mapping[str, Any]
@@ -43,7 +95,7 @@ def _scenario(entry: Any, position: int, folder: Path) -> Scenario:
     where = f"scenarios.{position}"
     if isinstance(entry, Mapping) and "generate" in entry:
         for key in entry:
-            one_of(f"key of {where}", key, ["generate", "kind"])
+            one_of(f"key of {where}", key, ["generate", "kind", *_TERM_KEYS])
         return generate(entry["generate"], kind=entry.get("kind", "two-class"))
     if isinstance(entry, Mapping):
         named = any(str(key).lower() == "name" for key in entry)
@@ -52,6 +104,50 @@ def _scenario(entry: Any, position: int, folder: Path) -> Scenario:
         beside = folder / entry.replace("\\", "/")
         entry = beside if "." in entry or os.path.lexists(beside) else entry
     return load(entry)
+
+
+def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> Terms:
+    terms = Terms(**given)
+    if terms.ladder is not None and (not is_name(terms.ladder) or len(terms.ladder) > 200):
+        raise InputError(f"ladder: {shown(terms.ladder)} will not do. Use a short line of text.")
+    kind, colon, levels = str(terms.baseline).strip().partition(":")
+    baseline = kind.lower() + colon + levels
+    if baseline.startswith(("levels:", "threshold:")):
+        policy_named(scenario, baseline)  # It refuses levels that do not fit.
+    elif baseline not in (COIN, BEST_LEVELS):
+        raise InputError(
+            f'baseline: {shown(terms.baseline)} will not do. Write "{COIN}", "{BEST_LEVELS}", or '
+            'the best levels as "levels:NAME=N,...".'
+        )
+    return Terms(terms.ladder, baseline, whole("path_steps", terms.path_steps, 1, _MOST_PATH_STEPS))
+
+
+def _entry(entry: Any, position: int, folder: Path) -> tuple[Scenario, Terms]:
+    """A table may have the keys of `Terms`, beside `scenario` or whatever else gives one."""
+    terms = {}
+    if isinstance(entry, Mapping):
+        keys = {str(key).strip().lower(): key for key in entry}
+        terms = {name: entry[keys[name]] for name in _TERM_KEYS if name in keys}
+        if "scenario" in keys:
+            for name in keys:
+                one_of(f"key of scenarios.{position}", name, ["scenario", *_TERM_KEYS])
+            entry = entry[keys["scenario"]]
+        else:
+            entry = {key: x for key, x in entry.items() if str(key).strip().lower() not in terms}
+    scenario = _scenario(entry, position, folder)
+    try:
+        return scenario, _checked_terms(terms, scenario)
+    except InputError as error:
+        raise InputError(f"scenarios.{position}: {error}") from None
+
+
+def _rank_by(data: Mapping[str, Any]) -> str:
+    if not isinstance(online := data.get("online", False), bool):
+        raise InputError(f"online: write true or false, not {shown(online)}.")
+    if online and "rank_by" in data:
+        raise InputError("rank_by: an online suite is ranked by the online score. Remove this key.")
+    given = str(data.get("rank_by", "iqm")).strip().lower()
+    return "online" if online else one_of("rank_by", given, ("iqm", "mean"))
 
 
 def _listed(data: Mapping[str, Any], key: str, limit: int, example: str) -> list[Any]:
@@ -68,7 +164,8 @@ def _refuse_repeats(key: str, items: list[Any]) -> None:
 
 
 def _checked(given: Mapping[str, Any], name: str, folder: Path) -> Suite:
-    data = {one_of("key", str(key).strip().lower(), _KEYS): item for key, item in given.items()}
+    known = (*_KEYS, *_KEYS_OF_FORMAT_2)
+    data = {one_of("key", str(key).strip().lower(), known): item for key, item in given.items()}
     if problem := format_problem(data.get("format", SUITE_FORMAT), SUITE_FORMAT):
         raise InputError(f"format: {problem}")
     for key in ("steps", "seeds", "scenarios"):
@@ -81,8 +178,9 @@ def _checked(given: Mapping[str, Any], name: str, folder: Path) -> Suite:
     version = whole("version", data.get("version", 1))
     seeds = [whole("a seed", s, 0, 2**32 - 1) for s in _listed(data, "seeds", MAX_SEEDS, "[0, 1]")]
     entries = _listed(data, "scenarios", MAX_SCENARIOS, '["paper", "mine.toml"]')
-    scenarios = [_scenario(entry, i, folder) for i, entry in enumerate(entries)]
-    suite = Suite(name, version, steps, tuple(seeds), tuple(scenarios))
+    found = [_entry(entry, i, folder) for i, entry in enumerate(entries)]
+    scenarios, terms = tuple(each for each, _ in found), {each.name: own for each, own in found}
+    suite = Suite(name, version, steps, tuple(seeds), scenarios, FrozenDict(terms), _rank_by(data))
     _refuse_repeats("seeds", seeds)
     _refuse_repeats("scenarios", suite.names())
     return suite

@@ -23,10 +23,13 @@ from pathlib import Path
 from typing import Any
 
 from rationing.agents import registry
-from rationing.benchmarks.leaderboard import run_records
-from rationing.benchmarks.leaderboard.run_records import RunRecord
+from rationing.benchmarks.leaderboard import models, run_records
+from rationing.benchmarks.leaderboard.run_records import RunRecord, StoredTable
 from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.scoring import training
+from rationing.benchmarks.scoring.reports import IN_FULL, Effort
+from rationing.core.errors import CannotRun
+from rationing.core.policy.storing import restored
 from rationing.core.scenario import Scenario
 
 START_LIMIT = 600.0
@@ -45,6 +48,11 @@ class Job:
     seed: int
     import_paths: tuple[str, ...] | None
     """The client's `sys.path`, or None on a machine that shares no disk with it."""
+    baseline: StoredTable | None = None
+    online: bool = False
+    effort: Effort = IN_FULL
+    keeps_model: bool = False
+    """If so, the record brings the files of the trained agent, under "model"."""
 
 
 def _own_process_group() -> dict[str, Any]:
@@ -169,7 +177,9 @@ def execute(job: Job, cancelled: Callable[[], bool]) -> RunRecord:
 
 
 def _heading(job: Job) -> RunRecord:
-    return run_records.heading(job.submission.name, job.submission.settings, job.scenario, job.seed)
+    agent = job.submission
+    heading = run_records.heading(agent.name, agent.settings, job.scenario, job.seed)
+    return heading | {"knows": agent.knows}
 
 
 def failure(job: Job, error: str, seconds: float) -> RunRecord:
@@ -204,13 +214,24 @@ def _train(job: Job, source_folder: str, say: Callable[[Any], None]) -> RunRecor
         start, ready = time.perf_counter(), True
         recorder = run_records.Recorder(_heading(job))
         run = training.train(
-            job.scenario, learner, steps=job.steps, seed=job.seed, checkpoint=recorder.add
+            job.scenario,
+            learner,
+            steps=job.steps,
+            seed=job.seed,
+            baseline=restored(job.scenario, job.baseline) if job.baseline else None,
+            online=job.online,
+            effort=job.effort,
+            checkpoint=recorder.add,
         )
-        return recorder.finish(run)
+        record = recorder.finish(run)
+        return record | {"model": models.packed(run.model)} if job.keeps_model else record
     except BaseException as error:
         if not ready:
             say("ready")
-        return failure(job, _summary(error), time.perf_counter() - start)
+        seconds = time.perf_counter() - start
+        if isinstance(error, CannotRun):
+            return failure(job, str(error)[:500], seconds) | {"cannot_run": True}
+        return failure(job, _summary(error), seconds)
 
 
 def serve() -> None:

@@ -4,6 +4,7 @@ Start at `score.py`. It takes an agent with a table to `exact.py`, and any other
 averages the regrets of `regret.py` over the copies of `walking.py`, and keeps their actions in
 `recorded.py`. Both rest on `optimum.py`, and `scale.py` turns either profit into a score.
 
-`training.py` runs a learner and scores its reports, `online.py` adds up what its own steps cost,
-and `runs.py` is the record of both. `hidden_solve.py` measures the filter of hidden phases.
+`training.py` runs a learner, `reports.py` scores what it reports, `online.py` adds up what its own
+steps cost, and `runs.py` is the record of both. `hidden_solve.py` measures the filter of hidden
+phases, and `named.py` has the policies that agents are compared with.
 """

@@ -153,14 +153,20 @@ def _counted(walk: Walk, length: int) -> tuple[Array, list[Leg]]:
 
 
 def measure(
-    table: RegretTable, agent: Policy | Actor, steps: int, seed: int, most_copies: int = MOST_COPIES
+    table: RegretTable,
+    agent: Policy | Actor,
+    steps: int,
+    seed: int,
+    most_copies: int = MOST_COPIES,
+    *,
+    sketch: bool = False,
 ) -> Measured:
-    """Count at least `steps` steps over all copies, after the burn-in."""
+    """Count at least `steps` steps over all copies, after a burn-in that a `sketch` cuts short."""
     actor, memory = _actor_and_memory(table, agent)
     count = _copies_for(steps, memory, most_copies)
     with repeatable(seed):
         walk = Walk(table, actor, count, seed)
-        has_settled = walk.burn_in(memory, steps)
+        has_settled = walk.burn_in_briefly(memory) if sketch else walk.burn_in(memory, steps)
         burn_in, length = walk.steps, math.ceil(steps / count)
         regret, halves = _counted(walk, length)
     may_yet_fall = any(half.risks_a_fall for half in halves)

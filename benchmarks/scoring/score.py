@@ -150,14 +150,16 @@ class Scorer:
             path=None,
         )
 
-    def along_a_path(self, agent: Scorable, greedy: bool | None, steps: int, seed: int) -> Score:
-        """A recorded path is replayed, with its own steps and seed."""
+    def along_a_path(
+        self, agent: Scorable, greedy: bool | None, steps: int, seed: int, *, sketch: bool = False
+    ) -> Score:
+        """A recorded path is replayed, with its own steps and seed. A `sketch` burns in briefly."""
         table = regret_table(self.scenario)
         if isinstance(agent, RecordedPath):
             found = path.replay(table, agent)
         else:
             actor = agent if isinstance(agent, Policy) else actor_of(agent, greedy)
-            found = path.measure(table, actor, steps, seed)
+            found = path.measure(table, actor, steps, seed, sketch=sketch)
 
         scale, quantile = self.path_scale, float(stdtrit(found.path.copies - 1, 0.975))
         gap, interval = scale.gap(found.profit), None

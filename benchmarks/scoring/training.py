@@ -5,117 +5,40 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from rationing.agents.asking import is_model, repeatable
-from rationing.agents.reading import Behind, NoTable, Reader
+from rationing.agents.asking import repeatable
+from rationing.agents.reading import Behind
 from rationing.agents.registry import Learner
 from rationing.agents.task import Task
-from rationing.benchmarks.scoring import exact
 from rationing.benchmarks.scoring.online import RegretMeter, SharedAccount
 from rationing.benchmarks.scoring.path import UndecidedFall
-from rationing.benchmarks.scoring.recorded import RecordedPath
 from rationing.benchmarks.scoring.regret import regret_table
+from rationing.benchmarks.scoring.reports import IN_FULL, Effort, extend_curve, measure
 from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
-from rationing.benchmarks.scoring.score import Score, Scorer
+from rationing.benchmarks.scoring.score import Scorer
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.jit import ClockWithoutCompiling
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import moved_to
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 from rationing.solvers.by_group import can_be_solved_whole
 
-REPORT_STEPS = 200_000
-"""Those of the path that scores a report which has no table."""
 REGRET_POINTS = 100
-# Added to a run's seed, so that its path has other streams than any that it is likely to learn on.
-_PATH_SEEDS = 2**40
+SKETCHES = 10
+"""Thrifty scoring along a path takes one report at most from so many parts of the budget."""
 
 
-class Measurement(NamedTuple):
-    """A point of a learning curve, and the two policies or paths behind it."""
-
-    point: CurvePoint
-    greedy: Policy | None
-    stochastic: Policy | None
-    path: RecordedPath | None = None
-    stochastic_path: RecordedPath | None = None
+class _Report(NamedTuple):
+    agent: Any
+    used: int
+    observation: str
+    normalize: Any
 
 
-def _both_policies(scorer: Scorer, agent: Policy | Reader) -> tuple[Policy, Policy]:
-    """The greedy policy and the stochastic one. They are one object if the agent flips no coin."""
-    if isinstance(agent, Policy):
-        return agent._greedy(), agent
-    exact.require_joint_table(scorer.scenario)
-    stochastic = agent.policy(greedy=False)
-    greedy = agent.policy(greedy=True) if is_model(agent.agent) else stochastic._greedy()
-    return (stochastic if np.array_equal(greedy, stochastic) else greedy), stochastic
-
-
-def _exactly(scorer: Scorer, agent: Policy | Reader, steps: int) -> Measurement:
-    if isinstance(agent, Reader) and agent.period is not None:
-        full = scorer.exactly(agent)
-        return Measurement(CurvePoint(steps, full.score, None, full.gap), full.policy, full.policy)
-    greedy, stochastic = _both_policies(scorer, agent)
-    score, gap = scorer.brief(greedy)
-    stochastic_score = score if greedy is stochastic else scorer.brief(stochastic)[0]
-    return Measurement(CurvePoint(steps, score, stochastic_score, gap), greedy, stochastic)
-
-
-def _along_a_path(
-    scorer: Scorer, agent: Policy | Reader, steps: int, path_steps: int, seed: int
-) -> Measurement:
-    """Every report of a run is scored on the same streams, which keeps its curve smooth."""
-    likeliest = agent._greedy() if isinstance(agent, Policy) else agent
-    greedy = scorer.along_a_path(likeliest, True, path_steps, _PATH_SEEDS + seed)
-    stochastic: Score | None = None
-    if isinstance(agent, Policy) and likeliest is agent:
-        stochastic = greedy
-    elif isinstance(agent, Policy) or agent.period is None:
-        with contextlib.suppress(UndecidedFall):
-            stochastic = scorer.along_a_path(agent, False, path_steps, _PATH_SEEDS + seed)
-    point = CurvePoint(
-        steps=steps,
-        score=greedy.score,
-        stochastic_score=stochastic.score if stochastic else None,
-        gap=greedy.gap,
-        interval=greedy.interval,
-        exact=False,
-    )
-    if stochastic is None:
-        return Measurement(point, greedy.policy, None, greedy.path)
-    return Measurement(point, greedy.policy, stochastic.policy, greedy.path, stochastic.path)
-
-
-def measure(
-    scorer: Scorer,
-    agent: Any,
-    steps: int,
-    *,
-    observation: str | None = None,
-    normalize: Any = None,
-    path_steps: int = REPORT_STEPS,
-    seed: int = 0,
-) -> Measurement:
-    """Score an agent that has had `steps` steps. A model's `observation` is read off its space."""
-    if isinstance(agent, Policy):
-        agent = moved_to(agent, scorer.scenario)
-    else:
-        agent = Reader(scorer.scenario, agent, None if is_model(agent) else observation, normalize)
-    try:
-        return _exactly(scorer, agent, steps)
-    except NoTable:
-        return _along_a_path(scorer, agent, steps, path_steps, seed)
-
-
-def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:
-    """Add a point. It takes the place of one at the same step."""
-    if curve and curve[-1].steps == point.steps:
-        curve.pop()
-    curve.append(point)
+def _unwrapped(agent: Any) -> tuple[Any, Any]:
+    """The agent, and the function that puts on its wrappers or else None."""
+    return (agent.agent, agent.wrap) if isinstance(agent, Behind) else (agent, None)
 
 
 def warm_up(scenario: Scenario) -> None:
@@ -135,26 +58,29 @@ class _Harness:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scorer: Scorer,
         learner: Learner,
         steps: int,
         seed: int,
-        baseline: Policy | None,
+        online: bool,
+        effort: Effort,
         told: Callable[[Run], None],
         clock: ClockWithoutCompiling,
     ) -> None:
         # A closure, since a bound method would lead from the task to the scenario.
-        self.task = Task(scenario, steps, seed, lambda *report: self._on_report(*report))
-        self._scorer, self._learner, self._told = Scorer(scenario, baseline), learner, told
-        table = regret_table(scenario)
+        def on_report(*report: Any) -> None:
+            self._on_report(_Report(*report))
+
+        self.task = Task(scorer.scenario, steps, seed, on_report, online=online)
+        self._scorer, self._learner, self._told, self._effort = scorer, learner, told, effort
+        table = regret_table(scorer.scenario)
         account = self._account = SharedAccount(table, self.task.steps / REGRET_POINTS)
         self.task._new_watcher = lambda: RegretMeter(account)
         self._curve: list[CurvePoint] = []
         self.latest: Run | None = None
         self.refusal: UndecidedFall | None = None
         """Why the latest report has no score, if so. The learner goes on, and is not told."""
-        self.latest_options: dict[str, Any] = {}
-        """Those that the latest agent was reported with."""
+        self._last_report: _Report | None = None
         self._clock, self._seconds = clock, 0.0
         self._resumed = clock.seconds()
         """When the learner last got its turn. `_seconds` has its turns before that."""
@@ -167,26 +93,61 @@ class _Harness:
             "regret_curve": account.curve(),
         }
 
-    def _on_report(self, agent: Any, used: int, observation: str, normalize: Any) -> None:
+    def _is_sketching(self) -> bool:
+        """Whether the latest score is only a sketch, or could not be had from one."""
+        is_along_a_path = self.refusal is not None or not (self.latest and self.latest.exact)
+        return self._effort.is_thrifty and self._last_report is not None and is_along_a_path
+
+    def _is_worth_a_sketch(self, used: int) -> bool:
+        earlier = self._curve[-1].steps if self._curve else -self.task.steps
+        part, earlier_part = (n * SKETCHES // self.task.steps for n in (used, earlier))
+        return earlier_part < part < SKETCHES
+
+    def _on_report(self, report: _Report) -> None:
         self._seconds += self._clock.seconds() - self._resumed
         try:
-            self._score(agent, used, observation, normalize)
+            if not self._is_sketching() or self._is_worth_a_sketch(report.used):
+                self._score(report, is_last=False)
+            self._last_report = report
         finally:
             self._resumed = self._clock.seconds()
 
-    def _score(self, agent: Any, used: int, observation: str, normalize: Any) -> None:
+    def report_returned(self, agent: Any) -> None:
+        """If it is the agent that was reported last, it keeps that report's options."""
+        options = {}
+        if (last := self._last_report) is not None:
+            bare, wrap = _unwrapped(last.agent)
+            if bare is agent:
+                options = {
+                    "observation": last.observation,
+                    "normalize": last.normalize,
+                    "wrap": wrap,
+                }
+        self.task.report(agent, **options)
+
+    def finish(self) -> None:
+        """Give the last report its full path, if it is owed one."""
+        if self._last_report is not None and self._is_sketching():
+            self._score(self._last_report, is_last=True)
+
+    def _score(self, report: _Report, *, is_last: bool) -> None:
         scorer, task = self._scorer, self.task
         try:
             found = measure(
-                scorer, agent, used, observation=observation, normalize=normalize, seed=task.seed
+                scorer,
+                report.agent,
+                report.used,
+                observation=report.observation,
+                normalize=report.normalize,
+                effort=self._effort,
+                seed=task.seed,
+                is_last=is_last,
             )
         except UndecidedFall as refusal:
             self.refusal = refusal
             return
         self.refusal = None
         extend_curve(self._curve, found.point)
-        agent, wrap = (agent.agent, agent.wrap) if isinstance(agent, Behind) else (agent, None)
-        self.latest_options = {"observation": observation, "normalize": normalize, "wrap": wrap}
         self.latest = Run(
             agent=self._learner.name,
             scenario=scorer.scenario,
@@ -202,7 +163,7 @@ class _Harness:
             curve=tuple(self._curve),
             policy=found.greedy,
             stochastic_policy=found.stochastic,
-            model=agent,
+            model=_unwrapped(report.agent)[0],
             baseline=scorer.baseline,
             exact=found.point.exact,
             interval=found.point.interval,
@@ -220,6 +181,8 @@ def train(
     steps: int,
     seed: int,
     baseline: Policy | None = None,
+    online: bool = False,
+    effort: Effort = IN_FULL,
     checkpoint: Callable[[Run], None] = lambda run: None,
     progress: Progress = silent,
 ) -> Run:
@@ -230,14 +193,15 @@ def train(
         progress(f"training {learner.name}", run.curve[-1].steps, run.steps)
 
     clock = ClockWithoutCompiling()
-    harness = _Harness(scenario, learner, steps, seed, baseline, told, clock)
+    harness = _Harness(
+        Scorer(scenario, baseline), learner, steps, seed, online, effort, told, clock
+    )
     task = harness.task
     progress(f"training {learner.name}", 0, task.steps)
     with clock.listening(), repeatable(task.seed), contextlib.suppress(BudgetSpent):
-        agent = learner.train(task)
-        if agent is not None:
-            was_reported = harness.latest is not None and agent is harness.latest.model
-            task.report(agent, **(harness.latest_options if was_reported else {}))
+        if (agent := learner.train(task)) is not None:
+            harness.report_returned(agent)
+    harness.finish()
     if harness.refusal is not None:
         raise harness.refusal
     if harness.latest is None:

@@ -18,6 +18,7 @@ from rationing.envs.copies import Copies
 BURN_IN_MEMORIES, SHORTEST_BURN_IN = 8, 64
 # Over all copies, a burn-in may take this many times the counted steps, or else this many steps.
 BURN_IN_SHARE, BURN_IN_ALLOWANCE = 8, 2**21
+SKETCH_MEMORIES, SKETCH_BURN_IN = 3, (100, 1500)
 _STOCK_SAMPLES = 16  # In each leg.
 
 
@@ -88,6 +89,12 @@ class Walk:
                 still_drifts = drifts(earlier, later, standard_errors=4)
                 return wanted <= most_steps and not still_drifts
             earlier = later
+
+    def burn_in_briefly(self, memory: float) -> bool:
+        """The same for a sketch: a few memories within fixed limits, and no look at the result."""
+        wanted = SKETCH_MEMORIES * memory if memory else SKETCH_BURN_IN[1] / 2
+        self.advance(math.ceil(np.clip(wanted, *SKETCH_BURN_IN)))
+        return wanted <= SKETCH_BURN_IN[1]
 
 
 def drifts(earlier: Leg, later: Leg, standard_errors: float) -> bool:

@@ -1,1 +1,1 @@
-"""A leaderboard as tables, plots and a page. Start at `page.py`."""
+"""A leaderboard as tables, data files, plots and a page. Start at `page.py`, which writes all."""

@@ -14,9 +14,8 @@ from scipy import stats
 
 import rationing
 from rationing.agents.registry import LEARNERS
-from rationing.benchmarks.leaderboard.ranking import interval, iqm
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.reports.leaderboard.plots import looks
+from rationing.reports.leaderboard.score_plots import looks
 
 SUITE = {"name": "tiny", "steps": 1000, "seeds": [0], "scenarios": ["band"]}
 AGENTS = '''

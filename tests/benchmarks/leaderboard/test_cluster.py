@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster, Worker, get_worker
 import rationing
 from rationing.benchmarks.leaderboard import cluster, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.scoring.named import policy_named
 from rationing.benchmarks.scoring.score import Scorer
 from rationing.reports.leaderboard import page as report
 
@@ -87,8 +88,8 @@ def test_a_run_that_kills_its_workers_fails_alone(dask, tmp_path, monkeypatch):
         running.append(name)
         if name == "sensitivity" or running.count(name) == 1:
             wait_for(lambda: here.address not in dask.scheduler.workers)
-        never = run_records.rule_named("never", job.scenario)
-        return run_records.of_rule("never", never, Scorer(job.scenario)) | worker._heading(job)
+        never, scorer = policy_named(job.scenario, "never"), Scorer(job.scenario)
+        return run_records.of_rule("never", never, scorer, job.effort) | worker._heading(job)
 
     def kill_the_culprits_worker(dispatcher):
         roll_call(dispatcher)

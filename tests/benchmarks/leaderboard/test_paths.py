@@ -46,7 +46,7 @@ def test_they_are_ranked_and_verified(board, cli):
     assert best.scenarios == pytest.approx({"small-store": 1, "side-by-side": 1}, abs=0.003)
     assert mine.online is not None and best.online is None
     assert cli("bench", "--verify", board.path).status == 0
-    assert json.loads((board.path / "leaderboard.json").read_text())["format"] == 2
+    assert json.loads((board.path / "leaderboard.json").read_text())["format"] == 3
     assert "measured along a path" in (board.path / "leaderboard.html").read_text()
     (file,) = board.path.glob("runs/alt*/small-store*")
     assert rationing.score("small-store", file).score == mine.scenarios["small-store"]

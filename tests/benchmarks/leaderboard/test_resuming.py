@@ -15,6 +15,7 @@ from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard import result_folder, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.submissions import submissions
+from rationing.reports.leaderboard import data_files
 from rationing.reports.leaderboard import page as report
 
 SUITE = {"name": "tiny", "steps": 200, "seeds": [0], "scenarios": ["band"]}
@@ -46,7 +47,7 @@ def started(monkeypatch, tmp_path):
         return worker._train(job, "", lambda _: None)
 
     monkeypatch.setattr(worker, "execute", execute)
-    monkeypatch.setattr(report, "write", lambda board, _: report._write_tables(board, board.path))
+    monkeypatch.setattr(report, "write", lambda board, at: data_files.write(board, at, at.path))
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.chdir(tmp_path)
     Path("tiny.json").write_text(json.dumps(SUITE))

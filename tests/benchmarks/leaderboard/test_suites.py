@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.benchmarks.leaderboard.ranking import iqm
+from rationing.benchmarks.leaderboard.statistics import iqm
 from rationing.benchmarks.leaderboard.suites import load_suite
 from rationing.core.scenario.definition import fingerprint
 from rationing.core.scenario.two_class import as_two_class
@@ -12,7 +12,7 @@ from rationing.core.states.space import space_of
 
 
 def scores(suite, policy):
-    return np.array([rationing.score(scenario, policy).score for scenario in suite.scenarios])
+    return np.array([[rationing.score(scenario, policy).score] for scenario in suite.scenarios])
 
 
 @pytest.mark.parametrize(
@@ -74,10 +74,18 @@ def test_a_suite_of_ones_own(tmp_path):
         ({"seeds": 5}, "seeds: give a list"),
         ({"seeds": [1, 1]}, "twice"),
         ({"steps": 0}, "steps must be"),
-        ({"format": 2}, "Upgrade"),
+        ({"format": 3}, "Upgrade"),
         ({"format": "1"}, "Use 1, without quotes"),
         ({"name": "two\nlines"}, "will not do"),
         ({"scenarios": ["paper", "paper"]}, "twice"),
+        ({"online": "yes"}, "online: write true or false"),
+        ({"online": True, "rank_by": "mean"}, "Remove this key"),
+        ({"rank_by": "median"}, "Choose from: iqm, mean"),
+        ({"scenarios": [{"scenario": "paper", "lader": "a"}]}, "Did you mean 'ladder'"),
+        ({"scenarios": [{"scenario": "paper", "ladder": 3}]}, r"scenarios\.0: ladder"),
+        ({"scenarios": [{"scenario": "paper", "baseline": "optimal"}]}, "best levels as"),
+        ({"scenarios": [{"generate": 1, "baseline": "levels:gold=2"}]}, r"scenarios\.0: .*gold"),
+        ({"scenarios": [{"scenario": "paper", "path_steps": 0}]}, "path_steps must be"),
         ({"scenarios": [{"capacity": 3}]}, r"scenarios\.0: supply: this key is missing"),
     ],
 )

@@ -1,15 +1,9 @@
-"""The leaderboard's pictures: learning curves, performance profiles and policies."""
-
-import itertools
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+"""The leaderboard's pictures of each agent's policy, beside the optimum's."""
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.run_records import RunRecord
@@ -19,54 +13,21 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import has_hidden
 from rationing.core.states.space import space_of
 from rationing.reports import style
+from rationing.reports.leaderboard.score_plots import short
 from rationing.solvers.by_group import can_be_solved_whole
 
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= 28 else name[:27] + "\u2026"
-
-
-def looks(agents: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A line for each agent. Ours keep theirs in every picture, and others take those left."""
-    lines = [{"color": c, "ls": ls} for ls in ("-", ":", "-.") for c in style.COLOURS]
-    ours = {name: line for name, line in zip(LEARNERS, lines, strict=False) if name in agents}
-    spare = itertools.cycle([line for line in lines if line not in ours.values()])
-    return ours | {name: next(spare) for name in sorted(agents) if name not in ours}
-
-
-def curves(board: Leaderboard, path: Path) -> str:
-    """Save the learning curves and the performance profiles, and return them for a page."""
-    rows = [row for row in board.rows if row.learned or row.agent == "best-levels"]
-    chosen = looks([row.agent for row in rows if row.learned])
-    with style.figure(11, 4) as figure:
-        left, right = figure.subplots(1, 2)
-        levels, lines = np.linspace(0, 1, 501), []
-        for row in rows:
-            look: Any = chosen[row.agent] if row.learned else {"color": style.GREY, "ls": "--"}
-            steps = np.linspace(0, board.steps, len(row.curve) + 1)[1:]
-            lines += left.step(steps, row.curve, where="post", **look)
-            shares = (row.scores.reshape(-1, 1) >= levels).mean(axis=0)
-            right.step(levels, shares, where="post", **look)
-        left.set(title="Learning curves", xlabel="steps", ylabel="IQM of the score")
-        left.set(xlim=(0, board.steps), ylim=(min(-0.02, *(row.iqm - 0.05 for row in rows)), 1.02))
-        left.xaxis.set_major_formatter(EngFormatter(sep=""))
-        right.set(title="Performance profiles", xlabel="score", ylim=(0, 1.02), xlim=(0, 1))
-        right.set_ylabel("share of runs that reach it")
-        # A label that starts with an underscore would be left out.
-        figure.legend(lines, [" " + _short(row.agent) for row in rows], loc="outside right upper")
-        style.save(figure, path, overwrite=True)
-        return style.data_url(figure)
-
-
-def _median_run(folder: Folder, row: Row, position: int) -> RunRecord | None:
+def _median_run(folder: Folder, row: Row, scenario: Scenario) -> RunRecord | None:
     """The agent's run with the median score on one scenario, unless that failed."""
-    scenario, seeds = folder.suite.scenarios[position], folder.suite.seeds
+    if scenario.name not in row.scenarios:
+        return None
+    position, seeds = list(row.scenarios).index(scenario.name), folder.suite.seeds
     worst_first = np.argsort(row.scores[position], kind="stable")
     seed = seeds[worst_first[(len(seeds) - 1) // 2]]
     record = folder.records.get((row.agent, scenario.name, seed if row.learned else None))
-    return record if record and record["policy"] else None
+    return record if record and record["policy"] and not record.get("path") else None
 
 
 def _shares_accepted(levels: Array, tables: list[Array]) -> tuple[Array, list[Array]]:
@@ -92,11 +53,11 @@ def _policies(scenario: Scenario, runs: list[RunRecord]) -> str:
             edges, shares = _shares_accepted(levels[own], [table[own] for table in tables])
             panel.pcolormesh(edges, strip_edges, shares, cmap=colours, vmin=0, vmax=1)
             panel.hlines(strip_edges, edges[0], edges[-1], color="white", lw=2)
-            panel.set(title=_short(str(space.streams[stream].name)), xlabel="level")
+            panel.set(title=short(str(space.streams[stream].name)), xlabel="level")
             panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
             panel.tick_params(axis="y", length=0)
             panel.spines[:].set_visible(False)
-        names = [f"{_short(run['agent'])}  {run['score']:.3f}" for run in runs]
+        names = [f"{short(run['agent'])}  {run['score']:.3f}" for run in runs]
         panels[0].set_yticks(range(len(runs)), names)
         panels[0].invert_yaxis()
         return style.data_url(figure)
@@ -107,9 +68,11 @@ def policies(board: Leaderboard, folder: Folder) -> dict[str, str]:
     rows = [row for row in board.rows if row.agent == "optimal"]
     rows += [row for row in board.rows if row.learned or row.agent == "best-levels"]
     pictures = {}
-    for position, scenario in enumerate(folder.suite.scenarios[:MAX_SCENARIOS]):
+    for scenario in [s for s in folder.suite.scenarios if s.name in board.baselines][
+        :MAX_SCENARIOS
+    ]:
         if has_hidden(scenario) or not can_be_solved_whole(scenario):
             continue
-        if runs := list(filter(None, (_median_run(folder, row, position) for row in rows))):
+        if runs := list(filter(None, (_median_run(folder, row, scenario) for row in rows))):
             pictures[scenario.name] = _policies(scenario, runs)
     return pictures

@@ -1,0 +1,99 @@
+"""What a leaderboard says of a matrix of scores, after Agarwal et al. (2021).
+
+A matrix has a row for each scenario and a column for each seed. Each statistic takes any leading
+axes too, so that all draws of a bootstrap are worked out at once.
+
+A 95% interval *over seeds* draws each scenario's seeds afresh: it says how far the figure would
+move with other seeds. One *over scenarios* draws the scenarios first, and then their seeds: it says
+how far the figure would move on another suite of this kind.
+"""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from rationing.core.results import Array
+
+RESAMPLES = 2000
+_ENTRIES_AT_ONCE = 2 * 10**6
+
+Statistic = Callable[..., Array]
+
+
+@dataclasses.dataclass(frozen=True)
+class Intervals:
+    """95% bootstrap intervals on one figure."""
+
+    seeds: tuple[float, float]
+    """From drawing each scenario's seeds afresh. With one seed it has no width."""
+    scenarios: tuple[float, float]
+    """From drawing the scenarios afresh, and then their seeds."""
+
+
+def iqm(scores: Array) -> Array:
+    """The interquartile mean: that of the middle half of all entries."""
+    flat = scores.reshape(*scores.shape[:-2], -1)
+    cut = flat.shape[-1] // 4
+    return np.sort(flat, axis=-1)[..., cut : flat.shape[-1] - cut].mean(axis=-1)
+
+
+def clipped_mean(scores: Array) -> Array:
+    """The mean of the scores, each held between 0 and 1."""
+    return scores.clip(0, 1).mean(axis=(-2, -1))
+
+
+def optimality_gap(scores: Array) -> Array:
+    """How far the scores fall short of 1, on average. One below 0 counts in full."""
+    return 1 - np.minimum(scores, 1).mean(axis=(-2, -1))
+
+
+def improvement(scores: Array, others: Array) -> Array:
+    """The chance that a run beats one of the others on the same scenario. A tie counts half."""
+    signs = sum(np.sign(scores - other[..., None]) for other in np.moveaxis(others, -1, 0))
+    return (1 + np.mean(signs, axis=(-2, -1)) / others.shape[-1]) / 2
+
+
+def resampled(statistic: Statistic, *matrices: Array, scenarios_too: bool) -> Array:
+    """The statistic of each seeded draw. The matrices share their scenarios, but not their seeds.
+
+    Axes before a matrix's own two are kept, and the draws come after them.
+    """
+    rng, (scenarios, seeds) = np.random.default_rng(0), matrices[0].shape[-2:]
+    at_once, found = max(_ENTRIES_AT_ONCE // matrices[0].size, 1), []
+    for done in range(0, RESAMPLES, at_once):
+        shape = (min(at_once, RESAMPLES - done), scenarios)
+        rows = rng.integers(scenarios, size=shape) if scenarios_too else np.arange(scenarios)
+        draws = [
+            m[..., rows[..., None], rng.integers(seeds, size=(*shape, seeds))] for m in matrices
+        ]
+        found.append(statistic(*draws))
+    return np.concatenate(found, axis=-1)
+
+
+def ends(draws: Array) -> Array:
+    """The two ends of a 95% interval, along a new first axis."""
+    return np.quantile(draws, [0.025, 0.975], axis=-1)
+
+
+def intervals(statistic: Statistic, *matrices: Array) -> Intervals:
+    over_seeds, over_scenarios = (
+        tuple(ends(resampled(statistic, *matrices, scenarios_too=too)).tolist())
+        for too in (False, True)
+    )
+    return Intervals(over_seeds, over_scenarios)
+
+
+def iqm_interval(scores: Array) -> tuple[float, float]:
+    """The IQM's interval over seeds, or with one seed over scenarios.
+
+    Stored leaderboards hold its figures, so the order of its draws may never change.
+    """
+    strata = scores.T if scores.shape[1] == 1 else scores
+    rng = np.random.default_rng(0)
+    iqms = [
+        iqm(np.take_along_axis(strata, rng.integers(strata.shape[1], size=strata.shape), axis=1))
+        for _ in range(RESAMPLES)
+    ]
+    low, high = ends(np.array(iqms))
+    return float(low), float(high)
