@@ -58,6 +58,8 @@ results = [
 for pair in board["improvements"][:PAIRS]:
     both = ranking_matrix(pair["agent"]), ranking_matrix(pair["over"])
     what, ends = f"{pair['agent']} over {pair['over']}", pair["intervals"]["seeds"]
-    results.append(agrees(what, pair["probability"], ends, metrics.probability_of_improvement, both))
+    results.append(
+        agrees(what, pair["probability"], ends, metrics.probability_of_improvement, both)
+    )
 print(f"{sum(results)} of {len(results)} agree")
 sys.exit(not all(results))

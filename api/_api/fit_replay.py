@@ -76,7 +76,7 @@ def load_base(base: ScenarioLike | BaseScenario) -> BaseScenario:
         return base
     if isinstance(base, Mapping):
         return BaseScenario.of(base, "scenario")
-    named = isinstance(base, str) and base.lower() in builtin.names()
+    named = isinstance(base, str) and base.lower() in builtin.files()
     if named or not (
         isinstance(base, str | os.PathLike) and os.path.lexists(Path(base).expanduser())
     ):

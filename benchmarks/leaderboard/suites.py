@@ -100,7 +100,7 @@ def _scenario(entry: Any, position: int, folder: Path) -> Scenario:
     if isinstance(entry, Mapping):
         named = any(str(key).lower() == "name" for key in entry)
         return Scenario(entry if named else {**entry, "name": f"scenario-{position}"}, source=where)
-    if isinstance(entry, str) and entry.lower() not in builtin.names():
+    if isinstance(entry, str) and entry.lower() not in builtin.files():
         beside = folder / entry.replace("\\", "/")
         entry = beside if "." in entry or os.path.lexists(beside) else entry
     return load(entry)

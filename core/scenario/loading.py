@@ -44,12 +44,12 @@ def load(scenario: ScenarioLike) -> Scenario:
             f"a scenario is a built-in name, a path, a dict or a Scenario, not {shown(scenario)}."
         )
     if isinstance(scenario, str):
-        if scenario.lower() in builtin.names():
+        if scenario.lower() in builtin.files():
             return _builtin(scenario.lower())
         if not os.path.lexists(scenario) and not any(mark in scenario for mark in "./\\"):
             files = [scenario + end for end in (".toml", ".json") if os.path.exists(scenario + end)]
             hint = (
-                f"Did you mean {shown(files[0])}?" if files else suggest(scenario, builtin.names())
+                f"Did you mean {shown(files[0])}?" if files else suggest(scenario, builtin.files())
             )
             raise InputError(f"{shown(scenario)} is neither a file nor a built-in scenario. {hint}")
     return _read(scenario, str(scenario))
@@ -57,7 +57,7 @@ def load(scenario: ScenarioLike) -> Scenario:
 
 @cache
 def _builtin(name: str) -> Scenario:
-    return _read(builtin.FOLDER / f"{name}.toml", name)
+    return _read(builtin.files()[name], name)
 
 
 def _read(path: PathLike, source: str) -> Scenario:

@@ -72,7 +72,9 @@ class Logbook:
         self.actions = np.zeros((0, len(first.stream)), dtype=bool)
         self.rewards = np.zeros(self.actions.shape)
 
-    def extend(self, actions: list[Array], rewards: list[Array], then_seen: list[Sightings]) -> None:
+    def extend(
+        self, actions: list[Array], rewards: list[Array], then_seen: list[Sightings]
+    ) -> None:
         """Add some steps. Each list has an entry for each."""
         self.actions = np.concatenate([self.actions, actions])
         self.rewards = np.concatenate([self.rewards, rewards])

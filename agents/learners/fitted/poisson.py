@@ -11,9 +11,6 @@ and the noise is uncorrelated with `x`. Summing `x` times this over the steps gi
 A context, such as a phase, runs on whatever is answered. Its own potential would cancel in every
 margin, and its swings would only add noise. So functions of contexts alone are 0 in `x'` too,
 which makes them a reward rate for each context.
-
-The equation is linear in the rewards, so they may be split in parts and the solutions added. A few
-huge rewards, the *shocks*, would drown all else. They are a part of their own.
 """
 
 from collections.abc import Iterator
@@ -26,11 +23,9 @@ from rationing.agents.learners.fitted.afterstates import Effects, Situations
 from rationing.agents.learners.fitted.basis import Basis, design
 from rationing.core.results import Array
 
-USUAL, SHOCKS = 0, 1
 _CHUNK = 1000  # Steps. Their columns stay in the processor's cache.
 _RIDGE = 2e-5  # Of the diagonal. The columns are summed in single precision.
 _NOISE_SAMPLE = 20_000
-_SHOCK = 10  # Times the distance from the median that all but 1 in 500 rewards stay within.
 
 
 class Described(NamedTuple):
@@ -56,14 +51,6 @@ def _chunks(rows: Array) -> Iterator[Array]:
     return (rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK))
 
 
-def _in_parts(rewards: Array) -> Array:
-    """`(steps, parts)`, centred and scaled, which changes no decision. Shocks may be left out."""
-    centred = rewards - np.median(rewards)
-    is_shock = np.abs(centred) > _SHOCK * np.quantile(np.abs(centred), 0.998)
-    parts = np.column_stack([centred * ~is_shock, centred * is_shock][: 1 + is_shock.any()])
-    return ((parts - parts.mean(axis=0)) / (parts[:, USUAL].std() or 1)).astype(np.float32)
-
-
 class Equations:
     """For the steps so far: the one from row `i` of the situations leads to row `i + copies`.
 
@@ -75,11 +62,11 @@ class Equations:
     ) -> None:
         self._described, self._actions, self._next_actions = described, actions, next_actions
         self._copies = len(described.met.offer) - len(actions)
-        self._rewards = _in_parts(rewards)
-        self.parts = self._rewards.shape[1]
+        # Centring and scaling the rewards changes no decision.
+        self._rewards = ((rewards - rewards.mean()) / (rewards.std() or 1)).astype(np.float32)
         size = len(self._now(np.arange(1))) + 1
         gram, self._a = np.zeros((2, size, size))
-        self._b = np.zeros((size, self.parts))
+        self._b = np.zeros(size)
         for steps in _chunks(np.arange(len(actions))):
             now = self._now(steps)
             gram[:-1, :-1] += now @ now.T
@@ -113,19 +100,15 @@ class Equations:
             self._add(self._now(steps), change)
         self._next_actions = wanted
 
-    def spread(self, part: int) -> float:
-        """The variance of a part's rewards."""
-        return float(self._rewards[:, part].var(dtype=float)) + 1e-12
-
     def noise(self, unknowns: Array) -> float:
-        """The variance of the temporal differences of the usual rewards, from a sample."""
+        """The variance of the temporal differences, from a sample."""
         weights, errors, count = unknowns[:-1].astype(np.float32), [], len(self._actions)
         for steps in _chunks(np.arange(0, count, count // _NOISE_SAMPLE + 1)):
             change = self._now(steps) - self._next(steps, self._next_actions[steps])
-            errors.append(self._rewards[steps, USUAL] - unknowns[-1] - weights @ change)
+            errors.append(self._rewards[steps] - unknowns[-1] - weights @ change)
         return float(np.mean(np.concatenate(errors) ** 2)) + 1e-12
 
     def normal_equations(self) -> tuple[Array, Array]:
-        """`A^T C^-1 A`, and `A^T C^-1 b` with a column for each part."""
+        """`A^T C^-1 A` and `A^T C^-1 b`."""
         a, b = (linalg.solve_triangular(self._root_of_c, m, lower=True) for m in (self._a, self._b))
         return a.T @ a, a.T @ b

@@ -3,7 +3,7 @@
 A normal prior on the weights gives a normal posterior. Its mean exists however few the data, and
 is near 0 for wiggles that they cannot tell from noise. The prior's scale in each term is that
 which the data make likeliest, by MacKay's fixed point, so a term that does not matter is
-switched off. Shocks are taken to come from other streams than the offer's: they add no money to it.
+switched off.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from rationing.agents.learners.fitted.basis import Prior
-from rationing.agents.learners.fitted.poisson import SHOCKS, USUAL, Equations
+from rationing.agents.learners.fitted.poisson import Equations
 from rationing.core.results import Array
 
 # Variances, in units of the rewards' own.
@@ -40,15 +40,12 @@ class Estimator:
 
     def __init__(self, equations: Equations, prior: Prior, sharing: float) -> None:
         self._equations, self._prior, self._sharing = equations, prior, sharing
-        self._noises = [equations.spread(part) for part in range(equations.parts)]
-        self._scales = [np.full(len(prior.family), _FIRST_SCALE * each) for each in self._noises]
+        self._noise, self._scales = 1.0, np.full(len(prior.family), _FIRST_SCALE)
 
-    def _variances(self, part: int, unknowns: int) -> Array:
+    def _variances(self, unknowns: int) -> Array:
         """The prior's: of the weights, then of the money, and last of the reward rate."""
-        prior = self._prior
-        variances = np.full(unknowns, 0.0 if part == SHOCKS else _VAGUE)
-        variances[: len(prior.term)] = prior.variance * self._scales[part][prior.term]
-        variances[-1] = _VAGUE * self._noises[part]
+        prior, variances = self._prior, np.full(unknowns, _VAGUE)
+        variances[: len(prior.term)] = prior.variance * self._scales[prior.term]
         return variances
 
     def _likeliest_scales(self, posterior: Posterior, variances: Array) -> Array:
@@ -64,18 +61,13 @@ class Estimator:
         scales = (squares + self._sharing * pooled[prior.family]) / (counts + self._sharing)
         return scales.clip(1e-6, 1e15)
 
-    def _solve_part(self, part: int, information: Array, evidence: Array) -> Posterior:
-        for done in range(_ROUNDS_OF_SCALING):
-            variances, noise = self._variances(part, len(evidence)), self._noises[part]
-            posterior = _posterior(information / noise, evidence / noise, variances)
-            self._scales[part] = self._likeliest_scales(posterior, variances)
-            if part == USUAL and done == 0:  # No potential explains away much of a shock.
-                self._noises[part] = self._equations.noise(posterior.mean)
-        return posterior
-
     def solve(self) -> Posterior:
-        """For the policy that the equations now follow, and all parts of the rewards together."""
+        """For the policy that the equations now follow."""
         information, evidence = self._equations.normal_equations()
-        parts = [self._solve_part(part, information, own) for part, own in enumerate(evidence.T)]
-        means, roots = zip(*parts, strict=True)
-        return Posterior(np.sum(means, axis=0), np.hstack(roots))
+        for done in range(_ROUNDS_OF_SCALING):
+            variances = self._variances(len(evidence))
+            posterior = _posterior(information / self._noise, evidence / self._noise, variances)
+            self._scales = self._likeliest_scales(posterior, variances)
+            if done == 0:
+                self._noise = self._equations.noise(posterior.mean)
+        return posterior

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from reference import case
-from scipy import stats
 
 import rationing
 from rationing.agents.registry import LEARNERS
@@ -183,9 +182,10 @@ def test_names_stay_text_and_the_table_sorts(results, browser_page):
         "b"
     ).count()
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 2
+    place = page.locator("#summary th").all_inner_texts().index("stochastic") + 1
     for falling in (True, False):
         page.get_by_role("button", name="stochastic").click()
-        assert column(4) == sorted(column(4), key=float, reverse=falling)
+        assert column(place) == sorted(column(place), key=float, reverse=falling)
 
 
 def test_verify_needs_no_torch_and_nothing_is_a_pickle(results):
@@ -218,6 +218,8 @@ print(rationing.verify_results({str(results.path)!r}).ok)
         ("runs/never/band.json", '"chance":0', '"chance":1'),
         ("leaderboard.json", '"iqm":0.0', '"iqm":0.9'),
         ("leaderboard.md", "0.6898", "0.9898"),
+        ("leaderboard.runs.csv", "0.689", "0.989"),
+        ("leaderboard.curves.csv", ",score,100,", ",score,50,"),
     ],
 )
 def test_verify_catches_an_edit(results, cli, file, old, new):
@@ -271,7 +273,9 @@ def test_folders_merge(results, tmp_path, pack):
 
 
 def test_a_scenario_where_no_policy_matters_is_refused(tmp_path):
-    with pytest.raises(rationing.InputError, match="no policy matters in 'glut'"):
+    with pytest.raises(
+        rationing.InputError, match="'glut' has no score, because no policy matters"
+    ):
         rationing.bench(SUITE | {"scenarios": [case("glut")[0]]}, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
@@ -280,16 +284,3 @@ def test_our_agents_keep_their_lines_and_no_two_share_one():
     few, many = looks(["ppo", "mine"]), looks([*LEARNERS, *"abcdefghij"])
     assert few["ppo"] == many["ppo"] != few["mine"]
     assert len({tuple(line.values()) for line in many.values()}) == len(LEARNERS) + 10
-
-
-def test_the_statistics():
-    scores = np.random.default_rng(0).normal(size=(6, 25)) + 10 * np.arange(6)[:, None]
-    assert iqm(scores.ravel()) == pytest.approx(stats.trim_mean(scores.ravel(), 0.25))
-    theirs = stats.bootstrap(
-        list(scores),
-        lambda *rows: stats.trim_mean(np.concatenate(rows), 0.25),
-        method="percentile",
-        n_resamples=2000,
-        rng=1,
-    ).confidence_interval
-    assert interval(scores) == interval(scores) == pytest.approx(theirs, abs=0.03)

@@ -3,6 +3,7 @@
 import json
 import random
 import threading
+from functools import partial
 
 import drawing
 import gymnasium as gym
@@ -15,11 +16,10 @@ from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import rationing
-from rationing.benchmarks.scoring import path, scale, walking
 from rationing._api import score_train
-from rationing.benchmarks.scoring.reports import Effort
-from functools import partial
+from rationing.benchmarks.scoring import path, scale, walking
 from rationing.benchmarks.scoring.recorded import rows_of
+from rationing.benchmarks.scoring.reports import Effort
 from rationing.sb3 import ScoreCallback, make_vec_env
 
 SHORT = {"steps": 20_000}

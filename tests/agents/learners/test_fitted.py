@@ -1,0 +1,58 @@
+"""`fitted-sensitivity`, where a table of states will not do."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import rationing
+from rationing.agents.learners.fitted import hidden_phase
+from rationing.agents.registry import find
+from rationing.benchmarks.scoring.reports import Effort
+from rationing.benchmarks.scoring.training import train
+
+
+@pytest.mark.parametrize(
+    ("kind", "zero"),
+    [("wide-8", None), ("coupled-3", "levels"), ("delay-5", "levels"), ("hidden-2", "levels")],
+)
+def test_it_climbs_a_first_rung_with_a_sixth_of_the_budget(kind, zero):
+    """No policy that ignores the other stocks, the pipeline or the past can beat the levels."""
+    scenario = rationing.generate(50, kind=kind)
+    run = train(
+        scenario,
+        find("fitted-sensitivity", {"growth": 3, "copies": 64}),
+        steps=80_000,
+        seed=0,
+        baseline=rationing.best_levels(scenario).policy if zero else None,
+        effort=Effort(30_000, 200_000),
+    )
+    assert run.score > 0.4
+    if not run.exact:  # Only the last report has a full path, and only that path is kept.
+        first, *_, last = (point.interval[1] - point.interval[0] for point in run.curve)
+        assert run.path is not None and run.policy is None and last < first
+
+
+def two_phase_offers(model, steps, seed):
+    """A plain simulation of competing clocks."""
+    rng, phase, waited, offers = np.random.default_rng(seed), 0, 0.0, []
+    while len(offers) < steps:
+        clocks = rng.exponential(1 / np.append(model.rates[phase], model.switching[phase]))
+        waited += clocks.min()
+        if clocks.argmin() == len(clocks) - 1:
+            phase = 1 - phase
+        else:
+            offers.append((clocks.argmin(), waited, phase))
+            waited = 0.0
+    return (np.array(column)[:, None] for column in zip(*offers, strict=True))
+
+
+def test_two_hidden_phases_are_recovered():
+    truth = hidden_phase.TwoPhases(np.array([[0.1, 0.5], [0.9, 0.5]]), np.array([0.005, 0.01]))
+    streams, gaps, phases = two_phase_offers(truth, 40_000, seed=0)
+    found, beliefs = hidden_phase.fit(streams, gaps, 2)
+    assert found.rates == pytest.approx(truth.rates, rel=0.06)
+    assert found.switching == pytest.approx(truth.switching, rel=0.25)
+    for low, high in itertools.pairwise([0, 0.1, 0.9, 1]):
+        chosen = (low < beliefs) & (beliefs <= high)
+        assert phases[chosen].mean() == pytest.approx(beliefs[chosen].mean(), abs=0.04)

@@ -1,0 +1,127 @@
+"""Suites with ladders and baselines, and the files that a paper draws on."""
+
+import csv
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+
+import rationing
+from rationing.benchmarks.leaderboard.ladders import RUNGS
+from rationing.benchmarks.leaderboard.suites import load_suite
+
+SUITE = {
+    "steps": 300,
+    "seeds": [0, 1],
+    "rank_by": "mean",
+    "scenarios": [
+        {"scenario": "paper", "ladder": "easy"},
+        {"scenario": "band", "ladder": "easy", "baseline": "levels:regular=3"},
+        {"scenario": "wide-8", "ladder": "wide", "path_steps": 2000},
+    ],
+}
+
+
+def lines_of(file):
+    return list(csv.DictReader(file.read_text("utf-8-sig").splitlines()))
+
+
+@pytest.fixture(scope="module")
+def board(tmp_path_factory):
+    out = tmp_path_factory.mktemp("ladders")
+    rationing.bench(SUITE, "some=differential-q", out=out, only="easy", keep_models=True, jobs=1)
+    return rationing.bench(SUITE, ["psrl", "model-based"], out=out, jobs=1)
+
+
+def test_each_rung_is_scored_from_its_own_zero(board):
+    always = next(row for row in board.rows if row.agent == "always")
+    optimum, zero, own = (
+        rationing.evaluate("band", rule).profit for rule in ("optimal", "threshold:3", "always")
+    )
+    assert always.scenarios["band"] == pytest.approx((own - zero) / (optimum - zero))
+    assert always.scenarios["paper"] == pytest.approx(rationing.score("paper", "always").score)
+    assert rationing.verify_results(board.path).ok
+
+
+def test_rows_rank_by_the_clipped_mean_and_one_with_a_ladder_missing_comes_last(board):
+    *ranked, last = board.rows
+    means = [row.scores.clip(0, 1).mean() for row in ranked]
+    assert [row.mean for row in ranked] == pytest.approx(sorted(means, reverse=True))
+    assert (last.agent, last.ranked, last.failed, list(last.scenarios)) == (
+        ("some", False, 0, ["paper", "band"])
+    )
+    assert [{pair.agent, pair.over} for pair in board.improvements] == [{"psrl", "model-based"}]
+
+
+def test_a_learner_that_cannot_run_a_rung_scores_0_and_the_table_says_why(board):
+    rows = {row.agent: row for row in board.rows}
+    assert not board.failures and (rows["psrl"].failed, rows["psrl"].scenarios["wide-8"]) == (0, 0)
+    assert "psrl cannot run it: it keeps a table" in (board.path / "leaderboard.md").read_text()
+    assert (rows["psrl"].knows, rows["model-based"].knows) == ("nothing", "structure")
+
+
+def test_the_tidy_files_give_the_boards_figures(board):
+    runs, points = (lines_of(board.path / f"leaderboard.{name}.csv") for name in ("runs", "curves"))
+    for row in board.rows:
+        own = [float(run["score"]) for run in runs if run["agent"] == row.agent]
+        assert own == pytest.approx(row.scores.ravel())
+    assert {(run["scenario"], run["ladder"], run["rung"]) for run in runs} == {
+        ("paper", "easy", "1"),
+        ("band", "easy", "2"),
+        ("wide-8", "wide", "1"),
+    }
+    alone = rationing.train("band", "psrl", steps=300, seed=1, baseline="threshold:3")
+    curve = [p for p in points if (p["agent"], p["scenario"], p["seed"]) == ("psrl", "band", "1")]
+    assert [int(point["steps"]) for point in curve] == [point.steps for point in alone.curve]
+    assert [float(p["value"]) for p in curve] == pytest.approx([p.score for p in alone.curve])
+
+
+def test_a_kept_model_is_the_runs_agent_and_nothing_of_ours_opens_it(board, tmp_path):
+    files = sorted(board.path.rglob("*.pkl"))
+    assert len(files) == 4 and {file.parent.name for file in files} == {"some"}
+    agent = pickle.loads(files[-1].read_bytes())["agent"]
+    stored = json.loads(files[-1].with_suffix(".json").read_text())["score"]
+    assert rationing.score("paper", agent, observation="index").score == pytest.approx(stored)
+
+    copy = shutil.copytree(board.path, tmp_path / "copy")
+    for file in copy.rglob("*.pkl"):
+        file.write_text("no pickle")
+    assert rationing.verify_results(copy).ok
+    assert rationing.merge_results([copy], out=tmp_path / "merged").rows
+
+
+def test_the_page_opens_with_the_ladders(board, browser_page):
+    browser_page.goto((board.path / "leaderboard.html").as_uri())
+    first = browser_page.locator("img, table").first
+    assert "against the rung" in first.get_attribute("alt")
+    assert first.evaluate("image => image.naturalWidth") > 0
+    assert "the best critical levels on band, and else a coin" in browser_page.inner_text("main")
+
+
+def test_an_unknown_ladder_is_refused(tmp_path):
+    with pytest.raises(rationing.InputError, match="Did you mean 'wide'"):
+        rationing.bench(SUITE, "psrl", out=tmp_path / "out", only="wider")
+    with pytest.raises(rationing.InputError, match="no ladders"):
+        rationing.bench("smoke", "psrl", out=tmp_path / "out", only="wide")
+    assert not (tmp_path / "out").exists()
+
+
+def test_each_rung_is_a_draw_and_its_siblings_differ_only_in_numbers():
+    suite = load_suite("frontier")
+    assert suite.names() == list(RUNGS) and {len(r) for r in suite.ladders().values()} == {3}
+    for rung in suite.scenarios:
+        same, sibling = (rationing.generate(seed, kind=rung.name) for seed in (10_000, 0))
+        assert same.replace({"name": rung.name, "description": rung.description}) == rung
+        assert sibling.demands != rung.demands
+        assert [each.name for each in sibling.demands] == [each.name for each in rung.demands]
+
+
+@pytest.mark.parametrize("name", ["coupled-3", "delay-5", "hidden-2", "hidden-20", "hidden-200"])
+def test_the_levels_that_are_written_out_are_the_best(name):
+    written = load_suite("frontier").terms[name].baseline
+    best = rationing.best_levels(name)
+    assert best.exhaustive
+    assert written == "levels:" + ",".join(f"{key}={n}" for key, n in best.levels.items())
+    assert best.gap >= 0.01 * np.abs(best.profit)
