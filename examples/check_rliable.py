@@ -58,8 +58,7 @@ results = [
 for pair in board["improvements"][:PAIRS]:
     both = ranking_matrix(pair["agent"]), ranking_matrix(pair["over"])
     what, ends = f"{pair['agent']} over {pair['over']}", pair["intervals"]["seeds"]
-    results.append(
-        agrees(what, pair["probability"], ends, metrics.probability_of_improvement, both)
-    )
+    chance = metrics.probability_of_improvement
+    results.append(agrees(what, pair["probability"], ends, chance, both))
 print(f"{sum(results)} of {len(results)} agree")
 sys.exit(not all(results))

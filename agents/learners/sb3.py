@@ -226,9 +226,8 @@ def _sb3_arguments(settings: Settings, online: bool) -> dict[str, Any]:
         arguments[key] *= settings.copies
     if isinstance(settings, AveragePPO):
         arguments["rollout_buffer_class"] = DifferentialReturns
-        arguments["rollout_buffer_kwargs"] = {
-            k: arguments.pop(k) for k in ("rate_step", "anchoring")
-        }
+        of_buffer = {key: arguments.pop(key) for key in ("rate_step", "anchoring")}
+        arguments["rollout_buffer_kwargs"] = of_buffer
 
     network: dict[str, Any] = {"net_arch": [settings.width] * 2}
     if isinstance(settings, RecurrentPPO):
@@ -236,9 +235,8 @@ def _sb3_arguments(settings: Settings, online: bool) -> dict[str, Any]:
     if octaves := arguments.pop("octaves", 0):
         network["features_extractor_class"] = Waves
         network["features_extractor_kwargs"] = {"octaves": octaves}
-    if isinstance(
-        settings, PPO | DefaultPPO | RecurrentPPO
-    ):  # SB3's own Adam, in one call for all weights.
+    if isinstance(settings, PPO | DefaultPPO | RecurrentPPO):
+        # SB3's own Adam, in one call for all weights.
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
     return arguments | {"policy_kwargs": network}
 

@@ -89,10 +89,8 @@ def _missing_rules(
         if not missing:
             continue
         policies = {name: _rule(scenario, name) for name in missing if name != BEST_LEVELS}
-        policies[BEST_LEVELS], terms = (
-            _best_levels(folder, scenario),
-            folder.suite.terms[scenario.name],
-        )
+        policies[BEST_LEVELS] = _best_levels(folder, scenario)
+        terms = folder.suite.terms[scenario.name]
         scorer = Scorer(scenario, None if terms.baseline == COIN else policies[BEST_LEVELS])
         if reason := scorer.path_scale.reason:
             raise InputError(

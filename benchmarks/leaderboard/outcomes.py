@@ -48,10 +48,8 @@ def _outcome(folder: Folder, scenario: str, seed: int, record: RunRecord | None)
         return flat(0.0, False, record["error"])
     if record is None or record["error"] is not None:
         return flat(_failure_score(folder, scenario), True)
-    budget, reports = (
-        folder.suite.steps,
-        record["curve"] or [{"steps": 0, "score": record["score"]}],
-    )
+    budget = folder.suite.steps
+    reports = record["curve"] or [{"steps": 0, "score": record["score"]}]
     starts = np.array([0, *(report["steps"] for report in reports)])
     heights = np.array([0, *(report["score"] for report in reports)])
     grid = np.linspace(0, budget, CURVE_POINTS + 1)[1:]

@@ -92,10 +92,8 @@ def summary(board: Leaderboard, version: int = LEADERBOARD_FORMAT) -> Table:
     if version < 3:
         titles = ["agent", "IQM", "95% interval", *details, *["online"] * (version - 1)]
     else:
-        first, has_online = (
-            FIGURE_NAMES[board.rank_by],
-            any(r.online is not None for r in board.rows),
-        )
+        first = FIGURE_NAMES[board.rank_by]
+        has_online = any(row.online is not None for row in board.rows)
         others = [t for t in FIGURE_NAMES.values() if t != first and (t != "online" or has_online)]
         titles = ["agent", "knows", first, "over seeds", "over scenarios", *others, "gap", *details]
     return _table([_summary_cells(row, board) for row in board.rows]).only(
