@@ -6,12 +6,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rationing.core.errors import InputError, is_name, shown, suggest
+from rationing.core.errors import InputError, format_problem, is_name, shown, suggest
 from rationing.core.files import MEGABYTE, PathLike, decode, read_bytes
 from rationing.core.scenario import Scenario, builtin
 from rationing.core.scenario.text import parse
 
 MAX_FILE_BYTES = 32 * MEGABYTE
+PLAN_FORMAT = 1
+"""Of a saved plan, which also serves as its scenario and as its policy."""
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
@@ -22,7 +24,7 @@ def load(scenario: ScenarioLike) -> Scenario:
     Args:
         scenario: A built-in name, the path of a TOML or JSON file, a dict of such a file's keys,
             or a `Scenario`. A built-in name wins over a file of the same name: write `./paper`
-            for the file.
+            for the file. A saved plan gives its scenario.
 
     Returns:
         The scenario.
@@ -62,6 +64,10 @@ def _builtin(name: str) -> Scenario:
 
 def _read(path: PathLike, source: str) -> Scenario:
     data = parse(decode(read_bytes(path, MAX_FILE_BYTES), source), source)
+    if data.get("kind") == "plan" and isinstance(data.get("scenario"), dict):
+        if problem := format_problem(data.get("format"), PLAN_FORMAT):
+            raise InputError(f"{source}: format: {problem}")
+        data = data["scenario"]
     stem = Path(path).stem[:200]
     if is_name(stem) and not any(key.lower() == "name" for key in data):
         data["name"] = stem

@@ -51,6 +51,14 @@ def _widths(rates: Rows, places: Array) -> tuple[int, int]:
     return below, above
 
 
+@compiled
+def work_as_numbered(rates: Rows) -> int:
+    """About how many multiplications `law_as_numbered` takes."""
+    count = len(rates.starts) - 1
+    below, above = _widths(rates, np.arange(count))
+    return count * (below + 1) * (above + 1)
+
+
 def band_of(rates: Matrix, *, search: bool) -> Band:
     """The band of the states as they are numbered, or with `search`, a narrower one if found."""
     numberings = [np.arange(rates.shape[0])]
@@ -151,6 +159,15 @@ def _stationary_law(factors: Array, below: int) -> Array:
         digits[k], powers[k] = total, power
     shares = digits * 2.0 ** (powers - powers.max()).astype(np.float64)
     return shares / shares.sum()
+
+
+@compiled
+def law_as_numbered(rates: Rows) -> Array:
+    """The stationary law of a closed set, for kernels. The states keep their numbers."""
+    places = np.arange(len(rates.starts) - 1)
+    below, above = _widths(rates, places)
+    factors = _factorise(rates, np.zeros(len(places)), Band(places, below, above), _NO_PIN)
+    return _stationary_law(factors, below)
 
 
 class BandedSolver:

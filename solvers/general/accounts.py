@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.core.results import MONEY_KINDS, Array
-from rationing.core.states.offers import FORCED
+from rationing.core.states.inventory import Inventory
+from rationing.core.states.offers import FORCED, Offer
 from rationing.solvers.general import money
 from rationing.solvers.general.model import DecisionProcess
 
@@ -35,6 +36,11 @@ class _Ledger:
             self.gross += abs(float(rate * amount))
 
 
+def shelf_units(offer: Offer, inventory: Inventory) -> Array:
+    """How many units of an order are handed over at once, if it is taken."""
+    return np.clip(offer.level(inventory), 0, offer.size)
+
+
 def accounts(model: DecisionProcess, table: Array, law: Array) -> Accounts:
     """The accounts of the policy `table`, when time is shared out by `law`."""
     space, accepting, ledger = model.space, model.accepting(table), _Ledger()
@@ -54,10 +60,9 @@ def accounts(model: DecisionProcess, table: Array, law: Array) -> Accounts:
         for pipeline, lots in model.lots_triggered(offer, every).items():
             ledger.enter(model.lot_money[pipeline], (taken * spread(lots)).sum())
 
-        on_shelf = np.clip(offer.level(every), 0, offer.size)
         asked[offer.stream] += offer.size * (taken.sum() + declined)
         served[offer.stream] += offer.size * taken.sum()
-        from_shelf[offer.stream] += (taken * spread(on_shelf)).sum()
+        from_shelf[offer.stream] += (taken * spread(shelf_units(offer, every))).sum()
 
     for product, shares in zip(model.scenario.products, space.by_stock(law).values(), strict=True):
         stocks = np.arange(-product.backorder_limit, product.capacity + 1)

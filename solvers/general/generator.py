@@ -38,7 +38,7 @@ class PhaseMoves(NamedTuple):
     rates: Array
 
 
-class _Ingredients(NamedTuple):
+class Ingredients(NamedTuple):
     """All that a chain is made of, but the policy. `DecisionProcess` describes the first six."""
 
     kinds: Array
@@ -55,8 +55,8 @@ class _Ingredients(NamedTuple):
 
 
 @compiled
-def _build(
-    given: _Ingredients, accepting: Array, discount: float, room: int
+def build_chain(
+    given: Ingredients, accepting: Array, discount: float, room: int
 ) -> tuple[Array, Array, Array, Array, Array]:
     """The compressed rows of the rates, the rewards and the leaks. `room` bounds the entries."""
     moves, advances, phases = given.moves, given.advances, len(given.first_moves) - 1
@@ -132,7 +132,7 @@ class Generator:
     def __init__(self, model: DecisionProcess) -> None:
         self.model, space = model, model.space
         moves, advances = phase_moves(model), _advance_rates(model)
-        self._ingredients = _Ingredients(
+        self.ingredients = Ingredients(
             kinds=model.kinds,
             advantages=model.advantages,
             successors=model.successors,
@@ -145,12 +145,12 @@ class Generator:
         )
         # A move makes one entry if it is taken, and another if it is declined and changes a phase.
         entries_each = len(moves.rates) + int(np.count_nonzero(moves.leaves != moves.enters))
-        self._room = space.inventories.count * entries_each + space.phases * len(advances.values)
+        self.room = space.inventories.count * entries_each + space.phases * len(advances.values)
 
     def __call__(self, table: Array, discount: float = 1.0) -> Dynamics:
         """The chain under `table`. At each controllable offer, `1 - discount` of it leaks away."""
         accepting = self.model.accepting(table)
-        *rows, rewards, leak = _build(self._ingredients, accepting, float(discount), self._room)
+        *rows, rewards, leak = build_chain(self.ingredients, accepting, float(discount), self.room)
         return Dynamics(square_matrix(Rows(*rows)), rewards, leak)
 
 

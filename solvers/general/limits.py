@@ -24,6 +24,11 @@ def _events_per_state(space: Space) -> int:
     return round(phase_changes + offers) + sum(pipeline.stages for pipeline in space.pipelines)
 
 
+def transitions(space: Space) -> int:
+    """About how many transitions its chains have. Nothing is allocated for a state."""
+    return _events_per_state(space) * space.states
+
+
 def require_solvable(scenario: Scenario) -> None:
     """Stop if the general solver would be out of its depth. Nothing is allocated for a state."""
     space = space_of(scenario)

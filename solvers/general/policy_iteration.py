@@ -36,7 +36,7 @@ from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.look_ahead import LookAhead
-from rationing.solvers.general.model import model_of
+from rationing.solvers.general.model import DecisionProcess, model_of
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
 
 # Relative to the profit: the promised bound, the residual at which iterative solves stop, and the
@@ -55,9 +55,10 @@ THIN_FRONT = 0.01
 class GeneralSolver:
     """The general solver, for one scenario."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, model: DecisionProcess | None = None) -> None:
+        """`model` stands in for the scenario's own decision process, if it has other money."""
         require_solvable(scenario)
-        self.model = model_of(scenario)
+        self.model = model or model_of(scenario)
         self.generator = Generator(self.model)
         self.states = np.arange(self.model.space.states)
         self._effort = Effort()

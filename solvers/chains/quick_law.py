@@ -1,0 +1,155 @@
+"""The stationary law of a chain in one compiled call, for searches that try thousands of chains.
+
+The start must lead to a single closed set. If that set has a narrow band it is solved directly.
+Otherwise Gauss-Seidel sweeps carry the flow through the states in a given order:
+
+    law(s) = inflow(s) / rate out of s,    and then    inflow(t) += law(s) R(s, t).
+
+A chain that runs in cycles, and whose order follows them, gets round one cycle in each sweep, so a
+few dozen sweeps settle it whatever its size. Where none of this works the caller is told so, and
+turns to `chain.py`, which takes any chain.
+"""
+
+import numpy as np
+
+from rationing.core.jit import compiled
+from rationing.core.results import Array
+from rationing.solvers.chains.banded import law_as_numbered, work_as_numbered
+from rationing.solvers.chains.sparse_rows import Rows, unsigned
+
+SETTLED = 1e-13
+"""The sweeps stop once they move the law by less than this in all."""
+MAX_SWEEPS = 600
+# A direct solve is chosen if it costs no more than this many sweeps.
+DIRECT_SWEEPS = 40
+# A periodic flow never settles. So after some sweeps, each holds back a share of the one before.
+PLAIN_SWEEPS, HELD_BACK = 6, 0.1
+
+
+@compiled
+def closed_set(rates: Rows, start: int) -> Array:
+    """Marks the states of the closed set that `start` leads to, or none if it leads to several.
+
+    This is Tarjan's depth-first search for communicating classes. The first class that it completes
+    is closed, and a later one is closed too if none of its moves enters an earlier one.
+    """
+    count = len(rates.starts) - 1
+    unseen, completed = 0, count + 1
+    found_at, lowest = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    path, open_states = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    next_entry = rates.starts.copy()
+    leaves_class, members = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    depth, opened, seen, closed_sets = 0, 0, 0, 0
+    path[0] = start
+    while depth >= 0:
+        state = path[depth]
+        if found_at[state] == unseen:
+            seen += 1
+            found_at[state] = lowest[state] = seen
+            open_states[opened] = state
+            opened += 1
+
+        # Go through its moves, and down the first that leads somewhere new.
+        entry, end = next_entry[state], rates.starts[state + 1]
+        while entry < end and found_at[rates.columns[entry]] != unseen:
+            reached = lowest[rates.columns[entry]]
+            leaves_class[state] |= reached == completed
+            lowest[state] = min(lowest[state], reached)
+            entry += 1
+        next_entry[state] = entry
+        if entry < end:
+            depth += 1
+            path[depth] = rates.columns[entry]
+            continue
+
+        # If it reaches back to no earlier state, it and the open states after it are a class.
+        depth -= 1
+        if lowest[state] == found_at[state]:
+            first, is_closed = opened, True
+            while first == opened or open_states[first] != state:
+                first -= 1
+                lowest[open_states[first]] = completed
+                is_closed &= not leaves_class[open_states[first]]
+            closed_sets += is_closed
+            for place in range(first, opened):
+                members[open_states[place]] = is_closed
+            opened = first
+    return members if closed_sets == 1 else np.zeros(count, np.bool_)
+
+
+@compiled
+def _direct_law(rates: Rows, members: Array, most_work: int, law: Array) -> int:
+    """Fill in `law` by elimination, unless that is over `most_work`. Returns the work, or 0."""
+    new_numbers, size, end = np.zeros(len(members), np.int32), 0, 0
+    for state in range(len(members)):
+        new_numbers[state] = size
+        size += members[state]
+    within = Rows(np.zeros(size + 1, np.int32), rates.columns.copy(), rates.values.copy())
+    for state in range(len(members)):
+        if members[state]:
+            for entry in range(rates.starts[state], rates.starts[state + 1]):
+                within.columns[end] = new_numbers[rates.columns[entry]]
+                within.values[end] = rates.values[entry]
+                end += 1
+            within.starts[new_numbers[state] + 1] = end
+    work = work_as_numbered(within)
+    if work > most_work:
+        return 0
+    shares = law_as_numbered(within)
+    for state in range(len(members)):
+        law[state] = shares[new_numbers[state]] if members[state] else 0.0
+    return work
+
+
+@compiled
+def _swept_law(rates: Rows, members: Array, order: Array, inflow: Array, law: Array) -> int:
+    """Fill in `law` by sweeps, from the guess `inflow`. Returns how many, or 0 if they fail."""
+    count = len(members)
+    mean_stay, held, flow = np.zeros(count), np.zeros(count), 0.0
+    for state in range(count):
+        law[state] = 0.0
+        inflow[state] = (inflow[state] + 1e-30) * members[state]
+        flow += inflow[state]
+        if members[state]:
+            rate_out = 0.0
+            for entry in range(rates.starts[state], rates.starts[state + 1]):
+                rate_out += rates.values[entry]
+            mean_stay[state] = 1 / rate_out
+    for state in range(count):
+        inflow[state] /= flow
+
+    for sweep in range(1, MAX_SWEEPS + 1):
+        for state in range(count):
+            held[state] = inflow[state] * HELD_BACK * (sweep > PLAIN_SWEEPS)
+            inflow[state] -= held[state]
+        total = moved = 0.0
+        for state in order:
+            share = inflow[state] * mean_stay[state]
+            total, moved = total + share, moved + abs(share - law[state])
+            law[state], inflow[state] = share, 0.0
+            for entry in range(unsigned(rates.starts[state]), unsigned(rates.starts[state + 1])):
+                inflow[unsigned(rates.columns[entry])] += share * rates.values[entry]
+        for state in range(count):
+            inflow[state] += held[state]
+        if moved <= SETTLED * total:
+            for state in range(count):
+                law[state] /= total
+            return sweep
+    return 0
+
+
+@compiled
+def quick_law(rates: Rows, start: int, order: Array, inflow: Array, law: Array) -> int:
+    """Fill in the long-run `law` from `start`. Returns the work that it took, or 0 if it failed.
+
+    Sweeps visit the states in `order`, and are not tried if that is empty. `inflow` is their first
+    guess, and is left as a good one for a like chain. It may be all zeros.
+    """
+    members, entries = closed_set(rates, start), len(rates.values) + len(law)
+    if not members.any():
+        return 0
+    affordable = entries * (DIRECT_SWEEPS if len(order) else MAX_SWEEPS)
+    work = _direct_law(rates, members, affordable, law)
+    if not work and len(order):
+        work = entries * _swept_law(rates, members, order, inflow, law)
+    return work

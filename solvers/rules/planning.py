@@ -1,0 +1,220 @@
+"""From a part to its best plan: the searches with and without rationing, and what to say of them.
+
+| module | job |
+| --- | --- |
+| `part.py` | what is to be planned |
+| `pricing.py` | the profit and shelf rates of critical levels, at one reorder point and lot |
+| `plan_search.py` | the search, which `compass.py` and `profit_ceiling.py` serve |
+| `plans.py` | the result |
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.errors import InputError, SolverError
+from rationing.core.policy import Policy
+from rationing.core.results import Progress
+from rationing.core.scenario.hidden import offers_per_time, revealed
+from rationing.core.scenario.streams import size_shares
+from rationing.core.states.space import space_of
+from rationing.solvers.general import limits, under_targets
+from rationing.solvers.rules.part import Ordering, Part, mean_size
+from rationing.solvers.rules.plan_search import (
+    HOW_TO_SHRINK,
+    Budget,
+    Candidate,
+    Found,
+    Guess,
+    PlanSearch,
+    Pricers,
+)
+from rationing.solvers.rules.plans import Plan, in_words, only_size
+
+ONE_PART = Budget(climb=2e10, proof=2e10)
+ONE_OF_MANY = Budget(climb=5e9, proof=1e9)
+ANY_POLICY_TRANSITIONS = 10**6
+"""The optimum over all policies is left out for a larger chain."""
+
+
+class Searches(NamedTuple):
+    """What was found for one part."""
+
+    rationed: Found
+    serving_all: Found
+    too_large: str | None
+    """Why some reorder point could not be tried."""
+
+
+class Guesses(NamedTuple):
+    """For each of the two searches."""
+
+    rationed: Guess
+    serving_all: Guess
+
+
+def _first_guess(part: Part) -> Guess:
+    """The middle lot, and a reorder point of the mean demand in a lead time."""
+    point = round(min(part.lead_time_demand, part.product.capacity)) * part.reorders
+    step = point // 4 if part.reorders else part.product.capacity // 32
+    return Guess(Ordering(point, part.lots[len(part.lots) // 2]), {}, step)
+
+
+def search(
+    pricers: Pricers, budget: Budget, progress: Progress, starts: Guesses | None = None
+) -> Searches:
+    """First the best plan that serves everyone. Rationing starts from it, and so does no worse."""
+    part = pricers.part
+    first = starts.serving_all if starts else _first_guess(part)
+    rationed = serving_all = PlanSearch(pricers, budget, progress, rations=False).run(first)
+    if any(demand.low_stock is not None for demand in part.scenario.demands):
+        best = serving_all.best
+        if starts:
+            first = starts.rationed
+        elif not best.shortfall:
+            first = Guess(best.ordering, best.levels, first.step // 2)
+        rationed = PlanSearch(pricers, budget, progress, rations=True).run(first)
+        if best.rank < rationed.best.rank:
+            rationed = rationed._replace(best=best)
+    why = pricers.too_large[min(pricers.too_large)] if pricers.too_large else None
+    return Searches(rationed, serving_all, why)
+
+
+# When no plan meets the targets
+
+
+def _is_at_capacity(part: Part, found: Candidate) -> bool:
+    if part.reorders and sum(found.ordering) >= part.product.capacity:
+        return True
+    base_stocks = (found.levels.get(str(supply.name)) for supply in part.scenario.supplies)
+    return part.product.capacity in base_stocks
+
+
+def _most_supplied(part: Part, lot: int) -> float:
+    """The units per unit time that all supplies can bring."""
+    most = 0.0
+    for supply in part.scenario.supplies:
+        size = lot if lot and supply is part.supply else mean_size(supply)
+        rate = np.inf if supply.reorder_point is not None else offers_per_time(supply) * size
+        if supply.channels and supply.lead_time:
+            rate = min(rate, supply.channels * size / supply.lead_time)
+        most += rate
+    return most
+
+
+def _what_to_change(part: Part, searches: Searches) -> str:
+    scenario, capacity = part.scenario, part.product.capacity
+    needed = float(part.least_rates @ part.demand_rates)
+    if needed >= (supplied := _most_supplied(part, part.lots[-1])):
+        by_channels = any(supply.channels for supply in scenario.supplies)
+        keys = "channels or lot, shorten lead_time" if by_channels else "the supply's rate"
+        return (
+            f"The targets take {needed:.4g} units per unit time, and at most {supplied:.4g} can be "
+            f"supplied. Raise {keys}, or lower the targets."
+        )
+    if searches.too_large:
+        return f"No higher stock could be tried: {searches.too_large}. {HOW_TO_SHRINK}"
+    fixes = [f"Raise capacity (now {capacity:,})"]
+    if any(max(size_shares(demand)) > capacity for demand in scenario.demands):
+        fixes[0] += ", which some orders are larger than"
+    if part.lots_asked and part.lots[0] > 1:
+        fixes.append(f"try lots below {part.lots[0]:,}")
+    if part.lead_time_demand:
+        fixes.append("shorten lead_time")
+    least_served = scenario.demands[int(part.least_rates.argmin())]
+    if least_served.low_stock is None and np.ptp(part.least_rates):
+        fixes.append(f"let {least_served.name} be rationed by giving it low_stock")
+    return ", ".join(fixes) + ", or lower the targets."
+
+
+def _no_plan(part: Part, searches: Searches) -> InputError:
+    nearest, exhaustive = searches.rationed
+    rates = zip(part.scenario.demands, nearest.shelf_rates, part.least_rates, strict=True)
+    misses = [
+        f"{demand.name} {_percent_below(rate, target)} for a target of {100 * target:.10g}%"
+        for demand, rate, target in rates
+        if rate < target
+    ]
+    verdict = "no plan meets" if exhaustive else "the search, not exhaustive, found no plan for"
+    return InputError(
+        f"{part.scenario.name}: {verdict} the targets. The nearest gives {' and '.join(misses)}. "
+        + _what_to_change(part, searches)
+    )
+
+
+def _percent_below(rate: float, target: float) -> str:
+    """With enough digits to show that it is below."""
+    digits = next((n for n in range(4, 12) if round(rate, n) < target), 12)
+    return f"{rate:.{digits - 2}%}"
+
+
+# The plan
+
+
+def _remarks(part: Part, searches: Searches) -> Iterator[str]:
+    best, product, asked = searches.rationed.best, part.product, part.lots_asked
+    if _is_at_capacity(part, best):
+        yield f"The plan is at the capacity of {product.capacity:,}. A larger one may earn more."
+    if asked and len(part.lots) < len(asked):
+        yield f"Lots above {part.lots[-1]:,} do not fit the capacity, and were not tried."
+    elif len(part.lots) > 1 and best.ordering.lot == part.lots[-1]:
+        yield f"The best lot is the largest that was tried, {part.lots[-1]:,}. Try larger ones."
+    if len(part.lots) > 1 and best.ordering.lot == part.lots[0] > 1:
+        yield f"The best lot is the smallest that was tried, {part.lots[0]:,}. Try smaller ones."
+    for demand in part.scenario.demands:
+        limit = demand.low_stock
+        if limit is not None and best.levels[demand.name] == limit + 1 <= product.capacity:
+            yield f"The level of {demand.name} is held down by its low_stock of {limit:,}."
+    classes = part.scenario.demands
+    if len(classes) > 1 and all(demand.low_stock is None for demand in classes):
+        yield "No class has low_stock, so none can be rationed. Add it to any that may be."
+    if searches.too_large and not searches.rationed.exhaustive:
+        yield f"Some plans were not tried: {searches.too_large}."
+
+
+def _plan(part: Part, found: Found) -> Plan:
+    best, scenario = found.best, part.ordered(found.best.ordering)
+    names = [demand.name for demand in scenario.demands]
+    return Plan(
+        reorder_point=best.ordering.reorder_point if part.reorders else None,
+        lot=best.ordering.lot or (only_size(part.supply) if part.supply else None),
+        levels=dict(best.levels),
+        profit=best.profit,
+        shelf_rates=dict(zip(names, best.shelf_rates.tolist(), strict=True)),
+        targets=dict(part.targets),
+        mean_stock=best.mean_stock,
+        exhaustive=found.exhaustive,
+        rules=tuple(in_words(scenario, best.levels)),
+        scenario=scenario,
+        policy=Policy.critical_levels(scenario, best.levels),
+    )
+
+
+def plan_from(part: Part, searches: Searches) -> Plan:
+    """The plan that was found, without `any_policy_profit`. It is an error if there is none."""
+    if searches.rationed.best.shortfall:
+        raise _no_plan(part, searches)
+    serving_all = searches.serving_all
+    return dataclasses.replace(
+        _plan(part, searches.rationed),
+        without_rationing=None if serving_all.best.shortfall else _plan(part, serving_all),
+        remarks=tuple(_remarks(part, searches)),
+    )
+
+
+def any_policy_profit(part: Part, best: Candidate, progress: Progress) -> float | str:
+    """The most that any policy earns at the ordering of `best`, or why that is not known."""
+    if not best.levels:
+        return best.profit
+    scenario = revealed(part.ordered(best.ordering))
+    space = space_of(scenario)
+    if limits.transitions(space) > ANY_POLICY_TRANSITIONS:
+        return f"{space.why_large()} are too many"
+    known = under_targets.Performance(best.profit, best.shelf_rates)
+    try:
+        rates = np.array(part.demand_rates)
+        return under_targets.best_profit(scenario, part.least_rates, rates, known, progress)
+    except SolverError:
+        return "the solver could not prove its accuracy"

@@ -1,0 +1,238 @@
+"""The exact profit, mean stock and shelf rates of many critical levels in one scenario.
+
+The decision process is laid out once. For each *point*, which has a level for each controllable
+stream, a compiled loop then builds the chain, finds its law and sums the accounts. That takes
+microseconds for a slow mover, where `evaluate` takes milliseconds.
+
+*Work* is counted in about the time of one multiplication in a sweep, a nanosecond or so. Searches
+budget by it and not by the clock, so that they give the same answer on any machine.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.jit import compiled
+from rationing.core.policy import critical_levels
+from rationing.core.results import Array
+from rationing.core.scenario import Scenario
+from rationing.core.states.inventory import position
+from rationing.core.states.offers import DECISION, FORCED
+from rationing.solvers.chains.chain import Chain, reachable, within
+from rationing.solvers.chains.multilevel import Effort
+from rationing.solvers.chains.quick_law import MAX_SWEEPS, quick_law
+from rationing.solvers.chains.sparse_rows import Rows, square_matrix
+from rationing.solvers.general.accounts import shelf_units
+from rationing.solvers.general.generator import NO_OFFER, Generator, Ingredients, build_chain
+from rationing.solvers.general.model import model_of
+from rationing.solvers.rules.critical_levels import level_choices
+
+
+class _Work(NamedTuple):
+    fixed: int
+    per_transition: int
+
+    def of(self, transitions: int) -> int:
+        return self.fixed + self.per_transition * transitions
+
+
+LAYING_OUT, BUILDING, ANY_CHAIN = _Work(3 * 10**6, 30), _Work(3000, 25), _Work(10**6, 500)
+_ALWAYS, _NEVER = -(2**30), 2**30
+
+
+class Prices(NamedTuple):
+    """Each array has a row for each point."""
+
+    profits: Array
+    mean_stocks: Array
+    """Of the units on the shelf."""
+    shelf_rates: Array
+    """A column for each class."""
+
+
+class _LevelTest(NamedTuple):
+    """A row for each controllable offer. It is taken where `sign * level >= needed`."""
+
+    places: Array
+    """Where its stream's level stands in a point."""
+    signs: Array
+    needed: Array
+    """A column for each inventory."""
+
+
+class _Books(NamedTuple):
+    """What the accounts count. The first three have a row for each offer."""
+
+    classes: Array
+    """The position of its class, or a negative number for a lot."""
+    sizes: Array
+    from_shelf: Array
+    """A column for each inventory."""
+    on_shelf: Array
+    """For each inventory."""
+
+
+class _Process(NamedTuple):
+    """All that the kernels need of a scenario."""
+
+    chain: Ingredients
+    room: int
+    start: int
+    rule: _LevelTest
+    books: _Books
+
+
+@compiled
+def _chain_at(process: _Process, point: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """The compressed rows of the rates, the rewards, and where each controllable offer is taken."""
+    rule, phases = process.rule, len(process.chain.first_moves) - 1
+    offers, inventories = rule.needed.shape
+    accepting = np.empty((offers, inventories * phases))
+    for offer in range(offers):
+        leniency = rule.signs[offer] * point[rule.places[offer]]
+        for inventory in range(inventories):
+            for state in range(inventory * phases, (inventory + 1) * phases):
+                accepting[offer, state] = leniency >= rule.needed[offer, inventory]
+    starts, columns, values, rewards, _ = build_chain(process.chain, accepting, 1.0, process.room)
+    return starts, columns, values, rewards, accepting
+
+
+@compiled
+def _enter(
+    process: _Process, law: Array, rewards: Array, accepting: Array, prices: Prices, row: int
+) -> None:
+    """Add one point's accounts to its row of `prices`."""
+    chain, books, phases = process.chain, process.books, len(process.chain.first_moves) - 1
+    asked, handed_over = np.zeros(prices.shelf_rates.shape[1]), prices.shelf_rates[row]
+    for state in range(len(law)):
+        inventory, phase = divmod(state, phases)
+        prices.profits[row] += law[state] * rewards[state]
+        prices.mean_stocks[row] += law[state] * books.on_shelf[inventory]
+        for move in range(chain.first_moves[phase], chain.first_moves[phase + 1]):
+            offer, arrivals = chain.moves.offers[move], law[state] * chain.moves.rates[move]
+            if offer == NO_OFFER or books.classes[offer] < 0:
+                continue
+            taken = 1.0 * (chain.kinds[offer, inventory] == FORCED)
+            if chain.positions[offer] >= 0:
+                taken = accepting[chain.positions[offer], state]
+            asked[books.classes[offer]] += arrivals * books.sizes[offer]
+            handed_over[books.classes[offer]] += (
+                arrivals * taken * books.from_shelf[offer, inventory]
+            )
+    for each in range(len(asked)):
+        handed_over[each] /= asked[each]
+
+
+@compiled
+def _price_from(
+    process: _Process, order: Array, inflow: Array, points: Array, first: int, prices: Prices
+) -> tuple[int, int]:
+    """Price the points from `first` on, up to one that `quick_law` cannot do.
+
+    Returns where it stopped, and the work of the laws.
+    """
+    law, work = np.zeros(len(inflow)), 0
+    for row in range(first, len(points)):
+        starts, columns, values, rewards, accepting = _chain_at(process, points[row])
+        spent = quick_law(Rows(starts, columns, values), process.start, order, inflow, law)
+        if not spent:
+            return row, work
+        _enter(process, law, rewards, accepting, prices, row)
+        work += spent
+    return len(points), work
+
+
+class Pricer:
+    """Prices critical levels in one scenario, which has one product and no hidden phases."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._model = model = model_of(scenario)
+        generator, space = Generator(model), model.space
+        self.choices = self._choices()
+        """For each controllable stream, the levels that differ in what they do here."""
+        self._process = _Process(
+            generator.ingredients, generator.room, model.start, self._rule(), self._books()
+        )
+        self._order, self._inflow = self._order_of_a_cycle(), np.zeros(space.states)
+        self._effort = Effort()
+        self.transitions = generator.room
+        self.work = LAYING_OUT.of(self.transitions)
+        """All that it has done so far."""
+        self.work_per_point = BUILDING.of(self.transitions)
+        """As of the latest points."""
+
+    def _choices(self) -> dict[str, range]:
+        """All levels above the highest stock do the same: they never serve."""
+        space = self._model.space
+        never = int(space.inventories.every.stocks[0].max()) + 1
+        choices = level_choices(space)
+        for name in choices.keys() & {demand.name for demand in space.scenario.demands}:
+            choices[name] = choices[name][: max(never - choices[name].start, 0) + 1]
+        return choices
+
+    def _rule(self) -> _LevelTest:
+        model, inventories = self._model, self._model.space.inventories
+        offers, names = model.space.offers, list(self.choices)
+        signs = np.array([critical_levels.direction(offer) for offer in offers], np.int64)
+        needed = np.empty((len(offers), inventories.count), np.int32)
+        for row, offer in enumerate(offers):
+            strictest = critical_levels.strictest_that_accepts(
+                offer, offer.level(inventories.every)
+            )
+            kinds = model.kinds[model.controllable[row]]
+            needed[row] = np.where(kinds == FORCED, _ALWAYS, _NEVER)
+            np.copyto(
+                needed[row], signs[row] * inventories.spread(strictest), where=kinds == DECISION
+            )
+        return _LevelTest(np.array([names.index(o.name) for o in offers], np.int64), signs, needed)
+
+    def _books(self) -> _Books:
+        space = self._model.space
+        offers, every, spread = space.all_offers, space.inventories.every, space.inventories.spread
+        return _Books(
+            classes=np.array([offer.stream - len(space.scenario.supplies) for offer in offers]),
+            sizes=np.array([offer.size for offer in offers]),
+            from_shelf=np.array([spread(shelf_units(offer, every)) for offer in offers], np.int32),
+            on_shelf=np.array(spread(np.maximum(every.stocks[0], 0)), np.int32),
+        )
+
+    def _order_of_a_cycle(self) -> Array:
+        """The states from the highest position down, and within one as deliveries lift the stock.
+
+        Only ordering a lot, or a change of phase, then leads back. With no reorder point the chain
+        wanders to and fro and has no such order.
+        """
+        space = self._model.space
+        if all(supply.reorder_point is None for supply in space.scenario.supplies):
+            return np.zeros(0, np.int64)
+        every, spread = space.inventories.every, space.inventories.spread
+        stocks, positions = spread(every.stocks[0]), spread(position(every, 0, space.pipelines))
+        return space.by_inventory(np.arange(space.states))[np.lexsort((stocks, -positions))].ravel()
+
+    def _price_any_chain(self, point: Array, prices: Prices, row: int) -> None:
+        """The slower way, for a chain that is split or stiff."""
+        *rows, rewards, accepting = _chain_at(self._process, point)
+        rates, law = square_matrix(Rows(*rows)), np.zeros(len(rewards))
+        states = reachable(rates, self._model.start)
+        chain = Chain(within(rates, states), self._effort)
+        law[states] = chain.law(1.0 * (states == self._model.start))
+        _enter(self._process, law, rewards, accepting, prices, row)
+        self.work += ANY_CHAIN.of(self.transitions)
+        if len(self._order) and not chain.is_split:  # The sweeps did not settle: try them no more.
+            self._order = self._order[:0].copy()
+            self.work += MAX_SWEEPS * self.transitions
+
+    def __call__(self, points: Array) -> Prices:
+        """`points` has a row for each point, and a column for each of `choices`."""
+        count, classes = len(points), len(self._model.scenario.demands)
+        prices = Prices(np.zeros(count), np.zeros(count), np.zeros((count, classes)))
+        points, row, before = np.ascontiguousarray(points, np.int64), 0, self.work
+        while row < count:
+            row, work = _price_from(self._process, self._order, self._inflow, points, row, prices)
+            self.work += work
+            if row < count:
+                self._price_any_chain(points[row], prices, row)
+                row += 1
+        self.work += count * BUILDING.of(self.transitions)
+        self.work_per_point = (self.work - before) // count
+        return prices
