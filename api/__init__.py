@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rationing._api.demo_speed import demo, speed
     from rationing._api.explain_validate import explain, paper, sweep, validate
     from rationing._api.fit_replay import fit, replay
+    from rationing._api.plan import plan, plan_parts
     from rationing._api.scenarios_observations import observations, scenarios
     from rationing._api.score_train import score, train
     from rationing._api.simulate import simulate
@@ -35,6 +36,7 @@ else:
             ],
             "rationing._api.score_train": ["score", "train"],
             "rationing._api.fit_replay": ["fit", "replay"],
+            "rationing._api.plan": ["plan", "plan_parts"],
             "rationing._api.scenarios_observations": ["observations", "scenarios"],
             "rationing._api.demo_speed": ["demo", "speed"],
             "rationing._api.simulate": ["simulate"],
@@ -77,6 +79,8 @@ __all__ = [
     "observations",
     "paper",
     "penalty_index",
+    "plan",
+    "plan_parts",
     "replay",
     "scenarios",
     "score",

@@ -12,7 +12,7 @@ from rationing.core.errors import InputError, SolverError
 
 COMMANDS = (
     *("demo", "scenarios", "solve", "evaluate", "simulate", "train", "score", "explain"),
-    *("sweep", "validate", "paper", "bench", "fit", "replay", "speed"),
+    *("sweep", "validate", "paper", "bench", "fit", "plan", "replay", "speed"),
 )
 
 app = typer.Typer(

@@ -12,7 +12,9 @@ from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import POLICY_FORMAT, constant, moved_to, threshold
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.loading import PLAN_FORMAT
 from rationing.core.scenario.overrides import parse_assignments
+from rationing.solvers.rules.plans import Plan, saved_policy
 
 PolicyLike = Any
 """A `Policy`, a name or rule as text, a saved policy's or run's path, or probabilities."""
@@ -34,13 +36,26 @@ def _moved(
     return agent
 
 
+def _of_plan(policy: Policy, scenario: Scenario) -> Policy:
+    """A plan's levels are no plan without its reorder point and lot, which the scenario holds."""
+    for planned, given in zip(policy.scenario.supplies, scenario.supplies, strict=False):
+        if (planned.reorder_point, planned.sizes) != (given.reorder_point, given.sizes):
+            raise InputError(
+                f"this plan has another reorder point or lot than '{scenario.name}'. Give the "
+                "plan's file as the scenario too, or in Python plan.scenario."
+            )
+    return moved_to(policy, scenario)
+
+
 def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy | RecordedPath:
     from rationing.benchmarks.leaderboard import result_folder, run_records
 
     result_folder.refuse_packed(Path(path))
     file = Path(path) / "run.json" if Path(path).is_dir() else path
     formats = {"policy": POLICY_FORMAT, "run": RUN_FORMAT, "result": run_records.RESULT_FORMAT}
-    record = read_record(file, formats)
+    record = read_record(file, formats | {"plan": PLAN_FORMAT})
+    if record["kind"] == "plan":
+        return _of_plan(saved_policy(record, str(file)), scenario)
     if record["kind"] == "result":
         return run_records.agent_of(record, scenario, str(file), greedy=greedy)
     own_scenario, agent = saved_agent(record, file, greedy=greedy)
@@ -100,6 +115,8 @@ def as_policy_or_path(
     if isinstance(policy, Run):
         both = (policy.policy or policy.path, policy.stochastic_policy or policy.stochastic_path)
         return _moved(both[0] if greedy else both[1], policy.scenario, scenario)
+    if isinstance(policy, Plan):
+        return _of_plan(policy.policy, scenario)
     if isinstance(getattr(policy, "policy", None), Policy):  # A solution, say.
         policy = policy.policy
     if isinstance(policy, Policy):

@@ -1,0 +1,159 @@
+"""What each column of a table of parts means, from its name.
+
+A column sets a key of the base, by its dotted name (`demand.gold.rate`) or by any end of it that
+only one key has (`gold.rate`, `lead_time`). Letter case, separators and a unit in brackets do not
+count, and a class may come before or after its key (`Rate gold`).
+"""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rationing.core.errors import InputError, shown
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.schema import Demand, Product, Supply
+from rationing.orders.fitting.base import TIMING_KEYS
+from rationing.orders.labels import fold
+
+Key = tuple[str, ...]
+"""A dotted name in its parts, such as `("demand", "gold", "rate")`."""
+
+EVERY_CLASS = "*"
+PART: Key = ("part",)
+OWN_KEYS: tuple[Key, ...] = (("lots",), ("pack",), ("thin",), ("log",), ("format",))
+"""Those that are neither in the model nor a target."""
+# The first of these that a table has is its column of part numbers.
+_PART_NAMES = (
+    *("part", "partnumber", "partno", "partid", "sku", "item", "itemnumber", "itemno", "itemid"),
+    *("itemcode", "stockcode", "article", "material", "product", "id", "code", "name"),
+)
+_NEAR_MISS = 0.85
+_TABLES = ("demand", "supply", "product", "target", "targets")
+_NOT_WITH_A_REORDER_POINT = (*TIMING_KEYS, "sizes", "hidden", "optional")
+
+
+class Meanings(NamedTuple):
+    """The places of a header's columns, from 0."""
+
+    keys: dict[Key, int]
+    others: list[int]
+    """Those that set nothing, and are passed through."""
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\s._:#/-]", "", fold(name))
+
+
+def _keys_of(table: type[Product | Supply | Demand]) -> list[str]:
+    return [key for key in table.model_fields if key not in ("name", "product", "needs")]
+
+
+def _named_keys(base: Scenario) -> Iterator[tuple[Key, Key]]:
+    """Each key, with each long name that it has."""
+    product = base.products[0].name
+    for key in _keys_of(Product):
+        yield (key,), ("product", product, key)
+    for supply in base.supplies:
+        for key in _keys_of(Supply):
+            if supply.reorder_point is None or key not in _NOT_WITH_A_REORDER_POINT:
+                full = ("supply", str(supply.name), key)
+                yield full, full
+                yield full, ("supply", key)
+    for name in (*(demand.name for demand in base.demands), EVERY_CLASS):
+        for key in _keys_of(Demand):
+            yield ("demand", name, key), ("demand", name, key)
+            if name != EVERY_CLASS and len(base.demands) == 1:
+                yield ("demand", name, key), ("demand", key)
+        for word in ("target", "targets"):
+            yield ("target", name), (name, word)
+    yield from zip(OWN_KEYS, OWN_KEYS, strict=True)
+
+
+def _spellings(name: Key) -> Iterator[str]:
+    shortest = 2 if EVERY_CLASS in name else 1
+    for length in range(shortest, len(name) + 1):
+        yield _bare("".join(name[-length:]))
+    yield _bare("".join(name[:-3:-1]))
+
+
+class Vocabulary:
+    """The names that a table's columns may have, for one base."""
+
+    def __init__(self, base: Scenario) -> None:
+        self._meanings: defaultdict[str, set[Key]] = defaultdict(set)
+        self._supplies = len(base.supplies)
+        self._classes = [demand.name for demand in base.demands]
+        for key, name in _named_keys(base):
+            for spelling in _spellings(name):
+                self._meanings[spelling].add(key)
+        self._as_written = {self.dotted(key): key for key, _ in _named_keys(base)}
+
+    def dotted(self, key: Key) -> str:
+        """The key's name in a scenario file."""
+        return ".".join(key[::2] if key[0] == "supply" and self._supplies == 1 else key)
+
+    def _candidates(self, name: str) -> set[Key]:
+        if name in self._as_written:
+            return {self._as_written[name]}
+        without_unit = re.sub(r"\s*([(\[][^()\[\]]*[)\]]|%)$", "", name)
+        # A class in brackets, as in "Rate (gold)", is no unit.
+        for spelling in (name, re.sub(r"[()\[\]]", "", name), without_unit):
+            if found := self._meanings.get(_bare(spelling)):
+                return found
+        return set()
+
+    def knows(self, name: str) -> bool:
+        return bool(self._candidates(name)) or _bare(name) in _PART_NAMES
+
+    def _refuse_if_meant_as_a_key(self, name: str) -> None:
+        """A slip of the pen would otherwise leave the base's value in every row, unnoticed."""
+        words = re.split(r"\s*\.\s*", fold(name))
+        is_dotted = len(words) > 1 and (words[0] in _TABLES or _bare(words[-1]) in self._meanings)
+        is_a_class = _bare(name) in map(_bare, self._classes)
+        cutoff = 0.5 if is_dotted or is_a_class else _NEAR_MISS
+        near = difflib.get_close_matches(_bare(name)[:100], self._meanings, 1, cutoff)
+        if near or is_dotted or is_a_class:
+            hint = f"Did you mean {self.dotted(min(self._meanings[near[0]]))}? " if near else ""
+            raise InputError(
+                f"the column {shown(name)} is no key of the base, whose classes are "
+                f"{', '.join(self._classes)}. {hint}Correct its name, or to pass it through, "
+                "rename it to something unlike a key."
+            )
+
+    def _meaning(self, name: str) -> Key | None:
+        candidates = self._candidates(name)
+        if len(candidates) > 1:
+            choices = sorted(map(self.dotted, candidates))
+            every = {(*key[:1], EVERY_CLASS, *key[2:]) for key in candidates} & {
+                *self._as_written.values()
+            }
+            for_all = f", or {self.dotted(min(every))} for every class" if every else ""
+            raise InputError(
+                f"the column {shown(name)} could be {' or '.join(choices[:10])}. Give it one of "
+                f"those names{for_all}."
+            )
+        if not candidates and _bare(name) not in _PART_NAMES:
+            self._refuse_if_meant_as_a_key(name)
+        return min(candidates, default=None)
+
+    def columns(self, names: Sequence[str]) -> Meanings:
+        """The meaning of a header. With no other sign, part numbers are in the first column."""
+        keys: dict[Key, int] = {}
+        others = []
+        for place, name in enumerate(names):
+            key = self._meaning(name) if name else None
+            if key is None:
+                others.append(place)
+            elif keys.setdefault(key, place) != place:
+                raise InputError(
+                    f"the columns {shown(names[keys[key]])} and {shown(name)} both set "
+                    f"{self.dotted(key)}. Keep one."
+                )
+        named = [place for known in _PART_NAMES for place in others if _bare(names[place]) == known]
+        first = next(place for place, name in enumerate(names) if name)
+        if not named and first not in others:
+            raise InputError("no column has the part numbers. Add one, and call it 'part'.")
+        keys[PART] = named[0] if named else first
+        return Meanings(keys, [place for place in others if place != keys[PART] and names[place]])

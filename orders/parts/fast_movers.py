@@ -1,0 +1,197 @@
+"""Plan one part of any size. A fast mover is searched in packs first.
+
+A chain in packs of `p` has about `1 / p` of the states, and its best plan is close to the true one.
+That plan is turned back into units, and is the start of a short search there. So the figures that
+are promised are exact. Only where even one chain in units is too large do those in packs stand.
+
+Back in units, a reorder point of `r` packs becomes `r p + (p - 1) // 2`, which keeps the mean
+position. A critical level `l` leaves `l - 1` packs, and so becomes `(l - 1) p + 1`.
+"""
+
+import contextlib
+import dataclasses
+import math
+
+from rationing.core.errors import InputError
+from rationing.core.results import Progress, silent
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.hidden import has_hidden, offers_per_time
+from rationing.core.scenario.streams import phase_count, size_shares
+from rationing.orders.fitting.packs import in_packs
+from rationing.solvers.rules import planning
+from rationing.solvers.rules.part import Ordering, Part
+from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Budget, Found, Guess, Pricers
+from rationing.solvers.rules.planning import Guesses, Searches
+from rationing.solvers.rules.plans import Plan
+
+QUICK_TRANSITIONS = 10**5
+"""A search over chains of this size takes a few seconds."""
+MIN_PACKS = 4
+"""In a lot, or with no reorder point in the capacity."""
+
+
+# The choice of a pack
+
+
+def _width(part: Part) -> int:
+    """How many positions there are. Counting in packs divides the states by dividing this."""
+    return part.lots[len(part.lots) // 2] if part.reorders else part.product.capacity
+
+
+def _squared_sizes(part: Part) -> tuple[float, float]:
+    """The orders per unit time, and the sum of their squared sizes."""
+    orders = squares = 0.0
+    for demand in part.scenario.demands:
+        rate = offers_per_time(demand)
+        orders += rate
+        squares += rate * sum(size**2 * share for size, share in size_shares(demand).items())
+    return orders, squares
+
+
+def _likely_transitions(part: Part) -> float:
+    """A rough size of the chain in units, at a generous reorder point."""
+    supply, streams = part.scenario.supplies[0], (*part.scenario.supplies, *part.scenario.demands)
+    stages, spreads = supply.stages or 0, 1
+    if supply.lead_time:
+        deviation = math.sqrt(supply.lead_time * _squared_sizes(part)[1])
+        point = min(2 * part.lead_time_demand + 3 * deviation, part.product.capacity)
+        lots = int(point // part.lots[len(part.lots) // 2]) + 1
+        spreads = math.comb(min(lots, supply.channels or lots) + stages, stages)
+    events = stages + sum(len(size_shares(stream)) for stream in streams)
+    return min(_width(part) * spreads * math.prod(map(phase_count, streams)) * events, 10**30)
+
+
+def choose_pack(part: Part) -> int:
+    """The smallest pack that makes the search quick, and that comes near to dividing the lot."""
+    most = _width(part) // MIN_PACKS
+    if most < 2 or len(part.scenario.supplies) > 1:
+        return 1
+    transitions = _likely_transitions(part)
+    orders, squares = _squared_sizes(part)
+    # A pack that is larger than the orders makes demand much lumpier. It is a last resort.
+    harmless = max(math.sqrt(squares / orders), transitions / MAX_TRANSITIONS)
+    pack = int(min(transitions / QUICK_TRANSITIONS, harmless, most))
+    if pack < 2:
+        return 1
+    width, near = _width(part), range(pack, min(pack + pack // 2, most, pack + 1000) + 1)
+    return min(near, key=lambda each: abs(width - each * round(width / each)))
+
+
+# Into packs, and back
+
+
+class InPacks:
+    """A part, and the same part counted in packs."""
+
+    def __init__(self, part: Part, pack: int) -> None:
+        self._real, self.pack = part, pack
+        self._real_lots: dict[int, int] = {}
+        """For each lot in packs, the nearest of the part's own."""
+        for lot in sorted(part.lots, key=lambda lot: -abs(lot - pack * round(lot / pack))):
+            self._real_lots[max(round(lot / pack), 1) if lot else 0] = lot
+        scenario, lots = part.scenario, None
+        if part.lots[0]:  # A lot of one pack stands in, since theirs need not be whole packs.
+            one_pack = dataclasses.replace(part, lots_asked=(pack,))
+            scenario, lots = one_pack.ordered(Ordering(0, pack)), self._real_lots
+        packed = Scenario(in_packs(scenario, pack), source=scenario.name)
+        self.part = Part.of(packed, part.targets, lots)
+
+    def in_units(self, found: Found) -> Found:
+        """The same plan and figures, counted in units."""
+        real, pack, best = self._real, self.pack, found.best
+        lot = self._real_lots[best.ordering.lot]
+        points, point = (
+            real.reorder_points(lot),
+            best.ordering.reorder_point * pack + (pack - 1) // 2,
+        )
+        levels = {name: level * pack for name, level in best.levels.items()}
+        for demand in real.scenario.demands:
+            if demand.low_stock is not None:
+                lowest = 1 - real.product.backorder_limit * demand.waits
+                level = levels[demand.name] - pack + 1
+                levels[demand.name] = min(max(level, lowest), demand.low_stock + 1)
+        ordering = Ordering(min(max(point, points[0]), points[-1]), lot)
+        best = best._replace(ordering=ordering, levels=levels, mean_stock=best.mean_stock * pack)
+        return Found(best, exhaustive=False)
+
+    def start_from(self, found: Found) -> Guess:
+        best = self.in_units(found).best
+        return Guess(best.ordering, best.levels, self.pack // 2, is_close=True)
+
+
+# The plan
+
+
+def _searches_in_units(
+    part: Part, packs: InPacks, coarse: Searches, budget: Budget, progress: Progress
+) -> Searches | None:
+    """The short searches from the plans in packs, or None if their chains are too large."""
+    starts = Guesses(packs.start_from(coarse.rationed), packs.start_from(coarse.serving_all))
+    pricers = Pricers(part)
+    if any(pricers.at(start.ordering) is None for start in starts):
+        return None
+    found = planning.search(pricers, budget._replace(climb=budget.climb / 4), progress, starts)
+    return None if found.too_large and found.rationed.best.shortfall else found
+
+
+def _plan_in_packs(part: Part, packs: InPacks, coarse: Searches) -> Plan:
+    both = packs.in_units(coarse.rationed), packs.in_units(coarse.serving_all)
+    too_large = coarse.too_large and f"in packs of {packs.pack:,}, {coarse.too_large}"
+    plan = planning.plan_from(part, Searches(*both, too_large))
+    remark = (
+        f"The part is too large to price unit by unit, so the figures are those of a model in "
+        f"packs of {packs.pack:,}."
+    )
+    other = plan.without_rationing and dataclasses.replace(plan.without_rationing, pack=packs.pack)
+    return dataclasses.replace(
+        plan, pack=packs.pack, without_rationing=other, remarks=(*plan.remarks, remark)
+    )
+
+
+def _with_any_policy(
+    plan: Plan,
+    part: Part,
+    found: Searches | None,
+    packed: tuple[InPacks, Searches] | None,
+    progress: Progress,
+) -> Plan:
+    most: float | str = "the part is too large"
+    if found:
+        most = planning.any_policy_profit(part, found.rationed.best, progress)
+    if not isinstance(most, str):
+        remarks = plan.remarks
+        if has_hidden(part.scenario):
+            remarks += ("What any policy could earn assumes that it sees the hidden phases.",)
+        return dataclasses.replace(plan, any_policy_profit=most, remarks=remarks)
+    remark = f"What any policy could earn was not worked out: {most}."
+    if packed and not (best := packed[1].rationed.best).shortfall:
+        most = planning.any_policy_profit(packed[0].part, best, progress)
+        if not isinstance(most, str):
+            remark += (
+                f" In packs of {packed[0].pack:,}, it is {most - best.profit:.3g} more than the "
+                "best levels earn."
+            )
+    return dataclasses.replace(plan, remarks=(*plan.remarks, remark))
+
+
+def plan_part(
+    part: Part, *, alone: bool, pack: int | None = None, progress: Progress = silent
+) -> Plan:
+    """The best plan that is found. `pack` overrules the choice of one.
+
+    A part that is planned `alone` gets a larger budget than one of many, and `any_policy_profit`.
+    """
+    budget = planning.ONE_PART if alone else planning.ONE_OF_MANY
+    pack, packed = pack or choose_pack(part), None
+    if pack > 1:
+        # What cannot be done in packs is left to the search in units, which says why not.
+        with contextlib.suppress(InputError):
+            packs = InPacks(part, pack)
+            packed = packs, planning.search(Pricers(packs.part), budget._replace(proof=0), progress)
+    if packed:
+        found = _searches_in_units(part, *packed, budget, progress)
+        plan = planning.plan_from(part, found) if found else _plan_in_packs(part, *packed)
+    else:
+        found = planning.search(Pricers(part), budget, progress)
+        plan = planning.plan_from(part, found)
+    return _with_any_policy(plan, part, found, packed, progress) if alone else plan

@@ -1,0 +1,171 @@
+"""Read plans back, with the shelf rates that they promise, so that a replay can test them."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from rationing.core.errors import InputError, require, shown
+from rationing.core.files import PathLike, decode, parse_json, read_bytes, read_record
+from rationing.core.policy import Policy
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.loading import MAX_FILE_BYTES, PLAN_FORMAT
+from rationing.orders.labels import fold
+from rationing.orders.parts import cells
+from rationing.orders.parts.results import PlannedParts, level_column
+from rationing.orders.parts.writing import PARTS_FORMAT
+from rationing.orders.recipe import Recipe
+from rationing.solvers.rules.part import Ordering, Part
+from rationing.solvers.rules.plans import Plan, only_size, saved_policy
+
+if TYPE_CHECKING:
+    from rationing.orders.parts.reading import RawTable
+
+_TABLE_ENDS = (".csv", ".xlsx", ".xls", ".ods", ".tsv")
+_NEEDED = ("part", "status", "scenario")
+_NUMBERS = ("reorder_point", "lot", "base_stock", "level", "shelf_rate", "target", "profit")
+
+
+@dataclasses.dataclass(frozen=True)
+class Promise:
+    """A plan, and what its model says that it will deliver."""
+
+    part: str | None
+    """None for a single plan."""
+    scenario: Scenario
+    """With the reorder point and the lot in place."""
+    policy: Policy
+    targets: Mapping[str, float]
+    shelf_rates: Mapping[str, float]
+    profit: float | None = None
+    thin: bool = False
+
+
+def _is_table(path: PathLike) -> bool:
+    return os.fspath(path).lower().endswith(_TABLE_ENDS)
+
+
+def is_plan(source: Any) -> bool:
+    """Whether it is a plan, a result of `plan_parts`, or the path of a saved plan or of a table."""
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Plan | PlannedParts)
+    if _is_table(source):
+        return True
+    if not os.path.isfile(os.path.expanduser(source)):
+        return False
+    try:
+        record = parse_json(decode(read_bytes(source, MAX_FILE_BYTES), source), source)
+    except InputError:
+        return False
+    return isinstance(record, dict) and record.get("kind") == "plan"
+
+
+def _of_plan(plan: Plan, part: str | None = None, thin: bool = False) -> Promise:
+    figures = plan.targets, plan.shelf_rates, plan.profit
+    return Promise(part, plan.scenario, plan.policy, *figures, thin)
+
+
+def _checked(promise: Promise) -> Promise:
+    names = {demand.name for demand in promise.scenario.demands}
+    for key, rates in (("target", promise.targets), ("shelf_rate", promise.shelf_rates)):
+        if not isinstance(rates, dict) or not rates.keys() <= names:
+            raise InputError(f"its {key}s are not those of its classes. Plan it again.")
+        for name in names if key == "shelf_rate" else rates:
+            if type(rates.get(name)) not in (int, float) or not 0 <= rates[name] <= 1 + 1e-9:
+                raise InputError(f"{key}.{name} is no share from 0 to 1. Plan it again.")
+    return promise
+
+
+def _of_file(path: PathLike) -> Promise:
+    record = read_record(path, {"plan": PLAN_FORMAT})
+    policy, profit = saved_policy(record, str(path)), record.get("profit")
+    rates: Any = record.get("targets"), record.get("shelf_rates")
+    profit = profit if isinstance(profit, int | float) else None
+    try:
+        return _checked(Promise(None, policy.scenario, policy, rates[0], rates[1], profit))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _of_row(row: Mapping[str, Any]) -> Promise:
+    """The cells of the reorder point, the lot and the levels count, so a planner may edit them."""
+
+    def number(name: str) -> Any:
+        if (found := row.get(fold(name))) is None or math.isnan(found):
+            raise InputError(f"the column {shown(name)} has no number. Fill it in, or plan again.")
+        return found
+
+    data = parse_json(str(row["scenario"] or "null"), "scenario")
+    if not isinstance(data, dict):
+        raise InputError(
+            "its scenario is missing, as it is when too long for a cell. Plan this part by itself."
+        )
+    part = Part.of(Scenario(data))
+    if part.supply is not None and only_size(part.supply) is not None:
+        part = Part.of(part.scenario, lots=[number("lot")])
+    point = number("reorder_point") if part.reorders else 0
+    scenario = part.ordered(Ordering(point, part.lots[0]))
+    levels = {
+        str(stream.name): number(level_column(scenario, str(stream.name)))
+        for stream in all_streams(scenario)
+        if getattr(stream, "optional", False) or getattr(stream, "low_stock", None) is not None
+    }
+    names = [demand.name for demand in scenario.demands]
+    targeted = [name for name in names if row.get(fold(f"target.{name}")) is not None]
+    return Promise(
+        part=cells.text(row["part"]),
+        scenario=scenario,
+        policy=Policy.critical_levels(scenario, levels),
+        targets={name: number(f"target.{name}") for name in targeted},
+        shelf_rates={name: number(f"shelf_rate.{name}") for name in names},
+        profit=None if row.get("profit") is None else number("profit"),
+        thin=row.get("thin") is not None and cells.flag(row["thin"]),
+    )
+
+
+def _rows(raw: "RawTable") -> list[dict[str, Any]]:
+    """By folded name, with the numbers read."""
+    from rationing.orders.parts import reading
+
+    names = list(map(fold, raw.names))
+    rows = [dict(zip(names, row, strict=False)) for row in raw.rows]
+    for place, name in enumerate(names):
+        if name == "format":
+            reading.check_format(raw, place, PARTS_FORMAT)
+        elif rows and name.partition(".")[0] in _NUMBERS:
+            is_count = name.partition(".")[0] in _NUMBERS[:4]
+            numbers = reading.numbers_in(raw, place, Recipe(), counts=is_count)
+            for row, found in zip(rows, numbers, strict=True):
+                row[name] = None if row[name] is None else found
+    return rows
+
+
+def _of_table(path: PathLike) -> list[Promise]:
+    require("pandas", "orders", "reading a table of plans")
+    from rationing.orders.parts.reading import read_raw
+
+    raw = read_raw(path, lambda name: fold(name) in _NEEDED, Recipe())
+    if missing := [name for name in _NEEDED if name not in map(fold, raw.names)]:
+        raise InputError(
+            f"{path}: this is no table of plans, as it has no column {shown(missing[0])}. Give "
+            "the file that `rationing plan --parts` wrote."
+        )
+    promises = []
+    for number, row in zip(raw.numbers, _rows(raw), strict=True):
+        try:
+            if fold(row["status"]) == "ok":
+                promises.append(_checked(_of_row(row)))
+        except InputError as error:
+            raise InputError(f"{path}: row {number:,}: {error}") from None
+    return promises
+
+
+def read_promises(source: Plan | PlannedParts | PathLike) -> list[Promise]:
+    """One for each plan in whatever `is_plan` takes. Parts that failed are left out."""
+    if isinstance(source, Plan):
+        return [_of_plan(source)]
+    if isinstance(source, PlannedParts):
+        return [_of_plan(each.plan, each.part, each.thin) for each in source.parts if each.plan]
+    return _of_table(source) if _is_table(source) else [_of_file(source)]
