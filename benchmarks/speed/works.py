@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from rationing.benchmarks.scoring.runs import versions
-from rationing.benchmarks.speed import scoring, simulating, solving
+from rationing.benchmarks.speed import planning, scoring, simulating, solving
 from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.results import Progress, Result, silent
@@ -38,6 +38,7 @@ WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "regret": scoring.regret,
     "online": scoring.online,
     "solve-100": scoring.groups,
+    "plan-1e3": partial(planning.table, 1000),
     "solve-1e4": partial(solving.solves, 10**4, ["HiGHS"]),
     "solve-1e6": solving.scaling,
     "index-1e3": solving.index,
@@ -50,8 +51,9 @@ WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "lean-1e6": partial(solving.solves, "lean-1e6", []),
     "balanced-1e6": partial(solving.solves, "balanced-1e6", []),
     "path-1e6": scoring.large_path,
+    "plan-1e4": partial(planning.table, 10_000),
 }
-LONG = ("hard-200", "lean-1e6", "balanced-1e6", "path-1e6")
+LONG = ("hard-200", "lean-1e6", "balanced-1e6", "path-1e6", "plan-1e4")
 
 
 def _work(name: str) -> tuple[str, Callable[[str, float], list[Measure]]]:

@@ -20,8 +20,8 @@ from rationing.core.scenario.streams import phase_count, size_shares
 from rationing.orders.fitting.packs import in_packs
 from rationing.solvers.rules import planning
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Budget, Found, Guess, Pricers
-from rationing.solvers.rules.planning import Guesses, Searches
+from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Found, Guess, Pricers
+from rationing.solvers.rules.planning import Budget, Guesses, Searches
 from rationing.solvers.rules.plans import Plan
 
 QUICK_TRANSITIONS = 10**5

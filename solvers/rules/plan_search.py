@@ -6,8 +6,9 @@ meets them. It has two steps.
 
 1. A *climb* finds a good plan. It is three compass searches, one inside the other: for each lot it
    seeks the best reorder point, and for each reorder point the best levels.
-2. A *proof* then tries all levels at every reorder point and lot that `profit_ceiling.py` cannot
-   rule out. If that would pass its budget, the search is not exhaustive.
+2. A *proof* then tries all levels: first near that plan, and then at every reorder point and lot
+   that `bounds.py` cannot rule out. If that would pass its budget, the search is not
+   exhaustive.
 
 Nothing is assumed to be monotone or concave in the proof, since with batches it is not.
 """
@@ -23,10 +24,10 @@ from rationing.core.errors import InputError
 from rationing.core.results import Array, Progress
 from rationing.core.states.space import count_text, space_of
 from rationing.solvers.general import limits
+from rationing.solvers.rules.bounds import Prospects
 from rationing.solvers.rules.compass import Point, compass_search
 from rationing.solvers.rules.part import Ordering, Part
 from rationing.solvers.rules.pricing import LAYING_OUT, Pricer
-from rationing.solvers.rules.profit_ceiling import ProfitCeiling
 
 MAX_TRANSITIONS = 10**7
 """No larger chain is priced. The chains that are kept for later have no more in all."""
@@ -38,14 +39,6 @@ BATCH_WORK = 10**8
 POINTS_IN_A_CLIMB = 300
 NEARBY = (-1, 1, -2, 2, -3, 3)
 """Whole levels make the profit jagged in the reorder point and the lot, so a climb looks around."""
-
-
-class Budget(NamedTuple):
-    """The work that a search may do, as `pricing.py` counts it: about nanoseconds."""
-
-    climb: float
-    """It goes on past this only while no plan meets the targets."""
-    proof: float
 
 
 class Candidate(NamedTuple):
@@ -93,7 +86,7 @@ class Pricers:
     """A part's pricer for each ordering. The searches with and without rationing share them."""
 
     def __init__(self, part: Part) -> None:
-        self.part = part
+        self.part, self.prospects = part, Prospects(part)
         self.too_large: dict[Ordering, str] = {}
         """The orderings that could not be priced, and why."""
         self._kept: dict[Ordering, Pricer] = {}
@@ -127,13 +120,16 @@ class Pricers:
 
 
 class PlanSearch:
-    """One search. Without `rations`, every class is served whenever that is possible."""
+    """One search. Without `rations`, every class is served whenever that is possible.
+
+    Its climb goes on past `climb_work` only while no plan meets the targets.
+    """
 
     def __init__(
-        self, pricers: Pricers, budget: Budget, progress: Progress, *, rations: bool
+        self, pricers: Pricers, climb_work: float, progress: Progress, *, rations: bool
     ) -> None:
         self._pricers, self._part = pricers, pricers.part
-        self._budget, self._progress, self._rations = budget, progress, rations
+        self._climb_work, self._progress, self._rations = climb_work, progress, rations
         self._task = "searching plans" if rations else "searching plans that serve everyone"
         self._classes = {demand.name for demand in self._part.scenario.demands}
         self._best: Candidate | None = None
@@ -190,11 +186,18 @@ class PlanSearch:
             self._best_of(ordering, pricer, batch)
         self._settled.add(ordering)
 
+    def _has_plan(self) -> bool:
+        return self._best is not None and not self._best.shortfall
+
+    def _hopeful(self, lot: int) -> range:
+        """The reorder points that might beat the best plan so far."""
+        to_beat = self._best.profit if self._best and self._has_plan() else -math.inf
+        return self._pricers.prospects.hopeful(lot, to_beat)
+
     # The climb
 
     def _is_spent(self) -> bool:
-        meets_targets = self._best is not None and not self._best.shortfall
-        return meets_targets and self._work > self._budget.climb
+        return self._has_plan() and self._work > self._climb_work
 
     def _first_levels(self, pricer: Pricer, known: dict[str, int]) -> Iterator[Point]:
         """The known levels; or serving everyone, with base stocks of 1, 2, 4 and so on."""
@@ -222,7 +225,7 @@ class PlanSearch:
         step = start.step if nearest is None else distance(nearest.ordering) // 4
         firsts = list(self._first_levels(pricer, known))
         first = firsts[0] if len(firsts) == 1 else min(firsts, key=rank)
-        if start.is_close and pricer.work_per_point * POINTS_IN_A_CLIMB > self._budget.climb:
+        if start.is_close and pricer.work_per_point * POINTS_IN_A_CLIMB > self._climb_work:
             rank(first)
         else:
             compass_search(rank, first, self._choices(pricer), step, self._is_spent)
@@ -230,6 +233,8 @@ class PlanSearch:
     def _rank_at(self, ordering: Ordering, start: Guess) -> tuple[float, ...]:
         """Of the best levels that are found at this ordering."""
         if ordering not in self._best_at:
+            if self._has_plan() and ordering.reorder_point not in self._hopeful(ordering.lot):
+                return (*_WORST, *ordering)
             self._progress(self._task, len(self._best_at), None)
             if (pricer := self._pricer(ordering)) is None:
                 self._best_at[ordering] = None
@@ -251,7 +256,8 @@ class PlanSearch:
             lambda point: rank(point[0]), (first,), [span], step, self._is_spent, nearby
         )[0]
 
-    def _climb(self, start: Guess) -> None:
+    def climb(self, start: Guess) -> Candidate:
+        """The best plan that is found from `start`. It is an error if none can be priced."""
         part = self._part
 
         def rank_of_lot(place: int) -> tuple[float, ...]:
@@ -260,37 +266,49 @@ class PlanSearch:
             def rank(point: int) -> tuple[float, ...]:
                 return self._rank_at(Ordering(point, lot), start)
 
+            # If none can meet the targets, the highest comes nearest.
+            points = self._hopeful(lot) or part.reorder_points(lot)[-1:]
             step = start.step if self._best is None else abs(lot - near.lot) // 4
-            return rank(self._climb_line(rank, near.reorder_point, part.reorder_points(lot), step))
+            return rank(self._climb_line(rank, near.reorder_point, points, step))
 
         first = int(np.searchsorted(part.lots, start.ordering.lot))
         self._climb_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8)
+        if self._best is None:
+            why = self._pricers.too_large[min(self._pricers.too_large)]
+            raise InputError(f"{part.scenario.name}: {why}. {HOW_TO_SHRINK}")
+        return self._best
 
     # The proof
 
-    def _hopeful(self, ceiling: ProfitCeiling, lot: int) -> range:
-        if self._best is None or self._best.shortfall:
-            return self._part.reorder_points(lot)
-        return ceiling.hopeful(lot, self._best.profit)
+    def _try_all_around(self, best: Ordering, until: float) -> None:
+        """The levels that meet the targets can form a ridge, along which a climb cannot go."""
+        for move in (0, *NEARBY):
+            ordering = best._replace(reorder_point=best.reorder_point + move)
+            is_open = ordering not in self._settled
+            if is_open and ordering.reorder_point in self._hopeful(best.lot):
+                pricer = self._pricer(ordering)
+                if pricer is None or self._work + self._work_of_all(pricer) > until:
+                    return
+                self._try_all(ordering, pricer)
 
-    def _prove(self, best: Candidate) -> bool:
+    def _try_all_hopeful(self, best: Ordering, until: float) -> bool:
         """Try all that might beat the best plan. Returns whether that was done."""
-        ceiling, lots = ProfitCeiling(self._part), self._part.lots
-        count = sum(len(self._hopeful(ceiling, lot)) for lot in lots)
-        left = max(count - len(self._settled), 0)
-        if left * LAYING_OUT.fixed > self._budget.proof:
-            return False
-        # Most of the chains are smaller than the best plan's.
-        typical = self._pricer(best.ordering)
-        if typical is None or left * self._work_of_all(typical) / 3 > self._budget.proof:
-            return False
-        until, done = self._work + self._budget.proof, itertools.count()
+        lots = self._part.lots
+        count = sum(len(self._hopeful(lot)) for lot in lots)
+        settled = sum(point in self._hopeful(lot) for point, lot in self._settled)
+        if left := count - settled:
+            # Most of the chains are smaller than the best plan's.
+            typical = self._pricer(best)
+            each = LAYING_OUT.fixed + (self._work_of_all(typical) / 3 if typical else math.inf)
+            if self._work + left * each > until:
+                return False
+        done = itertools.count()
         for lot in lots:
-            for point in self._hopeful(ceiling, lot):
+            for point in self._hopeful(lot):
                 self._progress(f"{self._task}, exhaustively", next(done), count)
                 if (ordering := Ordering(point, lot)) in self._settled:
                     continue
-                if point not in self._hopeful(ceiling, lot):  # The best plan has improved.
+                if point not in self._hopeful(lot):  # The best plan has improved.
                     break
                 if pricer := self._pricer(ordering):
                     self._try_all(ordering, pricer, until)
@@ -298,10 +316,10 @@ class PlanSearch:
                     return False
         return True
 
-    def run(self, start: Guess) -> Found:
-        self._climb(start)
-        if self._best is None:
-            why = self._pricers.too_large[min(self._pricers.too_large)]
-            raise InputError(f"{self._part.scenario.name}: {why}. {HOW_TO_SHRINK}")
-        exhaustive = self._prove(self._best)
+    def prove(self, work: float) -> Found:
+        """After the climb: try all other plans, if that is no more than this much work."""
+        assert self._best is not None
+        until = self._work + work
+        self._try_all_around(self._best.ordering, until)
+        exhaustive = self._try_all_hopeful(self._best.ordering, until)
         return Found(self._best, exhaustive)

@@ -4,7 +4,7 @@
 | --- | --- |
 | `part.py` | what is to be planned |
 | `pricing.py` | the profit and shelf rates of critical levels, at one reorder point and lot |
-| `plan_search.py` | the search, which `compass.py` and `profit_ceiling.py` serve |
+| `plan_search.py` | the search, which `compass.py` and `bounds.py` serve |
 | `plans.py` | the result |
 """
 
@@ -24,7 +24,6 @@ from rationing.solvers.general import limits, under_targets
 from rationing.solvers.rules.part import Ordering, Part, mean_size
 from rationing.solvers.rules.plan_search import (
     HOW_TO_SHRINK,
-    Budget,
     Candidate,
     Found,
     Guess,
@@ -32,6 +31,14 @@ from rationing.solvers.rules.plan_search import (
     Pricers,
 )
 from rationing.solvers.rules.plans import Plan, in_words, only_size
+
+
+class Budget(NamedTuple):
+    """The work that a search may do, as `pricing.py` counts it: about nanoseconds."""
+
+    climb: float
+    proof: float
+
 
 ONE_PART = Budget(climb=2e10, proof=2e10)
 ONE_OF_MANY = Budget(climb=5e9, proof=1e9)
@@ -68,16 +75,22 @@ def search(
     """First the best plan that serves everyone. Rationing starts from it, and so does no worse."""
     part = pricers.part
     first = starts.serving_all if starts else _first_guess(part)
-    rationed = serving_all = PlanSearch(pricers, budget, progress, rations=False).run(first)
-    if any(demand.low_stock is not None for demand in part.scenario.demands):
-        best = serving_all.best
+    plain = PlanSearch(pricers, budget.climb, progress, rations=False)
+    best = plain.climb(first)
+    if all(demand.low_stock is None for demand in part.scenario.demands):
+        rationed = serving_all = plain.prove(budget.proof)
+    else:
         if starts:
             first = starts.rationed
         elif not best.shortfall:
             first = Guess(best.ordering, best.levels, first.step // 2)
-        rationed = PlanSearch(pricers, budget, progress, rations=True).run(first)
-        if best.rank < rationed.best.rank:
-            rationed = rationed._replace(best=best)
+        rationing = PlanSearch(pricers, budget.climb, progress, rations=True)
+        rationing.climb(first)
+        rationed = rationing.prove(budget.proof)
+        # The comparison is worth no long proof where the plan itself has none.
+        serving_all = plain.prove(budget.proof if rationed.exhaustive else budget.proof / 10)
+        if serving_all.best.rank < rationed.best.rank:
+            rationed = rationed._replace(best=serving_all.best)
     why = pricers.too_large[min(pricers.too_large)] if pricers.too_large else None
     return Searches(rationed, serving_all, why)
 

@@ -5,7 +5,14 @@ import math
 import pytest
 
 import rationing
-from rationing.benchmarks.speed import hard_scenarios, simpy_peer, solver_peers, solving, works
+from rationing.benchmarks.speed import (
+    hard_scenarios,
+    planning,
+    simpy_peer,
+    solver_peers,
+    solving,
+    works,
+)
 from rationing.core.states.space import space_of
 
 
@@ -28,6 +35,12 @@ def test_the_simpy_model_with_a_lead_time_is_our_model():
 
 def test_the_timed_spares_have_the_states_that_the_docs_say():
     assert space_of(solving.many_spares()).states == math.comb(30 + 5, 5) == 324_632
+
+
+def test_the_loop_over_evaluate_finds_our_plans():
+    rows = planning.slow_movers(1)
+    (ours,) = rationing.plan_parts(rows, "spares", targets=planning.TARGETS).parts
+    assert planning.by_evaluating(rows[0]) == pytest.approx(ours.plan.profit)
 
 
 def test_a_peer_is_timed_or_stopped():

@@ -1,0 +1,232 @@
+"""Tables of parts: each row's plan is that of its scenario alone, however the file was saved."""
+
+import csv
+import datetime
+from concurrent.futures import BrokenExecutor
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import rationing
+from rationing.orders.parts import planning, reading
+from rationing.orders.parts.promises import is_plan, read_promises
+from rationing.orders.parts.writing import write_parts
+
+TARGETS = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
+SPARES = rationing.load("spares")
+CLEAN = "part,demand.gold.rate,supply.lead_time,target.bronze\n007,0.125,7.5,0.9\n=A1,,5,\n"
+
+
+def planned(parts, base="spares", **options):
+    return rationing.plan_parts(parts, base, **{"targets": TARGETS, "jobs": 1} | options)
+
+
+def one(base="spares", **options):
+    def plan_of(cells):
+        (only,) = planned([{"part": "A"} | cells], base, **options).parts
+        return only.plan or only.error
+
+    return plan_of
+
+
+def from_text(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "parts.csv").write_bytes(text.encode(encoding))
+    return planned(tmp_path / "parts.csv", **options)
+
+
+def inputs(found):
+    return [(each.part, each.plan.scenario, each.plan.targets) for each in found.parts]
+
+
+def test_each_row_is_planned_as_it_would_be_alone(tmp_path):
+    found = from_text(tmp_path, CLEAN)
+    first = SPARES.replace({"demand.gold.rate": 0.125, "supply.lead_time": 7.5})
+    alone = [
+        rationing.plan(first, targets=TARGETS | {"bronze": 0.9}),
+        rationing.plan(SPARES.replace({"supply.lead_time": 5}), targets=TARGETS),
+    ]
+    assert [each.part for each in found.parts] == ["007", "=A1"]
+    for each, plan in zip(found.parts, alone, strict=True):
+        assert (each.plan.scenario, each.plan.levels) == (plan.scenario, plan.levels)
+        assert (each.plan.targets, each.plan.profit) == (plan.targets, plan.profit)
+    saving = sum(plan.profit - plan.without_rationing.profit for plan in alone)
+    assert found.totals.mean_stock == pytest.approx(sum(plan.mean_stock for plan in alone))
+    assert (found.totals.saving, found.totals.exhaustive) == (pytest.approx(saving), 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (
+            "Part No.;Gold Rate;Lead time (days);Bronze target\n007;0,125;7,5;90 %\n=A1;;5;\n",
+            "cp1252",
+        ),
+        (
+            "SKU\tRate (gold)\tLeadTime\ttarget_bronze\r\n007\t.125\t7.5\t90\r\n'=A1\t\t5\r\n",
+            "utf-16",
+        ),
+        (f"Our parts\nas of May\n\n{CLEAN}\nTotal,0.125,12.5,\nPrinted on 1 May\n", "utf-8-sig"),
+        ('Ref,gold.rate,lead_time,bronze.target\n="007", 0.125 ,7.5,0.9\n,,,\n=A1,,5,', "utf-8"),
+    ],
+)
+def test_a_table_as_people_save_it(text, encoding, tmp_path):
+    assert inputs(from_text(tmp_path, text, encoding)) == inputs(from_text(tmp_path, CLEAN))
+
+
+def test_workbooks_and_frames_are_read_alike(tmp_path):
+    clean = inputs(from_text(tmp_path, CLEAN))
+    frame = pd.read_csv(tmp_path / "parts.csv", dtype={"part": str})
+    write_parts(tmp_path / "parts.xlsx", frame.to_dict("records"))
+    assert inputs(planned(frame)) == inputs(planned(tmp_path / "parts.xlsx")) == clean
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("part,rate\nA,1\n", r"could be demand.bronze.rate or .*demand.\*.rate for every class"),
+        ("part,lead_tme\nA,1\n", "Did you mean supply.lead_time"),
+        ("part,platinum.rate\nA,1\n", "'platinum.rate' is no key"),
+        ("part,gold\nA,1\n", "'gold' is no key"),
+        ("part,lead_time,supply.lead_time\nA,1,2\n", "both set supply.lead_time"),
+        ("lead_time,gold.rate\n1,2\n", "no column has the part numbers"),
+        ("a,b\n1,2\n", "no row has the names of columns"),
+        ("part,lead_time\n", "no parts below the header"),
+        ("part,format\nA,2\n", "Upgrade"),
+        ("part;lead_time\nA;1,250\n", "row 2, column 'lead_time'.*--decimal"),
+        ("part\nA\nB\nC\nD\n", "over the limit of 3 parts"),
+    ],
+)
+def test_a_fault_of_the_whole_table_is_an_error(text, message, tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "MAX_PARTS", 3)
+    with pytest.raises(rationing.InputError, match=f"parts.csv: .*{message}"):
+        from_text(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("cells", "reason"),
+    [
+        ({"lead_time": "soon"}, "column 'lead_time': 'soon' is no number"),
+        ({"lead_time": True}, "is no number"),
+        ({"lead_time": -1}, "supply.lead_time"),
+        ({"lead_time": 100}, "no plan meets the targets"),
+        ({"lot": 13}, "a lot of 13 does not fit"),
+        ({"capacity": [1]}, "capacity"),
+        ({"target.gold": 1}, "the target of gold"),
+        ({"gold.sizes": "1:0.5 2:0.2"}, "sum to 0.7"),
+        ({"gold.two_speed": "{ rates"}, "no list or table"),
+        ({"lots": datetime.time(10, 30)}, "10 to 60"),
+        ({"thin": "perhaps"}, "neither true nor false"),
+        ({"pack": 0.5}, "pack must be"),
+        ({"*.rate": 0}, "nothing to plan"),
+        ({"part": None, "lead_time": 3}, "no part number"),
+    ],
+)
+def test_a_part_that_fails_stops_nothing_else(cells, reason):
+    found = planned([{"part": "bad"} | cells, {"part": "good"}])
+    bad, good = found.records()
+    assert (bad["status"], good["status"], good["reorder_point"]) == ("failed", "ok", 6)
+    assert bad["remarks"].startswith("Row 1: ") and reason in bad["remarks"]
+    assert (found.totals.planned, found.totals.failed) == (1, 1)
+
+
+def test_cells_set_sizes_bursts_and_flags():
+    cells = {"gold.sizes": "1:67% 3:33.3%", "silver.sizes": "{ 2 = 1 }", "capacity": 14}
+    cells |= {"gold.two_speed": "{ rates = [0.1, 0], durations = [2, 6] }", "lead_time_sd": 10}
+    scenario = one()(cells | {"bronze.waits": "Yes", "silver.low_stock": "none"}).scenario
+    gold, silver, bronze = scenario.demands
+    assert gold.sizes == pytest.approx({1: 0.67 / 1.003, 3: 0.333 / 1.003})
+    assert (gold.rate, gold.two_speed.durations, silver.sizes) == (None, (2, 6), {2: 1})
+    assert (silver.low_stock, bronze.low_stock, bronze.waits) == (None, 14, True)
+    assert scenario.supplies[0].stages == 1
+
+
+def test_a_class_with_no_orders_is_left_out_with_its_target():
+    plan = one()({"silver.rate": 0, "target.bronze": "none", "*.price": 2, "gold.price": 3})
+    assert {each.name: each.price for each in plan.scenario.demands} == {"gold": 3, "bronze": 2}
+    assert plan.targets == {"gold": 0.98}
+
+
+def test_a_rows_own_lot_beats_the_choice_of_lots():
+    plan_of = one("reorder", targets={}, lots=[20, 30])
+    assert [plan_of(cells).lot for cells in ({}, {"lot": 9}, {"lots": "24 to 25"})] == [30, 9, 25]
+
+
+def test_the_base_may_leave_out_rates_but_not_count_in_packs():
+    base = SPARES.to_dict()
+    del base["demand"][0]["rate"]
+    assert one(base)({"gold.rate": 0.05}).reorder_point == 6
+    assert "demand.gold.rate is missing" in one(base)({})
+    with pytest.raises(rationing.InputError, match="packs of 5"):
+        one(base | {"log": {"pack": 5}})({})
+
+
+def test_text_stays_text_in_both_formats(tmp_path):
+    parts = ["007", "=1+1", "1.0", "1E5", "#N/A", "-5"]
+    rows = [{"part": part, "note": "=cmd()", "reorder_point": 3, "thin": "yes"} for part in parts]
+    found = planned(rows, out=tmp_path / "plan.xlsx")
+    found.save(tmp_path / "plan.csv")
+    header, *body = openpyxl.load_workbook(tmp_path / "plan.xlsx").active.iter_rows()
+    column = {cell.value: [row[n] for row in body] for n, cell in enumerate(header)}
+    assert [cell.value for cell in column["part"]] == parts
+    assert {cell.data_type for cell in column["part"] + column["note"]} == {"s"}
+    assert [column[name][0].value for name in ("reorder_point", "given reorder_point")] == [6, 3]
+    with open(tmp_path / "plan.csv", newline="") as file:
+        written = list(csv.DictReader(file))
+    assert [row["part"] for row in written] == ["007", "'=1+1", "1.0", "1E5", "#N/A", "'-5"]
+    assert [written[0][name] for name in ("note", "thin", "format")] == ["'=cmd()", "true", "1"]
+    for name in ("plan.csv", "plan.xlsx"):
+        assert [promise.part for promise in read_promises(tmp_path / name)] == parts
+
+
+@pytest.mark.parametrize("base", ["spares", "supply-control", "two-sources"])
+def test_plans_are_read_back_from_every_form(base, tmp_path):
+    rows = [{"part": "A", "thin": True}, {"part": "B", "capacity": 0}]
+    found = planned(rows, base, targets={}, out=tmp_path / "plan.csv")
+    plan = found.parts[0].plan
+    plan.save(tmp_path / "plan.json")
+    for source in (found, plan, tmp_path / "plan.csv", tmp_path / "plan.json"):
+        (promise,) = read_promises(source)
+        assert is_plan(source) and promise.scenario == plan.scenario
+        assert promise.policy.levels == plan.levels
+        assert promise.shelf_rates == pytest.approx(plan.shelf_rates)
+        assert promise.thin == (promise.part == "A")
+    plan.policy.save(tmp_path / "policy.json")
+    assert not is_plan(tmp_path / "policy.json") and not is_plan("optimal")
+
+
+def test_a_planners_edits_count_when_a_table_is_read_back(tmp_path):
+    (row,) = planned([{"part": "A"}]).records()
+    write_parts(tmp_path / "edited.csv", [row | {"reorder_point": 8, "level.bronze": 4}])
+    (promise,) = read_promises(tmp_path / "edited.csv")
+    assert promise.scenario.supplies[0].reorder_point == 8
+    assert promise.policy.levels == {"silver": 1, "bronze": 4}
+    write_parts(tmp_path / "broken.csv", [row | {"level.bronze": None}])
+    with pytest.raises(rationing.InputError, match="row 2: the column 'level.bronze'"):
+        read_promises(tmp_path / "broken.csv")
+
+
+def test_workers_give_the_same_plans_in_the_same_order(monkeypatch):
+    monkeypatch.setattr(planning, "WORKERS_START", 0)
+    rows, seen = [{"part": f"P{n}", "lead_time": n} for n in range(5, -1, -1)], []
+    found = planned(rows, jobs=2, progress=lambda what, done, total: seen.append((done, total)))
+    assert found.records() == planned(rows).records()
+    assert seen == [(done, 6) for done in range(7)]
+
+
+def test_a_lost_worker_or_a_fault_of_ours_costs_no_other_part_its_plan(monkeypatch):
+    def lose_a_worker(self, tasks):
+        function, arguments, _ = next(tasks)
+        yield function(*arguments)
+        raise BrokenExecutor
+
+    def plan_part(part, **options):
+        return 1 / 0 if part.scenario.name == "P3" else real(part, **options)
+
+    real = planning.plan_part
+    monkeypatch.setattr(planning, "WORKERS_START", 0)
+    monkeypatch.setattr(planning, "plan_part", plan_part)
+    monkeypatch.setattr(planning.joblib.Parallel, "__call__", lose_a_worker)
+    found = planned([{"part": f"P{n}"} for n in range(5)], jobs=2)
+    assert [each.part for each in found.parts if each.plan] == ["P0", "P1", "P2", "P4"]
+    assert found.parts[3].error == "ZeroDivisionError: division by zero"
