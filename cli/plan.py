@@ -94,13 +94,10 @@ def _saving(plan: "Plan") -> str:
 def _any_policy(plan: "Plan") -> str | None:
     if plan.any_policy_profit is None:
         return None
-    where = "" if plan.reorder_point is None else "At this reorder point and lot, "
-    where += (
-        f"{'no' if where else 'No'} policy at all{' that meets the targets' * bool(plan.targets)}"
-    )
+    where = "" if plan.reorder_point is None else " at this reorder point and lot"
     if (more := _more(plan.any_policy_profit - plan.profit, plan.profit)) is None:
-        return f"{where} earns more."
-    return f"{where} gains more than {more}."
+        return f"No policy at all could earn more{where}."
+    return f"Any policy at all could earn at most {more} more{where}."
 
 
 def _print_plan(plan: "Plan") -> None:

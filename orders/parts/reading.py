@@ -19,6 +19,7 @@ import pandas as pd
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.orders.labels import fold, tidy
 from rationing.orders.parts import cells
+from rationing.orders.parts.as_shown import cells_as_shown
 from rationing.orders.parts.columns import PART, Key, Meanings, Vocabulary
 from rationing.orders.parts.rows import PartRow
 from rationing.orders.parts.writing import PARTS_FORMAT
@@ -42,7 +43,7 @@ class RawTable(NamedTuple):
     source: str
     separator: str | None
     names: list[str]
-    rows: list[Row]
+    rows: list[list[Any]]
     numbers: list[int]
     """Each row's number, as a spreadsheet shows it."""
     notes: list[str]
@@ -108,6 +109,15 @@ def _heading(view: RowSource, knows: Callable[[str], bool]) -> _HeaderRow:
     return best
 
 
+def _put_in_as_shown(raw: RawTable, path: Any, sheet: str, header_number: int) -> None:
+    rows = dict(zip(raw.numbers, raw.rows, strict=True))
+    first = next(place for place, name in enumerate(raw.names) if name)
+    span = range(header_number, raw.numbers[-1] + 1)
+    for number, place, text in cells_as_shown(path, sheet, span):
+        if number in rows and first + place < len(raw.names):
+            rows[number][first + place] = text
+
+
 def read_raw(table: Any, knows: Callable[[str], bool], recipe: Recipe) -> RawTable:
     """The separator or sheet, and the header, under which `knows` the most columns."""
     source = "the parts" if isinstance(table, list | tuple) else sources.name_of(table)
@@ -136,6 +146,8 @@ def read_raw(table: Any, knows: Callable[[str], bool], recipe: Recipe) -> RawTab
             raw.rows.append([*row, *[None] * (len(best.names) - len(row))])
         if len(raw.rows) > MAX_PARTS:
             raise InputError(f"{source}: it is over the limit of {MAX_PARTS:,} parts. Split it.")
+    if best.view.sheet and raw.rows:
+        _put_in_as_shown(raw, table, best.view.sheet, best.number)
     return raw
 
 
@@ -152,7 +164,7 @@ def numbers_in(raw: RawTable, place: int, recipe: Recipe, *, counts: bool) -> li
     # As text, true is no number. As it is, it would count as the same value as 1.
     codes, values = factorize([str(cell) if isinstance(cell, bool) else cell for cell in bare])
     column = LogColumn(raw.names[place], values, codes, np.array(raw.numbers))
-    table = LogTable(raw.source, raw.separator, sample=raw.rows[:500])
+    table = LogTable(raw.source, raw.separator, sample=[*raw.rows[:500]])
     try:
         read = amounts.read(column, table, recipe.decimal or None, raw.notes, counts=counts)
     except InputError as error:
@@ -189,7 +201,7 @@ def check_format(raw: RawTable, place: int, newest: int) -> None:
 
 
 def _without_footers(raw: RawTable, columns: Meanings) -> RawTable:
-    """Leave out rows of totals, and lines of prose that stand apart below the table."""
+    """Leave out rows of totals, and lines of prose or of dashes below the table."""
     place = columns.keys[PART]
 
     def is_total(row: Row) -> bool:
@@ -198,7 +210,8 @@ def _without_footers(raw: RawTable, columns: Meanings) -> RawTable:
 
     def is_prose(row: Row) -> bool:
         first, *others = (cell for cell in row if cell is not None)
-        return not others and isinstance(first, str) and len(first.split()) > 2
+        is_text = not others and isinstance(first, str)
+        return is_text and (len(first.split()) > 2 or not any(map(str.isalnum, first)))
 
     end = len(raw.rows)
     while len(columns.keys) > 1 and end > 1 and is_prose(raw.rows[end - 1]):
@@ -222,7 +235,7 @@ def _part_row(
     row, values, problems = raw.rows[n], {}, []
     part = cells.text(row[columns.keys[PART]])
     if not part:
-        problems.append("it has no part number. Fill it in, as text and not as a formula.")
+        problems.append("it has no part number. Fill it in, or delete the row.")
     if any(cell is not None for cell in row[len(raw.names) :]):
         problems.append("it has more cells than the header. Put quotes around cells with commas.")
     for key, column in numbers.items():

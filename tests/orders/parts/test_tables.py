@@ -81,6 +81,17 @@ def test_workbooks_and_frames_are_read_alike(tmp_path):
     assert inputs(planned(frame)) == inputs(planned(tmp_path / "parts.xlsx")) == clean
 
 
+def test_a_workbooks_cells_count_as_they_are_shown(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Parts"], [], ["part", "lead_time"], ["A", "#N/A"], ["B", "=1+2"], [417, 3]):
+        book.active.append([None, *row])
+    book.active["B6"].number_format = "00000"
+    book.save(tmp_path / "parts.xlsx")
+    error, formula, padded = planned(tmp_path / "parts.xlsx").parts
+    assert "'#N/A' is no number" in error.error and "'=1+2' is no number" in formula.error
+    assert (padded.part, padded.row, padded.error) == ("00417", 6, None)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
