@@ -11,9 +11,11 @@ from rationing.cli.order_logs import amount
 from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
+    from rationing.orders.fitting.by_part import PartsFit
     from rationing.orders.fitting.demand import Fit
+    from rationing.orders.fitting.variability import Variability
 
-SHOWN_CLASSES = 40
+SHOWN_CLASSES = SHOWN_PARTS = 40
 # Up to this many classes, their streams and sizes are spelled out.
 DETAILED_CLASSES = 8
 
@@ -26,7 +28,7 @@ def _print_classes(result: "Fit") -> None:
     rows = [
         [
             name,
-            f"{own.stream} (untested)" if own.p_value is None else own.stream,
+            "poisson (untested)" if own.p_value is None and own.stream == "poisson" else own.stream,
             own.orders,
             amount(own.rate),
             order_logs.interval(own.rate_interval),
@@ -51,6 +53,41 @@ def _print_classes(result: "Fit") -> None:
     print()
 
 
+_VARIABILITY = ["mean", "sd in log", "sd in fit", "variance ratio"]
+
+
+def _variability_cells(found: "Variability") -> list[str]:
+    return [*map(amount, (found.mean, found.log_sd, found.fit_sd)), amount(found.ratio, 3)]
+
+
+def _print_variability(result: "Fit") -> None:
+    classes = list(result.classes.items())[:SHOWN_CLASSES]
+    found = [(name, own.variability) for name, own in classes if own.variability]
+    if len(found) != 1:
+        found.append(("all together", result.variability))
+    rows = [[name, own.verdict, *_variability_cells(own)] for name, own in found]
+    title = f"units in {result.variability.days:g} days"
+    output.table([title, "variability", *_VARIABILITY], rows, text=2)
+
+
+def _print_parts(result: "PartsFit") -> None:
+    parts = sorted(result.parts.items(), key=lambda item: item[1].orders, reverse=True)
+    rows = [
+        [
+            part,
+            own.variability.verdict + (", thin" if own.thin else ""),
+            own.orders,
+            *_variability_cells(own.variability),
+        ]
+        for part, own in parts[:SHOWN_PARTS]
+    ]
+    mean = f"units in {parts[0][1].variability.days:g} days"
+    output.table(["part", "variability", "orders", mean, *_VARIABILITY[1:]], rows, text=2)
+    if len(parts) > SHOWN_PARTS:
+        print(f"Those are the {SHOWN_PARTS} busiest. --out and --json have all.\n")
+    output.facts({"parts": len(parts), "  thin": sum(own.thin for _, own in parts)})
+
+
 def _next_step(base: str | None, starter: Path | None) -> str:
     if base:
         return "add --out FILE"
@@ -63,6 +100,7 @@ def _next_step(base: str | None, starter: Path | None) -> str:
 def command(
     log: order_logs.LogPath,
     reading: dict[str, Any],
+    by: order_logs.By = None,
     split: Annotated[
         str | None, typer.Option(metavar="DATE", help="Fit the rows before this date only.")
     ] = None,
@@ -72,7 +110,10 @@ def command(
             metavar="SCENARIO", help="Gives capacity, supply and costs, per unit and day."
         ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Save the base with the fitted demand.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="Save the base with the fitted demand; with --by, a CSV or xlsx table."),
+    ] = None,
     starter: Annotated[Path | None, typer.Option(help="Save a base to edit, as TOML.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Save a picture of data against fit.")] = None,
     changes: options.Changes = None,
@@ -82,13 +123,17 @@ def command(
     """Fit demand to an order log.
 
     Name the columns with --time and --class. A log cannot give capacity, supply or costs: write
-    them to a base with --starter, edit it, and run again with --base and --out.
+    them to a base with --starter, edit it, and run again with --base and --out. The fit then
+    matches how demand varies over the base's lead time.
+
+    With --by, each part gets its own fit, and --out is a table for `rationing plan --parts`.
     """
     if changes and base is None:
         raise InputError("--set changes the base. Name one with --base.")
     with output.progress() as progress:
         result = rationing.fit(
             log,
+            by=by,
             base=None if base is None else order_logs.base(base, changes),
             split=split,
             out=out,
@@ -98,13 +143,19 @@ def command(
             progress=progress,
             **reading,
         )
+    from rationing.orders.fitting.by_part import PartsFit
+
     if as_json:
         output.print_json(result)
     else:
         order_logs.print_account(result)
-        _print_classes(result)
+        if isinstance(result, PartsFit):
+            _print_parts(result)
+        else:
+            _print_classes(result)
+            _print_variability(result)
         order_logs.print_notes(result)
     for path in filter(None, (starter, out, plot)):
         output.note(f"Saved {path}")
     if not (as_json or out):
-        output.note(f"To get a scenario, {_next_step(base, starter)}.")
+        output.note(f"To get a {'table' if by else 'scenario'}, {_next_step(base, starter)}.")

@@ -70,6 +70,7 @@ Pack = Annotated[
         metavar="UNITS", parser=options.count, help="Count stock in packs. By default, if large."
     ),
 ]
+By = Annotated[str | None, _column("--by", "Each row's part number, for a table of many parts.")]
 Poisson = Annotated[bool, typer.Option("--poisson", help="Fit plain rates, even to bursts.")]
 
 
@@ -140,7 +141,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def base(name: str, changes: list[str] | None) -> Any:
     """The scenario that a command was given, which may lack demand, with its `--set` changes."""
-    from rationing._api.fit_replay import load_base
+    from rationing._api.order_logs import load_base
     from rationing.core.scenario.overrides import parse_assignments
 
     return load_base(name).replace(parse_assignments(changes or []))

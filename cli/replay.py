@@ -7,9 +7,13 @@ import typer
 import rationing
 from rationing.cli import options, order_logs, output
 from rationing.cli.order_logs import amount, interval
+from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
     from rationing.orders.replay.comparison import Difference, Replay
+    from rationing.orders.replay.promises import Delivery, PartsReplay
+
+SHOWN_PARTS = 40
 
 _LABELS = {"always": "first come", "best-levels": "best levels"}
 
@@ -83,17 +87,85 @@ def _print_settings(result: "Replay") -> None:
     output.facts({**facts, "draws of the supply": result.runs})
 
 
+_PROMISES = ["promise", "orders", "target", "promised", "delivered", "95%, supply", "gap, points"]
+
+
+def _promise_cells(own: "Delivery") -> list[Any]:
+    target = "-" if own.target is None else output.percent(own.target)
+    promised = output.percent(own.promised)
+    if not own.orders:
+        return ["no orders", 0, target, promised, "-", "-", "-"]
+    return [
+        "MISSED" if own.missed else "kept",
+        own.orders,
+        target,
+        promised,
+        output.percent(own.delivered),
+        " to ".join(f"{100 * end:.1f}" for end in own.interval),
+        f"{100 * (own.delivered - own.promised):+.1f}",
+    ]
+
+
+def _print_promises(result: "Replay") -> None:
+    rows = [[name, *_promise_cells(own)] for name, own in result.promises.items()]
+    output.table(["shelf rate", *_PROMISES], rows, text=2)
+
+
+def _print_parts(result: "PartsReplay") -> None:
+    def worst_gap(part: str) -> float:
+        classes = result.parts[part].values()
+        return min((own.delivered - own.promised for own in classes if own.missed), default=1)
+
+    parts = list(result.parts)
+    shown = parts if len(parts) <= SHOWN_PARTS else sorted(parts, key=worst_gap)[:SHOWN_PARTS]
+    rows = [
+        [part, name, *_promise_cells(own)]
+        for part in shown
+        for name, own in result.parts[part].items()
+    ]
+    output.table(["part", "class", *_PROMISES], rows, text=3)
+    if len(shown) < len(parts):
+        print(f"Those are {SHOWN_PARTS} of {len(parts):,} parts, worst first. --json has all.\n")
+    judged = sum(bool(own.orders) for part in result.parts.values() for own in part.values())
+    output.facts(
+        {
+            "promises missed": f"{result.misses:,} of {judged:,}",
+            "mean gap": f"{100 * result.mean_gap:+.1f} points",
+            "mean gap, either way": f"{100 * result.mean_absolute_gap:.1f} points",
+            "draws of the supply": result.runs,
+        }
+    )
+
+
+def _scenario_or_plan(name: str, changes: list[str] | None) -> Any:
+    from rationing.orders.parts.promises import is_plan
+
+    if not is_plan(name):
+        return order_logs.base(name, changes)
+    if changes:
+        raise InputError("--set would void a plan's promises. Give it to `rationing plan`.")
+    return name
+
+
 @order_logs.with_reading_flags
 def command(
     log: order_logs.LogPath,
-    scenario: options.ScenarioName,
+    scenario: Annotated[
+        str,
+        typer.Argument(metavar="SCENARIO", help="A scenario, a saved plan, or a table of plans."),
+    ],
     reading: dict[str, Any],
+    by: order_logs.By = None,
     policy: Annotated[
         list[str] | None,
         typer.Option("--policy", metavar="POLICY", help="Replay this too: " + options.POLICY_HELP),
     ] = None,
     split: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Fit before this date, and replay from it.")
+        str | None,
+        typer.Option(metavar="DATE", help="Replay from this date. A scenario is fitted before it."),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Leave out the rows from this date on.")
     ] = None,
     runs: Annotated[
         int | None,
@@ -112,14 +184,18 @@ def command(
     The optimum, the best critical levels and first come, first served all meet the same simulated
     supply. A scenario that `fit` wrote remembers how to read its log; any other needs --time and
     --class.
+
+    Given a plan or a table of plans, it shows each promised shelf rate beside the delivered one.
     """
-    loaded = order_logs.base(scenario, changes)
+    loaded = _scenario_or_plan(scenario, changes)
     with output.progress() as progress:
         result = rationing.replay(
             log,
             loaded,
+            by=by,
             policy=policy,
             split=split,
+            until=until,
             runs=runs,
             seed=seed,
             progress=progress,
@@ -128,9 +204,15 @@ def command(
     if as_json:
         output.print_json(result)
         return
+    from rationing.orders.replay.promises import PartsReplay
+
     order_logs.print_account(result)
-    _print_profits(result)
-    _print_service(result)
-    _print_differences(result)
-    _print_settings(result)
+    if isinstance(result, PartsReplay):
+        _print_parts(result)
+    else:
+        _print_promises(result)
+        _print_profits(result)
+        _print_service(result)
+        _print_differences(result)
+        _print_settings(result)
     order_logs.print_notes(result)

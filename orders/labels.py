@@ -1,8 +1,11 @@
-"""Names of columns and classes, compared as people mean them."""
+"""Names of columns and classes, compared as people mean them, and listed for them."""
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from rationing.core.errors import shown
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 # What exports put around a value so that a spreadsheet keeps it as text, and a whole float's tail.
@@ -30,3 +33,17 @@ def fold(value: Any) -> str:
 def squash(value: Any) -> str:
     """What `Invoice Date`, `invoice_date` and `InvoiceDate` have in common."""
     return re.sub(r"[ _-]", "", fold(value))
+
+
+def some(names: Sequence[str]) -> str:
+    """The first ten names, and how many more there are."""
+    more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
+    return ", ".join(map(shown, names[:10])) + more
+
+
+def by_reason(what: str, reasons: Mapping[str, str]) -> list[str]:
+    """A sentence for each of the first ten reasons, with the names that have it."""
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        names.setdefault(reason, []).append(name)
+    return [f"{what} {some(own)}: {reason}." for reason, own in list(names.items())[:10]]

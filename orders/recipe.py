@@ -8,7 +8,7 @@ from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_UNITS
 from rationing.core.shell import command_line
-from rationing.orders.labels import tidy
+from rationing.orders.labels import squash, tidy
 
 REST = "*"
 
@@ -138,6 +138,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "swapped": _switch,
     "slots": _switch,
     "fill_down": _switch,
+    "by": _one_text,
 }
 
 
@@ -160,6 +161,8 @@ class Recipe:
     swapped: bool | None = None
     slots: bool | None = None
     fill_down: bool | None = None
+    by: str | None = None
+    """The column that names each row's part."""
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
@@ -172,7 +175,7 @@ class Recipe:
 
     def columns(self) -> list[str]:
         """Each column that is named, once, with the time first."""
-        named = [*(self.time or ()), self.class_, self.quantity, self.price, self.invoice]
+        named = [*(self.time or ()), self.class_, self.quantity, self.price, self.invoice, self.by]
         return [name for name in dict.fromkeys([*named, *(self.where or ())]) if name is not None]
 
     def words(self) -> list[str]:
@@ -188,6 +191,17 @@ class Recipe:
         """These choices, and those of `other` where these are open. An empty choice is dropped."""
         choices = other.given() | self.given()
         return Recipe(**{name: value for name, value in choices.items() if value not in ("", {})})
+
+    def for_part(self, part: str) -> "Recipe":
+        """These choices, keeping only the rows with this value in the column `by`."""
+        others = self.for_all_parts().where or {}
+        return dataclasses.replace(self, where={**others, str(self.by): part})
+
+    def for_all_parts(self) -> "Recipe":
+        """The inverse of `for_part`."""
+        where = self.where or {}
+        others = {name: own for name, own in where.items() if squash(name) != squash(self.by)}
+        return dataclasses.replace(self, where=others or None)
 
     def flags(self, but: "Recipe") -> str:
         """The choices that `but` leaves open, as the command spells them."""
@@ -207,6 +221,10 @@ class FitRecord:
     """The log's units in one unit of the scenario."""
     span: tuple[float, float]
     """The days that were fitted."""
+
+    @classmethod
+    def of(cls, recipe: Recipe, pack: int, start: float, end: float) -> "FitRecord":
+        return cls(recipe, pack, (round(start, 6), round(end, 6)))
 
 
 def _shortest(value: Any) -> Any:

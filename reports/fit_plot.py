@@ -9,14 +9,16 @@ from scipy.linalg import expm
 
 from rationing.core.files import PathLike
 from rationing.core.results import Array
+from rationing.core.scenario.schema import Stream
+from rationing.orders.fitting import windows
 from rationing.orders.fitting.demand import ClassFit, Fit
-from rationing.orders.fitting.timing import unrounded
+from rationing.orders.fitting.timing import scenario_keys, unrounded
 from rationing.orders.labels import fold
 from rationing.orders.reading.log import OrderLog
 from rationing.reports import style
 
 MAX_CLASSES = 6
-_POINTS = 400
+_POINTS, _WINDOWS = 400, 24
 _DATA, _FIT = style.COLOURS[:2]
 
 
@@ -44,6 +46,11 @@ def _logarithmic(axes: Any, *which: str) -> None:
             axis.set_minor_locator(NullLocator())
 
 
+def _leave_empty(axes: Any, why: str) -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, why, ha="center", va="center", color=style.GREY)
+
+
 def _counts(axes: Any, own: ClassFit, times: Array, log: OrderLog) -> None:
     days = np.linspace(0, log.end - log.start, _POINTS)
     axes.plot(days, np.searchsorted(times - log.start, days, "right"), color=_DATA, label="log")
@@ -55,9 +62,7 @@ def _counts(axes: Any, own: ClassFit, times: Array, log: OrderLog) -> None:
 def _gaps(axes: Any, own: ClassFit, times: Array, tick: float) -> None:
     gaps = np.sort(np.diff(unrounded(times, tick)))
     if tick == 1 or len(gaps) < 3 or gaps[-1] <= 0:
-        axes.set_axis_off()
-        why = "no time of day,\nso no gaps" if tick == 1 else "too few gaps"
-        axes.text(0.5, 0.5, why, ha="center", va="center", color=style.GREY)
+        _leave_empty(axes, "no time of day,\nso no gaps" if tick == 1 else "too few gaps")
         return
     grid = np.geomspace(max(gaps[len(gaps) // 20], 1e-7 * gaps[-1]) / 2, gaps[-1], _POINTS)
     axes.plot(grid, 1 - np.searchsorted(gaps, grid) / len(gaps), color=_DATA, label="log")
@@ -81,17 +86,42 @@ def _sizes(axes: Any, own: ClassFit, sizes: Array, pack: int) -> None:
     axes.legend(loc="lower left")
 
 
+def _spread(axes: Any, own: ClassFit, orders: Array, log: OrderLog, pack: int) -> None:
+    """The standard deviation of the units in a window, by the window's length."""
+    span, found = log.end - log.start, own.variability
+    if found is None or found.log_sd is None or own.sizes is None:
+        _leave_empty(axes, "variability was\nnot compared")
+        return
+    lengths = np.linspace(0, min(4 * found.days, span / 2), _WINDOWS + 1)[1:]
+    times, table = windows.times_from_start(orders, log), windows.in_units(own.sizes, pack)
+    logged = [windows.logged_moments(times, orders["size"], span, h).variance for h in lengths]
+    axes.plot(lengths, np.sqrt(logged), color=_DATA, label="log")
+
+    def fitted(keys: dict[str, Any]) -> Array:
+        stream = Stream(**keys)
+        return np.sqrt([windows.stream_variance(stream, table, h) for h in lengths])
+
+    axes.plot(lengths, fitted(scenario_keys(own)), color=_FIT, label="fit")
+    if own.stream != "poisson":
+        axes.plot(lengths, fitted({"rate": own.rate}), ":", color=style.GREY, label="poisson")
+    axes.axvline(found.days, color=style.GREY, linewidth=0.6)
+    axes.set(xlabel=f"window in days (compared at {found.days:g})", ylabel="sd of its units")
+    axes.set(xlim=0, ylim=0)
+    axes.legend(loc="upper left")
+
+
 def save(fit: Fit, log: OrderLog, path: PathLike, *, overwrite: bool = False) -> None:
-    """A row for each of the busiest classes: orders over time, gaps, and sizes."""
+    """A row for each of the busiest classes: orders over time, gaps, sizes and variability."""
     orders = {fold(name): own for name, own in log.by_class().items()}
     classes = list(fit.classes.items())[:MAX_CLASSES]
-    with style.figure(10, 0.2 + 2.6 * len(classes)) as figure:
-        panels = figure.subplots(len(classes), 3, squeeze=False)
-        for (name, own), (counts, gaps, sizes) in zip(classes, panels, strict=True):
+    with style.figure(13, 0.2 + 2.6 * len(classes)) as figure:
+        panels = figure.subplots(len(classes), 4, squeeze=False)
+        for (name, own), (counts, gaps, sizes, spread) in zip(classes, panels, strict=True):
             entries = orders[fold(name)]
             _counts(counts, own, entries["time"], log)
             _gaps(gaps, own, entries["time"], log.clock.tick)
             _sizes(sizes, own, entries["size"], fit.pack)
+            _spread(spread, own, entries, log, fit.pack)
             short_name = name if len(name) <= 24 else name[:23] + "..."
             counts.set_title(f"{short_name}: {own.orders:,} orders")
         if len(fit.classes) > MAX_CLASSES:

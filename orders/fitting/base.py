@@ -8,7 +8,7 @@ from rationing.core.errors import InputError, shown
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.overrides import builtin_types
 from rationing.core.scenario.schema import Demand
-from rationing.orders.labels import fold
+from rationing.orders.labels import fold, some
 
 TIMING_KEYS = ("rate", "erlang", "two_speed", "d0", "d1")
 PARTS = {"timing": TIMING_KEYS, "sizes": ("sizes",), "price": ("price",)}
@@ -51,6 +51,12 @@ class BaseScenario:
         }
         return BaseScenario(changed, self.pinned | pinned)
 
+    def pinned_keys(self, name: str) -> dict[str, Any]:
+        """Each key of a class's pinned parts, with its value, or None if it is not set."""
+        keys = [key for part, own in PARTS.items() if (name, part) in self.pinned for key in own]
+        tables = self.scenario.to_dict()["demand"] if keys else []
+        return {key: own.get(key) for own in tables if own["name"] == name for key in keys}
+
     def complete(self) -> Scenario:
         """The scenario, if nothing was left out."""
         for demand in self.scenario.demands:
@@ -86,17 +92,12 @@ def match(
     if absent and (strangers or not found):
         raise InputError(
             f"{source}: no orders are of the class {shown(absent[0])} of '{scenario.name}'. The "
-            f"log's other classes are {_some([*logged.values()])}. Rename the class, map the "
+            f"log's other classes are {some([*logged.values()])}. Rename the class, map the "
             "log's values to it with --group NAME=A,B, or keep some rows only with --where."
         )
     if logged:
         notes.append(
-            f"'{scenario.name}' has no class for the orders of {_some([*logged.values()])}, so "
+            f"'{scenario.name}' has no class for the orders of {some([*logged.values()])}, so "
             "they are left out." + (" --group can add them to one." if strangers else "")
         )
     return found
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
-    return ", ".join(map(shown, names[:10])) + more

@@ -11,9 +11,10 @@ from rationing.core.results import Array, FrozenDict, Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_UNITS, Demand
 from rationing.core.states.space import count_text, space_of
-from rationing.orders.fitting import packs, timing
+from rationing.orders.fitting import packs, timing, variability, windows
 from rationing.orders.fitting.base import PARTS, BaseScenario, lacks, match
 from rationing.orders.fitting.sizes import size_table
+from rationing.orders.fitting.variability import Variability
 from rationing.orders.labels import fold
 from rationing.orders.reading.log import Account, OrderLog
 from rationing.orders.recipe import FitRecord, as_table, recorded
@@ -21,6 +22,8 @@ from rationing.orders.recipe import FitRecord, as_table, recorded
 MAX_STREAM_FITS = 100
 _MANY_PHASES = 64
 _SHOWN_PARTWAY = 5
+_PLAIN = "plain rates were asked for"
+_NO_LEAD_TIME = "that needs a base with a lead_time"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +38,8 @@ class ClassFit(timing.ArrivalFit):
     """The share of orders of each size, in packs. None if the mean order is under one pack."""
     mean_price: float | None
     """Revenue over units. None if the log gives no price."""
+    variability: Variability | None = None
+    """Of its demand over the lead time. None for a class that the base lacks."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,6 +52,8 @@ class Fit(Account):
     """The log's units in one unit of `sizes` and of `scenario`."""
     scenario: Scenario | None
     """The base with the fitted demand. Its time is in days. None if there was no base."""
+    variability: Variability
+    """Of all classes' demand together over the lead time; with a base, of its classes only."""
 
 
 def _fit_class(orders: Array, log: OrderLog, pack: int, plain: str | None) -> ClassFit:
@@ -63,10 +70,6 @@ def _fit_class(orders: Array, log: OrderLog, pack: int, plain: str | None) -> Cl
     )
 
 
-def _short(number: float) -> float:
-    return float(f"{number:.7g}")
-
-
 def _shares(table: Mapping[int, float]) -> dict[int, float]:
     """Shares that are short enough to read, and still sum to 1."""
     shares = {size: float(f"{share:.8g}") for size, share in table.items()}
@@ -74,19 +77,9 @@ def _shares(table: Mapping[int, float]) -> dict[int, float]:
     return shares | {largest: round(shares[largest] + 1 - sum(shares.values()), 10)}
 
 
-def _timing_keys(own: ClassFit) -> dict[str, Any]:
-    if own.two_speed:
-        rates = [_short(rate) for rate in own.two_speed.rates]
-        durations = [_short(days) for days in own.two_speed.durations]
-        return {"two_speed": {"rates": rates, "durations": durations}}
-    if own.erlang:
-        return {"rate": _short(own.rate), "erlang": own.erlang}
-    return {"rate": _short(own.rate)}
-
-
-def _parts(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict[str, Any]]:
+def scenario_keys(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict[str, Any]]:
     """The keys of a class's table that the log gives, by part."""
-    parts = {"timing": _timing_keys(own)}
+    parts = {"timing": timing.scenario_keys(own)}
     if own.sizes is None:
         raise InputError(
             f"{log.source}: the mean order of {shown(name)} is {own.mean_size:.4g} units, less "
@@ -101,7 +94,7 @@ def _parts(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict
     if log.recipe.gives_sizes:
         parts["sizes"] = {"sizes": _shares(own.sizes)}
     if own.mean_price is not None:
-        parts["price"] = {"price": _short(own.mean_price * pack)}
+        parts["price"] = {"price": timing.short(own.mean_price * pack)}
     return parts
 
 
@@ -180,7 +173,7 @@ def _scenario(
     data = packs.in_packs(base.scenario, 1 if record else pack)
     for table, demand in zip(data["demand"], base.scenario.demands, strict=True):
         own = classes.get(demand.name)
-        parts = _parts(demand.name, own, log, pack) if own else {}
+        parts = scenario_keys(demand.name, own, log, pack) if own else {}
         _require_given(demand, parts, base.scenario)
         if own is None:
             notes.append(f"The log has no orders of {shown(demand.name)}, so it keeps its demand.")
@@ -191,7 +184,7 @@ def _scenario(
             for key in PARTS[part]:
                 table.pop(key, None)
             table.update(keys)
-    record = FitRecord(log.recipe, pack, (round(log.start, 6), round(log.end, 6)))
+    record = FitRecord.of(log.recipe, pack, log.start, log.end)
     data["log"] = as_table(record)
     return Scenario(data, source=f"the fit of {base.scenario.name}")
 
@@ -213,6 +206,61 @@ def _pack(base: BaseScenario | None, sizes: list[Array], pack: int | None) -> in
     return packs.choose(sizes, capacity, [s.lot for s in base.scenario.supplies if s.lot])
 
 
+def _to_compare(
+    name: str, orders: Array, own: ClassFit, pack: int, base: BaseScenario | None, why: str | None
+) -> variability.Fitted:
+    """One class as the scenario will have it. `why` is a reason to keep its stream."""
+    sizes = windows.in_units(own.sizes, pack) if own.sizes else {own.mean_size: 1.0}
+    if base is None or (name, "timing") not in base.pinned:
+        return variability.Fitted(orders, own, sizes, why)
+    as_set = next(demand for demand in base.scenario.demands if demand.name == name)
+    return variability.Fitted(orders, own, sizes, "its timing is as set", as_set)
+
+
+def fit_classes(
+    orders: Mapping[str, Array],
+    log: OrderLog,
+    base: BaseScenario | None,
+    *,
+    pack: int,
+    poisson: bool,
+    must_match: bool = False,
+    notes: list[str],
+    progress: Progress = silent,
+) -> tuple[dict[str, ClassFit], Variability]:
+    """Fit each class of `orders`, and compare them with the log over the base's lead time.
+
+    With no lead time they are compared over a week, and matched only if `must_match`.
+    """
+    in_base = {demand.name for demand in base.scenario.demands} if base else set()
+    lead_time = variability.lead_time(base.scenario if base else None)
+    classes, partway, compared = {}, {}, {}
+    for rank, (name, own) in enumerate(orders.items()):
+        progress("fitting", rank, len(orders))
+        plain = _PLAIN if poisson else None
+        if rank >= MAX_STREAM_FITS and name not in in_base:
+            plain = f"only the {MAX_STREAM_FITS} busiest classes get other streams"
+        why_kept = plain or (None if lead_time or must_match else _NO_LEAD_TIME)
+        if how := _partway(own["time"], log):
+            partway[name], plain = how, "that is because its orders start or stop partway"
+        classes[name] = _fit_class(own, log, pack, plain)
+        if base is None or name in in_base:
+            compared[name] = _to_compare(name, own, classes[name], pack, base, why_kept)
+    notes += _partway_notes(partway)
+
+    found = variability.compare(compared, log, lead_time or variability.WEEK)
+    for name, arrivals in found.arrivals.items():
+        changes: dict[str, Any] = vars(arrivals) | {"variability": found.classes[name]}
+        classes[name] = dataclasses.replace(classes[name], **changes)
+    notes += variability.warnings(found.classes, found.together)
+    if lead_time and found.together.verdict == variability.UNTESTED:
+        notes.append(
+            f"The variability over the lead time was not matched: {found.together.reason}. Replay "
+            "a plan before you trust its promises."
+        )
+    return classes, found.together
+
+
 def fit(
     log: OrderLog,
     base: BaseScenario | None = None,
@@ -231,24 +279,19 @@ def fit(
         counted = "Size tables and the scenario" if base else "Size tables"
         notes.append(f"{counted} count packs of {pack:,} units.")
     if log.clock.dates_only:
-        notes.append("The log has no time of day, so it gives rates only: Poisson was not tested.")
-    classes, partway = {}, {}
-    for rank, (name, own) in enumerate(orders.items()):
-        progress("fitting", rank, len(orders))
-        plain = "plain rates were asked for" if poisson else None
-        if rank >= MAX_STREAM_FITS and name not in used:
-            plain = f"only the {MAX_STREAM_FITS} busiest classes get other streams"
-        if how := _partway(own["time"], log):
-            partway[name], plain = how, "that is because its orders start or stop partway"
-        classes[name] = _fit_class(own, log, pack, plain)
-    notes += _partway_notes(partway)
+        notes.append("The log has no time of day, so its gaps were not tested against Poisson.")
+    classes, together = fit_classes(
+        orders, log, base, pack=pack, poisson=poisson, notes=notes, progress=progress
+    )
     if not log.clock.dates_only and log.recipe.invoice is None:
         notes += _tie_notes(orders, classes)
     scenario = None
     if base is not None:
         scenario = _scenario(base, log, {name: classes[name] for name in used}, pack, notes)
         _note_size_problems(scenario, orders, pack, notes)
-    return Fit(**log.account(*notes), classes=classes, pack=pack, scenario=scenario)
+    return Fit(
+        **log.account(*notes), classes=classes, pack=pack, scenario=scenario, variability=together
+    )
 
 
 def before(log: OrderLog, split: Any, base: BaseScenario, **options: Any) -> Fit:

@@ -16,6 +16,7 @@ stages. If that is not over 1, two speeds are tried: see `two_speed.py`.
 import dataclasses
 import math
 import zlib
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -63,11 +64,27 @@ class ArrivalFit:
 
 
 def verdict(timing: ArrivalFit) -> str:
-    """Why this stream, with the test's result if there was one."""
-    if timing.p_value is None:
+    """Why this stream, with the test's result if that was the reason."""
+    if timing.p_value is None or not timing.reason.startswith("Poisson"):
         return timing.reason
     size = "< 0.0001" if timing.p_value < 1e-4 else f"= {timing.p_value:.2g}"
     return f"{timing.reason} (p {size})"
+
+
+def short(number: float) -> float:
+    """With as many digits as a fitted value is written with."""
+    return float(f"{number:.7g}")
+
+
+def scenario_keys(timing: ArrivalFit) -> dict[str, Any]:
+    """The stream, as the keys of a class in a scenario."""
+    if timing.two_speed:
+        rates = [short(rate) for rate in timing.two_speed.rates]
+        durations = [short(days) for days in timing.two_speed.durations]
+        return {"two_speed": {"rates": rates, "durations": durations}}
+    if timing.erlang:
+        return {"rate": short(timing.rate), "erlang": timing.erlang}
+    return {"rate": short(timing.rate)}
 
 
 def silent_ends(times: Array, start: float, end: float) -> tuple[bool, bool]:

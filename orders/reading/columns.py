@@ -96,7 +96,8 @@ def filled_down(
     Unasked, a line takes them only from another line with the same invoice number. A line with
     neither could as well be a subtotal.
     """
-    own_fields, filters = [*recipe.time, recipe.class_], list(recipe.where or ())
+    own_fields = [*recipe.time, recipe.class_]
+    filters = list(filter(None, [*(recipe.where or ()), recipe.by]))
     columns = dict(columns)
     if recipe.fill_down is False:
         return columns

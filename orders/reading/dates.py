@@ -86,20 +86,20 @@ class LogClock:
         moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(milliseconds=round(day * 864e5))
         return moment.date().isoformat() if self.dates_only else moment.isoformat()
 
-    def moment(self, value: Any) -> float:
+    def moment(self, value: Any, flag: str = "--split") -> float:
         """The day that a user means by `value`, to split the log at."""
         text = _ascii(value)
         if not self.dated:
             if _NUMBER.fullmatch(text.translate(_NINES)):
                 return float(text.replace(",", "."))
-            raise InputError(f"--split {shown(value)}: this log's times are numbers. Give one too.")
+            raise InputError(f"{flag} {shown(value)}: this log's times are numbers. Give one too.")
         parts = _parts([text])
         readings = [_days(parts, first)[0] for first in (True, False)]
         if parts["either_way"][0] and self.dayfirst is not None:
             readings = [readings[not self.dayfirst]]
         days = {day for day in readings if not np.isnan(day)}
         if len(days) != 1:
-            raise InputError(f"--split {shown(value)}: write the date as in 2011-09-01.")
+            raise InputError(f"{flag} {shown(value)}: write the date as in 2011-09-01.")
         minutes_ahead = int(parts["offset"][0]) - self.offset if parts["zoned"][0] else 0
         micros = int(days.pop()) * DAY + int(parts["clock"][0]) - minutes_ahead * 60 * SECOND
         return micros / DAY

@@ -1,7 +1,7 @@
 """A log's orders in order of time, with an account of every row that is not one."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +13,19 @@ from rationing.orders.reading.table import LogColumn, LogTable
 from rationing.orders.recipe import Recipe
 
 MAX_CLASSES = 10_000
+MAX_PARTS = 100_000
 SHOWN_PROBLEMS = 5
 
 # A kept row. `lines` is how many rows it stands for; `price` is NaN if it has none.
 ENTRY = np.dtype(
-    [("time", float), ("class", np.int32), ("lines", np.int32), ("size", float), ("price", float)]
+    [
+        ("time", float),
+        ("part", np.int32),
+        ("class", np.int32),
+        ("lines", np.int32),
+        ("size", float),
+        ("price", float),
+    ]
 )
 
 
@@ -40,7 +48,7 @@ class Account(Result):
     blank: int
     """Empty rows."""
     totals: int
-    """Rows with the class "Total", or with such a word and no date."""
+    """Rows with the class or part "Total", or with such a word and no date."""
     unreadable: int
     """Rows with no readable time or quantity, or whose cells do not line up with the header."""
     unreadable_rows: tuple[int, ...]
@@ -72,6 +80,8 @@ class OrderLog:
     others: Mapping[str, Any]
     """The fields of `Account` for rows that are blank, totals or unreadable."""
     notes: tuple[str, ...]
+    parts: Sequence[str] = ()
+    """With `recipe.by`, the parts in alphabetical order. An entry's `part` is a position here."""
 
     @property
     def orders(self) -> Array:
@@ -85,6 +95,13 @@ class OrderLog:
         split = np.split(orders, starts[1:])
         by_name = {self.names[c]: own for c, own in zip(present, split, strict=False)}
         return dict(sorted(by_name.items(), key=lambda item: len(item[1]), reverse=True))
+
+    def by_part(self) -> Iterator[tuple[str, "OrderLog"]]:
+        """Each part that has rows, with a log of those. It keeps the span of the whole log."""
+        entries = self.entries[np.argsort(self.entries["part"], kind="stable")]
+        present, starts = np.unique(entries["part"], return_index=True)
+        for part, own in zip(present, np.split(entries, starts[1:]), strict=True):
+            yield self.parts[part], dataclasses.replace(self, entries=own)
 
     def account(self, *notes: str) -> dict[str, Any]:
         """The fields of `Account`."""
@@ -103,9 +120,9 @@ class OrderLog:
             "notes": (*self.notes, *notes),
         }
 
-    def side(self, split: Any, *, before: bool) -> "OrderLog":
-        """The rows before the moment `split`, or those from it on."""
-        moment = self.clock.moment(split)
+    def side(self, split: Any, *, before: bool, flag: str = "--split") -> "OrderLog":
+        """The rows before the moment `split`, or those from it on. `flag` gave that moment."""
+        moment = self.clock.moment(split, flag)
         moment = float(np.ceil(moment)) if self.clock.dates_only else moment
         own = (self.entries["time"] < moment) == before
         if before:
@@ -116,7 +133,7 @@ class OrderLog:
             first, last = (self.clock.text(self.entries["time"][n]) for n in (0, -1))
             raise InputError(
                 f"{self.source}: no orders come {'before' if before else 'after'} {shown(split)}. "
-                f"Choose a --split between {first} and {last}."
+                f"Choose a date for {flag} between {first} and {last}."
             )
         filtered = self.filtered + int(self.entries["lines"][~own].sum())
         entries = self.entries[own]
@@ -136,8 +153,10 @@ def _orders_positive(quantities: Array, kept: Array, sign: str | None, notes: li
 
 
 def _merged(entries: Array, invoices: Array) -> Array:
-    """One order for the lines of each invoice and class. `invoices` is -1 where there is none."""
+    """One order for the lines of each invoice, part and class. `invoices` is -1 for none."""
     stays_alone = (invoices < 0) | (entries["size"] <= 0)
+    if entries["part"].any():
+        invoices = np.unique(invoices * np.int64(2**31) + entries["part"], return_inverse=True)[1]
     unique_keys = -1 - np.arange(len(entries))
     shared_keys = invoices * np.int64(2**31) + entries["class"]
     keys = np.where(stays_alone, unique_keys, shared_keys)
@@ -154,7 +173,7 @@ def _merged(entries: Array, invoices: Array) -> Array:
 
 
 def _sort_order(entries: Array) -> Array:
-    return np.lexsort([entries[field] for field in ("price", "size", "class", "time")])
+    return np.lexsort([entries[field] for field in ("price", "size", "class", "part", "time")])
 
 
 def _listed(rows: Any) -> str:
@@ -254,10 +273,15 @@ def _span(
     return start, end
 
 
-def _check_class_count(entries: Array, column_name: str) -> None:
+def _check_counts(entries: Array, recipe: Recipe) -> None:
+    if recipe.by is not None and (count := len(np.unique(entries["part"]))) > MAX_PARTS:
+        raise InputError(
+            f"column {shown(recipe.by)} has {count:,} parts, over the limit of {MAX_PARTS:,}. "
+            "Keep some with --where, or name another column."
+        )
     if (count := len(np.unique(entries["class"]))) > MAX_CLASSES:
         raise InputError(
-            f"column {shown(column_name)} has {count:,} classes, over the limit of "
+            f"column {shown(recipe.class_)} has {count:,} classes, over the limit of "
             f"{MAX_CLASSES:,}. Merge them with --group, or name another column."
         )
 
@@ -275,6 +299,10 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
     entries["time"], clock = dates.read(time, recipe, notes)
     entries["class"], names = classes.classify(named[recipe.class_], groups, notes)
     is_total = meets_where & classes.totals(named[recipe.class_], groups, notes)
+    entries["part"], parts = 0, list[str]()
+    if recipe.by is not None:
+        entries["part"], parts = classes.classify(named[recipe.by], {}, notes)
+        is_total |= meets_where & classes.totals(named[recipe.by], {}, [])
     wanted = meets_where & ~is_total
     bad_cells = [_BadCells(time, wanted & np.isnan(entries["time"]), "date")]
     if recipe.quantity is not None:
@@ -300,7 +328,7 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
     if recipe.invoice is not None:
         entries = _merged(entries, classes.invoice_numbers(named[recipe.invoice])[positions])
         entries = entries[_sort_order(entries)]
-    _check_class_count(entries, recipe.class_)
+    _check_counts(entries, recipe)
 
     return OrderLog(
         source=found.source,
@@ -318,6 +346,7 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
             "unreadable_rows": unreadable,
         },
         notes=tuple(notes),
+        parts=parts,
     )
 
 

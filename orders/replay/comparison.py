@@ -14,23 +14,26 @@ from typing import Any
 
 import numpy as np
 
-from rationing.core.errors import InputError, shown, whole
+from rationing.core.errors import InputError, whole
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, constant
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.simulator.simulation import ratio_interval
 from rationing.orders.fitting.base import match
+from rationing.orders.parts.promises import Promise
 from rationing.orders.reading.log import Account, OrderLog
 from rationing.orders.recipe import recorded
+from rationing.orders.replay import caveats
 from rationing.orders.replay.carrying import carried, carried_margins, reaches_new_states
-from rationing.orders.replay.scripts import PERIODS, Scripts
+from rationing.orders.replay.promises import Delivery, deliveries
+from rationing.orders.replay.scripts import MAX_RUNS, PERIODS, Scripts
 from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer, optimal_player
 from rationing.solvers import oracle
 from rationing.solvers.rules.critical_levels import best_levels
 
 OPTIMAL, LEVELS, FIRST_COME = "optimal", "best-levels", "always"
-MAX_RUNS = 100_000
+PLAN = "plan"
 # By default there are as many runs as make this many events, within these bounds.
 _EVENTS, _FEWEST_RUNS, _MOST_RUNS = 2 * 10**7, 20, 1000
 
@@ -44,7 +47,7 @@ class Outcome(Result):
     interval: tuple[float, float]
     """95%, over the draws of the supply."""
     model_profit: float | None
-    """The exact long-run profit if demand followed the scenario; None if that is too large."""
+    """The exact long-run profit if demand followed the scenario; None if it was not found."""
     fill_rates: Mapping[str, float]
     """For each class, the share of its units that were served; NaN if it ordered none."""
     money: Mapping[str, float]
@@ -78,17 +81,20 @@ class Replay(Account):
     """The rows that were replayed, and what each policy made of them."""
 
     policies: Mapping[str, Outcome]
-    """By name: `optimal`, `best-levels`, `always`, and then those that were passed."""
+    """By name: `optimal`, `best-levels`, `always`, and then those that were passed. A plan is
+    called `plan`, and comes with the first two only if they were asked for."""
     differences: tuple[Difference, ...]
     """Each policy against first come, first served, and against the best critical levels."""
     levels: Mapping[str, int] | None
-    """The best critical levels, in packs. None if the scenario is too large to solve."""
+    """The best critical levels, in packs. None if the scenario was not solved."""
     runs: int
     """The number of draws of the supply."""
     pack: int
     """The log's units in one unit of `scenario`."""
     scenario: Scenario
     """What the policies were made for: with `split`, the fit to the rows before it."""
+    promises: Mapping[str, Delivery]
+    """For a plan, each class's promised and delivered shelf rate. Otherwise it is empty."""
 
 
 def _interval(values: Array) -> tuple[float, float]:
@@ -137,7 +143,7 @@ def _play(
     for run in range(runs):
         progress("replaying", run, runs)
         periods = scripts.draw(seed, run)
-        money[:, run] = [player.play(periods, seed, run) for player in players]
+        money[:, run] = [each.play(periods, seed, run, warm_up=scripts.warm) for each in players]
     return money * PERIODS / scripts.days
 
 
@@ -182,30 +188,6 @@ def _differences(profits: Mapping[str, Array]) -> tuple[Difference, ...]:
     return tuple(found)
 
 
-def _caveats(scripts: Scripts, played: OrderLog, scenario: Scenario, pack: int) -> list[str]:
-    record, notes = recorded(scenario), []
-    if record and max(record.span[0], played.start) + 1e-5 < min(record.span[1], played.end):
-        notes.append(
-            "The scenario was fitted to orders of these same days, which flatters its policies. "
-            "--split replays orders that the fit has not seen."
-        )
-    if played.clock.dates_only:
-        notes.append("The log has no time of day, so each order got a random time in its day.")
-    if scripts.rounded:
-        whole_ones = f"packs of {pack:,}" if pack > 1 else "units"
-        notes.append(f"Orders were rounded to whole {whole_ones}, keeping each class's total.")
-    if longest := max(supply.lead_time or 0 for supply in scenario.supplies):
-        notes.append(
-            f"Each run starts with no stock, and the lead time of {longest:g} days is "
-            f"{longest / scripts.days:.1%} of the replay. That wait counts against every policy."
-        )
-    has_sizes = any(list(demand.sizes) != [1] for demand in scenario.demands)
-    if has_sizes and not played.recipe.gives_sizes:
-        notes.append("With no --quantity, each order is one unit.")
-    idle = [name for name, count in scripts.order_counts.items() if not count]
-    return notes + [f"No orders of {shown(name)} were replayed." for name in idle]
-
-
 def replay(
     log: OrderLog,
     scenario: Scenario,
@@ -215,11 +197,14 @@ def replay(
     runs: int | None = None,
     seed: int = 0,
     notes: Sequence[str] = (),
+    promise: Promise | None = None,
+    solve: bool = True,
     progress: Progress = silent,
 ) -> Replay:
     """Play the orders from `split` on under the usual three policies and `policies`.
 
-    Every run starts empty. `notes` join the result's.
+    `notes` join the result's. With a `promise` its plan is played too, and the runs are warm; else
+    they start empty. Without `solve` there is no optimum and there are no best levels.
     """
     seed, said = whole("seed", seed), [*notes]
     runs = None if runs is None else whole("runs", runs, 2, MAX_RUNS)
@@ -227,11 +212,17 @@ def replay(
     record = recorded(scenario)
     pack = record.pack if record else 1
     classes = match(scenario, log.by_class(), log.source, said)
-    scripts = Scripts(log, played.start, scenario, classes, pack)
-    said += _caveats(scripts, played, scenario, pack)
+    scripts = Scripts(log, played.start, scenario, classes, pack, warm=promise is not None)
+    said += caveats.of_the_days(played, [scenario], warm=scripts.warm)
+    said += caveats.of_the_orders(scripts, pack)
     runs = runs or min(max(_EVENTS // max(scripts.events, 1), _FEWEST_RUNS), _MOST_RUNS)
 
-    policies, levels = _policies(scenario, policies, said, progress)
+    if promise and PLAN in policies:
+        raise InputError(f"the plan itself is called '{PLAN}'. Rename your policy.")
+    own = {PLAN: promise.policy, **policies} if promise else policies
+    policies, levels = {FIRST_COME: constant(scenario, 1.0), **own}, None
+    if solve:
+        policies, levels = _policies(scenario, own, said, progress)
     players = _players(scripts, policies)
     has_tables = not all(isinstance(policy, RulePolicy) for policy in policies.values())
     if has_tables and reaches_new_states(scripts.warehouse.scenario, scenario):
@@ -241,9 +232,11 @@ def replay(
         )
     profits = dict(zip(policies, _play(scripts, players, runs, seed, progress), strict=True))
     solver = None if levels is None else oracle.solver_for(scenario)
-    outcomes = {}
+    outcomes, promises = {}, {}
     for (name, policy), player in zip(policies.items(), players, strict=True):
         model_profit = solver.long_run(np.asarray(policy)).profit if solver else None
+        if promise and name == PLAN:
+            promises, model_profit = deliveries(promise, player.totals(), scripts), promise.profit
         outcomes[name] = _outcome(profits[name], player.totals(), model_profit, scripts, pack)
     return Replay(
         **played.account(*dict.fromkeys(said)),
@@ -253,4 +246,5 @@ def replay(
         runs=runs,
         pack=pack,
         scenario=scenario,
+        promises=promises,
     )

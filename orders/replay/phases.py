@@ -19,6 +19,7 @@ from rationing.core.jit import compiled
 from rationing.core.results import Array
 from rationing.core.scenario.schema import Stream
 from rationing.core.scenario.streams import phase_rates
+from rationing.orders.fitting import windows
 
 _HALVINGS = 40
 
@@ -64,13 +65,6 @@ def _wait_each(beliefs: Array, shares_of_span: Array, waits: Array, stationary: 
         _wait(beliefs[n], shares_of_span[n], waits, stationary)
 
 
-def _stationary(d0: Array, d1: Array) -> Array:
-    """Solve `p (D0 + D1) = 0` with `sum(p) = 1`."""
-    equations = np.vstack([(d0 + d1).T / np.abs(d0).max(), np.ones(len(d0))])
-    right_side = np.append(np.zeros(len(d0)), 1)
-    return np.linalg.lstsq(equations, right_side, rcond=None)[0].clip(0)
-
-
 def _wait_matrices(d0: Array, span: float) -> Array:
     """`exp(D0 t)` up to a factor, for `t` the span, its half, its quarter and so on."""
     # Beliefs are rescaled anyway, so taking out the slowest decay only stops underflow.
@@ -87,7 +81,7 @@ class PhaseFilter:
         silent_changes, d1 = phase_rates(stream)
         d0 = silent_changes - np.diag((silent_changes + d1).sum(axis=1))
         self._span, self._times = end - start, np.append(start, times)
-        self._stationary = _stationary(d0, d1)
+        self._stationary = windows.stationary(d0, d1)
         self._waits = _wait_matrices(d0, self._span)
         order_rates = self._stationary @ d1
         gaps = np.diff(self._times) / self._span

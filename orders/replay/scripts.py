@@ -1,5 +1,12 @@
-"""Scripts for the simulator: a log's orders, merged in time with one draw of the supply."""
+"""Scripts for the simulator: a log's orders, merged in time with one draw of the supply.
 
+A run starts with no stock. A *warm* one first plays a lead-in that does not count, so that it meets
+the first order as a warehouse in use would. The lead-in is the log's earlier orders. Where those
+cover fewer days than the replay, the log's last days go before them, as if it were a loop. Each run
+joins the lead-in at a random time in its first half, so no one opening stock is favoured.
+"""
+
+import dataclasses
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -9,6 +16,7 @@ from rationing.core.errors import InputError
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.streams import phase_count
+from rationing.envs.simulator.tables import SCRIPT_GAP
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import OrderLog
 from rationing.orders.replay.carrying import with_sizes
@@ -22,7 +30,9 @@ from rationing.orders.replay.simulator import (
 )
 
 PERIODS = 10
+MAX_RUNS = 100_000
 MAX_STAGE_ENDS = 10**8
+_INSTANT = 1e-6
 
 
 class _TimedOrders(NamedTuple):
@@ -44,6 +54,17 @@ def _timed_orders(log: OrderLog, start: float, streams: Mapping[str, int]) -> _T
     by_time = np.argsort(times, kind="stable")
     kept = by_time[stream[by_time] >= 0]
     return _TimedOrders(times[kept], stream[kept], orders["size"][kept])
+
+
+def _looped(log: OrderLog, days: float) -> OrderLog:
+    """The log, with a copy of its last `days` before its start."""
+    if days <= _INSTANT:
+        return log
+    last = log.entries[log.entries["time"] >= log.end - days]
+    # The copy of an order at the very end must still come before the start.
+    last["time"] = np.minimum(last["time"] - (log.end - log.start), log.start - _INSTANT)
+    entries = np.concatenate([last, log.entries])
+    return dataclasses.replace(log, entries=entries, start=log.start - days)
 
 
 class _PhaseTracker:
@@ -77,9 +98,9 @@ def _checked_stage_ends(scenario: Scenario, sizes: Mapping[str, Array]) -> int:
 
 
 class Scripts:
-    """The orders of `log` from `start` on. Earlier ones only tell the streams' phases.
+    """The orders of `log` from `start` on. Earlier ones tell the streams' phases.
 
-    `classes` maps the scenario's names to the log's.
+    `classes` maps the scenario's names to the log's. Times count from the start of any lead-in.
     """
 
     def __init__(
@@ -89,8 +110,14 @@ class Scripts:
         scenario: Scenario,
         classes: Mapping[str, str],
         pack: int,
+        *,
+        warm: bool = False,
     ) -> None:
-        self.days = log.end - start
+        self.days, self.warm, self._lead_in = log.end - start, warm, 0.0
+        if warm:
+            log = _looped(log, self.days - (start - log.start))
+            self._lead_in, start = start - log.start, log.start
+        self._end = log.end - start
         streams = {d.name: s for s, d in enumerate(scenario.demands, len(scenario.supplies))}
         orders = _timed_orders(log, start, {classes[name]: streams[name] for name in classes})
         replayed = orders.time >= 0
@@ -101,12 +128,15 @@ class Scripts:
             own = replayed & (orders.stream == stream)
             sizes[own] = class_sizes[name] = packs.whole_packs(orders.units[own], pack)
         self.rounded = bool((sizes * pack != orders.units)[replayed].any())
-        self.order_counts = {name: len(own) for name, own in class_sizes.items()}
+        counted = orders.stream[orders.time >= self._lead_in]
+        self.order_counts = {name: int((counted == own).sum()) for name, own in streams.items()}
 
         wide = with_sizes(scenario, {name: own[own > 0] for name, own in class_sizes.items()})
         self.warehouse = ScriptedWarehouse(wide)
-        self._supply = SupplyDraws(scenario, self.days)
+        self._supply = SupplyDraws(scenario, self._end)
         self._supply_decides = any(supply.optional for supply in scenario.supplies)
+        self._lots_are_offered = any(supply.reorder_point is None for supply in scenario.supplies)
+        self._periods: list[Script] = []
         self.events = int(replayed.sum()) + self._supply.events
         self.events += _checked_stage_ends(scenario, class_sizes)
 
@@ -114,7 +144,7 @@ class Scripts:
         for demand in wide.demands:
             if phase_count(demand) > 1:
                 own = orders.stream == streams[demand.name]
-                known = PhaseFilter(demand, orders.time[own], min(log.start - start, 0), self.days)
+                known = PhaseFilter(demand, orders.time[own], min(log.start - start, 0), self._end)
                 self._trackers.append(_PhaseTracker(known, own, replayed))
         times = orders.time[replayed]
         phases, self._beliefs = self._inferred(times, np.arange(1, len(times) + 1))
@@ -137,20 +167,32 @@ class Scripts:
         return self._inferred(times, np.searchsorted(self._orders.time, times))
 
     def draw(self, seed: int, copy: int) -> list[Script]:
-        """The script of one run, cut into periods of equal length."""
-        lots, orders = self._supply.draw(seed, copy), self._orders
-        period_ends = np.linspace(0, self.days, PERIODS + 1)[1:]
-        nothing = np.zeros(PERIODS, dtype=np.int64)
+        """The script of one run: its lead-in if it is warm, and then periods of equal length."""
+        if self._lots_are_offered or not self._periods:
+            self._periods = self._merged_with(self._supply.draw(seed, copy))
+        if not self.warm:
+            return self._periods
+        lead_in, *periods = self._periods
+        joins_at = np.random.default_rng([seed, copy]).uniform(0, self._lead_in / 2)
+        first = np.searchsorted(np.cumsum(lead_in.rows[:, SCRIPT_GAP]), joins_at)
+        return [Script(lead_in.rows[first:], lead_in.beliefs[first:]), *periods]
+
+    def _merged_with(self, lots: ScriptEvents) -> list[Script]:
+        orders = self._orders
+        period_ends = np.linspace(self._lead_in, self._end, PERIODS + 1)[0 if self.warm else 1 :]
+        if self.warm:  # An order at the very start belongs to the first period.
+            period_ends[0] = np.nextafter(period_ends[0], 0)
+        nothing = np.zeros(len(period_ends), dtype=np.int64)
 
         # The sort is stable, so at one instant a lot comes first and a period's end last.
-        times = np.concatenate([lots.time, np.minimum(orders.time, self.days), period_ends])
+        times = np.concatenate([lots.time, np.minimum(orders.time, self._end), period_ends])
         by_time = np.argsort(times, kind="stable")
         is_lot = by_time < len(lots.time)
-        is_period_end = by_time >= len(times) - PERIODS
+        is_period_end = by_time >= len(times) - len(period_ends)
 
         # The supplies start in their first phases, and keep a phase until their next event.
         supply_phases = np.insert(lots.phase, 0, 0, axis=0)[np.cumsum(is_lot)]
-        at_lots, at_ends = self._inferred_at_lots(lots.time), self._unused(PERIODS)
+        at_lots, at_ends = self._inferred_at_lots(lots.time), self._unused(len(period_ends))
         class_phases = np.vstack([at_lots.likeliest, orders.phase, at_ends.likeliest])
         beliefs = np.vstack([at_lots.beliefs, self._beliefs, at_ends.beliefs])[by_time]
         events = ScriptEvents(

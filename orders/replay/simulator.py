@@ -137,6 +137,7 @@ class ReplayTotals:
     units_ordered: Mapping[str, float]
     units_served: Mapping[str, float]
     units_from_shelf: Mapping[str, float]
+    shelf_units_by_run: Mapping[str, Array]
     closing_stock: Array
     """For each product."""
     closing_on_order: Array
@@ -150,16 +151,26 @@ class ScriptedPlayer:
         self._player = Player(warehouse.scenario, policy)
         self._player.tables = warehouse.tables
         self._tally = self._player.new_tally()
+        self._shelf_units_so_far: list[dict[str, float]] = []
         self._closing_stock, self._closing_on_order = np.zeros((2, len(warehouse.tables.products)))
 
     def _follow(self, run: SimulatedPath, script: Script) -> float:
         return run.advance(len(script.rows), script.rows)[0]
 
-    def play(self, periods: Sequence[Script], seed: int, copy: int) -> list[float]:
-        """Play one run's scripts from an empty warehouse. Returns the money of each period."""
+    def play(
+        self, periods: Sequence[Script], seed: int, copy: int, *, warm_up: bool = False
+    ) -> list[float]:
+        """Play one run's scripts from an empty warehouse. Returns the money of each period.
+
+        With `warm_up`, the first script counts for nothing.
+        """
         run = SimulatedPath(self._player, seed, copy)
+        if warm_up:
+            self._follow(run, periods[0])
+            periods = periods[1:]
         run.tally = self._tally
         money = [self._follow(run, script) for script in periods]
+        self._shelf_units_so_far.append(self._player.shelf_units(self._tally))
         self._closing_stock += run.stocks
         if self._player.space.pipelines:
             self._closing_on_order += run.state[0, self._player.tables.products["on_order"]]
@@ -172,6 +183,10 @@ class ScriptedPlayer:
             units_ordered={name: ordered for name, (_, ordered) in units.items()},
             units_served={name: served for name, (served, _) in units.items()},
             units_from_shelf=self._player.shelf_units(self._tally),
+            shelf_units_by_run={
+                name: np.diff([own[name] for own in self._shelf_units_so_far], prepend=0)
+                for name in units
+            },
             closing_stock=self._closing_stock,
             closing_on_order=self._closing_on_order,
         )

@@ -83,11 +83,11 @@ def test_where_and_group(cli):
 
 def test_set_changes_the_base_and_wins_over_the_fit(fit):
     fit("--starter", "base.toml")
-    changes = ("--set", "capacity=99", "--set", "demand.web.low_stock=5")
+    changes = ("--set", "capacity=999", "--set", "demand.web.low_stock=5")
     changes += ("--set", "demand.shop.low_stock=none", "--set", "demand.web.price=4")
     fit("--base", "base.toml", "--out", "out.toml", *changes)
     fitted = rationing.load("out.toml")
-    assert fitted.products[0].capacity == 99
+    assert fitted.products[0].capacity == 999
     assert {demand.name: demand.price for demand in fitted.demands} == {"shop": 10, "web": 4}
 
 

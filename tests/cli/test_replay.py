@@ -1,7 +1,8 @@
 import json
+from pathlib import Path
 
 import pytest
-from order_logs import BASE, COLUMNS, FLAGS, shop_and_web
+from order_logs import BASE, COLUMNS, FLAGS, catalogue, shop_and_web
 
 import rationing
 from rationing.core.results import plain
@@ -75,3 +76,38 @@ def test_shelf_rates_are_shown_only_if_a_class_waits(cli, replay):
     cli("simulate", "backorders", "--policy", "always", "--events", 500, "--trace", "trace.csv")
     columns = ("--time", "time", "--class", "stream")
     assert "shelf rate" in cli("replay", "trace.csv", "backorders", "--runs", 2, *columns).out
+
+
+def words(text):
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_a_log_goes_to_a_table_of_plans_and_back(cli, kind):
+    log = catalogue().query("Item != '007'").replace({"Item": {"steady": "0042"}})
+    log.to_csv("log.csv", index=False)
+    fit = ("fit", "log.csv", *FLAGS, "--by", "Item")
+    assert cli(*fit, "--starter", "base.toml").status == 0
+    fitted = cli(*fit, "--base", "base.toml", "--out", f"parts.{kind}")
+    assert any(line.startswith("=rare untested, thin 3 ") for line in words(fitted.out))
+    assert json.loads(cli(*fit, "--json").out)["parts"]["=rare"]["thin"] is True
+    planning = ("--base", "base.toml", "--target", "shop=0.9", "--jobs", 1)
+    assert cli("plan", "--parts", f"parts.{kind}", *planning, "--out", f"plan.{kind}").status == 0
+
+    replay = ("replay", "log.csv", f"plan.{kind}", "--runs", 5)
+    result = json.loads(cli(*replay, "--json").out)
+    assert list(result["parts"]) == ["0042", "=rare"]
+    own = result["parts"]["0042"]["shop"]
+    verdict = "MISSED" if own["missed"] else "kept"
+    row = f"0042 shop {verdict} {own['orders']} 90.00% {own['promised']:.2%} {own['delivered']:.2%}"
+    assert any(line.startswith(row) for line in words(cli(*replay).out))
+    assert cli(*replay, "--set", "capacity=9").status == 2
+
+
+def test_a_saved_plan_shows_its_miss(cli):
+    cli("plan", "spares", "--target", "gold=0.98", "--out", "plan.json")
+    days = range(0, 400, 2)  # Ten times the orders that it was planned for.
+    Path("log.csv").write_text("day,contract\n" + "".join(f"{day},gold\n" for day in days))
+    shown = cli("replay", "log.csv", "plan.json", "--time", "day", "--class", "contract")
+    assert any(line.startswith("gold MISSED 200 98.00% ") for line in words(shown.out))
+    assert any(line.startswith("silver no orders") for line in words(shown.out))

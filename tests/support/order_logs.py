@@ -23,6 +23,12 @@ BASE = {
         {"name": "web", "price": 3, "low_stock": 12},
     ],
 }
+ORDERING = {
+    "capacity": 400,
+    "holding_cost": 1,
+    "supply": {"lead_time": 7, "stages": 2, "lot": 60, "reorder_point": 60, "unit_cost": 0},
+    "demand": [{"name": "shop", "price": 0}, {"name": "web", "price": 0, "low_stock": 400}],
+}
 
 
 def sample_rows(count=60):
@@ -92,3 +98,23 @@ def zipped(parts):
         for name, content in parts.items():
             archive.writestr(name, content)
     return out.getvalue()
+
+
+def busy_weeks(weeks, *, together=False, seed=0):
+    """A log for ORDERING. Orders come in office hours, and each week has a pace of its own."""
+    rng, days, names = np.random.default_rng(seed), [], []
+    paces = rng.exponential(size=(2, weeks))
+    for name, pace in zip(("shop", "web"), paces[[0, 0]] if together else paces, strict=True):
+        week = np.repeat(np.arange(weeks), rng.poisson(14 * pace))
+        days += [*(7 * week + rng.integers(5, size=len(week)) + rng.random(len(week)) / 3)]
+        names += [name] * len(week)
+    return frame(days, names, rng.integers(1, 4, len(days)))
+
+
+def catalogue():
+    """A log for ORDERING with a column Item: a bursty part, a Poisson one and a slow mover."""
+    bursty = busy_weeks(40).assign(Item="007")
+    steady = shop_and_web(250).sample(frac=0.2, random_state=0).assign(Item="steady")
+    steady["Date"] += pd.Timedelta(days=12)
+    rare = frame([30, 90, 95], "shop", [5, 5, 2]).assign(Item="=rare")
+    return pd.concat([bursty, steady, rare], ignore_index=True).assign(Price=0.0)

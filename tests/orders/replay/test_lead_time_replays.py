@@ -209,15 +209,19 @@ def test_a_fitted_file_keeps_the_keys_of_ordering(tmp_path, name):
     assert rationing.load(tmp_path / name) == fit.scenario
 
 
-def test_a_starter_takes_a_reorder_point_as_its_comment_says(tmp_path):
+def test_a_starter_orders_at_a_reorder_point_or_takes_a_rate_as_its_comment_says(tmp_path):
     rationing.fit(LOG, starter=tmp_path / "base.toml", **COLUMNS)
     base = tomllib.loads((tmp_path / "base.toml").read_text())
-    del base["supply"]["rate"]
-    base["supply"] |= {"reorder_point": 9, "lead_time": 2}
-    result = rationing.replay(LOG, base, split=LOG["Date"][len(LOG) // 2], runs=2, **COLUMNS)
+    options = {"split": LOG["Date"][len(LOG) // 2], "runs": 2, **COLUMNS}
+    result = rationing.replay(LOG, base, **options)
     always = result.policies["always"]
-    assert always.closing_stock["stock"] + always.closing_on_order["stock"] > 9
-    assert any("the lead time of 2 days" in note for note in result.notes)
+    position = always.closing_stock["stock"] + always.closing_on_order["stock"]
+    assert position > base["supply"]["reorder_point"] > 7 * LOG["Qty"].sum() / 100
+    assert any("the lead time of 7 days" in note for note in result.notes)
+    for key in ("reorder_point", "lead_time", "stages"):
+        del base["supply"][key]
+    base["supply"]["rate"] = 0.1
+    assert not rationing.replay(LOG, base, **options).policies["always"].closing_on_order
 
 
 @pytest.mark.parametrize("name", ["two-sources", "waiting"])

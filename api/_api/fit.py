@@ -1,0 +1,168 @@
+"""`fit`."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Unpack, overload
+
+from rationing._api.order_logs import LogLike, load_base, read, remembered, spell_out_reading
+from rationing.core import files
+from rationing.core.errors import InputError
+from rationing.core.files import PathLike
+from rationing.core.results import Progress, silent
+from rationing.core.scenario.loading import ScenarioLike
+from rationing.orders.fitting.base import BaseScenario
+from rationing.orders.recipe import ReadingOptions, Recipe
+
+if TYPE_CHECKING:
+    from rationing.orders.fitting.by_part import PartsFit
+    from rationing.orders.fitting.demand import Fit
+    from rationing.orders.reading.log import OrderLog
+
+
+def _check_outputs(log: LogLike, paths: Sequence[PathLike | None], overwrite: bool) -> None:
+    taken = [os.path.realpath(log)] if isinstance(log, str | os.PathLike) else []
+    for path in (path for path in paths if path is not None):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path} is named twice. Give each file a name of its own.")
+        taken.append(os.path.realpath(path))
+        files.refuse_existing(path, overwrite)
+
+
+def _check_fit_files(
+    by: str | None, has_base: bool, out: PathLike | None, starter: PathLike | None, plot: Any
+) -> None:
+    if by is None and out is not None and not has_base:
+        raise InputError(
+            "--out needs --base, for the capacity, supply and costs that a log cannot give. "
+            "--starter FILE writes a base to edit."
+        )
+    if by is not None and out is not None and not str(out).lower().endswith((".csv", ".xlsx")):
+        raise InputError(f"{out}: --by makes a table. End its name in .csv or .xlsx.")
+    if by is not None and plot is not None:
+        raise InputError(f"--plot draws one part. In the place of --by, use --where {by}=PART.")
+    if starter is not None and str(starter).lower().endswith(".json"):
+        raise InputError(f"{starter}: a starter is TOML, for its comments. End its name in .toml.")
+    if plot is not None:
+        from rationing.reports.style import check_picture
+
+        check_picture(plot)
+
+
+def _save_fit(
+    result: "Fit | PartsFit", log: "OrderLog", base: BaseScenario | None, out: PathLike, force: bool
+) -> None:
+    from rationing.orders.fitting import by_part, writing
+    from rationing.orders.parts.writing import write_parts
+
+    if isinstance(result, by_part.PartsFit):
+        write_parts(out, [dict(row) for row in result.table], overwrite=force)
+        return
+    assert base is not None and result.scenario is not None
+    if str(out).lower().endswith(".json"):
+        result.scenario.save(out, overwrite=force)
+    else:
+        files.write_text(out, writing.scenario_text(result, log, base), overwrite=force)
+
+
+class _FitOptions(ReadingOptions, total=False):
+    """The keywords of `fit` that leave the type of its result alone."""
+
+    split: Any
+    base: ScenarioLike | None
+    pack: int | None
+    poisson: bool
+    out: PathLike | None
+    starter: PathLike | None
+    plot: PathLike | None
+    overwrite: bool
+    progress: Progress
+
+
+@overload
+def fit(log: LogLike, *, by: None = None, **options: Unpack[_FitOptions]) -> "Fit": ...
+@overload
+def fit(log: LogLike, *, by: str, **options: Unpack[_FitOptions]) -> "PartsFit": ...
+@spell_out_reading(after="log")
+def fit(
+    log: LogLike,
+    *,
+    by: str | None = None,
+    split: Any = None,
+    base: ScenarioLike | None = None,
+    pack: int | None = None,
+    poisson: bool = False,
+    out: PathLike | None = None,
+    starter: PathLike | None = None,
+    plot: PathLike | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+    **reading: Unpack[ReadingOptions],
+) -> "Fit | PartsFit":
+    """Read an order log, and fit each class's rate, sizes, price and kind of stream.
+
+    If `base` has a lead time, the streams also match how the log's demand varies over that time.
+
+    Args:
+        log: The path of a text file, workbook or Parquet file, which may be compressed; or a
+            pandas or polars data frame.
+        **reading: How to read the log: see `ReadingOptions`. `time` and `class_` are needed.
+        by: The column that names each row's part. Each part then gets a fit of its own.
+        split: Fit only the rows before this date.
+        base: A scenario that gives capacity, supply and costs, per unit and per day. Its classes
+            need no rate.
+        pack: Count stock in packs of this many units. By default 1, unless orders are large.
+        poisson: Fit plain rates, even to a class that fails the test of Poisson.
+        out: Save the fitted scenario here, with comments. It needs `base`. With `by`, save the
+            table of parts here, as CSV or xlsx.
+        starter: Save a base to edit here, as TOML.
+        plot: Save a picture of the data against the fit here.
+        overwrite: Replace files that exist.
+        progress: Called with the stage of the work, how much is done, and the total.
+
+    Returns:
+        A `Fit`: what became of each row, and each class's demand. With `base`, its `scenario` is
+        the base with that demand. With `by`, a `PartsFit`, whose `table` is for `plan_parts`.
+
+    Raises:
+        InputError: If the log cannot be read, or can be read in two ways.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rationing
+        >>> days = pd.date_range("2024-03-01", periods=20)
+        >>> log = pd.DataFrame({"Date": days, "Channel": ["web", "shop"] * 10, "Units": 3})
+        >>> result = rationing.fit(log, time="Date", class_="Channel", quantity="Units")
+        >>> result.classes["web"].rate, result.classes["web"].mean_size
+        (0.5, 3.0)
+        >>> log["Item"] = ["007"] * 15 + ["012"] * 5
+        >>> parts = rationing.fit(log, time="Date", class_="Channel", by="Item").parts
+        >>> parts["012"].orders, parts["012"].thin
+        (5, True)
+    """
+    by = by or None
+    _check_fit_files(by, base is not None, out, starter, plot)
+    _check_outputs(log, (out, starter, plot), overwrite)
+    loaded = None if base is None else load_base(base)
+    earlier = remembered(loaded.scenario if loaded else None)
+    orders = read(log, Recipe(**reading, by=by), earlier, progress)
+    orders = orders if split is None else orders.side(split, before=True)
+
+    from rationing.orders.fitting import by_part, demand
+    from rationing.orders.fitting import starter as starters
+
+    result: Fit | PartsFit
+    if by is None:
+        result = demand.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
+        classes = [result.classes]
+    else:
+        result = by_part.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
+        classes = [part.classes for part in result.parts.values()]
+    if starter is not None:
+        files.write_text(starter, starters.text(classes), overwrite=overwrite)
+    if out is not None:
+        _save_fit(result, orders, loaded, out, overwrite)
+    if plot is not None and isinstance(result, demand.Fit):
+        from rationing.reports import fit_plot
+
+        fit_plot.save(result, orders, plot, overwrite=overwrite)
+    return result

@@ -1,0 +1,105 @@
+"""What `fit` and `replay` share: their reading options, their base, and reading the log."""
+
+import dataclasses
+import functools
+import inspect
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from rationing.core import files
+from rationing.core.errors import InputError, require
+from rationing.core.results import Progress
+from rationing.core.scenario import Scenario, builtin
+from rationing.core.scenario.loading import MAX_FILE_BYTES, ScenarioLike, load
+from rationing.core.scenario.text import parse
+from rationing.orders.fitting.base import BaseScenario
+from rationing.orders.labels import tidy
+from rationing.orders.recipe import ReadingOptions, Recipe, recorded
+
+if TYPE_CHECKING:
+    from rationing.orders.reading.log import OrderLog
+
+LogLike = Any
+"""The path of a text file, workbook or Parquet file, or a pandas or polars data frame."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def spell_out_reading(*, after: str) -> Callable[[_Function], _Function]:
+    """Put each of the `ReadingOptions` in place of `**reading`, in a signature and its docstring.
+
+    Editors see the options through `Unpack`. This shows them to `help` and `inspect` too, behind
+    the parameter called `after`.
+    """
+    options = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in ReadingOptions.__annotations__.items()
+    ]
+    described = inspect.cleandoc(ReadingOptions.__doc__ or "").partition("Attributes:\n")[2]
+
+    def decorate(function: _Function) -> _Function:
+        written = inspect.signature(function)
+        parameters = [own for own in written.parameters.values() if own.name != "reading"]
+        place = list(written.parameters).index(after) + 1
+        signature = written.replace(parameters=parameters[:place] + options + parameters[place:])
+
+        @functools.wraps(function)
+        def checked(*args: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - signature.parameters.keys():
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}"
+                )
+            return function(*args, **keywords)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        text = inspect.cleandoc(function.__doc__ or "")
+        checked.__doc__ = re.sub(r" +\*\*reading: .*", lambda _: described, text)
+        return cast(_Function, checked)
+
+    return decorate
+
+
+def load_base(base: ScenarioLike | BaseScenario) -> BaseScenario:
+    """As `load`, but a class needs no `rate` and no `price`."""
+    if isinstance(base, BaseScenario):
+        return base
+    if isinstance(base, Mapping):
+        return BaseScenario.of(base, "scenario")
+    named = isinstance(base, str) and base.lower() in builtin.names()
+    if named or not (
+        isinstance(base, str | os.PathLike) and os.path.lexists(Path(base).expanduser())
+    ):
+        return BaseScenario(load(base))
+    data = parse(files.decode(files.read_bytes(base, MAX_FILE_BYTES), base), str(base))
+    if not any(key.lower() == "name" for key in data):
+        data["name"] = tidy(Path(base).stem)[:200] or "base"
+    return BaseScenario.of(data, str(base))
+
+
+def remembered(scenario: Scenario | None) -> Recipe:
+    """How the log that a scenario was fitted to was read."""
+    record = recorded(scenario) if scenario else None
+    return record.recipe if record else Recipe()
+
+
+def read(log: LogLike, recipe: Recipe, earlier: Recipe, progress: Progress) -> "OrderLog":
+    """Read the log as `recipe` says, and where that is open as an `earlier` fit did."""
+    require("pandas", "orders", "reading an order log")
+    from rationing.orders.reading.log import read_log
+
+    if recipe.by:  # A fit of one part kept only its rows. Now all parts are wanted.
+        earlier = dataclasses.replace(earlier.for_all_parts(), by=recipe.by).for_all_parts()
+    earlier = dataclasses.replace(earlier, by=None)
+    if not (flags := earlier.flags(but=recipe)):
+        return read_log(log, recipe.over(earlier), progress)
+    said = f"The scenario remembers {flags}"
+    try:
+        orders = read_log(log, recipe.over(earlier), progress)
+    except InputError as error:
+        raise InputError(
+            f"{error} ({said}. A flag of yours wins, and an empty one, as in --where '', drops it.)"
+        ) from None
+    return dataclasses.replace(orders, notes=(said, *orders.notes))

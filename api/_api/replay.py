@@ -1,0 +1,215 @@
+"""`replay`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Number
+from typing import TYPE_CHECKING, Any, Unpack, overload
+
+from rationing._api.order_logs import LogLike, load_base, read, remembered, spell_out_reading
+from rationing._api.policy_names import PolicyLike, as_policy
+from rationing.core.errors import InputError, require, shown
+from rationing.core.results import Progress, silent
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.hidden import hiding_keys
+from rationing.core.scenario.loading import ScenarioLike
+from rationing.orders.recipe import ReadingOptions, Recipe
+
+if TYPE_CHECKING:
+    from rationing.orders.parts.promises import Promise
+    from rationing.orders.reading.log import OrderLog
+    from rationing.orders.replay.comparison import Replay
+    from rationing.orders.replay.promises import PartsReplay
+
+_HIDDEN_NOTE = "The key hidden changes no replay, which sees the phases of supplies and no others."
+_LEVELS_ONLY_NOTE = (
+    "A plan given as a policy lends only its levels. To see whether it keeps its promises, name "
+    "it in the place of the scenario."
+)
+
+PlanLike = Any
+"""What `plan` or `plan_parts` returned, or the path of a file that one of them saved."""
+
+
+def _named(policy: Any) -> dict[str, PolicyLike]:
+    """The policies beyond the usual three, by the names that the result gives them."""
+    from rationing.orders.replay.comparison import FIRST_COME, LEVELS, OPTIMAL
+
+    usual = (OPTIMAL, LEVELS, FIRST_COME)
+    if isinstance(policy, Mapping):
+        for name in set(usual) & set(policy):
+            raise InputError(f"every replay has a policy called {shown(name)}. Rename yours.")
+        return {str(name): own for name, own in policy.items()}
+    if policy is None:
+        return {}
+    # A list of numbers is one policy's table.
+    several = isinstance(policy, list | tuple) and not any(isinstance(p, Number) for p in policy)
+    named = {}
+    for number, own in enumerate(policy if several else [policy], 1):
+        if isinstance(own, str | os.PathLike):
+            name = str(own)
+        else:
+            name = f"policy {number}" if several else "policy"
+        if name.strip().lower() not in usual:
+            named[name] = own
+    return named
+
+
+def _listed(policy: Any) -> list[Any]:
+    if isinstance(policy, Mapping):
+        return list(policy.values())
+    return list(policy) if isinstance(policy, list | tuple) else [policy]
+
+
+def _asks_for_a_solve(policy: Any) -> bool:
+    names = {own.strip().lower() for own in _listed(policy) if isinstance(own, str)}
+    return bool(names & {"optimal", "best-levels"})
+
+
+def _promises(scenario: Any) -> "list[Promise]":
+    """Those of a plan or a table of plans; none for a scenario."""
+    from rationing.orders.parts.promises import is_plan, read_promises
+
+    if not is_plan(scenario):
+        return []
+    if not (promises := read_promises(scenario)):
+        raise InputError("every part of this table failed, so there is no plan to replay.")
+    return promises
+
+
+def _read_until(
+    log: LogLike, recipe: Recipe, scenario: Scenario, until: Any, progress: Progress
+) -> "OrderLog":
+    orders = read(log, recipe, remembered(scenario), progress)
+    return orders if until is None else orders.side(until, before=True, flag="--until")
+
+
+def _part_column(by: str | None, promises: "list[Promise]", policy: Any) -> str | None:
+    """The column that tells the parts of a table of plans apart. None for all else."""
+    if not promises or promises[0].part is None:
+        if by:
+            raise InputError(
+                "--by needs a table of plans, as `rationing plan --parts` writes it. For one part, "
+                f"use --where {by}=PART."
+            )
+        return None
+    if policy is not None:
+        raise InputError("--policy is for one part. A table is replayed under its own plans.")
+    if not (by := by or remembered(promises[0].scenario).by):
+        raise InputError("a table of plans needs --by, the log's column with the part numbers.")
+    return by
+
+
+class _ReplayOptions(ReadingOptions, total=False):
+    """The keywords of `replay` that leave the type of its result alone."""
+
+    policy: Any
+    split: Any
+    until: Any
+    runs: int | None
+    seed: int
+    pack: int | None
+    poisson: bool
+    progress: Progress
+
+
+@overload
+def replay(
+    log: LogLike, scenario: PlanLike, *, by: None = None, **options: Unpack[_ReplayOptions]
+) -> "Replay": ...
+@overload
+def replay(
+    log: LogLike, scenario: PlanLike, *, by: str, **options: Unpack[_ReplayOptions]
+) -> "PartsReplay": ...
+@spell_out_reading(after="seed")
+def replay(
+    log: LogLike,
+    scenario: ScenarioLike | PlanLike,
+    *,
+    by: str | None = None,
+    policy: PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike] = None,
+    split: Any = None,
+    until: Any = None,
+    runs: int | None = None,
+    seed: int = 0,
+    pack: int | None = None,
+    poisson: bool = False,
+    progress: Progress = silent,
+    **reading: Unpack[ReadingOptions],
+) -> "Replay | PartsReplay":
+    """Play a log's real orders against `runs` draws of the scenario's supply.
+
+    The optimum, the best critical levels and first come, first served (`always`) all meet the same
+    draws. A scenario that `fit` made remembers how to read its log.
+
+    Given a plan, it plays that and first come, first served, and sets each promised shelf rate
+    beside the delivered one. Given a table of plans, it does that for each part's plan.
+
+    Args:
+        log: A path or a data frame, as for `fit`.
+        scenario: What the policies are made for. With `split` it is the base of the fit. Or a plan
+            or a table of plans, as a result or a file.
+        by: For a table of plans, the column that names each row's part. By default, the fit's.
+        policy: More policies to replay: one, a list, or a dict by name.
+        split: Fit demand to the rows before this date, and replay the rest. A plan is not fitted
+            again.
+        until: Leave out the rows from this date on.
+        runs: Draws of the supply. By default 1,000, and as few as 20 for a long log.
+        seed: Seeds the supply.
+        **reading: How to read the log: see `ReadingOptions`.
+        pack: As for `fit`. It needs `split`.
+        poisson: As for `fit`. It needs `split`.
+        progress: Called with the stage of the work, how much is done, and the total.
+
+    Returns:
+        A `Replay`: what each policy earned, and the differences between them. For a table of plans,
+        a `PartsReplay`.
+
+    Raises:
+        InputError: If the log cannot be read, or its classes are not the scenario's.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rationing
+        >>> days = pd.date_range("2024-03-01", periods=20)
+        >>> log = pd.DataFrame({"Date": days, "Class": ["priority", "regular"] * 10})
+        >>> result = rationing.replay(log, "paper", time="Date", class_="Class", runs=5)
+        >>> result.orders, list(result.policies)
+        (20, ['optimal', 'best-levels', 'always'])
+    """
+    require("pandas", "orders", "reading an order log")
+    from rationing.orders.fitting import demand
+    from rationing.orders.parts.promises import is_plan
+    from rationing.orders.replay import comparison
+    from rationing.orders.replay.promises import replay_parts
+
+    promises = _promises(scenario)
+    if promises and (pack is not None or poisson):
+        raise InputError("--pack and --poisson are for a fit, and a plan is not fitted again.")
+    if split is None and (pack is not None or poisson):
+        raise InputError("--pack and --poisson are for the fit that --split makes. Add --split.")
+    recipe = Recipe(**reading, by=_part_column(by, promises, policy))
+    base = load_base(promises[0].scenario if promises else scenario)
+    used = base.complete() if split is None else base.scenario
+    orders = _read_until(log, recipe, used, until, progress)
+    if recipe.by:
+        return replay_parts(orders, promises, split=split, runs=runs, seed=seed, progress=progress)
+
+    notes = [_LEVELS_ONLY_NOTE] if any(map(is_plan, _listed(policy))) and not promises else []
+    if split is not None and not promises:
+        fitted = demand.before(orders, split, base, pack=pack, poisson=poisson, progress=progress)
+        assert fitted.scenario is not None
+        used, notes = fitted.scenario, [*fitted.notes, *notes]
+    if keys := hiding_keys(used):
+        used, notes = used.replace(dict.fromkeys(keys)), [*notes, _HIDDEN_NOTE]
+    return comparison.replay(
+        orders,
+        used,
+        {name: as_policy(used, own) for name, own in _named(policy).items()},
+        split=split,
+        runs=runs,
+        seed=seed,
+        notes=notes,
+        promise=promises[0] if promises else None,
+        solve=not promises or _asks_for_a_solve(policy),
+        progress=progress,
+    )
