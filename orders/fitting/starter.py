@@ -35,7 +35,7 @@ _NOTES = {
 }
 
 
-class _Ordering(NamedTuple):
+class _SupplyGuess(NamedTuple):
     lead_time: float
     reorder_point: int
     lot: int
@@ -46,7 +46,7 @@ def _round(number: float, digits: int = 2) -> float:
     return float(f"{number:.{digits}g}")
 
 
-def _ordering(parts: Sequence[Mapping[str, ClassFit]]) -> _Ordering:
+def _ordering(parts: Sequence[Mapping[str, ClassFit]]) -> _SupplyGuess:
     """A lot of about a lead time's demand, and room for the busiest part."""
     orders_per_day = [sum(own.rate for own in part.values()) for part in parts]
     units_per_day = [sum(own.rate * own.mean_size for own in part.values()) for part in parts]
@@ -57,7 +57,7 @@ def _ordering(parts: Sequence[Mapping[str, ClassFit]]) -> _Ordering:
     lot = int(min(_round(max(usual, most / 4, mean_order, 1), 1), MAX_UNITS // 4))
     reorder_point = int(min(_round(max(1.5 * usual, mean_order)), MAX_UNITS // 2))
     room = max(20, 10 * mean_order, 8 * most + 2 * lot)
-    return _Ordering(lead_time, reorder_point, lot, int(min(_round(room), MAX_UNITS)))
+    return _SupplyGuess(lead_time, reorder_point, lot, int(min(_round(room), MAX_UNITS)))
 
 
 def text(parts: Sequence[Mapping[str, ClassFit]]) -> str:

@@ -84,7 +84,7 @@ class Fitted(NamedTuple):
     """What the scenario has in the place of `arrivals`, if that was set on purpose."""
 
 
-class Comparison(NamedTuple):
+class Matching(NamedTuple):
     """The streams after matching, and how they compare with the log."""
 
     arrivals: dict[str, ArrivalFit]
@@ -119,7 +119,7 @@ def _close(first: float, second: float) -> bool:
     return first <= TOLERANCE * second and second <= TOLERANCE * first
 
 
-class _Demand:
+class _Matcher:
     """One class's orders and its stream, which `match` replaces."""
 
     def __init__(self, fitted: Fitted, log: OrderLog, window: float) -> None:
@@ -207,7 +207,7 @@ def _variability(
     )
 
 
-def _matched_alone(own: _Demand, logged: float | None) -> tuple[str, str]:
+def _matched_alone(own: _Matcher, logged: float | None) -> tuple[str, str]:
     """Match one class to its own orders. Returns the verdict and its reason."""
     if untested := _why_untested(len(own.sizes), own.span, own.window):
         return UNTESTED, untested
@@ -224,7 +224,7 @@ def _matched_alone(own: _Demand, logged: float | None) -> tuple[str, str]:
     return UNMATCHED, str(own.fitted.kept_because)
 
 
-def _sum_varies_more(demands: list[_Demand], logged: float) -> bool:
+def _sum_varies_more(demands: list[_Matcher], logged: float) -> bool:
     """Whether the classes' sum varies more than the fit's, by enough to act on."""
     variances = np.array([own.variance() for own in demands])
     if logged <= TOLERANCE * variances.sum():
@@ -238,7 +238,7 @@ def _sum_varies_more(demands: list[_Demand], logged: float) -> bool:
     return _beyond_chance(logged, fitted, error, sum(len(own.sizes) for own in demands))
 
 
-def _match_the_sum(demands: list[_Demand], logged: float) -> None:
+def _match_the_sum(demands: list[_Matcher], logged: float) -> None:
     """Share the missing variance among the bursty classes, or else give it to the largest."""
     free = [own for own in demands if not own.fitted.kept_because]
     bursty = [own for own in free if own.has_free_speeds()]
@@ -249,7 +249,7 @@ def _match_the_sum(demands: list[_Demand], logged: float) -> None:
         own.carries_the_sum = True
 
 
-def _together(demands: list[_Demand], verdicts: list[tuple[str, str]]) -> Variability:
+def _together(demands: list[_Matcher], verdicts: list[tuple[str, str]]) -> Variability:
     """Match the sum of the classes, and judge it."""
     span, window = demands[0].span, demands[0].window
     times = np.concatenate([own.times for own in demands])
@@ -275,9 +275,9 @@ def _together(demands: list[_Demand], verdicts: list[tuple[str, str]]) -> Variab
     return _variability(window, sum(own.mean for own in demands), logged, fitted, verdict, reason)
 
 
-def compare(classes: Mapping[str, Fitted], log: OrderLog, window: float) -> Comparison:
+def compare(classes: Mapping[str, Fitted], log: OrderLog, window: float) -> Matching:
     """Compare each class and their sum with the log, and match those that need not be kept."""
-    demands = {name: _Demand(fitted, log, window) for name, fitted in classes.items()}
+    demands = {name: _Matcher(fitted, log, window) for name, fitted in classes.items()}
     measurable = log.end - log.start >= 2 * window
     logged = {name: own.logged() if measurable else None for name, own in demands.items()}
     verdicts = {name: _matched_alone(own, logged[name]) for name, own in demands.items()}
@@ -296,7 +296,7 @@ def compare(classes: Mapping[str, Fitted], log: OrderLog, window: float) -> Comp
             if together.verdict != UNMATCHED:
                 together = dataclasses.replace(together, verdict=verdict, reason=reason)
         found[name] = _variability(window, own.mean, logged[name], own.variance(), verdict, reason)
-    return Comparison({name: own.arrivals for name, own in demands.items()}, found, together)
+    return Matching({name: own.arrivals for name, own in demands.items()}, found, together)
 
 
 def _warning(subject: str, found: Variability) -> str | None:

@@ -4,7 +4,13 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from rationing._api.order_logs import LogLike, load_base, read, remembered, spell_out_reading
+from rationing._api.fit_replay.reading import (
+    LogLike,
+    load_base,
+    read,
+    remembered,
+    spell_out_reading,
+)
 from rationing.core import files
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike

@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from rationing._api.order_logs import LogLike, load_base, read, remembered, spell_out_reading
+from rationing._api.fit_replay.reading import (
+    LogLike,
+    load_base,
+    read,
+    remembered,
+    spell_out_reading,
+)
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.errors import InputError, require, shown
 from rationing.core.results import Progress, silent
