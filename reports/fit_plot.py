@@ -107,7 +107,7 @@ def _spread(axes: Any, own: ClassFit, orders: Array, log: OrderLog, pack: int) -
     axes.axvline(found.days, color=style.GREY, linewidth=0.6)
     axes.set(xlabel=f"window in days (compared at {found.days:g})", ylabel="sd of its units")
     axes.set(xlim=0, ylim=0)
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
 
 
 def save(fit: Fit, log: OrderLog, path: PathLike, *, overwrite: bool = False) -> None:

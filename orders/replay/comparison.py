@@ -16,7 +16,7 @@ import numpy as np
 
 from rationing.core.errors import InputError, whole
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import RulePolicy, constant
+from rationing.core.policy.policies import RulePolicy, constant, moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.simulator.simulation import ratio_interval
@@ -219,7 +219,7 @@ def replay(
 
     if promise and PLAN in policies:
         raise InputError(f"the plan itself is called '{PLAN}'. Rename your policy.")
-    own = {PLAN: promise.policy, **policies} if promise else policies
+    own = {PLAN: moved_to(promise.policy, scenario), **policies} if promise else policies
     policies, levels = {FIRST_COME: constant(scenario, 1.0), **own}, None
     if solve:
         policies, levels = _policies(scenario, own, said, progress)

@@ -7,6 +7,7 @@ Where it has no target, the promised rate stands in.
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.results import Array, Progress, silent
+from rationing.core.scenario.hidden import hiding_keys
 from rationing.envs.simulator.simulation import ratio_interval
 from rationing.orders.labels import by_reason, fold, some
 from rationing.orders.parts.promises import Promise
@@ -86,6 +88,8 @@ def _replay_part(
     promise: Promise, log: OrderLog, start: float, runs: int, seed: int
 ) -> dict[str, Delivery]:
     scenario, logged = promise.scenario, {fold(name): name for name in log.names}
+    if keys := hiding_keys(scenario):  # Critical levels look at no phase.
+        scenario = scenario.replace(dict.fromkeys(keys))
     names = [demand.name for demand in scenario.demands]
     classes = {name: logged[fold(name)] for name in names if fold(name) in logged}
     record = recorded(scenario)
@@ -136,6 +140,9 @@ def replay_parts(
 ) -> PartsReplay:
     """Play each part's orders from `split` on under its plan."""
     seed = whole("seed", seed)
+    for part, rows in Counter(fold(own.part) for own in promises).most_common(1):
+        if rows > 1:
+            raise InputError(f"the table has {rows} plans for the part {shown(part)}. Keep one.")
     if runs is None:
         affordable = min(_RUNS_IN_ALL // len(promises), _EVENTS_IN_ALL // len(log.entries))
         runs = min(max(affordable, _FEWEST_RUNS), _MOST_RUNS)

@@ -1,5 +1,6 @@
 """Promised against delivered shelf rates, for one plan and for a table of them."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -141,3 +142,17 @@ def test_by_and_a_table_go_together():
     by_hand = rationing.plan_parts([{"part": "007"}], ONE_UNIT, jobs=1)
     with pytest.raises(InputError, match="needs --by"):
         rationing.replay(LOG, by_hand, **COLUMNS)
+    twice = dataclasses.replace(by_hand, parts=by_hand.parts * 2)
+    with pytest.raises(InputError, match="2 plans for the part '007'"):
+        rationing.replay(LOG, twice, by="Item", **COLUMNS)
+
+
+def test_hiding_a_phase_changes_no_delivery():
+    def delivered(hidden):
+        bursts = {"two_speed": {"rates": [0.3, 0], "durations": [5, 10]}, "hidden": hidden}
+        base = ONE_UNIT | {"demand": [{"name": "shop", "price": 0} | bursts]}
+        plans = rationing.plan_parts([{"part": "steady"}], base, jobs=1)
+        result = rationing.replay(LOG, plans, by="Item", runs=3, **COLUMNS)
+        return result.parts["steady"]["shop"].delivered
+
+    assert delivered(True) == delivered(False) > 0
