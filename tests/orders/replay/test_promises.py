@@ -156,3 +156,13 @@ def test_hiding_a_phase_changes_no_delivery():
         return result.parts["steady"]["shop"].delivered
 
     assert delivered(True) == delivered(False) > 0
+
+
+def test_a_plan_meets_its_first_order_with_a_stocked_shelf():
+    # From an empty shelf, the orders of the first days would find nothing.
+    ample = ONE_UNIT | {"capacity": 60, "demand": [{"name": "shop", "rate": 3, "price": 0}]}
+    plan = rationing.plan(ample, targets={"shop": 0.999})
+    result = rationing.replay(frame(np.arange(200), "shop"), plan, runs=5, **COLUMNS)
+    assert result.promises["shop"].delivered == 1
+    cold = rationing.replay(frame(np.arange(200), "shop"), plan.scenario, runs=5, **COLUMNS)
+    assert cold.policies["always"].shelf_rates["shop"] < 1
