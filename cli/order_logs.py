@@ -70,6 +70,7 @@ Pack = Annotated[
         metavar="UNITS", parser=options.count, help="Count stock in packs. By default, if large."
     ),
 ]
+By = Annotated[str | None, _column("--by", "Each row's part number, for a table of many parts.")]
 Poisson = Annotated[bool, typer.Option("--poisson", help="Fit plain rates, even to bursts.")]
 
 
