@@ -83,8 +83,10 @@ def _saving(plan: "Plan") -> str:
         return "Rationing is needed: no plan was found that serves everyone and meets the targets."
     if (saved := _more(plan.profit - other.profit, other.profit)) is None:
         return "Rationing saves nothing here: serving everyone is as good."
-    where = "" if other.reorder_point is None else f"reorder point {other.reorder_point:,} and "
-    where += f"lot {other.lot:,} and " * (other.lot != plan.lot) if other.lot else ""
+    differences = [] if other.reorder_point is None else [f"reorder point {other.reorder_point:,}"]
+    if other.lot and other.lot != plan.lot:
+        differences.append(f"lot {other.lot:,}")
+    where = f"{', '.join(differences)} and " if differences else ""
     return (
         f"Rationing saves {saved} over the best plan that serves everyone.\n"
         f"That plan has {where}mean stock {output.number(other.mean_stock, 4)}."

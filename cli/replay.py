@@ -90,13 +90,20 @@ def _print_settings(result: "Replay") -> None:
 _PROMISES = ["promise", "orders", "target", "promised", "delivered", "95%, supply", "gap, points"]
 
 
+def _promise_verdict(own: "Delivery") -> str:
+    if own.missed:
+        return "MISSED"
+    owed = own.promised if own.target is None else own.target
+    return "kept" if round(own.delivered - owed, 9) >= 0 else "in doubt"
+
+
 def _promise_cells(own: "Delivery") -> list[Any]:
     target = "-" if own.target is None else output.percent(own.target)
     promised = output.percent(own.promised)
     if not own.orders:
         return ["no orders", 0, target, promised, "-", "-", "-"]
     return [
-        "MISSED" if own.missed else "kept",
+        _promise_verdict(own),
         own.orders,
         target,
         promised,

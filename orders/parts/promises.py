@@ -97,7 +97,10 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
             raise InputError(f"the column {shown(name)} has no number. Fill it in, or plan again.")
         return found
 
-    data = parse_json(str(row["scenario"] or "null"), "scenario")
+    try:
+        data = parse_json(str(row["scenario"] or "null"), "scenario")
+    except InputError:
+        raise InputError("the cell of its scenario has been changed. Plan it again.") from None
     if not isinstance(data, dict):
         raise InputError(
             "its scenario is missing, as it is when too long for a cell. Plan this part by itself."
@@ -144,7 +147,7 @@ def _rows(raw: "RawTable") -> list[dict[str, Any]]:
 
 def _of_table(path: PathLike) -> list[Promise]:
     require("pandas", "orders", "reading a table of plans")
-    from rationing.orders.parts.reading import read_raw
+    from rationing.orders.parts.reading import read_raw, without_footers
 
     raw = read_raw(path, lambda name: fold(name) in _NEEDED, Recipe())
     if missing := [name for name in _NEEDED if name not in map(fold, raw.names)]:
@@ -152,11 +155,14 @@ def _of_table(path: PathLike) -> list[Promise]:
             f"{path}: this is no table of plans, as it has no column {shown(missing[0])}. Give "
             "the file that `rationing plan --parts` wrote."
         )
+    raw = without_footers(raw, list(map(fold, raw.names)).index("part"))
     promises = []
     for number, row in zip(raw.numbers, _rows(raw), strict=True):
         try:
-            if fold(row["status"]) == "ok":
+            if (status := fold(row["status"] or "")) == "ok":
                 promises.append(_checked(_of_row(row)))
+            elif status != "failed":
+                raise InputError(f"its status is {shown(status)}. Make it ok or failed.")
         except InputError as error:
             raise InputError(f"{path}: row {number:,}: {error}") from None
     return promises

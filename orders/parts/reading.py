@@ -200,9 +200,11 @@ def check_format(raw: RawTable, place: int, newest: int) -> None:
             raise InputError(f"{raw.source}: format: {problem}")
 
 
-def _without_footers(raw: RawTable, columns: Meanings) -> RawTable:
-    """Leave out rows of totals, and lines of prose or of dashes below the table."""
-    place = columns.keys[PART]
+def without_footers(raw: RawTable, place: int, *, only_parts: bool = False) -> RawTable:
+    """Leave out rows of totals, and lines of prose or of dashes below the table.
+
+    `place` is that of the part numbers. If the table has `only_parts`, they may look like prose.
+    """
 
     def is_total(row: Row) -> bool:
         label = row[place] or next(cell for cell in row if cell is not None)
@@ -214,7 +216,7 @@ def _without_footers(raw: RawTable, columns: Meanings) -> RawTable:
         return is_text and (len(first.split()) > 2 or not any(map(str.isalnum, first)))
 
     end = len(raw.rows)
-    while len(columns.keys) > 1 and end > 1 and is_prose(raw.rows[end - 1]):
+    while not only_parts and end > 1 and is_prose(raw.rows[end - 1]):
         end -= 1
     kept = [n < end and not is_total(row) for n, row in enumerate(raw.rows)]
     if left_out := [number for number, keep in zip(raw.numbers, kept, strict=True) if not keep]:
@@ -259,11 +261,12 @@ def read_parts(table: Any, vocabulary: Vocabulary, recipe: Recipe) -> PartsTable
         columns = vocabulary.columns(raw.names)
     except InputError as error:
         raise InputError(f"{raw.source}: {error}") from None
-    if (place := columns.keys.pop(("format",), None)) is not None:
-        check_format(raw, place, PARTS_FORMAT)
+    format_place = columns.keys.pop(("format",), None)
     for key in [key for key in columns.keys if key[-1] == "reorder_point"]:
         columns.others.append(columns.keys.pop(key))  # The plan chooses it.
-    raw = _without_footers(raw, columns)
+    raw = without_footers(raw, columns.keys[PART], only_parts=len(columns.keys) == 1)
+    if format_place is not None:
+        check_format(raw, format_place, PARTS_FORMAT)
     if not raw.rows:
         raise InputError(f"{raw.source}: there are no parts below the header. Add a row for each.")
 

@@ -93,10 +93,16 @@ class PlannedParts(Result):
         write_parts(path, self.records(), overwrite=overwrite)
 
 
+def _difference(first: float, second: float) -> float:
+    """Zero if it is only rounding, as when one plan was priced twice."""
+    return 0.0 if math.isclose(first, second) else first - second
+
+
 def _savings(plan: Plan) -> tuple[float, float] | None:
     """What rationing saves, in money and in mean stock."""
-    other = plan.without_rationing
-    return (plan.profit - other.profit, other.mean_stock - plan.mean_stock) if other else None
+    if (other := plan.without_rationing) is None:
+        return None
+    return _difference(plan.profit, other.profit), _difference(other.mean_stock, plan.mean_stock)
 
 
 def totals_of(parts: Sequence[PlannedPart]) -> PlanTotals:

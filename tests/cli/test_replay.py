@@ -5,7 +5,9 @@ import pytest
 from order_logs import BASE, COLUMNS, FLAGS, catalogue, shop_and_web
 
 import rationing
+from rationing.cli.replay import _promise_verdict
 from rationing.core.results import plain
+from rationing.orders.replay.promises import Delivery
 
 
 @pytest.fixture
@@ -98,10 +100,19 @@ def test_a_log_goes_to_a_table_of_plans_and_back(cli, kind):
     result = json.loads(cli(*replay, "--json").out)
     assert list(result["parts"]) == ["0042", "=rare"]
     own = result["parts"]["0042"]["shop"]
-    verdict = "MISSED" if own["missed"] else "kept"
+    verdict = "MISSED" if own["missed"] else "kept" if own["delivered"] >= 0.9 else "in doubt"
     row = f"0042 shop {verdict} {own['orders']} 90.00% {own['promised']:.2%} {own['delivered']:.2%}"
     assert any(line.startswith(row) for line in words(cli(*replay).out))
     assert cli(*replay, "--set", "capacity=9").status == 2
+
+
+@pytest.mark.parametrize(
+    ("target", "delivered", "verdict"),
+    [(0.9, 0.9, "kept"), (0.9, 0.89, "in doubt"), (None, 0.91, "in doubt"), (None, 0.93, "kept")],
+)
+def test_a_rate_just_below_its_target_is_not_called_kept(target, delivered, verdict):
+    own = Delivery(target, 0.92, delivered, (0.85, 0.95), orders=10, missed=False)
+    assert _promise_verdict(own) == verdict
 
 
 def test_a_saved_plan_shows_its_miss(cli):

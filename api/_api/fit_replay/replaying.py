@@ -78,7 +78,7 @@ def _promises(scenario: Any) -> "list[Promise]":
     if not is_plan(scenario):
         return []
     if not (promises := read_promises(scenario)):
-        raise InputError("every part of this table failed, so there is no plan to replay.")
+        raise InputError("no part of this table has a plan to replay. Its remarks say why not.")
     return promises
 
 

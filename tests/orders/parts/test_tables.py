@@ -1,6 +1,7 @@
 """Tables of parts: each row's plan is that of its scenario alone, however the file was saved."""
 
 import csv
+import dataclasses
 import datetime
 from concurrent.futures import BrokenExecutor
 
@@ -11,6 +12,7 @@ import pytest
 import rationing
 from rationing.orders.parts import planning, reading
 from rationing.orders.parts.promises import is_plan, read_promises
+from rationing.orders.parts.results import totals_of
 from rationing.orders.parts.writing import write_parts
 
 TARGETS = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
@@ -215,6 +217,31 @@ def test_a_planners_edits_count_when_a_table_is_read_back(tmp_path):
     write_parts(tmp_path / "broken.csv", [row | {"level.bronze": None}])
     with pytest.raises(rationing.InputError, match="row 2: the column 'level.bronze'"):
         read_promises(tmp_path / "broken.csv")
+
+
+def test_a_row_of_totals_may_add_up_the_format_column(tmp_path):
+    assert len(from_text(tmp_path, "part,lot,format\nA,1,1\nB,1,1\nTotal,2,2\n").parts) == 2
+    rows = [*planned([{"part": "A"}]).records(), {"part": "Total"}]
+    write_parts(path := tmp_path / "plans.csv", rows)
+    path.write_bytes(path.read_bytes().rstrip().removesuffix(b"1") + b"2")
+    assert [promise.part for promise in read_promises(path)] == ["A"]
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [({"status": "okay"}, "its status is 'okay'"), ({"scenario": "x"}, "the cell of its scenario")],
+)
+def test_a_damaged_plan_is_not_passed_over(edit, message, tmp_path):
+    write_parts(tmp_path / "plans.csv", [planned([{"part": "A"}]).records()[0] | edit])
+    with pytest.raises(rationing.InputError, match=f"plans.csv: row 2: {message}"):
+        read_promises(tmp_path / "plans.csv")
+
+
+def test_rounding_is_no_saving():
+    (part,) = planned([{"part": "A"}]).parts
+    again = dataclasses.replace(part.plan, profit=part.plan.profit * (1 - 1e-13))
+    part = dataclasses.replace(part, plan=dataclasses.replace(part.plan, without_rationing=again))
+    assert totals_of([part]).saving == 0
 
 
 def test_workers_give_the_same_plans_in_the_same_order(monkeypatch):
