@@ -80,7 +80,7 @@ KINDS = [
 ]
 
 if __name__ == "__main__":
-    logs = int(sys.argv[1]) if len(sys.argv) > 1 else 5
+    logs = int(sys.argv[1]) if len(sys.argv) > 1 else 3
     print(f"{'':24}{'gaps alone':32}matched")
     print(f"{'mean (mean size)':24}" + f"{'fitted year':16}{'next year':16}" * 2)
     for kind in KINDS:
