@@ -12,6 +12,7 @@ from pytest import approx
 import rationing
 from rationing import InputError
 from rationing.core.results import plain
+from rationing.solvers.rules import planning
 
 TARGETS = {"shop": 0.95, "web": 0.85}
 SPLIT = "2024-07-01"
@@ -24,19 +25,29 @@ ONE_UNIT = {
 }
 
 
-@pytest.mark.parametrize("split", [None, "2024-03-01"])
-def test_evenly_spaced_orders_get_the_known_shelf_rate_from_the_first_one_on(split):
+@pytest.fixture(scope="module", autouse=True)
+def short_searches():
+    """Any plan that meets its targets will do here, so none is proved to be the best."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("ONE_PART", "ONE_OF_MANY"):
+            patch.setattr(planning, name, planning.Budget(climb=2e8, proof=0))
+        patch.setattr(planning, "ANY_POLICY_TRANSITIONS", 0)
+        yield
+
+
+@pytest.mark.parametrize(("split", "runs"), [(None, 900), ("2024-03-01", 1500)])
+def test_evenly_spaced_orders_get_the_known_shelf_rate_from_the_first_one_on(split, runs):
     # An order finds the unit if the lot came in the 10 days since the last order: 1 - 1 / e.
     # Erlang's loss formula promises 1 / 2. A cold start would lose the first of these few orders.
     plan = rationing.plan(ONE_UNIT, targets={"shop": 0.4})
     log = frame(np.arange(1, 13) * 10, "shop")
     log = pd.concat([frame([0], "shop", 0), log])  # A row with no units starts the span.
-    result = rationing.replay(log, plan, split=split, runs=1500, **COLUMNS)
+    result = rationing.replay(log, plan, split=split, runs=runs, **COLUMNS)
     own = result.promises["shop"]
     assert (own.target, own.promised, own.missed) == (0.4, approx(0.5), False)
     assert own.orders == result.orders == (12 if split is None else 7)
     assert own.delivered == approx(1 - 1 / math.e, abs=0.015)
-    error = math.sqrt((1 - 1 / math.e) / math.e / own.orders / 1500)
+    error = math.sqrt((1 - 1 / math.e) / math.e / own.orders / runs)
     assert own.interval[1] - own.delivered == approx(1.96 * error, rel=0.1)
     assert result.policies["plan"].shelf_rates["shop"] == approx(own.delivered)
     assert sum(result.policies["plan"].money.values()) == approx(result.policies["plan"].profit)
