@@ -42,7 +42,9 @@ def _outcome(folder: Folder, scenario: str, seed: int, record: RunRecord | None)
 
     def flat(score: float, has_failed: bool, inability: str | None = None) -> Outcome:
         curve = np.full(CURVE_POINTS, score)
-        return Outcome(scenario, seed, record, *[score] * 4, curve, has_failed, inability)
+        return Outcome(
+            scenario, seed, record, score, score, score, score, curve, has_failed, inability
+        )
 
     if record and record.get("cannot_run") and folder.suite.terms[scenario].ladder:
         return flat(0.0, False, record["error"])

@@ -89,8 +89,9 @@ def ladders(board: Leaderboard, path: Path) -> str:
 def _draw_band(panel: Axes, budget: int, band: Any, look: Look) -> None:
     """`band` has a low end, a value and a high end at each of some even steps."""
     steps = np.linspace(0, budget, len(band) + 1)[1:]
-    panel.step(steps, band[:, 1], where="post", **look)
-    panel.fill_between(steps, *band.T[::2], step="post", color=look["color"], alpha=0.15, lw=0)
+    low, value, high = band.T
+    panel.step(steps, value, where="post", **look)
+    panel.fill_between(steps, low, high, step="post", color=look["color"], alpha=0.15, lw=0)
     panel.set(xlabel="steps", xlim=(0, budget))
     panel.xaxis.set_major_formatter(EngFormatter(sep=""))
 

@@ -105,7 +105,8 @@ def _leading_products(
     terms: list[Term], variances: list[Array], count: int
 ) -> list[tuple[float, int, Term]]:
     """The variance, the term and the curve on each of its axes, for the functions to keep."""
-    certain, others = [], []
+    certain: list[tuple[float, int, Term]] = []
+    others: list[tuple[float, int, Term]] = []
     for number, term in enumerate(terms):
         depth = _MOST_CURVES // len(term)
         for ranks in itertools.product(*(range(len(variances[a][:depth])) for a in term)):

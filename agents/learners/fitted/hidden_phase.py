@@ -5,8 +5,9 @@ that lasts `t` and ends with an offer of `k` has the likelihood
 
     rates[z, k] * exp(-t * sum(rates[z])).
 
-The phase is taken to change only between steps. Both kinds of rate are fitted by the EM algorithm
-of Baum and Welch. The *belief* is the chance of phase 1, given all offers so far.
+Both kinds of rate are fitted by the EM algorithm of Baum and Welch. The *belief* is the chance of
+phase 1, given all offers so far. The phase is taken to change only between steps, so a belief leans
+to the slow phase where the speeds differ much. The potentials are fitted to it, and allow for that.
 """
 
 from typing import NamedTuple

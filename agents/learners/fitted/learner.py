@@ -122,8 +122,9 @@ class _Learner:
     def __init__(self, task: Task, settings: Settings) -> None:
         self._settings, self._rng = settings, np.random.default_rng(task.seed)
         self.copies = copies_for(task, settings.copies)
-        self._env: Any = task.make_vec(self.copies, max_episode_steps=-1)
-        self._fields = Fields(self._env.observation_fields, self._env.single_observation_space.low)
+        env: Any = task.make_vec(self.copies, max_episode_steps=-1)
+        self._env = env
+        self._fields = Fields(env.observation_fields, env.single_observation_space.low)
         self._log = Logbook(self._fields.read(self._env.reset()[0]))
         self._beliefs = np.full(self.copies, 0.5)
         self._fit: Fit | None = None

@@ -21,7 +21,7 @@ class Sightings(NamedTuple):
     state: Array
     """The fields that show the state: stocks, phases and lots on order."""
 
-    def at(self, index: object) -> "Sightings":
+    def at(self, index: int) -> "Sightings":
         return Sightings(*(field[index] for field in self))
 
     def flat(self) -> "Sightings":

@@ -40,7 +40,8 @@ class Described(NamedTuple):
 
     def margins(self, rows: Array, unknowns: Array) -> Array:
         """What accepting gains over declining at each of these rows."""
-        weights, margins = unknowns[:-1].astype(np.float32), [np.zeros(0)]
+        weights = unknowns[:-1].astype(np.float32)
+        margins: list[Array] = [np.zeros(0)]
         for some in _chunks(rows):
             yes = np.ones(len(some), dtype=bool)
             margins.append(weights @ self.columns(some, yes) - weights @ self.columns(some, ~yes))

@@ -1,9 +1,8 @@
 """`fitted-sensitivity`, where a table of states will not do."""
 
-import itertools
-
 import numpy as np
 import pytest
+from scipy import linalg
 
 import rationing
 from rationing.agents.learners.fitted import hidden_phase
@@ -47,12 +46,24 @@ def two_phase_offers(model, steps, seed):
     return (np.array(column)[:, None] for column in zip(*offers, strict=True))
 
 
+def exactly_filtered(model, streams, gaps):
+    """The chance of phase 1 after each offer, with switches at any time."""
+    generator = np.array([[-1, 1], [1, -1]]) * model.switching[:, None]
+    quiet = linalg.expm((generator - np.diag(model.rates.sum(axis=1))) * gaps[:, None, None])
+    chances, beliefs = np.ones(2), []
+    for stream, passing in zip(streams, quiet, strict=True):
+        chances = chances @ passing * model.rates[:, stream]
+        chances /= chances.sum()
+        beliefs.append(chances[1])
+    return np.array(beliefs)
+
+
 def test_two_hidden_phases_are_recovered():
     truth = hidden_phase.TwoPhases(np.array([[0.1, 0.5], [0.9, 0.5]]), np.array([0.005, 0.01]))
     streams, gaps, phases = two_phase_offers(truth, 40_000, seed=0)
     found, beliefs = hidden_phase.fit(streams, gaps, 2)
     assert found.rates == pytest.approx(truth.rates, rel=0.06)
     assert found.switching == pytest.approx(truth.switching, rel=0.25)
-    for low, high in itertools.pairwise([0, 0.1, 0.9, 1]):
-        chosen = (low < beliefs) & (beliefs <= high)
-        assert phases[chosen].mean() == pytest.approx(beliefs[chosen].mean(), abs=0.04)
+    exact = exactly_filtered(truth, streams[:4000, 0], gaps[:4000, 0])
+    right, at_best = (np.mean((b > 0.5) == phases[:4000, 0]) for b in (beliefs[:4000, 0], exact))
+    assert at_best > 0.9 and right > at_best - 0.01

@@ -11,33 +11,66 @@ from rationing.agents.registry import LEARNERS, find
 from rationing.benchmarks.leaderboard.ranking import rank
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.suites import load_suite
-from rationing.reports.leaderboard import page as report
+from rationing.core.scenario.overrides import parse_assignments
+from rationing.reports.leaderboard import data_files
 
 ROOT = Path(__file__).parents[3]
 README = ROOT / "README.md"
 
 
-@pytest.mark.parametrize("suite", ["core", "general", "fresh"])
+SUITES = ["frontier", "online", "core", "general", "fresh"]
+
+
+def rows_of(suite):
+    board = json.loads((ROOT / "results" / suite / "leaderboard.json").read_text())
+    return {row["agent"]: row for row in board["rows"]}
+
+
+def settings_of_the_frontier():
+    """By agent, those of the command in its guide."""
+    settings = {agent: {} for agent in LEARNERS}
+    text = (ROOT / "docs" / "guides" / "frontier.md").read_text()
+    for agents, assignments in re.findall(r"--setting=\{?([\w,-]+)\}?\.\{?([^\s}]+)", text):
+        for agent in agents.split(","):
+            settings[agent] |= parse_assignments(assignments.split(","))
+    return settings
+
+
+@pytest.mark.parametrize("suite", SUITES)
 def test_the_results_are_of_todays_suites_and_settings(suite):
     folder = Folder(ROOT / "results" / suite, load_suite(suite))
     board = rank(folder)
-    learned = {row.agent for row in board.rows if row.learned}
-    assert learned == set(LEARNERS)
-    for agent in learned:
+    for agent in (row.agent for row in board.rows if row.learned):
         heading = {"agent": agent, "time_limit": 3600, "revision": LEARNERS[agent].revision}
-        folder.require_settings(agent, heading | find(agent).settings)
-    assert not report.stale_tables(board) and not any(row.failed for row in board.rows)
+        changes = settings_of_the_frontier()[agent] if suite == "frontier" else {}
+        folder.require_settings(agent, heading | find(agent, changes).settings)
+    assert not data_files.stale(board, folder) and not any(row.failed for row in board.rows)
+
+
+def test_each_learner_is_published():
+    assert set(LEARNERS) <= {agent for suite in SUITES for agent in rows_of(suite)}
 
 
 def test_the_readmes_figures_are_the_published_ones():
     rows = re.findall(r"^\| `([\w-]+)`:.* \| (.+) \| (.+) \|$", README.read_text(), re.MULTILINE)
     assert len(rows) >= 5
-    for column, suite in enumerate(["core", "general"], start=1):
-        board = json.loads((ROOT / "results" / suite / "leaderboard.json").read_text())
-        published = {
-            row["agent"]: f"{row['iqm']:.3f} ({row['worst']:.2f})" for row in board["rows"]
-        }
-        assert [row[column] for row in rows] == [published[row[0]] for row in rows]
+    for column, (suite, figure) in enumerate([("frontier", "mean"), ("online", "online")], start=1):
+        published = {name: row for name, row in rows_of(suite).items() if row[figure] is not None}
+        assert [row[column] for row in rows] == [
+            f"{published[row[0]][figure]:.2f}" if row[0] in published else "-" for row in rows
+        ]
+
+
+def test_the_frontier_has_a_foot_and_room_at_the_top():
+    learners = [row for row in rows_of("frontier").values() if row["learned"]]
+    for first, _, last in load_suite("frontier").ladders().values():
+        general = [row for row in learners if row["knows"] == "nothing"]
+        assert best_on(first, learners) >= 0.9 > best_on(last, learners) > 0
+        assert best_on(last, general) <= 0.6
+
+
+def best_on(rung, rows):
+    return max(row["scenarios"][rung] for row in rows if rung in row["scenarios"])
 
 
 def test_core_verifies_and_a_run_repeats():

@@ -22,11 +22,15 @@ def scores(suite, policy):
         ("core", "3155ef4394b9"),
         ("general", "ccfc495c8461"),
         ("fresh", "a8e573d0e3f3"),
+        ("frontier", "51e920d2c6ac"),
+        ("online", "019210396e9f"),
     ],
 )
 def test_a_suite_changes_only_with_its_version(name, digest):
     suite = load_suite(name)
     content = [suite.version, suite.steps, suite.seeds, *map(fingerprint, suite.scenarios)]
+    if suite.format > 1:
+        content += [suite.rank_by, *suite.terms.values()]
     assert hashlib.sha256(str(content).encode()).hexdigest()[:12] == digest
 
 
