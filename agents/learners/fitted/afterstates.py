@@ -21,7 +21,8 @@ from rationing.core.results import Array
 
 OFFERED, DECIDED, SPARED, FORCED = range(4)
 NO_COLUMN = -1
-# An axis is examined for a shift only if accepting changes its mean move by this much.
+# Of several axes, one is examined for a shift only if accepting changes its mean move by this much.
+# A policy that accepts where a stock tends to rise can hide that, so a lone axis is always examined.
 _LEAST_EFFECT = 0.15
 _MOST_STEPS = 10_000  # Of either answer, for one offer's shift.
 
@@ -95,6 +96,7 @@ def _shifts(met: Situations, actions: Array, copies: int, offers: int, axes: Axe
     """`(offers, axes)`. An offer has the shift 0 until there are steps to tell it by."""
     shifts = np.zeros((offers, len(axes.kinds)), np.int32)
     can_move, has_lead_times = axes.kinds <= ORDERED, ORDERED in axes.kinds
+    least_effect = _LEAST_EFFECT if can_move.sum() > 1 else 0
     for offer in range(offers):
         taken_rows, left_rows = _telling_steps(met, actions, offer)
         if not (len(taken_rows) and len(left_rows)):
@@ -103,7 +105,7 @@ def _shifts(met: Situations, actions: Array, copies: int, offers: int, axes: Axe
         taken = np.arange(len(rows)) < len(taken_rows)
         start, end = met.position[rows], met.position[rows + copies]
         effects = (end - start)[taken].mean(axis=0) - (end - start)[~taken].mean(axis=0)
-        for axis in np.flatnonzero(can_move & (np.abs(effects) >= _LEAST_EFFECT)):
+        for axis in np.flatnonzero(can_move & (np.abs(effects) >= least_effect)):
             shifts[offer, axis] = _shift(start[:, axis], end[:, axis], taken, has_lead_times)
     return shifts
 

@@ -67,3 +67,8 @@ def test_two_hidden_phases_are_recovered():
     exact = exactly_filtered(truth, streams[:4000, 0], gaps[:4000, 0])
     right, at_best = (np.mean((b > 0.5) == phases[:4000, 0]) for b in (beliefs[:4000, 0], exact))
     assert at_best > 0.9 and right > at_best - 0.01
+
+
+def test_a_sale_is_seen_to_take_stock_even_if_it_is_made_only_where_stock_rises():
+    """Taking the sale for no move at all ends in a score below 0.3."""
+    assert rationing.train("band", "fitted-sensitivity", steps=30_000, seed=1).score > 0.9
