@@ -22,7 +22,6 @@ from rationing.core.results import Array
 OFFERED, DECIDED, SPARED, FORCED = range(4)
 NO_COLUMN = -1
 # Of several axes, one is examined for a shift only if accepting changes its mean move by this much.
-# A policy that accepts where a stock tends to rise can hide that, so a lone axis is always examined.
 _LEAST_EFFECT = 0.15
 _MOST_STEPS = 10_000  # Of either answer, for one offer's shift.
 
@@ -92,6 +91,19 @@ def _telling_steps(met: Situations, actions: Array, offer: int) -> tuple[Array, 
     return np.flatnonzero(taken)[:_MOST_STEPS], np.flatnonzero(left)[:_MOST_STEPS]
 
 
+def _effects_of_taking(start: Array, end: Array, taken: Array) -> Array:
+    """By axis: how much taking changes the mean move, between steps that start in the same place.
+
+    Over all steps alike, a policy that sells where a stock tends to rise would hide its sales.
+    """
+    places = start + (start.max() + 1) * np.arange(start.shape[1])
+    visits = np.bincount(places.ravel())
+    usually_taken = np.bincount(places[taken].ravel(), minlength=len(visits)) / visits.clip(1)
+    surprise = taken[:, None] - usually_taken[places]
+    spread = np.einsum("sa,sa->a", surprise, surprise)
+    return np.einsum("sa,sa->a", surprise, end - start) / spread.clip(1e-9)
+
+
 def _shifts(met: Situations, actions: Array, copies: int, offers: int, axes: Axes) -> Array:
     """`(offers, axes)`. An offer has the shift 0 until there are steps to tell it by."""
     shifts = np.zeros((offers, len(axes.kinds)), np.int32)
@@ -104,7 +116,7 @@ def _shifts(met: Situations, actions: Array, copies: int, offers: int, axes: Axe
         rows = np.concatenate([taken_rows, left_rows])
         taken = np.arange(len(rows)) < len(taken_rows)
         start, end = met.position[rows], met.position[rows + copies]
-        effects = (end - start)[taken].mean(axis=0) - (end - start)[~taken].mean(axis=0)
+        effects = _effects_of_taking(start, end, taken)
         for axis in np.flatnonzero(can_move & (np.abs(effects) >= least_effect)):
             shifts[offer, axis] = _shift(start[:, axis], end[:, axis], taken, has_lead_times)
     return shifts

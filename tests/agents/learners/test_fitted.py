@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 import rationing
-from rationing.agents.learners.fitted import hidden_phase
+from rationing.agents.learners.fitted import afterstates, hidden_phase
 from rationing.agents.registry import find
 from rationing.benchmarks.scoring.reports import Effort
 from rationing.benchmarks.scoring.training import train
@@ -72,3 +72,15 @@ def test_two_hidden_phases_are_recovered():
 def test_a_sale_is_seen_to_take_stock_even_if_it_is_made_only_where_stock_rises():
     """Taking the sale for no move at all ends in a score below 0.3."""
     assert rationing.train("band", "fitted-sensitivity", steps=30_000, seed=1).score > 0.9
+
+
+def test_a_sale_is_seen_on_one_of_several_axes_whatever_the_policy():
+    """The first stock drifts up by 1 from level 2, where most sales are made, and not from 5."""
+    rng = np.random.default_rng(0)
+    start = rng.choice([2, 5], (4000, 2))
+    taken = rng.random(4000) < np.where(start[:, 0] == 2, 0.95, 0.05)
+    end = start + rng.integers(-1, 2, start.shape)
+    end[:, 0] += (start[:, 0] == 2).astype(int) - taken
+    moves = (end - start)[:, 0]
+    assert abs(moves[taken].mean() - moves[~taken].mean()) < 0.15
+    assert afterstates._effects_of_taking(start, end, taken) == pytest.approx([-1, 0], abs=0.15)
