@@ -1,4 +1,4 @@
-"""An average-reward actor-critic in torch, for problems that are too large for tables.
+"""An average-reward actor-critic, for problems that are too large for tables.
 
 The critic learns differential values `v`, with no discount. A step from `s` to `s'` has
 
@@ -15,34 +15,39 @@ only where its action counts. The others are plain inputs to its networks.
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from scipy.special import expit
 
+from rationing.agents.learners.network import Network
 from rationing.agents.learners.online import copies_for
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
 _VALUE_RANGE = 5  # Values span several times the rewards' spread, and a network's outputs about 1.
+_LEAST_CHANCE = 1e-30
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
     copies: int = 32
-    rollout: int = 64
+    rollout: int = 32
     """Steps of each copy between updates."""
-    episode: int = 1000
-    width: int = 64
-    learning_rate: float = 5e-3
+    episode: int = 10_000
+    width: int = 32
+    octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
+    """The networks also see the sine and cosine of each feature, at so many doubling frequencies."""
+    learning_rate: float = 0.01
     """It falls to 0 along the run."""
     trace: float = 0.5
     """The lambda of the advantages."""
-    epochs: int = 4
-    batches: int = 4
+    epochs: int = 5
+    batches: int = 2
     clip: float = 0.2
-    entropy: float = 0.01
+    entropy: float = 0.03
     """It falls to 0 too."""
     reports: int = 20
 
@@ -51,124 +56,131 @@ class _Trajectories(NamedTuple):
     """By step and copy. `features` has one step more, for what came last."""
 
     features: Array
-    actions: Tensor
+    actions: Array
     rewards: Array
 
 
-class _Lessons(NamedTuple):
-    """What the networks learn from, with an entry for each step of each copy."""
+class Choices(NamedTuple):
+    """What the actor learns from, with an entry for each decision."""
 
-    inputs: Tensor
-    is_decision: Tensor
-    sign: Tensor
-    """1 for accepting and -1 for declining, so that `sigmoid(sign * logit)` is the chance."""
-    old_chance: Tensor
-    advantage: Tensor
-    value_target: Tensor
-
-    def take(self, rows: Tensor) -> "_Lessons":
-        return _Lessons(*(field[rows] for field in self))
+    inputs: Array
+    sign: Array
+    """1 for accepting and -1 for declining, so that `expit(sign * logit)` is the chance."""
+    old_chance: Array
+    advantage: Array
 
 
-def _network(inputs: int, width: int, gain: float) -> nn.Module:
-    last = nn.Linear(width, 1)
-    last.weight.data *= gain
-    last.bias.data *= 0
-    hidden = (nn.Linear(inputs, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh())
-    return nn.Sequential(*hidden, last, nn.Flatten(-2))
+class Targets(NamedTuple):
+    """What the critic learns from, with an entry for each step."""
+
+    inputs: Array
+    values: Array
+
+
+def actor_slopes(choices: Choices, clip: float, entropy_weight: float, logits: Array) -> Array:
+    """The slope in each logit of the actor's loss, which is its mean objective negated."""
+    chance = expit(choices.sign * logits)
+    ratio = chance / choices.old_chance
+    is_clipped = np.where(choices.advantage > 0, ratio > 1 + clip, ratio < 1 - clip)
+    of_gain = ~is_clipped * choices.advantage * ratio * (1 - chance) * choices.sign
+    of_entropy = -logits * chance * (1 - chance)
+    return -(of_gain + entropy_weight * of_entropy) / len(logits)
+
+
+def critic_slopes(targets: Targets, outputs: Array) -> Array:
+    """The slope in each output of the values' mean squared error."""
+    return 2 * _VALUE_RANGE * (_VALUE_RANGE * outputs - targets.values) / len(outputs)
 
 
 class _ActorCritic:
     """The two networks, the scales of what they see, and the reward rate."""
 
-    def __init__(self, fields: tuple[str, ...], settings: Settings) -> None:
+    def __init__(self, fields: tuple[str, ...], settings: Settings, seed: int) -> None:
         self._settings, self._decision_column = settings, fields.index("decision")
-        self._actor = _network(len(fields), settings.width, gain=0.01)
-        self._critic = _network(len(fields), settings.width, gain=1)
-        weights = [*self._actor.parameters(), *self._critic.parameters()]
-        self._optimiser = torch.optim.Adam(weights, eps=1e-5, fused=True)
-        self._feature_mean, self._feature_spread = torch.zeros(1), torch.ones(1)
+        self._rng = np.random.default_rng(seed)
+        self._frequencies = np.pi * 2 ** np.arange(settings.octaves, dtype="f4")
+        inputs = len(fields) * (1 + 2 * settings.octaves)
+        self._actor = Network(inputs, settings.width, 0.01, self._rng)
+        self._critic = Network(inputs, settings.width, 0.1, self._rng)
+        self._feature_mean, self._feature_spread = np.zeros(1, "f4"), np.ones(1, "f4")
         self._rate, self._reward_spread = 0.0, 1.0
 
     def set_scales(self, rollout: _Trajectories) -> None:
-        features = torch.as_tensor(rollout.features).flatten(0, 1)
-        self._feature_mean = features.mean(0)
-        self._feature_spread = features.std(0).clamp(min=0.1)  # One rollout may see little change.
+        self._feature_mean = rollout.features.mean(axis=(0, 1))
+        # One rollout may see little change.
+        self._feature_spread = rollout.features.std(axis=(0, 1)).clip(min=0.1)
         self._rate, self._reward_spread = rollout.rewards.mean(), rollout.rewards.std() or 1.0
 
-    def _inputs(self, features: Array) -> Tensor:
-        return (torch.as_tensor(features) - self._feature_mean) / self._feature_spread
+    def _inputs(self, features: Array) -> Array:
+        parts = [(features - self._feature_mean) / self._feature_spread]
+        for frequency in self._frequencies:
+            angles = frequency * features
+            parts += [np.sin(angles) / 2, np.cos(angles) / 2]
+        return np.concatenate(parts, axis=-1)
 
-    def _values(self, inputs: Tensor) -> Tensor:
-        return _VALUE_RANGE * self._critic(inputs)
+    def _chances(self, features: Array) -> Array:
+        return expit(self._actor(self._inputs(features)))
 
-    @torch.no_grad()
-    def chances(self, features: Array) -> Tensor:
-        """The chance of accepting at each observation."""
-        return self._actor(self._inputs(features)).sigmoid()
+    def chances(self, features: Any) -> torch.Tensor:
+        """The chance of accepting at each observation. Users of a run's `model` get a tensor."""
+        return torch.as_tensor(self._chances(np.asarray(features, "f4")))
 
     def play(self, env: Any, observations: Array, steps: int) -> _Trajectories:
         features, actions, rewards = [observations], [], []
-        for draws in torch.rand(steps, len(observations)):
-            action = draws < self.chances(observations)
-            observations, reward, *_ = env.step(action.numpy())
+        for draws in self._rng.random((steps, len(observations))):
+            action = draws < self._chances(observations)
+            observations, reward, *_ = env.step(action)
             features.append(observations)
             actions.append(action)
             rewards.append(reward)
-        return _Trajectories(np.array(features), torch.stack(actions), np.array(rewards))
+        return _Trajectories(np.array(features), np.array(actions), np.array(rewards))
 
-    @torch.no_grad()
-    def judge(self, rollout: _Trajectories) -> _Lessons:
+    def judge(self, rollout: _Trajectories) -> tuple[Choices, Targets]:
         """Judge each step by the temporal differences that follow it, and update the rate."""
         inputs = self._inputs(rollout.features)
-        values = self._values(inputs)
-        surprises = torch.as_tensor((rollout.rewards - self._rate) / self._reward_spread).float()
-        errors = surprises + values.diff(dim=0)
-        self._rate += self._reward_spread * float(errors.mean())
+        values = _VALUE_RANGE * self._critic(inputs)
+        errors = (rollout.rewards - self._rate) / self._reward_spread + np.diff(values, axis=0)
+        self._rate += self._reward_spread * errors.mean()
 
-        advantages = errors - errors.mean()
+        advantages = (errors - errors.mean()).astype("f4")
         for step in reversed(range(len(advantages) - 1)):
             advantages[step] += self._settings.trace * advantages[step + 1]
+        inputs, values = inputs[:-1], values[:-1]
+        targets = Targets(inputs.reshape(values.size, -1), (values + advantages).ravel())
 
-        sign = 2.0 * rollout.actions.flatten() - 1
-        return _Lessons(
-            inputs=inputs[:-1].flatten(0, 1),
-            is_decision=torch.as_tensor(rollout.features[:-1, :, self._decision_column]).flatten(),
-            sign=sign,
-            old_chance=(sign * self._actor(inputs[:-1]).flatten()).sigmoid(),
-            advantage=advantages.flatten(),
-            value_target=(values[:-1] + advantages).flatten(),
-        )
+        is_decision = rollout.features[:-1, :, self._decision_column] > 0
+        inputs, advantages = inputs[is_decision], advantages[is_decision]
+        sign = 2 * rollout.actions[is_decision].astype("f4") - 1
+        old_chance = expit(sign * self._actor(inputs)).clip(min=_LEAST_CHANCE)
+        if len(advantages) > 1:
+            advantages = (advantages - advantages.mean()) / (advantages.std() or 1)
+        return Choices(inputs, sign, old_chance, advantages), targets
 
-    def _loss(self, batch: _Lessons, entropy_weight: float) -> Tensor:
-        logits, clip = self._actor(batch.inputs), self._settings.clip
-        ratio = (batch.sign * logits).sigmoid() / batch.old_chance
-        clipped = ratio.clamp(1 - clip, 1 + clip)
-        gain = torch.minimum(ratio * batch.advantage, clipped * batch.advantage)
-        entropy = nn.functional.softplus(logits) - logits * logits.sigmoid()
-        objective = gain + entropy_weight * entropy
-        value_loss = (self._values(batch.inputs) - batch.value_target).square()
-        return (value_loss - batch.is_decision * objective).mean()
+    def _batches(self, count: int) -> list[Array]:
+        """The rows of each gradient step."""
+        epochs, batches = self._settings.epochs, min(self._settings.batches, count)
+        orders = (self._rng.permutation(count) for _ in range(epochs))
+        return [order[batch::batches] for order in orders for batch in range(batches)]
 
-    def learn(self, lessons: _Lessons, share_left: float) -> None:
+    def learn(self, choices: Choices, targets: Targets, share_left: float) -> None:
         """Take gradient steps. Their size, and the entropy bonus, shrink with the budget left."""
         settings = self._settings
-        self._optimiser.param_groups[0]["lr"] = settings.learning_rate * share_left
-        for _ in range(settings.epochs):
-            for rows in torch.randperm(len(lessons.inputs)).chunk(settings.batches):
-                loss = self._loss(lessons.take(rows), settings.entropy * share_left)
-                self._optimiser.zero_grad()
-                loss.backward()
-                self._optimiser.step()
+        step_size, entropy = settings.learning_rate * share_left, settings.entropy * share_left
+        for rows in self._batches(len(choices.inputs)):
+            chosen = Choices(*(field.take(rows, axis=0) for field in choices))
+            slopes_at = partial(actor_slopes, chosen, settings.clip, entropy)
+            self._actor.descend(chosen.inputs, slopes_at, step_size)
+        for rows in self._batches(len(targets.inputs)):
+            aimed = Targets(*(field.take(rows, axis=0) for field in targets))
+            self._critic.descend(aimed.inputs, partial(critic_slopes, aimed), step_size)
 
 
-def train(task: Task, settings: Settings) -> Callable[[Array], Tensor]:
-    torch.manual_seed(task.seed)
+def train(task: Task, settings: Settings) -> Callable[[Array], torch.Tensor]:
     copies = copies_for(task, settings.copies)
     rollout_steps = settings.rollout * (settings.copies if task.online else 1)
     env: Any = task.make_vec(copies, max_episode_steps=-1)
     observations, _ = env.reset(seed=task.seed)
-    learner = _ActorCritic(env.observation_fields, settings)
+    learner = _ActorCritic(env.observation_fields, settings, task.seed)
     agent = learner.chances
     episode_steps = reports = 0
 
@@ -183,7 +195,7 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Tensor]:
 
         if used_before == 0:
             learner.set_scales(rollout)
-        learner.learn(learner.judge(rollout), share_left=1 - used_before / task.steps)
+        learner.learn(*learner.judge(rollout), share_left=1 - used_before / task.steps)
 
         reports_due = task.used * settings.reports // task.steps
         if reports_due > reports:
