@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from rationing.core.jit_cache import DiskCache
 
@@ -36,6 +38,12 @@ def inlined(function: Callable[..., Any]) -> Any:
     options: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(**options)(function)
+
+
+@cache
+def allow_in_kernels(function: Callable[..., Any]) -> None:
+    """Let compiled code call this plain function, which Python can still call too."""
+    register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function)
 
 
 def entry_point(function: Any, *example: Any) -> Callable[..., Any]:

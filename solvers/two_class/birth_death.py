@@ -13,13 +13,12 @@ peaks. A mass carries a separate exponent, because it can pass 10^308 and come b
 
 import math
 
-from rationing.core.jit import bare, inlined
+from rationing.core.jit_later import compiled_later
 from rationing.core.results import Array
 
 _STEP, _HIGH, _LOW = 2.0**500, 2.0**600, 2.0**100
 
 
-@inlined
 def _rescaled(mass: float, power: int) -> tuple[float, int]:
     if mass > _HIGH:
         return mass / _STEP, power + 1
@@ -28,14 +27,13 @@ def _rescaled(mass: float, power: int) -> tuple[float, int]:
     return mass, power
 
 
-@inlined
 def _blend(mean: float, mass: float, reward: float) -> float:
     """The mean of `mass` at `mean` and one more unit at `reward`."""
     share = 1 / (1 + mass)
     return mean + (reward - mean) * share if mass > 1 else (reward + mass * mean) * share
 
 
-@bare
+@compiled_later(_rescaled, _blend)
 def pass_up(lam: float, down: Array, rewards: Array, masses: Array, means: Array) -> None:
     """For each `i`: the mass of levels `0..i` over level `i`'s, and their mean reward.
 
@@ -50,7 +48,7 @@ def pass_up(lam: float, down: Array, rewards: Array, masses: Array, means: Array
         masses[i], means[i] = mass if power == 0 else math.inf, mean
 
 
-@bare
+@compiled_later(_rescaled, _blend)
 def pass_down(lam: float, down: Array, rewards: Array, masses: Array, means: Array) -> float:
     """For each `i`: the mass of the levels above it over level `i`'s, and their mean reward.
 
@@ -67,7 +65,7 @@ def pass_down(lam: float, down: Array, rewards: Array, masses: Array, means: Arr
     return mean
 
 
-@bare
+@compiled_later()
 def factors(
     lam: float, below: Array, mean_below: Array, above: Array, mean_above: Array,
     out: Array, noise: Array,
@@ -81,7 +79,7 @@ def factors(
         noise[i] = doubt * min(reach, _HIGH) if abs(gap) > doubt else max(abs(out[i]), 0.0)
 
 
-@bare
+@compiled_later()
 def is_ceiling(
     profit: float, lam: float, mu1: float, mu2: float, advantage: float, k: int, refusing: Array
 ) -> bool:

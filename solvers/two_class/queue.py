@@ -114,6 +114,10 @@ class Queue:
         potentials -= mean if math.isfinite(mean) else 0.0
         return Values(potentials, factors[: self.queue.k] + self.advantage, factors)
 
+    def long_run_and_values(self, table: Array) -> tuple[LongRun, Values]:
+        run = self.long_run(table)
+        return run, self.values(table, run.profit)
+
     def gains(self, table: Array, profit: float) -> None:
         """No policy splits this chain, so the profit is the same from every state."""
 
