@@ -57,8 +57,7 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
     """A policy's exact long-run behaviour."""
     solver, policy = solver_for(scenario), moved_to(policy, scenario)
     model, table = model_of(scenario), np.asarray(policy)
-    profit, bound, law = solver.long_run(table)
-    potentials, margins, factors = solver.values(table, profit)
+    (profit, bound, law), (potentials, margins, factors) = solver.long_run_and_values(table)
     books = accounts(model, table, law)
     after, q_values = model.outcomes()
     space, shape = model.space, model.space.shape

@@ -15,7 +15,7 @@ import numpy as np
 
 from rationing.core.jit import compiled
 from rationing.core.results import Array
-from rationing.solvers.chains.sparse_rows import Rows, add_rate, scaled_rows
+from rationing.solvers.chains.sparse_rows import Rows, add_rate, scaled_rows, unsigned
 
 LARGEST_SHARE = 0.3  # Of the states, that may be left as groups.
 NO_GROUP, _UNPAIRED = -1, -2
@@ -54,17 +54,17 @@ def _pair(moves: Moves) -> tuple[Array, int]:
     for i in range(len(leak)):
         if leak[i] > 0 or starts[i] == starts[i + 1]:
             staying = 0.0
-            for entry in range(starts[i], starts[i + 1]):
+            for entry in range(unsigned(starts[i]), unsigned(starts[i + 1])):
                 staying += values[entry]
             if leak[i] >= 4 * staying:
                 labels[i] = NO_GROUP
     for i in range(len(leak)):
         if labels[i] != _UNPAIRED:
             continue
-        free = taken = i
+        free = taken = unsigned(i)
         free_rate = taken_rate = 0.0
-        for entry in range(starts[i], starts[i + 1]):
-            j, rate = columns[entry], values[entry]
+        for entry in range(unsigned(starts[i]), unsigned(starts[i + 1])):
+            j, rate = unsigned(columns[entry]), values[entry]
             # Near ties go to the first, so that like states pair alike.
             if labels[j] == _UNPAIRED and rate > 1.001 * free_rate:
                 free, free_rate = j, rate
@@ -97,8 +97,8 @@ def _merge(moves: Moves, grouping: Grouping) -> tuple[Array, Array, Array, Array
         i, first = first_member[group], end
         while i >= 0:
             new_leak[group] += leak[i]
-            for entry in range(starts[i], starts[i + 1]):
-                target, rate = labels[columns[entry]], values[entry]
+            for entry in range(unsigned(starts[i]), unsigned(starts[i + 1])):
+                target, rate = labels[unsigned(columns[entry])], values[entry]
                 if target == NO_GROUP:
                     new_leak[group] += rate
                 elif target != group:

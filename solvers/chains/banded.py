@@ -170,6 +170,18 @@ def law_as_numbered(rates: Rows) -> Array:
     return _stationary_law(factors, below)
 
 
+@compiled
+def solve_as_numbered(rates: Rows, leak: Array, x: Array, transposed: bool) -> None:
+    """Replace the right-hand side `x` of a set that leaks by the solution, for kernels."""
+    places = np.arange(len(x))
+    below, above = _widths(rates, places)
+    factors = _factorise(rates, leak, Band(places, below, above), _NO_PIN)
+    if transposed:
+        _solve_transposed(factors, below, x)
+    else:
+        _solve(factors, below, x)
+
+
 class BandedSolver:
     """Solves for a set of states that leaks, or with no `leak`, for a closed one."""
 

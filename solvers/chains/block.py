@@ -1,16 +1,19 @@
 """The Poisson equation `r + Q g = gain` on one set of states, by whichever method suits it.
 
-Either solver only proposes corrections. The residual is worked out afresh to full precision after
+A solver only proposes corrections. The residual is worked out afresh to full precision after
 each (iterative refinement), so the accuracy does not rest on the solver.
 """
 
 import contextlib
+from functools import cached_property
 
 import numpy as np
 
 from rationing.core.errors import SolverError
 from rationing.core.results import Array
 from rationing.solvers.chains.banded import Band, BandedSolver, band_of
+from rationing.solvers.chains.classes import Classes
+from rationing.solvers.chains.in_order import InOrderSolver
 from rationing.solvers.chains.multilevel import Effort, MultilevelSolver
 from rationing.solvers.chains.potentials import EPSILON, Potentials, Residual, balance
 from rationing.solvers.chains.sparse_rows import Matrix
@@ -18,6 +21,7 @@ from rationing.solvers.chains.sparse_rows import Matrix
 # A direct solve is chosen up to this much work in all or for each state, and kept as a last resort
 # up to these many entries and this much work.
 DIRECT_WORK, DIRECT_WORK_EACH = 2 * 10**7, 4000
+IN_ORDER_WORK_EACH = 1000  # Less, because it keeps no factors from one correction to the next.
 RESORT_ENTRIES, RESORT_WORK = 3 * 10**8, 10**12
 MAX_RENUMBERED = 3 * 10**5  # States. Past this, looking for a narrower band costs too much.
 MAX_CORRECTIONS = 12
@@ -51,24 +55,40 @@ class Block:
         *,
         closed: bool = False,
         leak: Array | None = None,
+        parts: Classes | None = None,
     ) -> None:
-        """`leak` is a rate of leaving the chain altogether, for a block of all its states."""
-        self.rates, self.states, self._leak = rates, states, leak
-        self._inner, self._exits = within(rates, states), leak
-        if leak is None and not closed:
-            outside = np.ones(rates.shape[0])
-            outside[states] = 0
-            self._exits = (rates @ outside)[states]
-        band = _narrow_band(self._inner)
-        self._solver = (
-            MultilevelSolver(self._inner, self._exits, effort)
-            if band is None
-            else BandedSolver(self._inner, self._exits, band)
-        )
+        """`leak` is a rate of leaving the chain altogether, for a block of all its states. `parts`
+        are the communicating classes of a block of transient states."""
+        self.rates, self.states, self._leak, self._closed = rates, states, leak, closed
+        self._solver = self._cheapest_solver(effort, parts)
+
+    def _cheapest_solver(
+        self, effort: Effort, parts: Classes | None
+    ) -> InOrderSolver | BandedSolver | MultilevelSolver:
+        if parts is not None:
+            in_order = InOrderSolver(self.rates, self.states, parts)
+            if in_order.work <= max(DIRECT_WORK, IN_ORDER_WORK_EACH * len(self.states)):
+                return in_order
+        if band := _narrow_band(self._inner):
+            return BandedSolver(self._inner, self._exits, band)
+        return MultilevelSolver(self._inner, self._exits, effort)
+
+    @cached_property
+    def _inner(self) -> Matrix:
+        return within(self.rates, self.states)
+
+    @cached_property
+    def _exits(self) -> Array | None:
+        """The rate at which each state leaves the block, unless that is closed."""
+        if self._leak is not None or self._closed:
+            return self._leak
+        outside = np.ones(self.rates.shape[0])
+        outside[self.states] = 0
+        return (self.rates @ outside)[self.states]
 
     @property
     def direct(self) -> bool:
-        return isinstance(self._solver, BandedSolver)
+        return not isinstance(self._solver, MultilevelSolver)
 
     def _try_harder(self) -> bool:
         return isinstance(self._solver, MultilevelSolver) and self._solver.try_harder()

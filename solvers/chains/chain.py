@@ -10,13 +10,14 @@ those are solved first, one by one, and then the transient states, which lead to
 """
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from rationing.core.results import Array
+from rationing.solvers.chains import classes
 from rationing.solvers.chains.block import Block, within
 from rationing.solvers.chains.multilevel import Effort
 from rationing.solvers.chains.potentials import Potentials
-from rationing.solvers.chains.sparse_rows import Matrix
+from rationing.solvers.chains.sparse_rows import Matrix, rows_of
 
 __all__ = ["Chain", "Potentials", "reachable", "within"]
 
@@ -26,38 +27,27 @@ def reachable(rates: Matrix, start: int) -> Array:
     return np.sort(breadth_first_order(rates, start, return_predecessors=False)).astype(np.int64)
 
 
-def _classes(rates: Matrix) -> tuple[Array, Array]:
-    """Each state's communicating class, and whether each class is closed."""
-    count, labels = connected_components(rates, connection="strong")
-    sources, targets = np.repeat(labels, np.diff(rates.indptr)), labels[rates.indices]
-    is_closed = np.ones(count, dtype=bool)
-    is_closed[sources[sources != targets]] = False
-    return labels, is_closed
-
-
-def _by_label(states: Array, labels: Array) -> list[Array]:
-    """`states`, cut into the sets that share a label."""
-    states = states[np.argsort(labels[states], kind="stable")]
-    return np.split(states, np.flatnonzero(np.diff(labels[states])) + 1) if len(states) else []
-
-
 class Chain:
     """A chain, cut into its closed sets and the transient states that lead to them."""
 
     def __init__(self, rates: Matrix, effort: Effort | None = None) -> None:
         """`effort` carries over what the solves of a like chain have learned."""
         self.rates, effort = rates, effort or Effort()
-        labels, is_closed = _classes(rates)
+        labels, is_closed = classes.search(rows_of(rates), 0, rates.shape[0] - 1)
         is_recurrent, can_move = is_closed[labels], np.diff(rates.indptr) > 0
         self.is_split = bool(is_closed.sum() > 1)
         self.recurrent = np.flatnonzero(is_recurrent)
         self.absorbing = np.flatnonzero(~can_move)
         """The closed sets of one state, which need no solve."""
-        sets = _by_label(np.flatnonzero(is_recurrent & can_move), labels)
+        needs_solving = is_closed.copy()
+        needs_solving[labels[self.absorbing]] = False
+        members, starts = classes.listed(labels, needs_solving)
+        sets = np.split(members, starts[1:])[:-1]
         self.closed = [Block(rates, states, effort, closed=True) for states in sets]
         """The other closed sets."""
-        passing = np.flatnonzero(~is_recurrent)
-        self.transient = Block(rates, passing, effort) if len(passing) else None
+        self.transient = None
+        if len(passing := np.flatnonzero(~is_recurrent)):
+            self.transient = Block(rates, passing, effort, parts=classes.listed(labels, ~is_closed))
 
     def _entries(self, start: Array) -> Array:
         """In proportion to the chance that each recurrent state is the first one reached."""

@@ -25,11 +25,11 @@ import numpy as np
 
 from rationing.core.jit import bare
 from rationing.core.results import Array
-from rationing.solvers.chains import incomplete_lu
-from rationing.solvers.chains.aggregation import NO_GROUP, Moves, aggregate
-from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of, square_matrix, unsigned
+from rationing.solvers.chains import cycle_steps, incomplete_lu
+from rationing.solvers.chains.aggregation import Moves, aggregate
+from rationing.solvers.chains.sparse_rows import Matrix, Rows, dense, row_sums, rows_of, unsigned
 
-COARSEST = 200  # A level of this many states is solved by a dense inverse.
+COARSEST = 100  # A level of this many states is solved by a dense inverse.
 MAX_CYCLES = 25  # In one solve. Each keeps two vectors.
 # A solve is slow if, after this many cycles or more, each has left this share of the residual.
 TRIAL_CYCLES, SLOW = 5, 0.7
@@ -64,26 +64,6 @@ class Effort:
 
 
 @bare
-def _multiply(rates: Rows, rates_out: Array, x: Array, gain: float, out: Array) -> None:
-    starts, columns, values = rates
-    for i in range(unsigned(len(out))):
-        total = rates_out[i] * x[i] + gain
-        for entry in range(unsigned(starts[i]), unsigned(starts[i + unsigned(1)])):
-            total -= values[entry] * x[unsigned(columns[entry])]
-        out[i] = total
-
-
-@bare
-def _multiply_transposed(rates: Rows, rates_out: Array, x: Array, out: Array) -> None:
-    starts, columns, values = rates
-    for i in range(len(out)):
-        out[i] = rates_out[i] * x[i]
-    for i in range(len(out)):
-        for entry in range(unsigned(starts[i]), unsigned(starts[i + 1])):
-            out[unsigned(columns[entry])] -= values[entry] * x[i]
-
-
-@bare
 def _gauss_seidel(inward: Rows, rates_out: Array, start: Array, law: Array, sweeps: int) -> None:
     """Balance each state's flow out with its flow in, up the states and down by turns."""
     starts, columns, values = inward
@@ -94,20 +74,6 @@ def _gauss_seidel(inward: Rows, rates_out: Array, start: Array, law: Array, swee
             for entry in range(unsigned(starts[i]), unsigned(starts[i + unsigned(1)])):
                 flow_in += values[entry] * law[unsigned(columns[entry])]
             law[i] = flow_in / rates_out[i]
-
-
-@bare
-def _gather(labels: Array, factors: Array, fine: Array, coarse: Array) -> None:
-    for i in range(len(labels)):
-        if labels[i] != NO_GROUP:
-            coarse[unsigned(labels[i])] += factors[i] * fine[i]
-
-
-@bare
-def _spread(labels: Array, factors: Array, coarse: Array, fine: Array) -> None:
-    for i in range(len(labels)):
-        if labels[i] != NO_GROUP:
-            fine[i] += factors[i] * coarse[unsigned(labels[i])]
 
 
 @bare
@@ -126,19 +92,13 @@ class _Equations:
     def __init__(self, moves: Moves, *, closed: bool, transposed: bool) -> None:
         self.moves, self.closed, self.transposed = moves, closed, transposed
         self.count = len(moves.leak)
-        self.rates_out = square_matrix(moves.rates) @ np.ones(self.count) + moves.leak
-
-    def times(self, x: Array) -> Array:
-        product = np.empty(self.count)
-        if self.transposed:
-            _multiply_transposed(self.moves.rates, self.rates_out, x, product)
-        else:
-            _multiply(self.moves.rates, self.rates_out, x, x[-1], product)
-        return product
+        self.rates_out = row_sums(moves.rates) + moves.leak
+        self.operator = cycle_steps.Operator(moves.rates, self.rates_out, transposed)
 
     def residual(self, right: Array, x: Array) -> Array:
-        product = self.times(x)
-        return np.subtract(right, product, out=product)
+        residual = np.empty(self.count)
+        cycle_steps.write_residual(self.operator, right, x, residual)
+        return residual
 
 
 class _CoarsestLevel:
@@ -146,7 +106,7 @@ class _CoarsestLevel:
 
     def __init__(self, equations: _Equations) -> None:
         self.equations, count = equations, equations.count
-        matrix = np.diag(equations.rates_out) - square_matrix(equations.moves.rates).toarray()
+        matrix = np.diag(equations.rates_out) - dense(equations.moves.rates)
         if equations.transposed:
             matrix = matrix.T
         if equations.closed:
@@ -185,48 +145,38 @@ class _Level:
         # A group's reward is a mean of its members', who each get its value. With the transpose,
         # its flow is their sum, and they share its time.
         shares, ones = weights / groups.of_members(group_weights, 1), np.ones(equations.count)
-        self._labels = groups.labels
-        self._gathering: Array = ones if equations.transposed else shares
-        self._spreading: Array = shares if equations.transposed else ones
+        gathering, spreading = (ones, shares) if equations.transposed else (shares, ones)
+        self._transfer = cycle_steps.Transfer(groups.labels, gathering, spreading)
 
     def _nearer_to_times(self, times: Array, members: Array) -> Array:
         """One step toward the time spent in each state, if one run starts in every finest state."""
-        equations, surplus = self.equations, np.empty(len(times))
-        _multiply_transposed(equations.moves.rates, equations.rates_out, times, surplus)
-        change = members - surplus
+        equations, change = self.equations, np.empty(len(times))
+        cycle_steps.write_residual(
+            equations.operator._replace(transposed=True), members, times, change
+        )
         incomplete_lu.solve_transposed(self._factors, change)
         first_stay = members / np.where(equations.rates_out > 0, equations.rates_out, 1)
         return np.maximum(times + change, first_stay)
 
-    def _smooth(self, residual: Array) -> None:
-        """Turn a residual into the correction that the incomplete factors give for it."""
-        if self.equations.transposed:
-            incomplete_lu.solve_transposed(self._factors, residual)
-        else:
-            incomplete_lu.solve(self._factors, residual)
+    def _improve(self, right: Array, x: Array, *, is_zero: bool) -> None:
+        operator, groups = self.equations.operator, self._coarser.equations.count
+        if self._smooths_first:
+            cycle_steps.correct(operator, self._factors, right, x, is_zero)
+        is_zero &= not self._smooths_first
+        coarse_right = cycle_steps.descend(operator, self._transfer, groups, right, x, is_zero)
+        coarse_x = self._coarser.two_cycles(coarse_right)
+        cycle_steps.ascend(operator, self._factors, self._transfer, right, x, coarse_x)
 
     def cycle(self, right: Array) -> Array:
         """A rough solution."""
-        x, residual = np.zeros(len(right) + 1), right
-        if self._smooths_first:
-            x[:-1] = right
-            self._smooth(x)
-            residual = self.equations.residual(right, x)
-
-        coarse_right = np.zeros(self._coarser.equations.count)
-        _gather(self._labels, self._gathering, residual, coarse_right)
-        coarse_x = self._coarser.two_cycles(coarse_right)
-        _spread(self._labels, self._spreading, coarse_x, x)
-        x[-1] = coarse_x[-1]
-
-        correction = self.equations.residual(right, x)
-        self._smooth(correction)
-        x[:-1] += correction
+        x = np.zeros(len(right) + 1)
+        self._improve(right, x, is_zero=True)
         return x
 
     def two_cycles(self, right: Array) -> Array:
         x = self.cycle(right)
-        return x + self.cycle(self.equations.residual(right, x))
+        self._improve(right, x, is_zero=False)
+        return x
 
 
 def _levels(
@@ -240,10 +190,11 @@ def _levels(
 def _conjugate_residuals(top: _Level | _CoarsestLevel, right: Array, x: Array) -> Iterator[float]:
     """Improve `x`, which starts at 0. Yields the share of the residual left after each cycle."""
     residual, first_square = right.copy(), _dot(right, right)
+    nothing = np.zeros(len(right))
     directions: list[tuple[Array, Array, float]] = []
     for _ in range(MAX_CYCLES):
         direction = top.cycle(residual)
-        effect = top.equations.times(direction)
+        effect = top.equations.residual(nothing, direction)  # Minus the left-hand side.
         for old_direction, old_effect, old_square in directions:
             overlap = _dot(effect, old_effect) / old_square
             _add_multiple(effect, -overlap, old_effect)
@@ -252,7 +203,7 @@ def _conjugate_residuals(top: _Level | _CoarsestLevel, right: Array, x: Array) -
         if not 0 < square < np.inf:
             return
         length = _dot(effect, residual) / square
-        _add_multiple(x, length, direction)
+        _add_multiple(x, -length, direction)
         _add_multiple(residual, -length, effect)
         directions.append((direction, effect, square))
         yield (_dot(residual, residual) / first_square) ** 0.5

@@ -27,13 +27,10 @@ class Potentials:
     def of(cls, values: Array) -> "Potentials":
         return cls(values, np.zeros(len(values)))
 
-    def add(self, states: Array | slice, change: Array | float) -> None:
+    def add(self, states: Array, change: Array | float) -> None:
         """Add with no loss, by Knuth's two-sum."""
-        high, low = self.high[states], self.low[states] + change
-        total = high + low
-        low_in_total = total - high
-        self.low[states] = (high - (total - low_in_total)) + (low - low_in_total)
-        self.high[states] = total
+        changes = change if isinstance(change, np.ndarray) else np.full(len(states), change)
+        _add(self.high, self.low, states, changes)
 
     def steps(self, before: Array, after: Array) -> Array:
         """The potentials at `after` less those at `before`."""
@@ -47,6 +44,16 @@ class Residual(NamedTuple):
 
     values: Array
     rounding: Array
+
+
+@bare
+def _add(high: Array, low: Array, states: Array, changes: Array) -> None:
+    for n in range(len(states)):
+        i = unsigned(states[n])
+        small = low[i] + changes[n]
+        total = high[i] + small
+        small_in_total = total - high[i]
+        high[i], low[i] = total, (high[i] - (total - small_in_total)) + (small - small_in_total)
 
 
 @bare

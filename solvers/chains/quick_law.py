@@ -15,6 +15,7 @@ import numpy as np
 from rationing.core.jit import compiled
 from rationing.core.results import Array
 from rationing.solvers.chains.banded import law_as_numbered, work_as_numbered
+from rationing.solvers.chains.classes import search
 from rationing.solvers.chains.sparse_rows import Rows, unsigned
 
 SETTLED = 1e-13
@@ -28,53 +29,14 @@ PLAIN_SWEEPS, HELD_BACK = 6, 0.1
 
 @compiled
 def closed_set(rates: Rows, start: int) -> Array:
-    """Marks the states of the closed set that `start` leads to, or none if it leads to several.
-
-    This is Tarjan's depth-first search for communicating classes. The first class that it completes
-    is closed, and a later one is closed too if none of its moves enters an earlier one.
-    """
-    count = len(rates.starts) - 1
-    unseen, completed = 0, count + 1
-    found_at, lowest = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    path, open_states = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    next_entry = rates.starts.copy()
-    leaves_class, members = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
-    depth, opened, seen, closed_sets = 0, 0, 0, 0
-    path[0] = start
-    while depth >= 0:
-        state = path[depth]
-        if found_at[state] == unseen:
-            seen += 1
-            found_at[state] = lowest[state] = seen
-            open_states[opened] = state
-            opened += 1
-
-        # Go through its moves, and down the first that leads somewhere new.
-        entry, end = next_entry[state], rates.starts[state + 1]
-        while entry < end and found_at[rates.columns[entry]] != unseen:
-            reached = lowest[rates.columns[entry]]
-            leaves_class[state] |= reached == completed
-            lowest[state] = min(lowest[state], reached)
-            entry += 1
-        next_entry[state] = entry
-        if entry < end:
-            depth += 1
-            path[depth] = rates.columns[entry]
-            continue
-
-        # If it reaches back to no earlier state, it and the open states after it are a class.
-        depth -= 1
-        if lowest[state] == found_at[state]:
-            first, is_closed = opened, True
-            while first == opened or open_states[first] != state:
-                first -= 1
-                lowest[open_states[first]] = completed
-                is_closed &= not leaves_class[open_states[first]]
-            closed_sets += is_closed
-            for place in range(first, opened):
-                members[open_states[place]] = is_closed
-            opened = first
-    return members if closed_sets == 1 else np.zeros(count, np.bool_)
+    """Marks the states of the closed set that `start` leads to, or none if it leads to several."""
+    labels, is_closed = search(rates, start, start)
+    members, closed_sets = np.zeros(len(labels), np.bool_), 0
+    for label in range(len(is_closed)):
+        closed_sets += is_closed[label]
+    for state in range(len(labels) if closed_sets == 1 else 0):
+        members[state] = labels[state] == 0  # The class that is completed first is closed.
+    return members
 
 
 @compiled

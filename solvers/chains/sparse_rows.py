@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from rationing.core.jit import compiled
+from rationing.core.jit import compiled, inlined
 from rationing.core.results import Array
 
 Matrix: TypeAlias = sparse.csr_array
@@ -39,12 +39,30 @@ def square_matrix(rows: Rows) -> Matrix:
     return Matrix((rows.values, rows.columns, rows.starts), shape=(size, size))
 
 
+@compiled
+def row_sums(rows: Rows) -> Array:
+    sums = np.zeros(len(rows.starts) - 1)
+    for i in range(len(sums)):
+        total = 0.0
+        for entry in range(unsigned(rows.starts[i]), unsigned(rows.starts[i + 1])):
+            total += rows.values[entry]
+        sums[i] = total
+    return sums
+
+
+def dense(rows: Rows) -> Array:
+    size = len(rows.starts) - 1
+    matrix = np.zeros((size, size))
+    matrix[np.repeat(np.arange(size), np.diff(rows.starts)), rows.columns] = rows.values
+    return matrix
+
+
 def scaled_rows(rows: Rows, factors: Array) -> Rows:
     """Each row times its factor."""
     return rows._replace(values=rows.values * np.repeat(factors, np.diff(rows.starts)))
 
 
-@compiled
+@inlined
 def add_rate(
     slots: Array, columns: Array, values: Array, first: int, end: int, column: int, rate: float
 ) -> int:
@@ -52,8 +70,9 @@ def add_rate(
 
     `slots` holds the latest entry of each column, in this row or an earlier one, or -1.
     """
-    if slots[column] >= first:
-        values[slots[column]] += rate
+    slot = slots[unsigned(column)]
+    if slot >= first:
+        values[unsigned(slot)] += rate
         return end
-    slots[column], columns[end], values[end] = end, column, rate
+    slots[unsigned(column)], columns[unsigned(end)], values[unsigned(end)] = end, column, rate
     return end + 1

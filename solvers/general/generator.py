@@ -6,7 +6,7 @@ first two have rates that depend on the phases alone, and the last on the invent
 reward is the money of its offers times their rates, less what its stock costs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ from rationing.solvers.chains.sparse_rows import Matrix, Rows, add_rate, rows_of
 from rationing.solvers.general.model import DecisionProcess
 
 NO_OFFER = -1
+_U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
 
 class Dynamics(NamedTuple):
@@ -63,31 +64,35 @@ def build_chain(
     states = len(given.stock_costs) * phases
     starts, slots = np.zeros(states + 1, np.int32), np.full(states, -1, np.int32)
     columns, values = np.empty(room, np.int32), np.empty(room)
-    rewards, leak = np.empty(states), np.zeros(states)
+    rewards, leak = np.empty(states), np.empty(states)
     end = 0
-    for inventory in range(len(given.stock_costs)):
-        for phase in range(phases):
-            state, first, reward = inventory * phases + phase, end, -given.stock_costs[inventory]
-            for move in range(given.first_moves[phase], given.first_moves[phase + 1]):
-                offer, rate = moves.offers[move], moves.rates[move]
-                found, chance = inventory * phases + moves.enters[move], 0.0
-                if offer != NO_OFFER:
-                    chance = 1.0 * (given.kinds[offer, inventory] == FORCED)
+    for inventory in range(_U(len(given.stock_costs))):
+        for phase in range(_U(phases)):
+            state, first = inventory * _U(phases) + phase, end
+            reward, leaking = -given.stock_costs[inventory], 0.0
+            for move in range(_U(given.first_moves[phase]), _U(given.first_moves[phase + _U(1)])):
+                rate, enters = moves.rates[move], _U(moves.enters[move])
+                found, chance = inventory * _U(phases) + enters, 0.0
+                if moves.offers[move] != NO_OFFER:
+                    offer = _U(moves.offers[move])
                     if given.positions[offer] >= 0:
-                        chance = accepting[given.positions[offer], found]
-                        leak[state] += rate * (1 - discount)
+                        chance = accepting[_U(given.positions[offer]), found]
+                        leaking += rate * (1 - discount)
                         rate *= discount
+                    else:
+                        chance = 1.0 * (given.kinds[offer, inventory] == FORCED)
                     money = given.declined[offer] + chance * given.advantages[offer, inventory]
                     reward += rate * money
-                if rate * chance > 0:
-                    after = given.successors[offer, inventory] * phases + moves.enters[move]
-                    end = add_rate(slots, columns, values, first, end, after, rate * chance)
-                if rate * (1 - chance) > 0 and found != state:
+                    if rate * chance > 0:
+                        after = _U(given.successors[offer, inventory]) * _U(phases) + enters
+                        end = add_rate(slots, columns, values, first, end, after, rate * chance)
+                if found != state and rate * (1 - chance) > 0:
                     end = add_rate(slots, columns, values, first, end, found, rate * (1 - chance))
-            for entry in range(advances.starts[inventory], advances.starts[inventory + 1]):
-                after = advances.columns[entry] * phases + phase
-                end = add_rate(slots, columns, values, first, end, after, advances.values[entry])
-            rewards[state], starts[state + 1] = reward, end
+            for entry in range(advances.starts[inventory], advances.starts[inventory + _U(1)]):
+                after = _U(advances.columns[_U(entry)]) * _U(phases) + phase
+                rate = advances.values[_U(entry)]
+                end = add_rate(slots, columns, values, first, end, after, rate)
+            rewards[state], leak[state], starts[state + _U(1)] = reward, leaking, end
     return starts, columns[:end], values[:end], rewards, leak
 
 

@@ -27,12 +27,12 @@ from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
-from rationing.solvers.chains.chain import Potentials, reachable, within
+from rationing.solvers.chains.chain import reachable, within
 from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator, arrival_matrix, with_diagonal
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.model import model_of
-from rationing.solvers.general.policy_iteration import GeneralSolver
+from rationing.solvers.general.policy_iteration import GeneralSolver, Start
 from rationing.solvers.solution import Iteration, Solution
 from rationing.solvers.two_class.queue import MAX_ITERATIONS, Queue
 
@@ -140,8 +140,8 @@ class _StartedSolver(GeneralSolver):
         super().__init__(scenario)
         self._table = table
 
-    def _warm_start(self, progress: Progress) -> tuple[Array, Potentials]:
-        return self._table, Potentials.of(np.zeros(len(self.states)))
+    def _start(self, progress: Progress) -> Start:
+        return Start(self._table, self._no_potentials(), 0.0)
 
 
 def _settled(queue: Queue, table: Array) -> Solution:

@@ -102,5 +102,5 @@ class LookAhead:
             if not switched:
                 break
         raised = Potentials(potentials.high.copy(), potentials.low.copy())
-        raised.add(slice(None), rises)
+        raised.add(states, rises)
         return raised

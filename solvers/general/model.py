@@ -140,11 +140,17 @@ class DecisionProcess:
 
     @cached_property
     def decisions(self) -> Decisions:
-        space = self.space
-        offers, before = space.offers_and_states(space.decisions)
-        cells = self.controllable[offers], space.inventory_of(before)
-        after = space.with_inventory(before, self.successors[cells])
-        return Decisions(before.astype(np.int32), after.astype(np.int32), self.advantages[cells])
+        space, phases, count = self.space, self.space.phases, len(self.space.decisions)
+        found = Decisions(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count))
+        starts = np.searchsorted(space.decisions, space.states * np.arange(len(space.offers) + 1))
+        for position, row in enumerate(self.controllable):
+            own = slice(starts[position], starts[position + 1])
+            found.before[own] = space.decisions[own] - position * space.states
+            inventories = found.before[own] // phases
+            moves = self.successors[row].take(inventories) - inventories
+            found.after[own] = found.before[own] + phases * moves
+            found.advantages[own] = self.advantages[row].take(inventories)
+        return found
 
     def accepting(self, table: Array) -> Array:
         """The probability of accepting, for each controllable offer (rows) and each state."""

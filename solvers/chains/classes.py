@@ -1,0 +1,99 @@
+"""A chain's communicating classes, by Tarjan's depth-first search.
+
+The search completes a class only after all those that it leads to. So in that order, each class
+leads only to itself and to earlier ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.jit import compiled
+from rationing.core.results import Array
+from rationing.solvers.chains.sparse_rows import Rows, unsigned
+
+UNSEEN = -1
+
+
+class Classes(NamedTuple):
+    """Some classes, in the order in which they were completed."""
+
+    members: Array
+    """Their states, class after class, and in order within each."""
+    starts: Array
+    """Where each class starts there, and last where they all end."""
+
+
+@compiled
+def search(rates: Rows, first: int, last: int) -> tuple[Array, Array]:
+    """Each state's class, and whether each class is closed.
+
+    A state is UNSEEN unless one of the states from `first` to `last` leads to it.
+    """
+    starts, columns = rates.starts, rates.columns
+    count = len(starts) - 1
+    labels, is_closed = np.full(count, UNSEEN, np.int32), np.ones(count, np.bool_)
+    found_at, lowest = np.zeros(count, np.int32), np.empty(count, np.int32)
+    path, open_states = np.empty(count, np.uint32), np.empty(count, np.uint32)
+    next_entry, leaves_class = starts.copy(), np.zeros(count, np.bool_)
+    opened = seen = classes = 0
+    for root in range(first, last + 1):
+        if found_at[root]:
+            continue
+        depth, path[0] = 0, root
+        while depth >= 0:
+            state = path[depth]
+            if not found_at[state]:
+                seen += 1
+                found_at[state] = lowest[state] = seen
+                open_states[opened] = state
+                opened += 1
+
+            # Go through its moves, and down the first that leads somewhere new.
+            entry, end = next_entry[state], starts[state + 1]
+            while entry < end and found_at[unsigned(columns[unsigned(entry)])]:
+                target = unsigned(columns[unsigned(entry)])
+                if labels[target] == UNSEEN:
+                    lowest[state] = min(lowest[state], lowest[target])
+                else:
+                    leaves_class[state] = True
+                entry += 1
+            next_entry[state] = entry
+            if entry < end:
+                depth += 1
+                path[depth] = columns[entry]
+                continue
+
+            # If it reaches back to no earlier state, it and the open states after it are a class.
+            depth -= 1
+            if lowest[state] == found_at[state]:
+                while labels[state] == UNSEEN:
+                    opened -= 1
+                    labels[open_states[opened]] = classes
+                    is_closed[classes] &= not leaves_class[open_states[opened]]
+                classes += 1
+    return labels, is_closed[:classes]
+
+
+@compiled
+def _listed(labels: Array, wanted: Array) -> tuple[Array, Array]:
+    sizes = np.zeros(len(wanted), np.int32)
+    for label in labels:
+        sizes[unsigned(label)] += 1
+    starts, next_place, classes = np.zeros(len(wanted) + 1, np.int32), sizes.copy(), 0
+    for label in range(len(wanted)):
+        if wanted[label]:
+            next_place[label], starts[classes + 1] = starts[classes], starts[classes] + sizes[label]
+            classes += 1
+    members = np.empty(starts[classes], np.int64)
+    for state in range(len(labels)):
+        label = unsigned(labels[state])
+        if wanted[label]:
+            members[next_place[label]] = state
+            next_place[label] += 1
+    return members, starts[: classes + 1]
+
+
+def listed(labels: Array, wanted: Array) -> Classes:
+    """The classes that `wanted` marks. No state may be UNSEEN."""
+    return Classes(*_listed(labels, wanted))

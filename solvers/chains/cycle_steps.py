@@ -1,0 +1,100 @@
+"""The compiled steps of one level's cycle. `multilevel.py` says what they are for.
+
+The unknowns `x` are the states', and then the gain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.jit import bare, compiled
+from rationing.core.results import Array
+from rationing.solvers.chains import incomplete_lu
+from rationing.solvers.chains.aggregation import NO_GROUP
+from rationing.solvers.chains.sparse_rows import Rows, unsigned
+
+
+class Operator(NamedTuple):
+    """The left-hand side `(D - R) x + gain`, or else `(D - R)^T x`."""
+
+    rates: Rows
+    rates_out: Array
+    transposed: bool
+
+
+class Transfer(NamedTuple):
+    """Between a level's states and their groups. Each array has an entry for each state."""
+
+    labels: Array
+    gathering: Array
+    """The weight of its residual in its group's."""
+    spreading: Array
+    """How much of its group's correction it gets."""
+
+
+@bare
+def write_residual(operator: Operator, right: Array, x: Array, out: Array) -> None:
+    """`right` less the left-hand side at `x`."""
+    (starts, columns, values), rates_out, transposed = operator
+    if transposed:
+        for i in range(len(out)):
+            out[i] = right[i] - rates_out[i] * x[i]
+        for i in range(unsigned(len(out))):
+            own = x[i]
+            for entry in range(unsigned(starts[i]), unsigned(starts[i + unsigned(1)])):
+                out[unsigned(columns[entry])] += values[entry] * own
+        return
+    gain = x[len(out)]
+    for i in range(unsigned(len(out))):
+        total = right[i] - gain - rates_out[i] * x[i]
+        for entry in range(unsigned(starts[i]), unsigned(starts[i + unsigned(1)])):
+            total += values[entry] * x[unsigned(columns[entry])]
+        out[i] = total
+
+
+@compiled
+def correct(
+    operator: Operator, factors: incomplete_lu.Factors, right: Array, x: Array, is_zero: bool
+) -> None:
+    """Improve `x` by the incomplete factors. It may be known to be zero."""
+    change = right.copy() if is_zero else np.empty(len(right))
+    if not is_zero:
+        write_residual(operator, right, x, change)
+    if operator.transposed:
+        incomplete_lu.solve_transposed(factors, change)
+    else:
+        incomplete_lu.solve(factors, change)
+    for i in range(len(change)):
+        x[i] += change[i]
+
+
+@compiled
+def descend(
+    operator: Operator, transfer: Transfer, groups: int, right: Array, x: Array, is_zero: bool
+) -> Array:
+    """The groups' right-hand side, for what `x` leaves of `right`. `x` may be known to be zero."""
+    residual, coarse = right, np.zeros(groups)
+    if not is_zero:
+        residual = np.empty(len(right))
+        write_residual(operator, right, x, residual)
+    for i in range(len(right)):
+        if transfer.labels[i] != NO_GROUP:
+            coarse[unsigned(transfer.labels[i])] += transfer.gathering[i] * residual[i]
+    return coarse
+
+
+@compiled
+def ascend(
+    operator: Operator,
+    factors: incomplete_lu.Factors,
+    transfer: Transfer,
+    right: Array,
+    x: Array,
+    coarse: Array,
+) -> None:
+    """Add the groups' solution to `x`, and then smooth it."""
+    for i in range(len(right)):
+        if transfer.labels[i] != NO_GROUP:
+            x[i] += transfer.spreading[i] * coarse[unsigned(transfer.labels[i])]
+    x[-1] += coarse[-1]
+    correct(operator, factors, right, x, False)
