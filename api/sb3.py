@@ -35,6 +35,7 @@ def make_vec_env(
     max_episode_steps: int = EPISODE_STEPS,
     render_mode: str | None = None,
     monitor: bool = True,
+    threads: int | None = None,
 ) -> VecEnv:
     """`n_envs` copies of `Rationing-v0`, or with a `period`, of `RationingPolicy-v0`.
 
@@ -47,6 +48,7 @@ def make_vec_env(
         max_episode_steps: The length of an episode. With -1 it never truncates.
         render_mode: `"ansi"`, `"rgb_array"` or None.
         monitor: Whether to add a `VecMonitor`, which gives SB3 its episode statistics.
+        threads: The most threads that step a large batch. By default, one for each core.
 
     Returns:
         An SB3 `VecEnv`.
@@ -64,6 +66,7 @@ def make_vec_env(
         max_episode_steps=max_episode_steps,
         autoreset_mode="SameStep",
         render_mode=render_mode,
+        threads=threads,
     )
     env = RationingVecEnv(inner, seed)
     if not monitor:

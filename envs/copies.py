@@ -19,6 +19,7 @@ from rationing.core.states.observations import check_kind
 from rationing.core.states.space import Space, States, space_of
 from rationing.envs import rendering
 from rationing.envs.simulator import building, kernel, tables
+from rationing.envs.threads import stepper, threads_for
 
 MAX_COPIES = 2**22
 DEFAULT_PERIOD = 100
@@ -47,7 +48,12 @@ class Copies:
     """`count` warehouses. With a `period`, an action is a policy, held for that many steps."""
 
     def __init__(
-        self, scenario: Scenario, count: int, observation: str, period: int | None
+        self,
+        scenario: Scenario,
+        count: int,
+        observation: str,
+        period: int | None,
+        threads: int | None = None,
     ) -> None:
         self.space = space = space_of(scenario)
         self.count = whole("the number of copies", count, 1, MAX_COPIES)
@@ -64,8 +70,9 @@ class Copies:
         """The layout of the observation, if it shows the length of the last step."""
         self._last_times = np.zeros(self.count if self.timed_features else 0)
         self.action_space: spaces.Space[Any] = spaces.Discrete(2)
-        self._step_extras: tuple[Any, ...] = (np.zeros(kernel.BLOCK, dtype=np.uint64),)
-        """The last arguments of the kernel's step."""
+        self._step_extras: tuple[Any, ...] = ()
+        """What the kernel's step needs to know of a period."""
+        self.threads = threads_for(self.count, threads)
         if period is not None:
             if not len(space.decisions):
                 raise InputError(f"{scenario.name}: no offer is a decision. Raise a `low_stock`.")
@@ -82,6 +89,7 @@ class Copies:
         """How many each copy has started."""
         self.watchers: list[Watcher] = []
         self._compiled: dict[Any, Callable[..., Any]] = {}
+        self._stepper: Callable[..., None] | None = None
         self._shape = (self.count, *(self.observation_space.shape or ()))
         self._action_shape = (self.count, *(self.action_space.shape or ()))
 
@@ -176,6 +184,11 @@ class Copies:
         got = actions[0] if self.count == 1 and given.shape[:1] == (1,) else actions
         raise InputError(f"an action is {wanted}{each}; got {shown(got)}.")
 
+    def _make_stepper(self, example: tuple[Any, ...]) -> Callable[..., None]:
+        loop = kernel.step_many if self.period is None else kernel.step_periods
+        self._stepper = stepper(loop, self.count, self.threads, example)
+        return self._stepper
+
     def step(self, actions: Any, resting: Array) -> kernel.StepResults:
         """Step all copies but the resting ones. Returns new observations, rewards and times."""
         self.require_started()
@@ -183,15 +196,15 @@ class Copies:
         for watcher in self.watchers:
             watcher(self, answers, resting)
         out = kernel.StepResults(self.blank(), np.empty(self.count), np.empty(self.count))
-        loop = kernel.step_many if self.period is None else kernel.step_periods
-        self._run(loop, self.tables, self.state, answers, resting, out, *self._step_extras)
+        arguments = (self.tables, self.state, answers, resting, out, *self._step_extras)
+        (self._stepper or self._make_stepper(arguments))(*arguments)
         if self.timed_features:
             np.copyto(self._last_times, out.times / (self.period or 1), where=~resting)
             self.timed_features.write_elapsed(out.observations, self._last_times)
         return out
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_compiled": {}}
+        return vars(self) | {"_compiled": {}, "_stepper": None}
 
     def states(self) -> States:
         """The state of each copy, as it stands and as far as it can be seen."""

@@ -27,7 +27,8 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
     """The native vector form of `Rationing-v0`, or with a `period`, of `RationingPolicy-v0`.
 
     Copy `i` draws from `SeedSequence(seed, spawn_key=(i,))`, whatever `num_envs`. With a list of
-    seeds, each copy equals a single environment with its seed.
+    seeds, each copy equals a single environment with its seed. A large batch is stepped on up to
+    `threads` threads, which changes no result.
     """
 
     def __init__(
@@ -40,11 +41,12 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        threads: int | None = None,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
         self._mode = _mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self._mode}
-        self._copies = copies = Copies(scenario, num_envs, observation, period)
+        self._copies = copies = Copies(scenario, num_envs, observation, period, threads)
         self.num_envs = copies.count
         self.observation_fields = copies.fields
         self.single_observation_space = copies.observation_space

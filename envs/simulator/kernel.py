@@ -13,6 +13,7 @@ from rationing.core.results import Array
 from rationing.core.states.situations import Numbering, situation
 from rationing.envs.simulator import dynamics
 from rationing.envs.simulator.arrivals import next_event
+from rationing.envs.simulator.claims import claim, finish_block
 from rationing.envs.simulator.draws import WORDS, uniform
 from rationing.envs.simulator.tables import (
     BACKORDERED_UNITS,
@@ -104,61 +105,79 @@ def step_one(tables: Tables, state: Array, out: Array, accept: bool) -> tuple[fl
     return reward, time
 
 
-@bare
-def step_many(
-    tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults, active: Array
-) -> None:
-    """One step of every copy that is not resting. `active` is scratch space for a block.
+@inlined
+def _step_block(
+    tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
+    block: int, active: Array,
+) -> None:  # fmt: skip
+    """The copies of a block play one event each in turn.
 
-    The copies of a block play one event each in turn. That leaves the processor no branch to
-    mispredict at the end of a step, and independent work to overlap.
+    That leaves the processor no branch to mispredict at the end of a step, and independent work to
+    overlap.
     """
     observations, rewards, times = out
-    for start in range(0, len(state), BLOCK):
-        stop, count = min(start + BLOCK, len(state)), _U(0)
-        for i in range(_U(start), _U(stop)):
-            rewards[i] = times[i] = 0.0
-            if not resting[i]:
-                rewards[i] = _answer(tables, state, i, actions[i] != 0)
-                active[count] = i
-                count += _U(1)
-        while count:
-            playing, count = count, _U(0)
-            for turn in range(playing):
-                i = active[turn]
-                money, gap, stops = _tick(tables, state, i)
-                rewards[i] += money
-                times[i] += gap
-                active[count] = i
-                count += _U(1 - stops)
-        for i in range(_U(start), _U(stop)):
-            dynamics.observe(tables, state, i, observations)
+    start, stop, count = _U(block * BLOCK), _U(min((block + 1) * BLOCK, len(state))), _U(0)
+    for i in range(start, stop):
+        rewards[i] = times[i] = 0.0
+        if not resting[i]:
+            rewards[i] = _answer(tables, state, i, actions[i] != 0)
+            active[count] = i
+            count += _U(1)
+    while count:
+        playing, count = count, _U(0)
+        for turn in range(playing):
+            i = active[turn]
+            money, gap, stops = _tick(tables, state, i)
+            rewards[i] += money
+            times[i] += gap
+            active[count] = i
+            count += _U(1 - stops)
+    for i in range(start, stop):
+        dynamics.observe(tables, state, i, observations)
+
+
+@bare
+def step_many(
+    tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
+    claims: Array, first_block: int, active: Array,
+) -> None:  # fmt: skip
+    """One step of every copy that is not resting, in the blocks that this thread can claim.
+
+    `active` is scratch space for a block.
+    """
+    blocks = (len(state) + BLOCK - 1) // BLOCK
+    for turn in range(blocks):
+        block = (first_block + turn) % blocks
+        if claim(claims, block):
+            _step_block(tables, state, actions, resting, out, block, active)
+            finish_block(claims)
 
 
 @bare
 def step_periods(
-    tables: Tables,
-    state: Array,
-    actions: Array,
-    resting: Array,
-    out: StepResults,
-    bit_of: Array,
-    period: int,
-) -> None:
-    """`period` steps of every copy that is not resting, each under its row of `actions`.
+    tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
+    bit_of: Array, period: int, claims: Array, first_block: int, unused: Array,
+) -> None:  # fmt: skip
+    """As `step_many`, with `period` steps of each copy under its row of `actions`.
 
     `bit_of` has each observation's column in `actions`.
     """
     observations, rewards, times = out
-    for i in range(len(state)):
-        rewards[i] = times[i] = 0.0
-        for _ in range(0 if resting[i] else period):
-            index = dynamics.index_of(tables, tables.events[state[i, PENDING]], state, i)
-            money = _answer(tables, state, i, actions[i, bit_of[index]] != 0)
-            money, time = _to_next_offer(tables, state, i, money)
-            rewards[i] += money
-            times[i] += time
-        dynamics.observe(tables, state, i, observations)
+    blocks = (len(state) + BLOCK - 1) // BLOCK
+    for turn in range(blocks):
+        block = (first_block + turn) % blocks
+        if not claim(claims, block):
+            continue
+        for i in range(block * BLOCK, min((block + 1) * BLOCK, len(state))):
+            rewards[i] = times[i] = 0.0
+            for _ in range(0 if resting[i] else period):
+                index = dynamics.index_of(tables, tables.events[state[i, PENDING]], state, i)
+                money = _answer(tables, state, i, actions[i, bit_of[index]] != 0)
+                money, time = _to_next_offer(tables, state, i, money)
+                rewards[i] += money
+                times[i] += time
+            dynamics.observe(tables, state, i, observations)
+        finish_block(claims)
 
 
 @bare
