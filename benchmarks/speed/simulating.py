@@ -24,9 +24,9 @@ def events(scenario: str, name: str, limit: float) -> list[Measure]:
     if not installed("simpy"):
         note = f"for SimPy, {install_hint('speed')}"
         return [Measure(name, "event", best_times(ours)[0], note=note)]
-    from rationing.benchmarks.speed import simpy_peer
+    from rationing.benchmarks.speed.peers import simpy_model
 
-    return [race(name, "event", ours, "SimPy", lambda: simpy_peer.simulate(policy, 10**5).events)]
+    return [race(name, "event", ours, "SimPy", lambda: simpy_model.simulate(policy, 10**5).events)]
 
 
 def stepping(env_id: str) -> Callable[[], int]:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rationing.benchmarks.speed import hard_scenarios, solver_peers
+from rationing.benchmarks.speed import hard_scenarios
+from rationing.benchmarks.speed.peers import solver_peers
 from rationing.benchmarks.speed.timing import Measure, best_times, race
 from rationing.core.errors import SolverError, install_hint, installed
 from rationing.core.scenario import Scenario

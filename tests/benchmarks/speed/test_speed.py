@@ -19,7 +19,7 @@ from rationing.core.states.space import space_of
 @pytest.mark.parametrize("name", ["band", "assembly"])
 def test_the_simpy_model_is_our_model(name):
     best = rationing.solve(name)
-    warehouse = simpy_peer.simulate(best.policy, 400_000)
+    warehouse = simpy_model.simulate(best.policy, 400_000)
     assert warehouse.money / warehouse.last == pytest.approx(best.profit, rel=0.02)
 
 
@@ -28,7 +28,7 @@ def test_the_simpy_model_with_a_lead_time_is_our_model():
     changes = {"supply.reorder_point": 6, "supply.lot": 12, "demand.urgent.lost_sale_cost": 200}
     for scenario in (rationing.load("reorder"), rationing.load("reorder").replace(changes)):
         best = rationing.solve(scenario)
-        warehouse = simpy_peer.simulate(best.policy, 300_000)
+        warehouse = simpy_model.simulate(best.policy, 300_000)
         assert warehouse.money / warehouse.last == pytest.approx(best.profit, rel=0.02)
         assert warehouse.events == pytest.approx(300_000, rel=0.01)
 
