@@ -1,5 +1,6 @@
 """`rationing speed`."""
 
+import math
 from typing import Annotated
 
 import typer
@@ -13,7 +14,7 @@ def _three_digits(number: float) -> float:
 
 
 def _time(seconds: float | None) -> str:
-    if seconds is None:
+    if seconds is None or math.isnan(seconds):
         return "-"
     units = (("s", 1.0), ("ms", 1e-3), ("us", 1e-6))
     name, size = next((unit for unit in units if seconds >= unit[1]), ("ns", 1e-9))

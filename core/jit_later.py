@@ -37,7 +37,7 @@ class CompiledLater:
 
     def __call__(self, *arguments: Any) -> Any:
         if CompiledLater.rows_left > 0:
-            CompiledLater.rows_left -= max(np.size(argument) for argument in arguments)
+            CompiledLater.rows_left -= max(len(a) for a in arguments if isinstance(a, np.ndarray))
         run = self.interpreted if CompiledLater.rows_left > 0 else self.compiled
         return run(*arguments)
 

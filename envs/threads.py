@@ -77,7 +77,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def threads_for(copies: int, most: int | None) -> int:
-    """How many threads step these copies. By default the most is NUMBA_NUM_THREADS, or all cores."""
+    """How many threads step these copies. The default most is NUMBA_NUM_THREADS, or all cores."""
     if most is None:
         most = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     return max(min(whole("threads", most, 1, MAX_THREADS), copies // COPIES_PER_THREAD), 1)

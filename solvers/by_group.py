@@ -27,6 +27,9 @@ from rationing.solvers.rules import critical_levels
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.solvers.solution import Evaluation, Iteration, Solution
 
+MAX_JOINT_STATES = 5 * 10**6
+"""Past this, groups are taken apart even where the solver could take them together."""
+
 
 def require_solvable(scenario: Scenario) -> None:
     """Stop at once if any group is too large, before time is spent on the others."""
@@ -155,6 +158,8 @@ def best_levels(
 def can_be_solved_whole(scenario: Scenario) -> bool:
     """Whether the joint states of all its groups are within the solver's limits."""
     if not is_listable(scenario):
+        return False
+    if len(groups_of(scenario)) > 1 and space_of(scenario).states > MAX_JOINT_STATES:
         return False
     try:
         oracle.require_within_limits(scenario)

@@ -39,7 +39,7 @@ class Settings:
     episode: int = 10_000
     width: int = 32
     octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
-    """The networks also see the sine and cosine of each feature, at so many doubling frequencies."""
+    """The networks also see each feature's sine and cosine, at so many doubling frequencies."""
     learning_rate: float = 0.01
     """It falls to 0 along the run."""
     trace: float = 0.5

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from rationing.benchmarks.speed import hard_scenarios
 from rationing.benchmarks.speed.peers import solver_peers
 from rationing.benchmarks.speed.timing import Measure, best_times, race
 from rationing.core.errors import SolverError, install_hint, installed
+from rationing.core.policy.policies import constant
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.loading import load
 from rationing.solvers import oracle
@@ -32,6 +33,16 @@ def queue(capacity: int) -> Scenario:
     )
 
 
+def balanced(capacity: int) -> Scenario:
+    """`balanced-1e6`, with another capacity for each of its three products."""
+    changes: dict[str, float] = {}
+    for product, cost in (("frame", 5), ("wheel", 2.5), ("seat", 3)):
+        changes[f"product.{product}.capacity"] = capacity
+        changes[f"product.{product}.holding_cost"] = cost / capacity**2
+    changes |= {f"demand.{name}.low_stock": capacity for name in ("shop", "repair")}
+    return load("balanced-1e6").replace(changes)
+
+
 def many_spares() -> Scenario:
     """Up to 30 orders in 5 stages, which makes 324,632 states."""
     return load("spares").replace(
@@ -45,12 +56,14 @@ def _own_solve(name: str, scenario: Scenario) -> Measure:
     return Measure(name, "solve", ours.seconds, megabytes=ours.megabytes, note=note)
 
 
-def solves(scenario: str | int, peers: Sequence[str], name: str, limit: float) -> list[Measure]:
-    loaded = queue(scenario) if isinstance(scenario, int) else load(scenario)
+def solves(
+    scenario: Callable[[], Scenario], peers: Sequence[str], name: str, limit: float
+) -> list[Measure]:
+    loaded = scenario()
     ours, measures = _own_solve(name, loaded), []
     for peer in peers:
         row = dataclasses.replace(ours, peer=peer, note=f"for {peer}, {install_hint('peers')}")
-        if peer == "HiGHS" or installed(peer):
+        if peer in solver_peers.ALWAYS_INSTALLED or installed(peer):
             theirs = solver_peers.timed(peer, loaded, limit)
             row = dataclasses.replace(row, note=f"{peer} failed: {theirs.error}")
             if not theirs.error:
@@ -74,6 +87,32 @@ def _beside_our_own(name: str, scenario: Scenario, peer: str, other: Scenario) -
 
 def scaling(name: str, limit: float) -> list[Measure]:
     return [_beside_our_own(name, queue(10**6), "ours at 1e5", queue(10**5))]
+
+
+def ten_million(name: str, limit: float) -> list[Measure]:
+    return [_beside_our_own(name, balanced(215), "ours at 1e6", load("balanced-1e6"))]
+
+
+def poor_policies(name: str, limit: float) -> list[Measure]:
+    """Exact evaluations of rules that go where the optimum does not, beside the solve."""
+    oracle.solve(load("balanced-1e4"))  # Load the kernels.
+    measures = []
+    for scenario in map(load, ("lean-1e6", "balanced-1e6")):
+        solving = _seconds(oracle.solve, scenario.replace({"name": "solved"}))
+        for rule, chance in (("always", 1.0), ("random", 0.5)):
+            fresh = scenario.replace({"name": rule})  # So that its model is built again.
+            seconds = _seconds(oracle.evaluate, fresh, constant(fresh, chance))
+            note = f"{rule} on {scenario.name} takes {seconds / solving:.1f} times as long"
+            measures.append(
+                Measure(name, "evaluation", seconds, "our own solve", solving, note=note)
+            )
+    return measures
+
+
+def _seconds(work: Callable[..., object], *arguments: object) -> float:
+    start = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - start
 
 
 def lead_times(name: str, limit: float) -> list[Measure]:

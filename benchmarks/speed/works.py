@@ -8,10 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from rationing.benchmarks.scoring.runs import versions
-from rationing.benchmarks.speed import planning, scoring, simulating, solving
+from rationing.benchmarks.speed import learning, planning, scoring, simulating, solving
 from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.results import Progress, Result, silent
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.loading import load
 
 FIRST_DRAW = 1000  # The solver was tuned on hard scenarios with lower numbers.
 
@@ -28,6 +30,10 @@ class Speed(Result):
     """Of this package and the libraries that it ran on."""
 
 
+def _solves(scenario: Callable[[], Scenario], *peers: str) -> Callable[[str, float], list[Measure]]:
+    return partial(solving.solves, scenario, peers)
+
+
 WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "events": partial(simulating.events, "paper"),
     "events-assembly": partial(simulating.events, "assembly"),
@@ -37,23 +43,37 @@ WORKS: dict[str, Callable[[str, float], list[Measure]]] = {
     "step-100": scoring.wide_step,
     "regret": scoring.regret,
     "online": scoring.online,
+    "training": learning.networks,
     "solve-100": scoring.groups,
     "plan-1e3": partial(planning.table, 1000),
-    "solve-1e4": partial(solving.solves, 10**4, ["HiGHS"]),
+    "solve-1e4": _solves(partial(solving.queue, 10**4), "SciPy", "HiGHS"),
     "solve-1e6": solving.scaling,
     "index-1e3": solving.index,
     "index-1e6": solving.large_index,
-    "balanced-1e4": partial(solving.solves, "balanced-1e4", ["HiGHS", "mdpsolver", "stormpy"]),
-    "balanced-1e5": partial(solving.solves, "balanced-1e5", []),
+    "balanced-4e3": _solves(partial(solving.balanced, 15), "SciPy", "dynaplex"),
+    "balanced-1e4": _solves(
+        partial(load, "balanced-1e4"), "SciPy", "dynaplex", "HiGHS", "mdpsolver", "stormpy"
+    ),
+    "balanced-1e5": _solves(partial(load, "balanced-1e5"), "SciPy", "dynaplex"),
     "spares-3e5": solving.lead_times,
     "hard-10": partial(solving.hard, range(FIRST_DRAW, FIRST_DRAW + 10)),
     "hard-200": partial(solving.hard, range(FIRST_DRAW, FIRST_DRAW + 200)),
-    "lean-1e6": partial(solving.solves, "lean-1e6", []),
-    "balanced-1e6": partial(solving.solves, "balanced-1e6", []),
+    "lean-1e6": _solves(partial(load, "lean-1e6")),
+    "balanced-1e6": _solves(partial(load, "balanced-1e6")),
+    "balanced-1e7": solving.ten_million,
+    "evaluate-1e6": solving.poor_policies,
     "path-1e6": scoring.large_path,
     "plan-1e4": partial(planning.table, 10_000),
 }
-LONG = ("hard-200", "lean-1e6", "balanced-1e6", "path-1e6", "plan-1e4")
+LONG = (
+    "hard-200",
+    "lean-1e6",
+    "balanced-1e6",
+    "balanced-1e7",
+    "evaluate-1e6",
+    "path-1e6",
+    "plan-1e4",
+)
 
 
 def _work(name: str) -> tuple[str, Callable[[str, float], list[Measure]]]:

@@ -19,8 +19,7 @@ from rationing.core.results import Array
 SPINS = 20_000  # About as long as a block takes.
 
 
-@intrinsic
-def _add_atomically(typing: Any, counts: Any, index: Any, amount: Any) -> Any:
+def _atomic_addition(typing: Any, counts: Any, index: Any, amount: Any) -> Any:
     """Add `amount` to `counts[index]`, and return what was there before."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -29,6 +28,9 @@ def _add_atomically(typing: Any, counts: Any, index: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", place, arguments[2], "seq_cst")
 
     return types.int64(counts, types.int64, types.int64), build
+
+
+_add_atomically: Any = intrinsic(_atomic_addition)
 
 
 def unclaimed(blocks: int) -> Array:

@@ -11,7 +11,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import Space, count_text, space_of
 
-MAX_STATES = 5 * 10**6
+MAX_STATES = 11 * 10**6
 MAX_TRANSITIONS = 10**8
 
 

@@ -18,6 +18,11 @@ from rationing.core.results import Array
 
 _STEP, _HIGH, _LOW = 2.0**500, 2.0**600, 2.0**100
 
+Tail = tuple[float, int, float]
+"""Of the levels above a cut: their mass over that of the level below it, the mass's exponent, and
+their mean reward."""
+NO_TAIL: Tail = (0.0, 0, 0.0)
+
 
 def _rescaled(mass: float, power: int) -> tuple[float, int]:
     if mass > _HIGH:
@@ -49,20 +54,22 @@ def pass_up(lam: float, down: Array, rewards: Array, masses: Array, means: Array
 
 
 @compiled_later(_rescaled, _blend)
-def pass_down(lam: float, down: Array, rewards: Array, masses: Array, means: Array) -> float:
+def pass_down(
+    lam: float, down: Array, rewards: Array, masses: Array, means: Array, top: Tail
+) -> Tail:
     """For each `i`: the mass of the levels above it over level `i`'s, and their mean reward.
 
-    Returns the mean reward of all levels. The outputs may be shorter than the chain.
+    `top` sums up any levels above these, and the result does so for all of them. The outputs may
+    be shorter than the chain.
     """
-    mass, power, mean = 0.0, 0, 0.0
+    mass, power, mean = top
     for i in range(len(down) - 1, -1, -1):
         if i < len(masses):
             masses[i], means[i] = mass if power == 0 else math.inf, mean
         if power == 0:
             mean = _blend(mean, mass, rewards[i])
-        if i > 0:
-            mass, power = _rescaled((mass + 1) * (lam / down[i]), power)
-    return mean
+        mass, power = _rescaled((mass + 1) * (lam / down[i]), power)
+    return mass, power, mean
 
 
 @compiled_later()
@@ -77,6 +84,18 @@ def factors(
         doubt = 2.0**-46 * (abs(mean_below[i]) + abs(mean_above[i]))
         out[i] = gap * reach if gap != 0 else 0.0
         noise[i] = doubt * min(reach, _HIGH) if abs(gap) > doubt else max(abs(out[i]), 0.0)
+
+
+@compiled_later()
+def improve(advantage: float, factors: Array, noise: Array, table: Array) -> int:
+    """Switch each decision of `table` whose margin is clearly against it. Returns their number."""
+    switched, tie = 0, 2.0**-46 * abs(advantage)
+    for i in range(len(table)):
+        margin, doubt = factors[i] + advantage, noise[i] + tie
+        better = 1.0 if margin > doubt else 0.0 if margin < -doubt else table[i]
+        switched += int(better != table[i])
+        table[i] = better
+    return switched
 
 
 @compiled_later()

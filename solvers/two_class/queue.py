@@ -8,17 +8,19 @@ profit and the realization factors `G`. Policy iteration then serves wherever th
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rationing.core.errors import SolverError
-from rationing.core.policy import Policy
-from rationing.core.results import Array, Progress
+from rationing.core.policy.policies import TablePolicy
+from rationing.core.results import Array, Progress, frozen
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.two_class import TwoClass
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
 from rationing.solvers.two_class import birth_death
+from rationing.solvers.two_class.birth_death import NO_TAIL, Tail
 
 ACCURACY = 1e-9
 MAX_ITERATIONS = 10_000
@@ -79,13 +81,26 @@ class Queue:
 
     def _fill(self, passes: _Passes, table: Array) -> float:
         """Run both passes under `table`. Returns its profit."""
-        chain = self._chain(table)
-        birth_death.pass_up(*chain, passes.mass_below, passes.mean_below)
-        return birth_death.pass_down(*chain, passes.mass_above, passes.mean_above)
+        lam, down, rewards = self._chain(table)
+        birth_death.pass_up(lam, down, rewards, passes.mass_below, passes.mean_below)
+        top = NO_TAIL
+        if len(passes.mass_above) <= self.queue.k + 1:
+            top, down, rewards = self._top, down[: self.queue.k + 1], rewards[: self.queue.k + 1]
+        *_, profit = birth_death.pass_down(
+            lam, down, rewards, passes.mass_above, passes.mean_above, top
+        )
+        return float(profit)
+
+    @cached_property
+    def _top(self) -> Tail:
+        """The levels above `K`, which are the same under every policy."""
+        high, nowhere = slice(self.queue.k + 1, None), np.empty(0)
+        chain = float(self.queue.lam), self._down[high], self._rewards[high]
+        return birth_death.pass_down(*chain, nowhere, nowhere, NO_TAIL)
 
     def _factors(self, passes: _Passes, count: int) -> tuple[Array, Array]:
-        """The first `count` realization factors and their noise. They overwrite `passes`."""
-        factors, noise = passes.mass_below[:count], passes.mean_below[:count]
+        """The first `count` realization factors and their noise."""
+        factors, noise = np.empty((2, count))
         birth_death.factors(float(self.queue.lam), *passes, factors, noise)
         return factors, noise
 
@@ -143,20 +158,16 @@ class Queue:
         """Policy iteration, from always serving. A margin within its noise switches nothing."""
         k = self.queue.k
         table, passes, trace = np.ones(k), _Passes.room_for(k), list[Iteration]()
-        tie = 2.0**-46 * abs(self.advantage)
         while True:
             progress("solving", len(trace), None)
             profit = self._fill(passes, table)
-            margins, noise = self._factors(passes, k)
-            margins += self.advantage
-            noise += tie
-            wrong = (np.abs(margins) > noise) & ((margins > 0) != table)
-            trace.append(Iteration(profit, int(np.count_nonzero(wrong))))
-            if not trace[-1].switched or len(trace) >= MAX_ITERATIONS:
+            factors, noise = self._factors(passes, k)
+            switched = birth_death.improve(float(self.advantage), factors, noise, table)
+            trace.append(Iteration(profit, switched))
+            if not switched or len(trace) >= MAX_ITERATIONS:
                 break
-            np.subtract(1, table, out=table, where=wrong)
-        policy = Policy.from_table(self.scenario, table)
-        return Solution(profit, policy, margins.copy(), self.distance(profit), tuple(trace))
+        policy, margins = TablePolicy(self.scenario, frozen(table)), factors + self.advantage
+        return Solution(profit, policy, margins, self.distance(profit), tuple(trace))
 
     def thresholds(self) -> tuple[Array, Array]:
         """The profit of each threshold `1..K+1`, and for `1..K` the margin at its own level."""
@@ -164,7 +175,7 @@ class Queue:
         # always serving. So one pass of each serves all thresholds.
         passes = _Passes.room_for(self.queue.k + 1)
         birth_death.pass_up(*self._chain(0.0), passes.mass_below, passes.mean_below)
-        birth_death.pass_down(*self._chain(1.0), passes.mass_above, passes.mean_above)
+        birth_death.pass_down(*self._chain(1.0), passes.mass_above, passes.mean_above, NO_TAIL)
         with np.errstate(divide="ignore", invalid="ignore"):
             share_below = 1 / (1 + passes.mass_above / passes.mass_below)
             share_above = 1 / (1 + passes.mass_below / passes.mass_above)

@@ -21,9 +21,15 @@ from dynaplex.modelling import (
 )
 from dynaplex.validation import mdp
 
+from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.offers import DECISION, FORCED
 from rationing.solvers.general.model import model_of
+
+
+def offer_rates(scenario: Scenario) -> Array:
+    model = model_of(scenario)
+    return np.array([model.arrivals(offer, np.ones(1))[0] for offer in model.space.all_offers])
 
 
 @dataclass(slots=True)
@@ -55,7 +61,7 @@ class Warehouse:
     def __init__(self, scenario: Scenario) -> None:
         model = model_of(scenario)
         assert model.space.phases == 1 and not model.space.pipelines
-        rates = np.array([model.arrivals(o, np.ones(1))[0] for o in model.space.all_offers])
+        rates = offer_rates(scenario)
         self.offers = DiscreteDist.custom(rates / rates.sum()).alias_sampler()
         self.bits = np.where(model.positions >= 0, 1 << model.positions.clip(0), 0)
         self.decisions = self.bits @ (model.kinds == DECISION)

@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
+from rationing.benchmarks.speed.peers import scipy_iteration
+from rationing.core.jit_later import CompiledLater
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.loading import load
@@ -39,11 +41,31 @@ class Timing:
 
 
 def _ours(scenario: Scenario) -> Work:
-    warm = load("paper" if as_two_class(scenario) else "balanced-1e4")
-    oracle.solve(warm)  # Load the compiled kernels.
+    long_queue = load("paper").replace({"capacity": CompiledLater.rows_left + 100})
+    oracle.solve(long_queue if as_two_class(scenario) else load("balanced-1e4"))  # Load kernels.
     # Models are cached by name, so a new name each time has them built afresh.
     fresh = iter([scenario.replace({"name": f"run {i}"}) for i in range(5)])
     return lambda: oracle.solve(next(fresh)), lambda best: best.profit
+
+
+def _scipy(scenario: Scenario) -> Work:
+    problem = scipy_iteration.problem_of(scenario)
+    # A single stock's matrix is banded as it stands, and SuperLU's default would spoil that.
+    ordering = "NATURAL" if len(scenario.products) == 1 else "COLAMD"
+    return lambda: scipy_iteration.solve(problem, ordering), float
+
+
+def _dynaplex(scenario: Scenario) -> Work:
+    import dynaplex
+
+    from rationing.benchmarks.speed.peers.dynaplex_model import Warehouse, offer_rates
+
+    model, rate = Warehouse(scenario), offer_rates(scenario).sum()
+    dynaplex.ExactSolver(model, epsilon=1e9).solve()  # This compiles the model.
+    epsilon = 1e-8 * abs(oracle.solve(scenario).profit) / rate
+    return lambda: dynaplex.ExactSolver(
+        model, epsilon=epsilon
+    ).solve(), lambda found: -found.cost * rate
 
 
 def _highs(scenario: Scenario) -> Work:
@@ -135,7 +157,15 @@ def whittle_indices(scenario: Scenario) -> Callable[[], Any]:
     return lambda: make(*moves, refusing, serving).whittle_indices(check_indexability=False)[1:]
 
 
-SOLVERS = {"rationing": _ours, "HiGHS": _highs, "mdpsolver": _mdpsolver, "stormpy": _stormpy}
+SOLVERS = {
+    "rationing": _ours,
+    "SciPy": _scipy,
+    "HiGHS": _highs,
+    "dynaplex": _dynaplex,
+    "mdpsolver": _mdpsolver,
+    "stormpy": _stormpy,
+}
+ALWAYS_INSTALLED = ("SciPy", "HiGHS")
 
 
 def _peak_megabytes() -> float | None:

@@ -1,18 +1,13 @@
 """The benchmark's peers solve the same problem as we do. No test looks at a time."""
 
 import math
+from types import SimpleNamespace
 
 import pytest
 
 import rationing
-from rationing.benchmarks.speed import (
-    hard_scenarios,
-    planning,
-    simpy_peer,
-    solver_peers,
-    solving,
-    works,
-)
+from rationing.benchmarks.speed import hard_scenarios, learning, planning, solving, works
+from rationing.benchmarks.speed.peers import simpy_model, solver_peers
 from rationing.core.states.space import space_of
 
 
@@ -83,3 +78,34 @@ def test_the_worst_draw_and_those_that_raise_are_named(monkeypatch):
         "draw-1004 takes 4.5 times as long; the median of 10 is 2 s; draw-1007 raised"
     )
     assert one.note == "draw-1004 takes 4.5 times as long; none raised"
+
+
+@pytest.mark.parametrize(
+    "scenario", [solving.queue(200), solving.balanced(5)], ids=["one", "three"]
+)
+@pytest.mark.parametrize("peer", ["SciPy", "dynaplex"])
+def test_a_peer_finds_our_optimum(peer, scenario):
+    if peer == "dynaplex":
+        pytest.importorskip(peer)
+    work, profit = solver_peers.SOLVERS[peer](scenario)
+    best = rationing.solve(scenario)
+    assert profit(work()) == pytest.approx(best.profit, rel=1e-7)
+    assert best.profit > 1.001 * rationing.evaluate(scenario, "always").profit
+
+
+def test_the_balanced_scenarios_differ_only_in_size():
+    assert solving.balanced(99) == rationing.load("balanced-1e6")
+    largest = solving.balanced(215)
+    assert space_of(largest).states > 10**7
+    solving.oracle.require_within_limits(largest)
+
+
+def test_the_race_of_learners_gives_each_its_own_time_and_score(monkeypatch):
+    def train(scenario, learner, steps, seed):
+        seconds, score = {"actor-critic": (2, 0.9), "ppo": (7, 0.5)}[learner.name]
+        return SimpleNamespace(seconds=seconds * (1 + seed), steps=steps, score=score + seed / 100)
+
+    monkeypatch.setattr(learning, "train", train)
+    paper, _ = rationing.speed(only=["training"]).measures
+    assert (paper.seconds, paper.ratio) == pytest.approx((2 / learning.STEPS, 3.5))
+    assert paper.note == "paper: actor-critic scores 0.910, and ppo 0.510"
