@@ -1,0 +1,76 @@
+"""Threads change how soon a step ends, and nothing else."""
+
+import multiprocessing
+import pickle
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import rationing
+from rationing.envs.threads import threads_for
+
+COPIES = 3 * 1024 + 77  # The last block is not full.
+
+
+def started(env_id="Rationing-v0", **options):
+    env = gym.make_vec(env_id, COPIES, max_episode_steps=7, **options)
+    env.reset(seed=3)
+    return env
+
+
+def path_of(env, steps=30):
+    env.action_space.seed(0)
+    results = [env.step(env.action_space.sample()) for _ in range(steps)]
+    return np.concatenate([np.ravel(part) for result in results for part in result[:4]])
+
+
+@pytest.mark.parametrize(
+    ("env_id", "scenario"),
+    [("Rationing-v0", "paper"), ("Rationing-v0", "bursty"), ("RationingPolicy-v0", "paper")],
+)
+def test_trajectories_do_not_depend_on_the_threads(env_id, scenario):
+    envs = [started(env_id, scenario=scenario, threads=count) for count in (1, 2, 3)]
+    assert [env.unwrapped._copies.threads for env in envs] == [1, 2, 3]
+    alone, *helped = map(path_of, envs)
+    assert all(np.array_equal(alone, path) for path in helped)
+
+
+def test_a_small_batch_has_one_thread():
+    assert [threads_for(copies, 8) for copies in (1, 2047, 2048, 10**6)] == [1, 1, 2, 8]
+
+
+@pytest.mark.parametrize("threads", [0, -1, 1.5, "two"])
+def test_a_bad_number_of_threads_is_refused(threads):
+    with pytest.raises(rationing.InputError, match="threads"):
+        gym.make_vec("Rationing-v0", 2, threads=threads)
+
+
+def test_a_pickled_environment_goes_on_with_its_threads():
+    env = started(threads=2).unwrapped
+    path_of(env, 3)
+    assert np.array_equal(path_of(pickle.loads(pickle.dumps(env))), path_of(env))
+
+
+AFTER_A_FORK = """
+import multiprocessing, threading, gymnasium, numpy, rationing
+env = gymnasium.make_vec("Rationing-v0", 4096, threads=2)
+env.reset(seed=0)
+
+def money(_=None):
+    total = sum(env.step(numpy.ones(4096, int))[1].sum() for _ in range(50))
+    return total, sum(thread.name == "rationing-step" for thread in threading.enumerate())
+
+money()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    child = pool.apply(money)
+print(child == money(), child[1])
+"""
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork here")
+def test_both_sides_of_a_fork_step_on_with_a_thread_of_their_own():
+    command = [sys.executable, "-c", AFTER_A_FORK]
+    assert subprocess.check_output(command, text=True, timeout=300).split() == ["True", "1"]
