@@ -272,8 +272,10 @@ class MultilevelSolver:
             weights = np.maximum(law, FLOOR * law.max())
             top = _levels(equations, LAW_RECIPE, weights, np.ones(count))
             change, reduction = np.zeros(count + 1), min(max(0.1 / excess, 1e-6), 0.1)
+            left = 1.0
             for left in _conjugate_residuals(top, imbalance, change):
                 if left <= reduction:
                     break
-            np.maximum(law + change[:-1], 0.01 * law, out=law)
+            # A share may fall only about as far as the solve can be trusted.
+            np.maximum(law + change[:-1], np.clip(left, 1e-6, 0.01) * law, out=law)
         return None
