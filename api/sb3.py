@@ -13,9 +13,9 @@ except ModuleNotFoundError:
 from rationing._api.policy_names import PolicyLike, as_baseline
 from rationing.agents.reading import Behind
 from rationing.agents.wrapping import Wrap
+from rationing.benchmarks.learning.reports import REPORT_STEPS, Thoroughness, extend_curve, measure
+from rationing.benchmarks.learning.runs import CurvePoint
 from rationing.benchmarks.scoring.path import MAX_STEPS
-from rationing.benchmarks.scoring.reports import REPORT_STEPS, Effort, extend_curve, measure
-from rationing.benchmarks.scoring.runs import CurvePoint
 from rationing.benchmarks.scoring.score import Scorer
 from rationing.core.scenario.loading import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
@@ -117,7 +117,7 @@ class ScoreCallback(BaseCallback):
         scenario = load(scenario)
         self._scorer = Scorer(scenario, as_baseline(scenario, baseline))
         self._normalize, self._wrap = normalize, wrap
-        self._effort = Effort(path_steps=whole("steps", steps, 1, MAX_STEPS))
+        self._effort = Thoroughness(path_steps=whole("steps", steps, 1, MAX_STEPS))
         self._every, self._due = whole("every", every, 1), 0
         self.curve = []
 

@@ -12,7 +12,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from rationing._api.policy_names import PolicyLike, as_baseline
 from rationing.agents.task import is_of_a_task
-from rationing.benchmarks.scoring.online import ReadableMeter, RegretAccount
+from rationing.benchmarks.learning.online import ReadableMeter, RegretAccount
 from rationing.benchmarks.scoring.regret import regret_table
 from rationing.benchmarks.scoring.scale import scale_of
 from rationing.benchmarks.scoring.score import check_baseline

@@ -12,7 +12,7 @@ from rationing.core.files import refuse_existing, write_csv
 
 if TYPE_CHECKING:
     from rationing.core.scenario import Scenario
-    from rationing.envs.simulator.paths import Trace
+    from rationing.envs.long_runs.paths import Trace
 
 TRACE_FORMAT = 1
 

@@ -39,7 +39,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Train a learner, scoring it as it goes."""
-    from rationing.benchmarks.scoring.runs import run_file
+    from rationing.benchmarks.learning.runs import run_file
     from rationing.core.scenario.overrides import parse_assignments
 
     loaded = options.load(scenario, changes)

@@ -33,7 +33,7 @@ from rationing.core.scenario.schema import MAX_MONEY, MAX_PHASES, MIN_RATE, Stre
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.parts import Parts
 from rationing.core.states.space import Space, space_of
-from rationing.solvers.general.policy_iteration import GeneralSolver
+from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
 from rationing.solvers.solution import Solution
 
 WIDEST_LOG_ODDS = 8

@@ -25,13 +25,13 @@ from rationing.solvers.two_class.arguments import queue_of
 from rationing.solvers.two_class.queue import Queue
 
 if TYPE_CHECKING:
-    from rationing.solvers.general.policy_iteration import GeneralSolver
+    from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
 
 METHODS = ("policy-iteration", "algebraic", "enumeration", "linear-program", "one-step")
 
 
 def _general(scenario: Scenario) -> "GeneralSolver":
-    from rationing.solvers.general.policy_iteration import GeneralSolver
+    from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
 
     return GeneralSolver(scenario)
 
@@ -93,7 +93,7 @@ def _by_method(
     if method == "policy-iteration":
         return solver_for(scenario).solve(progress)
     if method == "linear-program":
-        from rationing.solvers.general import linear_program
+        from rationing.solvers.general.optimising import linear_program
 
         return linear_program.solve(scenario, progress)
     from rationing.solvers.two_class import enumeration, index, penalties

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from rationing.agents import registry
-from rationing.benchmarks.scoring import training
-from rationing.benchmarks.scoring.runs import Run
+from rationing.benchmarks.learning import training
+from rationing.benchmarks.learning.runs import Run
 from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import install_hint, installed
 from rationing.core.policy.policies import constant
 from rationing.core.results import Progress, Result
 from rationing.core.scenario import Scenario
-from rationing.envs.simulator.simulation import Simulation, simulate
+from rationing.envs.long_runs.simulation import Simulation, simulate
 from rationing.solvers import by_group
 from rationing.solvers.rules.critical_levels import best_levels
 from rationing.solvers.solution import Solution

@@ -60,7 +60,7 @@ class _Trajectories(NamedTuple):
     rewards: Array
 
 
-class Choices(NamedTuple):
+class Decided(NamedTuple):
     """What the actor learns from, with an entry for each decision."""
 
     inputs: Array
@@ -77,7 +77,7 @@ class Targets(NamedTuple):
     values: Array
 
 
-def actor_slopes(choices: Choices, clip: float, entropy_weight: float, logits: Array) -> Array:
+def actor_slopes(choices: Decided, clip: float, entropy_weight: float, logits: Array) -> Array:
     """The slope in each logit of the actor's loss, which is its mean objective negated."""
     chance = expit(choices.sign * logits)
     ratio = chance / choices.old_chance
@@ -135,7 +135,7 @@ class _ActorCritic:
             rewards.append(reward)
         return _Trajectories(np.array(features), np.array(actions), np.array(rewards))
 
-    def judge(self, rollout: _Trajectories) -> tuple[Choices, Targets]:
+    def judge(self, rollout: _Trajectories) -> tuple[Decided, Targets]:
         """Judge each step by the temporal differences that follow it, and update the rate."""
         inputs = self._inputs(rollout.features)
         values = _VALUE_RANGE * self._critic(inputs)
@@ -154,7 +154,7 @@ class _ActorCritic:
         old_chance = expit(sign * self._actor(inputs)).clip(min=_LEAST_CHANCE)
         if len(advantages) > 1:
             advantages = (advantages - advantages.mean()) / (advantages.std() or 1)
-        return Choices(inputs, sign, old_chance, advantages), targets
+        return Decided(inputs, sign, old_chance, advantages), targets
 
     def _batches(self, count: int) -> list[Array]:
         """The rows of each gradient step."""
@@ -162,12 +162,12 @@ class _ActorCritic:
         orders = (self._rng.permutation(count) for _ in range(epochs))
         return [order[batch::batches] for order in orders for batch in range(batches)]
 
-    def learn(self, choices: Choices, targets: Targets, share_left: float) -> None:
+    def learn(self, choices: Decided, targets: Targets, share_left: float) -> None:
         """Take gradient steps. Their size, and the entropy bonus, shrink with the budget left."""
         settings = self._settings
         step_size, entropy = settings.learning_rate * share_left, settings.entropy * share_left
         for rows in self._batches(len(choices.inputs)):
-            chosen = Choices(*(field.take(rows, axis=0) for field in choices))
+            chosen = Decided(*(field.take(rows, axis=0) for field in choices))
             slopes_at = partial(actor_slopes, chosen, settings.clip, entropy)
             self._actor.descend(chosen.inputs, slopes_at, step_size)
         for rows in self._batches(len(targets.inputs)):

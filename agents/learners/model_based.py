@@ -8,7 +8,7 @@ solves the model's optimality equation for the afterstates' values `v` and the r
 The primes are those of the next observation.
 
 **It assumes a warehouse.** It reads stocks, offers and phases off the features by their names.
-Taking an offer must move the stocks by a fixed amount and bring a fixed sum (`experience.py`).
+Taking an offer must move the stocks by a fixed amount and bring a fixed sum (see `warehouse`).
 Away from an empty or a full store, the stock must move alike from every level. It is told no
 rate, price or cost. With lead times it counts each supply's lots on order, ignores their stages,
 and shares no moves between levels.
@@ -18,10 +18,16 @@ import dataclasses
 
 import numpy as np
 
-from rationing.agents.learners.afterstate_model import AfterstateModel, estimate
-from rationing.agents.learners.experience import ACCEPT, DECLINE, Answers, Experience, digest
 from rationing.agents.learners.online import exploration_now
-from rationing.agents.learners.sample_path import Agent, SamplePath, split_budget
+from rationing.agents.learners.warehouse.afterstate_model import AfterstateModel, estimate
+from rationing.agents.learners.warehouse.experience import (
+    ACCEPT,
+    DECLINE,
+    Answers,
+    Experience,
+    digest,
+)
+from rationing.agents.learners.warehouse.sample_path import Agent, SamplePath, split_budget
 from rationing.agents.task import Task
 from rationing.core.results import Array
 

@@ -40,7 +40,7 @@ class Settings:
     reports: int = 20
 
 
-class _Process(NamedTuple):
+class _DrawnProcess(NamedTuple):
     """Over the observations that were seen. A row is `2 * observation + action`."""
 
     rewards: Array
@@ -48,7 +48,7 @@ class _Process(NamedTuple):
     """To each next observation. What a row lacks to 1 is spread evenly over all."""
 
 
-class _Posterior:
+class _Beliefs:
     """From the `path` of observations, and the action and the reward of each step along it."""
 
     def __init__(self, path: Array, actions: Array, rewards: Array, prior: float) -> None:
@@ -61,7 +61,7 @@ class _Posterior:
         self._mean, self._spread = rewards.mean(), rewards.std()
         self._noise = (rewards - self._means[move_of]).std()
 
-    def process(self, rng: np.random.Generator | None) -> _Process:
+    def process(self, rng: np.random.Generator | None) -> _DrawnProcess:
         """A draw, or with no generator the mean."""
         rows, means = 2 * len(self.seen), self._means
         weights, unseen = self._counts.astype(float), np.full(rows, self._prior)
@@ -73,10 +73,10 @@ class _Posterior:
         totals = np.bincount(self._rows, weights, rows) + unseen
         earned = np.bincount(self._rows, weights * means, rows) + unseen * unseen_rewards
         entries = weights / totals[self._rows], (self._rows, self._next)
-        return _Process(earned / totals, sparse.csr_array(entries, (rows, len(self.seen))))
+        return _DrawnProcess(earned / totals, sparse.csr_array(entries, (rows, len(self.seen))))
 
 
-def _solve(process: _Process, values: Array, work: float) -> tuple[Array, Array]:
+def _solve(process: _DrawnProcess, values: Array, work: float) -> tuple[Array, Array]:
     """Relative value iteration from `values`. Returns the new ones, and where to accept."""
     tolerance = 1e-5 * np.ptp(process.rewards)
     for _ in range(int(work / (process.chances.nnz + _SWEEP_OVERHEAD)) + 1):
@@ -113,7 +113,7 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
             path.append(int(observation))
             rewards.append(float(reward))
 
-        posterior = _Posterior(np.array(path), np.array(actions), np.array(rewards), settings.prior)
+        posterior = _Beliefs(np.array(path), np.array(actions), np.array(rewards), settings.prior)
         seen = posterior.seen
         values[seen], drawn[seen] = _solve(posterior.process(rng), values[seen], settings.work)
         if (due := task.used * settings.reports // task.steps) > reports:

@@ -1,7 +1,7 @@
 """The paper's policy iteration, run on a sample path.
 
 Let `g` be the potential of each afterstate under a policy, and `money` that of each deal
-(`experience.py` defines both terms). By the Poisson equation, each step has, up to noise,
+(`warehouse/experience.py` defines both terms). By the Poisson equation, each step has, up to noise,
 
     reward = rate + money(deal) + g(afterstate) - money(deal') - g(afterstate'),
 
@@ -28,10 +28,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rationing.agents.learners.experience import Experience, digest
-from rationing.agents.learners.lattice import Lattice, hat_functions, one_hot
 from rationing.agents.learners.online import exploration_now
-from rationing.agents.learners.sample_path import Agent, SamplePath, split_budget
+from rationing.agents.learners.warehouse.experience import Experience, digest
+from rationing.agents.learners.warehouse.lattice import Lattice, hat_functions, one_hot
+from rationing.agents.learners.warehouse.sample_path import Agent, SamplePath, split_budget
 from rationing.agents.task import Task
 from rationing.core.results import Array
 

@@ -9,7 +9,7 @@ from rationing.benchmarks.leaderboard import bench as running
 from rationing.benchmarks.leaderboard.generation import generate
 from rationing.benchmarks.leaderboard.ranking import Leaderboard, rank
 from rationing.benchmarks.leaderboard.result_folder import Folder, locked
-from rationing.benchmarks.leaderboard.submissions import submissions
+from rationing.benchmarks.leaderboard.submitting.submissions import submissions
 from rationing.benchmarks.leaderboard.suites import SuiteLike, load_suite
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.files import PathLike

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from rationing.benchmarks.learning.runs import RUN_FORMAT, Run, saved_agent
 from rationing.benchmarks.scoring.named import NAMES, policy_named
 from rationing.benchmarks.scoring.recorded import RecordedPath
-from rationing.benchmarks.scoring.runs import RUN_FORMAT, Run, saved_agent
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy

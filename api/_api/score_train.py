@@ -7,11 +7,11 @@ from rationing._api.policy_names import PolicyLike, as_baseline, as_policy_or_pa
 from rationing.agents import registry
 from rationing.agents.reading import Behind, Reader
 from rationing.agents.wrapping import Wrap
-from rationing.benchmarks.scoring import training
+from rationing.benchmarks.learning import training
+from rationing.benchmarks.learning.reports import Thoroughness
+from rationing.benchmarks.learning.runs import Run, run_file
 from rationing.benchmarks.scoring.path import DEFAULT_STEPS
 from rationing.benchmarks.scoring.recorded import RecordedPath
-from rationing.benchmarks.scoring.reports import Effort
-from rationing.benchmarks.scoring.runs import Run, run_file
 from rationing.benchmarks.scoring.score import Scorable, Score, Scorer
 from rationing.core.destinations import is_stream
 from rationing.core.errors import InputError, one_of
@@ -168,7 +168,7 @@ def train(
         seed=seed,
         baseline=as_baseline(scenario, baseline),
         online=online,
-        effort=Effort(most_decisions=0 if by_path else None),
+        effort=Thoroughness(most_decisions=0 if by_path else None),
         checkpoint=checkpoint,
         progress=progress,
     )

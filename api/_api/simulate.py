@@ -3,7 +3,7 @@
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.loading import ScenarioLike, load
-from rationing.envs.simulator import simulation
+from rationing.envs.long_runs import simulation
 
 
 def simulate(

@@ -14,10 +14,10 @@ import joblib
 from rationing.benchmarks.leaderboard import cluster, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.run_records import RunRecord
-from rationing.benchmarks.leaderboard.submissions import RULES, Submission
-from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, COIN, Suite, Terms
+from rationing.benchmarks.leaderboard.submitting.submissions import RULES, Submission
+from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, COIN, EntryTerms, Suite
+from rationing.benchmarks.learning.reports import MOST_DECISIONS, Thoroughness
 from rationing.benchmarks.scoring.named import policy_named
-from rationing.benchmarks.scoring.reports import MOST_DECISIONS, Effort
 from rationing.benchmarks.scoring.score import Scorer
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.policy import Policy
@@ -53,8 +53,8 @@ def _chosen(suite: Suite, ladders: Sequence[str]) -> list[Scenario]:
     return [s for s in suite.scenarios if not wanted or suite.terms[s.name].ladder in wanted]
 
 
-def _effort(terms: Terms) -> Effort:
-    return Effort(terms.path_steps, MOST_DECISIONS)
+def _effort(terms: EntryTerms) -> Thoroughness:
+    return Thoroughness(terms.path_steps, MOST_DECISIONS)
 
 
 def _best_levels(folder: Folder, scenario: Scenario) -> Policy:

@@ -12,8 +12,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.leaderboard import identity, worker
+from rationing.benchmarks.leaderboard import worker
 from rationing.benchmarks.leaderboard.run_records import RunRecord
+from rationing.benchmarks.leaderboard.submitting import identity
 from rationing.core.errors import InputError, require, shown
 
 CONNECT_SECONDS = 15

@@ -12,7 +12,7 @@ from rationing.core.results import Array
 CURVE_POINTS = 50
 
 
-class Outcome(NamedTuple):
+class RunOutcome(NamedTuple):
     """One run. A fixed rule has one record for a scenario, which stands for every seed."""
 
     scenario: str
@@ -37,12 +37,12 @@ def _failure_score(folder: Folder, scenario: str) -> float:
     return min([0.0, *(rule["score"] for rule in rules if rule)])
 
 
-def _outcome(folder: Folder, scenario: str, seed: int, record: RunRecord | None) -> Outcome:
+def _outcome(folder: Folder, scenario: str, seed: int, record: RunRecord | None) -> RunOutcome:
     """The curve is a step function: 0 at first, and then the score of the latest report."""
 
-    def flat(score: float, has_failed: bool, inability: str | None = None) -> Outcome:
+    def flat(score: float, has_failed: bool, inability: str | None = None) -> RunOutcome:
         curve = np.full(CURVE_POINTS, score)
-        return Outcome(
+        return RunOutcome(
             scenario, seed, record, score, score, score, score, curve, has_failed, inability
         )
 
@@ -56,7 +56,7 @@ def _outcome(folder: Folder, scenario: str, seed: int, record: RunRecord | None)
     heights = np.array([0, *(report["score"] for report in reports)])
     grid = np.linspace(0, budget, CURVE_POINTS + 1)[1:]
     stochastic = record["stochastic_score"]  # None if no path could tell it.
-    return Outcome(
+    return RunOutcome(
         scenario=scenario,
         seed=seed,
         record=record,
@@ -75,7 +75,7 @@ def scenarios_begun(folder: Folder, agents: Sequence[str]) -> list[str]:
     return [name for name in folder.suite.names() if terms[name].ladder in begun]
 
 
-def outcomes_of(folder: Folder, agent: str, learned: bool) -> list[Outcome]:
+def outcomes_of(folder: Folder, agent: str, learned: bool) -> list[RunOutcome]:
     """By scenario, and then by seed."""
     return [
         _outcome(folder, name, seed, folder.records.get((agent, name, seed if learned else None)))

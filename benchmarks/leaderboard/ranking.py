@@ -16,7 +16,7 @@ import numpy as np
 from rationing.agents.registry import LEARNERS, NOTHING, STRUCTURE
 from rationing.benchmarks.leaderboard import statistics
 from rationing.benchmarks.leaderboard.outcomes import (
-    Outcome,
+    RunOutcome,
     agents_in,
     outcomes_of,
     scenarios_begun,
@@ -129,7 +129,7 @@ class Leaderboard(Result):
     """One for each pair of ranked learners."""
 
 
-def _knows(agent: str, learned: bool, runs: list[Outcome]) -> str | None:
+def _knows(agent: str, learned: bool, runs: list[RunOutcome]) -> str | None:
     """A run of the first release does not say, but one of our learners is known by its name."""
     if not learned:
         return NOTHING if agent in CHANCES else STRUCTURE

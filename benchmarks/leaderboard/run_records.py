@@ -11,9 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rationing.agents.reading import NoTable
 from rationing.agents.registry import FIRST_REVISION
+from rationing.benchmarks.learning.reports import Thoroughness, require_small_table
+from rationing.benchmarks.learning.runs import CurvePoint, Run, versions
 from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
-from rationing.benchmarks.scoring.reports import Effort, require_small_table
-from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
 from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy import Policy
@@ -232,7 +232,7 @@ class Recorder:
         return _success(self._head, run.seconds, outcome | {"curve": self._curve()})
 
 
-def of_rule(name: str, policy: Policy, scorer: Scorer, effort: Effort) -> RunRecord:
+def of_rule(name: str, policy: Policy, scorer: Scorer, effort: Thoroughness) -> RunRecord:
     """The record of a fixed rule or the oracle. Levels stand beside a path, being so few."""
     try:
         require_small_table(scorer.scenario, policy, effort)

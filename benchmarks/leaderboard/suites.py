@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rationing.benchmarks.leaderboard.generation import generate
+from rationing.benchmarks.learning.reports import REPORT_STEPS
 from rationing.benchmarks.scoring.named import policy_named
-from rationing.benchmarks.scoring.reports import REPORT_STEPS
 from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.results import FrozenDict
@@ -29,7 +29,7 @@ _MOST_PATH_STEPS = 10**7
 
 
 @dataclasses.dataclass(frozen=True)
-class Terms:
+class EntryTerms:
     """How one scenario of a suite is grouped and scored."""
 
     ladder: str | None = None
@@ -40,7 +40,7 @@ class Terms:
     """How many a final score counts, if it is measured along a path."""
 
 
-_TERM_KEYS = [field.name for field in dataclasses.fields(Terms)]
+_TERM_KEYS = [field.name for field in dataclasses.fields(EntryTerms)]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Suite:
     steps: int
     seeds: tuple[int, ...]
     scenarios: tuple[Scenario, ...]
-    terms: Mapping[str, Terms]
+    terms: Mapping[str, EntryTerms]
     """By the scenario's name."""
     rank_by: str = "iqm"
     """Or "mean", or "online". Only with the last are the tasks online."""
@@ -63,7 +63,7 @@ class Suite:
 
     @property
     def format(self) -> int:
-        is_plain = self.rank_by == "iqm" and set(self.terms.values()) == {Terms()}
+        is_plain = self.rank_by == "iqm" and set(self.terms.values()) == {EntryTerms()}
         return 1 if is_plain else SUITE_FORMAT
 
     def names(self) -> list[str]:
@@ -106,8 +106,8 @@ def _scenario(entry: Any, position: int, folder: Path) -> Scenario:
     return load(entry)
 
 
-def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> Terms:
-    terms = Terms(**given)
+def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> EntryTerms:
+    terms = EntryTerms(**given)
     if terms.ladder is not None and (not is_name(terms.ladder) or len(terms.ladder) > 200):
         raise InputError(f"ladder: {shown(terms.ladder)} will not do. Use a short line of text.")
     kind, colon, levels = str(terms.baseline).strip().partition(":")
@@ -119,10 +119,12 @@ def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> Terms:
             f'baseline: {shown(terms.baseline)} will not do. Write "{COIN}", "{BEST_LEVELS}", or '
             'the best levels as "levels:NAME=N,...".'
         )
-    return Terms(terms.ladder, baseline, whole("path_steps", terms.path_steps, 1, _MOST_PATH_STEPS))
+    return EntryTerms(
+        terms.ladder, baseline, whole("path_steps", terms.path_steps, 1, _MOST_PATH_STEPS)
+    )
 
 
-def _entry(entry: Any, position: int, folder: Path) -> tuple[Scenario, Terms]:
+def _entry(entry: Any, position: int, folder: Path) -> tuple[Scenario, EntryTerms]:
     """A table may have the keys of `Terms`, beside `scenario` or whatever else gives one."""
     terms = {}
     if isinstance(entry, Mapping):

@@ -25,9 +25,9 @@ from typing import Any
 from rationing.agents import registry
 from rationing.benchmarks.leaderboard import models, run_records
 from rationing.benchmarks.leaderboard.run_records import RunRecord, StoredTable
-from rationing.benchmarks.leaderboard.submissions import Submission
-from rationing.benchmarks.scoring import training
-from rationing.benchmarks.scoring.reports import IN_FULL, Effort
+from rationing.benchmarks.leaderboard.submitting.submissions import Submission
+from rationing.benchmarks.learning import training
+from rationing.benchmarks.learning.reports import IN_FULL, Thoroughness
 from rationing.core.errors import CannotRun
 from rationing.core.policy.storing import restored
 from rationing.core.scenario import Scenario
@@ -50,7 +50,7 @@ class Job:
     """The client's `sys.path`, or None on a machine that shares no disk with it."""
     baseline: StoredTable | None = None
     online: bool = False
-    effort: Effort = IN_FULL
+    effort: Thoroughness = IN_FULL
     keeps_model: bool = False
     """If so, the record brings the files of the trained agent, under "model"."""
 

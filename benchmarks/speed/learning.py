@@ -3,7 +3,7 @@
 import numpy as np
 
 from rationing.agents.registry import find
-from rationing.benchmarks.scoring.training import train
+from rationing.benchmarks.learning.training import train
 from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import install_hint, installed
 from rationing.core.scenario.loading import load
@@ -19,7 +19,8 @@ def _race(name: str, scenario: str) -> Measure:
         for seed in SEEDS
     ]
     ours, theirs = np.min([[run.seconds / run.steps for run in pair] for pair in runs], axis=0)
-    our_score, their_score = np.mean([[run.score for run in pair] for pair in runs], axis=0)
+    scores = np.array([[run.score for run in pair] for pair in runs], dtype=float)
+    our_score, their_score = scores.mean(axis=0)
     note = f"{scenario}: {OURS} scores {our_score:.3f}, and {PEER} {their_score:.3f}"
     return Measure(name, "step", ours, f"SB3's {PEER}", theirs, theirs / ours, note=note)
 

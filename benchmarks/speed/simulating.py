@@ -10,7 +10,7 @@ from gymnasium.vector import VectorEnv
 from rationing.benchmarks.speed.timing import Measure, best_times, race
 from rationing.core.errors import install_hint, installed
 from rationing.core.scenario.loading import load
-from rationing.envs.simulator.simulation import simulate
+from rationing.envs.long_runs.simulation import simulate
 from rationing.solvers import oracle
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from rationing.benchmarks.scoring.runs import versions
+from rationing.benchmarks.learning.runs import versions
 from rationing.benchmarks.speed import learning, planning, scoring, simulating, solving
 from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import InputError, one_of, shown

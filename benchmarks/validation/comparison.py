@@ -36,7 +36,7 @@ from rationing.core.errors import whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.simulator.simulation import ratio_interval
+from rationing.envs.long_runs.simulation import ratio_interval
 
 AGREE, DISAGREE, TOO_SHORT = "agree", "disagree", "too short"
 PRICING = "largest pricing error"

@@ -16,7 +16,7 @@ import numpy as np
 from rationing.core.results import Array
 from rationing.core.states.inventory import Inventory, lots_due
 from rationing.core.states.offers import Offer
-from rationing.envs.simulator.paths import Trace
+from rationing.envs.long_runs.paths import Trace
 from rationing.solvers.general import money
 from rationing.solvers.general.model import DecisionProcess
 

@@ -30,7 +30,7 @@ from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand
 from rationing.core.states.space import States, space_of
-from rationing.envs.simulator.paths import Player, SimulatedPath, Tally, Trace
+from rationing.envs.long_runs.paths import Player, SimulatedPath, Tally, Trace
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 

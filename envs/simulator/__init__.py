@@ -1,5 +1,5 @@
 """The event simulator. It shares the scenario with the solvers, and no arithmetic.
 
 Start at `dynamics.py`, which plays one event. `tables.py` lays a scenario out for it, and
-`kernel.py` has the compiled loops around it. `paths.py` and `simulation.py` make long runs.
+`kernel.py` has the compiled loops around it.
 """

@@ -19,7 +19,7 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, constant, moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.simulator.simulation import ratio_interval
+from rationing.envs.long_runs.simulation import ratio_interval
 from rationing.orders.fitting.base import match
 from rationing.orders.parts.promises import Promise
 from rationing.orders.reading.log import Account, OrderLog

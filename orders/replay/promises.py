@@ -16,7 +16,7 @@ import numpy as np
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario.hidden import hiding_keys
-from rationing.envs.simulator.simulation import ratio_interval
+from rationing.envs.long_runs.simulation import ratio_interval
 from rationing.orders.labels import by_reason, fold, some
 from rationing.orders.parts.promises import Promise
 from rationing.orders.reading.log import Account, OrderLog

@@ -18,8 +18,8 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MIN_RATE
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import space_of
+from rationing.envs.long_runs.paths import Player, SimulatedPath
 from rationing.envs.simulator import building, tables
-from rationing.envs.simulator.paths import Player, SimulatedPath
 from rationing.orders.fitting.base import TIMING_KEYS
 from rationing.orders.replay import weighing
 

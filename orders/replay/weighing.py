@@ -16,8 +16,8 @@ import numpy as np
 from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
 from rationing.core.states.space import Space
+from rationing.envs.long_runs.paths import SimulatedPath
 from rationing.envs.simulator import dynamics, kernel
-from rationing.envs.simulator.paths import SimulatedPath
 from rationing.envs.simulator.tables import (
     SCRIPT_EVENT,
     SCRIPT_GAP,

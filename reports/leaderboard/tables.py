@@ -21,24 +21,24 @@ class Cell(NamedTuple):
 _BLANK = Cell("-", _LAST)
 
 
-class Table(NamedTuple):
+class BoardTable(NamedTuple):
     header: list[str]
     rows: list[list[Cell]]
 
     def texts(self) -> tuple[list[str], list[list[str]]]:
         return self.header, [[cell.text for cell in row] for row in self.rows]
 
-    def part(self, start: int, count: int) -> "Table":
+    def part(self, start: int, count: int) -> "BoardTable":
         """The first column, and `count` of the others from `start`."""
         return self._columns([0, *range(1, len(self.header))[start : start + count]])
 
-    def only(self, titles: Sequence[str]) -> "Table":
+    def only(self, titles: Sequence[str]) -> "BoardTable":
         """Those of these columns that it has."""
         return self._columns([self.header.index(title) for title in titles if title in self.header])
 
-    def _columns(self, places: Sequence[int]) -> "Table":
+    def _columns(self, places: Sequence[int]) -> "BoardTable":
         rows = [[row[place] for place in places] for row in self.rows]
-        return Table([self.header[place] for place in places], rows)
+        return BoardTable([self.header[place] for place in places], rows)
 
 
 def figure(score: float, digits: int = 3) -> str:
@@ -58,8 +58,8 @@ def _name(row: Row) -> Cell:
     return Cell(row.agent + (remark if row.learned else " (not learned)"), row.agent)
 
 
-def _table(rows: list[dict[str, Cell]]) -> Table:
-    return Table(list(rows[0]), [list(row.values()) for row in rows])
+def _table(rows: list[dict[str, Cell]]) -> BoardTable:
+    return BoardTable(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def _summary_cells(row: Row, board: Leaderboard) -> dict[str, Cell]:
@@ -86,7 +86,7 @@ def _summary_cells(row: Row, board: Leaderboard) -> dict[str, Cell]:
     }
 
 
-def summary(board: Leaderboard, version: int = LEADERBOARD_FORMAT) -> Table:
+def summary(board: Leaderboard, version: int = LEADERBOARD_FORMAT) -> BoardTable:
     """The main table. The figure that ranks comes first, with its intervals."""
     details = ["stochastic", "worst", "optimal", "AUC"]
     if version < 3:
@@ -112,7 +112,7 @@ def notes(board: Leaderboard) -> list[str]:
     return [f"({n}) {agent} cannot run it: {why}" for (agent, why), n in reasons(board).items()]
 
 
-def by_scenario(board: Leaderboard) -> Table:
+def by_scenario(board: Leaderboard) -> BoardTable:
     """The mean score on each scenario, unclipped. On an online suite it is the online score."""
     numbers, rows = reasons(board), []
     for row in board.rows:
@@ -121,14 +121,14 @@ def by_scenario(board: Leaderboard) -> Table:
         cells = {name: _number(mean) for name, mean in own.items()}
         cells |= {n: Cell(f"0 ({numbers[row.agent, why]})", 0) for n, why in row.cannot_run.items()}
         rows.append([_name(row), *(cells.get(name, _BLANK) for name in board.baselines)])
-    return Table(["agent", *board.baselines], rows)
+    return BoardTable(["agent", *board.baselines], rows)
 
 
 def by_scenario_title(board: Leaderboard) -> str:
     return f"The mean {'online ' * (board.rank_by == 'online')}score on each scenario"
 
 
-def improvements(board: Leaderboard) -> Table | None:
+def improvements(board: Leaderboard) -> BoardTable | None:
     """A row for each pair of learners, or None if there is no pair."""
     rows = [
         {
@@ -148,7 +148,7 @@ def _escaped(words: str) -> str:
     return re.sub(r"([\\`*_\[\]|~$@#]|:(?=//)|(?<=www)\.)", r"\\\1", words)
 
 
-def _markdown_table(table: Table) -> str:
+def _markdown_table(table: BoardTable) -> str:
     header, rows = table.texts()
     lines = [
         map(_escaped, header),

@@ -14,7 +14,7 @@ from rationing.core.results import Array
 from rationing.solvers.chains.banded import Band, BandedSolver, band_of
 from rationing.solvers.chains.classes import Classes
 from rationing.solvers.chains.in_order import InOrderSolver
-from rationing.solvers.chains.multilevel import Effort, MultilevelSolver
+from rationing.solvers.chains.iterative.multilevel import Effort, MultilevelSolver
 from rationing.solvers.chains.potentials import EPSILON, Potentials, Residual, balance
 from rationing.solvers.chains.sparse_rows import Matrix
 

@@ -1,5 +1,5 @@
 """Any scenario, as a Markov decision process with sparse transitions.
 
 Start at `model.py`, which says what each offer does in each state. `generator.py` makes a policy's
-chain of that, and `policy_iteration.py` and `linear_program.py` find the optimum.
+chain of that, `evaluation.py` solves the chain, and `optimising` finds the optimum.
 """

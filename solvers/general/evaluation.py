@@ -13,7 +13,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.solvers.chains.block import within
 from rationing.solvers.chains.chain import Chain, reachable
-from rationing.solvers.chains.multilevel import Effort
+from rationing.solvers.chains.iterative.multilevel import Effort
 from rationing.solvers.chains.potentials import EPSILON, Potentials, balance
 from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.limits import require_solvable

@@ -20,7 +20,8 @@ from rationing.core.results import Progress
 from rationing.core.scenario.hidden import offers_per_time, revealed
 from rationing.core.scenario.streams import size_shares
 from rationing.core.states.space import space_of
-from rationing.solvers.general import limits, under_targets
+from rationing.solvers.general import limits
+from rationing.solvers.general.optimising import under_targets
 from rationing.solvers.rules.part import Ordering, Part, mean_size
 from rationing.solvers.rules.plan_search import (
     HOW_TO_SHRINK,

@@ -19,7 +19,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.states.inventory import position
 from rationing.core.states.offers import DECISION, FORCED
 from rationing.solvers.chains.chain import Chain, reachable, within
-from rationing.solvers.chains.multilevel import Effort
+from rationing.solvers.chains.iterative.multilevel import Effort
 from rationing.solvers.chains.quick_law import MAX_SWEEPS, quick_law
 from rationing.solvers.chains.sparse_rows import Rows, square_matrix
 from rationing.solvers.general.accounts import shelf_units

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from rationing.benchmarks.validation import sampling
-from rationing.envs.simulator.paths import Player
+from rationing.envs.long_runs.paths import Player
 from rationing.studies import counterexamples
 
 

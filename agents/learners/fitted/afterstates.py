@@ -15,7 +15,12 @@ import numpy as np
 
 from rationing.agents.learners.fitted.axes import ORDERED, Axes
 from rationing.agents.learners.fitted.logbook import Sightings
-from rationing.agents.learners.shifts import AxisSteps, best_shift, mean_ends, shift_by_overlap
+from rationing.agents.learners.warehouse.shifts import (
+    AxisSteps,
+    best_shift,
+    mean_ends,
+    shift_by_overlap,
+)
 from rationing.core.jit import inlined
 from rationing.core.results import Array
 

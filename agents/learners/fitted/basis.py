@@ -29,7 +29,7 @@ _PER_FURTHER_AXIS = 0.5  # What a term's variance is multiplied by.
 Term = tuple[int, ...]
 
 
-class Basis(NamedTuple):
+class SmoothBasis(NamedTuple):
     curves: Array
     """Each curve's value at each position of its axis, end to end. The first is the constant 1."""
     starts: Array
@@ -120,7 +120,7 @@ def _leading_products(
 
 def choose(
     position: Array, copies: int, kinds: Array, effects: Effects, *, count: int, smoothness: float
-) -> tuple[Basis, Prior]:
+) -> tuple[SmoothBasis, Prior]:
     """About `count` functions, for the positions that were seen."""
     sizes = effects.highest + effects.shift.max(axis=0).clip(0) + 1
     sample = position[:: len(position) // _SAMPLE + 1]
@@ -139,7 +139,7 @@ def choose(
             row[place] = numbers.setdefault(curve, len(numbers) + 1)
     contexts = [int(np.sum(kinds[list(term)] == CONTEXT)) for term in terms]
     curves = [np.ones(sizes[0]), *(by_axis[axis][0][rank] for axis, rank in numbers)]
-    basis = Basis(
+    basis = SmoothBasis(
         curves=np.concatenate(curves).astype(np.float32),
         starts=np.cumsum([0, *map(len, curves[:-1])]),
         axis_of=np.array([0, *(axis for axis, _ in numbers)]),
@@ -156,7 +156,9 @@ def choose(
 
 
 @compiled
-def design(basis: Basis, effects: Effects, met: Situations, rows: Array, actions: Array) -> Array:
+def design(
+    basis: SmoothBasis, effects: Effects, met: Situations, rows: Array, actions: Array
+) -> Array:
     """`(unknowns, rows)`: what each answer is worth, as a multiple of each unknown.
 
     The unknowns are the weights of the basis functions, and then the amounts of money. Beyond the

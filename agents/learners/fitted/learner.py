@@ -28,9 +28,9 @@ import numpy as np
 from rationing.agents.learners.fitted import hidden_phase
 from rationing.agents.learners.fitted.afterstates import Effects, Offers, effects_of, situations
 from rationing.agents.learners.fitted.axes import Axes
-from rationing.agents.learners.fitted.basis import Basis, choose
+from rationing.agents.learners.fitted.basis import SmoothBasis, choose
 from rationing.agents.learners.fitted.logbook import Fields, Logbook, Sightings
-from rationing.agents.learners.fitted.poisson import Described, Equations
+from rationing.agents.learners.fitted.poisson import Described, PoissonEquations
 from rationing.agents.learners.fitted.posterior import Estimator, Posterior
 from rationing.agents.learners.online import copies_for, exploration_now, round_ends
 from rationing.agents.task import Task
@@ -61,7 +61,7 @@ class Settings:
 
 
 @dataclasses.dataclass(frozen=True)
-class Fit:
+class Learned:
     """All that one round has learned."""
 
     fields: Fields
@@ -69,7 +69,7 @@ class Fit:
     axes: Axes
     phases: hidden_phase.TwoPhases | None
     effects: Effects
-    basis: Basis
+    basis: SmoothBasis
     posterior: Posterior
 
     def believe(self, beliefs: Array, seen: Sightings) -> Array:
@@ -118,7 +118,7 @@ class Fit:
         return self.act if self.phases is None else self
 
 
-class _Learner:
+class _Rounds:
     def __init__(self, task: Task, settings: Settings) -> None:
         self._settings, self._rng = settings, np.random.default_rng(task.seed)
         self.copies = copies_for(task, settings.copies)
@@ -127,7 +127,7 @@ class _Learner:
         self._fields = Fields(env.observation_fields, env.single_observation_space.low)
         self._log = Logbook(self._fields.read(self._env.reset()[0]))
         self._beliefs = np.full(self.copies, 0.5)
-        self._fit: Fit | None = None
+        self._fit: Learned | None = None
 
     def _draws(self, posterior: Posterior) -> Array:
         """`(unknowns, copies)`, without the reward rate."""
@@ -173,7 +173,7 @@ class _Learner:
             beliefs = hidden_phase.filtered(fit.phases, beliefs[0], seen.stream, seen.gap)
         return fit.accepts(seen.flat(), beliefs.ravel())[self.copies :]
 
-    def learn(self, improvements: int) -> Fit:
+    def learn(self, improvements: int) -> Learned:
         """Describe all steps so far afresh, and improve the policy on them."""
         settings, seen, actions = self._settings, self._log.sightings.flat(), self._log.actions
         next_actions = self._latest_answers()
@@ -191,7 +191,7 @@ class _Learner:
         )
 
         described, rewards = Described(basis, effects, met), self._log.rewards.ravel()
-        equations = Equations(described, actions.ravel(), rewards, next_actions)
+        equations = PoissonEquations(described, actions.ravel(), rewards, next_actions)
         estimator = Estimator(equations, prior, settings.sharing)
         running, root = estimator.solve()
         for done in range(1, improvements):
@@ -199,12 +199,12 @@ class _Learner:
             newest, root = estimator.solve()
             running = running + 2 / (done + 2) * (newest - running)
         posterior = Posterior(running, root)
-        self._fit = Fit(self._fields, offers, axes, phases, effects, basis, posterior)
+        self._fit = Learned(self._fields, offers, axes, phases, effects, basis, posterior)
         return self._fit
 
 
 def train(task: Task, settings: Settings) -> Any:
-    learner = _Learner(task, settings)
+    learner = _Rounds(task, settings)
     first = settings.first_round if task.online else max(settings.first_round, task.steps / 50)
     ends = round_ends(task.steps // learner.copies, first / learner.copies, settings.growth)
     for start, end in itertools.pairwise([0, *ends]):

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import linalg
 
 from rationing.agents.learners.fitted.afterstates import Effects, Situations
-from rationing.agents.learners.fitted.basis import Basis, design
+from rationing.agents.learners.fitted.basis import SmoothBasis, design
 from rationing.core.results import Array
 
 _CHUNK = 1000  # Steps. Their columns stay in the processor's cache.
@@ -31,7 +31,7 @@ _NOISE_SAMPLE = 20_000
 class Described(NamedTuple):
     """Some situations, with all that it takes to put their answers in terms of the unknowns."""
 
-    basis: Basis
+    basis: SmoothBasis
     effects: Effects
     met: Situations
 
@@ -52,7 +52,7 @@ def _chunks(rows: Array) -> Iterator[Array]:
     return (rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK))
 
 
-class Equations:
+class PoissonEquations:
     """For the steps so far: the one from row `i` of the situations leads to row `i + copies`.
 
     The policy is given by `next_actions`, its answer at the row that each step leads to.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from rationing.agents.learners.fitted.basis import Prior
-from rationing.agents.learners.fitted.poisson import Equations
+from rationing.agents.learners.fitted.poisson import PoissonEquations
 from rationing.core.results import Array
 
 # Variances, in units of the rewards' own.
@@ -38,7 +38,7 @@ def _posterior(information: Array, evidence: Array, prior_variances: Array) -> P
 class Estimator:
     """Solves one round's equations, and keeps the scales of the prior from solve to solve."""
 
-    def __init__(self, equations: Equations, prior: Prior, sharing: float) -> None:
+    def __init__(self, equations: PoissonEquations, prior: Prior, sharing: float) -> None:
         self._equations, self._prior, self._sharing = equations, prior, sharing
         self._noise, self._scales = 1.0, np.full(len(prior.family), _FIRST_SCALE)
 

@@ -41,7 +41,7 @@ class State:
 
 @mdp
 @const_dataclass(init=False, slots=True)
-class Warehouse:
+class OfferModel:
     """Tables have a row for each state, and a column for each offer."""
 
     offers: AliasSampler

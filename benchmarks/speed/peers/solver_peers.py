@@ -23,7 +23,8 @@ from rationing.core.scenario.loading import load
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 from rationing.solvers import oracle
-from rationing.solvers.general import export, linear_program
+from rationing.solvers.general import export
+from rationing.solvers.general.optimising import linear_program
 from rationing.solvers.two_class.queue import Queue
 
 Work = tuple[Callable[[], Any], Callable[[Any], float]]
@@ -58,9 +59,9 @@ def _scipy(scenario: Scenario) -> Work:
 def _dynaplex(scenario: Scenario) -> Work:
     import dynaplex
 
-    from rationing.benchmarks.speed.peers.dynaplex_model import Warehouse, offer_rates
+    from rationing.benchmarks.speed.peers.dynaplex_model import OfferModel, offer_rates
 
-    model, rate = Warehouse(scenario), offer_rates(scenario).sum()
+    model, rate = OfferModel(scenario), offer_rates(scenario).sum()
     dynaplex.ExactSolver(model, epsilon=1e9).solve()  # This compiles the model.
     epsilon = 1e-8 * abs(oracle.solve(scenario).profit) / rate
     return lambda: dynaplex.ExactSolver(

@@ -7,8 +7,8 @@ from scipy import linalg
 import rationing
 from rationing.agents.learners.fitted import afterstates, hidden_phase
 from rationing.agents.registry import find
-from rationing.benchmarks.scoring.reports import Effort
-from rationing.benchmarks.scoring.training import train
+from rationing.benchmarks.learning.reports import Thoroughness
+from rationing.benchmarks.learning.training import train
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ def test_it_climbs_a_first_rung_with_a_sixth_of_the_budget(kind, zero):
         steps=80_000,
         seed=0,
         baseline=rationing.best_levels(scenario).policy if zero else None,
-        effort=Effort(30_000, 200_000),
+        effort=Thoroughness(30_000, 200_000),
     )
     assert run.score > 0.4
     if not run.exact:  # Only the last report has a full path, and only that path is kept.

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import rationing
-from rationing.agents.learners.experience import ACCEPT, digest
-from rationing.agents.learners.sample_path import SamplePath
+from rationing.agents.learners.warehouse.experience import ACCEPT, digest
+from rationing.agents.learners.warehouse.sample_path import SamplePath
 from rationing.agents.registry import LEARNERS
 from rationing.core.states.features import Features
 from rationing.core.states.space import space_of

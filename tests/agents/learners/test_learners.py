@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.agents.learners.experience import ACCEPT, digest
-from rationing.agents.learners.sample_path import SamplePath
+from rationing.agents.learners.warehouse.experience import ACCEPT, digest
+from rationing.agents.learners.warehouse.sample_path import SamplePath
 from rationing.agents.registry import LEARNERS, find
 from rationing.core.states.space import space_of
 

@@ -15,7 +15,7 @@ ROWS, INPUTS, CLIP, ENTROPY = 200, 5, 0.2, 0.3
 def actors_problem(rng, inputs):
     sign, advantage = rng.choice([-1.0, 1.0], ROWS), rng.normal(size=ROWS)
     old_chance = rng.uniform(0.3, 0.7, ROWS)  # So that ratios pass the clip on both sides.
-    choices = actor_critic.Choices(inputs, sign, old_chance, advantage)
+    choices = actor_critic.Decided(inputs, sign, old_chance, advantage)
 
     def loss(logits):
         coin = torch.distributions.Bernoulli(logits=logits)

@@ -12,8 +12,8 @@ import pytest
 
 import rationing
 from rationing.agents.registry import find
-from rationing.benchmarks.leaderboard.identity import identify
-from rationing.benchmarks.leaderboard.submissions import submissions
+from rationing.benchmarks.leaderboard.submitting.identity import identify
+from rationing.benchmarks.leaderboard.submitting.submissions import submissions
 
 
 def train(task, cut=0.0, *, rounds=1):
@@ -149,7 +149,7 @@ SCRIPT = """
 import dataclasses, enum, functools
 import numpy as np
 import helper
-from rationing.benchmarks.leaderboard.identity import identify
+from rationing.benchmarks.leaderboard.submitting.identity import identify
 
 class Mode(enum.Enum):
     FAST = 1

@@ -14,7 +14,7 @@ import rationing
 from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard import result_folder, run_records, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.benchmarks.leaderboard.submissions import submissions
+from rationing.benchmarks.leaderboard.submitting.submissions import submissions
 from rationing.reports.leaderboard import data_files
 from rationing.reports.leaderboard import page as report
 

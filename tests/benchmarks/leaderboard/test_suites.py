@@ -79,7 +79,7 @@ def test_a_suite_of_ones_own(tmp_path):
         ({"seeds": [1, 1]}, "twice"),
         ({"steps": 0}, "steps must be"),
         ({"format": 3}, "Upgrade"),
-        ({"format": "1"}, "Use 1, without quotes"),
+        ({"format": "1"}, "Use 2, without quotes"),
         ({"name": "two\nlines"}, "will not do"),
         ({"scenarios": ["paper", "paper"]}, "twice"),
         ({"online": "yes"}, "online: write true or false"),

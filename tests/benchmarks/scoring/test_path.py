@@ -17,9 +17,9 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import rationing
 from rationing._api import score_train
+from rationing.benchmarks.learning.reports import Thoroughness
 from rationing.benchmarks.scoring import path, scale, walking
 from rationing.benchmarks.scoring.recorded import rows_of
-from rationing.benchmarks.scoring.reports import Effort
 from rationing.sb3 import ScoreCallback, make_vec_env
 
 SHORT = {"steps": 20_000}
@@ -391,7 +391,7 @@ def test_a_run_is_scored_against_its_baseline(tmp_path):
 
 @pytest.fixture
 def short_reports(monkeypatch):
-    monkeypatch.setattr(score_train, "Effort", partial(Effort, 6400))
+    monkeypatch.setattr(score_train, "Thoroughness", partial(Thoroughness, 6400))
 
 
 def test_a_run_with_no_table_is_replayed_from_its_file(tmp_path, cli, short_reports):

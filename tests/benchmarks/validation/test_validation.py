@@ -10,7 +10,7 @@ import rationing
 from rationing import InputError, Scenario
 from rationing.benchmarks.validation import sampling
 from rationing.benchmarks.validation.expectations import Expectations
-from rationing.envs.simulator import paths
+from rationing.envs.long_runs import paths
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 from rationing.solvers.two_class.queue import Queue

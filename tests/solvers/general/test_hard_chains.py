@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.solvers.chains import block, incomplete_lu, multilevel
+from rationing.solvers.chains import block
 from rationing.solvers.chains.chain import Chain
+from rationing.solvers.chains.iterative import incomplete_lu, multilevel
 from rationing.solvers.chains.potentials import Potentials
 from rationing.solvers.chains.sparse_rows import Matrix, rows_of
-from rationing.solvers.general import look_ahead, policy_iteration
 from rationing.solvers.general.generator import with_diagonal
+from rationing.solvers.general.optimising import look_ahead, policy_iteration
 
 STALLS = Path(__file__).parent / "stalls"
 

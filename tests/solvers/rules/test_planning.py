@@ -12,7 +12,7 @@ from scipy import optimize
 import rationing
 from rationing.core.results import silent
 from rationing.core.states.space import space_of
-from rationing.solvers.general import linear_program
+from rationing.solvers.general.optimising import linear_program
 from rationing.solvers.rules import plan_search, planning
 from rationing.solvers.rules.bounds import Prospects
 from rationing.solvers.rules.part import Ordering, Part

@@ -22,7 +22,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.states.inventory import Inventory
 from rationing.solvers.general.accounts import accounts, shelf_units
 from rationing.solvers.general.model import DecisionProcess
-from rationing.solvers.general.policy_iteration import GeneralSolver
+from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
 
 MAX_ROUNDS = 100
 ACCURACY = 1e-9

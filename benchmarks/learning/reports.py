@@ -13,10 +13,10 @@ import numpy as np
 
 from rationing.agents.asking import is_model
 from rationing.agents.reading import NoTable, Reader
+from rationing.benchmarks.learning.runs import CurvePoint
 from rationing.benchmarks.scoring import exact
 from rationing.benchmarks.scoring.path import UndecidedFall
 from rationing.benchmarks.scoring.recorded import RecordedPath
-from rationing.benchmarks.scoring.runs import CurvePoint
 from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import moved_to, on_parts
@@ -30,7 +30,7 @@ _PATH_SEEDS = 2**40
 
 
 @dataclasses.dataclass(frozen=True)
-class Effort:
+class Thoroughness:
     """How much work a report's score may take."""
 
     path_steps: int = REPORT_STEPS
@@ -43,7 +43,7 @@ class Effort:
         return self.most_decisions is not None
 
 
-IN_FULL = Effort()
+IN_FULL = Thoroughness()
 
 
 class Measurement(NamedTuple):
@@ -56,7 +56,7 @@ class Measurement(NamedTuple):
     stochastic_path: RecordedPath | None = None
 
 
-def require_small_table(scenario: Scenario, agent: Policy | Reader, effort: Effort) -> None:
+def require_small_table(scenario: Scenario, agent: Policy | Reader, effort: Thoroughness) -> None:
     """Raise `NoTable` if the agent's tables would be too large for this effort."""
     if effort.most_decisions is None:
         return
@@ -92,7 +92,7 @@ def _exactly(scorer: Scorer, agent: Policy | Reader, steps: int) -> Measurement:
 
 
 def _along_a_path(
-    scorer: Scorer, agent: Policy | Reader, effort: Effort, seed: int, is_last: bool
+    scorer: Scorer, agent: Policy | Reader, effort: Thoroughness, seed: int, is_last: bool
 ) -> tuple[Score, Score | None]:
     """The greedy agent's score and, unless this is only a sketch, the stochastic one's."""
     likeliest = agent._greedy() if isinstance(agent, Policy) else agent
@@ -122,7 +122,7 @@ def measure(
     *,
     observation: str | None = None,
     normalize: Any = None,
-    effort: Effort = IN_FULL,
+    effort: Thoroughness = IN_FULL,
     seed: int = 0,
     is_last: bool = True,
 ) -> Measurement:

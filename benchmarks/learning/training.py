@@ -9,11 +9,11 @@ from rationing.agents.asking import repeatable
 from rationing.agents.reading import Behind
 from rationing.agents.registry import Learner
 from rationing.agents.task import Task
-from rationing.benchmarks.scoring.online import RegretMeter, SharedAccount
+from rationing.benchmarks.learning.online import RegretMeter, SharedAccount
+from rationing.benchmarks.learning.reports import IN_FULL, Thoroughness, extend_curve, measure
+from rationing.benchmarks.learning.runs import CurvePoint, Run, versions
 from rationing.benchmarks.scoring.path import UndecidedFall
 from rationing.benchmarks.scoring.regret import regret_table
-from rationing.benchmarks.scoring.reports import IN_FULL, Effort, extend_curve, measure
-from rationing.benchmarks.scoring.runs import CurvePoint, Run, versions
 from rationing.benchmarks.scoring.score import Scorer
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.jit import ClockWithoutCompiling
@@ -29,7 +29,7 @@ SKETCHES = 10
 """Thrifty scoring along a path takes one report at most from so many parts of the budget."""
 
 
-class _Report(NamedTuple):
+class _Reported(NamedTuple):
     agent: Any
     used: int
     observation: str
@@ -63,13 +63,13 @@ class _Harness:
         steps: int,
         seed: int,
         online: bool,
-        effort: Effort,
+        effort: Thoroughness,
         told: Callable[[Run], None],
         clock: ClockWithoutCompiling,
     ) -> None:
         # A closure, since a bound method would lead from the task to the scenario.
         def on_report(*report: Any) -> None:
-            self._on_report(_Report(*report))
+            self._on_report(_Reported(*report))
 
         self.task = Task(scorer.scenario, steps, seed, on_report, online=online)
         self._scorer, self._learner, self._told, self._effort = scorer, learner, told, effort
@@ -80,7 +80,7 @@ class _Harness:
         self.latest: Run | None = None
         self.refusal: UndecidedFall | None = None
         """Why the latest report has no score, if so. The learner goes on, and is not told."""
-        self._last_report: _Report | None = None
+        self._last_report: _Reported | None = None
         self._clock, self._seconds = clock, 0.0
         self._resumed = clock.seconds()
         """When the learner last got its turn. `_seconds` has its turns before that."""
@@ -103,7 +103,7 @@ class _Harness:
         part, earlier_part = (n * SKETCHES // self.task.steps for n in (used, earlier))
         return earlier_part < part < SKETCHES
 
-    def _on_report(self, report: _Report) -> None:
+    def _on_report(self, report: _Reported) -> None:
         self._seconds += self._clock.seconds() - self._resumed
         try:
             if not self._is_sketching() or self._is_worth_a_sketch(report.used):
@@ -130,7 +130,7 @@ class _Harness:
         if self._last_report is not None and self._is_sketching():
             self._score(self._last_report, is_last=True)
 
-    def _score(self, report: _Report, *, is_last: bool) -> None:
+    def _score(self, report: _Reported, *, is_last: bool) -> None:
         scorer, task = self._scorer, self.task
         try:
             found = measure(
@@ -182,7 +182,7 @@ def train(
     seed: int,
     baseline: Policy | None = None,
     online: bool = False,
-    effort: Effort = IN_FULL,
+    effort: Thoroughness = IN_FULL,
     checkpoint: Callable[[Run], None] = lambda run: None,
     progress: Progress = silent,
 ) -> Run:

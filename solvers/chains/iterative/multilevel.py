@@ -25,8 +25,8 @@ import numpy as np
 
 from rationing.core.jit import bare
 from rationing.core.results import Array
-from rationing.solvers.chains import cycle_steps, incomplete_lu
-from rationing.solvers.chains.aggregation import Moves, aggregate
+from rationing.solvers.chains.iterative import cycle_steps, incomplete_lu
+from rationing.solvers.chains.iterative.aggregation import Moves, aggregate
 from rationing.solvers.chains.sparse_rows import Matrix, Rows, dense, row_sums, rows_of, unsigned
 
 COARSEST = 100  # A level of this many states is solved by a dense inverse.

@@ -13,7 +13,7 @@ from rationing.core.errors import InputError, whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.simulator.paths import Player, SimulatedPath, Tally, Trace
+from rationing.envs.long_runs.paths import Player, SimulatedPath, Tally, Trace
 
 MAX_TRACE = 10**7
 BATCHES = 20

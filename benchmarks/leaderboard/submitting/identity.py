@@ -23,7 +23,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from rationing.benchmarks.leaderboard import own_modules
+from rationing.benchmarks.leaderboard.submitting import own_modules
 
 # Methods that `dataclass` and `namedtuple` write. Their bytecode varies with Python's version.
 _GENERATED = {"__init__", "__new__", "__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__"}

@@ -26,8 +26,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rationing.agents.learners.experience import Experience
-from rationing.agents.learners.lattice import Lattice, hat_functions, one_hot
+from rationing.agents.learners.warehouse.experience import Experience
+from rationing.agents.learners.warehouse.lattice import Lattice, hat_functions, one_hot
 from rationing.core.results import Array
 
 _RIDGE = 1e-3  # Keeps least squares solvable where a column has no data.

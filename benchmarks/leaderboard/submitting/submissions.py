@@ -8,7 +8,7 @@ from typing import Any
 import cloudpickle
 
 from rationing.agents import registry
-from rationing.benchmarks.leaderboard import identity, own_modules
+from rationing.benchmarks.leaderboard.submitting import identity, own_modules
 from rationing.core.errors import InputError, is_name, one_of, shown
 
 RULES = ("optimal", "best-levels", "never", "always", "random")

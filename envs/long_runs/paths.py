@@ -9,7 +9,8 @@ from rationing.core.policy.policies import Policy
 from rationing.core.results import MONEY_KINDS, Array, Result
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.envs.simulator import building, following, kernel, tables
+from rationing.envs.long_runs import following
+from rationing.envs.simulator import building, kernel, tables
 from rationing.envs.simulator.money import stock_costs_of, tariff_of
 
 

@@ -32,7 +32,7 @@ from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator, arrival_matrix, with_diagonal
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.model import model_of
-from rationing.solvers.general.policy_iteration import GeneralSolver, Start
+from rationing.solvers.general.optimising.policy_iteration import FirstGuess, GeneralSolver
 from rationing.solvers.solution import Iteration, Solution
 from rationing.solvers.two_class.queue import MAX_ITERATIONS, Queue
 
@@ -140,8 +140,8 @@ class _StartedSolver(GeneralSolver):
         super().__init__(scenario)
         self._table = table
 
-    def _start(self, progress: Progress) -> Start:
-        return Start(self._table, self._no_potentials(), 0.0)
+    def _start(self, progress: Progress) -> FirstGuess:
+        return FirstGuess(self._table, self._no_potentials(), 0.0)
 
 
 def _settled(queue: Queue, table: Array) -> Solution:

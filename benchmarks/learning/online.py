@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from rationing.benchmarks.learning.runs import RegretPoint
 from rationing.benchmarks.scoring.regret import RegretTable
-from rationing.benchmarks.scoring.runs import RegretPoint
 from rationing.benchmarks.scoring.scale import Scale
 from rationing.core.results import Array
 from rationing.envs.copies import Copies

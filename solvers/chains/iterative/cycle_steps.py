@@ -9,8 +9,8 @@ import numpy as np
 
 from rationing.core.jit import bare, compiled
 from rationing.core.results import Array
-from rationing.solvers.chains import incomplete_lu
-from rationing.solvers.chains.aggregation import NO_GROUP
+from rationing.solvers.chains.iterative import incomplete_lu
+from rationing.solvers.chains.iterative.aggregation import NO_GROUP
 from rationing.solvers.chains.sparse_rows import Rows, unsigned
 
 

@@ -34,11 +34,11 @@ from rationing.solvers.chains.block import Block
 from rationing.solvers.chains.chain import Chain, reachable
 from rationing.solvers.chains.potentials import Potentials, Residual, balance
 from rationing.solvers.chains.sparse_rows import Matrix
-from rationing.solvers.general import cut_down
 from rationing.solvers.general.evaluation import TOLERANCE, Evaluator
 from rationing.solvers.general.generator import Dynamics
-from rationing.solvers.general.look_ahead import LookAhead
 from rationing.solvers.general.model import DecisionProcess
+from rationing.solvers.general.optimising import cut_down
+from rationing.solvers.general.optimising.look_ahead import LookAhead
 from rationing.solvers.solution import Iteration, Solution
 
 ROUGH_TOLERANCE = 0.1  # The most that a rough solve may leave, relative to the profit.
@@ -65,7 +65,7 @@ def _switch(table: Array, margins: Array, tie: float, better: Array) -> None:
             better[d] = table[d]
 
 
-class Start(NamedTuple):
+class FirstGuess(NamedTuple):
     """A table to start policy iteration from, and guesses at its potentials and its profit."""
 
     table: Array
@@ -134,10 +134,10 @@ class GeneralSolver(Evaluator):
             error = float(np.abs(residual).max())
         return gain
 
-    def _start(self, progress: Progress) -> Start:
+    def _start(self, progress: Progress) -> FirstGuess:
         return self._cut_down_start(progress) or self._warm_start(progress)
 
-    def _cut_down_start(self, progress: Progress) -> Start | None:
+    def _cut_down_start(self, progress: Progress) -> FirstGuess | None:
         """From the optimum of a smaller scenario, if that holds all the states that matter."""
         has_its_own_money = type(self.model) is DecisionProcess
         smaller = cut_down.cut_down(self.model.space) if has_its_own_money else None
@@ -153,9 +153,9 @@ class GeneralSolver(Evaluator):
         if not cut_down.has_room(solver.model.space, self.model.space, visited):
             return None
         table = cut_down.extended(solver.model, table, self.model.space)
-        return Start(table, self._no_potentials(), best.profit)
+        return FirstGuess(table, self._no_potentials(), best.profit)
 
-    def _warm_start(self, progress: Progress) -> Start:
+    def _warm_start(self, progress: Progress) -> FirstGuess:
         """A table that is about optimal under a very slight discount, and its potentials."""
         table, gain = np.ones(len(self.model.space.decisions)), 0.0
         potentials = self._no_potentials()
@@ -178,7 +178,7 @@ class GeneralSolver(Evaluator):
             table, discount = better, fall * discount
             if discount < 2 * LAST_DISCOUNT:
                 discount = LAST_DISCOUNT
-        return Start(table, potentials, gain)
+        return FirstGuess(table, potentials, gain)
 
     # The optimum
 

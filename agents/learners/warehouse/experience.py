@@ -19,9 +19,14 @@ import dataclasses
 
 import numpy as np
 
-from rationing.agents.learners.lattice import Lattice, Located
-from rationing.agents.learners.sample_path import Agent, SamplePath
-from rationing.agents.learners.shifts import AxisSteps, best_shift, mean_ends, shift_by_overlap
+from rationing.agents.learners.warehouse.lattice import Lattice, Located
+from rationing.agents.learners.warehouse.sample_path import Agent, SamplePath
+from rationing.agents.learners.warehouse.shifts import (
+    AxisSteps,
+    best_shift,
+    mean_ends,
+    shift_by_overlap,
+)
 from rationing.core.results import Array
 
 DECLINE, ACCEPT = 0, 1

@@ -1,0 +1,4 @@
+"""Long runs of the simulator under a policy.
+
+Start at `simulation.py`, which puts an interval on the profit of a path from `paths.py`.
+"""
