@@ -13,6 +13,13 @@ import numpy as np
 Function = Callable[..., Any]
 
 
+def _longest(value: Any) -> int:
+    """The length of the longest array in `value`, which may be a tuple of tuples."""
+    if isinstance(value, tuple):
+        return max(map(_longest, value))
+    return len(value) if isinstance(value, np.ndarray) else 0
+
+
 class CompiledLater:
     """A kernel that allocates nothing, and whose work is one loop over its arrays."""
 
@@ -37,7 +44,7 @@ class CompiledLater:
 
     def __call__(self, *arguments: Any) -> Any:
         if CompiledLater.rows_left > 0:
-            CompiledLater.rows_left -= max(len(a) for a in arguments if isinstance(a, np.ndarray))
+            CompiledLater.rows_left -= _longest(arguments)
         run = self.interpreted if CompiledLater.rows_left > 0 else self.compiled
         return run(*arguments)
 

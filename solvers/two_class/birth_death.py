@@ -12,6 +12,9 @@ peaks. A mass carries a separate exponent, because it can pass 10^308 and come b
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from rationing.core.jit_later import compiled_later
 from rationing.core.results import Array
@@ -22,6 +25,35 @@ Tail = tuple[float, int, float]
 """Of the levels above a cut: their mass over that of the level below it, the mass's exponent, and
 their mean reward."""
 NO_TAIL: Tail = (0.0, 0, 0.0)
+
+
+class Levels(NamedTuple):
+    """A chain: `down[i]` is the rate from level `i` to `i - 1`."""
+
+    down: Array
+    rewards: Array
+
+
+class Passes(NamedTuple):
+    """For each level `i`, the two sides of the cut above it.
+
+    Masses are over that of level `i`, and past 2^600 they are written as infinite.
+    """
+
+    mass_below: Array
+    """Of the levels `0..i`."""
+    mean_below: Array
+    """Their mean reward."""
+    mass_above: Array
+    mean_above: Array
+
+    @staticmethod
+    def room_for(levels: int) -> "Passes":
+        return Passes(*np.empty((4, levels)))
+
+    def law(self) -> Array:
+        """Each level's share of time."""
+        return 1 / (self.mass_below + self.mass_above)
 
 
 def _rescaled(mass: float, power: int) -> tuple[float, int]:
@@ -38,38 +70,41 @@ def _blend(mean: float, mass: float, reward: float) -> float:
     return mean + (reward - mean) * share if mass > 1 else (reward + mass * mean) * share
 
 
-@compiled_later(_rescaled, _blend)
-def pass_up(lam: float, down: Array, rewards: Array, masses: Array, means: Array) -> None:
-    """For each `i`: the mass of levels `0..i` over level `i`'s, and their mean reward.
-
-    `down[i]` is the rate from `i` to `i - 1`. A mass past 2^600 is written as infinite.
-    """
-    mass, power, mean, gap = 0.0, 0, 0.0, 1 / lam
-    for i in range(len(masses)):
-        mass, power = _rescaled(mass * (down[i] * gap), power)
-        if power == 0:
-            mean = _blend(mean, mass, rewards[i])
-        mass += 1
-        masses[i], means[i] = mass if power == 0 else math.inf, mean
+@compiled_later()
+def write_rates(
+    table: Array, mu1: float, mu2: float, advantage: float, refusing: Array,
+    down: Array, rewards: Array,
+) -> None:  # fmt: skip
+    """The rate down and the reward at the levels `1..K`, whose decisions are in `table`."""
+    for i in range(len(table)):
+        served = table[i] * mu2
+        down[i + 1], rewards[i + 1] = served + mu1, served * advantage + refusing[i + 1]
 
 
 @compiled_later(_rescaled, _blend)
-def pass_down(
-    lam: float, down: Array, rewards: Array, masses: Array, means: Array, top: Tail
-) -> Tail:
-    """For each `i`: the mass of the levels above it over level `i`'s, and their mean reward.
+def both_passes(lam: float, lower: Levels, upper: Levels, top: Tail, out: Passes) -> Tail:
+    """Pass up the chain `lower` and down the chain `upper`, over the levels that `out` has.
 
-    `top` sums up any levels above these, and the result does so for all of them. The outputs may
-    be shorter than the chain.
+    `top` sums up any levels above those, and the result does so for all. Each step of a pass
+    waits for the one before, so the two passes in one loop take little longer than one.
     """
-    mass, power, mean = top
-    for i in range(len(down) - 1, -1, -1):
-        if i < len(masses):
-            masses[i], means[i] = mass if power == 0 else math.inf, mean
-        if power == 0:
-            mean = _blend(mean, mass, rewards[i])
-        mass, power = _rescaled((mass + 1) * (lam / down[i]), power)
-    return mass, power, mean
+    below, below_power, mean_below, gap = 0.0, 0, 0.0, 1 / lam
+    above, above_power, mean_above = top
+    for i in range(len(out.mass_below)):
+        below, below_power = _rescaled(below * (lower.down[i] * gap), below_power)
+        if below_power == 0:
+            mean_below = _blend(mean_below, below, lower.rewards[i])
+        below += 1
+        out.mass_below[i] = below if below_power == 0 else math.inf
+        out.mean_below[i] = mean_below
+
+        j = len(out.mass_below) - 1 - i
+        out.mass_above[j] = above if above_power == 0 else math.inf
+        out.mean_above[j] = mean_above
+        if above_power == 0:
+            mean_above = _blend(mean_above, above, upper.rewards[j])
+        above, above_power = _rescaled((above + 1) * (lam / upper.down[j]), above_power)
+    return above, above_power, mean_above
 
 
 @compiled_later()

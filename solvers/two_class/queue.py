@@ -9,7 +9,6 @@ profit and the realization factors `G`. Policy iteration then serves wherever th
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,30 +19,11 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.two_class import TwoClass
 from rationing.solvers.solution import Iteration, LongRun, Solution, Values
 from rationing.solvers.two_class import birth_death
-from rationing.solvers.two_class.birth_death import NO_TAIL, Tail
+from rationing.solvers.two_class.birth_death import NO_TAIL, Levels, Passes, Tail
 
 ACCURACY = 1e-9
 MAX_ITERATIONS = 10_000
 _ROUNDING = 2.0**-50
-
-
-class _Passes(NamedTuple):
-    """For each level `i`, the two sides of the cut above it. Masses are over that of level `i`."""
-
-    mass_below: Array
-    """Of the levels `0..i`."""
-    mean_below: Array
-    """Their mean reward."""
-    mass_above: Array
-    mean_above: Array
-
-    @staticmethod
-    def room_for(levels: int) -> "_Passes":
-        return _Passes(*np.empty((4, levels)))
-
-    def law(self) -> Array:
-        """Each level's share of time."""
-        return 1 / (self.mass_below + self.mass_above)
 
 
 def _rewards_of_never_serving(q: TwoClass) -> Array:
@@ -66,39 +46,31 @@ class Queue:
         """The money from serving at a low level, less that from refusing."""
         self.refusing = _rewards_of_never_serving(queue)
         """The reward at each level under the policy that never serves."""
-        self._rewards = self.refusing.copy()
-        self._down = np.full(queue.n + 1, queue.mu1 + queue.mu2)
-
-    def _chain(self, table: Array | float) -> tuple[float, Array, Array]:
-        """The rate up, the rates down and the rewards. The next call overwrites the arrays."""
-        q, low = self.queue, slice(1, self.queue.k + 1)
-        down, rewards = self._down[low], self._rewards[low]
-        np.multiply(table, q.mu2, out=down)
-        np.multiply(down, self.advantage, out=rewards)
-        rewards += self.refusing[low]
-        down += q.mu1
-        return float(q.lam), self._down, self._rewards
-
-    def _fill(self, passes: _Passes, table: Array) -> float:
-        """Run both passes under `table`. Returns its profit."""
-        lam, down, rewards = self._chain(table)
-        birth_death.pass_up(lam, down, rewards, passes.mass_below, passes.mean_below)
-        top = NO_TAIL
-        if len(passes.mass_above) <= self.queue.k + 1:
-            top, down, rewards = self._top, down[: self.queue.k + 1], rewards[: self.queue.k + 1]
-        *_, profit = birth_death.pass_down(
-            lam, down, rewards, passes.mass_above, passes.mean_above, top
+        self._levels = Levels(
+            np.full(queue.n + 1, queue.mu1 + queue.mu2, float), self.refusing.copy()
         )
+
+    def _chain(self, table: Array) -> Levels:
+        """The chain under `table`. The next call overwrites it."""
+        money = float(self.queue.mu1), float(self.queue.mu2), float(self.advantage), self.refusing
+        birth_death.write_rates(table, *money, *self._levels)
+        return self._levels
+
+    def _fill(self, passes: Passes, table: Array) -> float:
+        """Run both passes under `table`, over all levels or up to `K`. Returns its profit."""
+        chain = self._chain(table)
+        top = NO_TAIL if len(passes.mass_below) > self.queue.n else self._top
+        *_, profit = birth_death.both_passes(float(self.queue.lam), chain, chain, top, passes)
         return float(profit)
 
     @cached_property
     def _top(self) -> Tail:
         """The levels above `K`, which are the same under every policy."""
-        high, nowhere = slice(self.queue.k + 1, None), np.empty(0)
-        chain = float(self.queue.lam), self._down[high], self._rewards[high]
-        return birth_death.pass_down(*chain, nowhere, nowhere, NO_TAIL)
+        high = Levels(*(part[self.queue.k + 1 :] for part in self._levels))
+        unused = Passes.room_for(len(high.down))
+        return birth_death.both_passes(float(self.queue.lam), high, high, NO_TAIL, unused)
 
-    def _factors(self, passes: _Passes, count: int) -> tuple[Array, Array]:
+    def _factors(self, passes: Passes, count: int) -> tuple[Array, Array]:
         """The first `count` realization factors and their noise."""
         factors, noise = np.empty((2, count))
         birth_death.factors(float(self.queue.lam), *passes, factors, noise)
@@ -106,17 +78,17 @@ class Queue:
 
     def long_run(self, table: Array) -> LongRun:
         """The profit, its rounding, and the share of time at each level."""
-        passes = _Passes.room_for(self.queue.n + 1)
+        passes = Passes.room_for(self.queue.n + 1)
         profit = self._fill(passes, table)
         law = passes.law()
         law /= law.sum()
-        gross = float(law @ np.abs(self._rewards))
+        gross = float(law @ np.abs(self._levels.rewards))
         return LongRun(profit, _ROUNDING * gross * math.sqrt(len(law)), law)
 
     def values(self, table: Array, profit: float) -> Values:
         """The potentials, margins and factors. Only the general solver needs `profit` for them."""
         n = self.queue.n
-        passes = _Passes.room_for(n + 1)
+        passes = Passes.room_for(n + 1)
         self._fill(passes, table)
         law = passes.law()
         factors = self._factors(passes, n)[0].copy()
@@ -157,7 +129,7 @@ class Queue:
     def solve(self, progress: Progress) -> Solution:
         """Policy iteration, from always serving. A margin within its noise switches nothing."""
         k = self.queue.k
-        table, passes, trace = np.ones(k), _Passes.room_for(k), list[Iteration]()
+        table, passes, trace = np.ones(k), Passes.room_for(k + 1), list[Iteration]()
         while True:
             progress("solving", len(trace), None)
             profit = self._fill(passes, table)
@@ -173,9 +145,10 @@ class Queue:
         """The profit of each threshold `1..K+1`, and for `1..K` the margin at its own level."""
         # Under any threshold, the levels below it are as in never serving, and the rest as in
         # always serving. So one pass of each serves all thresholds.
-        passes = _Passes.room_for(self.queue.k + 1)
-        birth_death.pass_up(*self._chain(0.0), passes.mass_below, passes.mean_below)
-        birth_death.pass_down(*self._chain(1.0), passes.mass_above, passes.mean_above, NO_TAIL)
+        passes = Passes.room_for(self.queue.k + 1)
+        never = Levels(*(part.copy() for part in self._chain(np.zeros(self.queue.k))))
+        always = self._chain(np.ones(self.queue.k))
+        birth_death.both_passes(float(self.queue.lam), never, always, self._top, passes)
         with np.errstate(divide="ignore", invalid="ignore"):
             share_below = 1 / (1 + passes.mass_above / passes.mass_below)
             share_above = 1 / (1 + passes.mass_below / passes.mass_above)
