@@ -23,8 +23,10 @@ WRITERS = [
     "fit log.csv --base paper --out {}/a.toml",
     "fit log.csv --starter {}/a.toml",
     "fit log.csv --plot {}/a.png",
+    "plan spares --out {}/a.json",
+    "plan --parts parts.csv --base spares --jobs 1 --out {}/a.csv",
 ]
-WORK = {"solve", "long_run", "recompute", "advance", "train", "read_log"}
+WORK = {"solve", "long_run", "recompute", "advance", "train", "read_log", "plan_from"}
 
 
 class WorkBegan(BaseException):
@@ -50,6 +52,7 @@ def watched(cli):
 
     before = sys.gettrace()
     Path("log.csv").write_text("time,class\n2024-01-01,a\n2024-01-02,a\n")
+    Path("parts.csv").write_text("part,holding_cost\na,1\n")
     return run
 
 

@@ -88,7 +88,7 @@ def test_validate_exits_with_1_on_disagreement_or_if_strict(cli, monkeypatch):
     "arguments",
     [
         "explain paper --out page.png",
-        "explain batches --set capacity=10000000",
+        "explain bursty --set capacity=10000000",
         "sweep paper supply.rate one 2",
         "sweep paper supply.rate 1 2 --pionts 3",
         "sweep paper supply.rate 1 2 --points 1",

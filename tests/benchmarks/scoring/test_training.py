@@ -93,7 +93,8 @@ def test_every_step_counts_and_the_last_report_stands():
 def test_a_task_exposes_no_scenario():
     def learner(task):
         public = {name for name in dir(task) if not name.startswith("_")}
-        assert public == {"make_env", "make_vec", "make_sb3", "steps", "seed", "used", "report"}
+        makers = {"make_env", "make_vec", "make_sb3"}
+        assert public == makers | {"steps", "seed", "used", "online", "report"}
         env = task.make_env()
         assert env.spec is None and not hasattr(env.unwrapped, "scenario")
         assert task.report(serve) is None

@@ -202,4 +202,4 @@ def test_refusals(tmp_path):
         with pytest.raises(InputError, match=message):
             rationing.validate(PAPER, **options)
     with pytest.raises(InputError, match="solver's limit"):
-        rationing.validate(PAPER.replace({"capacity": 10**7}))
+        rationing.validate(rationing.load("bursty").replace({"capacity": 10**7}))
