@@ -29,6 +29,7 @@ NO_COLUMN = -1
 # Of several axes, one is examined for a shift only if accepting changes its mean move by this much.
 _LEAST_EFFECT = 0.15
 _MOST_STEPS = 10_000  # Of either answer, for one offer's shift.
+_MOST_PHASE_AXES = 3  # That an axis's drift is split by.
 
 
 class Situations(NamedTuple):
@@ -76,13 +77,28 @@ def situations(seen: Sightings, beliefs: Array, offers: Offers, axes: Axes) -> S
     return Situations(offers.numbers(seen), seen.is_decision, above, position)
 
 
-def _shift(start: Array, end: Array, taken: Array, by_overlap: bool) -> int:
+def _phases(in_phase: Array, moves: Array, taken: Array) -> Array:
+    """`(steps, axes)`: for each axis, a number for the phases that go most with its drift.
+
+    `in_phase` has a column of 0 or 1 for each visible phase. With none, every number is 0.
+    """
+    centred = in_phase.astype(float)
+    for alike in (taken, ~taken):  # Or the shift itself could cancel a phase's drift.
+        centred[alike] -= centred[alike].mean(axis=0)
+    links = np.abs(centred.T @ moves) / np.linalg.norm(centred, axis=0).clip(1e-9)[:, None]
+    numbers = np.zeros_like(moves)
+    for phase_by_axis in np.argsort(-links, axis=0)[:_MOST_PHASE_AXES]:
+        numbers = 2 * numbers + in_phase[:, phase_by_axis]
+    return numbers
+
+
+def _shift(steps: AxisSteps, taken: Array, by_overlap: bool) -> int:
     """That of one offer on one axis, from steps at which it was `taken` or else left."""
-    size = int(max(start.max(), end.max())) + 1
-    steps = AxisSteps(start, end, np.zeros_like(start))
+    size = int(max(steps.start.max(), steps.end.max())) + 1
     if by_overlap:
         return shift_by_overlap(steps, size, taken, ~taken)
-    return best_shift(steps, mean_ends(steps, ~taken, 1, size), taken, ~taken)
+    drifts_to = mean_ends(steps, ~taken, steps.phase.max() + 1, size)
+    return best_shift(steps, drifts_to, taken, ~taken)
 
 
 def _telling_steps(met: Situations, actions: Array, offer: int) -> tuple[Array, Array]:
@@ -96,12 +112,13 @@ def _telling_steps(met: Situations, actions: Array, offer: int) -> tuple[Array, 
     return np.flatnonzero(taken)[:_MOST_STEPS], np.flatnonzero(left)[:_MOST_STEPS]
 
 
-def _effects_of_taking(start: Array, end: Array, taken: Array) -> Array:
-    """By axis: how much taking changes the mean move, between steps that start in the same place.
+def _effects_of_taking(start: Array, end: Array, phases: Array, taken: Array) -> Array:
+    """By axis: how much taking changes the mean move, between steps of one position and phase.
 
     Over all steps alike, a policy that sells where a stock tends to rise would hide its sales.
     """
-    places = start + (start.max() + 1) * np.arange(start.shape[1])
+    places = start + (start.max() + 1) * phases
+    places = places + (places.max() + 1) * np.arange(start.shape[1])
     visits = np.bincount(places.ravel())
     usually_taken = np.bincount(places[taken].ravel(), minlength=len(visits)) / visits.clip(1)
     surprise = taken[:, None] - usually_taken[places]
@@ -121,9 +138,11 @@ def _shifts(met: Situations, actions: Array, copies: int, offers: int, axes: Axe
         rows = np.concatenate([taken_rows, left_rows])
         taken = np.arange(len(rows)) < len(taken_rows)
         start, end = met.position[rows], met.position[rows + copies]
-        effects = _effects_of_taking(start, end, taken)
+        phases = _phases(start[:, axes.visible_phases], end - start, taken)
+        effects = _effects_of_taking(start, end, phases, taken)
         for axis in np.flatnonzero(can_move & (np.abs(effects) >= least_effect)):
-            shifts[offer, axis] = _shift(start[:, axis], end[:, axis], taken, has_lead_times)
+            steps = AxisSteps(start[:, axis], end[:, axis], phases[:, axis])
+            shifts[offer, axis] = _shift(steps, taken, has_lead_times)
     return shifts
 
 

@@ -61,6 +61,8 @@ class Axes:
         self._offsets = np.rint(-fields.state_lowest @ self._matrix)
         self._has_belief = fields.has_hidden_phase
         self.kinds = np.array(kinds + [CONTEXT] * self._has_belief)
+        self.visible_phases = np.flatnonzero(np.array(kinds) == CONTEXT)
+        """The contexts other than the belief."""
         self.empty = np.pad(self._offsets, (0, int(self._has_belief))).astype(np.int32)
         """Where each axis stands with no stock, no backorders and nothing on order."""
 
