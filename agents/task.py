@@ -155,8 +155,8 @@ class Task:
     def _make(self, kind: type, *args: Any, **options: Any) -> Any:
         if self.online and (self._has_env or args not in ((), (1,))):
             raise CannotRun(
-                "an online task has one environment, with one copy. Make it once, and use "
-                "task.online to tell such a task."
+                "an online task has one environment, with one copy. Call make_env() or "
+                "make_vec(1) once, and use task.online to tell such a task."
             )
         if self.online and "max_episode_steps" in options:
             options["max_episode_steps"] = -1

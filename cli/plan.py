@@ -201,7 +201,7 @@ def command(
     ] = None,
     target: Annotated[
         list[str] | None,
-        typer.Option(metavar="CLASS=SHARE", help="A class's least shelf rate: gold=0.98."),
+        typer.Option(metavar="CLASS=SHARE", help="A least shelf rate: gold=0.98 or gold=98%."),
     ] = None,
     lots: Annotated[
         str | None,
@@ -282,6 +282,10 @@ def command(
         raise InputError(
             "name a scenario, as in `rationing plan spares --target gold=0.98`, or a table with "
             "--parts and --base."
+        )
+    elif Path(scenario).suffix.lower() in (".csv", ".xlsx"):
+        raise InputError(
+            f"{scenario} is a table. Name it with --parts, and a scenario with --base."
         )
     else:
         _plan_one(options.load(scenario, changes), goals, out, overwrite, as_json)

@@ -127,6 +127,8 @@ class Leaderboard(Result):
     """The rungs of each."""
     improvements: tuple[Improvement, ...] = ()
     """One for each pair of ranked learners."""
+    ladders_left_out: tuple[str, ...] = dataclasses.field(default=(), metadata={"json": False})
+    """Those of the suite that nobody has run. The figures are then not of the whole suite."""
 
 
 def _knows(agent: str, learned: bool, runs: list[RunOutcome]) -> str | None:
@@ -246,4 +248,7 @@ def rank(folder: Folder) -> Leaderboard:
             if rungs[0] in scenarios
         },
         improvements=_improvements(rows, suite.rank_by),
+        ladders_left_out=tuple(
+            ladder for ladder, rungs in suite.ladders().items() if rungs[0] not in scenarios
+        ),
     )

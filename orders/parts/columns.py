@@ -31,6 +31,7 @@ _PART_NAMES = (
 )
 _NEAR_MISS = 0.85
 _TABLES = ("demand", "supply", "product", "target", "targets")
+_TARGET_WORDS = {"service", "fill", "target", "goal", "promise", "promised", "sla"}
 _NOT_WITH_A_REORDER_POINT = (*TIMING_KEYS, "sizes", "hidden", "optional")
 
 
@@ -44,6 +45,11 @@ class Meanings(NamedTuple):
 
 def _bare(name: str) -> str:
     return re.sub(r"[\s._:#/-]", "", fold(name))
+
+
+def _spaced(name: str) -> str:
+    """Its words, with one space between them."""
+    return " ".join(re.findall(r"[^\W_]+", fold(name)))
 
 
 def _keys_of(table: type[Product | Supply | Demand]) -> list[str]:
@@ -107,6 +113,17 @@ class Vocabulary:
     def knows(self, name: str) -> bool:
         return bool(self._candidates(name)) or _bare(name) in _PART_NAMES
 
+    def _refuse_if_meant_as_a_target(self, name: str) -> None:
+        """As "gold service level" is. That class would otherwise have no target."""
+        if _TARGET_WORDS.isdisjoint(_spaced(name).split()):
+            return
+        spaced = f" {_spaced(name)} "
+        for owner in (owner for owner in self._classes if f" {_spaced(owner)} " in spaced):
+            raise InputError(
+                f"the column {shown(name)} looks like a target. If it is, call it target.{owner}. "
+                "To pass it through, rename it to something unlike a target."
+            )
+
     def _refuse_if_meant_as_a_key(self, name: str) -> None:
         """A slip of the pen would otherwise leave the base's value in every row, unnoticed."""
         words = re.split(r"\s*\.\s*", fold(name))
@@ -136,6 +153,7 @@ class Vocabulary:
             )
         if not candidates and _bare(name) not in _PART_NAMES:
             self._refuse_if_meant_as_a_key(name)
+            self._refuse_if_meant_as_a_target(name)
         return min(candidates, default=None)
 
     def columns(self, names: Sequence[str]) -> Meanings:

@@ -109,7 +109,13 @@ def reasons(board: Leaderboard) -> dict[tuple[str, str], int]:
 
 def notes(board: Leaderboard) -> list[str]:
     """The lines that go under `by_scenario`."""
-    return [f"({n}) {agent} cannot run it: {why}" for (agent, why), n in reasons(board).items()]
+    lines = [f"({n}) {agent} cannot run it: {why}" for (agent, why), n in reasons(board).items()]
+    if board.ladders_left_out:
+        lines.append(
+            f"Nobody has run these ladders here: {', '.join(board.ladders_left_out)}. So compare "
+            "with the whole suite's results by scenario, and not by the overall figures."
+        )
+    return lines
 
 
 def by_scenario(board: Leaderboard) -> BoardTable:

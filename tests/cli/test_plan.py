@@ -61,6 +61,7 @@ def test_a_starter_suits_its_base(base, cli):
         ("spares --lots 60:10", "--lots: '60:10' is no choice"),
         ("spares --out plan.xlsx", "saved as JSON"),
         ("spares --jobs 2", "--jobs is for a table"),
+        ("parts.csv", "Name it with --parts"),
         ("--parts parts.csv", "needs --base"),
         ("--parts absent.csv --base spares", "no such file"),
         ("--parts parts.csv --base spares --out plan.ods", "CSV or xlsx"),

@@ -55,6 +55,13 @@ def test_rows_rank_by_the_clipped_mean_and_one_with_a_ladder_missing_comes_last(
     assert [{pair.agent, pair.over} for pair in board.improvements] == [{"psrl", "model-based"}]
 
 
+def test_a_board_of_some_ladders_says_that_it_is_not_the_whole_suite(board, tmp_path):
+    part = rationing.bench(SUITE, "differential-q", out=tmp_path, only="easy", jobs=1)
+    for name in ("leaderboard.md", "leaderboard.html"):
+        assert "Nobody has run these ladders here: wide." in (part.path / name).read_text()
+        assert "Nobody has run" not in (board.path / name).read_text()
+
+
 def test_a_learner_that_cannot_run_a_rung_scores_0_and_the_table_says_why(board):
     rows = {row.agent: row for row in board.rows}
     assert not board.failures and (rows["psrl"].failed, rows["psrl"].scenarios["wide-8"]) == (0, 0)

@@ -101,6 +101,7 @@ def test_a_workbooks_cells_count_as_they_are_shown(tmp_path):
         ("part,lead_tme\nA,1\n", "Did you mean supply.lead_time"),
         ("part,platinum.rate\nA,1\n", "'platinum.rate' is no key"),
         ("part,gold\nA,1\n", "'gold' is no key"),
+        ("part,Gold service level,lead_time\nA,0.9,2\n", "call it target.gold"),
         ("part,lead_time,supply.lead_time\nA,1,2\n", "both set supply.lead_time"),
         ("lead_time,gold.rate\n1,2\n", "no column has the part numbers"),
         ("a,b\n1,2\n", "no row has the names of columns"),
