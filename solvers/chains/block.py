@@ -101,6 +101,10 @@ class Block:
             self._solver = BandedSolver(self._inner, self._exits, band)
         return self.direct
 
+    def _run_longer(self) -> bool:
+        solver = self._solver
+        return isinstance(solver, MultilevelSolver) and solver.run_longer(RESORT_ENTRIES)
+
     def residual(self, rewards: Array, potentials: Potentials) -> Residual:
         if self._leak is not None:
             rewards = (rewards - self._leak * potentials.high) - self._leak * potentials.low
@@ -144,7 +148,9 @@ class Block:
         first_high, first_low = potentials.high[self.states], potentials.low[self.states]
         while True:
             found, settled = self._refine(rewards, gain, potentials, tolerance)
-            if settled or not (self._try_harder() or self._resort_to_direct()):
+            if settled or not (
+                self._try_harder() or self._resort_to_direct() or self._run_longer()
+            ):
                 return found
             potentials.high[self.states], potentials.low[self.states] = first_high, first_low
 

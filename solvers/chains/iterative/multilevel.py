@@ -31,6 +31,7 @@ from rationing.solvers.chains.sparse_rows import Matrix, Rows, dense, row_sums, 
 
 COARSEST = 100  # A level of this many states is solved by a dense inverse.
 MAX_CYCLES = 25  # In one solve. Each keeps two vectors.
+LONG_RUN = 100  # Cycles, for a solve that nothing else has helped.
 # A solve is slow if, after this many cycles or more, each has left this share of the residual.
 TRIAL_CYCLES, SLOW = 5, 0.7
 LAW_ROUNDS, LAW_SWEEPS = 40, 20
@@ -187,12 +188,14 @@ def _levels(
     return _Level(equations, recipe, weights, members)
 
 
-def _conjugate_residuals(top: _Level | _CoarsestLevel, right: Array, x: Array) -> Iterator[float]:
+def _conjugate_residuals(
+    top: _Level | _CoarsestLevel, right: Array, x: Array, most_cycles: int = MAX_CYCLES
+) -> Iterator[float]:
     """Improve `x`, which starts at 0. Yields the share of the residual left after each cycle."""
     residual, first_square = right.copy(), _dot(right, right)
     nothing = np.zeros(len(right))
     directions: list[tuple[Array, Array, float]] = []
-    for _ in range(MAX_CYCLES):
+    for _ in range(most_cycles):
         direction = top.cycle(residual)
         effect = top.equations.residual(nothing, direction)  # Minus the left-hand side.
         for old_direction, old_effect, old_square in directions:
@@ -217,6 +220,7 @@ class MultilevelSolver:
         self._moves = Moves(rows_of(rates), np.zeros(rates.shape[0]) if leak is None else leak)
         self._top: _Level | _CoarsestLevel | None = None
         self._law: Array | None = None
+        self._most_cycles = MAX_CYCLES
 
     def try_harder(self) -> bool:
         """Go on to the next recipe. False if there is none."""
@@ -225,6 +229,16 @@ class MultilevelSolver:
         self._effort.rung += 1
         self._top = None
         return True
+
+    def run_longer(self, entries: int) -> bool:
+        """Allow more cycles, whose vectors have at most so many entries. False if that adds none.
+
+        Where the cycles miss a slow mode, the residual stays level until their mix has found it.
+        A solve that stops sooner gains nothing, however often it is repeated.
+        """
+        before = self._most_cycles
+        self._most_cycles = max(before, min(LONG_RUN, entries // (2 * self._rates.shape[0])))
+        return self._most_cycles > before
 
     def _top_level(self) -> _Level | _CoarsestLevel:
         if self._top is None:
@@ -238,7 +252,8 @@ class MultilevelSolver:
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:
         """As `BandedSolver.solve`, but it stops once the residual has shrunk by `reduction`."""
         x = np.zeros(len(right) + 1)
-        for cycles, left in enumerate(_conjugate_residuals(self._top_level(), right, x), 1):
+        shares_left = _conjugate_residuals(self._top_level(), right, x, self._most_cycles)
+        for cycles, left in enumerate(shares_left, 1):
             if left <= reduction:
                 break
             if cycles >= TRIAL_CYCLES and left > SLOW**cycles and self.try_harder():

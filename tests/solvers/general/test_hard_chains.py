@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import rationing
+from rationing.benchmarks.speed import hard_scenarios
 from rationing.solvers.chains import block
 from rationing.solvers.chains.chain import Chain
 from rationing.solvers.chains.iterative import incomplete_lu, multilevel
@@ -37,6 +38,13 @@ def test_few_rounds_and_few_last_resorts(name, optimum, most_resorts, monkeypatc
     best = policy_iteration.GeneralSolver(rationing.load(STALLS / f"{name}.json")).solve(count)
     assert best.profit == pytest.approx(optimum, abs=1e-8)
     assert best.bound <= 1e-8 * optimum and len(resorts) <= most_resorts
+
+
+def test_a_level_residual_is_waited_out_where_no_direct_solve_is_affordable():
+    """A solve that stops short ends at -48.27549, and can prove no bound."""
+    best = rationing.solve(hard_scenarios.draw(1007))
+    assert best.bound <= 1e-8 * abs(best.profit)
+    assert best.profit == pytest.approx(-48.2755188, abs=1e-6)
 
 
 def test_a_slow_solve_raises_the_effort_for_the_next():
