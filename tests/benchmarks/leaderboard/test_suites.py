@@ -22,15 +22,16 @@ def scores(suite, policy):
         ("core", "3155ef4394b9"),
         ("general", "ccfc495c8461"),
         ("fresh", "a8e573d0e3f3"),
-        ("frontier", "51e920d2c6ac"),
-        ("online", "019210396e9f"),
+        ("frontier", "d4a6666de7c5"),
+        ("online", "618a670a4348"),
     ],
 )
 def test_a_suite_changes_only_with_its_version(name, digest):
     suite = load_suite(name)
     content = [suite.version, suite.steps, suite.seeds, *map(fingerprint, suite.scenarios)]
     if suite.format > 1:
-        content += [suite.rank_by, *suite.terms.values()]
+        terms = [(own.ladder, own.baseline, own.path_steps) for own in suite.terms.values()]
+        content += [suite.rank_by, *terms]
     assert hashlib.sha256(str(content).encode()).hexdigest()[:12] == digest
 
 

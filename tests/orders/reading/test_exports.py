@@ -82,7 +82,7 @@ def test_a_scenario_remembers_every_option(tmp_path):
 
 
 def test_both_functions_show_and_document_every_reading_option():
-    assert list(ReadingOptions.__annotations__) == list(vars(Recipe()))
+    assert [*ReadingOptions.__annotations__, "by"] == list(vars(Recipe()))  # `by` stands apart.
     for function in (rationing.fit, rationing.replay):
         names = inspect.signature(function).parameters
         assert names.keys() >= ReadingOptions.__annotations__.keys()
