@@ -232,6 +232,8 @@ def rank(folder: Folder) -> Leaderboard:
         if record["error"] is not None
         and not (record.get("cannot_run") and (agent, scenario) in excused)
     )
+    ladders = suite.ladders()
+    begun = {name: tuple(rungs) for name, rungs in ladders.items() if rungs[0] in scenarios}
     return Leaderboard(
         suite=suite.name,
         version=suite.version,
@@ -242,13 +244,7 @@ def rank(folder: Folder) -> Leaderboard:
         path=folder.path,
         rank_by=suite.rank_by,
         baselines={name: suite.terms[name].baseline for name in scenarios},
-        ladders={
-            ladder: tuple(rungs)
-            for ladder, rungs in suite.ladders().items()
-            if rungs[0] in scenarios
-        },
+        ladders=begun,
         improvements=_improvements(rows, suite.rank_by),
-        ladders_left_out=tuple(
-            ladder for ladder, rungs in suite.ladders().items() if rungs[0] not in scenarios
-        ),
+        ladders_left_out=tuple(name for name in ladders if name not in begun),
     )

@@ -114,14 +114,14 @@ class Vocabulary:
         return bool(self._candidates(name)) or _bare(name) in _PART_NAMES
 
     def _refuse_if_meant_as_a_target(self, name: str) -> None:
-        """As "gold service level" is. That class would otherwise have no target."""
-        if _TARGET_WORDS.isdisjoint(_spaced(name).split()):
-            return
-        spaced = f" {_spaced(name)} "
-        for owner in (owner for owner in self._classes if f" {_spaced(owner)} " in spaced):
+        """A column such as "gold service level" would otherwise leave gold with no target."""
+        words = _spaced(name)
+        named_classes = [own for own in self._classes if f" {_spaced(own)} " in f" {words} "]
+        if named_classes and not _TARGET_WORDS.isdisjoint(words.split()):
             raise InputError(
-                f"the column {shown(name)} looks like a target. If it is, call it target.{owner}. "
-                "To pass it through, rename it to something unlike a target."
+                f"the column {shown(name)} looks like a target. If it is, call it "
+                f"target.{named_classes[0]}. To pass it through, rename it to something unlike a "
+                "target."
             )
 
     def _refuse_if_meant_as_a_key(self, name: str) -> None:

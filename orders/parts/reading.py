@@ -277,6 +277,7 @@ def read_parts(table: Any, vocabulary: Vocabulary, recipe: Recipe) -> PartsTable
 
     numbers = {key: numbers_for(key) for key in columns.keys if key != PART}
     rows = [_part_row(raw, n, columns, numbers) for n in range(len(raw.rows))]
+    # The starter has a description, and a note on every table would teach people to skip notes.
     passed_through = (raw.names[place] for place in columns.others)
     if others := [name for name in passed_through if name.lower() != "description"]:
         raw.notes.append(f"These columns set nothing, and are passed through: {_some(others)}.")

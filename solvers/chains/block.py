@@ -105,6 +105,10 @@ class Block:
         solver = self._solver
         return isinstance(solver, MultilevelSolver) and solver.run_longer(RESORT_ENTRIES)
 
+    def _escalate(self) -> bool:
+        """Go on to the next costlier way of solving. False if none is left."""
+        return self._try_harder() or self._resort_to_direct() or self._run_longer()
+
     def residual(self, rewards: Array, potentials: Potentials) -> Residual:
         if self._leak is not None:
             rewards = (rewards - self._leak * potentials.high) - self._leak * potentials.low
@@ -148,9 +152,7 @@ class Block:
         first_high, first_low = potentials.high[self.states], potentials.low[self.states]
         while True:
             found, settled = self._refine(rewards, gain, potentials, tolerance)
-            if settled or not (
-                self._try_harder() or self._resort_to_direct() or self._run_longer()
-            ):
+            if settled or not self._escalate():
                 return found
             potentials.high[self.states], potentials.low[self.states] = first_high, first_low
 

@@ -29,7 +29,7 @@ NO_COLUMN = -1
 # Of several axes, one is examined for a shift only if accepting changes its mean move by this much.
 _LEAST_EFFECT = 0.15
 _MOST_STEPS = 10_000  # Of either answer, for one offer's shift.
-_MOST_PHASE_AXES = 3  # That an axis's drift is split by.
+_MOST_PHASE_AXES = 3  # An axis's drift is measured apart for each mix of this many phases.
 
 
 class Situations(NamedTuple):
@@ -78,13 +78,15 @@ def situations(seen: Sightings, beliefs: Array, offers: Offers, axes: Axes) -> S
 
 
 def _phases(in_phase: Array, moves: Array, taken: Array) -> Array:
-    """`(steps, axes)`: for each axis, a number for the phases that go most with its drift.
+    """`(steps, axes)`: which mix of phases each step starts in, as a binary number.
 
-    `in_phase` has a column of 0 or 1 for each visible phase. With none, every number is 0.
+    Each axis takes the few phases that are most correlated with its own moves. `in_phase` has a
+    column of 0 or 1 for each visible phase. If there are none, every number is 0.
     """
     centred = in_phase.astype(float)
-    for alike in (taken, ~taken):  # Or the shift itself could cancel a phase's drift.
-        centred[alike] -= centred[alike].mean(axis=0)
+    # Compare only steps with the same answer, or the shift could cancel a phase's drift.
+    for same_answer in (taken, ~taken):
+        centred[same_answer] -= centred[same_answer].mean(axis=0)
     links = np.abs(centred.T @ moves) / np.linalg.norm(centred, axis=0).clip(1e-9)[:, None]
     numbers = np.zeros_like(moves)
     for phase_by_axis in np.argsort(-links, axis=0)[:_MOST_PHASE_AXES]:
