@@ -17,7 +17,7 @@ from rationing.benchmarks.learning.reports import REPORT_STEPS, Thoroughness, ex
 from rationing.benchmarks.learning.runs import CurvePoint
 from rationing.benchmarks.scoring.path import MAX_STEPS
 from rationing.benchmarks.scoring.score import Scorer
-from rationing.core.scenario.loading import ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.sb3 import RationingVecEnv
 from rationing.envs.vector import RationingVectorEnv

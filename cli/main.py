@@ -1,14 +1,16 @@
-"""The `rationing` command. Exit status: 0 done, 1 a check failed, 2 bad input."""
+"""The `rationing` command. Exit status: 0 done, 1 some of the work failed, 2 bad input."""
 
 import importlib
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 import rationing
-from rationing.core.errors import InputError, SolverError
+from rationing.cli import output
+from rationing.core.errors import InputError, RationingWarning, SolverError
 
 COMMANDS = (
     *("demo", "scenarios", "solve", "evaluate", "simulate", "train", "score", "explain"),
@@ -45,7 +47,7 @@ for _name in COMMANDS:
 
 
 def _fail(message: object, status: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
+    output.note(f"error: {message}")
     raise SystemExit(status)
 
 
@@ -55,7 +57,9 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="rationing")
+        with warnings.catch_warnings(action="always", category=RationingWarning):
+            warnings.showwarning = lambda message, *where, **more: output.note(f"note: {message}")
+            app(arguments, prog_name="rationing")
     except InputError as error:
         _fail(error, 2)
     except SolverError as error:

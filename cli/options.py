@@ -72,7 +72,7 @@ PolicyName = Annotated[str, typer.Option("--policy", metavar="POLICY", help=POLI
 
 def load(name: str, changes: list[str] | None) -> "Scenario":
     """The scenario that a command was given, with its `--set` changes."""
-    from rationing.core.scenario.loading import load
+    from rationing.core.scenario.load import load
     from rationing.core.scenario.overrides import parse_assignments
     from rationing.core.scenario.remarks import idle_keys
 

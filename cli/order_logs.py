@@ -141,7 +141,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def base(name: str, changes: list[str] | None) -> Any:
     """The scenario that a command was given, which may lack demand, with its `--set` changes."""
-    from rationing._api.fit_replay import load_base
+    from rationing._api.log_options import load_base
     from rationing.core.scenario.overrides import parse_assignments
 
     return load_base(name).replace(parse_assignments(changes or []))

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from rationing.cli.flags import with_flags
 from rationing.core.results import Progress, plain
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def accounts(
 
 def note(message: str) -> None:
     """Say something that is no part of the result."""
-    print(message, file=sys.stderr, flush=True)
+    print(with_flags(message), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

@@ -55,7 +55,7 @@ def _lots(text: str | None) -> Any:
 
 
 def _base(name: str, changes: list[str] | None) -> "BaseScenario":
-    from rationing._api.fit_replay import load_base
+    from rationing._api.log_options import load_base
     from rationing.core.scenario.overrides import parse_assignments
 
     return load_base(name).replace(parse_assignments(changes or []))

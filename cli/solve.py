@@ -22,7 +22,7 @@ METHOD_HELP = (
 
 def print_rules(policy: Any) -> None:
     """A line for each stream that follows one rule, and a table for the others."""
-    from rationing.core.policy.wording import describe, legend
+    from rationing.core.policy.descriptions import describe, legend
 
     rules = describe(policy, SHOWN_ROWS)
     lines = [str(rule) for rule in rules if not rule.when]
@@ -37,12 +37,12 @@ def print_rules(policy: Any) -> None:
 def _note_binding_capacities(policy: Any) -> None:
     from rationing.core.policy.policies import on_parts
     from rationing.core.scenario.remarks import binding_capacities
-    from rationing.solvers import oracle
+    from rationing.solvers import methods
     from rationing.studies.lead_times import capped_orders
 
     for piece in on_parts(policy) or []:
         if any(supply.optional for supply in piece.scenario.supplies):
-            levels = oracle.time_at_each_stock(piece)
+            levels = methods.time_at_each_stock(piece)
             for remark in (*binding_capacities(piece.scenario, levels), *capped_orders(piece)):
                 output.note(f"note: {remark}")
 
@@ -103,7 +103,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Find the optimal policy exactly."""
-    from rationing.core.policy.wording import describe
+    from rationing.core.policy.descriptions import describe
     from rationing.solvers.by_group import best_levels
 
     loaded = options.load(scenario, changes)

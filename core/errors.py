@@ -1,9 +1,14 @@
-"""The errors that we raise on purpose, and the checks on arguments that raise them."""
+"""The errors and warnings that we raise on purpose, and the checks on arguments that raise them.
+
+A message names an argument as Python takes it, in backticks: `overwrite=True`, or `encoding=`.
+The command line rewrites that as its flag (`cli/flags.py`).
+"""
 
 import difflib
 import importlib.util
 import numbers
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -22,6 +27,15 @@ class SolverError(RuntimeError):
 
 class BudgetSpent(Exception):
     """A learner stepped past its budget. That is no failure: its last report counts."""
+
+
+class RationingWarning(UserWarning):
+    """Something that the user should know about a result that is still right."""
+
+
+def warn(message: str) -> None:
+    """Issue a `RationingWarning`. The command line prints it as a note."""
+    warnings.warn(message, RationingWarning, stacklevel=3)
 
 
 def shown(value: Any) -> str:

@@ -122,10 +122,14 @@ def _refuse_taken(path: PathLike, overwrite: bool) -> None:
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Name a file.")
     if not overwrite and os.path.lexists(path):
-        raise InputError(
-            f"{path} already exists. Choose another name, or pass --overwrite "
-            "(overwrite=True in Python)."
-        )
+        raise InputError(f"{path} already exists. Choose another name, or pass `overwrite=True`.")
+
+
+def check_suffix(path: PathLike, what: str, *suffixes: str) -> Path:
+    """`path`, if it ends in one of `suffixes`. `what` names the kind of file, as in "a page"."""
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name of {what} must end in {' or '.join(suffixes)}.")
+    return Path(path)
 
 
 def refuse_existing(path: PathLike, overwrite: bool) -> None:

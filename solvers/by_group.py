@@ -13,7 +13,7 @@ import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
-from rationing.core.policy.filtering import FilterPolicy
+from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.policy.grouped import GroupPolicy
 from rationing.core.policy.policies import moved_to, on_parts
 from rationing.core.results import MONEY_KINDS, Array, Progress, silent
@@ -22,7 +22,7 @@ from rationing.core.scenario.groups import groups_of, parts_of
 from rationing.core.scenario.hidden import has_hidden, revealed
 from rationing.core.states.parts import by_groups, is_listable
 from rationing.core.states.space import space_of
-from rationing.solvers import oracle
+from rationing.solvers import methods
 from rationing.solvers.rules import critical_levels
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.solvers.solution import Evaluation, Iteration, Solution
@@ -34,7 +34,7 @@ MAX_JOINT_STATES = 5 * 10**6
 def require_solvable(scenario: Scenario) -> None:
     """Stop at once if any group is too large, before time is spent on the others."""
     for part in parts_of(scenario):
-        oracle.require_within_limits(part)
+        methods.require_within_limits(part)
 
 
 def each_group(groups: Sequence[Scenario], task: str, progress: Progress) -> Iterator[Scenario]:
@@ -76,10 +76,10 @@ def _solve(
     references = [None] * len(groups) if reference is None else on_parts(reference)
     if len(groups) == 1 or discount not in (None, 1) or references is None:
         options |= {"reference": reference, "discount": discount}
-        return oracle.solve(scenario, progress=progress, **options)
+        return methods.solve(scenario, progress=progress, **options)
     require_solvable(scenario)
     pairs = zip(each_group(groups, "solving groups", progress), references, strict=True)
-    found = [oracle.solve(group, reference=own, **options) for group, own in pairs]
+    found = [methods.solve(group, reference=own, **options) for group, own in pairs]
     fractions = [each.exact_profit for each in found if each.exact_profit is not None]
     return Solution(
         profit=math.fsum(each.profit for each in found),
@@ -98,7 +98,7 @@ _latest: dict[Scenario, Solution] = {}
 
 
 def solve(scenario: Scenario, *, progress: Progress = silent, **options: Any) -> Solution:
-    """As `oracle.solve`. A discount counts the steps of all groups, so it keeps them together."""
+    """As `methods.solve`. A discount counts the steps of all groups, so it keeps them together."""
     global _latest
     _latest = {}
     found = _solve(scenario, progress=progress, **options)
@@ -138,11 +138,11 @@ def best_levels(
     found, gaps = [], []
     searched = each_group(parts, "searching groups", progress)
     for group, part, known in zip(groups_of(scenario), searched, optima, strict=True):
-        known = known or just_solved(part) or oracle.solve(part, progress=within)
+        known = known or just_solved(part) or methods.solve(part, progress=within)
         best = critical_levels.best_levels(part, known, within)
         found.append(best)
         gaps.append(
-            max(oracle.upper_bound(group) - best.profit, 0) if has_hidden(group) else best.gap
+            max(methods.upper_bound(group) - best.profit, 0) if has_hidden(group) else best.gap
         )
     by_name = {name: level for each in found for name, level in each.levels.items()}
     levels = {name: by_name[name] for name in critical_levels.level_choices(space_of(scenario))}
@@ -162,22 +162,22 @@ def can_be_solved_whole(scenario: Scenario) -> bool:
     if len(groups_of(scenario)) > 1 and space_of(scenario).states > MAX_JOINT_STATES:
         return False
     try:
-        oracle.require_within_limits(scenario)
+        methods.require_within_limits(scenario)
     except InputError:
         return False
     return True
 
 
 def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
-    """As `oracle.evaluate`, with hidden phases revealed. Groups are taken apart only if their
+    """As `methods.evaluate`, with hidden phases revealed. Groups are taken apart only if their
     joint states are past the solver's limits."""
     policy, visible = moved_to(policy, scenario), revealed(scenario)
     if policy.has_memory:
         np.asarray(policy)  # It says why it cannot be evaluated.
     pieces = None if len(parts_of(scenario)) == 1 else on_parts(policy)
     if pieces is None or can_be_solved_whole(visible):
-        return oracle.evaluate(visible, policy)
-    found = [oracle.evaluate(piece.scenario, piece) for piece in pieces]
+        return methods.evaluate(visible, policy)
+    found = [methods.evaluate(piece.scenario, piece) for piece in pieces]
 
     def by_name(field: str, tables: Sequence[Any]) -> dict[str, Any]:
         values = {name: x for each in found for name, x in getattr(each, field).items()}

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from rationing.core.policy.filtering import BeliefMargins, margins_shape
+from rationing.core.policy.filter_policy import BeliefMargins, margins_shape
 from rationing.core.results import Array, frozen, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.checks.tables import MAX_EVENT_KINDS

@@ -22,7 +22,7 @@ import numpy as np
 from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.solvers import oracle
+from rationing.solvers import methods
 from rationing.solvers.two_class.arguments import queue_of
 from rationing.solvers.two_class.penalties import (
     CriticalPenalties,
@@ -96,7 +96,7 @@ class _Case:
 
     @cached_property
     def optimum(self) -> str:
-        return _bits(oracle.solve(self.scenario, method="enumeration").policy)
+        return _bits(methods.solve(self.scenario, method="enumeration").policy)
 
     def policy(self, bits: str) -> Policy:
         return Policy.from_table(self.scenario, list(bits))
@@ -288,7 +288,7 @@ def _theorem_12() -> Counterexample:
 
 def _equation_11() -> Counterexample:
     case = _Case("B")
-    q, true = case.queue, oracle.evaluate(case.scenario, case.policy("01"))
+    q, true = case.queue, methods.evaluate(case.scenario, case.policy("01"))
     penalties_when_full = true.stationary[-1] * q.mu2 * q.p
     printed = true.profit + penalties_when_full
     return case.shows(

@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from rationing.core.policy import Policy
+from rationing.core.policy.descriptions import Rule, describe
 from rationing.core.policy.policies import constant
-from rationing.core.policy.wording import Rule, describe
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.solvers import oracle
+from rationing.solvers import methods
 from rationing.solvers.chains.chain import reachable
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.generator import Generator
@@ -86,7 +86,7 @@ def _margin_slopes(scenario: Scenario, best: Evaluation, position: int) -> Array
     step = math.copysign(step, -demand.penalty)  # Stay within the limits on money.
     data = scenario.to_dict()
     data["demand"][position]["penalty"] = demand.penalty + step
-    moved = oracle.solver_for(Scenario(data)).values(np.asarray(best.policy), best.profit)
+    moved = methods.solver_for(Scenario(data)).values(np.asarray(best.policy), best.profit)
     return (moved.margins - best.margins) / step
 
 
@@ -136,9 +136,9 @@ def _penalty_ranges(
 
 def explain(scenario: Scenario, progress: Progress = silent) -> Explanation:
     """Solve the scenario, and compare its optimum with the simple rules."""
-    solver, space, model = oracle.solver_for(scenario), space_of(scenario), model_of(scenario)
+    solver, space, model = methods.solver_for(scenario), space_of(scenario), model_of(scenario)
     optimum = solver.solve(progress)
-    best = oracle.evaluate(scenario, optimum.policy)
+    best = methods.evaluate(scenario, optimum.policy)
 
     accept_all = np.asarray(constant(scenario, 1.0))
     always = solver.long_run(accept_all)

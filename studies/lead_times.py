@@ -10,7 +10,7 @@ import numpy as np
 from rationing.core.policy import Policy
 from rationing.core.states.space import space_of
 from rationing.solvers.general.model import model_of
-from rationing.solvers.oracle import solver_for
+from rationing.solvers.methods import solver_for
 
 _OFTEN = 1e-6  # A share of a supply's offers.
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.policy import Policy
-from rationing.core.policy.wording import describe
+from rationing.core.policy.descriptions import describe
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
-from rationing.solvers.oracle import solver_for
+from rationing.solvers.methods import solver_for
 from rationing.solvers.rules.base_stock import best_base_stock
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.solvers.two_class.queue import Queue

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rationing.core.scenario.loading import ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike, load
 from rationing.envs.copies import DEFAULT_PERIOD, METADATA
 from rationing.envs.single import RationingEnv, RationingPolicyEnv
 from rationing.envs.vector import RationingVectorEnv

@@ -13,7 +13,7 @@ from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import POLICY_FORMAT, moved_to
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import PLAN_FORMAT
+from rationing.core.scenario.load import PLAN_FORMAT
 from rationing.solvers.rules.plans import Plan, saved_policy
 
 PolicyLike = Any

@@ -2,7 +2,7 @@
 
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.results import Progress, silent
-from rationing.core.scenario.loading import ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike, load
 from rationing.envs.long_runs import simulation
 
 

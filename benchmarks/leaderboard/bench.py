@@ -21,7 +21,7 @@ from rationing.benchmarks.scoring.named import policy_named
 from rationing.benchmarks.scoring.score import Scorer
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.policy import Policy
-from rationing.core.policy.storing import restored, stored
+from rationing.core.policy.records import restored, stored
 from rationing.core.results import Progress
 from rationing.core.scenario import Scenario
 

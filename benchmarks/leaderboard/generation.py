@@ -13,7 +13,7 @@ from rationing.core.errors import one_of, whole
 from rationing.core.scenario import Scenario
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
-from rationing.solvers.oracle import solver_for
+from rationing.solvers.methods import solver_for
 from rationing.solvers.rules.critical_levels import best_levels
 
 # A draw is kept if the optimum beats a coin flip by this share of all the money that moves.

@@ -18,7 +18,7 @@ from rationing.benchmarks.scoring.score import Score, Scorer
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, TablePolicy
-from rationing.core.policy.storing import format_needed, restored, stored
+from rationing.core.policy.records import format_needed, restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint

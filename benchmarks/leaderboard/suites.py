@@ -14,7 +14,7 @@ from rationing.core.errors import InputError, format_problem, is_name, one_of, s
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.results import FrozenDict
 from rationing.core.scenario import Scenario, builtin
-from rationing.core.scenario.loading import MAX_FILE_BYTES, load
+from rationing.core.scenario.load import MAX_FILE_BYTES, load
 from rationing.core.scenario.text import parse
 
 SUITE_FORMAT = 2

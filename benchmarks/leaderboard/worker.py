@@ -29,7 +29,7 @@ from rationing.benchmarks.leaderboard.submitting.submissions import Submission
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.reports import IN_FULL, Thoroughness
 from rationing.core.errors import CannotRun
-from rationing.core.policy.storing import restored
+from rationing.core.policy.records import restored
 from rationing.core.scenario import Scenario
 
 START_LIMIT = 600.0

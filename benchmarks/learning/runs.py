@@ -12,7 +12,7 @@ from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
-from rationing.core.policy.storing import format_needed, restored, stored
+from rationing.core.policy.records import format_needed, restored, stored
 from rationing.core.results import Result
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint

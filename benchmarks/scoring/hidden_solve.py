@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from rationing.benchmarks.scoring import path
 from rationing.benchmarks.scoring.regret import RegretTable
 from rationing.core.errors import SolverError
-from rationing.core.policy.filtering import FilterPolicy
+from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.results import Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of

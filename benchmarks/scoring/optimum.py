@@ -12,7 +12,7 @@ from rationing.core.scenario.groups import parts_of
 from rationing.solvers import by_group
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
-from rationing.solvers.oracle import solver_for
+from rationing.solvers.methods import solver_for
 
 Losses = dict[str, dict[int, float]]
 """Money per unit time, by the name of a controllable stream and then by level."""

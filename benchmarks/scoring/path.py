@@ -18,7 +18,7 @@ from rationing.benchmarks.scoring.regret import RegretTable
 from rationing.benchmarks.scoring.walking import BURN_IN_MEMORIES, Leg, Walk, drifts
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
-from rationing.core.policy.filtering import FilterPolicy
+from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.policy.policies import on_parts, per_observation
 from rationing.core.results import Array
 from rationing.envs.copies import Copies

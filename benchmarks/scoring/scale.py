@@ -21,7 +21,7 @@ from rationing.core.policy.policies import constant
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import has_hidden
 from rationing.core.scenario.two_class import as_two_class
-from rationing.solvers import oracle
+from rationing.solvers import methods
 
 # There is no score if the top leads the baseline by at most this share of the money that moves.
 NEGLIGIBLE = 1e-9
@@ -106,7 +106,7 @@ def _by_a_coin(scenario: Scenario, name: str, exactly: bool) -> Scale:
     moved = sum(optimum.coin.gross if exactly else optimum.model.turnover for optimum in optima)
     gross = max(moved, abs(best))
     scale = Scale(
-        top=oracle.upper_bound(scenario) if has_hidden(scenario) else best,
+        top=methods.upper_bound(scenario) if has_hidden(scenario) else best,
         baseline_profit=sum(optimum.coin.profit for optimum in optima) if exactly else math.nan,
         random_profit=math.nan,
         gross=gross,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 
 FEWEST_STATES, MOST_STATES = 20_000, 200_000
 

@@ -6,7 +6,7 @@ from rationing.agents.registry import find
 from rationing.benchmarks.learning.training import train
 from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import install_hint, installed
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 
 OURS, PEER = "actor-critic", "ppo"
 SCENARIOS, STEPS, SEEDS = ("paper", "workshop"), 100_000, (0, 1, 2)

@@ -16,7 +16,7 @@ from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import install_hint, installed
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 from rationing.orders.parts.writing import write_parts
 from rationing.solvers import by_group
 

@@ -17,7 +17,7 @@ from rationing.benchmarks.speed.timing import Measure, best_times, race
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant, per_observation, threshold
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 from rationing.envs.vector import RationingVectorEnv
 from rationing.solvers import by_group
 

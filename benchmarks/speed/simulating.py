@@ -9,14 +9,14 @@ from gymnasium.vector import VectorEnv
 
 from rationing.benchmarks.speed.timing import Measure, best_times, race
 from rationing.core.errors import install_hint, installed
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 from rationing.envs.long_runs.simulation import simulate
-from rationing.solvers import oracle
+from rationing.solvers import methods
 
 
 def events(scenario: str, name: str, limit: float) -> list[Measure]:
     """An event of a built-in scenario, under its optimal policy."""
-    policy = oracle.solve(load(scenario)).policy
+    policy = methods.solve(load(scenario)).policy
 
     def ours() -> int:
         return simulate(policy.scenario, policy, events=10**7, threads=1).events

@@ -12,8 +12,8 @@ from rationing.benchmarks.speed.timing import Measure, best_times, race
 from rationing.core.errors import SolverError, install_hint, installed
 from rationing.core.policy.policies import constant
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import load
-from rationing.solvers import oracle
+from rationing.core.scenario.load import load
+from rationing.solvers import methods
 from rationing.solvers.two_class.index import penalty_curve
 
 OWN_LIMIT = 1800.0
@@ -95,13 +95,13 @@ def ten_million(name: str, limit: float) -> list[Measure]:
 
 def poor_policies(name: str, limit: float) -> list[Measure]:
     """Exact evaluations of rules that go where the optimum does not, beside the solve."""
-    oracle.solve(load("balanced-1e4"))  # Load the kernels.
+    methods.solve(load("balanced-1e4"))  # Load the kernels.
     measures = []
     for scenario in map(load, ("lean-1e6", "balanced-1e6")):
-        solving = _seconds(oracle.solve, scenario.replace({"name": "solved"}))
+        solving = _seconds(methods.solve, scenario.replace({"name": "solved"}))
         for rule, chance in (("always", 1.0), ("random", 0.5)):
             fresh = scenario.replace({"name": rule})  # So that its model is built again.
-            seconds = _seconds(oracle.evaluate, fresh, constant(fresh, chance))
+            seconds = _seconds(methods.evaluate, fresh, constant(fresh, chance))
             note = f"{rule} on {scenario.name} takes {seconds / solving:.1f} times as long"
             measures.append(
                 Measure(name, "evaluation", seconds, "our own solve", solving, note=note)
@@ -123,7 +123,7 @@ def _solve_time(scenario: Scenario) -> tuple[float, bool]:
     """The CPU seconds that one solve takes, and whether it raised."""
     start, raised = time.process_time(), False
     try:
-        oracle.solve(scenario)
+        methods.solve(scenario)
     except SolverError:
         raised = True
     return time.process_time() - start, raised
@@ -131,7 +131,7 @@ def _solve_time(scenario: Scenario) -> tuple[float, bool]:
 
 def hard(numbers: Sequence[int], name: str, limit: float) -> list[Measure]:
     """The slowest solve among the hard scenarios with these numbers, beside an easy one."""
-    oracle.solve(hard_scenarios.draw(KERNELS_DRAW))  # Load the compiled kernels.
+    methods.solve(hard_scenarios.draw(KERNELS_DRAW))  # Load the compiled kernels.
     easy = load("balanced-1e5")
     easy_seconds = min(_solve_time(easy.replace({"name": f"run {i}"}))[0] for i in range(3))
     results = {f"draw-{number}": _solve_time(hard_scenarios.draw(number)) for number in numbers}

@@ -13,7 +13,7 @@ from rationing.benchmarks.speed.timing import Measure
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.results import Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 
 FIRST_DRAW = 1000  # The solver was tuned on hard scenarios with lower numbers.
 

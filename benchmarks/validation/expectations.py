@@ -32,7 +32,7 @@ from rationing.benchmarks.validation.quantities import (
 from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.solvers import oracle
+from rationing.solvers import methods
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.memory import VisitedChain
@@ -56,7 +56,7 @@ class Expectations:
         self.scenario = scenario
         self.model = model_of(scenario)
         self.space = self.model.space
-        self.evaluation = oracle.evaluate(scenario, policy)
+        self.evaluation = methods.evaluate(scenario, policy)
         self.table = np.asarray(self.evaluation.policy)
         self.law = self.evaluation.stationary.reshape(-1)
         """The long-run share of time in each state."""

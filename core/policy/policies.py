@@ -14,7 +14,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.groups import groups_of, parts_of
 from rationing.core.scenario.hidden import has_hidden, revealed
-from rationing.core.scenario.loading import ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike, load
 from rationing.core.scenario.schema import MAX_UNITS
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.inventory import Inventory
@@ -24,7 +24,7 @@ from rationing.core.states.parts import Parts, is_listable
 from rationing.core.states.space import States, space_of
 
 POLICY_FORMAT = 2
-"""The newest. A policy is written in the oldest format that can hold it; see `storing.py`."""
+"""The newest. A policy is written in the oldest format that can hold it; see `records.py`."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rationing.core.policy import beliefs
-from rationing.core.policy.filtering import FilterPolicy
+from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.policy.grouped import GroupPolicy
 from rationing.core.policy.policies import Policy, RulePolicy, per_observation
 from rationing.core.results import Array

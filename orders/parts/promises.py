@@ -11,7 +11,7 @@ from rationing.core.files import PathLike, decode, parse_json, read_bytes, read_
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
-from rationing.core.scenario.loading import MAX_FILE_BYTES, PLAN_FORMAT
+from rationing.core.scenario.load import MAX_FILE_BYTES, PLAN_FORMAT
 from rationing.orders.labels import fold
 from rationing.orders.parts import cells
 from rationing.orders.parts.results import PlannedParts, level_column

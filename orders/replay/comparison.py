@@ -29,7 +29,7 @@ from rationing.orders.replay.carrying import carried, carried_margins, reaches_n
 from rationing.orders.replay.promises import Delivery, deliveries
 from rationing.orders.replay.scripts import MAX_RUNS, PERIODS, Scripts
 from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer, optimal_player
-from rationing.solvers import oracle
+from rationing.solvers import methods
 from rationing.solvers.rules.critical_levels import best_levels
 
 OPTIMAL, LEVELS, FIRST_COME = "optimal", "best-levels", "always"
@@ -107,13 +107,13 @@ def _policies(
     """The usual three and then `own`, and the best levels if the scenario can be solved."""
     first_come = {FIRST_COME: constant(scenario, 1.0)}
     try:
-        oracle.solver_for(scenario)
+        methods.solver_for(scenario)
     except InputError as error:
         if not own:
             raise InputError(f"{error} Or replay a rule of your own with --policy.") from None
         notes.append("The scenario is too large to solve, so there is no optimum to compare with.")
         return first_come | dict(own), None
-    best = oracle.solve(scenario, progress=progress)
+    best = methods.solve(scenario, progress=progress)
     levels = best_levels(scenario, best, progress)
     return {OPTIMAL: best.policy, LEVELS: levels.policy, **first_come, **own}, levels.levels
 
@@ -123,7 +123,7 @@ def _players(scripts: Scripts, policies: Mapping[str, Policy]) -> list[ScriptedP
     warehouse, optimum = scripts.warehouse, policies.get(OPTIMAL)
     players = []
     if optimum is not None:
-        solver, best = oracle.solver_for(optimum.scenario), np.asarray(optimum)
+        solver, best = methods.solver_for(optimum.scenario), np.asarray(optimum)
         values = solver.values(best, solver.long_run(best).profit)
         margins = carried_margins(optimum, values, warehouse.scenario)
     for policy in policies.values():
@@ -231,7 +231,7 @@ def replay(
             "There the optimum, like any policy table, decides as in the nearest state it lists."
         )
     profits = dict(zip(policies, _play(scripts, players, runs, seed, progress), strict=True))
-    solver = None if levels is None else oracle.solver_for(scenario)
+    solver = None if levels is None else methods.solver_for(scenario)
     outcomes, promises = {}, {}
     for (name, policy), player in zip(policies.items(), players, strict=True):
         model_profit = solver.long_run(np.asarray(policy)).profit if solver else None

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from rationing.core.files import PathLike
-from rationing.core.policy.wording import legend
+from rationing.core.policy.descriptions import legend
 from rationing.core.scenario.text import to_toml
 from rationing.reports.explanation import plots, words
 from rationing.reports.pages import write_page

@@ -2,7 +2,7 @@
 
 import math
 
-from rationing.core.policy.wording import Rule, describe
+from rationing.core.policy.descriptions import Rule, describe
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 from rationing.solvers.rules.critical_levels import BestLevels

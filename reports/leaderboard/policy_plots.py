@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.run_records import RunRecord
-from rationing.core.policy.storing import restored
+from rationing.core.policy.records import restored
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import has_hidden

@@ -25,7 +25,7 @@ from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import Space, space_of
 from rationing.solvers.general.model import model_of
-from rationing.solvers.oracle import solver_for
+from rationing.solvers.methods import solver_for
 from rationing.solvers.solution import Solution
 from rationing.solvers.two_class.queue import Queue
 

@@ -7,10 +7,10 @@ from typing import Any
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
-from rationing.core.policy.storing import restored, stored
+from rationing.core.policy.records import restored, stored
 from rationing.core.results import Result, plain
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import PLAN_FORMAT
+from rationing.core.scenario.load import PLAN_FORMAT
 from rationing.core.scenario.schema import Demand, Supply
 from rationing.core.scenario.streams import size_shares
 

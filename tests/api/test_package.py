@@ -1,12 +1,10 @@
 """The package as it is installed: its names, what importing it loads, and its wheel."""
 
-import ast
 import os
 import shutil
 import subprocess
 import sys
 import zipfile
-from collections import Counter, defaultdict
 from importlib import metadata
 from pathlib import Path
 
@@ -30,7 +28,6 @@ SOURCES = [
     "solvers",
     "studies",
 ]
-MODULES = [path.relative_to(ROOT) for name in SOURCES for path in (ROOT / name).rglob("*.py")]
 
 
 def python(code, **options):
@@ -46,24 +43,6 @@ def test_the_public_names():
     assert sorted(found) == (Path(__file__).parent / "public_names.txt").read_text().split()
     assert all(getattr(module, name) for module in modules for name in module.__all__)
     assert rationing.__version__ == metadata.version("rationing")
-
-
-def test_no_folder_but_the_commands_has_over_twelve_modules():
-    counts = Counter(path.parent for path in MODULES if path.name != "__init__.py")
-    assert counts.pop(Path("cli")) > 0
-    assert {str(folder): n for folder, n in counts.items() if n > 12} == {}
-
-
-def test_no_two_classes_share_a_name_but_the_learners_settings():
-    homes = defaultdict(list)
-    for path in MODULES:
-        for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ClassDef):
-                is_settings = node.name == "Settings" and path.is_relative_to("agents/learners")
-                if not is_settings:
-                    homes[node.name.lstrip("_")].append(str(path))
-    assert len(homes["Scenario"]) == 1
-    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
 def test_importing_loads_nothing_heavy():

@@ -8,15 +8,15 @@ import pytest
 
 import rationing
 from rationing.core.jit_later import CompiledLater
-from rationing.solvers import oracle
+from rationing.solvers import methods
 
 STEEP = {"capacity": 900, "supply.rate": 0.5, "demand.regular.low_stock": 700}  # Masses overflow.
 
 
 def answers(scenario, rows_left, monkeypatch):
     monkeypatch.setattr(CompiledLater, "rows_left", rows_left)
-    best = oracle.solve(scenario)
-    found = oracle.evaluate(scenario, best.policy)
+    best = methods.solve(scenario)
+    found = methods.evaluate(scenario, best.policy)
     parts = [best.profit, best.bound, best.margins, found.stationary, found.potentials]
     return np.concatenate([np.ravel(part) for part in parts])
 

@@ -9,9 +9,9 @@ import pytest
 
 import rationing
 from rationing.core.scenario.groups import groups_of
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 from rationing.envs.simulator import building
-from rationing.solvers import oracle
+from rationing.solvers import methods
 
 
 def small_pair(seed):
@@ -27,11 +27,11 @@ def hundred():
 @pytest.mark.parametrize("seed", range(8))
 def test_groups_give_the_joint_optimum_and_its_margins(seed):
     scenario = small_pair(seed)
-    apart, joint = rationing.solve(scenario), oracle.solve(scenario)
+    apart, joint = rationing.solve(scenario), methods.solve(scenario)
     assert len(apart.groups) >= 2 and not joint.groups
     assert apart.profit == pytest.approx(joint.profit, abs=1e-7)
     assert apart.margins == pytest.approx(joint.margins, abs=1e-5)
-    assert oracle.evaluate(scenario, apart.policy).profit == pytest.approx(joint.profit, abs=1e-7)
+    assert methods.evaluate(scenario, apart.policy).profit == pytest.approx(joint.profit, abs=1e-7)
     assert apart.trace[-1].profit == pytest.approx(apart.profit)
     as_table = rationing.Policy.from_table(scenario, np.asarray(apart.policy))
     shown = rationing.observations(scenario)

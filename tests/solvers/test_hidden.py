@@ -9,11 +9,11 @@ import pytest
 from scipy.linalg import expm
 
 import rationing
-from rationing.core.policy.filtering import BeliefMargins, FilterPolicy
+from rationing.core.policy.filter_policy import BeliefMargins, FilterPolicy
 from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.hidden import revealed
 from rationing.core.scenario.streams import phase_rates
-from rationing.solvers import by_group, hidden, oracle
+from rationing.solvers import by_group, hidden, methods
 
 ERLANG = {"demand.contract.two_speed": None, "demand.contract.rate": 1, "demand.contract.erlang": 5}
 
@@ -46,7 +46,7 @@ def test_the_stream_on_a_grid_has_the_law_of_the_hidden_one(seed):
 def test_the_bound_lies_between_the_best_levels_and_the_visible_optimum(seed, monkeypatch):
     monkeypatch.setattr(hidden, "STATE_BUDGET", 3000)
     scenario = drawing.with_hidden(seed)
-    levels, bound = rationing.best_levels(scenario), oracle.upper_bound(scenario)
+    levels, bound = rationing.best_levels(scenario), methods.upper_bound(scenario)
     assert levels.profit - 1e-7 <= bound <= rationing.solve(revealed(scenario)).profit + 1e-7
     assert levels.gap == pytest.approx(bound - levels.profit, abs=1e-7)
 
@@ -54,7 +54,7 @@ def test_the_bound_lies_between_the_best_levels_and_the_visible_optimum(seed, mo
 def test_a_stream_with_more_phases_gets_the_visible_bound():
     scenario = rationing.load("small-store").replace(ERLANG)
     visible = rationing.solve(revealed(scenario)).profit
-    assert oracle.upper_bound(scenario) == pytest.approx(visible)
+    assert methods.upper_bound(scenario) == pytest.approx(visible)
 
 
 @pytest.mark.parametrize("changes", [{}, ERLANG])

@@ -9,7 +9,7 @@ from pytest import approx
 
 import rationing
 from rationing import Policy
-from rationing.core.policy.wording import describe
+from rationing.core.policy.descriptions import describe
 from rationing.core.states.space import space_of
 from rationing.reports.explanation import words
 from rationing.studies.lead_times import capped_orders, looks_at_orders

@@ -19,10 +19,10 @@ from rationing.benchmarks.speed.peers import scipy_iteration
 from rationing.core.jit_later import CompiledLater
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
-from rationing.solvers import oracle
+from rationing.solvers import methods
 from rationing.solvers.general import export
 from rationing.solvers.general.optimising import linear_program
 from rationing.solvers.two_class.queue import Queue
@@ -43,10 +43,10 @@ class Timing:
 
 def _ours(scenario: Scenario) -> Work:
     long_queue = load("paper").replace({"capacity": CompiledLater.rows_left + 100})
-    oracle.solve(long_queue if as_two_class(scenario) else load("balanced-1e4"))  # Load kernels.
+    methods.solve(long_queue if as_two_class(scenario) else load("balanced-1e4"))  # Load kernels.
     # Models are cached by name, so a new name each time has them built afresh.
     fresh = iter([scenario.replace({"name": f"run {i}"}) for i in range(5)])
-    return lambda: oracle.solve(next(fresh)), lambda best: best.profit
+    return lambda: methods.solve(next(fresh)), lambda best: best.profit
 
 
 def _scipy(scenario: Scenario) -> Work:
@@ -63,7 +63,7 @@ def _dynaplex(scenario: Scenario) -> Work:
 
     model, rate = OfferModel(scenario), offer_rates(scenario).sum()
     dynaplex.ExactSolver(model, epsilon=1e9).solve()  # This compiles the model.
-    epsilon = 1e-8 * abs(oracle.solve(scenario).profit) / rate
+    epsilon = 1e-8 * abs(methods.solve(scenario).profit) / rate
     return lambda: dynaplex.ExactSolver(
         model, epsilon=epsilon
     ).solve(), lambda found: -found.cost * rate
@@ -105,11 +105,11 @@ def _mdpsolver(scenario: Scenario) -> Work:
         tranMatProbs=by_row(matrix.data),
         tranMatColumns=by_row(matrix.indices),
     )
-    tolerance = 1e-8 * abs(oracle.solve(scenario).profit) / mdp.rate
+    tolerance = 1e-8 * abs(methods.solve(scenario).profit) / mdp.rate
 
     def profit(_: None) -> float:
         policy = Policy.from_table(scenario, model.getPolicy()[: mdp.observations])
-        return oracle.evaluate(scenario, policy).profit
+        return methods.evaluate(scenario, policy).profit
 
     return lambda: model.solve(criterion="average", tolerance=tolerance), profit
 

@@ -12,7 +12,7 @@ import numpy as np
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import spelled_out
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 from rationing.core.states.space import Space
 from rationing.solvers.general.model import DecisionProcess
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.core.policy.wording import describe
+from rationing.core.policy.descriptions import describe
 
 
 def test_every_way_to_name_a_policy(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 import rationing
-from rationing.core.policy.wording import describe
+from rationing.core.policy.descriptions import describe
 from rationing.core.scenario.definition import fingerprint
 from rationing.core.scenario.remarks import idle_keys
 

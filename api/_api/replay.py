@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from rationing._api.fit_replay.reading import (
+from rationing._api.log_options import (
     LogLike,
     load_base,
     read,
@@ -17,7 +17,7 @@ from rationing.core.errors import InputError, require, shown
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import hiding_keys
-from rationing.core.scenario.loading import ScenarioLike
+from rationing.core.scenario.load import ScenarioLike
 from rationing.orders.recipe import ReadingOptions, Recipe
 
 if TYPE_CHECKING:

@@ -1,26 +1,11 @@
-"""`scenarios` and `observations`."""
+"""`rationing.observations`."""
 
 import numpy as np
 
 from rationing.core.results import Array
-from rationing.core.scenario import Scenario, builtin
-from rationing.core.scenario.loading import ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike, load
 from rationing.core.states.observations import observations_at
 from rationing.core.states.space import space_of
-
-
-def scenarios() -> dict[str, Scenario]:
-    """The built-in scenarios.
-
-    Returns:
-        Each `Scenario`, by the name that `load` takes.
-
-    Example:
-        >>> import rationing
-        >>> [demand.name for demand in rationing.scenarios()["paper"].demands]
-        ['priority', 'regular']
-    """
-    return {name: load(name) for name in builtin.names()}
 
 
 def observations(scenario: ScenarioLike, *, observation: str = "features") -> Array:

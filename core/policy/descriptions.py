@@ -19,7 +19,7 @@ from rationing.core.policy.cases import (
     span,
     tabulate,
 )
-from rationing.core.policy.filtering import BeliefMargins, FilterPolicy
+from rationing.core.policy.filter_policy import BeliefMargins, FilterPolicy
 from rationing.core.policy.policies import Policy, per_observation
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from rationing._api.fit_replay.reading import (
+from rationing._api.log_options import (
     LogLike,
     load_base,
     read,
@@ -15,7 +15,7 @@ from rationing.core import files
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, silent
-from rationing.core.scenario.loading import ScenarioLike
+from rationing.core.scenario.load import ScenarioLike
 from rationing.orders.fitting.base import BaseScenario
 from rationing.orders.recipe import ReadingOptions, Recipe
 

@@ -1,24 +1,16 @@
-"""`train` and `score`."""
+"""`rationing.score`."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from rationing._api.policy_names import PolicyLike, as_baseline, as_policy_or_path, is_live
-from rationing.agents import registry
 from rationing.agents.reading import Behind, Reader
 from rationing.agents.wrapping import Wrap
-from rationing.benchmarks.learning import training
-from rationing.benchmarks.learning.reports import Thoroughness
-from rationing.benchmarks.learning.runs import Run, run_file
 from rationing.benchmarks.scoring.path import DEFAULT_STEPS
 from rationing.benchmarks.scoring.recorded import RecordedPath
 from rationing.benchmarks.scoring.score import Scorable, Score, Scorer
-from rationing.core.destinations import is_stream
-from rationing.core.errors import InputError, one_of
-from rationing.core.files import PathLike, refuse_existing
+from rationing.core.errors import InputError
 from rationing.core.policy import Policy
-from rationing.core.results import Progress, silent
-from rationing.core.scenario.loading import ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike, load
 
 
 class _TrueByDefault(int):
@@ -104,71 +96,3 @@ def score(
             "out steps, seed and wrap, or score the run's model."
         )
     return scorer.score(read, greedy=asked, method=method, steps=steps, seed=seed)
-
-
-def train(
-    scenario: ScenarioLike,
-    agent: Any = "differential-q",
-    *,
-    steps: int = 100_000,
-    seed: int = 0,
-    settings: Mapping[str, Any] | None = None,
-    baseline: PolicyLike = "random",
-    online: bool = False,
-    method: str = "auto",
-    out: PathLike | None = None,
-    overwrite: bool = False,
-    progress: Progress = silent,
-) -> Run:
-    """Train a learner, and score it as it goes: its reports, and the steps that it takes.
-
-    Args:
-        scenario: A built-in name, a path, a dict or a `Scenario`.
-        agent: A built-in learner's name, `"module:function"`, or a function of a `Task`.
-        steps: The budget, over all the learner's environments and their copies.
-        seed: Seeds the environments and the learner.
-        settings: Changes to a built-in learner's settings, or your function's keyword arguments.
-        baseline: The policy that scores 0, such as `"best-levels"`.
-        online: Whether the learner gets one environment, with one copy and no reset.
-        method: `"auto"` scores each report exactly where it can. `"path"` scores as a suite does
-            on a large scenario: the last report along a path, and up to ten others roughly.
-        out: A folder or a `.json` path. The run is saved there at each point of its curve, so
-            that an interruption keeps the last.
-        overwrite: Whether to replace a run that is at `out` already.
-        progress: Called at each report with a description, the steps used and the budget.
-
-    Returns:
-        The run: its scores, learning and regret curves and policies, and the live agent as `model`.
-
-    Example:
-        >>> import rationing
-        >>> run = rationing.train("band", "differential-q", steps=2000, settings={"reports": 4})
-        >>> [point.steps for point in run.curve]
-        [500, 1000, 1500, 2000]
-        >>> run.score == rationing.score("band", run).score
-        True
-    """
-    scenario = load(scenario)
-    if out is not None:
-        refuse_existing(run_file(out), overwrite)
-    learner = registry.find(agent, settings)
-    by_path = one_of("method", method, ("auto", "path")) == "path"
-
-    def checkpoint(run: Run) -> None:
-        nonlocal overwrite
-        # A pipe would get one checkpoint after another, and not the last in their place.
-        if out is not None and (run.finished or not is_stream(run_file(out))):
-            run.save(out, overwrite=overwrite)
-            overwrite = True
-
-    return training.train(
-        scenario,
-        learner,
-        steps=steps,
-        seed=seed,
-        baseline=as_baseline(scenario, baseline),
-        online=online,
-        effort=Thoroughness(most_decisions=0 if by_path else None),
-        checkpoint=checkpoint,
-        progress=progress,
-    )

@@ -13,7 +13,7 @@ from rationing.core import files
 from rationing.core.errors import InputError, require
 from rationing.core.results import Progress
 from rationing.core.scenario import Scenario, builtin
-from rationing.core.scenario.loading import MAX_FILE_BYTES, ScenarioLike, load
+from rationing.core.scenario.load import MAX_FILE_BYTES, ScenarioLike, load
 from rationing.core.scenario.text import parse
 from rationing.orders.fitting.base import BaseScenario
 from rationing.orders.labels import tidy

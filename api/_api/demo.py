@@ -1,15 +1,12 @@
-"""`demo` and `speed`."""
+"""`rationing.demo`."""
 
 from pathlib import Path
 
-from rationing.benchmarks.speed.works import speed
 from rationing.core.errors import whole
 from rationing.core.files import PathLike, refuse_existing, unused
 from rationing.core.results import Progress, silent
-from rationing.core.scenario.loading import load
+from rationing.core.scenario.load import load
 from rationing.studies import demo as demonstration
-
-__all__ = ["demo", "speed"]
 
 
 def demo(

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rationing.core.errors import InputError
-from rationing.core.policy.filtering import BeliefMargins, FilterPolicy, margins_shape
+from rationing.core.policy.filter_policy import BeliefMargins, FilterPolicy, margins_shape
 from rationing.core.policy.grouped import GroupPolicy
 from rationing.core.policy.policies import Policy, rule
 from rationing.core.results import Array, frozen

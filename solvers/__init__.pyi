@@ -1,0 +1,11 @@
+from .two_class.algebra import performance_difference as performance_difference
+from .two_class.algebra import poisson_solution as poisson_solution
+from .two_class.algebra import profit_split as profit_split
+from .two_class.algebra import switch_difference as switch_difference
+from .two_class.index import penalty_curve as penalty_curve
+from .two_class.penalties import critical_penalties as critical_penalties
+from .two_class.penalties import extreme_policy_tests as extreme_policy_tests
+from .two_class.penalties import one_step_policy as one_step_policy
+from .two_class.thresholds import best_threshold as best_threshold
+from .two_class.thresholds import threshold_profit as threshold_profit
+from .two_class.thresholds import threshold_signs as threshold_signs
