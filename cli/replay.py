@@ -11,7 +11,7 @@ from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
     from rationing.orders.replay.comparison import Difference, Replay
-    from rationing.orders.replay.promises import Delivery, PartsReplay
+    from rationing.orders.replay.deliveries import Delivery, PartsReplay
 
 SHOWN_PARTS = 40
 
@@ -145,7 +145,7 @@ def _print_parts(result: "PartsReplay") -> None:
 
 
 def _scenario_or_plan(name: str, changes: list[str] | None) -> Any:
-    from rationing.orders.parts.promises import is_plan
+    from rationing.orders.replay.promises import is_plan
 
     if not is_plan(name):
         return order_logs.base(name, changes)
@@ -211,7 +211,7 @@ def command(
     if as_json:
         output.print_json(result)
         return
-    from rationing.orders.replay.promises import PartsReplay
+    from rationing.orders.replay.deliveries import PartsReplay
 
     order_logs.print_account(result)
     if isinstance(result, PartsReplay):

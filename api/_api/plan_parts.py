@@ -70,9 +70,9 @@ def plan_parts(
     """
     require("pandas", "orders", "reading a table of parts")
     from rationing._api.log_options import load_base
+    from rationing.orders.parts.batch import plan_rows
     from rationing.orders.parts.columns import Vocabulary
-    from rationing.orders.parts.planning import plan_rows
-    from rationing.orders.parts.reading import read_parts
+    from rationing.orders.parts.table import read_parts
 
     checked = Part.of(load_base(base).scenario, targets)
     lots = None if lots is None else checked_lots(lots)

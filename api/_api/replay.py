@@ -21,10 +21,10 @@ from rationing.core.scenario.load import ScenarioLike
 from rationing.orders.recipe import ReadingOptions, Recipe
 
 if TYPE_CHECKING:
-    from rationing.orders.parts.promises import Promise
     from rationing.orders.reading.log import OrderLog
     from rationing.orders.replay.comparison import Replay
-    from rationing.orders.replay.promises import PartsReplay
+    from rationing.orders.replay.deliveries import PartsReplay
+    from rationing.orders.replay.promises import Promise
 
 _HIDDEN_NOTE = "The key hidden changes no replay, which sees the phases of supplies and no others."
 _LEVELS_ONLY_NOTE = (
@@ -73,7 +73,7 @@ def _asks_for_a_solve(policy: Any) -> bool:
 
 def _promises(scenario: Any) -> "list[Promise]":
     """Those of a plan or a table of plans; none for a scenario."""
-    from rationing.orders.parts.promises import is_plan, read_promises
+    from rationing.orders.replay.promises import is_plan, read_promises
 
     if not is_plan(scenario):
         return []
@@ -184,9 +184,9 @@ def replay(
     """
     require("pandas", "orders", "reading an order log")
     from rationing.orders.fitting import demand
-    from rationing.orders.parts.promises import is_plan
     from rationing.orders.replay import comparison
-    from rationing.orders.replay.promises import replay_parts
+    from rationing.orders.replay.deliveries import replay_parts
+    from rationing.orders.replay.promises import is_plan
 
     promises = _promises(scenario)
     if promises and (pack is not None or poisson):

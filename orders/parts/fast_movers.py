@@ -18,10 +18,10 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import has_hidden, offers_per_time
 from rationing.core.scenario.streams import phase_count, size_shares
 from rationing.orders.fitting.packs import in_packs
-from rationing.solvers.rules import planning
+from rationing.solvers.rules import best_plan
+from rationing.solvers.rules.best_plan import Budget, Guesses, Searches
 from rationing.solvers.rules.part import Ordering, Part
 from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Found, Guess, Pricers
-from rationing.solvers.rules.planning import Budget, Guesses, Searches
 from rationing.solvers.rules.plans import Plan
 
 QUICK_TRANSITIONS = 10**5
@@ -130,14 +130,14 @@ def _searches_in_units(
     pricers = Pricers(part)
     if any(pricers.at(start.ordering) is None for start in starts):
         return None
-    found = planning.search(pricers, budget._replace(climb=budget.climb / 4), progress, starts)
+    found = best_plan.search(pricers, budget._replace(climb=budget.climb / 4), progress, starts)
     return None if found.too_large and found.rationed.best.shortfall else found
 
 
 def _plan_in_packs(part: Part, packs: InPacks, coarse: Searches) -> Plan:
     both = packs.in_units(coarse.rationed), packs.in_units(coarse.serving_all)
     too_large = coarse.too_large and f"in packs of {packs.pack:,}, {coarse.too_large}"
-    plan = planning.plan_from(part, Searches(*both, too_large))
+    plan = best_plan.plan_from(part, Searches(*both, too_large))
     remark = (
         f"The part is too large to price unit by unit, so the figures are those of a model in "
         f"packs of {packs.pack:,}."
@@ -157,7 +157,7 @@ def _with_any_policy(
 ) -> Plan:
     most: float | str = "the part is too large"
     if found:
-        most = planning.any_policy_profit(part, found.rationed.best, progress)
+        most = best_plan.any_policy_profit(part, found.rationed.best, progress)
     if not isinstance(most, str):
         remarks = plan.remarks
         if has_hidden(part.scenario):
@@ -165,7 +165,7 @@ def _with_any_policy(
         return dataclasses.replace(plan, any_policy_profit=most, remarks=remarks)
     remark = f"What any policy could earn was not worked out: {most}."
     if packed and not (best := packed[1].rationed.best).shortfall:
-        most = planning.any_policy_profit(packed[0].part, best, progress)
+        most = best_plan.any_policy_profit(packed[0].part, best, progress)
         if not isinstance(most, str):
             remark += (
                 f" In packs of {packed[0].pack:,}, it is {most - best.profit:.3g} more than the "
@@ -181,17 +181,20 @@ def plan_part(
 
     A part that is planned `alone` gets a larger budget than one of many, and `any_policy_profit`.
     """
-    budget = planning.ONE_PART if alone else planning.ONE_OF_MANY
+    budget = best_plan.ONE_PART if alone else best_plan.ONE_OF_MANY
     pack, packed = pack or choose_pack(part), None
     if pack > 1:
         # What cannot be done in packs is left to the search in units, which says why not.
         with contextlib.suppress(InputError):
             packs = InPacks(part, pack)
-            packed = packs, planning.search(Pricers(packs.part), budget._replace(proof=0), progress)
+            packed = (
+                packs,
+                best_plan.search(Pricers(packs.part), budget._replace(proof=0), progress),
+            )
     if packed:
         found = _searches_in_units(part, *packed, budget, progress)
-        plan = planning.plan_from(part, found) if found else _plan_in_packs(part, *packed)
+        plan = best_plan.plan_from(part, found) if found else _plan_in_packs(part, *packed)
     else:
-        found = planning.search(Pricers(part), budget, progress)
-        plan = planning.plan_from(part, found)
+        found = best_plan.search(Pricers(part), budget, progress)
+        plan = best_plan.plan_from(part, found)
     return _with_any_policy(plan, part, found, packed, progress) if alone else plan

@@ -21,14 +21,14 @@ from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.envs.long_runs.simulation import ratio_interval
 from rationing.orders.fitting.base import match
-from rationing.orders.parts.promises import Promise
 from rationing.orders.reading.log import Account, OrderLog
 from rationing.orders.recipe import recorded
 from rationing.orders.replay import caveats
-from rationing.orders.replay.carrying import carried, carried_margins, reaches_new_states
-from rationing.orders.replay.promises import Delivery, deliveries
+from rationing.orders.replay.deliveries import Delivery, deliveries
+from rationing.orders.replay.promises import Promise
 from rationing.orders.replay.scripts import MAX_RUNS, PERIODS, Scripts
 from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer, optimal_player
+from rationing.orders.replay.stand_ins import carried, carried_margins, reaches_new_states
 from rationing.solvers import methods
 from rationing.solvers.rules.critical_levels import best_levels
 

@@ -1,181 +1,177 @@
-"""The shelf rates that a plan promised, beside those that it delivers on a log's real orders.
-
-A promise is a long-run rate, so these runs do not start empty: see `scripts.py`. A class's promise
-is *missed* if the delivered rate is below its target by more than the luck of the supply explains.
-Where it has no target, the promised rate stands in.
-"""
+"""Read plans back, with the shelf rates that they promise, so that a replay can test them."""
 
 import dataclasses
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from rationing.core.errors import InputError, require, shown
+from rationing.core.files import PathLike, decode, parse_json, read_bytes, read_record
+from rationing.core.policy import Policy
+from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.load import MAX_FILE_BYTES, PLAN_FORMAT
+from rationing.orders.labels import fold
+from rationing.orders.parts import cells
+from rationing.orders.parts.results import PlannedParts, level_column
+from rationing.orders.parts.writing import PARTS_FORMAT
+from rationing.orders.recipe import Recipe
+from rationing.solvers.rules.part import Ordering, Part
+from rationing.solvers.rules.plans import Plan, only_size, saved_policy
 
-from rationing.core.errors import InputError, shown, whole
-from rationing.core.results import Array, Progress, silent
-from rationing.core.scenario.hidden import hiding_keys
-from rationing.envs.long_runs.simulation import ratio_interval
-from rationing.orders.labels import by_reason, fold, some
-from rationing.orders.parts.promises import Promise
-from rationing.orders.reading.log import Account, OrderLog
-from rationing.orders.recipe import recorded
-from rationing.orders.replay import caveats
-from rationing.orders.replay.carrying import carried
-from rationing.orders.replay.scripts import MAX_RUNS, Scripts
-from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer
+if TYPE_CHECKING:
+    from rationing.orders.parts.table import RawTable
 
-# By default a table gets this many runs in all, and each part a number within these bounds.
-_RUNS_IN_ALL, _FEWEST_RUNS, _MOST_RUNS = 10_000, 20, 1000
-_EVENTS_IN_ALL = 10**8
+_TABLE_ENDS = (".csv", ".xlsx", ".xls", ".ods", ".tsv")
+_NEEDED = ("part", "status", "scenario")
+_NUMBERS = ("reorder_point", "lot", "base_stock", "level", "shelf_rate", "target", "profit")
 
 
 @dataclasses.dataclass(frozen=True)
-class Delivery:
-    """One class's shelf rate: the share of its units that are handed over at once."""
+class Promise:
+    """A plan, and what its model says that it will deliver."""
 
-    target: float | None
-    """What the plan had to meet, if anything."""
-    promised: float
-    """What the plan gives if demand follows its scenario."""
-    delivered: float
-    """What it gave on the log's orders, as the mean of the runs. NaN if there were none."""
-    interval: tuple[float, float]
-    """95%, over the draws of the supply: it holds for these orders."""
-    orders: int
-    """How many orders were replayed."""
-    missed: bool
-    """Whether all of `interval` lies below the target; with no target, below `promised`."""
+    part: str | None
+    """None for a single plan."""
+    scenario: Scenario
+    """With the reorder point and the lot in place."""
+    policy: Policy
+    targets: Mapping[str, float]
+    shelf_rates: Mapping[str, float]
+    profit: float | None = None
+    thin: bool = False
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class PartsReplay(Account):
-    """The rows that were replayed, and how each part's plan kept its promises."""
-
-    parts: Mapping[str, Mapping[str, Delivery]]
-    """By part number, and then by class."""
-    left_out: Mapping[str, str]
-    """Why each of the table's other plans was not replayed."""
-    mean_gap: float
-    """Delivered less promised, as the mean over all parts and classes that had orders."""
-    mean_absolute_gap: float
-    """The mean size of that gap, whichever way it falls."""
-    misses: int
-    """How many of those classes missed."""
-    runs: int
-    """The number of draws of each part's supply."""
+def _is_table(path: PathLike) -> bool:
+    return os.fspath(path).lower().endswith(_TABLE_ENDS)
 
 
-def _delivery(promise: Promise, name: str, rates: Array, orders: int) -> Delivery:
-    """From the class's shelf rate in each run."""
-    target, promised = promise.targets.get(name), promise.shelf_rates[name]
-    low, high = np.clip(ratio_interval(rates, np.ones(len(rates))), 0, 1).tolist()
-    missed = high < (promised if target is None else target) - 1e-9
-    return Delivery(target, promised, float(rates.mean()), (low, high), orders, missed)
+def is_plan(source: Any) -> bool:
+    """Whether it is a plan, a result of `plan_parts`, or the path of a saved plan or of a table."""
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Plan | PlannedParts)
+    if _is_table(source):
+        return True
+    if not os.path.isfile(os.path.expanduser(source)):
+        return False
+    try:
+        record = parse_json(decode(read_bytes(source, MAX_FILE_BYTES), source), source)
+    except InputError:
+        return False
+    return isinstance(record, dict) and record.get("kind") == "plan"
 
 
-def deliveries(promise: Promise, totals: ReplayTotals, scripts: Scripts) -> dict[str, Delivery]:
-    """For each class of a plan, from the totals of its runs."""
-    found = {}
-    for name, from_shelf in totals.shelf_units_by_run.items():
-        ordered = totals.units_ordered[name] / len(from_shelf) or math.nan
-        found[name] = _delivery(promise, name, from_shelf / ordered, scripts.order_counts[name])
-    return found
+def _of_plan(plan: Plan, part: str | None = None, thin: bool = False) -> Promise:
+    figures = plan.targets, plan.shelf_rates, plan.profit
+    return Promise(part, plan.scenario, plan.policy, *figures, thin)
 
 
-def _replay_part(
-    promise: Promise, log: OrderLog, start: float, runs: int, seed: int
-) -> dict[str, Delivery]:
-    scenario, logged = promise.scenario, {fold(name): name for name in log.names}
-    if keys := hiding_keys(scenario):  # Critical levels look at no phase.
-        scenario = scenario.replace(dict.fromkeys(keys))
+def _checked(promise: Promise) -> Promise:
+    names = {demand.name for demand in promise.scenario.demands}
+    for key, rates in (("target", promise.targets), ("shelf_rate", promise.shelf_rates)):
+        if not isinstance(rates, dict) or not rates.keys() <= names:
+            raise InputError(f"its {key}s are not those of its classes. Plan it again.")
+        for name in names if key == "shelf_rate" else rates:
+            if type(rates.get(name)) not in (int, float) or not 0 <= rates[name] <= 1 + 1e-9:
+                raise InputError(f"{key}.{name} is no share from 0 to 1. Plan it again.")
+    return promise
+
+
+def _of_file(path: PathLike) -> Promise:
+    record = read_record(path, {"plan": PLAN_FORMAT})
+    policy, profit = saved_policy(record, str(path)), record.get("profit")
+    rates: Any = record.get("targets"), record.get("shelf_rates")
+    profit = profit if isinstance(profit, int | float) else None
+    try:
+        return _checked(Promise(None, policy.scenario, policy, rates[0], rates[1], profit))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _of_row(row: Mapping[str, Any]) -> Promise:
+    """The cells of the reorder point, the lot and the levels count, so a planner may edit them."""
+
+    def number(name: str) -> Any:
+        if (found := row.get(fold(name))) is None or math.isnan(found):
+            raise InputError(f"the column {shown(name)} has no number. Fill it in, or plan again.")
+        return found
+
+    try:
+        data = parse_json(str(row["scenario"] or "null"), "scenario")
+    except InputError:
+        raise InputError("the cell of its scenario has been changed. Plan it again.") from None
+    if not isinstance(data, dict):
+        raise InputError(
+            "its scenario is missing, as it is when too long for a cell. Plan this part by itself."
+        )
+    part = Part.of(Scenario(data))
+    if part.supply is not None and only_size(part.supply) is not None:
+        part = Part.of(part.scenario, lots=[number("lot")])
+    point = number("reorder_point") if part.reorders else 0
+    scenario = part.ordered(Ordering(point, part.lots[0]))
+    levels = {
+        str(stream.name): number(level_column(scenario, str(stream.name)))
+        for stream in all_streams(scenario)
+        if getattr(stream, "optional", False) or getattr(stream, "low_stock", None) is not None
+    }
     names = [demand.name for demand in scenario.demands]
-    classes = {name: logged[fold(name)] for name in names if fold(name) in logged}
-    record = recorded(scenario)
-    scripts = Scripts(log, start, scenario, classes, record.pack if record else 1, warm=True)
-    player = ScriptedPlayer(scripts.warehouse, carried(promise.policy, scripts.warehouse.scenario))
-    for run in range(runs):
-        player.play(scripts.draw(seed, run), seed, run, warm_up=scripts.warm)
-    return deliveries(promise, player.totals(), scripts)
-
-
-def _unplanned_notes(played: OrderLog, promises: Sequence[Promise]) -> list[str]:
-    """What the log orders and the table has no plan for."""
-    planned = {
-        fold(own.part): {fold(demand.name) for demand in own.scenario.demands} for own in promises
-    }
-    parts, classes = [], []
-    for part, own in played.by_part():
-        ordered = own.by_class()
-        if fold(part) in planned:
-            classes += [f"{part}: {n}" for n in ordered if fold(n) not in planned[fold(part)]]
-        elif ordered:
-            parts.append(part)
-    said = {
-        "These parts have orders but no plan, so they are left out": parts,
-        "The plans have no class for these orders, so they are left out": classes,
-    }
-    return [f"{what}: {some(names)}." for what, names in said.items() if names]
-
-
-def _no_orders(log: OrderLog, promises: Sequence[Promise]) -> InputError:
-    classes = list(dict.fromkeys(d.name for own in promises for d in own.scenario.demands))
-    return InputError(
-        f"{log.source}: no order is of a part and a class that has a plan. The plans are for "
-        f"{some([str(own.part) for own in promises])}, with the classes {some(classes)}. Column "
-        f"{shown(log.recipe.by)} has {some(log.parts)}, and the log's classes are "
-        f"{some(log.names)}. Check --by, --class and --group."
+    targeted = [name for name in names if row.get(fold(f"target.{name}")) is not None]
+    return Promise(
+        part=cells.text(row["part"]),
+        scenario=scenario,
+        policy=Policy.critical_levels(scenario, levels),
+        targets={name: number(f"target.{name}") for name in targeted},
+        shelf_rates={name: number(f"shelf_rate.{name}") for name in names},
+        profit=None if row.get("profit") is None else number("profit"),
+        thin=row.get("thin") is not None and cells.flag(row["thin"]),
     )
 
 
-def replay_parts(
-    log: OrderLog,
-    promises: Sequence[Promise],
-    *,
-    split: Any = None,
-    runs: int | None = None,
-    seed: int = 0,
-    progress: Progress = silent,
-) -> PartsReplay:
-    """Play each part's orders from `split` on under its plan."""
-    seed = whole("seed", seed)
-    for part, rows in Counter(fold(own.part) for own in promises).most_common(1):
-        if rows > 1:
-            raise InputError(f"the table has {rows} plans for the part {shown(part)}. Keep one.")
-    if runs is None:
-        affordable = min(_RUNS_IN_ALL // len(promises), _EVENTS_IN_ALL // len(log.entries))
-        runs = min(max(affordable, _FEWEST_RUNS), _MOST_RUNS)
-    runs = whole("runs", runs, 2, MAX_RUNS)
-    played = log if split is None else log.side(split, before=False)
-    logs = {fold(part): own for part, own in log.by_part()}
+def _rows(raw: "RawTable") -> list[dict[str, Any]]:
+    """By folded name, with the numbers read."""
+    from rationing.orders.parts import table
 
-    parts, left_out, said = {}, {}, _unplanned_notes(played, promises)
-    for done, promise in enumerate(promises):
-        progress("replaying parts", done, len(promises))
-        part = str(promise.part)
-        if fold(part) not in logs:
-            left_out[part] = "the log has no rows of it"
-            continue
+    names = list(map(fold, raw.names))
+    rows = [dict(zip(names, row, strict=False)) for row in raw.rows]
+    for place, name in enumerate(names):
+        if name == "format":
+            table.check_format(raw, place, PARTS_FORMAT)
+        elif rows and name.partition(".")[0] in _NUMBERS:
+            is_count = name.partition(".")[0] in _NUMBERS[:4]
+            numbers = table.numbers_in(raw, place, Recipe(), counts=is_count)
+            for row, found in zip(rows, numbers, strict=True):
+                row[name] = None if row[name] is None else found
+    return rows
+
+
+def _of_table(path: PathLike) -> list[Promise]:
+    require("pandas", "orders", "reading a table of plans")
+    from rationing.orders.parts.table import read_raw, without_footers
+
+    raw = read_raw(path, lambda name: fold(name) in _NEEDED, Recipe())
+    if missing := [name for name in _NEEDED if name not in map(fold, raw.names)]:
+        raise InputError(
+            f"{path}: this is no table of plans, as it has no column {shown(missing[0])}. Give "
+            "the file that `rationing plan --parts` wrote."
+        )
+    raw = without_footers(raw, list(map(fold, raw.names)).index("part"))
+    promises = []
+    for number, row in zip(raw.numbers, _rows(raw), strict=True):
         try:
-            parts[part] = _replay_part(promise, logs[fold(part)], played.start, runs, seed)
+            if (status := fold(row["status"] or "")) == "ok":
+                promises.append(_checked(_of_row(row)))
+            elif status != "failed":
+                raise InputError(f"its status is {shown(status)}. Make it ok or failed.")
         except InputError as error:
-            left_out[part] = str(error).rstrip(".")
-    judged = [own for classes in parts.values() for own in classes.values() if own.orders]
-    if not judged:
-        failed = [why for part, why in left_out.items() if fold(part) in logs]
-        raise InputError(f"{failed[0]}.") if failed else _no_orders(log, promises)
+            raise InputError(f"{path}: row {number:,}: {error}") from None
+    return promises
 
-    said += caveats.of_the_days(played, [own.scenario for own in promises], warm=True)
-    if thin := [str(own.part) for own in promises if own.thin]:
-        said.append(f"These parts were fitted to few orders, so expect wide gaps: {some(thin)}.")
-    gaps = np.array([own.delivered - own.promised for own in judged])
-    return PartsReplay(
-        **played.account(*said, *by_reason("No replay of", left_out)),
-        parts=parts,
-        left_out=left_out,
-        mean_gap=float(gaps.mean()),
-        mean_absolute_gap=float(np.abs(gaps).mean()),
-        misses=sum(own.missed for own in judged),
-        runs=runs,
-    )
+
+def read_promises(source: Plan | PlannedParts | PathLike) -> list[Promise]:
+    """One for each plan in whatever `is_plan` takes. Parts that failed are left out."""
+    if isinstance(source, Plan):
+        return [_of_plan(source)]
+    if isinstance(source, PlannedParts):
+        return [_of_plan(each.plan, each.part, each.thin) for each in source.parts if each.plan]
+    return _of_table(source) if _is_table(source) else [_of_file(source)]

@@ -19,7 +19,6 @@ from rationing.core.scenario.streams import phase_count
 from rationing.envs.simulator.tables import SCRIPT_GAP
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import OrderLog
-from rationing.orders.replay.carrying import with_sizes
 from rationing.orders.replay.phases import PhaseFilter
 from rationing.orders.replay.simulator import (
     Script,
@@ -28,6 +27,7 @@ from rationing.orders.replay.simulator import (
     SupplyDraws,
     stage_ends,
 )
+from rationing.orders.replay.stand_ins import with_sizes
 
 PERIODS = 10
 MAX_RUNS = 100_000

@@ -21,7 +21,7 @@ from rationing.core.states.space import space_of
 from rationing.envs.long_runs.paths import Player, SimulatedPath
 from rationing.envs.simulator import building, tables
 from rationing.orders.fitting.base import TIMING_KEYS
-from rationing.orders.replay import weighing
+from rationing.orders.replay import expected_margins
 
 MAX_SUPPLY_EVENTS = 2 * 10**7
 _LEAD_TIME_KEYS = ("lead_time", "lead_time_sd", "stages", "channels", "reorder_point")
@@ -192,19 +192,19 @@ class ScriptedPlayer:
         )
 
 
-class WeighingPlayer(ScriptedPlayer):
-    """A player that weighs a margin for each decision by the beliefs (see `weighing.py`)."""
+class BeliefPlayer(ScriptedPlayer):
+    """A player that weighs each margin by its beliefs (see `expected_margins.py`)."""
 
     def __init__(self, warehouse: ScriptedWarehouse, margins: Array) -> None:
         super().__init__(warehouse, constant(warehouse.scenario, 1.0))
-        self._margins = weighing.margins_of(self._player.space, margins)
+        self._margins = expected_margins.margins_of(self._player.space, margins)
 
     def _follow(self, run: SimulatedPath, script: Script) -> float:
-        return weighing.follow(run, self._margins, *script)
+        return expected_margins.follow(run, self._margins, *script)
 
 
 def optimal_player(warehouse: ScriptedWarehouse, margins: Array) -> ScriptedPlayer:
     """The player that accepts a decision of the wide scenario where its margin is positive."""
-    if weighing.class_phase_counts(space_of(warehouse.scenario)):
-        return WeighingPlayer(warehouse, margins)
+    if expected_margins.class_phase_counts(space_of(warehouse.scenario)):
+        return BeliefPlayer(warehouse, margins)
     return ScriptedPlayer(warehouse, Policy.from_table(warehouse.scenario, margins > 0))

@@ -27,7 +27,7 @@ from rationing.solvers.general import limits
 from rationing.solvers.rules.bounds import Prospects
 from rationing.solvers.rules.compass import Point, compass_search
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.pricing import LAYING_OUT, Pricer
+from rationing.solvers.rules.pricer import LAYING_OUT, Pricer
 
 MAX_TRANSITIONS = 10**7
 """No larger chain is priced. The chains that are kept for later have no more in all."""

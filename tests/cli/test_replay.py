@@ -7,7 +7,7 @@ from order_logs import BASE, COLUMNS, FLAGS, catalogue, shop_and_web
 import rationing
 from rationing.cli.replay import _promise_verdict
 from rationing.core.results import plain
-from rationing.orders.replay.promises import Delivery
+from rationing.orders.replay.deliveries import Delivery
 
 
 @pytest.fixture

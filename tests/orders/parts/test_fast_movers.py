@@ -22,7 +22,7 @@ def fast_mover(sizes):
 
 def test_a_plan_from_packs_is_exact_in_units_and_near_the_best(monkeypatch):
     monkeypatch.setattr(fast_movers, "QUICK_TRANSITIONS", 100)
-    monkeypatch.setattr(fast_movers.planning, "ONE_OF_MANY", fast_movers.Budget(3e7, 0))
+    monkeypatch.setattr(fast_movers.best_plan, "ONE_OF_MANY", fast_movers.Budget(3e7, 0))
     part = Part.of(fast_mover({3: 0.5, 12: 0.4, 41: 0.1}), TARGETS)
     assert fast_movers.choose_pack(part) == 20
     plan = fast_movers.plan_part(part, alone=False)
@@ -33,7 +33,7 @@ def test_a_plan_from_packs_is_exact_in_units_and_near_the_best(monkeypatch):
         pytest.approx(exact.shelf_rates),
     )
     assert all(exact.shelf_rates[name] >= target for name, target in TARGETS.items())
-    monkeypatch.setattr(fast_movers.planning, "ONE_OF_MANY", fast_movers.Budget(1e10, 0))
+    monkeypatch.setattr(fast_movers.best_plan, "ONE_OF_MANY", fast_movers.Budget(1e10, 0))
     in_units = fast_movers.plan_part(part, alone=False, pack=1)
     assert plan.mean_stock - in_units.mean_stock == pytest.approx(0, abs=10)  # Half a pack.
 

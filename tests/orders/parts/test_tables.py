@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import rationing
-from rationing.orders.parts import planning, reading
-from rationing.orders.parts.promises import is_plan, read_promises
+from rationing.orders.parts import batch, table
 from rationing.orders.parts.results import totals_of
 from rationing.orders.parts.writing import write_parts
+from rationing.orders.replay.promises import is_plan, read_promises
 
 TARGETS = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
 SPARES = rationing.load("spares")
@@ -112,7 +112,7 @@ def test_a_workbooks_cells_count_as_they_are_shown(tmp_path):
     ],
 )
 def test_a_fault_of_the_whole_table_is_an_error(text, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "MAX_PARTS", 3)
+    monkeypatch.setattr(table, "MAX_PARTS", 3)
     with pytest.raises(rationing.InputError, match=f"parts.csv: .*{message}"):
         from_text(tmp_path, text)
 
@@ -246,7 +246,7 @@ def test_rounding_is_no_saving():
 
 
 def test_workers_give_the_same_plans_in_the_same_order(monkeypatch):
-    monkeypatch.setattr(planning, "WORKERS_START", 0)
+    monkeypatch.setattr(batch, "WORKERS_START", 0)
     rows, seen = [{"part": f"P{n}", "lead_time": n} for n in range(5, -1, -1)], []
     found = planned(rows, jobs=2, progress=lambda what, done, total: seen.append((done, total)))
     assert found.records() == planned(rows).records()
@@ -262,10 +262,10 @@ def test_a_lost_worker_or_a_fault_of_ours_costs_no_other_part_its_plan(monkeypat
     def plan_part(part, **options):
         return 1 / 0 if part.scenario.name == "P3" else real(part, **options)
 
-    real = planning.plan_part
-    monkeypatch.setattr(planning, "WORKERS_START", 0)
-    monkeypatch.setattr(planning, "plan_part", plan_part)
-    monkeypatch.setattr(planning.joblib.Parallel, "__call__", lose_a_worker)
+    real = batch.plan_part
+    monkeypatch.setattr(batch, "WORKERS_START", 0)
+    monkeypatch.setattr(batch, "plan_part", plan_part)
+    monkeypatch.setattr(batch.joblib.Parallel, "__call__", lose_a_worker)
     found = planned([{"part": f"P{n}"} for n in range(5)], jobs=2)
     assert [each.part for each in found.parts if each.plan] == ["P0", "P1", "P2", "P4"]
     assert found.parts[3].error == "ZeroDivisionError: division by zero"

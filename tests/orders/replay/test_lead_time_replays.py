@@ -16,7 +16,7 @@ from rationing import InputError, Policy
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import States, space_of
 from rationing.orders.fitting import packs
-from rationing.orders.replay import carrying, simulator
+from rationing.orders.replay import simulator, stand_ins
 
 LOG = shop_and_web()
 TRACED = {"time": "time", "class_": "stream", "quantity": "size"}
@@ -115,7 +115,7 @@ def test_the_nearest_state_keeps_the_stock_if_it_can_and_the_oldest_lots():
         ([11, 0, 0, 1], [8, 0, 0, 0]),
     ]
     asked, found = (space.states_in(np.array(rows)) for rows in zip(*asked_and_found, strict=True))
-    assert np.array_equal(carrying.NearestStates(space).numbers(asked), space.numbers(found))
+    assert np.array_equal(stand_ins.NearestStates(space).numbers(asked), space.numbers(found))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -124,7 +124,7 @@ def test_a_table_is_carried_to_any_sizes_and_is_unchanged_at_its_own(seed):
     known, rng = space_of(scenario), np.random.default_rng(seed)
     policy = Policy.from_table(scenario, rng.random(len(known.decisions)))
     sizes = {demand.name: [*demand.sizes, 1, 4] for demand in scenario.demands}
-    carried = carrying.carried(policy, carrying.with_sizes(scenario, sizes))
+    carried = stand_ins.carried(policy, stand_ins.with_sizes(scenario, sizes))
     wide = space_of(carried.scenario)
     places = [(offer.stream, offer.size) for offer in wide.offers]
     own = np.array([places.index((offer.stream, offer.size)) for offer in known.offers], dtype=int)
@@ -133,7 +133,7 @@ def test_a_table_is_carried_to_any_sizes_and_is_unchanged_at_its_own(seed):
     assert np.array_equal(np.asarray(carried)[decisions], policy)
 
     anywhere = States(states.stocks + rng.integers(-3, 4, states.stocks.shape), *states[1:])
-    assert (carrying.NearestStates(known).numbers(anywhere) >= 0).all()
+    assert (stand_ins.NearestStates(known).numbers(anywhere) >= 0).all()
 
 
 def bursts(rates, **keys):

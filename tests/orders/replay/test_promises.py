@@ -12,7 +12,7 @@ from pytest import approx
 import rationing
 from rationing import InputError
 from rationing.core.results import plain
-from rationing.solvers.rules import planning
+from rationing.solvers.rules import best_plan
 
 TARGETS = {"shop": 0.95, "web": 0.85}
 SPLIT = "2024-07-01"
@@ -30,8 +30,8 @@ def short_searches():
     """Any plan that meets its targets will do here, so none is proved to be the best."""
     with pytest.MonkeyPatch.context() as patch:
         for name in ("ONE_PART", "ONE_OF_MANY"):
-            patch.setattr(planning, name, planning.Budget(climb=2e8, proof=0))
-        patch.setattr(planning, "ANY_POLICY_TRANSITIONS", 0)
+            patch.setattr(best_plan, name, best_plan.Budget(climb=2e8, proof=0))
+        patch.setattr(best_plan, "ANY_POLICY_TRANSITIONS", 0)
         yield
 
 

@@ -13,7 +13,7 @@ from rationing.core.scenario.streams import phase_rates
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import read_log
 from rationing.orders.recipe import Recipe
-from rationing.orders.replay import carrying, scripts, simulator
+from rationing.orders.replay import scripts, simulator, stand_ins
 from rationing.orders.replay.phases import PhaseFilter
 from rationing.solvers.solution import Values
 
@@ -137,8 +137,8 @@ def test_a_table_carried_to_more_sizes_is_unchanged_at_its_own():
     scenario = rationing.load("batches")
     chances = np.random.default_rng(0).random(len(np.asarray(rationing.solve(scenario).policy)))
     policy = Policy.from_table(scenario, chances)
-    wide = carrying.with_sizes(scenario, {"regular": np.arange(1, 7)})
-    after = carrying.carried(policy, wide)(np.arange(6 * 21)).reshape(6, 21)
+    wide = stand_ins.with_sizes(scenario, {"regular": np.arange(1, 7)})
+    after = stand_ins.carried(policy, wide)(np.arange(6 * 21)).reshape(6, 21)
     assert np.array_equal(after[[0, 1, 4]], policy(np.arange(3 * 21)).reshape(3, 21))
     assert np.array_equal(after[3, 4:], after[1, 2:-2])  # 4 units are treated as 2.
 
@@ -147,10 +147,10 @@ def test_the_optimum_treats_a_new_size_as_it_would_if_it_knew_it_to_be_rare():
     scenario = rationing.load("batches").replace({"demand.regular.sizes": {1: 0.9, 9: 0.1}})
     sizes = dict.fromkeys(range(2, 9), 1e-11) | {1: 0.9, 9: 0.1}
     knowing = rationing.solve(scenario.replace({"demand.regular.sizes": sizes})).policy
-    best, wide = rationing.evaluate(scenario), carrying.with_sizes(scenario, {"regular": [*sizes]})
+    best, wide = rationing.evaluate(scenario), stand_ins.with_sizes(scenario, {"regular": [*sizes]})
     values = Values(best.potentials, best.margins, None)
-    assert np.array_equal(carrying.carried_margins(best.policy, values, wide) > 0, knowing)
-    assert not np.array_equal(carrying.carried(best.policy, wide), knowing)
+    assert np.array_equal(stand_ins.carried_margins(best.policy, values, wide) > 0, knowing)
+    assert not np.array_equal(stand_ins.carried(best.policy, wide), knowing)
 
 
 def test_a_split_fits_only_what_comes_before_and_plays_only_what_comes_after(fitted):

@@ -13,11 +13,11 @@ import rationing
 from rationing.core.results import silent
 from rationing.core.states.space import space_of
 from rationing.solvers.general.optimising import linear_program
-from rationing.solvers.rules import plan_search, planning
+from rationing.solvers.rules import best_plan, plan_search
+from rationing.solvers.rules.best_plan import Budget
 from rationing.solvers.rules.bounds import Prospects
 from rationing.solvers.rules.part import Ordering, Part
 from rationing.solvers.rules.plan_search import Pricers
-from rationing.solvers.rules.planning import Budget
 
 SPARES = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
 
@@ -99,7 +99,7 @@ def test_the_proof_finds_what_the_climb_misses(monkeypatch):
     monkeypatch.setattr(plan_search, "CHEAP", 0)
     part, answer = Part.of(rationing.load("spares"), SPARES), LEAD_TIMES["spares"]["plan"]
     hasty, proved = (
-        planning.plan_from(part, planning.search(Pricers(part), Budget(0, proof), silent))
+        best_plan.plan_from(part, best_plan.search(Pricers(part), Budget(0, proof), silent))
         for proof in (0, 1e10)
     )
     assert not hasty.exhaustive and hasty.profit < answer["profit"] - 0.1
@@ -113,8 +113,8 @@ def test_the_climb_alone_finds_the_reference_plans(name, monkeypatch):
     monkeypatch.setattr(plan_search, "CHEAP", 0)
     answer = LEAD_TIMES[name]["plan"]
     part = Part.of(rationing.load(name), answer["targets"])
-    found = planning.search(Pricers(part), Budget(math.inf, 0), silent)
-    assert_is(planning.plan_from(part, found), answer)
+    found = best_plan.search(Pricers(part), Budget(math.inf, 0), silent)
+    assert_is(best_plan.plan_from(part, found), answer)
 
 
 def test_stages_that_cannot_matter_are_not_paid_for():

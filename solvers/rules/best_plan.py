@@ -3,7 +3,7 @@
 | module | job |
 | --- | --- |
 | `part.py` | what is to be planned |
-| `pricing.py` | the profit and shelf rates of critical levels, at one reorder point and lot |
+| `pricer.py` | the profit and shelf rates of critical levels, at one reorder point and lot |
 | `plan_search.py` | the search, which `compass.py` and `bounds.py` serve |
 | `plans.py` | the result |
 """
@@ -35,7 +35,7 @@ from rationing.solvers.rules.plans import Plan, in_words, only_size
 
 
 class Budget(NamedTuple):
-    """The work that a search may do, as `pricing.py` counts it: about nanoseconds."""
+    """The work that a search may do, as `pricer.py` counts it: about nanoseconds."""
 
     climb: float
     proof: float

@@ -1,0 +1,181 @@
+"""The shelf rates that a plan promised, beside those that it delivers on a log's real orders.
+
+A promise is a long-run rate, so these runs do not start empty: see `scripts.py`. A class's promise
+is *missed* if the delivered rate is below its target by more than the luck of the supply explains.
+Where it has no target, the promised rate stands in.
+"""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rationing.core.errors import InputError, shown, whole
+from rationing.core.results import Array, Progress, silent
+from rationing.core.scenario.hidden import hiding_keys
+from rationing.envs.long_runs.simulation import ratio_interval
+from rationing.orders.labels import by_reason, fold, some
+from rationing.orders.reading.log import Account, OrderLog
+from rationing.orders.recipe import recorded
+from rationing.orders.replay import caveats
+from rationing.orders.replay.promises import Promise
+from rationing.orders.replay.scripts import MAX_RUNS, Scripts
+from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer
+from rationing.orders.replay.stand_ins import carried
+
+# By default a table gets this many runs in all, and each part a number within these bounds.
+_RUNS_IN_ALL, _FEWEST_RUNS, _MOST_RUNS = 10_000, 20, 1000
+_EVENTS_IN_ALL = 10**8
+
+
+@dataclasses.dataclass(frozen=True)
+class Delivery:
+    """One class's shelf rate: the share of its units that are handed over at once."""
+
+    target: float | None
+    """What the plan had to meet, if anything."""
+    promised: float
+    """What the plan gives if demand follows its scenario."""
+    delivered: float
+    """What it gave on the log's orders, as the mean of the runs. NaN if there were none."""
+    interval: tuple[float, float]
+    """95%, over the draws of the supply: it holds for these orders."""
+    orders: int
+    """How many orders were replayed."""
+    missed: bool
+    """Whether all of `interval` lies below the target; with no target, below `promised`."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PartsReplay(Account):
+    """The rows that were replayed, and how each part's plan kept its promises."""
+
+    parts: Mapping[str, Mapping[str, Delivery]]
+    """By part number, and then by class."""
+    left_out: Mapping[str, str]
+    """Why each of the table's other plans was not replayed."""
+    mean_gap: float
+    """Delivered less promised, as the mean over all parts and classes that had orders."""
+    mean_absolute_gap: float
+    """The mean size of that gap, whichever way it falls."""
+    misses: int
+    """How many of those classes missed."""
+    runs: int
+    """The number of draws of each part's supply."""
+
+
+def _delivery(promise: Promise, name: str, rates: Array, orders: int) -> Delivery:
+    """From the class's shelf rate in each run."""
+    target, promised = promise.targets.get(name), promise.shelf_rates[name]
+    low, high = np.clip(ratio_interval(rates, np.ones(len(rates))), 0, 1).tolist()
+    missed = high < (promised if target is None else target) - 1e-9
+    return Delivery(target, promised, float(rates.mean()), (low, high), orders, missed)
+
+
+def deliveries(promise: Promise, totals: ReplayTotals, scripts: Scripts) -> dict[str, Delivery]:
+    """For each class of a plan, from the totals of its runs."""
+    found = {}
+    for name, from_shelf in totals.shelf_units_by_run.items():
+        ordered = totals.units_ordered[name] / len(from_shelf) or math.nan
+        found[name] = _delivery(promise, name, from_shelf / ordered, scripts.order_counts[name])
+    return found
+
+
+def _replay_part(
+    promise: Promise, log: OrderLog, start: float, runs: int, seed: int
+) -> dict[str, Delivery]:
+    scenario, logged = promise.scenario, {fold(name): name for name in log.names}
+    if keys := hiding_keys(scenario):  # Critical levels look at no phase.
+        scenario = scenario.replace(dict.fromkeys(keys))
+    names = [demand.name for demand in scenario.demands]
+    classes = {name: logged[fold(name)] for name in names if fold(name) in logged}
+    record = recorded(scenario)
+    scripts = Scripts(log, start, scenario, classes, record.pack if record else 1, warm=True)
+    player = ScriptedPlayer(scripts.warehouse, carried(promise.policy, scripts.warehouse.scenario))
+    for run in range(runs):
+        player.play(scripts.draw(seed, run), seed, run, warm_up=scripts.warm)
+    return deliveries(promise, player.totals(), scripts)
+
+
+def _unplanned_notes(played: OrderLog, promises: Sequence[Promise]) -> list[str]:
+    """What the log orders and the table has no plan for."""
+    planned = {
+        fold(own.part): {fold(demand.name) for demand in own.scenario.demands} for own in promises
+    }
+    parts, classes = [], []
+    for part, own in played.by_part():
+        ordered = own.by_class()
+        if fold(part) in planned:
+            classes += [f"{part}: {n}" for n in ordered if fold(n) not in planned[fold(part)]]
+        elif ordered:
+            parts.append(part)
+    said = {
+        "These parts have orders but no plan, so they are left out": parts,
+        "The plans have no class for these orders, so they are left out": classes,
+    }
+    return [f"{what}: {some(names)}." for what, names in said.items() if names]
+
+
+def _no_orders(log: OrderLog, promises: Sequence[Promise]) -> InputError:
+    classes = list(dict.fromkeys(d.name for own in promises for d in own.scenario.demands))
+    return InputError(
+        f"{log.source}: no order is of a part and a class that has a plan. The plans are for "
+        f"{some([str(own.part) for own in promises])}, with the classes {some(classes)}. Column "
+        f"{shown(log.recipe.by)} has {some(log.parts)}, and the log's classes are "
+        f"{some(log.names)}. Check --by, --class and --group."
+    )
+
+
+def replay_parts(
+    log: OrderLog,
+    promises: Sequence[Promise],
+    *,
+    split: Any = None,
+    runs: int | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> PartsReplay:
+    """Play each part's orders from `split` on under its plan."""
+    seed = whole("seed", seed)
+    for part, rows in Counter(fold(own.part) for own in promises).most_common(1):
+        if rows > 1:
+            raise InputError(f"the table has {rows} plans for the part {shown(part)}. Keep one.")
+    if runs is None:
+        affordable = min(_RUNS_IN_ALL // len(promises), _EVENTS_IN_ALL // len(log.entries))
+        runs = min(max(affordable, _FEWEST_RUNS), _MOST_RUNS)
+    runs = whole("runs", runs, 2, MAX_RUNS)
+    played = log if split is None else log.side(split, before=False)
+    logs = {fold(part): own for part, own in log.by_part()}
+
+    parts, left_out, said = {}, {}, _unplanned_notes(played, promises)
+    for done, promise in enumerate(promises):
+        progress("replaying parts", done, len(promises))
+        part = str(promise.part)
+        if fold(part) not in logs:
+            left_out[part] = "the log has no rows of it"
+            continue
+        try:
+            parts[part] = _replay_part(promise, logs[fold(part)], played.start, runs, seed)
+        except InputError as error:
+            left_out[part] = str(error).rstrip(".")
+    judged = [own for classes in parts.values() for own in classes.values() if own.orders]
+    if not judged:
+        failed = [why for part, why in left_out.items() if fold(part) in logs]
+        raise InputError(f"{failed[0]}.") if failed else _no_orders(log, promises)
+
+    said += caveats.of_the_days(played, [own.scenario for own in promises], warm=True)
+    if thin := [str(own.part) for own in promises if own.thin]:
+        said.append(f"These parts were fitted to few orders, so expect wide gaps: {some(thin)}.")
+    gaps = np.array([own.delivered - own.promised for own in judged])
+    return PartsReplay(
+        **played.account(*said, *by_reason("No replay of", left_out)),
+        parts=parts,
+        left_out=left_out,
+        mean_gap=float(gaps.mean()),
+        mean_absolute_gap=float(np.abs(gaps).mean()),
+        misses=sum(own.missed for own in judged),
+        runs=runs,
+    )
