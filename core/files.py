@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
-import codecs
 import csv
 import json
 import os
@@ -15,14 +14,6 @@ from rationing.core.results import plain
 
 PathLike = str | os.PathLike[str]
 MEGABYTE = 2**20
-
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -44,22 +35,33 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, source: PathLike) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with no BOM and with Unix line ends."""
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and len(data) >= 4 and data[:4].count(0) == 2:  # UTF-16 with no mark
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding).lstrip("\ufeff")
-        except UnicodeDecodeError:
-            continue
-        if not any(control in text[:65536] for control in "\0\1\2\3\4\5\6\7"):
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
-            if not text or text.isspace():
-                raise InputError(f"{source}: the file is empty. Save its content and try again.")
-            return text
-    raise InputError(f"{source}: this is a binary file, not text. Save it as UTF-8 text.")
+def encoding_of(data: bytes, source: PathLike) -> str:
+    """The likeliest encoding of a text, among those in use today."""
+    import chardet
+
+    encoding = chardet.detect(
+        data, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=len(data) + 1
+    )["encoding"]
+    if encoding is None:
+        raise InputError(f"{source}: this is a binary file, not text. Save it as UTF-8 text.")
+    return encoding
+
+
+def decode(data: bytes, source: PathLike, encoding: str | None = None) -> str:
+    """Text with Unix line ends, and with no byte order mark or NUL padding."""
+    encoding = encoding or encoding_of(data, source)
+    try:
+        text = data.decode(encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{source}: line {line:,} is not in the encoding {shown(encoding)}. Save the file as "
+            "UTF-8."
+        ) from None
+    text = text.lstrip("\ufeff").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
+        raise InputError(f"{source}: the file is empty. Save its content and try again.")
+    return text
 
 
 def parse_json(text: str, source: PathLike, parse_float: Callable[[str], Any] = float) -> Any:

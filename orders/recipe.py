@@ -178,11 +178,6 @@ class Recipe:
         named = [*(self.time or ()), self.class_, self.quantity, self.price, self.invoice, self.by]
         return [name for name in dict.fromkeys([*named, *(self.where or ())]) if name is not None]
 
-    def words(self) -> list[str]:
-        """The columns and values that the log is expected to hold."""
-        lists = [*(self.where or {}).values(), *(self.group or {}).values()]
-        return self.columns() + [value for values in lists for value in values]
-
     def given(self) -> dict[str, Any]:
         """The choices that were made."""
         return {name: value for name, value in vars(self).items() if value is not None}

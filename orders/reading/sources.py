@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from rationing.core.errors import InputError, shown
-from rationing.core.files import MEGABYTE, read_bytes
-from rationing.orders.reading import charsets, containers, workbook
+from rationing.core.files import MEGABYTE, decode, encoding_of, read_bytes
+from rationing.orders.reading import containers, workbook
 from rationing.orders.recipe import Recipe
 
 MAX_BYTES = 1024 * MEGABYTE
@@ -90,6 +90,17 @@ def _delimited(text: str, separator: str, source: str) -> Iterator[Row]:
         ) from None
 
 
+def _encoding_notes(text: str, encoding: str) -> tuple[str, ...]:
+    """A legacy encoding is only a guess, so show a word as it was read."""
+    if text.isascii() or encoding.lower().startswith("utf"):
+        return ()
+    word = re.search(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}", text)
+    return (
+        f"The file is not UTF-8, and was read as {encoding}, which gives {shown(word and word[0])}."
+        " If that is wrong, name the encoding with `encoding=`.",
+    )
+
+
 def _frame(frame: Any) -> RowSource:
     if hasattr(frame, "collect") and hasattr(frame, "collect_schema"):  # A lazy polars frame.
         frame = frame.collect()
@@ -124,10 +135,11 @@ def row_sources(log: Any, recipe: Recipe) -> Iterator[RowSource]:
         yield RowSource(records, size, first_row=0)
         return
     _check_rows(data.count(b"\n"), source)
-    notes: list[str] = []
-    text = charsets.text_of(data, source, recipe.encoding, recipe.words(), notes)
+    encoding = recipe.encoding or encoding_of(data, source)
+    text = decode(data, source, encoding)
+    notes = () if recipe.encoding else _encoding_notes(text, encoding)
     del data
     _check_rows(size := text.count("\n"), source)
     for separator in SEPARATORS:
         lines = functools.partial(_delimited, text, separator, source)
-        yield RowSource(lines, size, separator=separator, notes=tuple(notes))
+        yield RowSource(lines, size, separator=separator, notes=notes)

@@ -95,7 +95,7 @@ def test_both_functions_show_and_document_every_reading_option():
     ("encoding", "names"),
     [
         ("cp1252", ["Großhandel", "Café"]),
-        ("cp1252", ["España", "£ shop"]),
+        ("cp1253", ["λιανική", "χονδρική"]),
         ("cp1250", ["sprzedaż hurtowa", "Wrocław"]),
         ("cp1251", ["розница", "оптовая торговля"]),
         ("gbk", ["网上商店", "批发客户"]),
@@ -105,21 +105,24 @@ def test_both_functions_show_and_document_every_reading_option():
 def test_a_legacy_encoding_is_guessed_from_the_classes_alone(fit, encoding, names):
     text = TEXT.decode().replace("Café", names[1]).replace("Web shop", names[0])
     result = fit(text.encode(encoding))
-    assert list(result.classes) == names and "--encoding" in said(result)
+    assert list(result.classes) == names and "`encoding=`" in said(result)
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"),
-    [("cp1253", "λιανική"), ("cp932", "オンライン"), ("cp874", "ขายปลีก"), ("cp850", "Détail")],
-)
-def test_a_name_that_the_user_gave_settles_the_encoding(fit, encoding, name):
-    text = TEXT.decode().replace("Café", name)
-    assert counts(fit(text.encode(encoding), where={"Class": name})) == {name: 20}
+def test_one_accent_late_in_a_long_file_is_read(fit):
+    lines = TEXT.decode().replace("Café", "shop").splitlines(keepends=True)
+    text = "".join(lines + lines[1:] * 60) + "A,2024-02-01 10:00,Café,1,1,\n"
+    assert counts(fit(text))["Café"] == 1
+
+
+@pytest.mark.parametrize("after", [b"Web shop", b"08:05:00", b"\n"])
+def test_a_nul_after_a_text_is_padding(fit, after):
+    assert after in TEXT
+    assert essence(fit(TEXT.replace(after, after + b"\0", 1))) == essence(fit(TEXT))
 
 
 def test_an_encoding_can_be_named(fit):
     result = fit(TEXT.decode().encode("mac_roman"), encoding="mac-roman")
-    assert "Café" in result.classes and "--encoding" not in said(result)
+    assert "Café" in result.classes and "encoding" not in said(result)
     with pytest.raises(InputError, match="line 2 is not in the encoding 'ascii'"):
         fit(TEXT, encoding="ascii")
     for unknown in ("klingon", "zlib", 5):
