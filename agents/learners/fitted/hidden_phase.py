@@ -6,14 +6,17 @@ that lasts `t` and ends with an offer of `k` has the likelihood
     rates[z, k] * exp(-t * sum(rates[z])).
 
 Both kinds of rate are fitted by the EM algorithm of Baum and Welch. The *belief* is the chance of
-phase 1, given all offers so far. The phase is taken to change only between steps, so a belief leans
-to the slow phase where the speeds differ much. The potentials are fitted to it, and allow for that.
+phase 1, given all offers so far. `core/belief_filter.py` updates it from the fitted likelihoods.
+
+The model lets the phase change only between steps, so a belief leans to the slow phase where the
+speeds differ much. The potentials are fitted to that belief, and so allow for it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from rationing.core.belief_filter import update
 from rationing.core.jit import compiled
 from rationing.core.results import Array
 
@@ -36,22 +39,22 @@ def _ends(model: TwoPhases, phase: int, gap: float) -> float:
 
 
 @compiled
-def _carried(model: TwoPhases, belief: float, gap: float) -> float:
-    """The belief after a step, before its offer is taken into account."""
-    return belief * (1 - _ends(model, 1, gap)) + (1 - belief) * _ends(model, 0, gap)
-
-
-@compiled
 def filtered(model: TwoPhases, before: Array, streams: Array, gaps: Array) -> Array:
     """The belief after each of `(steps, copies)` offers, from each copy's belief `before` them."""
-    beliefs = np.empty(streams.shape)
+    beliefs, chances = np.empty(streams.shape), np.column_stack((1 - before, before))
+    likelihood, scratch = np.empty(4), np.empty(2)
     faster = model.rates[1].sum() - model.rates[0].sum()
     for step in range(len(streams)):
         for copy in range(len(before)):
             gap, stream = gaps[step, copy], streams[step, copy]
-            prior = _carried(model, beliefs[step - 1, copy] if step else before[copy], gap)
-            for_1 = prior * model.rates[1, stream] * np.exp(min(-faster * gap, 50.0))
-            beliefs[step, copy] = for_1 / (for_1 + (1 - prior) * model.rates[0, stream] + 1e-300)
+            rises, falls = _ends(model, 0, gap), _ends(model, 1, gap)
+            # The step's likelihood in each phase, up to a common factor.
+            in_0 = model.rates[0, stream]
+            in_1 = model.rates[1, stream] * np.exp(min(-faster * gap, 50.0))
+            likelihood[0], likelihood[1] = (1 - rises) * in_0, rises * in_1
+            likelihood[2], likelihood[3] = falls * in_0, (1 - falls) * in_1
+            update(chances[copy], likelihood, scratch)
+            beliefs[step, copy] = chances[copy, 1]
     return beliefs
 
 
@@ -66,9 +69,9 @@ def _refitted(model: TwoPhases, beliefs: Array, streams: Array, gaps: Array) -> 
     for step in range(len(streams) - 1, 0, -1):
         for copy in range(len(hindsight)):
             gap, earlier, now = gaps[step, copy], beliefs[step - 1, copy], hindsight[copy]
-            prior = min(max(_carried(model, earlier, gap), 1e-12), 1 - 1e-12)
-            rose = now * (1 - earlier) * _ends(model, 0, gap) / prior
-            fell = (1 - now) * earlier * _ends(model, 1, gap) / (1 - prior)
+            rising, falling = (1 - earlier) * _ends(model, 0, gap), earlier * _ends(model, 1, gap)
+            prior = min(max(earlier + rising - falling, 1e-12), 1 - 1e-12)
+            rose, fell = now * rising / prior, (1 - now) * falling / (1 - prior)
             for phase, chance, left in ((0, 1 - now, rose), (1, now, fell)):
                 offers[phase, streams[step, copy]] += chance
                 times[phase] += chance * gap
