@@ -10,6 +10,8 @@ from rationing.core.errors import shown
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 # What exports put around a value so that a spreadsheet keeps it as text, and a whole float's tail.
 _WRAPPED = re.compile(r'="(.*)"|\'([-=+@\d].*)|(\d+)\.0')
+# A spreadsheet's error in English and in other languages.
+_ERROR = re.compile(r"#(N/?[ABDV]|Н/Д|[¡¿]?[^\W\d][\w/.]*[!?]|I/T|YOK)|Err:\d{3}")
 
 
 def tidy(value: Any) -> str:
@@ -33,6 +35,11 @@ def fold(value: Any) -> str:
 def squash(value: Any) -> str:
     """What `Invoice Date`, `invoice_date` and `InvoiceDate` have in common."""
     return re.sub(r"[ _-]", "", fold(value))
+
+
+def is_error(value: Any) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as `#N/A` or `#REF!`."""
+    return isinstance(value, str) and _ERROR.fullmatch(tidy(value)) is not None
 
 
 def some(names: Sequence[str]) -> str:

@@ -100,6 +100,34 @@ def zipped(parts):
     return out.getvalue()
 
 
+def ods(rows, more=""):
+    """A workbook with these rows. A cell that is bytes is its own XML."""
+
+    def cell(value):
+        if isinstance(value, bytes):
+            return value.decode()
+        if isinstance(value, datetime.datetime):
+            kind = f'"date" office:date-value="{value.isoformat()}"'
+        else:
+            kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        text = f"<text:p>{value}</text:p>"
+        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
+
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    sheet = f'<table:table table:name="Orders">{body}{more}</table:table>'
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest/>",
+            "content.xml": f"<office:document-content {spaces}>{sheet}</office:document-content>",
+        }
+    )
+
+
 def busy_weeks(weeks, *, together=False, seed=0):
     """A log for ORDERING. Orders come in office hours, and each week has a pace of its own."""
     rng, days, names = np.random.default_rng(seed), [], []

@@ -18,6 +18,7 @@ from order_logs import (
     as_text,
     essence,
     frame,
+    ods,
     sample_rows,
     two_speed_times,
     zipped,
@@ -130,26 +131,6 @@ def test_an_encoding_can_be_named(fit):
             fit(TEXT, encoding=unknown)
 
 
-def ods(rows, more=""):
-    def cell(value):
-        if isinstance(value, datetime.datetime):
-            kind = f'"date" office:date-value="{value.isoformat()}"'
-        else:
-            kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
-        text = f"<text:p>{value}</text:p>"
-        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
-
-    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
-    sheet = f'<table:table table:name="Orders">{body}{more}</table:table>'
-    return zipped(
-        {
-            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
-            "META-INF/manifest.xml": "<manifest:manifest/>",
-            "content.xml": f"<office:document-content>{sheet}</office:document-content>",
-        }
-    )
-
-
 def repeated(rows, columns, text=None):
     value = f' office:value-type="string"><text:p>{text}</text:p>' if text else ">"
     return (
@@ -191,7 +172,7 @@ def test_limits_hold_for_what_is_unpacked(fit, monkeypatch):
     for content in (
         *(module.compress(TEXT * 50) for module in (gzip, bz2, lzma)),
         zipped({"log.csv": TEXT * 50}),
-        ods([HEADER, *ROWS], repeated(1000, 1, "x" * 200)),
+        ods([HEADER, *ROWS], repeated(1, 1, "x" * 200_000)),
         long_notes.to_parquet(),
     ):
         with pytest.raises(InputError, match="unpacks to over the limit"):
