@@ -24,10 +24,10 @@ def thinned(count: int, most: int = MAX_DRAWN) -> Array:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def occupied(*laws: Array) -> Array:
-    """The positions to draw, from the first to the last at which some law is visible."""
-    seen = np.flatnonzero(np.any([law >= 1e-3 * law.max() for law in laws], axis=0))
-    first, last = max(seen[0] - 1, 0), min(seen[-1] + 1, len(laws[0]) - 1)
+def occupied(*distributions: Array) -> Array:
+    """The positions to draw, from the first to the last at which some share is visible."""
+    seen = np.flatnonzero(np.any([each >= 1e-3 * each.max() for each in distributions], axis=0))
+    first, last = max(seen[0] - 1, 0), min(seen[-1] + 1, len(distributions[0]) - 1)
     return first + thinned(last - first + 1)
 
 

@@ -19,9 +19,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from rationing.benchmarks.validation import pricing, sampling
+from rationing.benchmarks.validation import event_prices, samples
+from rationing.benchmarks.validation.excursions import grains
 from rationing.benchmarks.validation.expectations import Expectations
-from rationing.benchmarks.validation.grains import grains
 from rationing.benchmarks.validation.quantities import (
     ENVIRONMENT,
     FACTOR,
@@ -31,7 +31,7 @@ from rationing.benchmarks.validation.quantities import (
     MeasurementPlan,
     Quantity,
 )
-from rationing.benchmarks.validation.sampling import Sample
+from rationing.benchmarks.validation.samples import Sample
 from rationing.core.errors import whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
@@ -116,16 +116,16 @@ class Validation(Result):
 
 
 def _averages(
-    expected: Expectations, plan: MeasurementPlan, samples: Mapping[str, Sample], judged: bool
+    expected: Expectations, plan: MeasurementPlan, measured: Mapping[str, Sample], judged: bool
 ) -> Iterator[Check]:
     """A check of each long-run average."""
     truths, split_variances = expected.values(plan), expected.split_variances(plan)
-    time = min(float(sample.time[-1].sum()) for sample in samples.values())
+    time = min(float(sample.time[-1].sum()) for sample in measured.values())
     grain_of = grains(expected, plan, time)
-    count = sum(len(sample.ratios) for sample in samples.values())
+    count = sum(len(sample.ratios) for sample in measured.values())
     t_of_interval, t_of_check = stdtrit(RUNS - 1, [0.975, 1 - FALSE_ALARMS / (2 * count)])
 
-    for source, sample in samples.items():
+    for source, sample in measured.items():
         for quantity, (amounts, weights) in sample.ratios.items():
             truth = truths[quantity]
             if quantity.kind == FACTOR:  # An excursion's money, shared among the passages.
@@ -135,20 +135,20 @@ def _averages(
             if not (truth or grain or amounts.any()):
                 continue  # A kind of money that the scenario does not have.
             with np.errstate(all="ignore"):
-                measured = float(amounts.sum() / weights.sum())
+                estimate = float(amounts.sum() / weights.sum())
                 low, high = ratio_interval(amounts, weights)
             sampling_error = (high - low) / (2 * t_of_interval)
             error = math.sqrt(sampling_error**2 + split_variances[quantity] / RUNS)
             tolerance = float(t_of_check * error + GRAINS * grain + 1e-7 * abs(truth))
-            passed = abs(measured - truth) <= tolerance if judged and weights.any() else None
-            yield Check(source, *quantity, truth, measured, (low, high), tolerance, passed)
+            passed = abs(estimate - truth) <= tolerance if judged and weights.any() else None
+            yield Check(source, *quantity, truth, estimate, (low, high), tolerance, passed)
 
 
 def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Check]:
     """Checks of the money of the first events, and of the environments' steps that hold them."""
     scenario = policy.scenario
-    trace = sampling.first_events(scenario, policy, PRICED_EVENTS, seed)
-    money, stock_costs = pricing.prices(expected.model, trace)
+    trace = samples.first_events(scenario, policy, PRICED_EVENTS, seed)
+    money, stock_costs = event_prices.prices(expected.model, trace)
     tolerance = 1e-10 * float(np.abs(money).sum() + np.abs(stock_costs).sum())
 
     def check(source: str, name: str, errors: Array) -> Check:
@@ -167,7 +167,7 @@ def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Chec
         rewards = np.add.reduceat(money - cost_of_next_wait, step_starts)[:-1]
         actions = trace.accepted[step_starts[:-1]]  # The last step is cut short.
         for name, count in (("single", len(rewards)), ("vector", PRICED_VECTOR_STEPS)):
-            paid = sampling.replayed(scenario, actions[:count], seed, vector=name == "vector")
+            paid = samples.replayed(scenario, actions[:count], seed, vector=name == "vector")
             yield check(ENVIRONMENT, f"{name} steps", paid - rewards[:count])
 
 
@@ -211,15 +211,15 @@ def validate(
     if events is None:
         events = _default_events(needed)
     time = events / expected.model.arrival_rate
-    plan = expected.plan(time * (1 - sampling.WARM_UP))
-    samples = {SIMULATOR: sampling.simulator(policy, plan, events // RUNS, seed, progress)}
+    plan = expected.plan(time * (1 - samples.WARM_UP))
+    measured = {SIMULATOR: samples.simulator(policy, plan, events // RUNS, seed, progress)}
     if expected.space.offers:
         steps = math.ceil(time * expected.step_rate / RUNS)
-        samples[ENVIRONMENT] = sampling.environment(policy, plan, steps, seed, progress)
-    averages = _averages(expected, plan, samples, judged=events >= needed)
+        measured[ENVIRONMENT] = samples.environment(policy, plan, steps, seed, progress)
+    averages = _averages(expected, plan, measured, judged=events >= needed)
     checks = (*averages, *_pricing(expected, policy, seed))
     verdict, reason = _verdict(checks, events, needed)
-    money, times = samples[SIMULATOR].ratios[Quantity(PROFIT)]
+    money, times = measured[SIMULATOR].ratios[Quantity(PROFIT)]
     return Validation(
         verdict=verdict,
         reason=reason,
@@ -229,7 +229,7 @@ def validate(
         events=events,
         needed_events=needed,
         checks=checks,
-        convergence={source: _convergence(sample) for source, sample in samples.items()},
+        convergence={source: _convergence(sample) for source, sample in measured.items()},
         levels=expected.evaluation.levels,
-        simulated_levels=samples[SIMULATOR].levels,
+        simulated_levels=measured[SIMULATOR].levels,
     )

@@ -2,7 +2,7 @@
 
 Each quantity is an average under the policy's stationary law. A run of time `T` holds about
 `T / (2 * memory)` independent looks at that law, where the *memory* is the time that the chain
-takes to forget (see `solvers/chains/forgetting.py`). That number decides whether the run can be
+takes to forget (see `solvers/chains/mixing_time.py`). That number decides whether the run can be
 judged, which stocks are seen often enough to be compared one by one, and which realization factors
 can be measured.
 

@@ -5,7 +5,7 @@ Eliminating a state `k` leaves the chain as it is seen while it is elsewhere: th
 Heyman (1985) find that pivot as the sum of the rates that `k` still has. So nothing is ever
 subtracted, and probabilities keep their digits however small they are.
 
-A closed set has a zero pivot last. Its stationary law comes from the multipliers, and gives the
+A closed set has a zero pivot last. The multipliers give its stationary distribution, and so the
 gain. Its `x` is then the sum of `b - gain` until the chain next enters one *pinned* state.
 """
 
@@ -53,7 +53,7 @@ def _widths(rates: Rows, places: Array) -> tuple[int, int]:
 
 @compiled
 def work_as_numbered(rates: Rows) -> int:
-    """About how many multiplications `law_as_numbered` takes."""
+    """About how many multiplications `stationary_as_numbered` takes."""
     count = len(rates.starts) - 1
     below, above = _widths(rates, np.arange(count))
     return count * (below + 1) * (above + 1)
@@ -130,7 +130,7 @@ def _solve_transposed(factors: Array, below: int, x: Array) -> None:
 
 
 @compiled
-def _stationary_law(factors: Array, below: int) -> Array:
+def _stationary_shares(factors: Array, below: int) -> Array:
     """A place's share is the sum of the later shares, each times its multiplier.
 
     Each share is kept as `digits * 2**power`, so that none overflows on the way.
@@ -162,12 +162,12 @@ def _stationary_law(factors: Array, below: int) -> Array:
 
 
 @compiled
-def law_as_numbered(rates: Rows) -> Array:
-    """The stationary law of a closed set, for kernels. The states keep their numbers."""
+def stationary_as_numbered(rates: Rows) -> Array:
+    """The stationary distribution of a closed set, for kernels. The states keep their numbers."""
     places = np.arange(len(rates.starts) - 1)
     below, above = _widths(rates, places)
     factors = _factorise(rates, np.zeros(len(places)), Band(places, below, above), _NO_PIN)
-    return _stationary_law(factors, below)
+    return _stationary_shares(factors, below)
 
 
 @compiled
@@ -190,14 +190,14 @@ class BandedSolver:
         self._leak = np.zeros(rates.shape[0]) if leak is None else leak
 
     @cached_property
-    def _law(self) -> Array:
+    def _stationary(self) -> Array:
         factors = _factorise(self._rates, self._leak, self._band, _NO_PIN)
-        return _stationary_law(factors, self._band.below)[self._band.places]
+        return _stationary_shares(factors, self._band.below)[self._band.places]
 
     @cached_property
     def _pin(self) -> int:
         """The likeliest state is the quickest to return to, which keeps the numbers small."""
-        return int(self._law.argmax()) if self._closed else _NO_PIN
+        return int(self._stationary.argmax()) if self._closed else _NO_PIN
 
     @cached_property
     def _factors(self) -> Array:
@@ -211,12 +211,12 @@ class BandedSolver:
 
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:
         """`x` and `gain` such that `(D - R) x + gain = right`. The gain is 0 if the set leaks."""
-        gain = float(self._law @ right) if self._closed else 0.0
+        gain = float(self._stationary @ right) if self._closed else 0.0
         x = self._substitute(right - gain, transposed=False)
         if self._closed:
             x[self._pin] = 0.0
         return x, gain
 
-    def occupation(self, start: Array) -> Array | None:
-        """A closed set's stationary law, or else the mean time in each state from `start`."""
-        return self._law if self._closed else self._substitute(start, transposed=True)
+    def occupation(self, start: Array) -> Array:
+        """A closed set's stationary distribution, or else the time in each state from `start`."""
+        return self._stationary if self._closed else self._substitute(start, transposed=True)

@@ -4,7 +4,6 @@ A solver only proposes corrections. The residual is worked out afresh to full pr
 each (iterative refinement), so the accuracy does not rest on the solver.
 """
 
-import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -12,16 +11,16 @@ import numpy as np
 from rationing.core.errors import SolverError
 from rationing.core.results import Array
 from rationing.solvers.chains.banded import Band, BandedSolver, band_of
+from rationing.solvers.chains.block_triangular import BlockTriangularSolver
 from rationing.solvers.chains.classes import Classes
-from rationing.solvers.chains.in_order import InOrderSolver
-from rationing.solvers.chains.iterative.multilevel import Effort, MultilevelSolver
+from rationing.solvers.chains.iterative.multilevel import Effort, MultilevelSolver, NoConvergence
 from rationing.solvers.chains.potentials import EPSILON, Potentials, Residual, balance
 from rationing.solvers.chains.sparse_rows import Matrix
 
 # A direct solve is chosen up to this much work in all or for each state, and kept as a last resort
 # up to these many entries and this much work.
 DIRECT_WORK, DIRECT_WORK_EACH = 2 * 10**7, 4000
-IN_ORDER_WORK_EACH = 1000  # Less, because it keeps no factors from one correction to the next.
+TRIANGULAR_WORK_EACH = 1000  # Less, as it keeps no factors from one correction to the next.
 RESORT_ENTRIES, RESORT_WORK = 3 * 10**8, 10**12
 MAX_RENUMBERED = 3 * 10**5  # States. Past this, looking for a narrower band costs too much.
 MAX_CORRECTIONS = 12
@@ -64,11 +63,11 @@ class Block:
 
     def _cheapest_solver(
         self, effort: Effort, parts: Classes | None
-    ) -> InOrderSolver | BandedSolver | MultilevelSolver:
+    ) -> BlockTriangularSolver | BandedSolver | MultilevelSolver:
         if parts is not None:
-            in_order = InOrderSolver(self.rates, self.states, parts)
-            if in_order.work <= max(DIRECT_WORK, IN_ORDER_WORK_EACH * len(self.states)):
-                return in_order
+            triangular = BlockTriangularSolver(self.rates, self.states, parts)
+            if triangular.work <= max(DIRECT_WORK, TRIANGULAR_WORK_EACH * len(self.states)):
+                return triangular
         if band := _narrow_band(self._inner):
             return BandedSolver(self._inner, self._exits, band)
         return MultilevelSolver(self._inner, self._exits, effort)
@@ -90,9 +89,6 @@ class Block:
     def direct(self) -> bool:
         return not isinstance(self._solver, MultilevelSolver)
 
-    def _try_harder(self) -> bool:
-        return isinstance(self._solver, MultilevelSolver) and self._solver.try_harder()
-
     def _resort_to_direct(self) -> bool:
         if self.direct:
             return False
@@ -101,13 +97,12 @@ class Block:
             self._solver = BandedSolver(self._inner, self._exits, band)
         return self.direct
 
-    def _run_longer(self) -> bool:
-        solver = self._solver
-        return isinstance(solver, MultilevelSolver) and solver.run_longer(RESORT_ENTRIES)
-
     def _escalate(self) -> bool:
         """Go on to the next costlier way of solving. False if none is left."""
-        return self._try_harder() or self._resort_to_direct() or self._run_longer()
+        solver = self._solver
+        if not isinstance(solver, MultilevelSolver):
+            return False
+        return solver.try_harder() or self._resort_to_direct() or solver.run_longer(RESORT_ENTRIES)
 
     def residual(self, rewards: Array, potentials: Potentials) -> Residual:
         if self._leak is not None:
@@ -116,9 +111,11 @@ class Block:
 
     def correction(self, residual: Array, reduction: float) -> tuple[Array, float]:
         """What to add to the potentials and to the gain, to shrink `residual` by `reduction`."""
-        with contextlib.suppress(np.linalg.LinAlgError):
+        try:
             return self._solver.solve(residual, max(reduction, FINEST_REDUCTION))
-        return np.zeros(len(residual)), 0.0
+        except NoConvergence:
+            # The residual then stays as it is, so `settle` moves on to a costlier method.
+            return np.zeros(len(residual)), 0.0
 
     def _refine(
         self, rewards: Array, gain: float, potentials: Potentials, tolerance: float
@@ -157,15 +154,15 @@ class Block:
             potentials.high[self.states], potentials.low[self.states] = first_high, first_low
 
     def occupation(self, start: Array) -> Array:
-        """A closed set's stationary law, or else the mean time in each state from `start`."""
-        found = None
-        with contextlib.suppress(np.linalg.LinAlgError):
+        """A closed set's stationary distribution, or else the time in each state from `start`."""
+        try:
             found = self._solver.occupation(start)
-        if found is None and self._resort_to_direct():
-            found = self._solver.occupation(start)
+        except NoConvergence:
+            found = self._solver.occupation(start) if self._resort_to_direct() else None
         if found is None or not np.isfinite(found).all():
             raise SolverError(
-                "this policy all but splits the chain, and its long-run law could not be found to "
-                "the promised accuracy. Simulate it, or lower the capacities."
+                "under this policy some states are almost cut off from the others, and the "
+                "stationary distribution could not be found to the promised accuracy. Simulate the "
+                "policy, or lower the capacities."
             )
         return found

@@ -31,7 +31,7 @@ class Chain:
     """A chain, cut into its closed sets and the transient states that lead to them."""
 
     def __init__(self, rates: Matrix, effort: Effort | None = None) -> None:
-        """`effort` carries over what the solves of a like chain have learned."""
+        """`effort` carries over what the solves of a similar chain have learned."""
         self.rates, effort = rates, effort or Effort()
         labels, is_closed = classes.search(rows_of(rates), 0, rates.shape[0] - 1)
         is_recurrent, can_move = is_closed[labels], np.diff(rates.indptr) > 0
@@ -59,13 +59,13 @@ class Chain:
         return start + times @ self.rates
 
     def law(self, start: Array) -> Array:
-        """The long-run share of time in each state, from the law `start`."""
-        entries, law = self._entries(start), np.zeros(len(start))
-        law[self.absorbing] = entries[self.absorbing]
+        """The long-run share of time in each state, from the initial distribution `start`."""
+        entries, shares = self._entries(start), np.zeros(len(start))
+        shares[self.absorbing] = entries[self.absorbing]
         for block in self.closed:
             if (mass := entries[block.states].sum()) > 0:
-                law[block.states] = mass * block.occupation(start[block.states])
-        return law / law.sum()
+                shares[block.states] = mass * block.occupation(start[block.states])
+        return shares / shares.sum()
 
     def settle(
         self, rewards: Array, potentials: Potentials, tolerance: float, *, centre: bool = False

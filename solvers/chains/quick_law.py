@@ -1,9 +1,9 @@
-"""The stationary law of a chain in one compiled call, for searches that try thousands of chains.
+"""A chain's stationary distribution in one compiled call, for searches over thousands of chains.
 
 The start must lead to a single closed set. If that set has a narrow band it is solved directly.
 Otherwise Gauss-Seidel sweeps carry the flow through the states in a given order:
 
-    law(s) = inflow(s) / rate out of s,    and then    inflow(t) += law(s) R(s, t).
+    pi(s) = inflow(s) / rate out of s,    and then    inflow(t) += pi(s) R(s, t).
 
 A chain that runs in cycles, and whose order follows them, gets round one cycle in each sweep, so a
 few dozen sweeps settle it whatever its size. Where none of this works the caller is told so, and
@@ -14,12 +14,12 @@ import numpy as np
 
 from rationing.core.jit import compiled
 from rationing.core.results import Array
-from rationing.solvers.chains.banded import law_as_numbered, work_as_numbered
+from rationing.solvers.chains.banded import stationary_as_numbered, work_as_numbered
 from rationing.solvers.chains.classes import search
 from rationing.solvers.chains.sparse_rows import Rows, unsigned
 
 SETTLED = 1e-13
-"""The sweeps stop once they move the law by less than this in all."""
+"""The sweeps stop once they move the distribution by less than this in all."""
 MAX_SWEEPS = 600
 # A direct solve is chosen if it costs no more than this many sweeps.
 DIRECT_SWEEPS = 40
@@ -40,8 +40,8 @@ def closed_set(rates: Rows, start: int) -> Array:
 
 
 @compiled
-def _direct_law(rates: Rows, members: Array, most_work: int, law: Array) -> int:
-    """Fill in `law` by elimination, unless that is over `most_work`. Returns the work, or 0."""
+def _by_elimination(rates: Rows, members: Array, most_work: int, pi: Array) -> int:
+    """Fill in `pi` by elimination, unless that is over `most_work`. Returns the work, or 0."""
     new_numbers, size, end = np.zeros(len(members), np.int32), 0, 0
     for state in range(len(members)):
         new_numbers[state] = size
@@ -57,19 +57,19 @@ def _direct_law(rates: Rows, members: Array, most_work: int, law: Array) -> int:
     work = work_as_numbered(within)
     if work > most_work:
         return 0
-    shares = law_as_numbered(within)
+    shares = stationary_as_numbered(within)
     for state in range(len(members)):
-        law[state] = shares[new_numbers[state]] if members[state] else 0.0
+        pi[state] = shares[new_numbers[state]] if members[state] else 0.0
     return work
 
 
 @compiled
-def _swept_law(rates: Rows, members: Array, order: Array, inflow: Array, law: Array) -> int:
-    """Fill in `law` by sweeps, from the guess `inflow`. Returns how many, or 0 if they fail."""
+def _by_sweeps(rates: Rows, members: Array, order: Array, inflow: Array, pi: Array) -> int:
+    """Fill in `pi` by sweeps, from the guess `inflow`. Returns how many, or 0 if they fail."""
     count = len(members)
     mean_stay, held, flow = np.zeros(count), np.zeros(count), 0.0
     for state in range(count):
-        law[state] = 0.0
+        pi[state] = 0.0
         inflow[state] = (inflow[state] + 1e-30) * members[state]
         flow += inflow[state]
         if members[state]:
@@ -87,31 +87,31 @@ def _swept_law(rates: Rows, members: Array, order: Array, inflow: Array, law: Ar
         total = moved = 0.0
         for state in order:
             share = inflow[state] * mean_stay[state]
-            total, moved = total + share, moved + abs(share - law[state])
-            law[state], inflow[state] = share, 0.0
+            total, moved = total + share, moved + abs(share - pi[state])
+            pi[state], inflow[state] = share, 0.0
             for entry in range(unsigned(rates.starts[state]), unsigned(rates.starts[state + 1])):
                 inflow[unsigned(rates.columns[entry])] += share * rates.values[entry]
         for state in range(count):
             inflow[state] += held[state]
         if moved <= SETTLED * total:
             for state in range(count):
-                law[state] /= total
+                pi[state] /= total
             return sweep
     return 0
 
 
 @compiled
-def quick_law(rates: Rows, start: int, order: Array, inflow: Array, law: Array) -> int:
-    """Fill in the long-run `law` from `start`. Returns the work that it took, or 0 if it failed.
+def quick_law(rates: Rows, start: int, order: Array, inflow: Array, pi: Array) -> int:
+    """Fill in the stationary `pi` from `start`. Returns the work that it took, or 0 if it failed.
 
     Sweeps visit the states in `order`, and are not tried if that is empty. `inflow` is their first
-    guess, and is left as a good one for a like chain. It may be all zeros.
+    guess, and is left as a good one for a similar chain. It may be all zeros.
     """
-    members, entries = closed_set(rates, start), len(rates.values) + len(law)
+    members, entries = closed_set(rates, start), len(rates.values) + len(pi)
     if not members.any():
         return 0
     affordable = entries * (DIRECT_SWEEPS if len(order) else MAX_SWEEPS)
-    work = _direct_law(rates, members, affordable, law)
+    work = _by_elimination(rates, members, affordable, pi)
     if not work and len(order):
-        work = entries * _swept_law(rates, members, order, inflow, law)
+        work = entries * _by_sweeps(rates, members, order, inflow, pi)
     return work

@@ -50,13 +50,6 @@ def row_sums(rows: Rows) -> Array:
     return sums
 
 
-def dense(rows: Rows) -> Array:
-    size = len(rows.starts) - 1
-    matrix = np.zeros((size, size))
-    matrix[np.repeat(np.arange(size), np.diff(rows.starts)), rows.columns] = rows.values
-    return matrix
-
-
 def scaled_rows(rows: Rows, factors: Array) -> Rows:
     """Each row times its factor."""
     return rows._replace(values=rows.values * np.repeat(factors, np.diff(rows.starts)))

@@ -1,7 +1,8 @@
 """A policy's long-run accounts: its money by kind, and the share of each class that is served.
 
-All are linear in the law. An offer is taken at the rate `sum over s of law(s) rate(s) chance(s)`,
-and each kind of money is such a rate times the amount that `money.py` gives it.
+All are linear in the stationary distribution `pi`. An offer is taken at the rate
+`sum over s of pi(s) rate(s) chance(s)`, and each kind of money is such a rate times the amount that
+`money.py` gives it.
 """
 
 from typing import NamedTuple
@@ -41,14 +42,14 @@ def shelf_units(offer: Offer, inventory: Inventory) -> Array:
     return np.clip(offer.level(inventory), 0, offer.size)
 
 
-def accounts(model: DecisionProcess, table: Array, law: Array) -> Accounts:
-    """The accounts of the policy `table`, when time is shared out by `law`."""
+def accounts(model: DecisionProcess, table: Array, stationary: Array) -> Accounts:
+    """The accounts of the policy `table`, under this stationary distribution."""
     space, accepting, ledger = model.space, model.accepting(table), _Ledger()
     every, spread = space.inventories.every, space.inventories.spread
     asked, served, from_shelf = np.zeros((3, len(space.streams)))
 
     for row, (offer, rules) in enumerate(zip(space.all_offers, model.offer_money, strict=True)):
-        arrivals = space.by_inventory(model.arrivals(offer, law))
+        arrivals = space.by_inventory(model.arrivals(offer, stationary))
         chance = model.kinds[row][:, None] == FORCED
         if model.positions[row] >= 0:
             chance = space.by_inventory(accepting[model.positions[row]])
@@ -64,7 +65,9 @@ def accounts(model: DecisionProcess, table: Array, law: Array) -> Accounts:
         served[offer.stream] += offer.size * taken.sum()
         from_shelf[offer.stream] += (taken * spread(shelf_units(offer, every))).sum()
 
-    for product, shares in zip(model.scenario.products, space.by_stock(law).values(), strict=True):
+    for product, shares in zip(
+        model.scenario.products, space.by_stock(stationary).values(), strict=True
+    ):
         stocks = np.arange(-product.backorder_limit, product.capacity + 1)
         for kind, amounts in money.of_stock(product, stocks).items():
             ledger.by_kind[kind] += float(shares @ amounts)

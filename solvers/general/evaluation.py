@@ -68,7 +68,7 @@ class Evaluator:
         return self._long_run(chain, states, rewards[states], Potentials.of(np.zeros(len(states))))
 
     def long_run_and_values(self, table: Array) -> tuple[LongRun, Values]:
-        """Both for about the price of one: they need the same law and the same potentials."""
+        """Both for about the price of one: they share the distribution and the potentials."""
         rates, rewards, _ = self.generator(table)
         chain, potentials = Chain(rates, self._effort), self._no_potentials()
         if chain.is_split:  # Then much of it may be out of the start's reach.
@@ -88,18 +88,19 @@ class Evaluator:
             own, mass = rewards[block.states], shares[block.states].sum()
             if block.direct or mass == 0:
                 continue
-            # An iterated law carries no bound, but the true gain lies between the least and the
-            # greatest of `r + Q g`, for any `g`.
+            # An iterative solution carries no bound, but the true gain lies between the least and
+            # the greatest of `r + Q g`, for any `g`.
             mean = shares[block.states] @ own / mass
             block.settle(own, mean, potentials, TOLERANCE * self._scale(mean))
-            if block.direct:  # The iteration gave up, so its law is in doubt too.
+            if block.direct:  # The iteration gave up, so its distribution is in doubt too.
                 shares[block.states] = mass * block.occupation(own)
             else:
                 bound += mass * np.abs(block.residual(own - mean, potentials).values).max()
-        law = np.zeros(len(self.states))
-        law[states], profit = shares, float(shares @ rewards)
+        stationary = np.zeros(len(self.states))
+        stationary[states], profit = shares, float(shares @ rewards)
         gross = float(shares @ np.abs(rewards))
-        return LongRun(profit, self._checked(bound, max(abs(profit), gross), "the profit"), law)
+        bound = self._checked(bound, max(abs(profit), gross), "the profit")
+        return LongRun(profit, bound, stationary)
 
     def _margins(self, potentials: Potentials, gains: Array | None = None) -> Array:
         """Each decision's margin, which is infinite if the decision changes the gain."""

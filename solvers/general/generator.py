@@ -14,6 +14,7 @@ from scipy import sparse
 from rationing.core.jit import compiled
 from rationing.core.results import Array
 from rationing.core.states.offers import FORCED
+from rationing.solvers.chains.chain import reachable
 from rationing.solvers.chains.sparse_rows import Matrix, Rows, add_rate, rows_of, square_matrix
 from rationing.solvers.general.model import DecisionProcess
 
@@ -157,6 +158,14 @@ class Generator:
         accepting = self.model.accepting(table)
         *rows, rewards, leak = build_chain(self.ingredients, accepting, float(discount), self.room)
         return Dynamics(square_matrix(Rows(*rows)), rewards, leak)
+
+    def every_move(self) -> Matrix:
+        """The rates under the uniform random policy, which makes every possible move."""
+        return self(np.full(len(self.model.space.decisions), 0.5)).rates
+
+    def reachable_states(self) -> Array:
+        """The states that some policy can reach from the start."""
+        return reachable(self.every_move(), self.model.start)
 
 
 def arrival_matrix(model: DecisionProcess) -> Matrix:

@@ -1,4 +1,4 @@
-"""The chain that a run under one policy moves in, and how long it remembers its past."""
+"""The chain that a run under one policy moves in, and its mixing time."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rationing.core.results import Array
 from rationing.solvers.chains.chain import Chain, reachable, within
-from rationing.solvers.chains.forgetting import Forgetting, forgetting
+from rationing.solvers.chains.mixing_time import MixingTimes, mixing_times
 from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.model import DecisionProcess
 
@@ -20,16 +20,17 @@ class VisitedChain:
         self.chain = Chain(within(rates, self.states))
 
     @cached_property
-    def forgetting(self) -> Forgetting:
+    def mixing_times(self) -> MixingTimes:
         """Of the stocks, the phases and the lots on order."""
-        space, law = self.model.space, self.chain.law(1.0 * (self.states == self.model.start))
+        space = self.model.space
+        stationary = self.chain.law(1.0 * (self.states == self.model.start))
         states = space.coordinates(self.states)
         coordinates = [*states.stocks.T, *states.phases.T, *space.inventory(states).lots]
-        return forgetting(self.chain, law, coordinates)
+        return mixing_times(self.chain, stationary, coordinates)
 
     @cached_property
     def memory(self) -> float:
-        """The time that those take to forget their past, or their start."""
+        """Their longest autocorrelation time, or the mixing time from the start if that is more."""
         start = np.searchsorted(self.states, self.model.start)
-        of_start, one_event = float(self.forgetting.by_state[start]), 1 / self.model.event_rate
-        return max(self.forgetting.autocorrelation_time, of_start, one_event)
+        of_start, one_event = float(self.mixing_times.by_state[start]), 1 / self.model.event_rate
+        return max(self.mixing_times.autocorrelation_time, of_start, one_event)

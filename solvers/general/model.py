@@ -4,8 +4,7 @@ An offer that finds state `s` is declined, for the money `declined`, or else tak
 its `advantage` on top, and changes the inventory to `successors`. Between events the state pays
 `stock_costs` per unit time. None of this depends on the phases, so it is kept by inventory.
 
-A *table* is a policy as a probability for each decision, and a *law* is a share of time for each
-state.
+A *table* is a policy, as the probability of accepting each decision.
 """
 
 from functools import cached_property, lru_cache
@@ -158,17 +157,19 @@ class DecisionProcess:
         chances[self.space.decisions] = table
         return self.space.by_offer_and_state(chances)
 
-    def arrivals(self, offer: Offer, law: Array) -> Array:
-        """How often `offer` comes and finds each state, when time is shared out by `law`."""
+    def arrivals(self, offer: Offer, stationary: Array) -> Array:
+        """How often `offer` comes and finds each state, under this stationary distribution."""
         loud = self.phase_rates[offer.stream][1] * offer.share
         if len(loud) == 1:
-            return law * loud[0, 0]
-        by_own_phase = self.space.by_phase_of(offer.stream, law)
+            return stationary * loud[0, 0]
+        by_own_phase = self.space.by_phase_of(offer.stream, stationary)
         return np.einsum("aib,ij->ajb", by_own_phase, loud).reshape(-1)
 
-    def observation_rates(self, law: Array) -> Array:
+    def observation_rates(self, stationary: Array) -> Array:
         """How often each observation is made, per unit time."""
-        return np.concatenate([*(self.arrivals(offer, law) for offer in self.space.offers), []])
+        return np.concatenate(
+            [*(self.arrivals(offer, stationary) for offer in self.space.offers), []]
+        )
 
     def outcomes(self) -> tuple[Array, Array]:
         """For each observation and action (columns): the state that it leaves, and its money."""

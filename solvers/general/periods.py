@@ -1,14 +1,14 @@
 """Exact evaluation of an agent that picks a whole policy by what it sees, and holds it a while.
 
-This is an agent of `RationingPolicy-v0`. A *period* is a fixed number of steps, each from one
+This is an agent of the policy environment. A *period* is a fixed number of steps, each from one
 observation to the next. Let `Q` be the generator between controllable offers, which leaks at their
 rate, and `A` the rate at which each state leads to each observation. From the state that a step's
-action leaves, the expected time in each state is `(-Q)^-1`, and the next observation has the law
-`(-Q)^-1 A`.
+action leaves, the expected time in each state is `(-Q)^-1`, and the next observation has the
+distribution `(-Q)^-1 A`.
 
 The policy that is held depends only on the period's first observation, so those first observations
 are a Markov chain. By the renewal-reward theorem, the profit is a period's expected money over its
-expected length, both under that chain's long-run law.
+expected length, both under that chain's stationary distribution.
 """
 
 from typing import NamedTuple
@@ -77,7 +77,7 @@ def _through_a_period(step: _Step, held: Array, period: int) -> tuple[Array, Arr
     return visits, current
 
 
-def _long_run_law(transitions: Array, start: Array) -> Array:
+def _stationary(transitions: Array, start: Array) -> Array:
     """That of a discrete chain, which is that of the continuous one with its chances as rates."""
     rates = np.maximum(transitions, 0)
     np.fill_diagonal(rates, 0)
@@ -98,7 +98,7 @@ def long_run(scenario: Scenario, actions: Array, period: int) -> PeriodicRun:
     held = np.zeros((count, count))  # By first observation (rows), the action at each observation.
     held[:, space.decisions] = actions
     visits, next_first = _through_a_period(step, held, period)
-    firsts = _long_run_law(next_first, start=step.next_observation[model.start])
+    firsts = _stationary(next_first, start=step.next_observation[model.start])
 
     # What an average period holds.
     accepted, declined = firsts @ (visits * held), firsts @ (visits * (1 - held))

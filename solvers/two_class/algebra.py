@@ -5,8 +5,8 @@ A policy `d` with generator `B`, rewards `f` and profit `eta` has potentials `g`
     -B g = f - eta    (26),
 
 uniquely but for a constant. Their steps are the realization factors `G(i) = g(i - 1) - g(i)` (31),
-and the margin at level `i` is `m(i) = G(i) + R + C22 - P`. Another policy `d'`, with stationary law
-`pi'`, earns more by
+and the margin at level `i` is `m(i) = G(i) + R + C22 - P`. Another policy `d'`, with the stationary
+distribution `pi'`, earns more by
 
     mu2 * sum over i of pi'(i) (d'(i) - d(i)) m(i)    (38).
 """
@@ -81,8 +81,8 @@ def profit_split(scenario: Scenario, policy: Policy) -> ProfitSplit:
         19.9
     """
     q, table = queue_of(scenario).queue, table_of(scenario, policy)
-    profit, _, law = Queue(scenario, dataclasses.replace(q, p=0.0)).long_run(table)
-    return ProfitSplit(profit, float(q.mu2 * (law[1 : q.k + 1] @ table)))
+    profit, _, shares = Queue(scenario, dataclasses.replace(q, p=0.0)).long_run(table)
+    return ProfitSplit(profit, float(q.mu2 * (shares[1 : q.k + 1] @ table)))
 
 
 def _difference(queue: Queue, table: Array, other: Array) -> float:
@@ -100,7 +100,7 @@ def performance_difference(scenario: Scenario, policy: Policy, other: Policy) ->
     Args:
         scenario: A two-class queue, as `rationing.load` returns it.
         policy: The `Policy` whose margins are used.
-        other: The `Policy` whose stationary law weights them.
+        other: The `Policy` whose stationary distribution weights them.
 
     Returns:
         The profit of `other` less that of `policy`, per unit time.

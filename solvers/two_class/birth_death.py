@@ -51,7 +51,7 @@ class Passes(NamedTuple):
     def room_for(levels: int) -> "Passes":
         return Passes(*np.empty((4, levels)))
 
-    def law(self) -> Array:
+    def stationary(self) -> Array:
         """Each level's share of time."""
         return 1 / (self.mass_below + self.mass_above)
 

@@ -2,7 +2,7 @@
 
 Under any policy each margin falls strictly as `P` rises, and serving at a level whose margin is
 zero changes no margin. So as `P` falls from infinity the optimum switches each level `i` on once,
-at its *index* `W_i`, and never off. `switching.py` finds those switches.
+at its *index* `W_i`, and never off. `switches.py` finds those switches.
 
 A policy earns `D - P F` (17), so the optimal profit is convex and piecewise linear in `P`, with a
 corner at each index. The errata page has the proof.
@@ -19,9 +19,10 @@ from rationing.core.policy import Policy
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
 from rationing.solvers.solution import Solution
-from rationing.solvers.two_class import cuts, switching
+from rationing.solvers.two_class import cuts
 from rationing.solvers.two_class.arguments import queue_of
 from rationing.solvers.two_class.queue import Queue
+from rationing.solvers.two_class.switches import Switches, grow_band, switch_greedily
 
 MAX_QUADRATIC = 10_000
 """The most levels for which the index is worked out in quadratic time."""
@@ -87,16 +88,16 @@ def has_index(queue: Queue) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _switches_as_penalty_falls(terms: cuts.Terms) -> switching.Switches:
+def _switches_as_penalty_falls(terms: cuts.Terms) -> Switches:
     """By the quickest way that the holding cost allows."""
     steps = _holding_steps(terms)
     if (steps >= 0).all():
-        return switching.grow_band(terms, serving=True)
+        return grow_band(terms, serving=True)
     if (steps <= 0).all():
-        rising = switching.grow_band(terms, serving=False)
+        rising = grow_band(terms, serving=False)
         rising = rising._replace(penalties=np.maximum.accumulate(rising.penalties))  # For ties.
-        return switching.Switches(*(column[::-1].copy() for column in rising))
-    return switching.switch_greedily(terms)
+        return Switches(*(column[::-1].copy() for column in rising))
+    return switch_greedily(terms)
 
 
 def penalty_curve(scenario: Scenario) -> PenaltyCurve:
@@ -147,7 +148,7 @@ def penalty_curve(scenario: Scenario) -> PenaltyCurve:
     )
 
 
-def wrong_margins(queue: Queue, table: Array) -> tuple[Array, Array]:
+def _wrong_margins(queue: Queue, table: Array) -> tuple[Array, Array]:
     """The margins under `table`, and where their signs contradict it by more than a tie."""
     terms, penalty = cuts.terms_of(queue.queue), float(queue.queue.p)
     lines = cuts.margin_lines(terms, table, penalty)
@@ -163,7 +164,7 @@ def solve(queue: Queue) -> Solution:
     scenario = queue.scenario
     policy = penalty_curve(scenario).policy(queue.queue.p)
     table = np.array(policy)
-    margins, wrong = wrong_margins(queue, table)
+    margins, wrong = _wrong_margins(queue, table)
     if wrong.any():
         level = int(wrong.argmax())
         raise SolverError(

@@ -2,9 +2,9 @@
 
 The stock is a birth-death chain (3). It rises at the rate `lam`, and falls from level `i` at the
 rate `mu1 + d_i mu2`, where `d_i = 1` above `K`. Level `i` earns the reward of never serving, plus
-`d_i mu2 (R + C22 - P)` up to `K`. The two passes of `birth_death` give the stationary law, the
-profit and the realization factors `G`. Policy iteration then serves wherever the margin
-`G(i) + R + C22 - P` is positive, until no decision changes.
+`d_i mu2 (R + C22 - P)` up to `K`. The two passes of `birth_death` give the stationary
+distribution, the profit and the realization factors `G`. Policy iteration then serves wherever the
+margin `G(i) + R + C22 - P` is positive, until no decision changes.
 """
 
 import math
@@ -80,24 +80,24 @@ class Queue:
         """The profit, its rounding, and the share of time at each level."""
         passes = Passes.room_for(self.queue.n + 1)
         profit = self._fill(passes, table)
-        law = passes.law()
-        law /= law.sum()
-        gross = float(law @ np.abs(self._levels.rewards))
-        return LongRun(profit, _ROUNDING * gross * math.sqrt(len(law)), law)
+        shares = passes.stationary()
+        shares /= shares.sum()
+        gross = float(shares @ np.abs(self._levels.rewards))
+        return LongRun(profit, _ROUNDING * gross * math.sqrt(len(shares)), shares)
 
     def values(self, table: Array, profit: float) -> Values:
         """The potentials, margins and factors. Only the general solver needs `profit` for them."""
         n = self.queue.n
         passes = Passes.room_for(n + 1)
         self._fill(passes, table)
-        law = passes.law()
+        shares = passes.stationary()
         factors = self._factors(passes, n)[0].copy()
         # Sum outward from the likeliest level, so that vast factors far from it spoil nothing.
-        peak, potentials = int(law.argmax()), np.zeros(n + 1)
+        peak, potentials = int(shares.argmax()), np.zeros(n + 1)
         with np.errstate(over="ignore", invalid="ignore"):
             potentials[peak + 1 :] = -np.cumsum(factors[peak:])
             potentials[:peak] = np.cumsum(factors[:peak][::-1])[::-1]
-            mean = law[law > 0] @ potentials[law > 0]
+            mean = shares[shares > 0] @ potentials[shares > 0]
         potentials -= mean if math.isfinite(mean) else 0.0
         return Values(potentials, factors[: self.queue.k] + self.advantage, factors)
 
@@ -126,10 +126,11 @@ class Queue:
             f"{profit:.12g} to within {ACCURACY:g}. Bring the rates or the costs closer in size."
         )
 
-    def solve(self, progress: Progress) -> Solution:
-        """Policy iteration, from always serving. A margin within its noise switches nothing."""
+    def solve(self, progress: Progress, start: Array | None = None) -> Solution:
+        """Policy iteration from `start`, or from always serving. A tie switches nothing."""
         k = self.queue.k
-        table, passes, trace = np.ones(k), Passes.room_for(k + 1), list[Iteration]()
+        table = np.ones(k) if start is None else start.copy()
+        passes, trace = Passes.room_for(k + 1), list[Iteration]()
         while True:
             progress("solving", len(trace), None)
             profit = self._fill(passes, table)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rationing.benchmarks.validation import sampling
+from rationing.benchmarks.validation import samples
 from rationing.envs.long_runs.paths import Player
 from rationing.studies import counterexamples
 
@@ -78,7 +78,7 @@ def test_validate_exits_with_1_on_disagreement_or_if_strict(cli, monkeypatch):
     assert short.status == 0 and json.loads(short.out)["verdict"] == "too short"
     assert cli("validate", "assembly", "--events", 1000, "--strict").status == 1
     assert cli("validate", "paper", "--events", "2e5", "--strict").status == 0
-    monkeypatch.setattr(sampling, "Player", lambda s, p: Player(s.replace({"holding_cost": 2}), p))
+    monkeypatch.setattr(samples, "Player", lambda s, p: Player(s.replace({"holding_cost": 2}), p))
     failed = cli("validate", "paper", "--events", "2e5")
     assert failed.status == 1 and "Verdict: disagree" in failed.out
     assert any("money: holding" in row and "FAILS" in row for row in failed.out.splitlines())

@@ -84,7 +84,7 @@ def test_algebraic_uses_no_policy_iteration_and_checks_itself(monkeypatch):
 
 
 def test_a_wrong_linear_program_is_not_papered_over(monkeypatch):
-    monkeypatch.setattr(linear_program, "_read_off", lambda scenario: (21.5, np.ones(15)))
+    monkeypatch.setattr(linear_program, "program_optimum", lambda scenario: (21.5, np.ones(15)))
     with pytest.raises(SolverError, match="HiGHS gives a profit of 21.5,"):
         rationing.solve("paper", method="linear-program")
 

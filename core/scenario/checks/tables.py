@@ -8,7 +8,7 @@ import numpy as np
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import frozen
 from rationing.core.scenario import streams
-from rationing.core.scenario.checks import ordering
+from rationing.core.scenario.checks import replenishment
 from rationing.core.scenario.schema import Demand, Product, ScenarioFile, Supply
 
 MAX_LEVELS = 10**8
@@ -73,14 +73,14 @@ def supplies_of(file: ScenarioFile, products: Sequence[Product]) -> tuple[Supply
         if supply.product is None and len(products) > 1:
             raise InputError(f'{where}.product: this key is missing. Add `product = "..."`.')
         product = _known_product(supply.product or products[0].name, products, f"{where}.product")
-        supply = ordering.written_out(supply, product, where)
+        supply = replenishment.written_out(supply, product, where)
         name = supply.name
         if name is None:
             stem = supply.product or "supply"
             taken[stem] += 1
             name = stem if taken[stem] == 1 else f"{stem}-{taken[stem]}"
         supplies.append(supply.model_copy(update={"name": name, "product": product.name}))
-    ordering.check_together(supplies)
+    replenishment.check_together(supplies)
     return tuple(supplies)
 
 

@@ -6,7 +6,7 @@ rate from one group to another is the mean of its members' rates:
 
     R(G, H) = sum of w(i) R(i, j) over i in G and j in H, divided by the sum of w(i) over G.
 
-If `w` is the stationary law, the smaller chain has exactly the flows of the larger one.
+If `w` is the stationary distribution, the smaller chain has exactly the flows of the larger one.
 """
 
 from typing import NamedTuple

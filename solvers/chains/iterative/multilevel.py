@@ -27,15 +27,26 @@ from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.solvers.chains.iterative import cycle_steps, incomplete_lu
 from rationing.solvers.chains.iterative.aggregation import Moves, aggregate
-from rationing.solvers.chains.sparse_rows import Matrix, Rows, dense, row_sums, rows_of, unsigned
+from rationing.solvers.chains.sparse_rows import (
+    Matrix,
+    Rows,
+    row_sums,
+    rows_of,
+    square_matrix,
+    unsigned,
+)
 
 COARSEST = 100  # A level of this many states is solved by a dense inverse.
 MAX_CYCLES = 25  # In one solve. Each keeps two vectors.
 LONG_RUN = 100  # Cycles, for a solve that nothing else has helped.
 # A solve is slow if, after this many cycles or more, each has left this share of the residual.
 TRIAL_CYCLES, SLOW = 5, 0.7
-LAW_ROUNDS, LAW_SWEEPS = 40, 20
+STATIONARY_ROUNDS, STATIONARY_SWEEPS = 40, 20
 FLOOR = 1e-30  # No state weighs less than this share of the likeliest.
+
+
+class NoConvergence(Exception):
+    """The iteration has failed, and the caller should turn to another method."""
 
 
 class CycleRecipe(NamedTuple):
@@ -50,31 +61,31 @@ class CycleRecipe(NamedTuple):
 
 
 RECIPES = (CycleRecipe(np.inf, 0, smooths_first=False), CycleRecipe(1e-2, 2), CycleRecipe(1e-3, 4))
-LAW_RECIPE = CycleRecipe(1e-2, 0)
+STATIONARY_RECIPE = CycleRecipe(1e-2, 0)
 
 
 @dataclasses.dataclass
 class Effort:
-    """The cheapest of `RECIPES` that has not proved slow. Solves of like chains share one."""
+    """The cheapest of `RECIPES` that has not proved slow. Similar chains share one."""
 
-    rung: int = 0
+    recipe: int = 0
 
     @property
     def can_rise(self) -> bool:
-        return self.rung + 1 < len(RECIPES)
+        return self.recipe + 1 < len(RECIPES)
 
 
 @bare
-def _gauss_seidel(inward: Rows, rates_out: Array, start: Array, law: Array, sweeps: int) -> None:
+def _gauss_seidel(inward: Rows, rates_out: Array, start: Array, times: Array, sweeps: int) -> None:
     """Balance each state's flow out with its flow in, up the states and down by turns."""
     starts, columns, values = inward
     for sweep in range(sweeps):
-        for done in range(len(law)):
-            i = unsigned(len(law) - 1 - done if sweep % 2 else done)
+        for done in range(len(times)):
+            i = unsigned(len(times) - 1 - done if sweep % 2 else done)
             flow_in = start[i]
             for entry in range(unsigned(starts[i]), unsigned(starts[i + unsigned(1)])):
-                flow_in += values[entry] * law[unsigned(columns[entry])]
-            law[i] = flow_in / rates_out[i]
+                flow_in += values[entry] * times[unsigned(columns[entry])]
+            times[i] = flow_in / rates_out[i]
 
 
 @bare
@@ -107,7 +118,7 @@ class _CoarsestLevel:
 
     def __init__(self, equations: _Equations) -> None:
         self.equations, count = equations, equations.count
-        matrix = np.diag(equations.rates_out) - dense(equations.moves.rates)
+        matrix = np.diag(equations.rates_out) - square_matrix(equations.moves.rates).toarray()
         if equations.transposed:
             matrix = matrix.T
         if equations.closed:
@@ -116,7 +127,10 @@ class _CoarsestLevel:
             matrix[:count, count] = 1
             matrix[count, :count] = equations.rates_out.max(initial=0) or 1.0
         self._inverse = np.zeros((count + 1, count))
-        self._inverse[: len(matrix)] = np.linalg.inv(matrix)[:, :count]
+        try:
+            self._inverse[: len(matrix)] = np.linalg.inv(matrix)[:, :count]
+        except np.linalg.LinAlgError as error:  # Rounding has cut some groups off from the others.
+            raise NoConvergence from error
 
     def cycle(self, right: Array) -> Array:
         return self._inverse @ right
@@ -219,14 +233,14 @@ class MultilevelSolver:
         self._rates, self._closed, self._effort = rates, leak is None, effort
         self._moves = Moves(rows_of(rates), np.zeros(rates.shape[0]) if leak is None else leak)
         self._top: _Level | _CoarsestLevel | None = None
-        self._law: Array | None = None
+        self._stationary: Array | None = None
         self._most_cycles = MAX_CYCLES
 
     def try_harder(self) -> bool:
         """Go on to the next recipe. False if there is none."""
         if not self._effort.can_rise:
             return False
-        self._effort.rung += 1
+        self._effort.recipe += 1
         self._top = None
         return True
 
@@ -243,7 +257,7 @@ class MultilevelSolver:
     def _top_level(self) -> _Level | _CoarsestLevel:
         if self._top is None:
             equations = _Equations(self._moves, closed=self._closed, transposed=False)
-            recipe, ones = RECIPES[self._effort.rung], np.ones(equations.count)
+            recipe, ones = RECIPES[self._effort.recipe], np.ones(equations.count)
             # Weights that are to become times start as the shortest stay.
             weights = ones / (equations.rates_out.max() or 1.0) if recipe.weighings else ones
             self._top = _levels(equations, recipe, weights, ones)
@@ -260,37 +274,37 @@ class MultilevelSolver:
                 return self.solve(right, reduction)
         return x[:-1], float(x[-1])
 
-    def occupation(self, start: Array) -> Array | None:
-        """As `BandedSolver.occupation`, or None if the iteration does not converge.
+    def occupation(self, start: Array) -> Array:
+        """As `BandedSolver.occupation`, by iteration. It may raise `NoConvergence`.
 
-        A law can fall steeply across a group of states. So each round makes new levels, with the
-        law so far as their weights.
+        The probabilities can fall steeply across a group of states. So each round makes new
+        levels, with the latest estimate as their weights.
         """
-        if self._law is not None:
-            return self._law
+        if self._stationary is not None:
+            return self._stationary
         equations = _Equations(self._moves, closed=self._closed, transposed=True)
         count, inward = equations.count, rows_of(Matrix(self._rates.T))
-        law = np.full(count, 1 / count if self._closed else 0.0)
+        times = np.full(count, 1 / count if self._closed else 0.0)
         right = np.zeros(count) if self._closed else start
-        for _ in range(LAW_ROUNDS):
-            _gauss_seidel(inward, equations.rates_out, right, law, LAW_SWEEPS)
+        for _ in range(STATIONARY_ROUNDS):
+            _gauss_seidel(inward, equations.rates_out, right, times, STATIONARY_SWEEPS)
             if self._closed:
-                law /= law.sum()
+                times /= times.sum()
 
-            imbalance = equations.residual(right, law)
+            imbalance = equations.residual(right, times)
             error = np.abs(imbalance).sum()
-            excess = error / (1e-14 * _dot(law, equations.rates_out) + 1e-300)
+            excess = error / (1e-14 * _dot(times, equations.rates_out) + 1e-300)
             if excess <= 1 and (self._closed or error <= 1e-9 * start.sum()):
-                self._law = law if self._closed else None
-                return law
+                self._stationary = times if self._closed else None
+                return times
 
-            weights = np.maximum(law, FLOOR * law.max())
-            top = _levels(equations, LAW_RECIPE, weights, np.ones(count))
+            weights = np.maximum(times, FLOOR * times.max())
+            top = _levels(equations, STATIONARY_RECIPE, weights, np.ones(count))
             change, reduction = np.zeros(count + 1), min(max(0.1 / excess, 1e-6), 0.1)
             left = 1.0
             for left in _conjugate_residuals(top, imbalance, change):
                 if left <= reduction:
                     break
             # A share may fall only about as far as the solve can be trusted.
-            np.maximum(law + change[:-1], np.clip(left, 1e-6, 0.01) * law, out=law)
-        return None
+            np.maximum(times + change[:-1], np.clip(left, 1e-6, 0.01) * times, out=times)
+        raise NoConvergence

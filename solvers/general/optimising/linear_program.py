@@ -22,19 +22,18 @@ from scipy import optimize, sparse
 from scipy.sparse.csgraph import connected_components
 
 from rationing.core.errors import InputError, SolverError
-from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
-from rationing.solvers.chains.chain import reachable, within
+from rationing.solvers.chains.chain import within
 from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator, arrival_matrix, with_diagonal
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.model import model_of
-from rationing.solvers.general.optimising.policy_iteration import FirstGuess, GeneralSolver
-from rationing.solvers.solution import Iteration, Solution
-from rationing.solvers.two_class.queue import MAX_ITERATIONS, Queue
+from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+from rationing.solvers.solution import Solution
+from rationing.solvers.two_class.queue import Queue
 
 # With HiGHS's own tolerances of 1e-7, the profit errs in its sixth digit.
 TOLERANCE = 1e-10
@@ -51,11 +50,8 @@ class _Reach(NamedTuple):
 
 
 def _reach(generator: Generator) -> _Reach:
-    model = generator.model
-    found_in = model.decisions.before
-    coin_flip = generator(np.full(len(found_in), 0.5)).rates  # It makes every possible move.
-    states = reachable(coin_flip, model.start)
-    pieces, _ = connected_components(within(coin_flip, states), connection="strong")
+    states, found_in = generator.reachable_states(), generator.model.decisions.before
+    pieces, _ = connected_components(within(generator.every_move(), states), connection="strong")
     return _Reach(states, np.flatnonzero(np.isin(found_in, states)), pieces == 1)
 
 
@@ -110,12 +106,7 @@ def _optimize(scenario: Scenario, arguments: dict[str, Any]) -> optimize.Optimiz
     raise SolverError(f"{scenario.name}: HiGHS gave up ({found.message}). Use policy-iteration.")
 
 
-def optimal_profit(scenario: Scenario) -> float:
-    """The optimal profit, by the linear program."""
-    return -float(_optimize(scenario, program(scenario)).fun)
-
-
-def _read_off(scenario: Scenario) -> tuple[float, Array]:
+def program_optimum(scenario: Scenario) -> tuple[float, Array]:
     """The program's profit, and a table that accepts what the program does not mostly decline."""
     generator = _generator(scenario)
     model, reach = generator.model, _reach(generator)
@@ -133,32 +124,6 @@ def _read_off(scenario: Scenario) -> tuple[float, Array]:
     return -float(found.fun), table
 
 
-class _StartedSolver(GeneralSolver):
-    """The general solver, started from a given table."""
-
-    def __init__(self, scenario: Scenario, table: Array) -> None:
-        super().__init__(scenario)
-        self._table = table
-
-    def _start(self, progress: Progress) -> FirstGuess:
-        return FirstGuess(self._table, self._no_potentials(), 0.0)
-
-
-def _settled(queue: Queue, table: Array) -> Solution:
-    """Policy iteration from `table`, for the two-class queue."""
-    from rationing.solvers.two_class.index import wrong_margins
-
-    trace = list[Iteration]()
-    while True:
-        profit = queue.long_run(table).profit
-        margins, wrong = wrong_margins(queue, table)
-        trace.append(Iteration(profit, int(wrong.sum())))
-        if not wrong.any() or len(trace) >= MAX_ITERATIONS:
-            policy = Policy.from_table(queue.scenario, table)
-            return Solution(profit, policy, margins, queue.distance(profit), tuple(trace))
-        table = np.where(wrong, 1 - table, table)
-
-
 def solve(scenario: Scenario, progress: Progress) -> Solution:
     """The program's optimum, as a policy.
 
@@ -172,11 +137,9 @@ def solve(scenario: Scenario, progress: Progress) -> Solution:
             f"{MAX_STATES:,}. Use policy-iteration."
         )
     progress("solving the linear program", 0, None)
-    profit, table = _read_off(scenario)
-    if queue := as_two_class(scenario):
-        found = _settled(Queue(scenario, queue), table)
-    else:
-        found = _StartedSolver(scenario, table).solve(progress)
+    profit, table = program_optimum(scenario)
+    queue = as_two_class(scenario)
+    found = (Queue(scenario, queue) if queue else GeneralSolver(scenario)).solve(progress, table)
     model = model_of(scenario)
     scale = abs(profit) + model.turnover + 1e-3 * np.abs(model.stock_costs).max()
     if abs(found.profit - profit) > 1e-6 * scale:

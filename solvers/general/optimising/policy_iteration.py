@@ -15,7 +15,7 @@ rounds few:
 - If the rounds drag on, sweeps look ahead (see `look_ahead`), since a front of switched decisions
   would otherwise move one state in a round.
 
-Where nearly all states are never visited, a smaller scenario gives the start (see `cut_down`).
+Where nearly all states are never visited, a smaller scenario gives the start (see `truncation`).
 
 None of this bears on the answer's bound, which comes from the optimality equation at the end.
 """
@@ -33,11 +33,10 @@ from rationing.core.results import Array, Progress
 from rationing.solvers.chains.block import Block
 from rationing.solvers.chains.chain import Chain, reachable
 from rationing.solvers.chains.potentials import Potentials, Residual, balance
-from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.evaluation import TOLERANCE, Evaluator
 from rationing.solvers.general.generator import Dynamics
 from rationing.solvers.general.model import DecisionProcess
-from rationing.solvers.general.optimising import cut_down
+from rationing.solvers.general.optimising import truncation
 from rationing.solvers.general.optimising.look_ahead import LookAhead
 from rationing.solvers.solution import Iteration, Solution
 
@@ -47,7 +46,7 @@ MAX_ITERATIONS, WARM_ROUNDS = 1000, 300
 # The discount rate of the rough rounds, as a share of the rate of events. It falls faster after a
 # round that switches hardly any of the decisions.
 FIRST_DISCOUNT, LAST_DISCOUNT = 0.01, 1e-10
-FALL, FAST_FALL, HARDLY_ANY = 0.1, 0.01, 1e-3
+DECAY, FAST_DECAY, HARDLY_ANY = 0.1, 0.01, 1e-3
 # Rounds that keep switching about as many decisions, but under this share, move a front.
 THIN_FRONT = 0.01
 
@@ -102,9 +101,6 @@ class GeneralSolver(Evaluator):
 
     # The rough rounds
 
-    def _discounted(self, rates: Matrix, leak: Array) -> Block:
-        return Block(rates, self.states, self._effort, leak=leak)
-
     def _settle_roughly(
         self, table: Array, potentials: Potentials, gain: float, discount_rate: float
     ) -> float:
@@ -113,11 +109,11 @@ class GeneralSolver(Evaluator):
         Returns the new gain.
         """
         rates, rewards, _ = self.generator(table)
-        block = self._discounted(rates, np.full(len(rewards), discount_rate))
+        block = Block(rates, self.states, self._effort, leak=np.full(len(rewards), discount_rate))
         residual = block.residual(rewards - gain, potentials).values
         error, scale = float(np.abs(residual).max()), self._scale(gain)
         goal = min(ROUGH_REDUCTION * error, ROUGH_TOLERANCE * scale)
-        if self._effort.rung > 0:
+        if self._effort.recipe > 0:
             # Slow solves are a sign of traps, where the error is the residual over the discount
             # rate. Keep that within the money of one event.
             goal = min(goal, scale * discount_rate / self.model.event_rate)
@@ -134,25 +130,22 @@ class GeneralSolver(Evaluator):
             error = float(np.abs(residual).max())
         return gain
 
-    def _start(self, progress: Progress) -> FirstGuess:
-        return self._cut_down_start(progress) or self._warm_start(progress)
-
-    def _cut_down_start(self, progress: Progress) -> FirstGuess | None:
+    def _truncated_start(self, progress: Progress) -> FirstGuess | None:
         """From the optimum of a smaller scenario, if that holds all the states that matter."""
         has_its_own_money = type(self.model) is DecisionProcess
-        smaller = cut_down.cut_down(self.model.space) if has_its_own_money else None
+        smaller = truncation.truncated(self.model.space) if has_its_own_money else None
         if smaller is None:
             return None
         solver = GeneralSolver(smaller, DecisionProcess(smaller))
         try:
             best = solver.solve(progress)
-        except SolverError:
+        except SolverError:  # It was only to be a start, and the whole has another.
             return None
         table = np.asarray(best.policy)
         visited = reachable(solver.generator(table).rates, solver.model.start)
-        if not cut_down.has_room(solver.model.space, self.model.space, visited):
+        if not truncation.has_room(solver.model.space, self.model.space, visited):
             return None
-        table = cut_down.extended(solver.model, table, self.model.space)
+        table = truncation.extended(solver.model, table, self.model.space)
         return FirstGuess(table, self._no_potentials(), best.profit)
 
     def _warm_start(self, progress: Progress) -> FirstGuess:
@@ -174,8 +167,8 @@ class GeneralSolver(Evaluator):
             front_creeps = least < switched < THIN_FRONT * len(table)
             if front_creeps or len(seen) > 2:
                 better = self._bolder(table, better, potentials, gain, discount_rate)
-            fall = FALL if switched > HARDLY_ANY * len(table) else FAST_FALL
-            table, discount = better, fall * discount
+            decay = DECAY if switched > HARDLY_ANY * len(table) else FAST_DECAY
+            table, discount = better, decay * discount
             if discount < 2 * LAST_DISCOUNT:
                 discount = LAST_DISCOUNT
         return FirstGuess(table, potentials, gain)
@@ -195,8 +188,13 @@ class GeneralSolver(Evaluator):
             gains = chain.settle(dynamics.rewards, potentials, tolerance)
         return gains
 
-    def solve(self, progress: Progress) -> Solution:
-        table, potentials, profit = self._start(progress)
+    def solve(self, progress: Progress, start: Array | None = None) -> Solution:
+        """Policy iteration from the table `start`, or else from one that is nearly optimal."""
+        if start is None:
+            guess = self._truncated_start(progress) or self._warm_start(progress)
+        else:
+            guess = FirstGuess(start, self._no_potentials(), 0.0)
+        table, potentials, profit = guess
         trace, seen = list[Iteration](), {_digest(table)}
         while True:
             progress("solving and checking", len(trace), None)
@@ -242,8 +240,7 @@ class GeneralSolver(Evaluator):
         bound = excesses.max(axis=1, initial=0).sum()
         if not bound <= 10 * TOLERANCE * self._scale(float(gains[self.model.start])):
             # Only the states that some policy can reach bear on it.
-            states = reachable(self.generator(np.full(len(table), 0.5)).rates, self.model.start)
-            bound = excesses[:, states].max(axis=1, initial=0).sum()
+            bound = excesses[:, self.generator.reachable_states()].max(axis=1, initial=0).sum()
         return float(bound)
 
     def solve_discounted(self, discount: float, progress: Progress) -> tuple[Array, Array, float]:
@@ -255,7 +252,8 @@ class GeneralSolver(Evaluator):
             progress("solving", len(seen), None)
             seen.add(_digest(table))
             rates, rewards, leak = self.generator(table, discount)
-            self._discounted(rates, leak).settle(rewards, 0, values, TOLERANCE * self._scale(0))
+            block = Block(rates, self.states, self._effort, leak=leak)
+            block.settle(rewards, 0, values, TOLERANCE * self._scale(0))
             margins = self._margins(values)
             table = self._improved(table, margins, 0.0)
         rates, rewards, leak = self.generator(1.0 * (margins > 0), discount)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.benchmarks.validation import sampling
+from rationing.benchmarks.validation import samples
 
 
 def failed_kinds(found):
@@ -17,9 +17,9 @@ def failed_kinds(found):
 def plant(monkeypatch, wrong):
     """Make the simulator and the environments all play `wrong`, so only the solver can object."""
     for name in ("Player", "RationingEnv", "RationingVectorEnv"):
-        made = getattr(sampling, name)
+        made = getattr(samples, name)
         monkeypatch.setattr(
-            sampling, name, lambda _, *given, made=made, **named: made(wrong, *given, **named)
+            samples, name, lambda _, *given, made=made, **named: made(wrong, *given, **named)
         )
 
 
@@ -44,7 +44,7 @@ def test_a_machine_that_does_not_pause_is_caught(monkeypatch):
     pausing = rationing.load("machine").replace({"capacity": 9, "demand.regular.low_stock": 9})
     data = pausing.to_dict() | {"supply": {"rate": 1, "erlang": 4, "unit_cost": 0}}
     restless = rationing.load(data)
-    run = sampling.simulator
+    run = samples.simulator
 
     def of_restless(policy, plan, *given):
         plan = dataclasses.replace(plan, scenario=restless)
@@ -53,7 +53,7 @@ def test_a_machine_that_does_not_pause_is_caught(monkeypatch):
         return dataclasses.replace(sample, ratios=ratios)
 
     assert rationing.validate(pausing, "levels:regular=3", events=10**6).verdict == "agree"
-    monkeypatch.setattr(sampling, "simulator", of_restless)
+    monkeypatch.setattr(samples, "simulator", of_restless)
     found = rationing.validate(pausing, "levels:regular=3", events=10**6)
     assert "share of time" in failed_kinds(found)
 
@@ -62,14 +62,14 @@ def test_a_machine_that_does_not_pause_is_caught(monkeypatch):
 def test_an_impossible_holding_cost_around_a_delivery_is_caught(monkeypatch, factor):
     """Nothing but holding costs money here, and only waits with a delivery are charged wrongly."""
     free = {f"demand.{name}.lost_sale_cost": 0 for name in ("gold", "silver", "bronze")}
-    scenario, first_events = rationing.load("spares").replace(free), sampling.first_events
+    scenario, first_events = rationing.load("spares").replace(free), samples.first_events
 
     def faulty(*given):
         trace = first_events(*given)
         delivered = np.diff(trace.stock[:, 0], prepend=0) + trace.accepted > 0
         return dataclasses.replace(trace, money=np.where(delivered, factor, 1) * trace.money)
 
-    monkeypatch.setattr(sampling, "first_events", faulty)
+    monkeypatch.setattr(samples, "first_events", faulty)
     found = rationing.validate(scenario, "always", events=1000)
     assert ("simulator", "events") in {
         (c.source, c.name) for c in found.checks if c.passed is False

@@ -8,7 +8,7 @@ from pytest import approx
 
 import rationing
 from rationing import InputError, Scenario
-from rationing.benchmarks.validation import sampling
+from rationing.benchmarks.validation import samples
 from rationing.benchmarks.validation.expectations import Expectations
 from rationing.envs.long_runs import paths
 from rationing.envs.single import RationingEnv
@@ -28,11 +28,11 @@ def plant(monkeypatch, source, changes):
     """Make the simulator or the environment play another scenario than it is given."""
     wrong = PAPER.replace(changes)
     if source == "simulator":
-        monkeypatch.setattr(sampling, "Player", lambda _, policy: paths.Player(wrong, policy))
+        monkeypatch.setattr(samples, "Player", lambda _, policy: paths.Player(wrong, policy))
         return
     for made in (RationingEnv, RationingVectorEnv):
         monkeypatch.setattr(
-            sampling,
+            samples,
             made.__name__,
             lambda _, *given, made=made, **named: made(wrong, *given, **named),
         )

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from rationing.solvers.chains import classes
-from rationing.solvers.chains.in_order import InOrderSolver
+from rationing.solvers.chains.block_triangular import BlockTriangularSolver
 from rationing.solvers.chains.sparse_rows import rows_of
 
 STATES = 60
@@ -46,7 +46,7 @@ def test_solving_class_by_class_is_the_dense_solve(seed):
     rates = draining(seed)
     labels, is_closed = classes.search(rows_of(rates), 0, STATES - 1)
     transient = np.flatnonzero(~is_closed[labels])
-    solver = InOrderSolver(rates, transient, classes.listed(labels, ~is_closed))
+    solver = BlockTriangularSolver(rates, transient, classes.listed(labels, ~is_closed))
     dense = (np.diag(rates.sum(axis=1)) - rates.toarray())[np.ix_(transient, transient)]
     right = np.random.default_rng(seed).random(len(transient))
     assert solver.solve(right, 0.0)[0] == pytest.approx(np.linalg.solve(dense, right), rel=1e-9)

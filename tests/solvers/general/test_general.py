@@ -20,7 +20,7 @@ def test_reference_answers(name):
     assert best.profit == pytest.approx(answer["optimal_profit"], abs=1e-7)
     assert best.bound <= 1e-8 * abs(best.profit)
     assert rationing.evaluate(scenario, best.policy).profit == pytest.approx(best.profit)
-    assert linear_program.optimal_profit(scenario) == pytest.approx(best.profit, abs=1e-7)
+    assert linear_program.program_optimum(scenario)[0] == pytest.approx(best.profit, abs=1e-7)
     for policy in ("always", "random"):
         profit = rationing.evaluate(scenario, policy).profit
         assert profit == pytest.approx(answer[f"{policy}_profit"], abs=1e-7)
@@ -40,7 +40,9 @@ def test_published_figures(figure):
 
 def agree(scenario, seed):
     best = rationing.solve(scenario)
-    assert linear_program.optimal_profit(scenario) == pytest.approx(best.profit, rel=1e-7, abs=1e-7)
+    assert linear_program.program_optimum(scenario)[0] == pytest.approx(
+        best.profit, rel=1e-7, abs=1e-7
+    )
     table = np.random.default_rng(seed).uniform(0.2, 0.9, len(best.margins))
     for policy in (best.policy, table):
         exact = rationing.evaluate(scenario, policy)

@@ -54,7 +54,7 @@ def test_a_slow_solve_raises_the_effort_for_the_next():
     x, _ = multilevel.MultilevelSolver(rates, leak, effort).solve(rewards, 1e-6)
     residual = rewards + with_diagonal(rates, leak) @ x
     assert np.linalg.norm(residual) <= 1e-6 * np.linalg.norm(rewards)
-    assert effort.rung > 0
+    assert effort.recipe > 0
 
 
 @pytest.mark.parametrize("seed", range(5))

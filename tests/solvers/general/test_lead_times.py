@@ -112,7 +112,7 @@ def test_random_mixes_against_a_plain_model(seed):
 def test_random_mixes_by_iteration_program_and_simulation(seed):
     scenario = drawing.with_lead_times(seed)
     best = rationing.solve(scenario)
-    assert linear_program.optimal_profit(scenario) == approx(best.profit, abs=1e-6)
+    assert linear_program.program_optimum(scenario)[0] == approx(best.profit, abs=1e-6)
     for policy in (best.policy, "random"):
         exact = rationing.evaluate(scenario, policy)
         run = rationing.simulate(scenario, policy, events=600_000, runs=20, seed=seed)

@@ -11,7 +11,7 @@ from pytest import approx
 
 import rationing
 from rationing import InputError, Scenario, solvers
-from rationing.solvers.two_class import switching
+from rationing.solvers.two_class import switches
 
 PENALTY = "demand.regular.penalty"
 
@@ -86,7 +86,7 @@ def test_free_holding_at_a_size_where_floats_see_only_ties():
 
 
 def test_monotone_holding_never_takes_the_quadratic_method(monkeypatch):
-    monkeypatch.delattr(switching, "switch_greedily")
+    monkeypatch.delattr(switches, "switch_greedily")
     large = {"capacity": 10**5, "demand.regular.low_stock": 10**5}
     for holding in (1, -1, np.sqrt(np.arange(10**5 + 1))):
         scenario = rationing.load("paper").replace(large | {"holding_cost": holding})

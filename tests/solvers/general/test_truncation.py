@@ -6,7 +6,7 @@ import pytest
 import rationing
 from rationing.core.results import silent
 from rationing.core.states.space import space_of
-from rationing.solvers.general.optimising import cut_down
+from rationing.solvers.general.optimising import truncation
 from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
 
 
@@ -25,9 +25,9 @@ def test_the_optimum_and_all_its_margins_are_the_same_without_it(
     holding, holds_the_optimum, monkeypatch
 ):
     scenario = lean(29, holding)
-    assert (GeneralSolver(scenario)._cut_down_start(silent) is not None) == holds_the_optimum
+    assert (GeneralSolver(scenario)._truncated_start(silent) is not None) == holds_the_optimum
     best = GeneralSolver(scenario).solve(silent)
-    monkeypatch.setattr(cut_down, "cut_down", lambda space: None)
+    monkeypatch.setattr(truncation, "truncated", lambda space: None)
     plain = GeneralSolver(scenario).solve(silent)
     assert best.profit == pytest.approx(plain.profit, rel=1e-9)
     np.testing.assert_allclose(best.margins, plain.margins, atol=1e-6)
@@ -42,5 +42,5 @@ def test_a_poor_policys_losses_sum_to_its_gap():
 
 
 def test_stock_that_comes_unasked_is_not_cut():
-    assert cut_down.cut_down(space_of(rationing.load("balanced-1e6"))) is None
-    assert space_of(cut_down.cut_down(space_of(rationing.load("lean-1e6")))).states == 34**3
+    assert truncation.truncated(space_of(rationing.load("balanced-1e6"))) is None
+    assert space_of(truncation.truncated(space_of(rationing.load("lean-1e6")))).states == 34**3

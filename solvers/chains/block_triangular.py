@@ -92,7 +92,7 @@ def _solve_transposed(rates: Rows, classes: Classes, places: Array, x: Array) ->
                     x[rates.columns[entry]] += rates.values[entry] * x[i]
 
 
-class InOrderSolver:
+class BlockTriangularSolver:
     """Solves for all the `states` of some transient classes of a chain."""
 
     def __init__(self, rates: Matrix, states: Array, classes: Classes) -> None:
@@ -111,6 +111,6 @@ class InOrderSolver:
         """As `BandedSolver.solve`."""
         return self._substitute(right, transposed=False), 0.0
 
-    def occupation(self, start: Array) -> Array | None:
+    def occupation(self, start: Array) -> Array:
         """The mean time in each state from `start`."""
         return self._substitute(start, transposed=True)

@@ -34,7 +34,7 @@ def _cut_capacity(space: Space, product: int) -> int:
     return cut if is_by_choice and holds_moves else capacity
 
 
-def cut_down(space: Space) -> Scenario | None:
+def truncated(space: Space) -> Scenario | None:
     """The smaller scenario, or None if there is none worth solving first."""
     if space.states < FEWEST_STATES or space.pipelines:
         return None

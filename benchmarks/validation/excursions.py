@@ -82,7 +82,7 @@ def _profit_of_an_excursion(expected: Expectations, time: float) -> float:
 
 def grains(expected: Expectations, plan: MeasurementPlan, time: float) -> dict[Quantity, float]:
     """The grain of each average, over runs of this much time in all."""
-    slowest = _largest_that_matters(expected, expected.visited.forgetting.by_state, time / 4)
+    slowest = _largest_that_matters(expected, expected.visited.mixing_times.by_state, time / 4)
     spell = 2 * max(expected.memory, slowest)
 
     by_kind = _money_in_a_spell(expected, spell)
