@@ -25,7 +25,7 @@ from ._api.validate import validate as validate
 from ._api.verify_results import verify_results as verify_results
 from .agents.task import Task as Task
 from .benchmarks.leaderboard.generation import generate as generate
-from .benchmarks.speed.works import speed as speed
+from .cli.speed.speed import speed as speed
 from .core.errors import BudgetSpent as BudgetSpent
 from .core.errors import CannotRun as CannotRun
 from .core.errors import InputError as InputError

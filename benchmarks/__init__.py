@@ -1,1 +1,1 @@
-"""Measurements: the score, the leaderboard, validation and speed. Each has a package."""
+"""Measurements: the score, the leaderboard and validation. Each has a package."""

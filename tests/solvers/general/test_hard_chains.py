@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.benchmarks.speed import hard_scenarios
+from rationing.cli.speed import hard_scenarios
 from rationing.solvers.chains import block
 from rationing.solvers.chains.chain import Chain
 from rationing.solvers.chains.iterative import incomplete_lu, multilevel

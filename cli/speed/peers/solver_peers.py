@@ -7,7 +7,6 @@ import dataclasses
 import json
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,19 +14,20 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from rationing.benchmarks.speed.peers import scipy_iteration
+import rationing
+from rationing import Policy, Scenario, load
+from rationing.cli.speed.measures import Stopwatch, uncached
+from rationing.cli.speed.peers import scipy_iteration
 from rationing.core.jit_later import CompiledLater
-from rationing.core.policy import Policy
-from rationing.core.scenario import Scenario
-from rationing.core.scenario.load import load
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
-from rationing.solvers import methods
-from rationing.solvers.general import export
+from rationing.solvers.general.export import MDP
 from rationing.solvers.general.optimising import linear_program
 from rationing.solvers.two_class.queue import Queue
 
-Work = tuple[Callable[[], Any], Callable[[Any], float]]
+MAX_RUNS = 5
+
+Solve = tuple[Callable[[], Any], Callable[[Any], float]]
 """What is timed, and how to get the profit from its result."""
 
 
@@ -41,44 +41,45 @@ class Timing:
     error: str | None = None
 
 
-def _ours(scenario: Scenario) -> Work:
+def _ours(scenario: Scenario) -> Solve:
+    # The first solve loads the kernels.
     long_queue = load("paper").replace({"capacity": CompiledLater.rows_left + 100})
-    methods.solve(long_queue if as_two_class(scenario) else load("balanced-1e4"))  # Load kernels.
-    # Models are cached by name, so a new name each time has them built afresh.
-    fresh = iter([scenario.replace({"name": f"run {i}"}) for i in range(5)])
-    return lambda: methods.solve(next(fresh)), lambda best: best.profit
+    rationing.solve(long_queue if as_two_class(scenario) else load("balanced-1e4"))
+    fresh = iter([uncached(scenario) for _ in range(MAX_RUNS)])
+    return lambda: rationing.solve(next(fresh)), lambda best: best.profit
 
 
-def _scipy(scenario: Scenario) -> Work:
+def _scipy(scenario: Scenario) -> Solve:
     problem = scipy_iteration.problem_of(scenario)
     # A single stock's matrix is banded as it stands, and SuperLU's default would spoil that.
     ordering = "NATURAL" if len(scenario.products) == 1 else "COLAMD"
     return lambda: scipy_iteration.solve(problem, ordering), float
 
 
-def _dynaplex(scenario: Scenario) -> Work:
+def _dynaplex(scenario: Scenario) -> Solve:
     import dynaplex
 
-    from rationing.benchmarks.speed.peers.dynaplex_model import OfferModel, offer_rates
+    from rationing.cli.speed.peers.dynaplex_model import OfferModel, offer_rates
 
     model, rate = OfferModel(scenario), offer_rates(scenario).sum()
     dynaplex.ExactSolver(model, epsilon=1e9).solve()  # This compiles the model.
-    epsilon = 1e-8 * abs(methods.solve(scenario).profit) / rate
-    return lambda: dynaplex.ExactSolver(
-        model, epsilon=epsilon
-    ).solve(), lambda found: -found.cost * rate
+    epsilon = 1e-8 * abs(rationing.solve(scenario).profit) / rate
+    return (
+        lambda: dynaplex.ExactSolver(model, epsilon=epsilon).solve(),
+        lambda found: -found.cost * rate,
+    )
 
 
-def _highs(scenario: Scenario) -> Work:
+def _highs(scenario: Scenario) -> Solve:
     arguments = linear_program.program(scenario)
     names = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
     options = dict.fromkeys(names, linear_program.TOLERANCE)
     return lambda: optimize.linprog(**arguments, options=options), lambda found: -found.fun
 
 
-def _choices(scenario: Scenario) -> tuple[export.MDP, Any, Any, Any]:
+def _choices(scenario: Scenario) -> tuple[MDP, Any, Any, Any]:
     """The exported MDP with a row for each real choice: transitions, rewards, and first rows."""
-    mdp = export.to_mdp(scenario)
+    mdp = rationing.to_mdp(scenario)
     count = len(mdp.rewards)
     real = np.zeros((count, 2), dtype=bool)
     real[:, 0] = real[space_of(scenario).decisions, 1] = True
@@ -88,7 +89,7 @@ def _choices(scenario: Scenario) -> tuple[export.MDP, Any, Any, Any]:
     return mdp, matrix, mdp.rewards[real], np.flatnonzero(actions == 0)
 
 
-def _mdpsolver(scenario: Scenario) -> Work:
+def _mdpsolver(scenario: Scenario) -> Solve:
     import mdpsolver
 
     mdp, matrix, rewards, firsts = _choices(scenario)
@@ -105,16 +106,16 @@ def _mdpsolver(scenario: Scenario) -> Work:
         tranMatProbs=by_row(matrix.data),
         tranMatColumns=by_row(matrix.indices),
     )
-    tolerance = 1e-8 * abs(methods.solve(scenario).profit) / mdp.rate
+    tolerance = 1e-8 * abs(rationing.solve(scenario).profit) / mdp.rate
 
     def profit(_: None) -> float:
         policy = Policy.from_table(scenario, model.getPolicy()[: mdp.observations])
-        return methods.evaluate(scenario, policy).profit
+        return rationing.evaluate(scenario, policy).profit
 
     return lambda: model.solve(criterion="average", tolerance=tolerance), profit
 
 
-def _stormpy(scenario: Scenario) -> Work:
+def _stormpy(scenario: Scenario) -> Solve:
     import stormpy
     from stormpy import datastructures, models
 
@@ -200,11 +201,11 @@ def _main(solver: str, scenario: str) -> None:
     work, profit = SOLVERS[solver](load(json.loads(scenario)))
     print("ready", flush=True)
     times: list[float] = []
-    while len(times) < 5 and sum(times) < 2:
+    while len(times) < MAX_RUNS and sum(times) < 2:
         result = None  # Free the last one first, so that it does not count as memory.
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
+        with Stopwatch() as watch:
+            result = work()
+        times.append(watch.seconds)
     memory = _peak_megabytes()
     print(json.dumps(dataclasses.asdict(Timing(min(times), float(profit(result)), memory))))
 

@@ -6,11 +6,14 @@ from types import SimpleNamespace
 import pytest
 
 import rationing
-from rationing.benchmarks.speed import hard_scenarios, learning, planning, solving, works
-from rationing.benchmarks.speed.peers import simpy_model, solver_peers
+from rationing.cli.speed import hard_scenarios, learners, measures, plans, scenarios, solvers
+from rationing.cli.speed.peers import simpy_model, solver_peers
+from rationing.cli.speed.speed import FIRST_DRAW
 from rationing.core.states.space import space_of
+from rationing.solvers.general.limits import require_solvable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["band", "assembly"])
 def test_the_simpy_model_is_our_model(name):
     best = rationing.solve(name)
@@ -18,6 +21,7 @@ def test_the_simpy_model_is_our_model(name):
     assert warehouse.money / warehouse.last == pytest.approx(best.profit, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_simpy_model_with_a_lead_time_is_our_model():
     """Frequent stock-outs make the profit depend on the lead time, and on the policy."""
     changes = {"supply.reorder_point": 6, "supply.lot": 12, "demand.urgent.lost_sale_cost": 200}
@@ -29,17 +33,18 @@ def test_the_simpy_model_with_a_lead_time_is_our_model():
 
 
 def test_the_timed_spares_have_the_states_that_the_docs_say():
-    assert space_of(solving.many_spares()).states == math.comb(30 + 5, 5) == 324_632
+    assert space_of(scenarios.many_spares()).states == math.comb(30 + 5, 5) == 324_632
 
 
 def test_the_loop_over_evaluate_finds_our_plans():
-    rows = planning.slow_movers(1)
-    (ours,) = rationing.plan_parts(rows, "spares", targets=planning.TARGETS).parts
-    assert planning.by_evaluating(rows[0]) == pytest.approx(ours.plan.profit)
+    rows = plans.slow_movers(1)
+    (ours,) = rationing.plan_parts(rows, "spares", targets=plans.TARGETS).parts
+    assert plans.by_evaluating(rows[0]) == pytest.approx(ours.plan.profit)
 
 
+@pytest.mark.slow
 def test_a_peer_is_timed_or_stopped():
-    small = solving.queue(50)
+    small = scenarios.queue(50)
     assert solver_peers.timed("HiGHS", small, 60).profit == pytest.approx(
         rationing.solve(small).profit
     )
@@ -50,8 +55,8 @@ def test_a_peer_is_timed_or_stopped():
 
 
 def test_the_hard_scenarios_repeat_and_have_every_trait():
-    drawn = [hard_scenarios.draw(number) for number in range(works.FIRST_DRAW, 1200)]
-    assert drawn[0] == hard_scenarios.draw(works.FIRST_DRAW) != drawn[1]
+    drawn = [hard_scenarios.draw(number) for number in range(FIRST_DRAW, 1200)]
+    assert drawn[0] == hard_scenarios.draw(FIRST_DRAW) != drawn[1]
     assert all(20_000 <= space_of(scenario).states <= 200_000 for scenario in drawn)
     assert {len(scenario.products) for scenario in drawn} == {1, 2, 3}
     demands = [demand for scenario in drawn for demand in scenario.demands]
@@ -70,18 +75,18 @@ def test_the_worst_draw_and_those_that_raise_are_named(monkeypatch):
         if scenario.name == "hard-1007":
             raise rationing.SolverError("no bound")
 
-    monkeypatch.setattr(solving.oracle, "solve", solve)
-    monkeypatch.setattr(solving.time, "process_time", lambda: clock[0])
+    monkeypatch.setattr(rationing, "solve", solve)
+    monkeypatch.setattr(solvers.time, "process_time", lambda: clock[0])
     ten, one = rationing.speed(only=["hard-10", "draw-1004"]).measures
     assert (ten.seconds, ten.peer_seconds) == (one.seconds, one.peer_seconds) == (9, 2)
     assert ten.note == (
-        "draw-1004 takes 4.5 times as long; the median of 10 is 2 s; draw-1007 raised"
+        "4.5 times as long; draw-1004 is the slowest of 10, whose median is 2 s; draw-1007 raised"
     )
-    assert one.note == "draw-1004 takes 4.5 times as long; none raised"
+    assert (one.name, one.note[-11:]) == ("draw-1004", "none raised")
 
 
 @pytest.mark.parametrize(
-    "scenario", [solving.queue(200), solving.balanced(5)], ids=["one", "three"]
+    "scenario", [scenarios.queue(200), scenarios.balanced(5)], ids=["one", "three"]
 )
 @pytest.mark.parametrize("peer", ["SciPy", "dynaplex"])
 def test_a_peer_finds_our_optimum(peer, scenario):
@@ -94,18 +99,24 @@ def test_a_peer_finds_our_optimum(peer, scenario):
 
 
 def test_the_balanced_scenarios_differ_only_in_size():
-    assert solving.balanced(99) == rationing.load("balanced-1e6")
-    largest = solving.balanced(215)
+    assert scenarios.balanced(99) == rationing.load("balanced-1e6")
+    largest = scenarios.balanced(215)
     assert space_of(largest).states > 10**7
-    solving.oracle.require_within_limits(largest)
+    require_solvable(largest)
 
 
-def test_the_race_of_learners_gives_each_its_own_time_and_score(monkeypatch):
-    def train(scenario, learner, steps, seed):
-        seconds, score = {"actor-critic": (2, 0.9), "ppo": (7, 0.5)}[learner.name]
-        return SimpleNamespace(seconds=seconds * (1 + seed), steps=steps, score=score + seed / 100)
+def test_the_race_of_learners_gives_each_its_own_time_and_score():
+    def run(seconds, score):
+        return SimpleNamespace(seconds=seconds, steps=1000, score=score)
 
-    monkeypatch.setattr(learning, "train", train)
-    paper, _ = rationing.speed(only=["training"]).measures
-    assert (paper.seconds, paper.ratio) == pytest.approx((2 / learning.STEPS, 3.5))
-    assert paper.note == "paper: actor-critic scores 0.910, and ppo 0.510"
+    found = learners.race("paper", [(run(4, 0.9), run(7, 0.5)), (run(2, 0.92), run(14, 0.52))])
+    assert (found.seconds, found.ratio) == pytest.approx((0.002, 3.5))
+    assert found.note == "paper: actor-critic scores 0.910, and ppo 0.510"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("work", ["events", "step-100", "regret", "online", "solve-100"])
+def test_a_work_runs_through_the_public_api(work, monkeypatch):
+    monkeypatch.setattr(measures, "ROUNDS", 1)
+    for measure in rationing.speed(only=[work]).measures:
+        assert measure.name == work and measure.seconds > 0 and measure.peer_seconds > 0

@@ -1,10 +1,8 @@
 """Time a table of slow movers, beside the loop over `evaluate` that a good user would write."""
 
-import importlib
 import itertools
 import math
 import tempfile
-import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,13 +10,10 @@ from typing import Any
 import joblib
 import numpy as np
 
-from rationing.benchmarks.speed.timing import Measure
+import rationing
+from rationing import Policy, Scenario, load
+from rationing.cli.speed.measures import Measure, Measures, Stopwatch, against
 from rationing.core.errors import install_hint, installed
-from rationing.core.policy import Policy
-from rationing.core.scenario import Scenario
-from rationing.core.scenario.load import load
-from rationing.orders.parts.writing import write_parts
-from rationing.solvers import by_group
 
 TARGETS = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
 CAPACITY = 20
@@ -44,7 +39,7 @@ def _best_at(scenario: Scenario, base_stock: int) -> float:
         rule = Policy.critical_levels(
             scenario, dict(zip(("silver", "bronze"), levels, strict=True))
         )
-        found = by_group.evaluate(scenario, rule)
+        found = rationing.evaluate(scenario, rule)
         if all(found.shelf_rates[name] >= target for name, target in TARGETS.items()):
             best = max(best, found.profit)
     return best
@@ -64,30 +59,31 @@ def by_evaluating(row: Mapping[str, Any]) -> float:
     return best
 
 
-def table(count: int, name: str, limit: float) -> list[Measure]:
+def table(count: int) -> Measures:
     """From one CSV file to another. The loop does the first parts. Both use all cores."""
     if not installed("pandas"):
-        return [Measure(name, "part", math.nan, note=f"it needs pandas; {install_hint('orders')}")]
-    plan_parts = importlib.import_module("rationing").plan_parts  # It stands above this package.
+        yield Measure("part", math.nan, note=f"it needs pandas; {install_hint('orders')}")
+        return
+    import pandas as pd
+
     rows = slow_movers(count)
-    plan_parts(rows[:1], "spares", targets=TARGETS)  # This loads the kernels.
+    rationing.plan_parts(rows[:1], "spares", targets=TARGETS)  # Load the kernels.
     with tempfile.TemporaryDirectory() as folder:
-        write_parts(parts := Path(folder, "parts.csv"), rows)
-        start = time.perf_counter()
-        found = plan_parts(parts, "spares", targets=TARGETS, out=Path(folder, "plans.csv"))
-        seconds = time.perf_counter() - start
+        parts, plans = Path(folder, "parts.csv"), Path(folder, "plans.csv")
+        pd.DataFrame(rows).to_csv(parts, index=False)
+        with Stopwatch() as ours:
+            found = rationing.plan_parts(parts, "spares", targets=TARGETS, out=plans)
 
     looped, cores = rows[:LOOPED_PARTS], joblib.cpu_count()
     with joblib.Parallel(cores, batch_size=1) as parallel:
         parallel(joblib.delayed(by_evaluating)(rows[0]) for _ in range(cores))  # To warm them up.
-        start = time.perf_counter()
-        profits = parallel(joblib.delayed(by_evaluating)(row) for row in looped)
-        theirs = (time.perf_counter() - start) / len(looped)
+        with Stopwatch() as loop:
+            profits = parallel(joblib.delayed(by_evaluating)(row) for row in looped)
     pairs = zip(found.parts, profits, strict=False)
-    same = sum(bool(ours.plan) and math.isclose(ours.plan.profit, other) for ours, other in pairs)
+    same = sum(bool(part.plan) and math.isclose(part.plan.profit, other) for part, other in pairs)
     note = (
-        f"{count:,} parts in {seconds:.3g} s on {cores} cores, {found.totals.exhaustive:,} of them "
-        f"exhaustive; the loop did {len(looped)}, and agrees on {same}"
+        f"{count:,} parts in {ours.seconds:.3g} s on {cores} cores, {found.totals.exhaustive:,} of "
+        f"them exhaustive; the loop did {len(looped)}, and agrees on {same}"
     )
-    ours = seconds / count
-    return [Measure(name, "part", ours, "a loop over evaluate", theirs, theirs / ours, note=note)]
+    theirs = loop.seconds / len(looped)
+    yield against("part", ours.seconds / count, "a loop over evaluate", theirs, note)

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from rationing.core.scenario import Scenario
-from rationing.core.scenario.load import load
+from rationing import Scenario, load
 
 FEWEST_STATES, MOST_STATES = 20_000, 200_000
 
 Table = dict[str, Any]
 
 
-class _Dice:
+class _Sampler:
     """The random parts of one scenario."""
 
     def __init__(self, seed: int) -> None:
@@ -31,15 +30,15 @@ class _Dice:
     def chance(self, probability: float) -> bool:
         return bool(self.rng.random() < probability)
 
-    def spread(self, low: float, high: float) -> float:
+    def log_uniform(self, low: float, high: float) -> float:
         """A number of three digits whose logarithm is uniform."""
         return float(f"{low * (high / low) ** self.rng.random():.3g}")
 
     def money(self, low: float, high: float) -> float:
-        return self.spread(low, high) * (-1 if self.negative and self.chance(0.4) else 1)
+        return self.log_uniform(low, high) * (-1 if self.negative and self.chance(0.4) else 1)
 
     def rate(self) -> float:
-        return self.spread(0.02, 2000) if self.stiff else self.spread(0.5, 5)
+        return self.log_uniform(0.02, 2000) if self.stiff else self.log_uniform(0.5, 5)
 
     def stream(self) -> Table:
         """When a stream's offers come, and their sizes."""
@@ -48,7 +47,7 @@ class _Dice:
         if self.phased and self.chance(0.2):
             stream["erlang"] = int(self.rng.integers(2, 4))
         elif self.phased and self.chance(0.25):
-            durations = [self.spread(1, 1000), self.spread(1, 1000)]
+            durations = [self.log_uniform(1, 1000), self.log_uniform(1, 1000)]
             stream = {"two_speed": {"rates": [rate, self.rate()], "durations": durations}}
         if self.batches and self.chance(0.5):
             stream["sizes"] = {1: 0.6, int(self.rng.integers(2, 6)): 0.4}
@@ -86,11 +85,11 @@ class _Dice:
         return demand
 
 
-def _levels(dice: _Dice, products: int, phases: int) -> list[int]:
+def _levels(sampler: _Sampler, products: int, phases: int) -> list[int]:
     """How many stock levels each product has, so that the count of states is within range."""
     while True:
-        shape = dice.rng.uniform(0.6, 1.6, products)
-        stocks = dice.spread(FEWEST_STATES, MOST_STATES) / phases
+        shape = sampler.rng.uniform(0.6, 1.6, products)
+        stocks = sampler.log_uniform(FEWEST_STATES, MOST_STATES) / phases
         levels = [round(side) for side in shape * (stocks / shape.prod()) ** (1 / products)]
         if FEWEST_STATES <= phases * math.prod(levels) <= MOST_STATES:
             return levels
@@ -98,18 +97,18 @@ def _levels(dice: _Dice, products: int, phases: int) -> list[int]:
 
 def draw(seed: int) -> Scenario:
     """The hard scenario with this number."""
-    dice = _Dice(seed)
-    count = int(dice.rng.choice([1, 2, 3], p=[0.2, 0.5, 0.3]))
-    supplies = [dice.stream() for _ in range(count)]
-    demands = [dice.stream() for _ in range(dice.rng.integers(2, 5))]
+    sampler = _Sampler(seed)
+    count = int(sampler.rng.choice([1, 2, 3], p=[0.2, 0.5, 0.3]))
+    supplies = [sampler.stream() for _ in range(count)]
+    demands = [sampler.stream() for _ in range(sampler.rng.integers(2, 5))]
     phases = math.prod(2 if "two_speed" in s else s.get("erlang", 1) for s in supplies + demands)
-    products = [dice.product(f"p{p}", n) for p, n in enumerate(_levels(dice, count, phases))]
+    products = [sampler.product(f"p{p}", n) for p, n in enumerate(_levels(sampler, count, phases))]
     for supply, product in zip(supplies, products, strict=True):
-        supply |= dice.supply(product)
+        supply |= sampler.supply(product)
     for c, demand in enumerate(demands):
         # The first class needs every product, so that the products cannot be solved apart.
-        needed = [p for p in products if c == 0 or dice.chance(0.5)] or [products[c % count]]
-        demand |= dice.demand(f"c{c}", needed)
+        needed = [p for p in products if c == 0 or sampler.chance(0.5)] or [products[c % count]]
+        demand |= sampler.demand(f"c{c}", needed)
     return load(
         {"name": f"hard-{seed}", "product": products, "supply": supplies, "demand": demands}
     )

@@ -1,4 +1,7 @@
-"""`rationing speed`."""
+"""`rationing speed`. It drives the public API from outside, so all of it lives here.
+
+This module is the command. `speed.py` is the function, and lists what is measured.
+"""
 
 import math
 from typing import Annotated
