@@ -32,6 +32,13 @@ def check_render_mode(mode: str | None) -> str | None:
     return mode if mode is None else one_of("render_mode", mode, METADATA["render_modes"])
 
 
+def check_restart(restart: bool) -> bool:
+    """Check the `restart` argument."""
+    if not isinstance(restart, bool | np.bool_):
+        raise InputError(f"`restart=` must be True or False, not {shown(restart)}.")
+    return bool(restart)
+
+
 def observation_space(space: Space, observation: str) -> spaces.Space[Any]:
     """That of one copy, for this kind of observation."""
     if check_kind(observation) == "index":
@@ -86,7 +93,7 @@ class Copies:
         self.everyone = np.arange(self.count)
         self.nobody = np.zeros(self.count, dtype=bool)
         self.episodes = np.zeros(self.count, dtype=np.int64)
-        """How many each copy has started."""
+        """How often each copy has started afresh. A reset that lets it go on does not count."""
         self.watchers: list[Watcher] = []
         self._compiled: dict[Any, Callable[..., Any]] = {}
         self._stepper: Callable[..., None] | None = None
@@ -133,7 +140,7 @@ class Copies:
 
     def observe(self) -> Array:
         """The observations of all copies, as they stand."""
-        return self.step(np.zeros(self._action_shape, dtype=bool), ~self.nobody)[0]
+        return self._play(np.zeros(self._action_shape, dtype=np.uint8), ~self.nobody).observations
 
     def starting_stocks(self, options: Mapping[str, Any] | None) -> Array:
         """The stocks that `reset`'s options ask for. None are listed if it does not ask."""
@@ -160,7 +167,7 @@ class Copies:
         return stocks
 
     def restart(self, which: Array, out: Array, stocks: Array | None = None) -> None:
-        """Start new episodes for the copies `which`, and write their rows of `out`."""
+        """Start the copies `which` afresh, and write their rows of `out`."""
         stocks = self.starting_stocks(None) if stocks is None else stocks
         kernel.restart(self.tables, self.state, which, stocks, out)
         self.episodes[which] += 1
@@ -195,6 +202,9 @@ class Copies:
         answers = self.checked(actions)
         for watcher in self.watchers:
             watcher(self, answers, resting)
+        return self._play(answers, resting)
+
+    def _play(self, answers: Array, resting: Array) -> kernel.StepResults:
         out = kernel.StepResults(self.blank(), np.empty(self.count), np.empty(self.count))
         arguments = (self.tables, self.state, answers, resting, out, *self._step_extras)
         (self._stepper or self._make_stepper(arguments))(*arguments)

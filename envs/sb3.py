@@ -45,9 +45,11 @@ class RationingVecEnv(VecEnv):
         self._reset_options()
         if len(options) != self.num_envs:
             raise InputError(f"set_options takes one dict, or a list of {self.num_envs:,}.")
-        observations, _ = self._inner.reset(seed=seed, options=options[0])
+        # Another copy's options must not reach one that has none, since that one goes on.
+        shared = options[0] if all(options) else {}
+        observations, _ = self._inner.reset(seed=seed, options=shared)
         for i, option in enumerate(options):
-            if not _same_options(option, options[0]):
+            if not _same_options(option, shared):
                 own = {**option, "reset_mask": np.arange(self.num_envs) == i}
                 observations, _ = self._inner.reset(seed=seed, options=own)
         self.reset_infos = [{"time": 0.0} for _ in range(self.num_envs)]

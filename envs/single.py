@@ -11,7 +11,14 @@ from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.features import Features
-from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, Watcher, check_render_mode
+from rationing.envs.copies import (
+    DEFAULT_PERIOD,
+    METADATA,
+    Copies,
+    Watcher,
+    check_render_mode,
+    check_restart,
+)
 from rationing.envs.simulator import kernel
 from rationing.envs.specs import StorableSpec
 
@@ -23,28 +30,48 @@ class _WarehouseEnv(StorableSpec, gym.Env[Any, Any]):
     metadata = METADATA
 
     def __init__(
-        self, scenario: Scenario, observation: str, period: int | None, render_mode: str | None
+        self,
+        scenario: Scenario,
+        observation: str,
+        period: int | None,
+        restart: bool,
+        render_mode: str | None,
     ) -> None:
+        self._restarts = check_restart(restart)
         self.render_mode = check_render_mode(render_mode)
         self._copies = copies = Copies(scenario, 1, observation, period)
         self.observation_space, self.action_space = copies.observation_space, copies.action_space
         self.observation_fields = copies.fields
         self._out = copies.blank()
+        """Its one row is the latest observation."""
+
+    @property
+    def restart(self) -> bool:
+        """Whether every reset starts afresh, as in v0. It cannot be changed."""
+        return self._restarts
 
     @property
     def period(self) -> int | None:
-        """How many offers an action is held for, in `RationingPolicy-v0`. It cannot be changed."""
+        """How many offers an action is held for, in `RationingPolicy-v1`. It cannot be changed."""
         return self._copies.period
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Run an empty warehouse to its first offer, which finds `options["stock"]` if given."""
-        stocks = self._copies.starting_stocks(options)
+        """Begin an episode at the offer that waits, or start afresh.
+
+        The first reset starts afresh, as does one with a seed or `options["stock"]`, and every one
+        under `restart=True`. An empty warehouse then runs to its first offer, which finds the stock
+        that was asked for.
+        """
+        copies = self._copies
+        stocks = copies.starting_stocks(options)
         super().reset(seed=seed if seed is None else whole("seed", seed))
-        if seed is not None or not self._copies.started:
-            self._copies.seed(int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._copies.restart(self._copies.everyone, self._out, stocks)
+        seeding = seed is not None or not copies.started
+        if seeding:
+            copies.seed(int(self.np_random.integers(2**63)) if seed is None else seed)
+        if seeding or len(stocks) or self._restarts:
+            copies.restart(copies.everyone, self._out, stocks)
         return self._out[0].copy(), {"time": 0.0}
 
     def action_masks(self) -> Array:
@@ -56,7 +83,7 @@ class _WarehouseEnv(StorableSpec, gym.Env[Any, Any]):
 
 
 class RationingEnv(_WarehouseEnv):
-    """`Rationing-v0`: accept or decline each offer of a controllable stream.
+    """`Rationing-v1`: accept or decline each offer of a controllable stream.
 
     It also stops at each offer of a hidden stream, so that an agent with memory can watch them.
 
@@ -73,13 +100,20 @@ class RationingEnv(_WarehouseEnv):
     No stock and every stream in its first phase, run on to the first controllable offer.
 
     ## Episode end
-    Never `terminated`. The time limit truncates.
+    Never `terminated`. The time limit truncates. A plain `reset()` then returns the last
+    observation again and the path goes on, so the episodes' returns add up to the long run's. With
+    `restart=True`, which is v0, every reset goes back to the starting state.
     """
 
     def __init__(
-        self, scenario: Scenario, *, observation: str = "features", render_mode: str | None = None
+        self,
+        scenario: Scenario,
+        *,
+        observation: str = "features",
+        restart: bool = False,
+        render_mode: str | None = None,
     ) -> None:
-        super().__init__(scenario, observation, None, render_mode)
+        super().__init__(scenario, observation, None, restart, render_mode)
         self._bind()
 
     def _bind(self) -> None:
@@ -137,22 +171,22 @@ def _unstarted(copies: Copies, accept: bool) -> None:
 
 
 class RationingPolicyEnv(_WarehouseEnv):
-    """`RationingPolicy-v0`: choose a whole policy, and hold it for `period` offers.
+    """`RationingPolicy-v1`: choose a whole policy, and hold it for `period` offers.
 
     ## Observation space
-    As in `Rationing-v0`.
+    As in `Rationing-v1`.
 
     ## Action space
     `MultiBinary`, with a bit for each decision in the order of `np.asarray(policy)`.
 
     ## Rewards
-    The sum of the period's rewards in `Rationing-v0`. `info["time"]` is the period's length.
+    The sum of the period's rewards in `Rationing-v1`. `info["time"]` is the period's length.
 
     ## Starting state
-    As in `Rationing-v0`.
+    As in `Rationing-v1`.
 
     ## Episode end
-    Never `terminated`. The time limit truncates.
+    As in `Rationing-v1`.
     """
 
     def __init__(
@@ -161,10 +195,11 @@ class RationingPolicyEnv(_WarehouseEnv):
         *,
         observation: str = "features",
         period: int = DEFAULT_PERIOD,
+        restart: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        super().__init__(scenario, observation, whole("period", period, 1), render_mode)
+        super().__init__(scenario, observation, whole("period", period, 1), restart, render_mode)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        out, rewards, times = self._copies.step([action], self._copies.nobody)
-        return out[0], float(rewards[0]), False, False, {"time": float(times[0])}
+        self._out, rewards, times = self._copies.step([action], self._copies.nobody)
+        return self._out[0].copy(), float(rewards[0]), False, False, {"time": float(times[0])}

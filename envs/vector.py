@@ -10,7 +10,14 @@ from gymnasium.vector.utils import batch_space
 from rationing.core.errors import InputError, one_of, whole
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies, Watcher, check_render_mode
+from rationing.envs.copies import (
+    EPISODE_STEPS,
+    METADATA,
+    Copies,
+    Watcher,
+    check_render_mode,
+    check_restart,
+)
 from rationing.envs.specs import StorableSpec
 
 _FOREVER = 2**62
@@ -24,11 +31,13 @@ def _mode(given: AutoresetMode | str) -> AutoresetMode:
 
 
 class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
-    """The native vector form of `Rationing-v0`, or with a `period`, of `RationingPolicy-v0`.
+    """The native vector form of `Rationing-v1`, or with a `period`, of `RationingPolicy-v1`.
 
     Copy `i` draws from `SeedSequence(seed, spawn_key=(i,))`, whatever `num_envs`. With a list of
     seeds, each copy equals a single environment with its seed. A large batch is stepped on up to
     `threads` threads, which changes no result.
+
+    A copy goes on through an autoreset, unless `restart` is true, as it is in v0.
     """
 
     def __init__(
@@ -38,12 +47,14 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         *,
         observation: str = "features",
         period: int | None = None,
+        restart: bool = False,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         threads: int | None = None,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
+        self._restarts = check_restart(restart)
         self._mode = _mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self._mode}
         self._copies = copies = Copies(scenario, num_envs, observation, period, threads)
@@ -66,8 +77,13 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
 
     @property
     def period(self) -> int | None:
-        """How many offers an action is held for, in `RationingPolicy-v0`. It cannot be changed."""
+        """How many offers an action is held for, in `RationingPolicy-v1`. It cannot be changed."""
         return self._copies.period
+
+    @property
+    def restart(self) -> bool:
+        """Whether every reset starts afresh, as in v0. It cannot be changed."""
+        return self._restarts
 
     def _watch(self, watcher: Watcher) -> None:
         self._copies.watchers.append(watcher)
@@ -75,7 +91,10 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Restart all copies, or those in `options["reset_mask"]`."""
+        """Begin an episode in all copies, or in those of `options["reset_mask"]`.
+
+        Each starts afresh or goes on, by the same rule as a single environment.
+        """
         copies, options = self._copies, dict(options or {})
         mask = np.asarray(options.pop("reset_mask", self._all))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
@@ -83,30 +102,43 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         if not mask.all():
             copies.require_started()
         stocks, which = copies.starting_stocks(options), np.flatnonzero(mask)
-        self._seed(seed, which)
-        out = copies.blank() if mask.all() else copies.observe()
-        self._restart(which, out, stocks)
+        seeded = self._seed(seed, which)
+        fresh = which if self._restarts or len(stocks) else seeded
+        out = copies.blank() if len(fresh) == self.num_envs else copies.observe()
+        copies.restart(fresh, out, stocks)
+        self._begin_episodes(which)
         still_ended = self._ended & ~mask
         self._ended = still_ended if still_ended.any() else copies.nobody
         return out, {"time": np.zeros(self.num_envs), "_time": mask.copy()}
 
-    def _seed(self, seed: Any, which: Array) -> None:
+    def _seed(self, seed: Any, which: Array) -> Array:
+        """Seed those of the copies `which` that are given a seed or have none. Returns them."""
         copies = self._copies
         if seed is not None and np.ndim(seed) == 0:
             super().reset(seed=whole("seed", seed))
             copies.seed(seed, which)
-            return
-        if not copies.started:
+            return which
+        if seed is not None and len(seed) != self.num_envs:
+            raise InputError(f"give one seed, or a list of {self.num_envs:,}.")
+        own_seeds = (
+            {}
+            if seed is None
+            else {i: whole("seed", seed[i]) for i in which if seed[i] is not None}
+        )
+        is_first = not copies.started
+        if is_first:
             copies.seed(int(self.np_random.integers(2**63)))
-        if seed is not None:
-            if len(seed) != self.num_envs:
-                raise InputError(f"give one seed, or a list of {self.num_envs:,}.")
-            for i in which:
-                if seed[i] is not None:
-                    copies.seed_alone(i, seed[i])
+        for i, own_seed in own_seeds.items():
+            copies.seed_alone(i, own_seed)
+        return which if is_first else np.fromiter(own_seeds, dtype=np.int64)
 
-    def _restart(self, which: Array, out: Array, stocks: Array | None = None) -> None:
-        self._copies.restart(which, out, stocks)
+    def _autoreset(self, which: Array, out: Array) -> None:
+        """`out` has the observations at which the episodes of `which` were cut."""
+        if self._restarts:
+            self._copies.restart(which, out)
+        self._begin_episodes(which)
+
+    def _begin_episodes(self, which: Array) -> None:
         self._ends[which] = self._clock + self._limit
         self._first_end = int(self._ends.min())
 
@@ -117,7 +149,7 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         out, rewards, times = copies.step(actions, resting)
         self._clock += 1
         if resting is not copies.nobody:
-            self._restart(np.flatnonzero(resting), out)
+            self._autoreset(np.flatnonzero(resting), out)
             self._ended = copies.nobody
         info: dict[str, Any] = {"time": times, "_time": self._all.copy()}
         if self._clock < self._first_end:
@@ -126,7 +158,7 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         ended = self._ends <= self._clock
         if self._mode is AutoresetMode.SAME_STEP:
             info |= self._final_info(ended, out, times)
-            self._restart(np.flatnonzero(ended), out)
+            self._autoreset(np.flatnonzero(ended), out)
         else:
             self._ended = ended.copy()
         return out, rewards, copies.nobody.copy(), ended, info

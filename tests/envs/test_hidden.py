@@ -18,7 +18,7 @@ VISIBLE = {"demand.contract.hidden": False}
 
 def test_it_stops_at_the_hidden_streams_offers_and_shows_the_time():
     scenario = rationing.load("long-seasons")
-    env = gym.make("Rationing-v0", scenario=scenario).unwrapped
+    env = gym.make("Rationing-v1", scenario=scenario).unwrapped
     fields = ("stock:stock", "low_stock", "decision", "stream:contract", "stream:spot", "elapsed")
     assert env.observation_fields == fields
     assert env.reset(seed=3)[0][-1] == 0
@@ -40,7 +40,7 @@ def test_no_observation_mask_info_or_picture_tells_the_phase(seed, observation):
     space = space_of(scenario)
     columns = [STOCK + len(space.lowest) + space.phased.index(s) for s in space.hidden]
     options = {"scenario": scenario, "observation": observation, "render_mode": "ansi"}
-    env = gym.make_vec("Rationing-v0", 16, **options).unwrapped
+    env = gym.make_vec("Rationing-v1", 16, **options).unwrapped
     env.reset(seed=seed)
     for _ in range(10):
         shown, *_, info = env.step(np.ones(16, int))
@@ -56,9 +56,9 @@ def test_no_observation_mask_info_or_picture_tells_the_phase(seed, observation):
 @pytest.mark.parametrize("mode", ["NEXT_STEP", "SAME_STEP"])
 def test_the_single_and_the_vector_form_agree_across_episodes(mode):
     options = {"scenario": "small-store", "max_episode_steps": 7}
-    native = gym.make_vec("Rationing-v0", 3, autoreset_mode=mode, **options)
+    native = gym.make_vec("Rationing-v1", 3, autoreset_mode=mode, **options)
     plain = gym.vector.SyncVectorEnv(
-        [lambda: gym.make("Rationing-v0", **options)] * 3,
+        [lambda: gym.make("Rationing-v1", **options)] * 3,
         autoreset_mode=gym.vector.AutoresetMode[mode],
     )
     assert np.array_equal(native.reset(seed=[1, 2, 3])[0], plain.reset(seed=[1, 2, 3])[0])
@@ -66,7 +66,7 @@ def test_the_single_and_the_vector_form_agree_across_episodes(mode):
         assert np.array_equal(native.step(actions)[0], plain.step(actions)[0])
 
 
-@pytest.mark.parametrize("name", ["Rationing-v0", "RationingPolicy-v0"])
+@pytest.mark.parametrize("name", ["Rationing-v1", "RationingPolicy-v1"])
 def test_gymnasiums_checker_passes(name):
     check_env(gym.make(name, scenario="small-store").unwrapped)
 
@@ -74,7 +74,7 @@ def test_gymnasiums_checker_passes(name):
 @pytest.mark.parametrize("seed", range(4))
 def test_no_policy_changes_the_steps_per_unit_time(seed):
     scenario = drawing.with_hidden(seed)
-    env = gym.make_vec("Rationing-v0", 256, scenario=scenario, max_episode_steps=-1)
+    env = gym.make_vec("Rationing-v1", 256, scenario=scenario, max_episode_steps=-1)
     env.reset(seed=0)
     times = [env.step(np.full(256, seed % 2))[4]["time"] for _ in range(600)]
     assert 1 / np.mean(times[100:]) == pytest.approx(steps_per_time(scenario), rel=0.03)
@@ -91,7 +91,7 @@ def test_situations_number_what_each_group_would_see_with_visible_phases(seed):
         drawing.with_hidden(seed), drawing.with_lead_times(seed), drawing.with_lead_times(seed + 9)
     )
     hidden, visible = (
-        gym.make("Rationing-v0", scenario=each).unwrapped for each in (scenario, revealed(scenario))
+        gym.make("Rationing-v1", scenario=each).unwrapped for each in (scenario, revealed(scenario))
     )
     parts = Parts(space_of(revealed(scenario)), parts_of(scenario))
     starts = np.cumsum([0] + [space.observations for space in parts.spaces])

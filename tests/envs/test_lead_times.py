@@ -14,7 +14,7 @@ from rationing import InputError
 
 
 def make(scenario, **options):
-    return gym.make("Rationing-v0", scenario=scenario, **options).unwrapped
+    return gym.make("Rationing-v1", scenario=scenario, **options).unwrapped
 
 
 @pytest.mark.parametrize(
@@ -65,12 +65,12 @@ def test_every_form_of_the_environment_plays_the_same_path():
             observation, reward, *_ = env.step(int(policy(observation)))
             total += reward
         singles.append(total)
-    vector = gym.make_vec("Rationing-v0", 2, scenario="crew")
+    vector = gym.make_vec("Rationing-v1", 2, scenario="crew")
     observations, totals = vector.reset(seed=[5, 6])[0], 0
     for _ in range(50):
         observations, rewards, *_ = vector.step(policy(observations))
         totals, vector = totals + rewards, copy.deepcopy(vector)
-    held = gym.make_vec("RationingPolicy-v0", 2, scenario="crew", period=50)
+    held = gym.make_vec("RationingPolicy-v1", 2, scenario="crew", period=50)
     held.reset(seed=[5, 6])
     assert totals == pytest.approx(singles) == held.step([actions, actions])[1]
 

@@ -13,21 +13,25 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 import rationing
 
-IDS = ["rationing:Rationing-v0", "rationing:RationingPolicy-v0"]
+IDS = ["rationing:Rationing-v1", "rationing:RationingPolicy-v1"]
 STORED = json.loads((Path(__file__).parent / "trajectories.json").read_text())
 
 
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("scenario", ["paper", "backorders", "bursty", "assembly", "batches"])
 @pytest.mark.parametrize("observation", ["features", "index"])
-def test_both_checkers_pass_without_a_warning(env_id, scenario, observation):
+@pytest.mark.parametrize("version", ["-v0", "-v1"])
+def test_both_checkers_pass_without_a_warning(env_id, scenario, observation, version):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*-v0 is out of date")
+        env_id = env_id.replace("-v1", version)
         env = gym.make(env_id, scenario=scenario, observation=observation, render_mode="rgb_array")
         check_env(env.unwrapped)
         check_for_sb3(env, skip_render_check=False)
 
 
+@pytest.mark.filterwarnings("ignore:.*-v0 is out of date")
 @pytest.mark.parametrize("stored", STORED, ids=lambda stored: str(stored["options"]))
 def test_stored_trajectories(stored):
     """These pin v0. A change to them takes a new id."""

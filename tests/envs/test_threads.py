@@ -15,7 +15,7 @@ from rationing.envs.threads import threads_for
 COPIES = 3 * 1024 + 77  # The last block is not full.
 
 
-def started(env_id="Rationing-v0", **options):
+def started(env_id="Rationing-v1", **options):
     env = gym.make_vec(env_id, COPIES, max_episode_steps=7, **options)
     env.reset(seed=3)
     return env
@@ -29,7 +29,7 @@ def path_of(env, steps=30):
 
 @pytest.mark.parametrize(
     ("env_id", "scenario"),
-    [("Rationing-v0", "paper"), ("Rationing-v0", "bursty"), ("RationingPolicy-v0", "paper")],
+    [("Rationing-v1", "paper"), ("Rationing-v1", "bursty"), ("RationingPolicy-v1", "paper")],
 )
 def test_trajectories_do_not_depend_on_the_threads(env_id, scenario):
     envs = [started(env_id, scenario=scenario, threads=count) for count in (1, 2, 3)]
@@ -45,7 +45,7 @@ def test_a_small_batch_has_one_thread():
 @pytest.mark.parametrize("threads", [0, -1, 1.5, "two"])
 def test_a_bad_number_of_threads_is_refused(threads):
     with pytest.raises(rationing.InputError, match="threads"):
-        gym.make_vec("Rationing-v0", 2, threads=threads)
+        gym.make_vec("Rationing-v1", 2, threads=threads)
 
 
 def test_a_pickled_environment_goes_on_with_its_threads():
@@ -56,7 +56,7 @@ def test_a_pickled_environment_goes_on_with_its_threads():
 
 AFTER_A_FORK = """
 import multiprocessing, threading, gymnasium, numpy, rationing
-env = gymnasium.make_vec("Rationing-v0", 4096, threads=2)
+env = gymnasium.make_vec("Rationing-v1", 4096, threads=2)
 env.reset(seed=0)
 
 def money(_=None):

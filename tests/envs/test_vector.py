@@ -18,11 +18,12 @@ def same(mine, theirs):
     return np.array_equal(mine, theirs)
 
 
-@pytest.mark.parametrize("env_id", ["Rationing-v0", "RationingPolicy-v0"])
+@pytest.mark.parametrize("env_id", ["Rationing-v1", "RationingPolicy-v1"])
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("scenario", ["paper", "bursty"])
-def test_it_behaves_as_gymnasiums_own_vector_environment(env_id, mode, scenario):
-    options = {"scenario": scenario, "max_episode_steps": 4}
+@pytest.mark.parametrize("restart", [False, True])
+def test_it_behaves_as_gymnasiums_own_vector_environment(env_id, mode, scenario, restart):
+    options = {"scenario": scenario, "restart": restart, "max_episode_steps": 4}
     mine = gym.make_vec(env_id, 3, autoreset_mode=mode, **options)
     theirs = gym.make_vec(env_id, 3, "sync", vector_kwargs={"autoreset_mode": mode}, **options)
     assert type(mine).__name__ == "RationingVectorEnv" and mine.metadata["autoreset_mode"] is mode
@@ -45,8 +46,8 @@ def test_it_behaves_as_gymnasiums_own_vector_environment(env_id, mode, scenario)
 
 
 def test_a_copy_does_not_depend_on_how_many_there_are():
-    few, many = (gym.make_vec("Rationing-v0", n, scenario="warehouse") for n in (2, 600))
-    single = gym.make("Rationing-v0", scenario="warehouse")
+    few, many = (gym.make_vec("Rationing-v1", n, scenario="warehouse") for n in (2, 600))
+    single = gym.make("Rationing-v1", scenario="warehouse")
     for env in (few, many, single):
         env.reset(seed=9)
     for _ in range(50):
@@ -64,7 +65,7 @@ def test_neighbouring_seeds_share_no_stream():
 
 
 def test_sb3_gets_every_transition_and_the_last_observation():
-    native = gym.make_vec("Rationing-v0", 2, max_episode_steps=5, autoreset_mode="SameStep")
+    native = gym.make_vec("Rationing-v1", 2, max_episode_steps=5, autoreset_mode="SameStep")
     adapter = make_vec_env("paper", 2, seed=3, max_episode_steps=5)
     assert same(adapter.reset(), native.reset(seed=3)[0])
     for step in range(1, 16):
@@ -82,7 +83,7 @@ def test_ppo_stores_what_the_environment_returned():
     model = PPO("MlpPolicy", make_vec_env("band", 2), n_steps=32, seed=1)
     model.train = lambda: None
     buffer = model.learn(64).rollout_buffer
-    native = gym.make_vec("Rationing-v0", 2, scenario="band")
+    native = gym.make_vec("Rationing-v1", 2, scenario="band")
     observations = native.reset(seed=1)[0]
     for stored, actions, rewards in zip(
         buffer.observations, buffer.actions, buffer.rewards, strict=True
@@ -93,7 +94,7 @@ def test_ppo_stores_what_the_environment_returned():
 
 
 def test_bad_actions_and_a_missing_reset():
-    env = gym.make_vec("Rationing-v0", 3)
+    env = gym.make_vec("Rationing-v1", 3)
     with pytest.raises(gym.error.ResetNeeded):
         env.step([0, 0, 0])
     env.reset()
@@ -112,8 +113,8 @@ def test_sb3_cannot_set_what_would_not_take_effect(name, indices):
 
 
 def test_the_period_cannot_be_set_through_gymnasium_either():
-    env = gym.make_vec("RationingPolicy-v0", 2, "sync")
-    for target in (env.envs[0].unwrapped, gym.make_vec("RationingPolicy-v0", 2)):
+    env = gym.make_vec("RationingPolicy-v1", 2, "sync")
+    for target in (env.envs[0].unwrapped, gym.make_vec("RationingPolicy-v1", 2)):
         with pytest.raises(AttributeError):
             target.period = 5
         assert target.period == 100
@@ -131,7 +132,7 @@ def test_sb3_sets_the_render_mode_of_all_copies_or_none():
 @pytest.mark.parametrize("monitor", [False, True])
 def test_sb3_copies_answer_as_those_of_a_dummy_vec_env(monitor):
     mine = make_vec_env("workshop", 3, monitor=monitor)
-    theirs = DummyVecEnv([lambda: gym.make("Rationing-v0", scenario="workshop")] * 3)
+    theirs = DummyVecEnv([lambda: gym.make("Rationing-v1", scenario="workshop")] * 3)
     assert mine.metadata["render_fps"] == theirs.metadata["render_fps"]
     for env in (mine, theirs):
         env.set_attr("label", "all")
@@ -151,7 +152,7 @@ def test_sb3_copies_answer_as_those_of_a_dummy_vec_env(monitor):
         assert same(mine.reset()[asked, :2], theirs.reset()[asked, :2])
 
 
-@pytest.mark.parametrize("env_id", ["Rationing-v0", "RationingPolicy-v0"])
+@pytest.mark.parametrize("env_id", ["Rationing-v1", "RationingPolicy-v1"])
 def test_make_vec_takes_disable_env_checker(env_id):
     assert gym.make_vec(env_id, 2, disable_env_checker=True).reset()[0].shape == (2, 3)
 
@@ -169,7 +170,7 @@ def test_a_spec_survives_json(given, vector, tmp_path):
         options |= {"num_envs": 2, "autoreset_mode": AutoresetMode.SAME_STEP}
 
     make = gym.make_vec if vector else gym.make
-    first = make("RationingPolicy-v0", **options)
+    first = make("RationingPolicy-v1", **options)
     again = make(EnvSpec.from_json(first.spec.to_json()))
     assert again.metadata == first.metadata
     assert same(again.reset(seed=0), first.reset(seed=0))
