@@ -50,6 +50,7 @@ def command(
     if as_json:
         output.print_json(report)
     else:
+        output.table(["symbol", "meaning"], report.symbols.items(), text=2)
         rows = [
             (str(row.example), row.quantity, _value(row.printed), _value(row.true))
             for row in report.comparisons

@@ -25,7 +25,7 @@ def command(
     """List the built-in scenarios, or print one."""
     from rationing.core.scenario.schema import json_schema
     from rationing.core.scenario.text import to_toml
-    from rationing.core.states.space import Space
+    from rationing.core.states.space import Space, count_text
 
     if scenario is None and (changes or out):
         raise InputError("--set and --out need a scenario, as in: rationing scenarios paper.")
@@ -44,5 +44,5 @@ def command(
         output.print_json(rationing.scenarios())
     else:
         listed = rationing.scenarios().values()
-        rows = [(each.name, each.description, Space(each).states) for each in listed]
+        rows = [(each.name, each.description, count_text(Space(each).states)) for each in listed]
         output.table(["name", "description", "states"], rows, text=2)

@@ -11,30 +11,44 @@ from rationing.cli import options, output
 from rationing.cli.file_names import default_path
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.validation.comparison import Check
+    from rationing.benchmarks.validation.comparison import Check, Validation
 
-# Of a kind with more checks than this, only the one with the worst result is shown.
+# A kind with more checks than this gets one row, for the worst of them, unless some fail.
 SHOWN_OF_A_KIND = 7
 _RESULTS = {True: "ok", False: "FAILS", None: "not judged"}
 
 
-def _miss(check: "Check") -> float:
-    return abs(check.measured - check.expected) / (check.tolerance or 1e-300)
+def _row(checks: Sequence["Check"]) -> list[str | float]:
+    """One row for checks of one kind. It shows the one that is nearest to failing."""
+    worst = max(checks, key=lambda check: abs(check.miss))
+    name = worst.name.replace("_", " ") if worst.kind == "money" else worst.name
+    title = f"{worst.kind}: {name}" if name else worst.kind
+    title += f" (worst of {len(checks)})" if len(checks) > 1 else ""
+    numbers = worst.expected, worst.measured, output.number(worst.tolerance, 2)
+    return [worst.source, title, *numbers, _RESULTS[worst.passed]]
 
 
 def _rows(checks: Sequence["Check"], everything: bool) -> Iterator[list[str | float]]:
     kinds: dict[tuple[str, str], list[Check]] = {}
     for check in sorted(checks, key=lambda check: check.source, reverse=True):
         kinds.setdefault((check.source, check.kind), []).append(check)
-    for (source, kind), listed in kinds.items():
-        remark = ""
-        if len(listed) > SHOWN_OF_A_KIND and not everything:
-            remark, listed = f" (worst of {len(listed)})", [max(listed, key=_miss)]
-        for check in listed:
-            name = check.name.replace("_", " ") if kind == "money" else check.name
-            title = f"{kind}: {name}{remark}" if name else kind
-            tolerance = output.number(check.tolerance, 2)
-            yield [source, title, check.expected, check.measured, tolerance, _RESULTS[check.passed]]
+    for listed in kinds.values():
+        some_fail = any(check.passed is False for check in listed)
+        if everything or some_fail or len(listed) <= SHOWN_OF_A_KIND:
+            yield from (_row([check]) for check in listed)
+        else:
+            yield _row(listed)
+
+
+def _print(found: "Validation", everything: bool) -> None:
+    rows = list(_rows(found.checks, everything))
+    output.table(["of the", "quantity", "solver", "measured", "tolerance", "result"], rows, text=2)
+    if len(rows) < len(found.checks):
+        print(f"These {len(rows)} rows stand for {len(found.checks)} checks; --all lists each.")
+    if found.events >= found.needed_events:
+        low, high = map(output.number, found.interval)
+        print(f"The simulator's 95% interval for the profit is {low} to {high}.")
+    print(f"Verdict: {found.verdict}; {found.reason}.")
 
 
 def command(
@@ -42,13 +56,12 @@ def command(
     policy: options.PolicyName = "optimal",
     events: Annotated[
         int | None,
-        typer.Option(parser=options.count, help="By default 4e6, or more if the stock is slow."),
+        typer.Option(
+            parser=options.count, help="By default 4e6, or more if that is too few to judge."
+        ),
     ] = None,
     seed: options.Seed = 0,
     everything: Annotated[bool, typer.Option("--all", help="List every check.")] = False,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 1 if the run is too short to judge, too.")
-    ] = False,
     changes: options.Changes = None,
     out: Annotated[
         Path | None, typer.Option(help="The plot. By default validate-NAME.png.")
@@ -72,11 +85,7 @@ def command(
     if as_json:
         output.print_json(found)
     else:
-        header = ["of the", "quantity", "solver", "measured", "tolerance", "result"]
-        output.table(header, _rows(found.checks, everything), text=2)
-        low, high = map(output.number, found.interval)
-        print(f"The simulator's 95% interval for the profit is {low} to {high}.")
-        print(f"Verdict: {found.verdict}; {found.reason}.")
+        _print(found, everything)
     output.note(f"Saved {out}")
-    if found.verdict == "disagree" or (strict and found.verdict == "too short"):
+    if found.verdict != "agree":
         raise typer.Exit(1)

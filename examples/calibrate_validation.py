@@ -1,6 +1,6 @@
-"""How often does `rationing.validate` cry wolf, and does its 95% interval cover the truth?
+"""How often does `rationing.validate` raise a false alarm, and its 95% interval cover the truth?
 
-python examples/calibrate_validation.py paper supply-equals-demand --seeds 400
+python examples/calibrate_validation.py paper long-seasons rare-1e3 --seeds 200
 """
 
 import argparse
@@ -10,7 +10,7 @@ import rationing
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("scenarios", nargs="+", metavar="SCENARIO")
 parser.add_argument("--policy", default="optimal")
-parser.add_argument("--seeds", type=int, default=400)
+parser.add_argument("--seeds", type=int, default=200)
 parser.add_argument(
     "--times", type=int, default=1, help="run this many times the fewest events that can be judged"
 )

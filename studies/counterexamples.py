@@ -215,7 +215,7 @@ def _monotone(name: str, theorem: str, claim: str, nearer: str, farther: str) ->
     )
 
 
-def _read_off(
+def _one_step(
     name: str,
     theorem: str,
     claim: str,
@@ -309,11 +309,11 @@ def run_all() -> tuple[Counterexample, ...]:
         _theorem_1(),
         _theorem_2(),
         _monotone("A", "Theorem 3, Corollary 5", high + "serving more never pays.", "0001", "0101"),
-        _read_off("B", "Theorem 4", high + "never serving is optimal.", "11", "high"),
-        _read_off("C", "Theorem 6", low + "always serving is optimal.", "00", "low"),
+        _one_step("B", "Theorem 4", high + "never serving is optimal.", "11", "high"),
+        _one_step("C", "Theorem 6", low + "always serving is optimal.", "00", "low"),
         _monotone("D", "Corollary 7", low + "refusing more never pays.", "001", "000"),
-        _read_off("E", "Theorem 8", f"{middle}in{rule}", "000", "in order"),
-        _read_off("F", "Theorem 9", f"{middle}out of{rule}", "0000", "out of order"),
+        _one_step("E", "Theorem 8", f"{middle}in{rule}", "000", "in order"),
+        _one_step("F", "Theorem 9", f"{middle}out of{rule}", "0000", "out of order"),
         _theorem_10(),
         _theorem_11(),
         _theorem_12(),

@@ -27,6 +27,25 @@ FIGURES = range(3, 8)
 MAX_CAPACITY = 10_000
 _PENALTY, _RATE, _LOW_STOCK = "demand.regular.penalty", "supply.rate", "demand.regular.low_stock"
 
+SYMBOLS = {
+    "N": "the capacity",
+    "K": "the stock at or below which serving class 2 is a decision",
+    "lam": "the rate of supply",
+    "mu1, mu2": "the rates of orders of class 1, which is always served, and of class 2",
+    "R": "the price of a unit",
+    "P": "the penalty for serving class 2 at a stock of K or less",
+    "C1": "the holding cost per unit and unit time",
+    "C21, C22": "the cost of a lost sale of class 1, and of class 2",
+    "C3, C4": "the cost of a unit that is supplied, and of one that finds the store full",
+    "G(i)": "a policy's relative value of stock i - 1, less that of stock i",
+    "0101": "a policy, as its decisions at stock 1 to K, where 1 serves class 2",
+    "threshold t": "the policy that serves class 2 from stock t up",
+    "critical penalty": "the P at which serving at one stock breaks even, under a given policy",
+    "P_L, P_H": "the least and the greatest critical penalty, where P_H is at least 0",
+    "(11)": "an equation of the paper",
+    "(46), (47)": "these define P_H and P_L over all policies, but the proofs take them under one",
+}
+
 
 class _Printed(NamedTuple):
     """What Examples 1 and 2 print for one penalty."""
@@ -91,6 +110,8 @@ class PaperReport(Result):
     """One for each false claim, in the paper's order."""
     changes: Mapping[str, Any]
     """If there are any, the true values are no longer for the paper's parameters."""
+    symbols: Mapping[str, str]
+    """What each symbol and term in the rest of the report means."""
     paths: tuple[Path, ...] = ()
     """The page and the figures, if they were written."""
 
@@ -223,4 +244,5 @@ def recompute(paper: Scenario, changes: Mapping[str, Any]) -> PaperReport:
         figures=tuple(part.figure for part in parts),
         counterexamples=counterexamples.run_all(),
         changes=dict(changes),
+        symbols=dict(SYMBOLS),
     )

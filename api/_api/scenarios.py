@@ -5,7 +5,7 @@ from rationing.core.scenario.load import load
 
 
 def scenarios() -> dict[str, Scenario]:
-    """The built-in scenarios.
+    """The built-in scenarios, the frontier's rungs among them.
 
     Returns:
         Each `Scenario`, by the name that `load` takes.
@@ -15,4 +15,4 @@ def scenarios() -> dict[str, Scenario]:
         >>> [demand.name for demand in rationing.scenarios()["paper"].demands]
         ['priority', 'regular']
     """
-    return {name: load(name) for name in builtin.names()}
+    return {name: load(name) for name in builtin.files()}

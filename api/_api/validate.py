@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.files import PathLike, check_suffix, refuse_existing
 from rationing.core.results import Progress, silent
+from rationing.core.scenario.hidden import require_visible
 from rationing.core.scenario.load import ScenarioLike, load
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def validate(
         scenario: A built-in name, a file's path, a dict of its keys, or a `Scenario`.
         policy: The policy to follow, in any form that `evaluate` takes.
         events: How many the simulator plays; the environment plays about as many. By default 4
-            million, or up to 100 million if the stock mixes slowly.
+            million, or up to 100 million if that is too few to judge.
         seed: Seeds all random numbers.
         out: A `.png`, `.svg` or `.pdf` file, to get a plot of the convergence and the checks.
         overwrite: Whether to replace files that exist.
@@ -48,6 +49,7 @@ def validate(
     from rationing.solvers.general.limits import require_solvable
 
     scenario = load(scenario)
+    require_visible(scenario)
     require_solvable(scenario)
     if out is not None:
         refuse_existing(check_suffix(out, "a picture", ".png", ".svg", ".pdf"), overwrite)

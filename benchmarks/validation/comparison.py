@@ -2,10 +2,11 @@
 
 Each long-run average is estimated over independent runs, and passes if
 
-    |measured - expected| <= t * standard error + GRAINS * grain.
+    |measured - expected| <= t * standard error + 12 * the effect of one rare excursion.
 
-`t` is Student's quantile, with Bonferroni's correction for the number of checks. A *grain* is how
-far one rare excursion can move the estimate (see `grains`).
+`t` is Student's quantile, with Bonferroni's correction for the number of checks. The second term
+stands for what is too rare to show in the runs' spread (see `excursions`). The 95% intervals allow
+for that too, and are unbounded if the runs are too short to be judged.
 
 Some faults leave every average as it was, such as holding charged on the stock after each event.
 So the first events are also priced one by one with the solver's model, and must match to rounding.
@@ -19,9 +20,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import stdtrit
 
-from rationing.benchmarks.validation import event_prices, samples
-from rationing.benchmarks.validation.excursions import grains
-from rationing.benchmarks.validation.expectations import Expectations
+from rationing.benchmarks.validation import event_prices, excursions, samples
+from rationing.benchmarks.validation.expectations import Expectations, Requirement
 from rationing.benchmarks.validation.quantities import (
     ENVIRONMENT,
     FACTOR,
@@ -31,20 +31,19 @@ from rationing.benchmarks.validation.quantities import (
     MeasurementPlan,
     Quantity,
 )
-from rationing.benchmarks.validation.samples import Sample
+from rationing.benchmarks.validation.samples import Ratio, Sample
 from rationing.core.errors import whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.long_runs.simulation import ratio_interval
 
 AGREE, DISAGREE, TOO_SHORT = "agree", "disagree", "too short"
 PRICING = "largest pricing error"
 
 FALSE_ALARMS = 0.01
 """The chance that any of the comparisons fails, if the runs' estimates are normal."""
-GRAINS = 12
-"""They are not, so this many grains are allowed on top."""
+EXCURSIONS_IN_TOLERANCE, EXCURSIONS_IN_INTERVAL = 12, 4
+"""They are not, so this many rare excursions are allowed for on top."""
 MIN_EVENTS, DEFAULT_EVENTS, MOST_BY_DEFAULT, MAX_EVENTS = 1000, 4 * 10**6, 10**8, 10**12
 PRICED_EVENTS, PRICED_VECTOR_STEPS = 4000, 100
 
@@ -64,11 +63,16 @@ class Check:
     measured: float
     """The estimate over all runs."""
     interval: tuple[float, float]
-    """A 95% confidence interval about `measured`."""
+    """A 95% confidence interval about `measured`. Unbounded if the run is too short to judge."""
     tolerance: float
     """The largest difference that passes. It allows for all the checks being made at once."""
     passed: bool | None
     """None if the run is too short to judge."""
+
+    @property
+    def miss(self) -> float:
+        """How far `measured` is above `expected`, in tolerances."""
+        return (self.measured - self.expected) / (self.tolerance or 1e-300)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -98,7 +102,7 @@ class Validation(Result):
     simulated_profit: float
     """The simulator's estimate."""
     interval: tuple[float, float]
-    """The simulator's 95% confidence interval."""
+    """The simulator's 95% confidence interval. Unbounded if the run is too short to judge."""
     events: int
     """How many the simulator played, over all runs."""
     needed_events: int
@@ -115,33 +119,54 @@ class Validation(Result):
     """The plot, if one was written."""
 
 
-def _averages(
-    expected: Expectations, plan: MeasurementPlan, measured: Mapping[str, Sample], judged: bool
-) -> Iterator[Check]:
-    """A check of each long-run average."""
-    truths, split_variances = expected.values(plan), expected.split_variances(plan)
-    time = min(float(sample.time[-1].sum()) for sample in measured.values())
-    grain_of = grains(expected, plan, time)
-    count = sum(len(sample.ratios) for sample in measured.values())
-    t_of_interval, t_of_check = stdtrit(RUNS - 1, [0.975, 1 - FALSE_ALARMS / (2 * count)])
+class _Judge:
+    """Sets the measured long-run averages beside the solver's."""
 
-    for source, sample in measured.items():
-        for quantity, (amounts, weights) in sample.ratios.items():
-            truth = truths[quantity]
+    def __init__(
+        self,
+        expected: Expectations,
+        plan: MeasurementPlan,
+        measured: Mapping[str, Sample],
+        long_enough: bool,
+    ) -> None:
+        self._long_enough = long_enough
+        self._truths, self._split_variances = expected.values(plan), expected.split_variances(plan)
+        self._time = min(float(sample.time[-1].sum()) for sample in measured.values())
+        self._effects = excursions.effects(expected, plan, self._time)
+        count = sum(len(sample.ratios) for sample in measured.values())
+        self._t_of_check = float(stdtrit(RUNS - 1, 1 - FALSE_ALARMS / (2 * count)))
+
+    def _standard_error(self, quantity: Quantity, ratio: Ratio) -> float:
+        return math.sqrt(ratio.variance + self._split_variances[quantity] / RUNS)
+
+    def _interval(self, quantity: Quantity, ratio: Ratio, effect: float) -> tuple[float, float]:
+        if not self._long_enough:
+            return -math.inf, math.inf
+        spread = float(stdtrit(RUNS - 1, 0.975)) * self._standard_error(quantity, ratio)
+        half_width = math.hypot(spread, EXCURSIONS_IN_INTERVAL * effect)
+        return ratio.estimate - half_width, ratio.estimate + half_width
+
+    def checks(self, source: str, sample: Sample) -> Iterator[Check]:
+        for quantity, ratio in sample.ratios.items():
+            truth, estimate = self._truths[quantity], ratio.estimate
             if quantity.kind == FACTOR:  # An excursion's money, shared among the passages.
-                grain = grain_of[Quantity(PROFIT)] * time / max(weights.sum(), 1)
+                effect = self._effects[Quantity(PROFIT)] * self._time / max(ratio.weights.sum(), 1)
             else:
-                grain = grain_of[quantity]
-            if not (truth or grain or amounts.any()):
+                effect = self._effects[quantity]
+            if not (truth or effect or ratio.amounts.any()):
                 continue  # A kind of money that the scenario does not have.
-            with np.errstate(all="ignore"):
-                estimate = float(amounts.sum() / weights.sum())
-                low, high = ratio_interval(amounts, weights)
-            sampling_error = (high - low) / (2 * t_of_interval)
-            error = math.sqrt(sampling_error**2 + split_variances[quantity] / RUNS)
-            tolerance = float(t_of_check * error + GRAINS * grain + 1e-7 * abs(truth))
-            passed = abs(estimate - truth) <= tolerance if judged and weights.any() else None
-            yield Check(source, *quantity, truth, estimate, (low, high), tolerance, passed)
+            spread = self._t_of_check * self._standard_error(quantity, ratio)
+            tolerance = float(spread + EXCURSIONS_IN_TOLERANCE * effect + 1e-7 * abs(truth))
+            passed = abs(estimate - truth) <= tolerance if self._long_enough else None
+            interval = self._interval(quantity, ratio, effect)
+            yield Check(source, *quantity, truth, estimate, interval, tolerance, passed)
+
+    def convergence(self, sample: Sample) -> Convergence:
+        profit, time = Quantity(PROFIT), sample.time.sum(axis=1)
+        effects = self._effects[profit] * time[-1] / time  # The less time, the more one weighs.
+        so_far = zip(map(Ratio, sample.money, sample.time), effects, strict=True)
+        low, high = np.transpose([self._interval(profit, *each) for each in so_far])
+        return Convergence(time, sample.money.sum(axis=1) / time, low, high)
 
 
 def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Check]:
@@ -171,12 +196,6 @@ def _pricing(expected: Expectations, policy: Policy, seed: int) -> Iterator[Chec
             yield check(ENVIRONMENT, f"{name} steps", paid - rewards[:count])
 
 
-def _convergence(sample: Sample) -> Convergence:
-    money, time = sample.money.sum(axis=1), sample.time.sum(axis=1)
-    low, high = np.transpose(list(map(ratio_interval, sample.money, sample.time)))
-    return Convergence(time, money / time, low, high)
-
-
 def _default_events(needed: int) -> int:
     """Four times what is needed, within bounds. If no default would do, spend no more on it."""
     if needed > MOST_BY_DEFAULT:
@@ -184,14 +203,16 @@ def _default_events(needed: int) -> int:
     return max(DEFAULT_EVENTS, min(4 * needed, MOST_BY_DEFAULT))
 
 
-def _verdict(checks: tuple[Check, ...], events: int, needed: int) -> tuple[str, str]:
+def _verdict(checks: tuple[Check, ...], events: int, needed: Requirement) -> tuple[str, str]:
     if failed := [check for check in checks if check.passed is False]:
         kinds = dict.fromkeys(f"{check.kind} ({check.source})" for check in failed)
         return DISAGREE, f"{len(failed)} of {len(checks)} checks fail: {', '.join(kinds)}"
-    if events < needed:
-        count = f"{needed:,}" if needed <= MAX_EVENTS else "more than can be simulated"
-        return TOO_SHORT, f"{events:,} events cannot be judged; this policy needs {count}"
-    return AGREE, f"all {sum(check.passed is True for check in checks)} checks pass"
+    if events < needed.events:
+        fix = f"it takes {needed.events:,}"
+        if needed.events > MAX_EVENTS:
+            fix = "it takes more than can be simulated"
+        return TOO_SHORT, f"{events:,} events cannot be judged, as {needed.cause}; {fix}"
+    return AGREE, f"all {len(checks)} checks pass"
 
 
 def validate(
@@ -207,29 +228,31 @@ def validate(
     events = events if events is None else whole("events", events, MIN_EVENTS, MAX_EVENTS)
     progress("solving", 0, None)
     expected = Expectations(scenario, policy)
-    policy, needed = expected.evaluation.policy, expected.needed_events
+    policy, needed = expected.evaluation.policy, expected.requirement
     if events is None:
-        events = _default_events(needed)
+        events = _default_events(needed.events)
     time = events / expected.model.arrival_rate
     plan = expected.plan(time * (1 - samples.WARM_UP))
     measured = {SIMULATOR: samples.simulator(policy, plan, events // RUNS, seed, progress)}
     if expected.space.offers:
         steps = math.ceil(time * expected.step_rate / RUNS)
         measured[ENVIRONMENT] = samples.environment(policy, plan, steps, seed, progress)
-    averages = _averages(expected, plan, measured, judged=events >= needed)
+    judge = _Judge(expected, plan, measured, long_enough=events >= needed.events)
+    averages = (check for each in measured.items() for check in judge.checks(*each))
     checks = (*averages, *_pricing(expected, policy, seed))
     verdict, reason = _verdict(checks, events, needed)
-    money, times = measured[SIMULATOR].ratios[Quantity(PROFIT)]
+    convergence = {source: judge.convergence(sample) for source, sample in measured.items()}
+    simulated = convergence[SIMULATOR]
     return Validation(
         verdict=verdict,
         reason=reason,
         profit=expected.evaluation.profit,
-        simulated_profit=float(money.sum() / times.sum()),
-        interval=ratio_interval(money, times),
+        simulated_profit=float(simulated.profit[-1]),
+        interval=(float(simulated.low[-1]), float(simulated.high[-1])),
         events=events,
-        needed_events=needed,
+        needed_events=needed.events,
         checks=checks,
-        convergence={source: _convergence(sample) for source, sample in measured.items()},
+        convergence=convergence,
         levels=expected.evaluation.levels,
         simulated_levels=measured[SIMULATOR].levels,
     )

@@ -1,13 +1,12 @@
 """How far one rare excursion, such as a stay at a rare peak, can move each estimate.
 
 What happens in only a few excursions is far from normal, and may not happen in any run. So the
-runs' spread says too little about it. An estimate is a total over the time `T`, and one excursion
-lasts about a *spell*: twice the time to forget the slowest state that matters. It moves the
-estimate by its *grain*,
+runs' spread says too little about it. One excursion lasts about twice the mixing time from the
+slowest state that matters. An estimate is a total over the time `T`, so the excursion moves it by
 
-    grain = (what accrues in one spell, and in one event more) / T.
+    effect = (what accrues in that duration, and in one burst of offers more) / T.
 
-A validation's tolerance allows for several grains on top of its confidence interval.
+Intervals and tolerances allow for several such effects, on top of the runs' spread.
 """
 
 import numpy as np
@@ -28,6 +27,10 @@ from rationing.benchmarks.validation.quantities import (
 from rationing.core.results import MONEY_KINDS, Array
 from rationing.solvers.general import money
 
+# What is too rare for the runs to meet biases an estimate by its expected total. It counts for
+# this share of that, so that the excursions which an interval allows for make up the whole.
+_SHARE_OF_RUN = 1 / 4
+
 
 def _largest_that_matters(expected: Expectations, sizes: Array, reach: float) -> float:
     """The largest of the reachable states' `sizes`, with those of very rare states cut down.
@@ -35,7 +38,7 @@ def _largest_that_matters(expected: Expectations, sizes: Array, reach: float) ->
     Each counts for at most `reach` times the share of time in states of that size or more.
     """
     largest_first = np.argsort(-sizes)
-    share_as_large = np.cumsum(expected.law[expected.reachable][largest_first])
+    share_as_large = np.cumsum(expected.stationary[expected.reachable][largest_first])
     return float(np.fmin(sizes[largest_first], share_as_large * reach).max())
 
 
@@ -56,17 +59,32 @@ def _typical_cost(shares: Array, costs: Array) -> float:
     return float(shares @ costs**2 / paid) if paid else 0.0
 
 
-def _money_in_a_spell(expected: Expectations, spell: float) -> dict[str, float]:
+def _in_one_excursion(
+    expected: Expectations, amounts: Array, duration: float, time: float
+) -> float:
+    """The total of an amount for each of `space.all_offers`, over the offers of one excursion.
+
+    Those are the usual ones, and either a burst from each stream or one offer of a rare size.
+    """
+    offers, rates = expected.space.all_offers, expected.offer_rates
+    bursts = np.array([offer.share * expected.burst_sizes[offer.name] for offer in offers])
+    largest = (amounts * np.minimum(rates * time * _SHARE_OF_RUN, 1)).max()
+    return float(amounts @ (rates * duration) + max(amounts @ bursts, largest))
+
+
+def _money_by_kind(expected: Expectations, duration: float, time: float) -> dict[str, float]:
     """By kind, the most money that one excursion moves."""
-    moved = dict.fromkeys(MONEY_KINDS, 0.0)
-    for row, offer in enumerate(expected.space.all_offers):
-        offers = expected.offer_rates[row] * spell + offer.share
-        for kind, amount in _most_money(expected, row).items():
-            moved[kind] += amount * offers
+    by_offer = [_most_money(expected, row) for row in range(len(expected.space.all_offers))]
+    moved = {}
+    for kind in MONEY_KINDS:
+        amounts = np.array([most.get(kind, 0.0) for most in by_offer])
+        moved[kind] = _in_one_excursion(expected, amounts, duration, time)
     for product in expected.scenario.products:
         stocks = np.arange(-product.backorder_limit, product.capacity + 1)
         for kind, amounts in money.of_stock(product, stocks).items():
-            moved[kind] += _typical_cost(expected.evaluation.levels[product.name], amounts) * spell
+            moved[kind] += (
+                _typical_cost(expected.evaluation.levels[product.name], amounts) * duration
+            )
     return moved
 
 
@@ -77,23 +95,25 @@ def _profit_of_an_excursion(expected: Expectations, time: float) -> float:
     worth = np.fmin(np.abs(potentials), np.inf)  # NaN, from an overflow, counts as infinite.
     money_rate = model.turnover + float(np.abs(model.stock_costs).max())
     one_event = max(money.total(_most_money(expected, row)) for row in range(len(offers)))
-    return _largest_that_matters(expected, worth, money_rate * time / 4) + one_event
+    return _largest_that_matters(expected, worth, money_rate * time * _SHARE_OF_RUN) + one_event
 
 
-def grains(expected: Expectations, plan: MeasurementPlan, time: float) -> dict[Quantity, float]:
-    """The grain of each average, over runs of this much time in all."""
-    slowest = _largest_that_matters(expected, expected.visited.mixing_times.by_state, time / 4)
-    spell = 2 * max(expected.memory, slowest)
+def effects(expected: Expectations, plan: MeasurementPlan, time: float) -> dict[Quantity, float]:
+    """The effect of one excursion on each average, over runs of this much time in all."""
+    mixing_times = expected.visited.mixing_times.by_state
+    slowest = _largest_that_matters(expected, mixing_times, time * _SHARE_OF_RUN)
+    duration = 2 * max(expected.mixing_time, slowest)
 
-    by_kind = _money_in_a_spell(expected, spell)
+    by_kind = _money_by_kind(expected, duration, time)
     moved = of_kind(MONEY, by_kind)
     moved[Quantity(PROFIT)] = min(_profit_of_an_excursion(expected, time), money.total(by_kind))
-    with_phases = {expected.space.streams[s].name for s in expected.space.phased}
-    for name, rate in expected.stream_rates.items():
-        # A Poisson stream comes at the same rate in any excursion.
-        moved[Quantity(OFFERS, name)] = 1 + (rate * spell if name in with_phases else 0)
-        moved[Quantity(FILL_RATE, name)] = moved[Quantity(SHELF_RATE, name)] = spell + 1 / rate
+    for name, burst in expected.burst_sizes.items():
+        moved[Quantity(OFFERS, name)] = burst
+        units = np.array([offer.size * (offer.name == name) for offer in expected.space.all_offers])
+        share = _in_one_excursion(expected, units, duration, time) / (units @ expected.offer_rates)
+        moved[Quantity(FILL_RATE, name)] = moved[Quantity(SHELF_RATE, name)] = share
+    largest_burst = max(expected.burst_sizes.values())
     for name in plan.range_names:
-        moved[Quantity(TIME_SHARE, name)] = spell
-        moved[Quantity(STEP_SHARE, name)] = spell + 1 / (expected.step_rate or 1)
+        moved[Quantity(TIME_SHARE, name)] = duration
+        moved[Quantity(STEP_SHARE, name)] = duration + largest_burst / (expected.step_rate or 1)
     return {quantity: amount / time for quantity, amount in moved.items()}

@@ -1,17 +1,16 @@
 """What the solver expects a validation to measure, and how long a run must be to show it.
 
-Each quantity is an average under the policy's stationary law. A run of time `T` holds about
-`T / (2 * memory)` independent looks at that law, where the *memory* is the time that the chain
-takes to forget (see `solvers/chains/mixing_time.py`). That number decides whether the run can be
-judged, which stocks are seen often enough to be compared one by one, and which realization factors
-can be measured.
+Each quantity is an average under the policy's stationary distribution. A run of time `T` holds
+about `T / (2 * mixing time)` independent samples of that (see `solvers/chains/mixing_time.py`).
+This number decides whether the run can be judged, which stocks are seen often enough to be compared
+one by one, and which realization factors can be measured.
 
 If the chain has several closed sets, each run ends in one of them, set `c` with chance `p_c`.
 However long they are, the runs then differ, with variance `sum of p_c (value_c - value)^2`.
 """
 
-import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,37 +33,42 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.solvers import methods
 from rationing.solvers.general.accounts import accounts
-from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.memory import VisitedChain
 from rationing.solvers.general.model import model_of
 
-# Each run lasts at least this many memories, and has at least this many steps.
-MEMORIES, LEAST_STEPS = 50, 100
-# A range of stocks should get this many independent looks, with a share of time in these bounds.
-LOOKS_PER_RANGE, RANGE_SHARE_BOUNDS = 24, (0.002, 0.1)
+# Each run lasts at least this many mixing times, and has at least this many steps.
+MIXING_TIMES, LEAST_STEPS = 50, 100
+LEAST_BURSTS = 30  # Of each stream, over all runs. A Poisson stream's burst is one offer.
+# A range of stocks should get this many independent samples, with a share of time in these bounds.
+SAMPLES_PER_RANGE, RANGE_SHARE_BOUNDS = 24, (0.002, 0.1)
 # A realization factor takes this many events in both of its states in each run, and this many
-# independent looks at the stocks on either side of it.
-EVENTS_PER_PAIR, LOOKS_PER_SIDE = 100, 100
+# independent samples of the stocks on either side of it.
+EVENTS_PER_PAIR, SAMPLES_PER_SIDE = 100, 100
 MAX_PAIRS, MAX_CLOSED_SETS = 12, 50
+
+
+class Requirement(NamedTuple):
+    """The fewest events that can be judged, and why fewer cannot."""
+
+    events: int
+    cause: str
 
 
 class Expectations:
     """The solver's side of a validation, for one policy."""
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
-        require_solvable(scenario)
         self.scenario = scenario
         self.model = model_of(scenario)
         self.space = self.model.space
         self.evaluation = methods.evaluate(scenario, policy)
         self.table = np.asarray(self.evaluation.policy)
-        self.law = self.evaluation.stationary.reshape(-1)
-        """The long-run share of time in each state."""
+        self.stationary = self.evaluation.stationary.reshape(-1)
 
         self.visited = VisitedChain(self.model, self.table)
         self.reachable, self._chain = self.visited.states, self.visited.chain
 
-        arrivals = (self.model.arrivals(offer, self.law) for offer in self.space.all_offers)
+        arrivals = (self.model.arrivals(offer, self.stationary) for offer in self.space.all_offers)
         self.offer_rates = np.array([by_state.sum() for by_state in arrivals])
         """How often each of `space.all_offers` comes."""
         self.step_rate = float(self.offer_rates[self.model.controllable].sum())
@@ -78,26 +82,41 @@ class Expectations:
             rates[offer.name] = rates.get(offer.name, 0.0) + rate
         return rates
 
+    @cached_property
+    def burst_sizes(self) -> dict[str, float]:
+        """For each stream, about how many offers come together. It is 1 for a Poisson stream."""
+        rates = {
+            offer.name: self.model.phase_rates[offer.stream] for offer in self.space.all_offers
+        }
+        return {name: 1 + _extra_offers(*own) for name, own in rates.items()}
+
     @property
-    def memory(self) -> float:
-        """The time that the stocks and phases take to forget their past, or their start."""
+    def mixing_time(self) -> float:
         return self.visited.memory
 
     @property
-    def needed_events(self) -> int:
-        """The fewest events that can be judged, rounded up to two digits."""
-        time_for_steps = LEAST_STEPS / self.step_rate if self.step_rate else 0.0
-        run_time = max(MEMORIES * self.memory, time_for_steps)
-        events = RUNS * max(run_time * self.model.arrival_rate, 2 * LEAST_STEPS)
-        unit = 10 ** (int(math.log10(events)) - 1)
-        return math.ceil(events / unit) * unit
+    def requirement(self) -> Requirement:
+        """The strictest demand on the length of the runs, rounded up to two digits."""
+        times = {
+            "each run needs a warm-up": 2 * LEAST_STEPS * RUNS / self.model.arrival_rate,
+            "the stock or a phase mixes slowly": MIXING_TIMES * self.mixing_time * RUNS,
+        }
+        if self.step_rate:
+            times["the environment's steps are rare"] = LEAST_STEPS * RUNS / self.step_rate
+        for name, rate in self.stream_rates.items():
+            times[f"the offers of {name} are rare"] = LEAST_BURSTS * self.burst_sizes[name] / rate
+        cause = max(times, key=times.__getitem__)
+        events = round(times[cause] * self.model.arrival_rate)
+        unit = 10 ** (len(str(events)) - 2)
+        return Requirement(-(-events // unit) * unit, cause)
 
-    def _looks(self, time: float) -> float:
-        return time / (2 * self.memory)
+    def _independent_samples(self, time: float) -> float:
+        return time / (2 * self.mixing_time)
 
     def plan(self, time: float) -> MeasurementPlan:
         """Ranges of stock, and realization factors, that runs of this much time in all can show."""
-        least_share = float(np.clip(LOOKS_PER_RANGE / self._looks(time), *RANGE_SHARE_BOUNDS))
+        wanted = SAMPLES_PER_RANGE / self._independent_samples(time)
+        least_share = float(np.clip(wanted, *RANGE_SHARE_BOUNDS))
         starts = {
             name: _range_starts(shares, least_share)
             for name, shares in self.evaluation.levels.items()
@@ -111,12 +130,14 @@ class Expectations:
         if neighbours is None or self._chain.is_split:
             return []
         lowers, uppers = neighbours  # Each has a row for each cut between two stocks.
-        rarer_of_two = np.minimum(self.law[lowers], self.law[uppers])
+        rarer_of_two = np.minimum(self.stationary[lowers], self.stationary[uppers])
         events_there = rarer_of_two.max(axis=1) * self.model.event_rate * time
-        share_below = np.cumsum(self.law[lowers].sum(axis=1))
-        looks_per_side = np.minimum(share_below, 1 - share_below) * self._looks(time)
+        share_below = np.cumsum(self.stationary[lowers].sum(axis=1))
+        samples_per_side = np.minimum(share_below, 1 - share_below) * self._independent_samples(
+            time
+        )
         cuts = np.flatnonzero(
-            (events_there >= EVENTS_PER_PAIR * RUNS) & (looks_per_side >= LOOKS_PER_SIDE)
+            (events_there >= EVENTS_PER_PAIR * RUNS) & (samples_per_side >= SAMPLES_PER_SIDE)
         )
         if len(cuts) > MAX_PAIRS:
             cuts = cuts[np.linspace(0, len(cuts) - 1, MAX_PAIRS).round().astype(int)]
@@ -129,23 +150,23 @@ class Expectations:
 
     def values(self, plan: MeasurementPlan) -> dict[Quantity, float]:
         """Every quantity's true value."""
-        values = self._averages(plan, self.law)
+        values = self._averages(plan, self.stationary)
         values[Quantity(PROFIT)] = self.evaluation.profit  # Better than the sum of its kinds.
         if (factors := self.evaluation.realization_factors) is not None:
             values |= {pair.quantity: float(factors.flat[pair.lower]) for pair in plan.pairs}
         return values
 
-    def _averages(self, plan: MeasurementPlan, law: Array) -> dict[Quantity, float]:
-        """The quantities that are averages, when time is shared out by `law`."""
-        space, books = self.space, accounts(self.model, self.table, law)
+    def _averages(self, plan: MeasurementPlan, shares: Array) -> dict[Quantity, float]:
+        """The quantities that are averages, when time is shared out by `shares`."""
+        space, books = self.space, accounts(self.model, self.table, shares)
         values = {Quantity(PROFIT): sum(books.money.values())}
         values |= of_kind(OFFERS, self.stream_rates)
         values |= of_kind(MONEY, books.money)
         values |= of_kind(FILL_RATE, books.fill_rates)
         values |= of_kind(SHELF_RATE, books.shelf_rates)
-        values |= of_kind(TIME_SHARE, plan.by_range(space.by_stock(law)))
+        values |= of_kind(TIME_SHARE, plan.by_range(space.by_stock(shares)))
         if space.offers:
-            steps = space.by_offer_and_state(self.model.observation_rates(law)).sum(axis=0)
+            steps = space.by_offer_and_state(self.model.observation_rates(shares)).sum(axis=0)
             values |= of_kind(STEP_SHARE, plan.by_range(space.by_stock(steps / steps.sum())))
         return values
 
@@ -153,7 +174,7 @@ class Expectations:
         """The states of each closed set, for the likeliest sets."""
         sets = [self.reachable[block.states] for block in self._chain.closed]
         sets += [self.reachable[[state]] for state in self._chain.absorbing]
-        return sorted(sets, key=lambda states: -self.law[states].sum())[:MAX_CLOSED_SETS]
+        return sorted(sets, key=lambda states: -self.stationary[states].sum())[:MAX_CLOSED_SETS]
 
     def split_variances(self, plan: MeasurementPlan) -> dict[Quantity, float]:
         """The variance of each long-run value among runs that end in different closed sets."""
@@ -162,12 +183,26 @@ class Expectations:
         if not self._chain.is_split:
             return variances
         for states in self._closed_sets():
-            if (chance := self.law[states].sum()) > 0:
-                law_there = np.zeros(len(self.law))
-                law_there[states] = self.law[states] / chance
-                for quantity, value in self._averages(plan, law_there).items():
+            if (chance := self.stationary[states].sum()) > 0:
+                within_set = np.zeros(len(self.stationary))
+                within_set[states] = self.stationary[states] / chance
+                for quantity, value in self._averages(plan, within_set).items():
                     variances[quantity] += chance * (value - overall[quantity]) ** 2
         return variances
+
+
+def _extra_offers(without_offer: Array, with_offer: Array) -> float:
+    """How many more offers follow, in all, from a stream's busiest phase than from its quietest.
+
+    These are the potentials of its phases, with the rate of offers as the reward.
+    """
+    rates = without_offer + with_offer
+    np.fill_diagonal(rates, 0)
+    equations = np.diag(rates.sum(axis=1)) - rates
+    equations[:, 0] = 1  # The first potential is 0, so its column can stand for the mean rate.
+    potentials = np.linalg.solve(equations, with_offer.sum(axis=1))
+    potentials[0] = 0
+    return float(np.ptp(potentials))
 
 
 def _range_starts(shares: Array, least_share: float) -> Array:

@@ -6,6 +6,7 @@ warm-up. The estimate is `sum(a) / sum(w)`, and the spread among the runs gives 
 """
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -46,6 +47,17 @@ class Ratio(NamedTuple):
 
     amounts: Array
     weights: Array
+
+    @property
+    def estimate(self) -> float:
+        """NaN if no run had anything to measure."""
+        return float(self.amounts.sum() / self.weights.sum()) if self.weights.any() else math.nan
+
+    @property
+    def variance(self) -> float:
+        """Of the estimate, from the spread among the runs (the delta method)."""
+        residuals = self.amounts - self.estimate * self.weights
+        return float(np.var(residuals / self.weights.mean(), ddof=1)) / RUNS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -181,21 +193,21 @@ class _EnvironmentSteps(NamedTuple):
     times: Array
 
 
-class _Follower:
+class _PolicyAgent:
     """An agent that follows a policy in `RUNS` copies of the environment."""
 
     def __init__(self, scenario: Scenario, policy: Policy, seed: int) -> None:
         self._chances = per_observation(policy)
-        self._coins = np.random.default_rng([seed, 1])
+        self._rng = np.random.default_rng([seed, 1])
         self._env = _vector_env(scenario, RUNS)
         self._observations, _ = self._env.reset(seed=seed)
 
     def roll_out(self, steps: int) -> _EnvironmentSteps:
         observations, actions = np.empty((steps, RUNS), int), np.empty((steps, RUNS), bool)
         rewards, times = np.empty((2, steps, RUNS))
-        for step, coins in enumerate(self._coins.random((steps, RUNS))):
+        for step, uniforms in enumerate(self._rng.random((steps, RUNS))):
             observations[step] = self._observations
-            actions[step] = coins < self._chances[self._observations]
+            actions[step] = uniforms < self._chances[self._observations]
             self._observations, rewards[step], _, _, info = self._env.step(actions[step])
             times[step] = info["time"]
         return _EnvironmentSteps(observations, actions, rewards, times)
@@ -250,7 +262,7 @@ def environment(
     policy: Policy, plan: MeasurementPlan, steps: int, seed: int, progress: Progress
 ) -> Sample:
     """Step `RUNS` copies `steps` times each, as an agent that follows the policy would."""
-    agent, counts = _Follower(plan.scenario, policy, seed), _StepCounts(plan)
+    agent, counts = _PolicyAgent(plan.scenario, policy, seed), _StepCounts(plan)
     warm_up, pieces = _warm_up_and_pieces(steps)
     money, time = np.zeros((2, len(pieces), RUNS))
     done = 0

@@ -1,6 +1,7 @@
 """`explain`, `sweep`, `paper`, `validate` and the methods of `solve`, as commands."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -70,18 +71,47 @@ def test_paper(cli, monkeypatch):
     ] == ["Theorem 8"]
 
 
-def test_validate_exits_with_1_on_disagreement_or_if_strict(cli, monkeypatch):
+def test_paper_defines_each_symbol_before_it_is_used(cli):
+    legend, rest = cli("paper").out.split("\n\n", 1)
+    symbol = r"\b(?:[A-Z](?:\d+|_[A-Z])?|lam|mu\d)\b"
+    used = set(re.findall(symbol, rest))
+    defined = re.findall(symbol, " ".join(row.split("   ")[0] for row in legend.splitlines()))
+    assert {"C21", "G", "P_H", "lam"} <= used <= set(defined)
+    assert "<td>P_L, P_H</td>" in Path("paper-figures/index.html").read_text()
+
+
+def test_scenarios_lists_the_rungs(cli):
+    rows = {row.split()[0]: row for row in cli("scenarios").out.splitlines() if row}
+    assert {"paper", "wide-100", "delay-20", "hidden-2", "rare-1e5", "coupled-10"} <= rows.keys()
+    assert "about 10^" in rows["wide-100"]
+    assert list(json.loads(cli("scenarios", "--json").out)) == list(rows)[2:]
+
+
+def test_validate_accounts_for_every_check_that_it_counts(cli):
+    def rows_and_count(*flags):
+        printed = cli("validate", "paper", "--events", "2e5", *flags).out
+        rows = [row for row in printed.splitlines() if row.endswith(" ok")]
+        return rows, int(re.search(r"all (\d+) checks pass", printed)[1]), printed
+
+    rows, count, printed = rows_and_count()
+    pooled = [int(number) for number in re.findall(r"worst of (\d+)", printed)]
+    assert pooled and len(rows) - len(pooled) + sum(pooled) == count
+    assert f"These {len(rows)} rows stand for {count} checks" in printed
+    rows, count, printed = rows_and_count("--all")
+    assert len(rows) == count and "stand for" not in printed
+
+
+def test_validate_exits_with_1_unless_all_agrees_and_still_writes_its_plot(cli, monkeypatch):
     agreed = cli("validate", "paper", "--events", "2e5")
     assert agreed.status == 0 and "Verdict: agree" in agreed.out
-    assert files() == ["validate-paper.png"]
-    short = cli("validate", "assembly", "--events", 1000, "--json")
-    assert short.status == 0 and json.loads(short.out)["verdict"] == "too short"
-    assert cli("validate", "assembly", "--events", 1000, "--strict").status == 1
-    assert cli("validate", "paper", "--events", "2e5", "--strict").status == 0
+    short = cli("validate", "band", "--events", 1000)
+    assert short.status == 1 and "Verdict: too short" in short.out and "95%" not in short.out
+    assert cli("validate", "paper", "--strict").status == 2
     monkeypatch.setattr(samples, "Player", lambda s, p: Player(s.replace({"holding_cost": 2}), p))
     failed = cli("validate", "paper", "--events", "2e5")
     assert failed.status == 1 and "Verdict: disagree" in failed.out
     assert any("money: holding" in row and "FAILS" in row for row in failed.out.splitlines())
+    assert files() == ["validate-band.png", "validate-paper-2.png", "validate-paper.png"]
 
 
 @pytest.mark.parametrize(

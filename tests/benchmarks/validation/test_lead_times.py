@@ -29,7 +29,7 @@ def test_built_in_scenarios_agree(name):
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
-def test_any_mix_agrees_under_a_coin(seed):
+def test_any_mix_agrees_under_the_random_policy(seed):
     found = rationing.validate(drawing.with_lead_times(seed), "random", events=200_000)
     assert found.verdict == "agree"
 

@@ -1,4 +1,4 @@
-"""The validation catches planted faults, and rarely cries wolf."""
+"""The validation catches planted faults, and rarely raises a false alarm."""
 
 import drawing
 import numpy as np
@@ -64,7 +64,7 @@ def test_reference_scenarios_agree(name):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_any_mix_of_features_agrees_under_a_coin(seed):
+def test_any_mix_of_features_agrees_under_the_random_policy(seed):
     assert rationing.validate(drawing.general(seed), "random", events=400_000).verdict == "agree"
 
 
@@ -159,38 +159,90 @@ def test_a_run_stuck_at_the_first_of_two_peaks_is_too_short():
     scenario = Scenario.two_class(N=60, K=60, lam=2, mu1=1, mu2=3, C1=1, C3=1, R=5)
     found = rationing.validate(scenario, [1] * 30 + [0] * 30, events=10**5)
     assert found.simulated_levels["stock"][31:].sum() == 0 < 0.4 < found.levels["stock"][31:].sum()
-    assert found.verdict == "too short"
+    assert found.verdict == "too short" and found.interval == (-np.inf, np.inf)
 
 
 def test_a_rare_peak_that_no_run_visits_is_no_alarm():
     scenario = Scenario.two_class(N=31, K=31, lam=2, mu1=1, mu2=3, C1=1, C3=1, C4=1, R=5)
     found = rationing.validate(scenario, [1] * 23 + [0] * 8, seed=1)
     assert found.simulated_levels["stock"][-1] == 0 and found.levels["stock"][-1] > 1e-5
-    assert found.verdict == "agree"
+    assert found.verdict == "agree" and found.interval[0] < found.profit < found.interval[1]
 
 
 def test_a_rare_peak_that_few_runs_visit_does_not_upset_the_factors():
     scenario = Scenario.two_class(N=19, K=19, lam=2, mu1=1, mu2=3, C1=1, C3=1, C4=1, R=5)
     found = rationing.validate(scenario, [1] * 14 + [0] * 5, events=2 * 10**6, seed=2)
     factor = next(check for check in found.checks if check.kind == "realization factor")
-    assert factor.expected > factor.interval[1] and found.verdict == "agree"
+    assert factor.interval[0] < factor.expected < factor.interval[1] and found.verdict == "agree"
 
 
-def test_the_memory_of_two_levels_is_the_textbook_one():
+def test_the_mixing_time_of_two_levels_is_the_textbook_one():
     """A chain of two states forgets at the sum of its two rates."""
     scenario = Scenario.two_class(N=1, K=1, lam=0.5, mu1=1.5, mu2=30, C1=1, C3=1, R=5)
-    assert Expectations(scenario, rationing.Policy.from_table(scenario, [0])).memory == approx(0.5)
+    never = rationing.Policy.from_table(scenario, [0])
+    assert Expectations(scenario, never).mixing_time == approx(0.5)
 
 
-def test_it_rarely_cries_wolf_when_supply_equals_demand():
-    scenario = rationing.load("supply-equals-demand").replace(
+def with_a_third_class(**timing):
+    """The third class brings much of the profit, however seldom it comes."""
+    demands = [
+        {"name": "shop", "rate": 3, "price": 20},
+        {"name": "web", "rate": 10, "price": 8, "low_stock": 6},
+        {"name": "tender", "price": 1e4, **timing},
+    ]
+    supply = {"rate": 5, "unit_cost": 4}
+    return {"capacity": 6, "holding_cost": 0.2, "supply": supply, "demand": demands}
+
+
+@pytest.mark.parametrize(
+    ("timing", "cause"),
+    [
+        ({"rate": 2e-6}, "the offers of tender are rare"),
+        ({"two_speed": {"rates": [0, 20], "durations": [1e6, 1]}}, "the offers of tender are rare"),
+        ({"two_speed": {"rates": [0.5, 3], "durations": [1e5, 1e5]}}, "a phase mixes slowly"),
+    ],
+    ids=["rare class", "rare bursts", "slow phases"],
+)
+def test_what_a_run_is_too_short_to_meet_is_refused_with_its_cause(timing, cause):
+    found = rationing.validate(with_a_third_class(**timing), events=200_000)
+    assert found.verdict == "too short" and cause in found.reason
+    assert found.interval == (-np.inf, np.inf)
+
+
+def test_a_burst_is_the_offers_of_one_busy_stay():
+    bursts = with_a_third_class(two_speed={"rates": [0, 20], "durations": [1e6, 3]})
+    sizes = Expectations(rationing.load(bursts), rationing.solve(bursts).policy).burst_sizes
+    assert sizes == approx({"supply": 1, "shop": 1, "web": 1, "tender": 1 + 20 * 3}, rel=1e-4)
+
+
+HARD_TO_MEASURE = {
+    "balanced": rationing.load("supply-equals-demand").replace(
         {"capacity": 10, "demand.regular.low_stock": 5}
-    )
+    ),
+    "rare class": with_a_third_class(rate=0.005),
+    "rare size": with_a_third_class(rate=1, sizes={1: 0.9999, 5000: 0.0001}, lost_sale_cost=1e4),
+    "rare bursts": with_a_third_class(two_speed={"rates": [0, 20], "durations": [100, 0.5]}),
+    "slow phases": with_a_third_class(two_speed={"rates": [0.5, 3], "durations": [400, 4]}),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds"),
+    [("rare size", 20)] + [pytest.param(n, 200, marks=pytest.mark.slow) for n in HARD_TO_MEASURE],
+)
+def test_intervals_cover_and_false_alarms_are_rare_at_the_fewest_events(name, seeds):
+    scenario = rationing.load(HARD_TO_MEASURE[name])
     policy = rationing.solve(scenario).policy
     events = rationing.validate(scenario, policy, events=1000).needed_events
-    found = [rationing.validate(scenario, policy, events=events, seed=seed) for seed in range(200)]
-    assert 0.92 <= np.mean([f.interval[0] <= f.profit <= f.interval[1] for f in found]) <= 0.98
+    found = [rationing.validate(scenario, policy, events=events, seed=s) for s in range(seeds)]
+    assert np.mean([f.interval[0] <= f.profit <= f.interval[1] for f in found]) >= 0.92
     assert np.mean([f.verdict != "agree" for f in found]) <= 0.02
+
+
+def test_the_allowance_for_excursions_hardly_widens_an_ordinary_interval():
+    found = [rationing.validate(PAPER, events=400_000, seed=seed) for seed in range(8)]
+    spread = np.std([each.simulated_profit for each in found], ddof=1)
+    assert np.mean([np.ptp(each.interval) / 2 for each in found]) < 2 * 1.96 * spread
 
 
 def test_refusals(tmp_path):
@@ -203,3 +255,5 @@ def test_refusals(tmp_path):
             rationing.validate(PAPER, **options)
     with pytest.raises(InputError, match="solver's limit"):
         rationing.validate(rationing.load("bursty").replace({"capacity": 10**7}))
+    with pytest.raises(InputError, match="every phase in view"):
+        rationing.validate("hidden-2")

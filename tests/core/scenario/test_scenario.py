@@ -13,7 +13,7 @@ import rationing
 from rationing.core.scenario import builtin
 from rationing.core.scenario.schema import json_schema
 
-TEXT = (builtin.FOLDER / "paper.toml").read_text()
+TEXT = builtin.files()["paper"].read_text()
 PAPER = rationing.load("paper")
 
 
