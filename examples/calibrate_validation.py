@@ -1,6 +1,6 @@
 """How often does `rationing.validate` raise a false alarm, and its 95% interval cover the truth?
 
-python examples/calibrate_validation.py paper long-seasons rare-1e3 --seeds 200
+python examples/calibrate_validation.py paper seasons rare-1e3 --seeds 200
 """
 
 import argparse

@@ -11,8 +11,8 @@ print(f"exact:       {best.profit:.3f}")
 run = rationing.simulate(scenario, best.policy, events=10**7)
 print(f"simulated:   {run.profit:.3f}, 95% from {run.interval[0]:.3f} to {run.interval[1]:.3f}")
 
-# Long-run profit is reward over elapsed time, with no time limit to restart the stock.
-envs = gym.make_vec("rationing:Rationing-v0", 64, scenario=scenario, max_episode_steps=-1)
+# Long-run profit is reward over elapsed time.
+envs = gym.make_vec("rationing:Rationing-v1", 64, scenario=scenario)
 observations, _ = envs.reset(seed=0)
 money = time = 0.0
 for _ in range(5000):

@@ -10,7 +10,7 @@ from rationing.cli.speed.scenarios import many_products
 from rationing.core.errors import install_hint, installed
 from rationing.wrappers import VectorRecordRegret
 
-OURS, PEER = "Rationing-v0", "CartPole-v1"
+OURS, PEER = "Rationing-v1", "CartPole-v1"
 
 
 def events(scenario: str) -> Measures:

@@ -39,30 +39,41 @@ def load(scenario: ScenarioLike) -> Scenario:
     """
     if isinstance(scenario, Scenario):
         return scenario
+    if isinstance(scenario, str) and scenario.lower() in builtin.files():
+        return _builtin(scenario.lower())
+    keys, source = unchecked(scenario)
+    return Scenario(keys, source=source)
+
+
+@cache
+def _builtin(name: str) -> Scenario:
+    keys, source = unchecked(name)
+    return Scenario(keys, source=source)
+
+
+def unchecked(scenario: ScenarioLike) -> tuple[dict[str, Any], str]:
+    """A scenario's keys as they are written, and what messages about them should start with."""
+    if isinstance(scenario, Scenario):
+        return scenario.to_dict(), scenario.name
     if isinstance(scenario, Mapping):
-        return Scenario(scenario)
+        return dict(scenario), "scenario"
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(
             f"a scenario is a built-in name, a path, a dict or a Scenario, not {shown(scenario)}."
         )
     if isinstance(scenario, str):
-        if scenario.lower() in builtin.files():
-            return _builtin(scenario.lower())
+        if (name := scenario.lower()) in builtin.files():
+            return _read(builtin.files()[name], name), name
         if not os.path.lexists(scenario) and not any(mark in scenario for mark in "./\\"):
             files = [scenario + end for end in (".toml", ".json") if os.path.exists(scenario + end)]
             hint = (
                 f"Did you mean {shown(files[0])}?" if files else suggest(scenario, builtin.files())
             )
             raise InputError(f"{shown(scenario)} is neither a file nor a built-in scenario. {hint}")
-    return _read(scenario, str(scenario))
+    return _read(scenario, str(scenario)), str(scenario)
 
 
-@cache
-def _builtin(name: str) -> Scenario:
-    return _read(builtin.files()[name], name)
-
-
-def _read(path: PathLike, source: str) -> Scenario:
+def _read(path: PathLike, source: str) -> dict[str, Any]:
     data = parse(decode(read_bytes(path, MAX_FILE_BYTES), source), source)
     if data.get("kind") == "plan" and isinstance(data.get("scenario"), dict):
         if problem := format_problem(data.get("format"), PLAN_FORMAT):
@@ -71,4 +82,4 @@ def _read(path: PathLike, source: str) -> Scenario:
     stem = Path(path).stem[:200]
     if is_name(stem) and not any(key.lower() == "name" for key in data):
         data["name"] = stem
-    return Scenario(data, source=source)
+    return data
