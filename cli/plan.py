@@ -9,11 +9,12 @@ import typer
 import rationing
 from rationing.cli import options, order_logs, output
 from rationing.cli.file_names import default_path
+from rationing.cli.flags import with_flags
 from rationing.core.errors import InputError, shown
 from rationing.core.files import refuse_existing
 
 if TYPE_CHECKING:
-    from rationing.orders.fitting.base import BaseScenario
+    from rationing.core.scenario import Scenario
     from rationing.orders.parts.results import PlannedParts
     from rationing.solvers.rules.plans import Plan
 
@@ -54,11 +55,19 @@ def _lots(text: str | None) -> Any:
         raise InputError(f"--lots: {error}") from None
 
 
-def _base(name: str, changes: list[str] | None) -> "BaseScenario":
-    from rationing._api.log_options import load_base
+def _changes(assignments: list[str] | None) -> dict[str, Any]:
+    """Those of --set. A reorder point only says that the supply is ordered, so 0 stands for any."""
     from rationing.core.scenario.overrides import parse_assignments
 
-    return load_base(name).replace(parse_assignments(changes or []))
+    changes = parse_assignments(assignments or [])
+    points = [key for key in changes if key.lower().endswith(".reorder_point")]
+    return changes | {key: 0 for key in points if changes[key] is not None}
+
+
+def _base(name: str, changes: list[str] | None) -> "Scenario":
+    from rationing._api.part_scenarios import load_parts_base
+
+    return load_parts_base(name).replace(_changes(changes))
 
 
 def _refuse(flags: dict[str, Any], why: str) -> None:
@@ -123,8 +132,18 @@ def _print_plan(plan: "Plan") -> None:
 
 
 def _plan_one(
-    scenario: Any, goals: dict[str, Any], out: Path | None, overwrite: bool, as_json: bool
+    name: str,
+    changes: list[str] | None,
+    goals: dict[str, Any],
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
 ) -> None:
+    from rationing._api.part_scenarios import load_part
+
+    if Path(name).suffix.lower() in (".csv", ".xlsx"):
+        raise InputError(f"{name} is a table. Name it with --parts, and a scenario with --base.")
+    scenario = load_part(name, any_lot=goals["lots"] is not None).replace(_changes(changes))
     if out is not None:
         if out.suffix.lower() in (".csv", ".xlsx", ".toml"):
             raise InputError(
@@ -139,6 +158,8 @@ def _plan_one(
         output.print_json(plan)
     else:
         _print_plan(plan)
+    if out is not None:
+        output.note(f"Saved {out}")
 
 
 # Many parts
@@ -170,9 +191,27 @@ def _print_parts(found: "PlannedParts") -> None:
     output.facts(facts)
     failed = [each for each in found.parts if each.error]
     for each in failed[:SHOWN_FAILURES]:
-        print(f"{tidy(each.part)} (row {each.row:,}) failed: {each.error}")
+        print(with_flags(f"{tidy(each.part)} (row {each.row:,}) failed: {each.error}"))
     if len(failed) > SHOWN_FAILURES:
         print(f"The table has the reasons of the other {len(failed) - SHOWN_FAILURES:,}.")
+
+
+def _plan_table(
+    parts: str, base: "Scenario", out: Path | None, as_json: bool, **arguments: Any
+) -> None:
+    out = out or default_path("plan", Path(parts).stem, ".csv")
+    with output.progress() as progress:
+        found = rationing.plan_parts(parts, base, out=out, progress=progress, **arguments)
+    if as_json:
+        output.print_json(found)
+    else:
+        _print_parts(found)
+    output.note(f"Saved {out}")
+    if found.totals.failed:
+        raise typer.Exit(1)
+
+
+# An example table
 
 
 def _write_starter(
@@ -183,7 +222,7 @@ def _write_starter(
     from rationing.orders.parts.writing import write_parts
     from rationing.solvers.rules.part import Part
 
-    part = Part.of(_base(base or EXAMPLE_BASE, changes).scenario, targets)
+    part = Part.of(_base(base or EXAMPLE_BASE, changes), targets)
     write_parts(path, starter_rows(part.scenario, part.targets), overwrite=overwrite)
     words = ["rationing", "plan", "--parts", str(path), "--base", base or EXAMPLE_BASE]
     words += [word for change in changes or () for word in ("--set", change)]
@@ -227,7 +266,6 @@ def command(
             parser=options.count, metavar="N", help="Parts at once. By default all cores."
         ),
     ] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if a part failed.")] = False,
     sheet: order_logs.Sheet = None,
     encoding: order_logs.Encoding = None,
     decimal: order_logs.Decimal = None,
@@ -237,59 +275,31 @@ def command(
     """Find reorder points and critical levels that meet service targets.
 
     For one part, name its scenario. For many, give --parts and --base: each column of the table
-    sets a key of the base, or a target. --starter writes an example.
+    sets a key of the base, or a target. --starter writes an example. If a part fails, the
+    others are still planned and saved, and the exit status is 1.
     """
     goals = {"targets": _targets(target or []), "lots": _lots(lots)}
-    reading: dict[str, Any] = {
-        "jobs": jobs,
-        "sheet": sheet,
-        "encoding": encoding,
-        "decimal": decimal,
-    }
+    for_tables = {"jobs": jobs, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     if parts is None:
-        for_tables = {f"--{name}": value for name, value in reading.items()} | {"--strict": strict}
-        _refuse(for_tables, "is for a table of parts. Name one with --parts.")
-    if parts is not None or starter is not None:
-        if scenario is not None and base is not None:
-            raise InputError(f"{shown(scenario)} and --base both name the base. Keep one.")
-        base = base or scenario
+        flags = {f"--{name}": value for name, value in for_tables.items()}
+        _refuse(flags, "is for a table of parts. Name one with --parts.")
+    if scenario is not None and base is not None:
+        raise InputError(f"{shown(scenario)} and --base both name a scenario. Keep one.")
+    name = base or scenario
 
     if starter is not None:
         unused = {"--parts": parts, "--out": out, "--lots": lots, "--json": as_json}
         _refuse(unused, "does not go with --starter. Write the example first, and then plan it.")
-        _write_starter(starter, base, changes, goals["targets"], overwrite)
+        _write_starter(starter, name, changes, goals["targets"], overwrite)
     elif parts is not None:
-        if base is None:
+        if name is None:
             raise InputError("--parts needs --base: a scenario with the classes and the supply.")
-        out = out or default_path("plan", Path(parts).stem, ".csv")
-        with output.progress() as progress:
-            found = rationing.plan_parts(
-                parts,
-                _base(base, changes).scenario,
-                **goals,
-                **reading,
-                out=out,
-                overwrite=overwrite,
-                progress=progress,
-            )
-        for note in found.notes:
-            output.note(f"note: {note}")
-        if as_json:
-            output.print_json(found)
-        else:
-            _print_parts(found)
-    elif scenario is None or base is not None:
+        arguments = goals | for_tables | {"overwrite": overwrite}
+        _plan_table(parts, _base(name, changes), out, as_json, **arguments)
+    elif scenario is not None:
+        _plan_one(scenario, changes, goals, out, overwrite, as_json)
+    else:
         raise InputError(
             "name a scenario, as in `rationing plan spares --target gold=0.98`, or a table with "
             "--parts and --base."
         )
-    elif Path(scenario).suffix.lower() in (".csv", ".xlsx"):
-        raise InputError(
-            f"{scenario} is a table. Name it with --parts, and a scenario with --base."
-        )
-    else:
-        _plan_one(options.load(scenario, changes), goals, out, overwrite, as_json)
-    if out is not None:
-        output.note(f"Saved {out}")
-    if strict and found.totals.failed:
-        raise typer.Exit(1)

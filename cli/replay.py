@@ -144,6 +144,21 @@ def _print_parts(result: "PartsReplay") -> None:
     )
 
 
+def _print(result: "Replay | PartsReplay") -> None:
+    from rationing.orders.replay.deliveries import PartsReplay
+
+    order_logs.print_account(result)
+    if isinstance(result, PartsReplay):
+        _print_parts(result)
+    else:
+        _print_promises(result)
+        _print_profits(result)
+        _print_service(result)
+        _print_differences(result)
+        _print_settings(result)
+    order_logs.print_notes(result)
+
+
 def _scenario_or_plan(name: str, changes: list[str] | None) -> Any:
     from rationing.orders.replay.promises import is_plan
 
@@ -193,6 +208,7 @@ def command(
     --class.
 
     Given a plan or a table of plans, it shows each promised shelf rate beside the delivered one.
+    The exit status is 1 if a promise was missed, or a plan could not be replayed.
     """
     loaded = _scenario_or_plan(scenario, changes)
     with output.progress() as progress:
@@ -210,16 +226,7 @@ def command(
         )
     if as_json:
         output.print_json(result)
-        return
-    from rationing.orders.replay.deliveries import PartsReplay
-
-    order_logs.print_account(result)
-    if isinstance(result, PartsReplay):
-        _print_parts(result)
     else:
-        _print_promises(result)
-        _print_profits(result)
-        _print_service(result)
-        _print_differences(result)
-        _print_settings(result)
-    order_logs.print_notes(result)
+        _print(result)
+    if result.failed:
+        raise typer.Exit(1)

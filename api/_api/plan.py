@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 
+from rationing._api.part_scenarios import load_part
+from rationing.core.errors import warn
 from rationing.core.results import Progress, silent
-from rationing.core.scenario.load import ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike
+from rationing.core.scenario.remarks import idle_keys
 from rationing.orders.parts.fast_movers import plan_part
 from rationing.solvers.rules.part import Part
 from rationing.solvers.rules.plans import Plan
@@ -43,4 +46,7 @@ def plan(
         >>> round(plan.profit, 3), round(plan.without_rationing.profit, 3)
         (-4.975, -5.518)
     """
-    return plan_part(Part.of(load(scenario), targets, lots), alone=True, progress=progress)
+    part = Part.of(load_part(scenario, any_lot=lots is not None), targets, lots)
+    for remark in idle_keys(part.scenario):
+        warn(remark)
+    return plan_part(part, alone=True, progress=progress)

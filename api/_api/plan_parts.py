@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rationing.core.errors import InputError, require, whole
+from rationing._api.part_scenarios import load_parts_base
+from rationing.core.errors import InputError, require, warn, whole
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike
@@ -39,7 +40,7 @@ def plan_parts(
 
     Each column sets a key of the base or a target, by its dotted name or any end of it that is
     unambiguous, such as `gold.rate`, `lead_time` or `target.gold`. An empty cell keeps the base's
-    value. Other columns are passed through. It needs the `orders` extra.
+    value. Other columns are passed through, with a warning. It needs the `orders` extra.
 
     Args:
         parts: The path of a CSV file or a workbook, a data frame, a list of dicts, or the result
@@ -69,12 +70,10 @@ def plan_parts(
         (4, None, 1)
     """
     require("pandas", "orders", "reading a table of parts")
-    from rationing._api.log_options import load_base
     from rationing.orders.parts.batch import plan_rows
-    from rationing.orders.parts.columns import Vocabulary
     from rationing.orders.parts.table import read_parts
 
-    checked = Part.of(load_base(base).scenario, targets)
+    checked = Part.of(load_parts_base(base), targets)
     lots = None if lots is None else checked_lots(lots)
     defaults = Defaults.of(checked.scenario, checked.targets, lots)
     jobs = None if jobs is None else whole("jobs", jobs, 1)
@@ -84,11 +83,13 @@ def plan_parts(
     if not hasattr(parts, "columns"):
         parts = getattr(parts, "table", parts)
     recipe = Recipe(sheet=sheet, encoding=encoding, decimal=decimal)
-    table = read_parts(parts, Vocabulary(checked.scenario), recipe)
-    if lots and (fixed := sum(map(has_own_lot, table.rows))):
-        table.notes.append(f"{fixed:,} rows have a lot of their own, which --lots leaves as it is.")
-    planned = plan_rows(table.rows, defaults, jobs, progress)
-    found = PlannedParts(planned, totals_of(planned), tuple(table.notes))
+    rows, notes = read_parts(parts, checked.scenario, recipe)
+    if lots and (fixed := sum(map(has_own_lot, rows))):
+        notes.append(f"{fixed:,} rows have a lot of their own, which `lots=` leaves as it is.")
+    for note in notes:
+        warn(note)
+    planned = plan_rows(rows, defaults, jobs, progress)
+    found = PlannedParts(planned, totals_of(planned), tuple(notes))
     if out is not None:
         found.save(out, overwrite=overwrite)
     return found

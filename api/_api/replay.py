@@ -94,14 +94,13 @@ def _part_column(by: str | None, promises: "list[Promise]", policy: Any) -> str 
     if not promises or promises[0].part is None:
         if by:
             raise InputError(
-                "--by needs a table of plans, as `rationing plan --parts` writes it. For one part, "
-                f"use --where {by}=PART."
+                "`by=` needs a table of plans. To keep the rows of one part, use `where=`."
             )
         return None
     if policy is not None:
-        raise InputError("--policy is for one part. A table is replayed under its own plans.")
+        raise InputError("`policy=` is for one part. A table is replayed under its own plans.")
     if not (by := by or remembered(promises[0].scenario).by):
-        raise InputError("a table of plans needs --by, the log's column with the part numbers.")
+        raise InputError("a table of plans needs `by=`, the log's column with the part numbers.")
     return by
 
 
@@ -190,9 +189,11 @@ def replay(
 
     promises = _promises(scenario)
     if promises and (pack is not None or poisson):
-        raise InputError("--pack and --poisson are for a fit, and a plan is not fitted again.")
+        raise InputError("`pack=` and `poisson=` are for a fit, and a plan is not fitted again.")
     if split is None and (pack is not None or poisson):
-        raise InputError("--pack and --poisson are for the fit that --split makes. Add --split.")
+        raise InputError(
+            "`pack=` and `poisson=` are for the fit that `split=` makes. Add `split=`."
+        )
     recipe = Recipe(**reading, by=_part_column(by, promises, policy))
     base = load_base(promises[0].scenario if promises else scenario)
     used = base.complete() if split is None else base.scenario

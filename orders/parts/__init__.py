@@ -1,6 +1,11 @@
-"""Plans for tables of many parts. Start at `planning.py`, which plans each row on all cores.
+"""Plans for tables of many parts, in the order of the work.
 
-`reading.py` makes rows of a file, with `columns.py`, `cells.py` and `as_shown.py`. `rows.py` makes
-a part of a row, and `fast_movers.py` plans it, in packs if it is large. `results.py` and
-`writing.py` make the table of plans, and `promises.py` reads plans back.
+| module | job |
+| --- | --- |
+| `raw_table.py` | finds the header and the rows of a file |
+| `columns.py`, `units.py`, `cells.py` | what a column's name, its unit and a cell mean |
+| `table.py` | makes the keys that each row sets |
+| `rows.py` | lays a row over the base, which makes a part |
+| `batch.py`, `fast_movers.py` | plan all parts on all cores, and a large one in packs |
+| `results.py`, `writing.py`, `starter.py` | the table of plans, its file, and an example table |
 """

@@ -1,8 +1,8 @@
 """What each column of a table of parts means, from its name.
 
 A column sets a key of the base, by its dotted name (`demand.gold.rate`) or by any end of it that
-only one key has (`gold.rate`, `lead_time`). Letter case, separators and a unit in brackets do not
-count, and a class may come before or after its key (`Rate gold`).
+only one key has (`gold.rate`, `lead_time`). Letter case and separators do not count, a class may
+come before or after its key (`Rate gold`), and a unit may follow (see `units.py`).
 """
 
 import difflib
@@ -16,12 +16,12 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand, Product, Supply
 from rationing.orders.fitting.base import TIMING_KEYS
 from rationing.orders.labels import fold
+from rationing.orders.parts import units
 
 Key = tuple[str, ...]
 """A dotted name in its parts, such as `("demand", "gold", "rate")`."""
 
 EVERY_CLASS = "*"
-PART: Key = ("part",)
 OWN_KEYS: tuple[Key, ...] = (("lots",), ("pack",), ("thin",), ("log",), ("format",))
 """Those that are neither in the model nor a target."""
 # The first of these that a table has is its column of part numbers.
@@ -35,16 +35,24 @@ _TARGET_WORDS = {"service", "fill", "target", "goal", "promise", "promised", "sl
 _NOT_WITH_A_REORDER_POINT = (*TIMING_KEYS, "sizes", "hidden", "optional")
 
 
-class Meanings(NamedTuple):
-    """The places of a header's columns, from 0."""
+class Header(NamedTuple):
+    """The places of a table's columns, from 0."""
 
+    part: int
     keys: dict[Key, int]
+    units: dict[Key, str]
+    """What the name of each key's column says of its unit."""
     others: list[int]
     """Those that set nothing, and are passed through."""
 
 
+def kind_of(key: Key) -> str:
+    """A key without its class or supply, such as `rate` or `target`."""
+    return "target" if key[0] == "target" else key[-1]
+
+
 def _bare(name: str) -> str:
-    return re.sub(r"[\s._:#/-]", "", fold(name))
+    return re.sub(r"[\s._:#/()\[\]-]", "", fold(name))
 
 
 def _spaced(name: str) -> str:
@@ -95,23 +103,23 @@ class Vocabulary:
             for spelling in _spellings(name):
                 self._meanings[spelling].add(key)
         self._as_written = {self.dotted(key): key for key, _ in _named_keys(base)}
+        self.example = f"{self._classes[0]}.rate or capacity"
 
     def dotted(self, key: Key) -> str:
         """The key's name in a scenario file."""
         return ".".join(key[::2] if key[0] == "supply" and self._supplies == 1 else key)
 
-    def _candidates(self, name: str) -> set[Key]:
+    def _candidates(self, name: str) -> tuple[set[Key], str]:
+        """The keys that a column may mean, and its unit."""
         if name in self._as_written:
-            return {self._as_written[name]}
-        without_unit = re.sub(r"\s*([(\[][^()\[\]]*[)\]]|%)$", "", name)
-        # A class in brackets, as in "Rate (gold)", is no unit.
-        for spelling in (name, re.sub(r"[()\[\]]", "", name), without_unit):
+            return {self._as_written[name]}, ""
+        for spelling, unit in units.readings(name[:300]):
             if found := self._meanings.get(_bare(spelling)):
-                return found
-        return set()
+                return found, unit
+        return set(), ""
 
     def knows(self, name: str) -> bool:
-        return bool(self._candidates(name)) or _bare(name) in _PART_NAMES
+        return bool(self._candidates(name)[0]) or _bare(name) in _PART_NAMES
 
     def _refuse_if_meant_as_a_target(self, name: str) -> None:
         """A column such as "gold service level" would otherwise leave gold with no target."""
@@ -139,13 +147,13 @@ class Vocabulary:
                 "rename it to something unlike a key."
             )
 
-    def _meaning(self, name: str) -> Key | None:
-        candidates = self._candidates(name)
+    def _meaning(self, name: str) -> tuple[Key | None, str]:
+        """The key that a column sets, if any, and its unit."""
+        candidates, unit = self._candidates(name)
         if len(candidates) > 1:
             choices = sorted(map(self.dotted, candidates))
-            every = {(*key[:1], EVERY_CLASS, *key[2:]) for key in candidates} & {
-                *self._as_written.values()
-            }
+            starred = {(*key[:1], EVERY_CLASS, *key[2:]) for key in candidates}
+            every = starred.intersection(self._as_written.values())
             for_all = f", or {self.dotted(min(every))} for every class" if every else ""
             raise InputError(
                 f"the column {shown(name)} could be {' or '.join(choices[:10])}. Give it one of "
@@ -154,24 +162,28 @@ class Vocabulary:
         if not candidates and _bare(name) not in _PART_NAMES:
             self._refuse_if_meant_as_a_key(name)
             self._refuse_if_meant_as_a_target(name)
-        return min(candidates, default=None)
+        return min(candidates, default=None), unit
 
-    def columns(self, names: Sequence[str]) -> Meanings:
+    def header(self, names: Sequence[str]) -> Header:
         """The meaning of a header. With no other sign, part numbers are in the first column."""
         keys: dict[Key, int] = {}
-        others = []
-        for place, name in enumerate(names):
-            key = self._meaning(name) if name else None
-            if key is None:
+        stated, others = {}, []
+        places = [place for place, name in enumerate(names) if name]
+        for place in places:
+            key, unit = self._meaning(names[place])
+            if key is None or kind_of(key) == "reorder_point":  # The plan chooses that.
                 others.append(place)
             elif keys.setdefault(key, place) != place:
                 raise InputError(
-                    f"the columns {shown(names[keys[key]])} and {shown(name)} both set "
+                    f"the columns {shown(names[keys[key]])} and {shown(names[place])} both set "
                     f"{self.dotted(key)}. Keep one."
                 )
+            else:
+                stated[key] = unit
         named = [place for known in _PART_NAMES for place in others if _bare(names[place]) == known]
-        first = next(place for place, name in enumerate(names) if name)
-        if not named and first not in others:
+        if not named and self.knows(names[places[0]]):
             raise InputError("no column has the part numbers. Add one, and call it 'part'.")
-        keys[PART] = named[0] if named else first
-        return Meanings(keys, [place for place in others if place != keys[PART] and names[place]])
+        part = (named or places)[0]
+        others.remove(part)
+        keys.pop(("format",), None)
+        return Header(part, keys, stated, others)

@@ -19,9 +19,9 @@ from rationing.core.scenario.hidden import has_hidden, offers_per_time
 from rationing.core.scenario.streams import phase_count, size_shares
 from rationing.orders.fitting.packs import in_packs
 from rationing.solvers.rules import best_plan
-from rationing.solvers.rules.best_plan import Budget, Guesses, Searches
+from rationing.solvers.rules.best_plan import Budget, Searches, Starts
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Found, Guess, Pricers
+from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Evaluators, SearchResult, Start
 from rationing.solvers.rules.plans import Plan
 
 QUICK_TRANSITIONS = 10**5
@@ -96,7 +96,7 @@ class InPacks:
         packed = Scenario(in_packs(scenario, pack), source=scenario.name)
         self.part = Part.of(packed, part.targets, lots)
 
-    def in_units(self, found: Found) -> Found:
+    def in_units(self, found: SearchResult) -> SearchResult:
         """The same plan and figures, counted in units."""
         real, pack, best = self._real, self.pack, found.best
         lot = self._real_lots[best.ordering.lot]
@@ -112,11 +112,11 @@ class InPacks:
                 levels[demand.name] = min(max(level, lowest), demand.low_stock + 1)
         ordering = Ordering(min(max(point, points[0]), points[-1]), lot)
         best = best._replace(ordering=ordering, levels=levels, mean_stock=best.mean_stock * pack)
-        return Found(best, exhaustive=False)
+        return SearchResult(best, exhaustive=False)
 
-    def start_from(self, found: Found) -> Guess:
+    def start_from(self, found: SearchResult) -> Start:
         best = self.in_units(found).best
-        return Guess(best.ordering, best.levels, self.pack // 2, is_close=True)
+        return Start(best.ordering, best.levels, self.pack // 2, is_close=True)
 
 
 # The plan
@@ -126,11 +126,13 @@ def _searches_in_units(
     part: Part, packs: InPacks, coarse: Searches, budget: Budget, progress: Progress
 ) -> Searches | None:
     """The short searches from the plans in packs, or None if their chains are too large."""
-    starts = Guesses(packs.start_from(coarse.rationed), packs.start_from(coarse.serving_all))
-    pricers = Pricers(part)
-    if any(pricers.at(start.ordering) is None for start in starts):
+    starts = Starts(packs.start_from(coarse.rationed), packs.start_from(coarse.serving_all))
+    evaluators = Evaluators(part)
+    if any(evaluators.at(start.ordering) is None for start in starts):
         return None
-    found = best_plan.search(pricers, budget._replace(climb=budget.climb / 4), progress, starts)
+    found = best_plan.search(
+        evaluators, budget._replace(local_search=budget.local_search / 4), progress, starts
+    )
     return None if found.too_large and found.rationed.best.shortfall else found
 
 
@@ -139,7 +141,7 @@ def _plan_in_packs(part: Part, packs: InPacks, coarse: Searches) -> Plan:
     too_large = coarse.too_large and f"in packs of {packs.pack:,}, {coarse.too_large}"
     plan = best_plan.plan_from(part, Searches(*both, too_large))
     remark = (
-        f"The part is too large to price unit by unit, so the figures are those of a model in "
+        f"The part is too large to evaluate unit by unit, so the figures are those of a model in "
         f"packs of {packs.pack:,}."
     )
     other = plan.without_rationing and dataclasses.replace(plan.without_rationing, pack=packs.pack)
@@ -189,12 +191,12 @@ def plan_part(
             packs = InPacks(part, pack)
             packed = (
                 packs,
-                best_plan.search(Pricers(packs.part), budget._replace(proof=0), progress),
+                best_plan.search(Evaluators(packs.part), budget._replace(enumeration=0), progress),
             )
     if packed:
         found = _searches_in_units(part, *packed, budget, progress)
         plan = best_plan.plan_from(part, found) if found else _plan_in_packs(part, *packed)
     else:
-        found = best_plan.search(Pricers(part), budget, progress)
+        found = best_plan.search(Evaluators(part), budget, progress)
         plan = best_plan.plan_from(part, found)
     return _with_any_policy(plan, part, found, packed, progress) if alone else plan

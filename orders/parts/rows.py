@@ -50,12 +50,14 @@ class Defaults:
     lots: tuple[int, ...] | None
 
     @classmethod
-    def of(cls, base: Scenario, targets: Mapping[str, float], lots: Any) -> "Defaults":
+    def of(
+        cls, base: Scenario, targets: Mapping[str, float], lots: tuple[int, ...] | None
+    ) -> "Defaults":
         data, tables = base.to_dict(), spelled_out(base)
         if (pack := data.get("log", {}).get("pack", 1)) != 1:
             raise InputError(
                 f"{base.name}: this base counts in packs of {pack}, and a table of parts is in "
-                "units. Use the base that it was fitted from, or fit it again with --pack 1."
+                "units. Use the base that it was fitted from, or fit it again with `pack=1`."
             )
         data.pop("product", None)
         data |= {key: value for key, value in tables["product"][0].items() if key in _PRODUCT_KEYS}
@@ -85,23 +87,25 @@ def _overlaid(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return _without(table, *replaced) | dict(changes)
 
 
-def _supply(table: Mapping[str, Any], row: PartRow, data: dict[str, Any], any_lot: bool) -> Any:
-    """The reorder point is the plan's to choose, so here it is only made to fit the capacity."""
-    supply = _overlaid(table, _own_values(row.values, "supply", table["name"]))
-    if supply.get("reorder_point") is None:
+def with_open_ordering(supply: Any, product: Mapping[str, Any], any_lot: bool, source: str) -> Any:
+    """A supply's unchecked table, with stand-ins that fit for what the plan is to choose."""
+    if not isinstance(supply, dict):
+        return supply
+    table = {str(key).lower(): value for key, value in supply.items()}
+    if len(table) < len(supply) or table.get("reorder_point") is None:
         return supply
     if any_lot:
-        supply = _overlaid(supply, {"lot": 1})
-    supply["reorder_point"] = 0
-    lot, capacity, below = supply.get("lot"), data["capacity"], data.get("backorder_limit") or 0
-    if all(isinstance(x, int | float) for x in (lot, capacity, below)) and lot > capacity > 0:
-        if lot > capacity + below:
-            raise InputError(
-                f"a lot of {lot:,.10g} does not fit the capacity of {capacity:,.10g}. "
-                "Raise capacity."
-            )
-        supply["reorder_point"] = capacity - lot
-    return supply
+        table = _overlaid(table, {"lot": 1})
+    lot, capacity = table.get("lot", 1), product.get("capacity", 0)
+    below = product.get("backorder_limit", 0)
+    if not all(isinstance(x, int | float) for x in (lot, capacity, below)) or capacity < 1:
+        return table | {"reorder_point": 0}  # If that does not fit, the scenario's checks say so.
+    if lot > capacity + below:
+        raise InputError(
+            f"{source}: a lot of {lot:,.10g} does not fit the capacity of {capacity:,.10g}. "
+            "Raise capacity."
+        )
+    return table | {"reorder_point": min(capacity - lot, 0)}
 
 
 def _demand(table: Mapping[str, Any], row: PartRow, capacity: Any, base_capacity: int) -> Any:
@@ -120,7 +124,10 @@ def _scenario(row: PartRow, defaults: Defaults, any_lot: bool) -> Scenario:
     base = defaults.data
     data = base | {key[0]: x for key, x in row.values.items() if key[0] in _PRODUCT_KEYS}
     data["name"], data["log"] = SOURCE, row.values.get(("log",), base.get("log"))
-    supplies = [_supply(table, row, data, any_lot) for table in base["supply"]]
+    supplies = []
+    for table in base["supply"]:
+        supply = _overlaid(table, _own_values(row.values, "supply", table["name"]))
+        supplies.append(with_open_ordering(supply, data, any_lot, SOURCE))
     data["supply"] = supplies[0] if len(supplies) == 1 else supplies
     demands = (_demand(table, row, data["capacity"], base["capacity"]) for table in base["demand"])
     data["demand"] = [demand for demand in demands if demand.get("rate") != 0]

@@ -23,7 +23,7 @@ def of_the_days(played: OrderLog, scenarios: Sequence[Scenario], *, warm: bool) 
     if any(_was_fitted_to(played, scenario) for scenario in scenarios):
         notes.append(
             "The scenario was fitted to orders of these same days, which flatters its policies. "
-            "--split replays orders that the fit has not seen."
+            "`split=` replays orders that the fit has not seen."
         )
     if played.clock.dates_only:
         notes.append("The log has no time of day, so each order got a random time in its day.")
@@ -40,7 +40,7 @@ def of_the_days(played: OrderLog, scenarios: Sequence[Scenario], *, warm: bool) 
         )
     has_sizes = any(list(own.sizes) != [1] for each in scenarios for own in each.demands)
     if has_sizes and not played.recipe.gives_sizes:
-        notes.append("With no --quantity, each order is one unit.")
+        notes.append("With no `quantity=`, each order is one unit.")
     return notes
 
 

@@ -96,6 +96,11 @@ class Replay(Account):
     promises: Mapping[str, Delivery]
     """For a plan, each class's promised and delivered shelf rate. Otherwise it is empty."""
 
+    @property
+    def failed(self) -> bool:
+        """Whether a promise was missed."""
+        return any(own.missed for own in self.promises.values())
+
 
 def _interval(values: Array) -> tuple[float, float]:
     return ratio_interval(values, np.ones(len(values)))
@@ -110,7 +115,7 @@ def _policies(
         methods.solver_for(scenario)
     except InputError as error:
         if not own:
-            raise InputError(f"{error} Or replay a rule of your own with --policy.") from None
+            raise InputError(f"{error} Or replay a rule of your own with `policy=`.") from None
         notes.append("The scenario is too large to solve, so there is no optimum to compare with.")
         return first_come | dict(own), None
     best = methods.solve(scenario, progress=progress)

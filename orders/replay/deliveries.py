@@ -1,8 +1,8 @@
 """The shelf rates that a plan promised, beside those that it delivers on a log's real orders.
 
 A promise is a long-run rate, so these runs do not start empty: see `scripts.py`. A class's promise
-is *missed* if the delivered rate is below its target by more than the luck of the supply explains.
-Where it has no target, the promised rate stands in.
+is *missed* if the whole interval of its delivered rate, over the draws of the supply, is below its
+target. Where it has no target, the promised rate stands in.
 """
 
 import dataclasses
@@ -66,6 +66,11 @@ class PartsReplay(Account):
     runs: int
     """The number of draws of each part's supply."""
 
+    @property
+    def failed(self) -> bool:
+        """Whether a promise was missed, or a plan could not be replayed."""
+        return bool(self.misses or self.left_out)
+
 
 def _delivery(promise: Promise, name: str, rates: Array, orders: int) -> Delivery:
     """From the class's shelf rate in each run."""
@@ -125,7 +130,7 @@ def _no_orders(log: OrderLog, promises: Sequence[Promise]) -> InputError:
         f"{log.source}: no order is of a part and a class that has a plan. The plans are for "
         f"{some([str(own.part) for own in promises])}, with the classes {some(classes)}. Column "
         f"{shown(log.recipe.by)} has {some(log.parts)}, and the log's classes are "
-        f"{some(log.names)}. Check --by, --class and --group."
+        f"{some(log.names)}. Check `by=`, `class_=` and `group=`."
     )
 
 

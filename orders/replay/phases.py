@@ -32,7 +32,7 @@ def _wait_each(beliefs: Array, stream: Likelihoods, waits: Array) -> None:
 class PhaseFilter:
     """For a stream whose orders came at `times`. At `start` its phase is stationary."""
 
-    def __init__(self, stream: Stream, times: Array, start: float, end: float) -> None:
+    def __init__(self, stream: Stream, times: Array, start: float) -> None:
         quiet, d1 = phase_rates(stream)
         stationary = windows.stationary(quiet - np.diag((quiet + d1).sum(axis=1)), d1)
         self._stream, self._times = likelihoods(quiet, d1), np.append(start, times)

@@ -15,17 +15,17 @@ from rationing.core.scenario.load import MAX_FILE_BYTES, PLAN_FORMAT
 from rationing.orders.labels import fold
 from rationing.orders.parts import cells
 from rationing.orders.parts.results import PlannedParts, level_column
-from rationing.orders.parts.writing import PARTS_FORMAT
 from rationing.orders.recipe import Recipe
 from rationing.solvers.rules.part import Ordering, Part
 from rationing.solvers.rules.plans import Plan, only_size, saved_policy
 
 if TYPE_CHECKING:
-    from rationing.orders.parts.table import RawTable
+    from rationing.orders.parts.raw_table import RawTable
 
 _TABLE_ENDS = (".csv", ".xlsx", ".xls", ".ods", ".tsv")
 _NEEDED = ("part", "status", "scenario")
-_NUMBERS = ("reorder_point", "lot", "base_stock", "level", "shelf_rate", "target", "profit")
+_COUNTS = ("reorder_point", "lot", "base_stock", "level")
+_FIGURES = ("shelf_rate", "target", "profit")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,16 +130,18 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
 
 def _rows(raw: "RawTable") -> list[dict[str, Any]]:
     """By folded name, with the numbers read."""
-    from rationing.orders.parts import table
-
     names = list(map(fold, raw.names))
+    if missing := [name for name in _NEEDED if name not in names]:
+        raise InputError(
+            f"this is no table of plans, as it has no column {shown(missing[0])}. Give the file "
+            "that planning a table of parts wrote."
+        )
+    raw.drop_footers(names.index("part"))
+    raw.check_format()
     rows = [dict(zip(names, row, strict=False)) for row in raw.rows]
     for place, name in enumerate(names):
-        if name == "format":
-            table.check_format(raw, place, PARTS_FORMAT)
-        elif rows and name.partition(".")[0] in _NUMBERS:
-            is_count = name.partition(".")[0] in _NUMBERS[:4]
-            numbers = table.numbers_in(raw, place, Recipe(), counts=is_count)
+        if rows and (kind := name.partition(".")[0]) in (*_COUNTS, *_FIGURES):
+            numbers = raw.column_of_numbers(place, None, counts=kind in _COUNTS)
             for row, found in zip(rows, numbers, strict=True):
                 row[name] = None if row[name] is None else found
     return rows
@@ -147,24 +149,20 @@ def _rows(raw: "RawTable") -> list[dict[str, Any]]:
 
 def _of_table(path: PathLike) -> list[Promise]:
     require("pandas", "orders", "reading a table of plans")
-    from rationing.orders.parts.table import read_raw, without_footers
+    from rationing.orders.parts.raw_table import read_raw
 
     raw = read_raw(path, lambda name: fold(name) in _NEEDED, Recipe())
-    if missing := [name for name in _NEEDED if name not in map(fold, raw.names)]:
-        raise InputError(
-            f"{path}: this is no table of plans, as it has no column {shown(missing[0])}. Give "
-            "the file that `rationing plan --parts` wrote."
-        )
-    raw = without_footers(raw, list(map(fold, raw.names)).index("part"))
-    promises = []
-    for number, row in zip(raw.numbers, _rows(raw), strict=True):
-        try:
+    promises, where = [], str(path)
+    try:
+        rows = _rows(raw)
+        for number, row in zip(raw.numbers, rows, strict=True):
+            where = f"{path}: row {number:,}"
             if (status := fold(row["status"] or "")) == "ok":
                 promises.append(_checked(_of_row(row)))
             elif status != "failed":
                 raise InputError(f"its status is {shown(status)}. Make it ok or failed.")
-        except InputError as error:
-            raise InputError(f"{path}: row {number:,}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     return promises
 
 

@@ -144,7 +144,7 @@ class Scripts:
         for demand in wide.demands:
             if phase_count(demand) > 1:
                 own = orders.stream == streams[demand.name]
-                known = PhaseFilter(demand, orders.time[own], min(log.start - start, 0), self._end)
+                known = PhaseFilter(demand, orders.time[own], min(log.start - start, 0))
                 self._trackers.append(_PhaseTracker(known, own, replayed))
         times = orders.time[replayed]
         phases, self._beliefs = self._inferred(times, np.arange(1, len(times) + 1))

@@ -28,7 +28,7 @@ from rationing.core.states.space import MAX_OBSERVATIONS, Space, States, space_o
 from rationing.solvers.general.model import DecisionProcess
 from rationing.solvers.solution import Values
 
-_FIX = "Check --quantity, or fit with a larger --pack."
+_FIX = "Check `quantity=`, or fit with a larger `pack=`."
 _COORDINATES_AT_ONCE = 2**22
 # Margins are kept between these sizes, so that a weighted sum of them always has a sign.
 _SLIGHT, _DECISIVE = 1e-200, 1e200

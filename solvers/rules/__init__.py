@@ -1,5 +1,11 @@
 """Searches for the best simple rules.
 
-`critical_levels.py` finds the best levels in a scenario as it stands. `best_plan.py` also chooses
-the reorder point and the lot, under targets for the shelf rates: start there for plans.
+| module | job |
+| --- | --- |
+| `critical_levels.py` | the best critical levels in a scenario as it stands |
+| `base_stock.py` | the best policy that does not ration |
+| `best_plan.py` | the best reorder point, lot and levels under service targets: start here |
+| `part.py`, `plans.py` | what is to be planned, and the result |
+| `plan_search.py` | one search for a plan, which `compass.py` and `bounds.py` serve |
+| `evaluator.py` | the profit and shelf rates of critical levels, at one reorder point and lot |
 """

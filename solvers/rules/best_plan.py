@@ -1,12 +1,4 @@
-"""From a part to its best plan: the searches with and without rationing, and what to say of them.
-
-| module | job |
-| --- | --- |
-| `part.py` | what is to be planned |
-| `pricer.py` | the profit and shelf rates of critical levels, at one reorder point and lot |
-| `plan_search.py` | the search, which `compass.py` and `bounds.py` serve |
-| `plans.py` | the result |
-"""
+"""From a part to its best plan: the searches with and without rationing, and their remarks."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -26,23 +18,23 @@ from rationing.solvers.rules.part import Ordering, Part, mean_size
 from rationing.solvers.rules.plan_search import (
     HOW_TO_SHRINK,
     Candidate,
-    Found,
-    Guess,
+    Evaluators,
     PlanSearch,
-    Pricers,
+    SearchResult,
+    Start,
 )
 from rationing.solvers.rules.plans import Plan, in_words, only_size
 
 
 class Budget(NamedTuple):
-    """The work that a search may do, as `pricer.py` counts it: about nanoseconds."""
+    """The work that a search may do, as `evaluator.py` counts it: about nanoseconds."""
 
-    climb: float
-    proof: float
+    local_search: float
+    enumeration: float
 
 
-ONE_PART = Budget(climb=2e10, proof=2e10)
-ONE_OF_MANY = Budget(climb=5e9, proof=1e9)
+ONE_PART = Budget(local_search=2e10, enumeration=2e10)
+ONE_OF_MANY = Budget(local_search=5e9, enumeration=1e9)
 ANY_POLICY_TRANSITIONS = 10**6
 """The optimum over all policies is left out for a larger chain."""
 
@@ -50,49 +42,51 @@ ANY_POLICY_TRANSITIONS = 10**6
 class Searches(NamedTuple):
     """What was found for one part."""
 
-    rationed: Found
-    serving_all: Found
+    rationed: SearchResult
+    serving_all: SearchResult
     too_large: str | None
     """Why some reorder point could not be tried."""
 
 
-class Guesses(NamedTuple):
+class Starts(NamedTuple):
     """For each of the two searches."""
 
-    rationed: Guess
-    serving_all: Guess
+    rationed: Start
+    serving_all: Start
 
 
-def _first_guess(part: Part) -> Guess:
+def _first_start(part: Part) -> Start:
     """The middle lot, and a reorder point of the mean demand in a lead time."""
     point = round(min(part.lead_time_demand, part.product.capacity)) * part.reorders
     step = point // 4 if part.reorders else part.product.capacity // 32
-    return Guess(Ordering(point, part.lots[len(part.lots) // 2]), {}, step)
+    return Start(Ordering(point, part.lots[len(part.lots) // 2]), {}, step)
 
 
 def search(
-    pricers: Pricers, budget: Budget, progress: Progress, starts: Guesses | None = None
+    evaluators: Evaluators, budget: Budget, progress: Progress, starts: Starts | None = None
 ) -> Searches:
     """First the best plan that serves everyone. Rationing starts from it, and so does no worse."""
-    part = pricers.part
-    first = starts.serving_all if starts else _first_guess(part)
-    plain = PlanSearch(pricers, budget.climb, progress, rations=False)
-    best = plain.climb(first)
+    part = evaluators.part
+    first = starts.serving_all if starts else _first_start(part)
+    plain = PlanSearch(evaluators, budget.local_search, progress, rations=False)
+    best = plain.local_search(first)
     if all(demand.low_stock is None for demand in part.scenario.demands):
-        rationed = serving_all = plain.prove(budget.proof)
+        rationed = serving_all = plain.enumerate_rest(budget.enumeration)
     else:
         if starts:
             first = starts.rationed
         elif not best.shortfall:
-            first = Guess(best.ordering, best.levels, first.step // 2)
-        rationing = PlanSearch(pricers, budget.climb, progress, rations=True)
-        rationing.climb(first)
-        rationed = rationing.prove(budget.proof)
-        # The comparison is worth no long proof where the plan itself has none.
-        serving_all = plain.prove(budget.proof if rationed.exhaustive else budget.proof / 10)
+            first = Start(best.ordering, best.levels, first.step // 2)
+        rationing = PlanSearch(evaluators, budget.local_search, progress, rations=True)
+        rationing.local_search(first)
+        rationed = rationing.enumerate_rest(budget.enumeration)
+        # The comparison is worth no long enumeration unless the plan's own was completed.
+        serving_all = plain.enumerate_rest(
+            budget.enumeration if rationed.exhaustive else budget.enumeration / 10
+        )
         if serving_all.best.rank < rationed.best.rank:
             rationed = rationed._replace(best=serving_all.best)
-    why = pricers.too_large[min(pricers.too_large)] if pricers.too_large else None
+    why = evaluators.too_large[min(evaluators.too_large)] if evaluators.too_large else None
     return Searches(rationed, serving_all, why)
 
 
@@ -188,7 +182,7 @@ def _remarks(part: Part, searches: Searches) -> Iterator[str]:
         yield f"Some plans were not tried: {searches.too_large}."
 
 
-def _plan(part: Part, found: Found) -> Plan:
+def _plan(part: Part, found: SearchResult) -> Plan:
     best, scenario = found.best, part.ordered(found.best.ordering)
     names = [demand.name for demand in scenario.demands]
     return Plan(

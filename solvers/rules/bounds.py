@@ -40,7 +40,7 @@ def _least_cost_of_a_unit(part: Part) -> float | None:
     return None if (costs < 0).any() else float((costs[stocks > 0] / stocks[stocks > 0]).min())
 
 
-class Prospects:
+class Bounds:
     """The bounds of one part. They rule out nothing if it has several supplies."""
 
     def __init__(self, part: Part) -> None:
@@ -69,7 +69,7 @@ class Prospects:
             blocked = load * blocked / (servers + load * blocked)
         return servers
 
-    def _first_too_dear(self, supply: Supply, lot: int, profit: float) -> float:
+    def _first_too_costly(self, supply: Supply, lot: int, profit: float) -> float:
         """No reorder point from this one up earns `profit`."""
         if (holding := self._holding) is None or profit == -math.inf:
             return math.inf
@@ -83,7 +83,7 @@ class Prospects:
         holding_saved = holding * ((supply.lead_time or 0) - cycle_stock)
         return (self._most(buying + holding_saved) - profit) / holding
 
-    def hopeful(self, lot: int, profit: float) -> range:
+    def promising(self, lot: int, profit: float) -> range:
         """The reorder points at which this lot may meet the targets and earn `profit`."""
         part = self._part
         points, (supply, *others) = part.reorder_points(lot), part.scenario.supplies
@@ -91,5 +91,5 @@ class Prospects:
             return points
         room = self._least_on_order(lot, supply.lead_time or 0)
         start = max(room - lot - part.product.backorder_limit, points.start)
-        stop = min(max(self._first_too_dear(supply, lot, profit), start), points.stop)
+        stop = min(max(self._first_too_costly(supply, lot, profit), start), points.stop)
         return range(start, math.floor(stop))

@@ -1,4 +1,4 @@
-"""A compass search over whole numbers, for a rank that is dear to work out."""
+"""A compass search over whole numbers, for a rank that is costly to compute."""
 
 import functools
 import itertools
@@ -35,9 +35,9 @@ def compass_search(
 ) -> Point:
     """A point within `spans` whose rank is lower than that of its neighbours.
 
-    It takes the first step that pays. The step doubles after two in a row in one direction, and
-    halves when none pays. When no step of 1 pays, it tries `last_moves` too. It stops early once
-    `is_spent` says so.
+    It takes the first step that improves. The step doubles after two in a row in one direction,
+    and halves when none improves. When no step of 1 does, it tries `last_moves` too. It stops early
+    once `is_spent` says so.
     """
     rank, directions = functools.cache(rank), _directions(spans)
     best, step, latest = start, max(step, 1), None

@@ -1,6 +1,7 @@
 """What is to be planned: one product, the targets of its classes, and the ways to order it."""
 
 import dataclasses
+import math
 import numbers
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -100,8 +101,8 @@ class Part:
         if len(scenario.products) > 1:
             raise InputError(
                 f"{scenario.name}: a plan is for one product, and this has "
-                f"{len(scenario.products):,}. Give each a row of a table for --parts, or use "
-                "`rationing solve --baseline` for products that share their classes."
+                f"{len(scenario.products):,}. Give each a row of a table for `parts=`, or find "
+                "the best critical levels for products that share their classes."
             )
         asked = None if lots is None else checked_lots(lots)
         part = cls(scenario, checked_targets(scenario, targets), asked)
@@ -161,6 +162,20 @@ class Part:
         demands = self.scenario.demands
         return all(phase_count(each) == 1 and list(size_shares(each)) == [1] for each in demands)
 
+    @cached_property
+    def typical_sizes(self) -> list[int]:
+        """The steps of stock at which service can jump, in rising order.
+
+        Of each class's sizes that fit, they are the largest, the one that carries the most units,
+        and their greatest common divisor.
+        """
+        room, found = self.product.capacity + self.product.backorder_limit, set()
+        for demand in self.scenario.demands:
+            shares = size_shares(demand).items()
+            if units := {size: size * share for size, share in shares if size <= room}:
+                found |= {max(units), max(units, key=units.__getitem__), math.gcd(*units)}
+        return sorted(found)
+
     @property
     def lead_time_demand(self) -> float:
         """The mean units that are asked for in one lead time."""
@@ -171,7 +186,7 @@ class Part:
 
         With one-for-one ordering, Poisson orders of one unit and a channel for every lot, the lots
         on order are an infinite-server queue whose arrival rate depends on their number alone. The
-        law of that number depends on the lead time only through its mean.
+        distribution of that number depends on the lead time only through its mean.
         """
         if not (self.supply and self.reorders and len(self.scenario.supplies) == 1):
             return True
@@ -197,7 +212,7 @@ class Part:
         """The scenario with this reorder point and lot."""
         return self._with(self.scenario, ordering, {})
 
-    def for_pricing(self, ordering: Ordering) -> Scenario:
+    def for_evaluation(self, ordering: Ordering) -> Scenario:
         """The smallest scenario in which critical levels do just what they do in `ordered`."""
         one_stage = {} if self.stages_matter(ordering) else {"stages": 1, "lead_time_sd": None}
         return self._with(revealed(self.scenario), ordering, one_stage)

@@ -4,13 +4,13 @@ Plans are ranked by their *shortfall*, the sum of what the shelf rates lack of t
 then by their profit. So a search that starts from a plan that misses its targets is led to one that
 meets them. It has two steps.
 
-1. A *climb* finds a good plan. It is three compass searches, one inside the other: for each lot it
-   seeks the best reorder point, and for each reorder point the best levels.
-2. A *proof* then tries all levels: first near that plan, and then at every reorder point and lot
-   that `bounds.py` cannot rule out. If that would pass its budget, the search is not
-   exhaustive.
+1. Local search finds a good plan. It is three compass searches, one inside the other: for each lot
+   it seeks the best reorder point, and for each reorder point the best levels. Where orders are
+   large, more stock helps only once another whole order fits, so it also jumps by order sizes.
+2. Enumeration then tries all levels: first near that plan, and then at every reorder point and lot
+   that `bounds.py` cannot rule out. If that would pass its budget, the search is not exhaustive.
 
-Nothing is assumed to be monotone or concave in the proof, since with batches it is not.
+The enumeration assumes nothing to be monotone or concave, since with batches it is not.
 """
 
 import itertools
@@ -24,25 +24,25 @@ from rationing.core.errors import InputError
 from rationing.core.results import Array, Progress
 from rationing.core.states.space import count_text, space_of
 from rationing.solvers.general import limits
-from rationing.solvers.rules.bounds import Prospects
+from rationing.solvers.rules.bounds import Bounds
 from rationing.solvers.rules.compass import Point, compass_search
+from rationing.solvers.rules.evaluator import LAYING_OUT, Evaluator
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.pricer import LAYING_OUT, Pricer
 
 MAX_TRANSITIONS = 10**7
-"""No larger chain is priced. The chains that are kept for later have no more in all."""
+"""No larger chain is evaluated. The chains that are kept for later have no more in all."""
 ROUNDING = 1e-12
 """A shelf rate may be this far below its target."""
 CHEAP = 10**6
-"""The climb tries all levels at a reorder point if that is no more work than this."""
+"""Local search tries all levels at a reorder point if that is no more work than this."""
 BATCH_WORK = 10**8
-POINTS_IN_A_CLIMB = 300
+POINTS_IN_A_SEARCH = 300
 NEARBY = (-1, 1, -2, 2, -3, 3)
-"""Whole levels make the profit jagged in the reorder point and the lot, so a climb looks around."""
+"""Whole levels make the profit jagged in the reorder point and lot, so these moves are tried."""
 
 
 class Candidate(NamedTuple):
-    """A plan that has been priced."""
+    """A plan that has been evaluated."""
 
     ordering: Ordering
     levels: dict[str, int]
@@ -54,7 +54,7 @@ class Candidate(NamedTuple):
     """Lower is better. Of plans that earn the same, the one with less stock comes first."""
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     """The end of a search."""
 
     best: Candidate
@@ -62,8 +62,8 @@ class Found(NamedTuple):
     exhaustive: bool
 
 
-class Guess(NamedTuple):
-    """Where a climb starts, and its first step in units of stock."""
+class Start(NamedTuple):
+    """Where local search starts, and its first step in units of stock."""
 
     ordering: Ordering
     levels: dict[str, int]
@@ -82,28 +82,28 @@ def _rounded(values: Array) -> Array:
     return np.ldexp(np.round(digits * 2.0**36), powers - 36)
 
 
-class Pricers:
-    """A part's pricer for each ordering. The searches with and without rationing share them."""
+class Evaluators:
+    """A part's evaluator for each ordering. The searches with and without rationing share them."""
 
     def __init__(self, part: Part) -> None:
-        self.part, self.prospects = part, Prospects(part)
+        self.part, self.bounds = part, Bounds(part)
         self.too_large: dict[Ordering, str] = {}
-        """The orderings that could not be priced, and why."""
-        self._kept: dict[Ordering, Pricer] = {}
+        """The orderings that could not be evaluated, and why."""
+        self._kept: dict[Ordering, Evaluator] = {}
         self._room = MAX_TRANSITIONS
 
     def __contains__(self, ordering: Ordering) -> bool:
         return ordering in self._kept
 
     @staticmethod
-    def _weight(pricer: Pricer) -> int:
-        return pricer.transitions + 5000  # Even the smallest has its scenario and tables.
+    def _weight(evaluator: Evaluator) -> int:
+        return evaluator.transitions + 5000  # Even the smallest has its scenario and tables.
 
-    def at(self, ordering: Ordering) -> Pricer | None:
+    def at(self, ordering: Ordering) -> Evaluator | None:
         """None if the chain is too large."""
         if ordering in self._kept or ordering in self.too_large:
             return self._kept.get(ordering)
-        scenario = self.part.for_pricing(ordering)
+        scenario = self.part.for_evaluation(ordering)
         space = space_of(scenario)
         if (count := limits.transitions(space)) > MAX_TRANSITIONS:
             where = f"at a reorder point of {ordering.reorder_point:,}, " * self.part.reorders
@@ -112,24 +112,24 @@ class Pricers:
                 f"limit of {MAX_TRANSITIONS:,}"
             )
             return None
-        self._kept[ordering] = pricer = Pricer(scenario)
-        self._room -= self._weight(pricer)
+        self._kept[ordering] = evaluator = Evaluator(scenario)
+        self._room -= self._weight(evaluator)
         while self._room < 0 and len(self._kept) > 1:
             self._room += self._weight(self._kept.pop(next(iter(self._kept))))
-        return pricer
+        return evaluator
 
 
 class PlanSearch:
     """One search. Without `rations`, every class is served whenever that is possible.
 
-    Its climb goes on past `climb_work` only while no plan meets the targets.
+    Its local search goes on past `local_work` only while no plan meets the targets.
     """
 
     def __init__(
-        self, pricers: Pricers, climb_work: float, progress: Progress, *, rations: bool
+        self, evaluators: Evaluators, local_work: float, progress: Progress, *, rations: bool
     ) -> None:
-        self._pricers, self._part = pricers, pricers.part
-        self._climb_work, self._progress, self._rations = climb_work, progress, rations
+        self._evaluators, self._part = evaluators, evaluators.part
+        self._local_work, self._progress, self._rations = local_work, progress, rations
         self._task = "searching plans" if rations else "searching plans that serve everyone"
         self._classes = {demand.name for demand in self._part.scenario.demands}
         self._best: Candidate | None = None
@@ -138,36 +138,38 @@ class PlanSearch:
         """The orderings at which all levels have been tried."""
         self._work = 0
 
-    # Pricing
+    # Evaluation
 
-    def _pricer(self, ordering: Ordering) -> Pricer | None:
-        is_new = ordering not in self._pricers
-        pricer = self._pricers.at(ordering)
-        self._work += pricer.work if pricer and is_new else 0
-        return pricer
+    def _evaluator(self, ordering: Ordering) -> Evaluator | None:
+        is_new = ordering not in self._evaluators
+        evaluator = self._evaluators.at(ordering)
+        self._work += evaluator.work if evaluator and is_new else 0
+        return evaluator
 
-    def _choices(self, pricer: Pricer) -> list[range]:
+    def _choices(self, evaluator: Evaluator) -> list[range]:
         fixed = set() if self._rations else self._classes
-        return [span[:1] if name in fixed else span for name, span in pricer.choices.items()]
+        return [span[:1] if name in fixed else span for name, span in evaluator.choices.items()]
 
-    def _work_of_all(self, pricer: Pricer) -> int:
-        return math.prod(map(len, self._choices(pricer))) * pricer.work_per_point
+    def _work_of_all(self, evaluator: Evaluator) -> int:
+        return math.prod(map(len, self._choices(evaluator))) * evaluator.work_per_point
 
-    def _best_of(self, ordering: Ordering, pricer: Pricer, points: Sequence[Point]) -> Candidate:
-        """Price these levels, and remember their best. Of equals, that is the first."""
-        before = pricer.work
-        prices = pricer(np.array(points, np.int64).reshape(len(points), len(pricer.choices)))
-        self._work += pricer.work - before
-        lacking = self._part.least_rates - prices.shelf_rates
+    def _best_of(
+        self, ordering: Ordering, evaluator: Evaluator, points: Sequence[Point]
+    ) -> Candidate:
+        """Evaluate these levels, and remember their best. Of equals, that is the first."""
+        before = evaluator.work
+        figures = evaluator(np.array(points, np.int64).reshape(len(points), len(evaluator.choices)))
+        self._work += evaluator.work - before
+        lacking = self._part.least_rates - figures.shelf_rates
         shortfalls = _rounded(np.where(lacking > ROUNDING, lacking, 0).sum(axis=1))
-        losses = _rounded(-prices.profits)
+        losses = _rounded(-figures.profits)
         row = int(np.lexsort((losses, shortfalls))[0])
         found = Candidate(
             ordering=ordering,
-            levels=dict(zip(pricer.choices, points[row], strict=True)),
-            profit=float(prices.profits[row]),
-            mean_stock=float(prices.mean_stocks[row]),
-            shelf_rates=prices.shelf_rates[row].copy(),
+            levels=dict(zip(evaluator.choices, points[row], strict=True)),
+            profit=float(figures.profits[row]),
+            mean_stock=float(figures.mean_stocks[row]),
+            shelf_rates=figures.shelf_rates[row].copy(),
             shortfall=float(shortfalls[row]),
             rank=(float(shortfalls[row]), float(losses[row]), *ordering, *points[row]),
         )
@@ -177,31 +179,38 @@ class PlanSearch:
             self._best = found
         return found
 
-    def _try_all(self, ordering: Ordering, pricer: Pricer, until: float = math.inf) -> None:
-        """Price all levels, unless the search's work passes `until` first."""
-        points = itertools.product(*self._choices(pricer))
-        while batch := list(itertools.islice(points, 1 + BATCH_WORK // pricer.work_per_point)):
+    def _try_all(self, ordering: Ordering, evaluator: Evaluator, until: float = math.inf) -> None:
+        """Evaluate all levels, unless the search's work passes `until` first."""
+        points = itertools.product(*self._choices(evaluator))
+        while batch := list(itertools.islice(points, 1 + BATCH_WORK // evaluator.work_per_point)):
             if self._work > until:
                 return
-            self._best_of(ordering, pricer, batch)
+            self._best_of(ordering, evaluator, batch)
         self._settled.add(ordering)
 
     def _has_plan(self) -> bool:
         return self._best is not None and not self._best.shortfall
 
-    def _hopeful(self, lot: int) -> range:
+    def _promising(self, lot: int) -> range:
         """The reorder points that might beat the best plan so far."""
         to_beat = self._best.profit if self._best and self._has_plan() else -math.inf
-        return self._pricers.prospects.hopeful(lot, to_beat)
+        return self._evaluators.bounds.promising(lot, to_beat)
 
-    # The climb
+    # Local search
 
     def _is_spent(self) -> bool:
-        return self._has_plan() and self._work > self._climb_work
+        return self._has_plan() and self._work > self._local_work
 
-    def _first_levels(self, pricer: Pricer, known: dict[str, int]) -> Iterator[Point]:
+    def _jumps_from(self, start: Start) -> list[int]:
+        """The moves that cross a plateau. A start that is close to the best needs none."""
+        if start.is_close and self._has_plan():
+            return []
+        sizes = [size for size in self._part.typical_sizes if size > 1 and size not in NEARBY]
+        return [sign * size for size in sizes for sign in (1, -1)]
+
+    def _first_levels(self, evaluator: Evaluator, known: dict[str, int]) -> Iterator[Point]:
         """The known levels; or serving everyone, with base stocks of 1, 2, 4 and so on."""
-        spans = dict(zip(pricer.choices, self._choices(pricer), strict=True))
+        spans = dict(zip(evaluator.choices, self._choices(evaluator), strict=True))
         unknown = [span[-1] for name, span in spans.items() if name not in {*self._classes, *known}]
         for power in range(max(unknown, default=0).bit_length() + 1):
             guesses = {name: 2**power for name in spans if name not in self._classes} | known
@@ -210,54 +219,63 @@ class PlanSearch:
                 for name, span in spans.items()
             )
 
-    def _climb_levels(self, ordering: Ordering, pricer: Pricer, start: Guess) -> None:
+    def _search_levels(self, ordering: Ordering, evaluator: Evaluator, start: Start) -> None:
         def rank(point: Point) -> tuple[float, ...]:
             self._progress(self._task, len(self._best_at), None)
-            return self._best_of(ordering, pricer, [point]).rank
+            return self._best_of(ordering, evaluator, [point]).rank
 
         # What was best at a like ordering is a good guess, the better the nearer that is.
         def distance(other: Ordering) -> int:
             return sum(abs(a - b) for a, b in zip(other, ordering, strict=True))
 
-        priced = [found for found in self._best_at.values() if found is not None]
-        nearest = min(priced, key=lambda found: distance(found.ordering), default=None)
+        evaluated = [found for found in self._best_at.values() if found is not None]
+        nearest = min(evaluated, key=lambda found: distance(found.ordering), default=None)
         known = start.levels if nearest is None else nearest.levels
         step = start.step if nearest is None else distance(nearest.ordering) // 4
-        firsts = list(self._first_levels(pricer, known))
+        firsts = list(self._first_levels(evaluator, known))
         first = firsts[0] if len(firsts) == 1 else min(firsts, key=rank)
-        if start.is_close and pricer.work_per_point * POINTS_IN_A_CLIMB > self._climb_work:
+        if start.is_close and evaluator.work_per_point * POINTS_IN_A_SEARCH > self._local_work:
             rank(first)
         else:
-            compass_search(rank, first, self._choices(pricer), step, self._is_spent)
+            axes = np.eye(len(first), dtype=int)
+            jumps = [
+                tuple((jump * axis).tolist()) for jump in self._jumps_from(start) for axis in axes
+            ]
+            compass_search(rank, first, self._choices(evaluator), step, self._is_spent, jumps)
 
-    def _rank_at(self, ordering: Ordering, start: Guess) -> tuple[float, ...]:
+    def _rank_at(self, ordering: Ordering, start: Start) -> tuple[float, ...]:
         """Of the best levels that are found at this ordering."""
         if ordering not in self._best_at:
-            if self._has_plan() and ordering.reorder_point not in self._hopeful(ordering.lot):
+            if self._has_plan() and ordering.reorder_point not in self._promising(ordering.lot):
                 return (*_WORST, *ordering)
             self._progress(self._task, len(self._best_at), None)
-            if (pricer := self._pricer(ordering)) is None:
+            if (evaluator := self._evaluator(ordering)) is None:
                 self._best_at[ordering] = None
-            elif self._work_of_all(pricer) <= CHEAP:
-                self._try_all(ordering, pricer)
+            elif self._work_of_all(evaluator) <= CHEAP:
+                self._try_all(ordering, evaluator)
             else:
-                self._climb_levels(ordering, pricer, start)
+                self._search_levels(ordering, evaluator, start)
         found = self._best_at[ordering]
         # Among chains that are too large, the way out is down.
         return (*_WORST, *ordering) if found is None else found.rank
 
-    def _climb_line(
-        self, rank: Callable[[int], tuple[float, ...]], first: int, span: range, step: int
+    def _search_line(
+        self,
+        rank: Callable[[int], tuple[float, ...]],
+        first: int,
+        span: range,
+        step: int,
+        jumps: Sequence[int] = (),
     ) -> int:
-        """The best of `span` that a climb finds."""
+        """The best of `span` that a compass search finds."""
         first = min(max(first, span[0]), span[-1])
-        nearby = [(move,) for move in NEARBY]
+        nearby = [(move,) for move in (*NEARBY, *jumps)]
         return compass_search(
             lambda point: rank(point[0]), (first,), [span], step, self._is_spent, nearby
         )[0]
 
-    def climb(self, start: Guess) -> Candidate:
-        """The best plan that is found from `start`. It is an error if none can be priced."""
+    def local_search(self, start: Start) -> Candidate:
+        """The best plan that is found from `start`. It is an error if none can be evaluated."""
         part = self._part
 
         def rank_of_lot(place: int) -> tuple[float, ...]:
@@ -267,59 +285,61 @@ class PlanSearch:
                 return self._rank_at(Ordering(point, lot), start)
 
             # If none can meet the targets, the highest comes nearest.
-            points = self._hopeful(lot) or part.reorder_points(lot)[-1:]
+            points = self._promising(lot) or part.reorder_points(lot)[-1:]
             step = start.step if self._best is None else abs(lot - near.lot) // 4
-            return rank(self._climb_line(rank, near.reorder_point, points, step))
+            return rank(
+                self._search_line(rank, near.reorder_point, points, step, self._jumps_from(start))
+            )
 
         first = int(np.searchsorted(part.lots, start.ordering.lot))
-        self._climb_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8)
+        self._search_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8)
         if self._best is None:
-            why = self._pricers.too_large[min(self._pricers.too_large)]
+            why = self._evaluators.too_large[min(self._evaluators.too_large)]
             raise InputError(f"{part.scenario.name}: {why}. {HOW_TO_SHRINK}")
         return self._best
 
-    # The proof
+    # Enumeration
 
     def _try_all_around(self, best: Ordering, until: float) -> None:
-        """The levels that meet the targets can form a ridge, along which a climb cannot go."""
+        """The levels that meet the targets can form a ridge, which local search cannot follow."""
         for move in (0, *NEARBY):
             ordering = best._replace(reorder_point=best.reorder_point + move)
             is_open = ordering not in self._settled
-            if is_open and ordering.reorder_point in self._hopeful(best.lot):
-                pricer = self._pricer(ordering)
-                if pricer is None or self._work + self._work_of_all(pricer) > until:
+            if is_open and ordering.reorder_point in self._promising(best.lot):
+                evaluator = self._evaluator(ordering)
+                if evaluator is None or self._work + self._work_of_all(evaluator) > until:
                     return
-                self._try_all(ordering, pricer)
+                self._try_all(ordering, evaluator)
 
-    def _try_all_hopeful(self, best: Ordering, until: float) -> bool:
+    def _try_all_promising(self, best: Ordering, until: float) -> bool:
         """Try all that might beat the best plan. Returns whether that was done."""
         lots = self._part.lots
-        count = sum(len(self._hopeful(lot)) for lot in lots)
-        settled = sum(point in self._hopeful(lot) for point, lot in self._settled)
+        count = sum(len(self._promising(lot)) for lot in lots)
+        settled = sum(point in self._promising(lot) for point, lot in self._settled)
         if left := count - settled:
             # Most of the chains are smaller than the best plan's.
-            typical = self._pricer(best)
+            typical = self._evaluator(best)
             each = LAYING_OUT.fixed + (self._work_of_all(typical) / 3 if typical else math.inf)
             if self._work + left * each > until:
                 return False
         done = itertools.count()
         for lot in lots:
-            for point in self._hopeful(lot):
+            for point in self._promising(lot):
                 self._progress(f"{self._task}, exhaustively", next(done), count)
                 if (ordering := Ordering(point, lot)) in self._settled:
                     continue
-                if point not in self._hopeful(lot):  # The best plan has improved.
+                if point not in self._promising(lot):  # The best plan has improved.
                     break
-                if pricer := self._pricer(ordering):
-                    self._try_all(ordering, pricer, until)
+                if evaluator := self._evaluator(ordering):
+                    self._try_all(ordering, evaluator, until)
                 if ordering not in self._settled:
                     return False
         return True
 
-    def prove(self, work: float) -> Found:
-        """After the climb: try all other plans, if that is no more than this much work."""
+    def enumerate_rest(self, work: float) -> SearchResult:
+        """After local search, try all other plans, if that takes no more than `work`."""
         assert self._best is not None
         until = self._work + work
         self._try_all_around(self._best.ordering, until)
-        exhaustive = self._try_all_hopeful(self._best.ordering, until)
-        return Found(self._best, exhaustive)
+        exhaustive = self._try_all_promising(self._best.ordering, until)
+        return SearchResult(self._best, exhaustive)

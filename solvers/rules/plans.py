@@ -49,7 +49,7 @@ class Plan(Result):
     be random, and see the phases and what is on order. None if it was not worked out: in a table of
     parts, in `without_rationing`, and where a remark says so."""
     pack: int = 1
-    """Above 1 if the part is too large to price unit by unit. The figures, still in units, are
+    """Above 1 if the part is too large to evaluate unit by unit. The figures, still in units, are
     then those of a model that counts in packs of this many."""
     remarks: tuple[str, ...] = ()
     """What else the planner should know, such as that the capacity holds the plan down."""

@@ -34,13 +34,31 @@ def test_lots_include_both_ends(lots, best, cli):
     assert json.loads(cli("plan", "reorder", "--lots", lots, "--json").out)["lot"] == best
 
 
-def test_failed_parts_are_shown_and_fail_only_a_strict_run(cli):
+def test_failed_parts_are_shown_and_saved_and_the_status_is_1(cli):
     Path("parts.csv").write_text("part,lead_time\nA,5\nB,x\n")
     done = cli("plan", "--parts", "parts.csv", "--base", "spares", "--set", "holding_cost=2")
-    assert done.status == 0 and "B (row 3) failed: column 'lead_time'" in done.out
+    assert done.status == 1 and "B (row 3) failed: column 'lead_time'" in done.out
     assert '""holding_cost"":2.0' in Path("plan-parts.csv").read_text()
-    strict = cli("plan", "--parts", "parts.csv", "--base", "spares", "--strict", "--json")
-    assert strict.status == 1 and json.loads(strict.out)["totals"]["failed"] == 1
+    printed = cli("plan", "--parts", "parts.csv", "--base", "spares", "--json")
+    assert printed.status == 1 and json.loads(printed.out)["totals"]["failed"] == 1
+
+
+def test_an_unused_reorder_point_need_not_fit(cli):
+    cli("scenarios", "reorder", "--out", "own.toml")
+    text = Path("own.toml").read_text()
+    Path("own.toml").write_text(re.sub(r"reorder_point = \d+", "reorder_point = 999", text))
+    points = [
+        json.loads(cli("plan", *arguments, "--json").out)["reorder_point"]
+        for arguments in (
+            ["reorder"],
+            ["own.toml"],
+            ["reorder", "--set", "supply.reorder_point=999"],
+        )
+    ]
+    assert len(set(points)) == 1
+    small = ("--set", "capacity=5", "--set", "demand.silver.low_stock=5")
+    done = cli("plan", "spares", *small, "--set", "demand.bronze.low_stock=5", "--json")
+    assert json.loads(done.out)["reorder_point"] == 4
 
 
 @pytest.mark.parametrize("base", ["reorder", "supply-control", "bursty"])

@@ -84,7 +84,7 @@ def words(text):
     return [" ".join(line.split()) for line in text.splitlines()]
 
 
-@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+@pytest.mark.parametrize("kind", ["csv", pytest.param("xlsx", marks=pytest.mark.slow)])
 def test_a_log_goes_to_a_table_of_plans_and_back(cli, kind):
     log = catalogue().query("Item != '007'").replace({"Item": {"steady": "0042"}})
     log.to_csv("log.csv", index=False)
@@ -122,3 +122,17 @@ def test_a_saved_plan_shows_its_miss(cli):
     shown = cli("replay", "log.csv", "plan.json", "--time", "day", "--class", "contract")
     assert any(line.startswith("gold MISSED 200 98.00% ") for line in words(shown.out))
     assert any(line.startswith("silver no orders") for line in words(shown.out))
+    assert shown.status == 1
+
+
+@pytest.mark.parametrize(
+    ("parts", "days_apart", "status"), [("A", 400, 0), ("A", 1, 1), ("AB", 400, 1)]
+)
+def test_a_missed_promise_or_a_plan_with_no_replay_exits_with_1(cli, parts, days_apart, status):
+    Path("parts.csv").write_text("part,target.gold\n" + "".join(f"{p},0.9\n" for p in parts))
+    cli("plan", "--parts", "parts.csv", "--base", "spares", "--out", "plans.csv")
+    rows = "".join(f"{n * days_apart},gold,A\n" for n in range(50))
+    Path("log.csv").write_text("day,contract,part\n" + rows)
+    columns = ("--time", "day", "--class", "contract", "--by", "part", "--runs", 20)
+    done = cli("replay", "log.csv", "plans.csv", *columns, "--json")
+    assert done.status == status and list(json.loads(done.out)["parts"]) == ["A"]

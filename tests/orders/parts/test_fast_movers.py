@@ -20,10 +20,15 @@ def fast_mover(sizes):
     )
 
 
-def test_a_plan_from_packs_is_exact_in_units_and_near_the_best(monkeypatch):
+@pytest.fixture
+def part(monkeypatch):
+    """One that is searched in packs of 20, with a small budget."""
     monkeypatch.setattr(fast_movers, "QUICK_TRANSITIONS", 100)
     monkeypatch.setattr(fast_movers.best_plan, "ONE_OF_MANY", fast_movers.Budget(3e7, 0))
-    part = Part.of(fast_mover({3: 0.5, 12: 0.4, 41: 0.1}), TARGETS)
+    return Part.of(fast_mover({3: 0.5, 12: 0.4, 41: 0.1}), TARGETS)
+
+
+def test_a_plan_from_packs_is_exact_in_units(part):
     assert fast_movers.choose_pack(part) == 20
     plan = fast_movers.plan_part(part, alone=False)
     exact = rationing.evaluate(plan.scenario, plan)
@@ -33,6 +38,11 @@ def test_a_plan_from_packs_is_exact_in_units_and_near_the_best(monkeypatch):
         pytest.approx(exact.shelf_rates),
     )
     assert all(exact.shelf_rates[name] >= target for name, target in TARGETS.items())
+
+
+@pytest.mark.slow
+def test_a_plan_from_packs_is_near_the_best(part, monkeypatch):
+    plan = fast_movers.plan_part(part, alone=False)
     monkeypatch.setattr(fast_movers.best_plan, "ONE_OF_MANY", fast_movers.Budget(1e10, 0))
     in_units = fast_movers.plan_part(part, alone=False, pack=1)
     assert plan.mean_stock - in_units.mean_stock == pytest.approx(0, abs=10)  # Half a pack.

@@ -3,18 +3,25 @@
 import csv
 import dataclasses
 import datetime
+import io
 from concurrent.futures import BrokenExecutor
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
+from order_logs import ods, zipped
 
 import rationing
-from rationing.orders.parts import batch, table
+from rationing.orders.parts import batch, raw_table
+from rationing.orders.parts.cells import lots as lots_in
 from rationing.orders.parts.results import totals_of
 from rationing.orders.parts.writing import write_parts
 from rationing.orders.replay.promises import is_plan, read_promises
 
+pytestmark = pytest.mark.filterwarnings("ignore::rationing.core.errors.RationingWarning")
+
+STORED = Path(__file__).with_name("stored")
 TARGETS = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
 SPARES = rationing.load("spares")
 CLEAN = "part,demand.gold.rate,supply.lead_time,target.bronze\n007,0.125,7.5,0.9\n=A1,,5,\n"
@@ -105,14 +112,18 @@ def test_a_workbooks_cells_count_as_they_are_shown(tmp_path):
         ("part,lead_time,supply.lead_time\nA,1,2\n", "both set supply.lead_time"),
         ("lead_time,gold.rate\n1,2\n", "no column has the part numbers"),
         ("a,b\n1,2\n", "no row has the names of columns"),
+        ("Material,Verbrauch,Lieferzeit\nA,0.9,30\n", "no column sets anything.*'Verbrauch'"),
+        ("part,lead_time,usage\nA,,3\n", "no column sets anything"),
+        ("part,reorder_point,thin\nA,3,no\n", "no column sets anything"),
+        ("part\nA\nB\n", "no column sets anything"),
         ("part,lead_time\n", "no parts below the header"),
         ("part,format\nA,2\n", "Upgrade"),
-        ("part;lead_time\nA;1,250\n", "row 2, column 'lead_time'.*--decimal"),
-        ("part\nA\nB\nC\nD\n", "over the limit of 3 parts"),
+        ("part;lead_time\nA;1,250\n", "row 2, column 'lead_time'.*decimal"),
+        ("part,lot\nA,1\nB,1\nC,1\nD,1\n", "over the limit of 3 parts"),
     ],
 )
 def test_a_fault_of_the_whole_table_is_an_error(text, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "MAX_PARTS", 3)
+    monkeypatch.setattr(raw_table, "MAX_PARTS", 3)
     with pytest.raises(rationing.InputError, match=f"parts.csv: .*{message}"):
         from_text(tmp_path, text)
 
@@ -131,17 +142,103 @@ def test_a_fault_of_the_whole_table_is_an_error(text, message, tmp_path, monkeyp
         ({"gold.two_speed": "{ rates"}, "no list or table"),
         ({"lots": datetime.time(10, 30)}, "10 to 60"),
         ({"thin": "perhaps"}, "neither true nor false"),
+        ({"lots": "2,500", "capacity": 3000}, "'2,500' may be one lot or several"),
+        ({"lead_time": "3 WKS"}, "'WKS' cannot be converted"),
+        ({"holding_cost": "25%"}, "'%' cannot be converted"),
+        ({"part": "#REF!", "lead_time": 3}, "its part number is the error #REF!"),
         ({"pack": 0.5}, "pack must be"),
         ({"*.rate": 0}, "nothing to plan"),
         ({"part": None, "lead_time": 3}, "no part number"),
     ],
 )
 def test_a_part_that_fails_stops_nothing_else(cells, reason):
-    found = planned([{"part": "bad"} | cells, {"part": "good"}])
+    found = planned([{"part": "bad"} | cells, {"part": "good", "unit_cost": 0}])
     bad, good = found.records()
     assert (bad["status"], good["status"], good["reorder_point"]) == ("failed", "ok", 6)
     assert bad["remarks"].startswith("Row 1: ") and reason in bad["remarks"]
     assert (found.totals.planned, found.totals.failed) == (1, 1)
+
+
+def workbook(rows, merged=()):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for cell_range in merged:
+        book.active.merge_cells(cell_range)
+    book.save(file)
+    return file.getvalue()
+
+
+def lead_times(found):
+    return [each.plan and each.plan.scenario.supplies[0].lead_time for each in found.parts]
+
+
+def test_a_merged_cell_holds_for_every_row_that_it_covers(tmp_path):
+    rows = [["part", "lead_time"], [None, "days"], ["A", 15], ["B"], ["C"], ["D"]]
+    (tmp_path / "parts.xlsx").write_bytes(workbook(rows, ["A1:A2", "B3:B5"]))
+    assert lead_times(planned(tmp_path / "parts.xlsx")) == [15, 15, 15, 10]
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "zip", "ods", "csv"])
+def test_a_row_with_an_error_cell_fails_in_every_kind_of_file(kind, tmp_path):
+    rows = [["part", "lead_time"], ["A", "#N/A"], ["B", 5], ["#REF!", "#REF!"], ["#REF!"]]
+    content = {
+        "xlsx": workbook(rows),
+        "zip": zipped({"parts.xlsx": workbook(rows)}),
+        "ods": ods(rows),
+        "csv": "\n".join(",".join(map(str, row)) for row in rows).encode(),
+    }
+    (path := tmp_path / f"parts.{kind}").write_bytes(content[kind])
+    assert lead_times(planned(path)) == [None, 5, None, None]
+
+
+@pytest.mark.parametrize(
+    ("cell", "lots"),
+    [
+        ("6,12,24", [6, 12, 24]),
+        ("2, 500", [2, 500]),
+        ("[2,500]", [2, 500]),
+        ("100,200,300", [100, 200, 300]),
+        ("500 1000", [500, 1000]),
+        ("2,000", [2000]),
+        ("2.500", [2500]),
+        ("2'500", [2500]),
+        ("1,000; 2,000", [1000, 2000]),
+        ("1,500 to 2,500 by 500", [1500, 2000, 2500]),
+    ],
+)
+def test_thousands_in_lots(cell, lots):
+    assert list(lots_in(cell)) == lots
+
+
+@pytest.mark.parametrize(
+    "cell", ["2,500", "2 500", "500; 1,500", "500 1,500", "1,500,2,500", "2.5"]
+)
+def test_lots_that_can_be_read_two_ways_are_refused(cell):
+    with pytest.raises(rationing.InputError, match="one lot or several|no choice of lots"):
+        lots_in(cell)
+
+
+def test_what_was_left_unused_is_a_warning():
+    with pytest.warns(UserWarning, match="passed through: 'colour'"):
+        found = planned([{"part": "A", "lot": 1, "colour": "red"}])
+    assert "'colour'" in found.notes[0]
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_the_tables_of_release_0_1_open_whole(kind):
+    found, promises = planned(STORED / f"parts.{kind}"), read_promises(STORED / f"plans.{kind}")
+    assert [promise.part for promise in promises] == ["00417", "00418", "A-2210"]
+    for each, promise in zip(found.parts, promises, strict=True):
+        assert (promise.scenario, promise.targets) == (each.plan.scenario, each.plan.targets)
+        assert promise.policy.levels == each.plan.levels
+        assert promise.shelf_rates == pytest.approx(each.plan.shelf_rates)
+
+
+def test_a_plan_of_release_0_1_opens_whole():
+    (promise,) = read_promises(path := STORED / "plan.json")
+    assert (promise.scenario, promise.targets) == (SPARES, {"gold": 0.98, "bronze": 0.85})
+    assert rationing.evaluate(path, path).shelf_rates == pytest.approx(promise.shelf_rates)
 
 
 def test_cells_set_sizes_bursts_and_flags():
@@ -176,8 +273,11 @@ def test_the_base_may_leave_out_rates_but_not_count_in_packs():
 
 
 def test_text_stays_text_in_both_formats(tmp_path):
-    parts = ["007", "=1+1", "1.0", "1E5", "#N/A", "-5"]
-    rows = [{"part": part, "note": "=cmd()", "reorder_point": 3, "thin": "yes"} for part in parts]
+    parts = ["007", "=1+1", "1.0", "1E5", "#7", "-5"]
+    rows = [
+        {"part": part, "note": "=cmd()", "reorder_point": 3, "thin": "yes", "lot": 1}
+        for part in parts
+    ]
     found = planned(rows, out=tmp_path / "plan.xlsx")
     found.save(tmp_path / "plan.csv")
     header, *body = openpyxl.load_workbook(tmp_path / "plan.xlsx").active.iter_rows()
@@ -187,7 +287,7 @@ def test_text_stays_text_in_both_formats(tmp_path):
     assert [column[name][0].value for name in ("reorder_point", "given reorder_point")] == [6, 3]
     with open(tmp_path / "plan.csv", newline="") as file:
         written = list(csv.DictReader(file))
-    assert [row["part"] for row in written] == ["007", "'=1+1", "1.0", "1E5", "#N/A", "'-5"]
+    assert [row["part"] for row in written] == ["007", "'=1+1", "1.0", "1E5", "#7", "'-5"]
     assert [written[0][name] for name in ("note", "thin", "format")] == ["'=cmd()", "true", "1"]
     for name in ("plan.csv", "plan.xlsx"):
         assert [promise.part for promise in read_promises(tmp_path / name)] == parts
@@ -245,6 +345,7 @@ def test_rounding_is_no_saving():
     assert totals_of([part]).saving == 0
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_plans_in_the_same_order(monkeypatch):
     monkeypatch.setattr(batch, "WORKERS_START", 0)
     rows, seen = [{"part": f"P{n}", "lead_time": n} for n in range(5, -1, -1)], []
@@ -266,6 +367,6 @@ def test_a_lost_worker_or_a_fault_of_ours_costs_no_other_part_its_plan(monkeypat
     monkeypatch.setattr(batch, "WORKERS_START", 0)
     monkeypatch.setattr(batch, "plan_part", plan_part)
     monkeypatch.setattr(batch.joblib.Parallel, "__call__", lose_a_worker)
-    found = planned([{"part": f"P{n}"} for n in range(5)], jobs=2)
+    found = planned([{"part": f"P{n}", "lot": 1} for n in range(5)], jobs=2)
     assert [each.part for each in found.parts if each.plan] == ["P0", "P1", "P2", "P4"]
     assert found.parts[3].error == "ZeroDivisionError: division by zero"

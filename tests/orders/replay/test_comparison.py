@@ -73,7 +73,14 @@ def test_a_replay_earns_what_a_warehouse_played_by_hand_does(fitted):
     assert found.interval == pytest.approx((gains.mean() - half, gains.mean() + half))
 
 
-@pytest.mark.parametrize("name", ["batches", "assembly", "backorders", "supply-control"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "batches",
+        "backorders",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("assembly", "supply-control")),
+    ],
+)
 def test_replaying_the_models_own_orders_earns_the_exact_profit(name):
     result = rationing.replay(simulated(name, 60_000), name, runs=4, **TRACED)
     # The orders are one path, so the replay may be off by as much as a simulation of that length.
@@ -86,6 +93,7 @@ def test_replaying_the_models_own_orders_earns_the_exact_profit(name):
         assert own.shelf_rates == pytest.approx(exact.shelf_rates, abs=0.02)
 
 
+@pytest.mark.slow
 def test_inferred_phases_are_worth_something_but_less_than_seen_ones():
     result = rationing.replay(simulated("bursty", 150_000), "bursty", runs=4, **TRACED)
     found = {(d.policy, d.baseline): d for d in result.differences}["optimal", "best-levels"]
@@ -99,7 +107,7 @@ def test_the_filter_is_bayes_rule(position):
     quiet, loud = phase_rates(stream)
     quiet -= np.diag((quiet + loud).sum(axis=1))
     times = np.cumsum(np.random.default_rng(0).exponential(0.4, 30))
-    known, belief = PhaseFilter(stream, times, 0, 100), expm(1e3 * (quiet + loud))[0]
+    known, belief = PhaseFilter(stream, times, 0), expm(1e3 * (quiet + loud))[0]
     for seen, gap in enumerate(np.diff(times, prepend=0)):
         before = belief @ expm(quiet * gap)
         found = known.beliefs(times[seen : seen + 1], np.array([seen]))[0]
@@ -110,9 +118,7 @@ def test_the_filter_is_bayes_rule(position):
 def test_the_filter_survives_what_its_model_holds_impossible():
     bursty, times = rationing.load("bursty"), np.array([1, 1, 1, 1e5])
     for stream in (bursty.supplies[0], bursty.demands[0]):
-        beliefs = PhaseFilter(stream, times, 0, 2e5).beliefs(
-            times + 5e4 * (times > 1), np.arange(1, 5)
-        )
+        beliefs = PhaseFilter(stream, times, 0).beliefs(times + 5e4 * (times > 1), np.arange(1, 5))
         assert beliefs.sum(axis=1) == pytest.approx(1)
     assert beliefs[-1].argmax() == 1  # A long quiet means the slow speed.
 
@@ -200,7 +206,7 @@ def test_whole_packs_keep_the_running_total():
 
 def test_a_rule_can_be_replayed_where_the_optimum_is_out_of_reach(fitted):
     huge = fitted.replace({"capacity": 10**7, "supply.erlang": 8})
-    with pytest.raises(InputError, match="--policy"):
+    with pytest.raises(InputError, match="`policy=`"):
         rationing.replay(LOG, huge, runs=2)
     result = rationing.replay(LOG, huge, policy="levels:web=4", runs=2)
     assert list(result.policies) == ["always", "levels:web=4"] and result.levels is None
@@ -212,7 +218,7 @@ def test_a_rule_can_be_replayed_where_the_optimum_is_out_of_reach(fitted):
         ({}, {"runs": 1}, "runs must be"),
         ({}, {"split": "2030-01-01"}, "no orders come after"),
         ({}, {"split": LOG["Date"][1]}, "cannot be fitted"),
-        ({}, {"poisson": True}, "Add --split"),
+        ({}, {"poisson": True}, "Add `split=`"),
         ({}, {"policy": {"optimal": "never"}}, "Rename yours"),
         ({}, {"policy": "sometimes"}, "neither a file nor a policy"),
         ({"supply.rate": 1e9}, {}, "Rates are per day"),
@@ -229,5 +235,5 @@ def test_bad_input_names_its_cause(fitted, changes, options, message):
 def test_a_base_needs_a_split_and_absurd_sizes_are_refused(fitted):
     with pytest.raises(InputError, match="demand.shop.rate.*--split"):
         rationing.replay(LOG, BASE, **COLUMNS)
-    with pytest.raises(InputError, match="Check --quantity"):
+    with pytest.raises(InputError, match="Check `quantity=`"):
         rationing.replay(frame([0, 1], ["shop", "web"], 10**9), fitted)

@@ -30,12 +30,14 @@ def short_searches():
     """Any plan that meets its targets will do here, so none is proved to be the best."""
     with pytest.MonkeyPatch.context() as patch:
         for name in ("ONE_PART", "ONE_OF_MANY"):
-            patch.setattr(best_plan, name, best_plan.Budget(climb=2e8, proof=0))
+            patch.setattr(best_plan, name, best_plan.Budget(local_search=2e8, enumeration=0))
         patch.setattr(best_plan, "ANY_POLICY_TRANSITIONS", 0)
         yield
 
 
-@pytest.mark.parametrize(("split", "runs"), [(None, 900), ("2024-03-01", 1500)])
+@pytest.mark.parametrize(
+    ("split", "runs"), [(None, 900), pytest.param("2024-03-01", 1500, marks=pytest.mark.slow)]
+)
 def test_evenly_spaced_orders_get_the_known_shelf_rate_from_the_first_one_on(split, runs):
     # An order finds the unit if the lot came in the 10 days since the last order: 1 - 1 / e.
     # Erlang's loss formula promises 1 / 2. A cold start would lose the first of these few orders.
@@ -134,9 +136,9 @@ def test_held_out_months_show_a_surge_and_say_what_they_leave_out(plans):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"policy": "never"}, "--policy is for one part"),
+        ({"policy": "never"}, "`policy=` is for one part"),
         ({"split": SPLIT, "poisson": True}, "not fitted again"),
-        ({"by": "Qty"}, "no order is of a part.*Check --by"),
+        ({"by": "Qty"}, "no order is of a part.*Check `by=`"),
         ({"group": {"all": "*"}}, "no order is of a part.*'all'"),
         ({"until": "2020-01-01"}, "a date for --until"),
         ({"until": "soon"}, "--until 'soon'"),
@@ -148,10 +150,10 @@ def test_bad_input_is_refused(plans, options, message):
 
 
 def test_by_and_a_table_go_together():
-    with pytest.raises(InputError, match="--by needs a table"):
+    with pytest.raises(InputError, match="`by=` needs a table"):
         rationing.replay(LOG, ONE_UNIT, by="Item", **COLUMNS)
     by_hand = rationing.plan_parts([{"part": "007"}], ONE_UNIT, jobs=1)
-    with pytest.raises(InputError, match="needs --by"):
+    with pytest.raises(InputError, match="needs `by=`"):
         rationing.replay(LOG, by_hand, **COLUMNS)
     twice = dataclasses.replace(by_hand, parts=by_hand.parts * 2)
     with pytest.raises(InputError, match="2 plans for the part '007'"):

@@ -15,9 +15,9 @@ from rationing.core.states.space import space_of
 from rationing.solvers.general.optimising import linear_program
 from rationing.solvers.rules import best_plan, plan_search
 from rationing.solvers.rules.best_plan import Budget
-from rationing.solvers.rules.bounds import Prospects
+from rationing.solvers.rules.bounds import Bounds
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.plan_search import Pricers
+from rationing.solvers.rules.plan_search import Evaluators
 
 SPARES = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
 
@@ -49,10 +49,10 @@ def test_the_reference_plans(name):
 def check_against_brute_force(scenario, targets, lots):
     plans = list(every_plan(scenario, lots))
     part = Part.of(scenario, targets, lots)
-    ceiling = Prospects(part)
+    ceiling = Bounds(part)
     for each in plans:
         if best_of([each], targets) and each.point is not None:
-            assert each.point in ceiling.hopeful(each.lot, each.profit)
+            assert each.point in ceiling.promising(each.lot, each.profit)
 
     if (best := best_of(plans, targets)) is None:
         with pytest.raises(rationing.InputError, match="no plan meets the targets"):
@@ -74,12 +74,15 @@ def check_against_brute_force(scenario, targets, lots):
         assert plan.without_rationing.profit == pytest.approx(serving_all.profit, abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.filterwarnings("ignore:.*has no effect")
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 16))]
+)
 def test_random_parts_against_brute_force(seed):
     check_against_brute_force(*random_part(seed))
 
 
-def test_a_chain_that_splits_is_priced_from_its_start():
+def test_a_chain_that_splits_is_evaluated_from_its_start():
     """With both classes rationed, orders of 2 and 3 strand the stock at one of several levels."""
     demand = {"rate": 1, "price": 1, "low_stock": 6}
     classes = [demand | {"name": f"by{size}", "sizes": {size: 1}} for size in (2, 3)]
@@ -88,19 +91,19 @@ def test_a_chain_that_splits_is_priced_from_its_start():
         {"capacity": 6, "holding_cost": 1, "supply": supply, "demand": classes}
     )
     plans = list(every_plan(scenario))
-    pricer = Pricers(Part.of(scenario)).at(Ordering(0, 6))
-    prices = pricer(np.array([[*each.levels.values()] for each in plans]))
-    assert prices.profits == pytest.approx([each.profit for each in plans])
+    evaluator = Evaluators(Part.of(scenario)).at(Ordering(0, 6))
+    figures = evaluator(np.array([[*each.levels.values()] for each in plans]))
+    assert figures.profits == pytest.approx([each.profit for each in plans])
     assert any(0.01 < each.mean_stock % 1 < 0.99 and not each.shelf_rates["by2"] for each in plans)
 
 
-def test_the_proof_finds_what_the_climb_misses(monkeypatch):
+def test_enumeration_finds_what_local_search_misses(monkeypatch):
     monkeypatch.setattr(plan_search, "NEARBY", ())
     monkeypatch.setattr(plan_search, "CHEAP", 0)
     part, answer = Part.of(rationing.load("spares"), SPARES), LEAD_TIMES["spares"]["plan"]
     hasty, proved = (
-        best_plan.plan_from(part, best_plan.search(Pricers(part), Budget(0, proof), silent))
-        for proof in (0, 1e10)
+        best_plan.plan_from(part, best_plan.search(Evaluators(part), Budget(0, work), silent))
+        for work in (0, 1e10)
     )
     assert not hasty.exhaustive and hasty.profit < answer["profit"] - 0.1
     assert all(hasty.shelf_rates[name] >= target for name, target in SPARES.items())
@@ -109,12 +112,54 @@ def test_the_proof_finds_what_the_climb_misses(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["machine", "reorder", "spares"])
-def test_the_climb_alone_finds_the_reference_plans(name, monkeypatch):
+def test_local_search_alone_finds_the_reference_plans(name, monkeypatch):
     monkeypatch.setattr(plan_search, "CHEAP", 0)
     answer = LEAD_TIMES[name]["plan"]
     part = Part.of(rationing.load(name), answer["targets"])
-    found = best_plan.search(Pricers(part), Budget(math.inf, 0), silent)
+    found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent)
     assert_is(best_plan.plan_from(part, found), answer)
+
+
+def lumpy(sizes, lot=1, **more):
+    demand = {"name": "all", "rate": 0.002, "sizes": sizes, "price": 0} | more
+    supply = {"lead_time": 60, "reorder_point": 1, "lot": lot, "unit_cost": 0}
+    return {"capacity": 400, "holding_cost": 1, "supply": supply, "demand": [demand]}
+
+
+def test_a_row_of_a_table_crosses_the_stocks_at_which_no_order_fits():
+    (row,) = rationing.plan_parts([{"part": "A"}], lumpy({25: 1}), targets={"all": 0.95}).parts
+    assert (row.plan.reorder_point, row.plan.exhaustive) == (41, True)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "target"),
+    [
+        (lumpy({1: 0.5, 40: 0.5}), 0.95),
+        (lumpy({25: 1}, lot=25), 0.95),
+        (lumpy({12: 0.6, 30: 0.4}, lot=5), 0.9),
+        (lumpy({25: 1}, lost_sale_cost=2000), 0),
+    ],
+)
+def test_local_search_jumps_by_whole_orders(scenario, target):
+    """Against every reorder point up to 70."""
+    scenario = rationing.load(scenario)
+    ordered = (scenario.replace({"supply.reorder_point": point}) for point in range(71))
+    figures = (rationing.evaluate(each, "always") for each in ordered)
+    best = max(each.profit for each in figures if each.shelf_rates["all"] >= target)
+    part = Part.of(scenario, {"all": target})
+    found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent).rationed.best
+    assert not found.shortfall and found.profit == pytest.approx(best)
+
+
+def test_the_scenarios_own_reorder_point_and_lot_need_not_fit():
+    data = spares().to_dict()
+    data["supply"]["reorder_point"] = 99
+    assert_is(rationing.plan(data, targets=SPARES), LEAD_TIMES["spares"]["plan"])
+    assert rationing.plan_parts([{"part": "A"}], data, targets=SPARES).totals.planned == 1
+    data["supply"]["lot"] = 50
+    assert_is(rationing.plan(data, targets=SPARES, lots=[1]), LEAD_TIMES["spares"]["plan"])
+    with pytest.raises(rationing.InputError, match="a lot of 50 does not fit"):
+        rationing.plan(data)
 
 
 def test_stages_that_cannot_matter_are_not_paid_for():

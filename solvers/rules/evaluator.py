@@ -1,8 +1,8 @@
 """The exact profit, mean stock and shelf rates of many critical levels in one scenario.
 
 The decision process is laid out once. For each *point*, which has a level for each controllable
-stream, a compiled loop then builds the chain, finds its law and sums the accounts. That takes
-microseconds for a slow mover, where `evaluate` takes milliseconds.
+stream, a compiled loop then builds the chain, finds its stationary distribution and sums the
+accounts. That takes microseconds for a slow mover, where `evaluate` takes milliseconds.
 
 *Work* is counted in about the time of one multiplication in a sweep, a nanosecond or so. Searches
 budget by it and not by the clock, so that they give the same answer on any machine.
@@ -40,7 +40,7 @@ LAYING_OUT, BUILDING, ANY_CHAIN = _Work(3 * 10**6, 30), _Work(3000, 25), _Work(1
 _ALWAYS, _NEVER = -(2**30), 2**30
 
 
-class Prices(NamedTuple):
+class Figures(NamedTuple):
     """Each array has a row for each point."""
 
     profits: Array
@@ -60,7 +60,7 @@ class _LevelTest(NamedTuple):
     """A column for each inventory."""
 
 
-class _Books(NamedTuple):
+class _Accounts(NamedTuple):
     """What the accounts count. The first three have a row for each offer."""
 
     classes: Array
@@ -79,7 +79,7 @@ class _Process(NamedTuple):
     room: int
     start: int
     rule: _LevelTest
-    books: _Books
+    accounts: _Accounts
 
 
 @compiled
@@ -98,52 +98,60 @@ def _chain_at(process: _Process, point: Array) -> tuple[Array, Array, Array, Arr
 
 
 @compiled
-def _enter(
-    process: _Process, law: Array, rewards: Array, accepting: Array, prices: Prices, row: int
+def _add_figures(
+    process: _Process,
+    pi: Array,
+    rewards: Array,
+    accepting: Array,
+    figures: Figures,
+    row: int,
 ) -> None:
-    """Add one point's accounts to its row of `prices`."""
-    chain, books, phases = process.chain, process.books, len(process.chain.first_moves) - 1
-    asked, handed_over = np.zeros(prices.shelf_rates.shape[1]), prices.shelf_rates[row]
-    for state in range(len(law)):
+    """Add one point's accounts to its row of `figures`."""
+    chain, accounts, phases = process.chain, process.accounts, len(process.chain.first_moves) - 1
+    asked, handed_over = np.zeros(figures.shelf_rates.shape[1]), figures.shelf_rates[row]
+    for state in range(len(pi)):
         inventory, phase = divmod(state, phases)
-        prices.profits[row] += law[state] * rewards[state]
-        prices.mean_stocks[row] += law[state] * books.on_shelf[inventory]
+        figures.profits[row] += pi[state] * rewards[state]
+        figures.mean_stocks[row] += pi[state] * accounts.on_shelf[inventory]
         for move in range(chain.first_moves[phase], chain.first_moves[phase + 1]):
-            offer, arrivals = chain.moves.offers[move], law[state] * chain.moves.rates[move]
-            if offer == NO_OFFER or books.classes[offer] < 0:
+            offer, arrivals = (
+                chain.moves.offers[move],
+                pi[state] * chain.moves.rates[move],
+            )
+            if offer == NO_OFFER or accounts.classes[offer] < 0:
                 continue
             taken = 1.0 * (chain.kinds[offer, inventory] == FORCED)
             if chain.positions[offer] >= 0:
                 taken = accepting[chain.positions[offer], state]
-            asked[books.classes[offer]] += arrivals * books.sizes[offer]
-            handed_over[books.classes[offer]] += (
-                arrivals * taken * books.from_shelf[offer, inventory]
+            asked[accounts.classes[offer]] += arrivals * accounts.sizes[offer]
+            handed_over[accounts.classes[offer]] += (
+                arrivals * taken * accounts.from_shelf[offer, inventory]
             )
     for each in range(len(asked)):
         handed_over[each] /= asked[each]
 
 
 @compiled
-def _price_from(
-    process: _Process, order: Array, inflow: Array, points: Array, first: int, prices: Prices
+def _evaluate_from(
+    process: _Process, order: Array, inflow: Array, points: Array, first: int, figures: Figures
 ) -> tuple[int, int]:
-    """Price the points from `first` on, up to one that `quick_law` cannot do.
+    """Evaluate the points from `first` on, up to one that `quick_law` cannot do.
 
-    Returns where it stopped, and the work of the laws.
+    Returns where it stopped, and the work of the distributions.
     """
-    law, work = np.zeros(len(inflow)), 0
+    pi, work = np.zeros(len(inflow)), 0
     for row in range(first, len(points)):
         starts, columns, values, rewards, accepting = _chain_at(process, points[row])
-        spent = quick_law(Rows(starts, columns, values), process.start, order, inflow, law)
+        spent = quick_law(Rows(starts, columns, values), process.start, order, inflow, pi)
         if not spent:
             return row, work
-        _enter(process, law, rewards, accepting, prices, row)
+        _add_figures(process, pi, rewards, accepting, figures, row)
         work += spent
     return len(points), work
 
 
-class Pricer:
-    """Prices critical levels in one scenario, which has one product and no hidden phases."""
+class Evaluator:
+    """Evaluates critical levels in one scenario, which has one product and no hidden phases."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._model = model = model_of(scenario)
@@ -151,7 +159,7 @@ class Pricer:
         self.choices = self._choices()
         """For each controllable stream, the levels that differ in what they do here."""
         self._process = _Process(
-            generator.ingredients, generator.room, model.start, self._rule(), self._books()
+            generator.ingredients, generator.room, model.start, self._rule(), self._accounts()
         )
         self._order, self._inflow = self._order_of_a_cycle(), np.zeros(space.states)
         self._effort = Effort()
@@ -186,10 +194,10 @@ class Pricer:
             )
         return _LevelTest(np.array([names.index(o.name) for o in offers], np.int64), signs, needed)
 
-    def _books(self) -> _Books:
+    def _accounts(self) -> _Accounts:
         space = self._model.space
         offers, every, spread = space.all_offers, space.inventories.every, space.inventories.spread
-        return _Books(
+        return _Accounts(
             classes=np.array([offer.stream - len(space.scenario.supplies) for offer in offers]),
             sizes=np.array([offer.size for offer in offers]),
             from_shelf=np.array([spread(shelf_units(offer, every)) for offer in offers], np.int32),
@@ -209,30 +217,32 @@ class Pricer:
         stocks, positions = spread(every.stocks[0]), spread(position(every, 0, space.pipelines))
         return space.by_inventory(np.arange(space.states))[np.lexsort((stocks, -positions))].ravel()
 
-    def _price_any_chain(self, point: Array, prices: Prices, row: int) -> None:
+    def _evaluate_any_chain(self, point: Array, figures: Figures, row: int) -> None:
         """The slower way, for a chain that is split or stiff."""
         *rows, rewards, accepting = _chain_at(self._process, point)
-        rates, law = square_matrix(Rows(*rows)), np.zeros(len(rewards))
+        rates, pi = square_matrix(Rows(*rows)), np.zeros(len(rewards))
         states = reachable(rates, self._model.start)
         chain = Chain(within(rates, states), self._effort)
-        law[states] = chain.law(1.0 * (states == self._model.start))
-        _enter(self._process, law, rewards, accepting, prices, row)
+        pi[states] = chain.law(1.0 * (states == self._model.start))
+        _add_figures(self._process, pi, rewards, accepting, figures, row)
         self.work += ANY_CHAIN.of(self.transitions)
         if len(self._order) and not chain.is_split:  # The sweeps did not settle: try them no more.
             self._order = self._order[:0].copy()
             self.work += MAX_SWEEPS * self.transitions
 
-    def __call__(self, points: Array) -> Prices:
+    def __call__(self, points: Array) -> Figures:
         """`points` has a row for each point, and a column for each of `choices`."""
         count, classes = len(points), len(self._model.scenario.demands)
-        prices = Prices(np.zeros(count), np.zeros(count), np.zeros((count, classes)))
+        figures = Figures(np.zeros(count), np.zeros(count), np.zeros((count, classes)))
         points, row, before = np.ascontiguousarray(points, np.int64), 0, self.work
         while row < count:
-            row, work = _price_from(self._process, self._order, self._inflow, points, row, prices)
+            row, work = _evaluate_from(
+                self._process, self._order, self._inflow, points, row, figures
+            )
             self.work += work
             if row < count:
-                self._price_any_chain(points[row], prices, row)
+                self._evaluate_any_chain(points[row], figures, row)
                 row += 1
         self.work += count * BUILDING.of(self.transitions)
         self.work_per_point = (self.work - before) // count
-        return prices
+        return figures
