@@ -9,6 +9,7 @@ _FLAGS = {
     "changes": "--set",
     "class_": "--class",
     "dayfirst=False": "--monthfirst",
+    "from_": "--from",
     "targets": "--target",
 }
 
@@ -20,6 +21,8 @@ def _flag(argument: re.Match[str]) -> str:
     flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
     if value in ("", "True"):
         return flag
+    if value == "False":
+        return "--no-" + flag[2:]
     word = re.fullmatch(r"""(["'])([\w.,+-]+)\1""", value)  # A shell needs no quotes around it.
     return f"{flag} {word[2] if word else value}"
 

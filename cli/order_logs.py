@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rationing.cli import options, output
+from rationing.cli.flags import with_flags
 from rationing.core.errors import InputError, shown
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ Where = Annotated[
 Group = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=A,B", help="Merge classes. 'NAME=*' takes all the rest."),
+]
+From = Annotated[
+    str | None,
+    typer.Option("--from", metavar="DATE", help="Start here, as for an item launched late."),
 ]
 DayFirst = Annotated[bool, typer.Option("--dayfirst", help="1/2/2024 is 1 February.")]
 MonthFirst = Annotated[bool, typer.Option("--monthfirst", help="1/2/2024 is January 2.")]
@@ -94,6 +99,7 @@ def _keywords(
     invoice: Invoice = None,
     where: Where = None,
     group: Group = None,
+    from_: From = None,
     pack: Pack = None,
     poisson: Poisson = False,
     dayfirst: DayFirst = False,
@@ -130,13 +136,13 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
         parameters += flags.values() if own.name == "reading" else [own]
 
     @functools.wraps(command)
-    def with_flags(**given: Any) -> None:
+    def wrapped(**given: Any) -> None:
         reading = _keywords(**{name: given.pop(name) for name in flags})
         command(reading=reading, **given)
 
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {own.name: own.annotation for own in parameters}
-    return with_flags
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {own.name: own.annotation for own in parameters}
+    return wrapped
 
 
 def base(name: str, changes: list[str] | None) -> Any:
@@ -170,10 +176,10 @@ def print_account(account: "Account") -> None:
         "rows of totals": account.totals or None,
         "unreadable rows": account.unreadable,
     }
-    span = f"{account.first} to {account.last} ({amount(account.days)} days)"
+    span = f"{account.start} to {account.end} ({amount(account.days)} days)"
     output.facts({name: n for name, n in counts.items() if n is not None} | {"span": span})
 
 
 def print_notes(account: "Account") -> None:
     for note in account.notes:
-        print(f"note: {note}")
+        print(f"note: {with_flags(note)}")

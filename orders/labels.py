@@ -1,5 +1,6 @@
 """Names of columns and classes, compared as people mean them, and listed for them."""
 
+import decimal
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -11,14 +12,28 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 # What exports put around a value so that a spreadsheet keeps it as text, and a whole float's tail.
 _WRAPPED = re.compile(r'="(.*)"|\'([-=+@\d].*)|(\d+)\.0')
 # A spreadsheet's error in English and in other languages.
-_ERROR = re.compile(r"#(N/?[ABDV]|Н/Д|[¡¿]?[^\W\d][\w/.]*[!?]|I/T|YOK)|Err:\d{3}")
+_ERROR = re.compile(r"#(N/?[ABDV]|\u041d/\u0414|[¡¿]?[^\W\d][\w/.]*[!?]|I/T|YOK)|Err:\d{3}")
+# In English, German, French, Spanish, Italian and Dutch. A header with two means the first here.
+_CALENDAR_UNITS = {
+    "day": "days?|date|tage?|datum|jours?|d[ií]as?|giorn[oi]|dag(en)?",
+    "week": "weeks?|wk|yearweek|(kalender)?wochen?|kw|semaines?|semanas?|settiman[ae]|weken",
+    "month": "months?|mth|(year|cal)month|yyyymm|monate?|mois|mes(es?|i)?|maand(en)?",
+    "quarter": "quarters?|qtr|quartale?|trimestres?|kwartaal",
+    "year": "years?|yr|fy|(geschäfts)?jahre?|ann[ée]es?|años?|ann[oi]|jaar",
+    "hour": "hours?|hrs?|stunden?|heures?|horas?",
+    "minute": "minutes?|mins?|minuten",
+    "second": "seconds?|secs?|ms|sekunden?",
+    "period": "periods?|p[ée]riode|per[ií]odo|season",
+}
 
 
 def tidy(value: Any) -> str:
     """A cell as one line of text, without stray spaces. An empty cell gives ""."""
     if value is None or (isinstance(value, float) and value != value):
         return ""
-    text = str(value)
+    if isinstance(value, decimal.Decimal):
+        value = f"{value.normalize():f}"
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
         text = "".join(c if c.isprintable() else " " for c in text)
@@ -35,6 +50,15 @@ def fold(value: Any) -> str:
 def squash(value: Any) -> str:
     """What `Invoice Date`, `invoice_date` and `InvoiceDate` have in common."""
     return re.sub(r"[ _-]", "", fold(value))
+
+
+def calendar_unit(header: str) -> str | None:
+    """The unit of time that a column's name has as a word: "month" for `OrderMonth`."""
+    words = re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", header)))
+    for unit, names in _CALENDAR_UNITS.items():
+        if any(re.fullmatch(names, word) for word in words):
+            return unit
+    return None
 
 
 def is_error(value: Any) -> bool:

@@ -1,13 +1,13 @@
 """How to read a log, and the table in a fitted scenario that remembers it."""
 
 import dataclasses
+import datetime
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from rationing.core.errors import InputError, one_of, shown, whole
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_UNITS
-from rationing.core.shell import command_line
 from rationing.orders.labels import squash, tidy
 
 REST = "*"
@@ -28,6 +28,7 @@ class ReadingOptions(TypedDict, total=False):
         invoice: A column whose value the lines of one order share. They are merged.
         where: Keep only the rows with these values, as in `{"item": "A1"}`.
         group: Merge classes, as in `{"home": "UK", "export": "*"}`. A star takes the rest.
+        from_: Leave out the rows and the days before this date, as for an item launched late.
         dayfirst: Whether 1/2/2024 is 1 February. By default the other dates decide.
         decimal: The decimal mark, "." or ",". By default the other numbers decide.
         sheet: The sheet of a workbook, or the file in a zip archive.
@@ -46,6 +47,7 @@ class ReadingOptions(TypedDict, total=False):
     invoice: str | None
     where: Values | None
     group: Values | None
+    from_: str | float | datetime.date | None
     dayfirst: bool | None
     decimal: str | None
     sheet: str | None
@@ -65,7 +67,7 @@ def _time_columns(name: str, value: Any) -> tuple[str, ...]:
     columns = _texts(value)
     if not 1 <= len(columns) <= 6:
         raise InputError(
-            "--time names from one to six columns: a date, or its year, month and day; and then "
+            "`time=` names from one to six columns: a date, or its year, month and day; and then "
             "a time of day, or its hour, minute and second."
         )
     return columns
@@ -76,6 +78,8 @@ def _one_text(name: str, value: Any) -> str:
 
 
 def _table(name: str, value: Any) -> dict[str, tuple[str, ...]]:
+    if value == "":
+        return {}
     if not isinstance(value, Mapping):
         example = '{"item": "A1"}' if name == "where" else '{"export": ["FR", "DE"]}'
         raise InputError(f"{name} takes a dict, as in {example}, not {shown(value)}.")
@@ -91,7 +95,7 @@ def _switch(name: str, value: Any) -> bool:
 def _either(first: str, second: str) -> Callable[[str, Any], str]:
     def check(name: str, value: Any) -> str:
         if value not in (first, second, ""):
-            raise InputError(f"--{name} is '{first}' or '{second}', not {shown(value)}.")
+            raise InputError(f"`{name}=` is '{first}' or '{second}', not {shown(value)}.")
         return value
 
     return check
@@ -103,22 +107,9 @@ def _encoding(name: str, value: Any) -> str:
             "a".encode(value)
     except (LookupError, TypeError, ValueError):
         raise InputError(
-            f"--encoding {shown(value)} is unknown. Use a name such as utf-8, cp1251 or gbk."
+            f"`encoding={shown(value)}` is unknown. Use a name such as utf-8, cp1251 or gbk."
         ) from None
     return value
-
-
-def _as_flags(name: str, value: Any) -> list[str]:
-    flag = name.rstrip("_").replace("_", "-")
-    if value is True:
-        return [f"--{flag}"]
-    if value is False:
-        return ["--monthfirst" if name == "dayfirst" else f"--no-{flag}"]
-    if isinstance(value, Mapping):
-        texts = [f"{key}={own}" for key, values in value.items() for own in values]
-    else:
-        texts = list(_texts(value))
-    return [word for text in texts for word in (f"--{flag}", text)]
 
 
 # For each option, what refuses a bad value and tidies a good one.
@@ -130,6 +121,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "invoice": _one_text,
     "where": _table,
     "group": _table,
+    "from_": _one_text,
     "dayfirst": _switch,
     "decimal": _either(".", ","),
     "sheet": _one_text,
@@ -153,6 +145,7 @@ class Recipe:
     invoice: str | None = None
     where: Values | None = None
     group: Values | None = None
+    from_: Any = None
     dayfirst: bool | None = None
     decimal: str | None = None
     sheet: str | None = None
@@ -198,13 +191,16 @@ class Recipe:
         others = {name: own for name, own in where.items() if squash(name) != squash(self.by)}
         return dataclasses.replace(self, where=others or None)
 
-    def flags(self, but: "Recipe") -> str:
-        """The choices that `but` leaves open, as the command spells them."""
-        words = []
-        for name, value in self.given().items():
-            if name not in but.given():
-                words += _as_flags(name, value)
-        return command_line(words)
+    def as_table(self) -> dict[str, Any]:
+        """The choices that were made, under the keys of a scenario's `[log]` table."""
+        return {name.rstrip("_"): _shortest(value) for name, value in self.given().items()}
+
+    def described(self, but: "Recipe") -> str:
+        """The choices that `but` leaves open, for a message."""
+        settled = but.as_table()
+        return ", ".join(
+            f"{key} = {own!r}" for key, own in self.as_table().items() if key not in settled
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -230,8 +226,7 @@ def _shortest(value: Any) -> Any:
 
 def as_table(record: FitRecord) -> dict[str, Any]:
     """`record` as a scenario's `[log]` table. Its keys are the flags' names."""
-    choices = {name.rstrip("_"): _shortest(value) for name, value in record.recipe.given().items()}
-    return choices | {"pack": record.pack, "span": record.span}
+    return record.recipe.as_table() | {"pack": record.pack, "span": record.span}
 
 
 def recorded(scenario: Scenario) -> FitRecord | None:

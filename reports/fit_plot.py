@@ -61,8 +61,8 @@ def _counts(axes: Any, own: ClassFit, times: Array, log: OrderLog) -> None:
 
 def _gaps(axes: Any, own: ClassFit, times: Array, tick: float) -> None:
     gaps = np.sort(np.diff(unrounded(times, tick)))
-    if tick == 1 or len(gaps) < 3 or gaps[-1] <= 0:
-        _leave_empty(axes, "no time of day,\nso no gaps" if tick == 1 else "too few gaps")
+    if tick >= 1 or len(gaps) < 3 or gaps[-1] <= 0:
+        _leave_empty(axes, "no time of day,\nso no gaps" if tick >= 1 else "too few gaps")
         return
     grid = np.geomspace(max(gaps[len(gaps) // 20], 1e-7 * gaps[-1]) / 2, gaps[-1], _POINTS)
     axes.plot(grid, 1 - np.searchsorted(gaps, grid) / len(gaps), color=_DATA, label="log")

@@ -39,13 +39,13 @@ def _check_fit_files(
 ) -> None:
     if by is None and out is not None and not has_base:
         raise InputError(
-            "--out needs --base, for the capacity, supply and costs that a log cannot give. "
-            "--starter FILE writes a base to edit."
+            "`out=` needs `base=`, for the capacity, supply and costs that a log cannot give. "
+            "`starter=` writes a base to edit."
         )
     if by is not None and out is not None and not str(out).lower().endswith((".csv", ".xlsx")):
-        raise InputError(f"{out}: --by makes a table. End its name in .csv or .xlsx.")
+        raise InputError(f"{out}: `by=` makes a table. End its name in .csv or .xlsx.")
     if by is not None and plot is not None:
-        raise InputError(f"--plot draws one part. In the place of --by, use --where {by}=PART.")
+        raise InputError("`plot=` draws one part. Choose it with `where=`, in the place of `by=`.")
     if starter is not None and str(starter).lower().endswith(".json"):
         raise InputError(f"{starter}: a starter is TOML, for its comments. End its name in .toml.")
     if plot is not None:
@@ -55,19 +55,23 @@ def _check_fit_files(
 
 
 def _save_fit(
-    result: "Fit | PartsFit", log: "OrderLog", base: BaseScenario | None, out: PathLike, force: bool
+    result: "Fit | PartsFit",
+    log: "OrderLog",
+    base: BaseScenario | None,
+    out: PathLike,
+    overwrite: bool,
 ) -> None:
     from rationing.orders.fitting import by_part, writing
     from rationing.orders.parts.writing import write_parts
 
     if isinstance(result, by_part.PartsFit):
-        write_parts(out, [dict(row) for row in result.table], overwrite=force)
+        write_parts(out, [dict(row) for row in result.table], overwrite=overwrite)
         return
     assert base is not None and result.scenario is not None
     if str(out).lower().endswith(".json"):
-        result.scenario.save(out, overwrite=force)
+        result.scenario.save(out, overwrite=overwrite)
     else:
-        files.write_text(out, writing.scenario_text(result, log, base), overwrite=force)
+        files.write_text(out, writing.scenario_text(result, log, base), overwrite=overwrite)
 
 
 class _FitOptions(ReadingOptions, total=False):

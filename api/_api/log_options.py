@@ -93,13 +93,13 @@ def read(log: LogLike, recipe: Recipe, earlier: Recipe, progress: Progress) -> "
     if recipe.by:  # A fit of one part kept only its rows. Now all parts are wanted.
         earlier = dataclasses.replace(earlier.for_all_parts(), by=recipe.by).for_all_parts()
     earlier = dataclasses.replace(earlier, by=None)
-    if not (flags := earlier.flags(but=recipe)):
+    if not (choices := earlier.described(but=recipe)):
         return read_log(log, recipe.over(earlier), progress)
-    said = f"The scenario remembers {flags}"
+    said = f"The scenario remembers {choices}"
     try:
         orders = read_log(log, recipe.over(earlier), progress)
     except InputError as error:
         raise InputError(
-            f"{error} ({said}. A flag of yours wins, and an empty one, as in --where '', drops it.)"
+            f"{error} ({said}. Your own value wins, and an empty one, as in `where=''`, drops it.)"
         ) from None
     return dataclasses.replace(orders, notes=(said, *orders.notes))

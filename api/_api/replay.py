@@ -86,7 +86,7 @@ def _read_until(
     log: LogLike, recipe: Recipe, scenario: Scenario, until: Any, progress: Progress
 ) -> "OrderLog":
     orders = read(log, recipe, remembered(scenario), progress)
-    return orders if until is None else orders.side(until, before=True, flag="--until")
+    return orders if until is None else orders.side(until, before=True, argument="until")
 
 
 def _part_column(by: str | None, promises: "list[Promise]", policy: Any) -> str | None:

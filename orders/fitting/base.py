@@ -63,7 +63,7 @@ class BaseScenario:
             for key in lacks(demand):
                 raise InputError(
                     f"{self.scenario.name}: demand.{demand.name}.{key}: this key is missing. Add "
-                    "it, or fit it to the log with --split or with `rationing fit`."
+                    "it, or fit it to the log with `split=` or with `rationing fit`."
                 )
         return self.scenario
 
@@ -93,11 +93,11 @@ def match(
         raise InputError(
             f"{source}: no orders are of the class {shown(absent[0])} of '{scenario.name}'. The "
             f"log's other classes are {some([*logged.values()])}. Rename the class, map the "
-            "log's values to it with --group NAME=A,B, or keep some rows only with --where."
+            "log's values to it with `group=`, or keep some rows only with `where=`."
         )
     if logged:
         notes.append(
             f"'{scenario.name}' has no class for the orders of {some([*logged.values()])}, so "
-            "they are left out." + (" --group can add them to one." if strangers else "")
+            "they are left out." + (" `group=` can add them to one." if strangers else "")
         )
     return found

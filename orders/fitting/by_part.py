@@ -73,7 +73,7 @@ def _class_names(log: OrderLog, base: BaseScenario | None, notes: list[str]) -> 
     if len(logged) > MAX_CLASSES:
         raise InputError(
             f"{log.source}: it has {len(logged):,} classes, and a table of parts takes "
-            f"{MAX_CLASSES}. Merge them, as in --group home=A,B --group 'others=*'."
+            f"{MAX_CLASSES}. Merge them with `group=`."
         )
     return {name: name for name in logged}
 
@@ -159,7 +159,7 @@ def fit(
     progress: Progress = silent,
 ) -> PartsFit:
     """Fit each part. `base` gives the classes' names and the lead time. `pack` fills a column."""
-    pack = None if pack is None else whole("--pack", pack, 1, MAX_UNITS)
+    pack = None if pack is None else whole("`pack=`", pack, 1, MAX_UNITS)
     notes: list[str] = []
     names = _class_names(log, base, notes)
     record = recorded(base.scenario) if base else None
@@ -170,7 +170,7 @@ def fit(
         )
     if variability.lead_time(base.scenario if base else None) is None:
         notes.append(
-            "Variability was compared over a week. For your lead time, give a --base that has it."
+            "Variability was compared over a week. For your lead time, give a `base=` with it."
         )
     parts, left_out, rows = {}, {}, []
     for done, (part, own) in enumerate(log.by_part()):

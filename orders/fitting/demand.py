@@ -83,12 +83,12 @@ def scenario_keys(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[st
     if own.sizes is None:
         raise InputError(
             f"{log.source}: the mean order of {shown(name)} is {own.mean_size:.4g} units, less "
-            f"than one pack of {pack:,}. Use a smaller --pack, or quantities in a smaller unit."
+            f"than one pack of {pack:,}. Use a smaller `pack=`, or quantities in a smaller unit."
         )
     if max(own.sizes) > MAX_UNITS:
         raise InputError(
             f"{log.source}: an order of {shown(name)} has {max(own.sizes):,} packs, over the limit "
-            f"of {MAX_UNITS:,}. Check --quantity, or use a larger --pack."
+            f"of {MAX_UNITS:,}. Check `quantity=`, or use a larger `pack=`."
         )
     # With no quantities, the base's sizes are all that is known of them.
     if log.recipe.gives_sizes:
@@ -103,7 +103,7 @@ def _require_given(demand: Demand, parts: Mapping[str, Any], base: Scenario) -> 
         if not any(key in PARTS[part] for part in parts):
             why, other_fix = "the log has no orders of this class", "remove the class"
             if parts:
-                why, other_fix = "the log gives no price", "name a column with --price"
+                why, other_fix = "the log gives no price", "name a column with `price=`"
             raise InputError(
                 f"{base.name}: demand.{demand.name}.{key}: this key is missing, and {why}. Add it, "
                 f"or {other_fix}."
@@ -128,7 +128,7 @@ def _note_size_problems(
     if space.phases > _MANY_PHASES:
         notes.append(
             f"The streams' phases make {count_text(space.states)} states. If that is too many to "
-            "solve, merge classes with --group, or keep plain rates with --poisson."
+            "solve, merge classes with `group=`, or keep plain rates with `poisson=True`."
         )
 
 
@@ -142,7 +142,7 @@ def _tie_notes(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> 
     ties = sum(int((np.diff(orders[name]["time"]) == 0).sum()) for name in bursty)
     note = (
         f"In classes that are not Poisson, {ties:,} orders have the same time as the one before. "
-        "If they are lines of one invoice, merge them with --invoice."
+        "If they are lines of one invoice, merge them with `invoice=`."
     )
     return [note] if ties else []
 
@@ -157,8 +157,8 @@ def _partway(times: Array, log: OrderLog) -> str | None:
 def _partway_notes(partway: Mapping[str, str]) -> list[str]:
     notes = [
         f"Orders of {shown(name)} {how}, partway through the log. Its rate is the mean over the "
-        "whole log: fit only the days that are like those to come, or merge a renamed class with "
-        "--group."
+        "whole log: keep only the days that are like those to come, with `from_=` or `split=`, "
+        "or merge a renamed class with `group=`."
         for name, how in list(partway.items())[:_SHOWN_PARTWAY]
     ]
     if len(partway) > _SHOWN_PARTWAY:
@@ -193,13 +193,13 @@ def _pack(base: BaseScenario | None, sizes: list[Array], pack: int | None) -> in
     record = recorded(base.scenario) if base else None
     if record and pack not in (None, record.pack):
         raise InputError(
-            f"--pack {shown(pack)}: this scenario was fitted in packs of {record.pack:,}, and "
+            f"`pack={shown(pack)}`: this scenario was fitted in packs of {record.pack:,}, and "
             "keeps them. Fit its base again for another pack."
         )
     if record:
         return record.pack
     if pack is not None:
-        return whole("--pack", pack, 1, MAX_UNITS)
+        return whole("`pack=`", pack, 1, MAX_UNITS)
     if base is None:
         return packs.choose(sizes, None)
     capacity = min(product.capacity for product in base.scenario.products)
@@ -303,7 +303,7 @@ def before(log: OrderLog, split: Any, base: BaseScenario, **options: Any) -> Fit
         if fold(name) in ours - early_names:
             raise InputError(
                 f"{log.source}: no orders of {shown(name)} come before {shown(split)}, so it "
-                "cannot be fitted. Choose a later --split, or merge the class with --group."
+                "cannot be fitted. Choose a later `split=`, or merge the class with `group=`."
             )
     found = fit(early, base, **options)
     said = f"Demand was fitted to the {found.orders:,} orders from {found.first} to {found.last}."

@@ -78,7 +78,7 @@ def _ordered_lots_in_packs(table: dict[str, Any], supply: Supply, pack: int) -> 
     assert supply.lot is not None
     if supply.lot % pack:
         raise InputError(
-            f"--pack {pack:,}: the supply '{supply.name}' has a lead time, so its lot of "
+            f"`pack={pack}`: the supply '{supply.name}' has a lead time, so its lot of "
             f"{supply.lot:,} must be a whole number of packs. Use a pack that divides it, or "
             "change lot."
         )

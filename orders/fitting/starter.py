@@ -68,8 +68,8 @@ def text(parts: Sequence[Mapping[str, ClassFit]]) -> str:
             fits.setdefault(name, []).append(own)
     if len(fits) > MAX_CLASSES:
         raise InputError(
-            f"--starter: the log has {len(fits):,} classes, and a starter takes {MAX_CLASSES}. "
-            "Merge them, as in --group home=A,B --group 'others=*'."
+            f"the log has {len(fits):,} classes, and a starter takes {MAX_CLASSES}. "
+            "Merge them with `group=`."
         )
     lead_time, reorder_point, lot, capacity = _ordering(parts)
     prices = {name: statistics.median(x.mean_price or 1.0 for x in fits[name]) for name in fits}
@@ -102,5 +102,5 @@ def text(parts: Sequence[Mapping[str, ClassFit]]) -> str:
             f"demand.{name}.rate": "The fit replaces this.",
             f"demand.{name}.price": priced if has_price else "GUESS: per unit. " + priced,
         }
-    Scenario(data, source="--starter")  # A log's class can have a name that a scenario's cannot.
+    Scenario(data, source="the starter")  # A log's class can have a name that a scenario's cannot.
     return commented(data, notes)

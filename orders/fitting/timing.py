@@ -194,7 +194,7 @@ def fit(
 
     `plain` is a reason to keep a Poisson stream whatever the test says.
     """
-    days, dates_only = end - start, tick == 1
+    days, dates_only = end - start, tick >= 1
     spread_times = unrounded(times, tick)
     spread_end = end if dates_only else end + tick
     counts = _counts(spread_times, start, spread_end, BATCHES)

@@ -35,11 +35,12 @@ class Moments(NamedTuple):
 
 
 def times_from_start(orders: Array, log: OrderLog) -> Array:
-    """In days. With no time of day, each order gets a random time in its day, as in a replay."""
+    """In days. With no time of day, each order gets a random time in its day, week or month."""
     times = orders["time"] - log.start
     if not log.clock.dates_only:
         return times
-    return times + np.random.default_rng(zlib.crc32(times.tobytes())).random(len(times))
+    shares = np.random.default_rng(zlib.crc32(times.tobytes())).random(len(times))
+    return times + shares * log.clock.lengths(orders["time"])
 
 
 def logged_moments(times: Array, amounts: Array, span: float, window: float) -> Moments:

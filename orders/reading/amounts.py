@@ -112,13 +112,13 @@ def read(
         if mark is None:
             raise InputError(
                 f"{column.first(doubtful)} may have a decimal mark or a thousands separator. "
-                "Name the decimal mark with --decimal '.' or --decimal ','."
+                "Name the decimal mark with `decimal='.'` or `decimal=','`."
             )
         values[doubtful] = (point if mark == "." else comma)[doubtful]
         if (np.isnan(point) == np.isnan(comma)).all():  # The column itself did not settle it.
             first = column.codes[doubtful[column.codes].argmax()]
             notes.append(
                 f"Read {column.first(doubtful)} as {values[first]:g}, and others like it the "
-                "same way. If that is wrong, name the decimal mark with --decimal."
+                "same way. If that is wrong, name the decimal mark with `decimal=`."
             )
     return values[column.codes]

@@ -6,12 +6,11 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array
-from rationing.orders.labels import fold, tidy
-from rationing.orders.reading.table import LogColumn, factorize
+from rationing.orders.labels import fold, is_error, tidy
+from rationing.orders.reading.table import TOTAL, LogColumn, factorize
 from rationing.orders.recipe import REST, Values
 
 BLANK = "(blank)"
-_TOTALS = {"total", "totals", "subtotal", "sub-total", "grand total"}
 
 
 def keys(column: LogColumn) -> tuple[Array, Array]:
@@ -21,9 +20,10 @@ def keys(column: LogColumn) -> tuple[Array, Array]:
 
 
 def invoice_numbers(column: LogColumn) -> Array:
-    """A number for each row that the lines of one invoice share, or -1 if its cell is empty."""
+    """A number for each row that the lines of one invoice share, or -1 if it has no invoice."""
     codes, folded = keys(column)
-    return np.where(folded[codes] == "", -1, codes)
+    missing = np.array([not key or (key[0] == "#" and is_error(key.upper())) for key in folded])
+    return np.where(missing[codes], -1, codes)
 
 
 def _hint(value: str, column: LogColumn) -> str:
@@ -50,19 +50,24 @@ def matching(column: LogColumn, values: tuple[str, ...], notes: list[str]) -> Ar
     codes, folded = keys(column)
     marked = _marked(column, folded, values, notes)
     if not marked.any():
-        raise InputError(f"--where: {_missing(values[0] if values else '', column)}")
+        raise InputError(f"`where=`: {_missing(values[0] if values else '', column)}")
     return marked[codes]
 
 
 def totals(column: LogColumn, groups: Values, notes: list[str]) -> Array:
-    """Which rows have the class "Total", as a report's dated subtotals do, and are in no group."""
+    """Which rows have a class such as "Total" or "web total", and are in no group."""
     codes, folded = keys(column)
-    names = _TOTALS - {fold(value) for values in groups.values() for value in values}
-    marked = np.fromiter((key in names for key in folded), bool, len(folded))
+    others, grouped = {"", *folded}, {fold(value) for own in groups.values() for value in own}
+
+    def is_total(key: str) -> bool:
+        rest, words = TOTAL.subn("", key)
+        return words > 0 and rest.strip(" :*-") in others and key not in grouped
+
+    marked = np.fromiter(map(is_total, folded), bool, len(folded))
     if marked.any():
         notes.append(
             f"Rows of the class {shown(folded[marked][0])} were taken for totals. If they are "
-            "orders, name that class in a --group."
+            "orders, name that class in `group=`."
         )
     return marked[codes]
 
@@ -85,13 +90,13 @@ def _apply_groups(
     """Replace the name of each value that is in a group with the group's."""
     takes_rest = [name for name, values in groups.items() if REST in values]
     if len(takes_rest) > 1 or "" in groups:
-        raise InputError(f"--group: give each group a name, and only one of them the rest, {REST}.")
+        raise InputError(f"`group=`: name each group, and give only one the rest, {REST}.")
     grouped = np.zeros(len(folded), dtype=bool)
     for name, values in groups.items():
         members = _marked(column, folded, tuple(value for value in values if value != REST), notes)
         if (twice := members & grouped).any():
             raise InputError(
-                f"--group: {shown(folded[twice][0])} is in both {shown(names[twice][0])} and "
+                f"`group=`: {shown(folded[twice][0])} is in both {shown(names[twice][0])} and "
                 f"{shown(name)}. Keep it in one."
             )
         names[members] = name

@@ -54,21 +54,15 @@ def joined_time(columns: Sequence[LogColumn]) -> LogColumn:
     return time
 
 
-def _is_blank(column: LogColumn) -> Array:
-    # Only a cell that starts with no letter or digit can be blank, which spares most of the work.
-    blank = [not str(value)[:1].isalnum() and not tidy(value) for value in column.values]
-    return np.array(blank)[column.codes]
-
-
 def _from_above(column: LogColumn) -> LogColumn:
     """Each blank cell takes the nearest value above it."""
-    own_position = np.where(_is_blank(column), 0, np.arange(len(column.codes)))
+    own_position = np.where(column.is_empty(), 0, np.arange(len(column.codes)))
     return dataclasses.replace(column, codes=column.codes[np.maximum.accumulate(own_position)])
 
 
 def _from_own_invoice(column: LogColumn, invoices: Array) -> LogColumn | None:
     """Each blank cell takes its invoice's value. None if that changes nothing, or is unclear."""
-    blank, numbered = _is_blank(column), invoices >= 0
+    blank, numbered = column.is_empty(), invoices >= 0
     given = numbered & ~blank
     code_of_invoice = np.full(invoices.max() + 2, -1)
     code_of_invoice[invoices[given]] = column.codes[given]
@@ -111,14 +105,14 @@ def filled_down(
             columns |= filled
             notes.append(
                 f"Lines with no {' or '.join(shown(own.name) for own in filled.values())} took it "
-                "from another line of their invoice. --no-fill-down leaves such cells empty."
+                "from another line of their invoice. `fill_down=False` leaves them empty."
             )
     for name in (recipe.time[0], recipe.class_):
-        blank = _is_blank(columns[name])
+        blank = columns[name].is_empty()
         if blank.any() and not blank[0]:
             notes.append(
                 f"Column {shown(columns[name].name)} has empty cells ({blank.sum():,}), first in "
                 f"row {columns[name].rows[blank.argmax()]:,}. If they mean the same as above, pass "
-                "--fill-down."
+                "`fill_down=True`."
             )
     return columns

@@ -1,4 +1,4 @@
-"""Take a log out of a compressed file, a zip archive or a Parquet file, within a limit of size."""
+"""Take a log out of a compressed file or a zip archive, within a limit of size."""
 
 import bz2
 import gzip
@@ -7,16 +7,15 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any
 
-from rationing.core.errors import InputError, require, shown, suggest
+from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import MEGABYTE
 from rationing.orders.labels import fold
 from rationing.orders.reading import workbook
 
-PARQUET = b"PAR1"
 _ZIP = b"PK\3\4"
 # How each kind of compressed file starts, and what opens it.
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
@@ -25,10 +24,9 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_PARQUET_BATCH = 1024
 
 
-def _too_large(source: str, limit: int) -> InputError:
+def too_large(source: str, limit: int) -> InputError:
     return InputError(
         f"{source}: it unpacks to over the limit of {limit // MEGABYTE} MB. Export one item, or a "
         "shorter time."
@@ -41,7 +39,7 @@ def _read_within(stream: Any, limit: int, source: str) -> bytes:
         while piece := stream.read(MEGABYTE):
             content.write(piece)
             if content.tell() > limit:
-                raise _too_large(source, limit)
+                raise too_large(source, limit)
     return content.getvalue()
 
 
@@ -59,7 +57,7 @@ def _member(archive: zipfile.ZipFile, wanted: str | None, source: str) -> str:
             return name
     raise InputError(
         f"{source}: this archive holds {len(names):,} files. Unpack it, or name the log with "
-        f"--sheet. {suggest(wanted or '', (shown(name) for name in names))}"
+        f"`sheet=`. {suggest(wanted or '', (shown(name) for name in names))}"
     )
 
 
@@ -90,36 +88,3 @@ def unpacked(data: bytes, source: str, member: str | None, limit: int) -> tuple[
             f"{source}: the file is damaged, or has a password. Save or unpack it again."
         ) from None
     return data, member
-
-
-def parquet_rows(
-    data: bytes, source: str, limit: int
-) -> tuple[Callable[[], Iterator[Sequence[Any]]], int]:
-    """A function that gives the header and then the rows, and the number of rows."""
-    require("pyarrow", "orders", "reading a Parquet file")
-    import pyarrow
-    import pyarrow.parquet
-
-    damage = (pyarrow.ArrowException, OSError, OverflowError, UnicodeError)
-    damaged = InputError(f"{source}: the Parquet file is damaged. Export it again, or as CSV.")
-    try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-    except damage:
-        raise damaged from None
-    groups = map(file.metadata.row_group, range(file.num_row_groups))
-    if sum(group.total_byte_size for group in groups) > limit:
-        raise _too_large(source, limit)
-
-    def rows() -> Iterator[Sequence[Any]]:
-        yield file.schema_arrow.names
-        size = 0  # A value that repeats is stored once, so the declared size can be far too low.
-        try:
-            for batch in file.iter_batches(_PARQUET_BATCH):
-                size += batch.nbytes
-                if size > limit:
-                    raise _too_large(source, limit)
-                yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
-        except damage:
-            raise damaged from None
-
-    return rows, file.metadata.num_rows

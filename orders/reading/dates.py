@@ -14,9 +14,9 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown
 from rationing.core.results import Array
-from rationing.orders.labels import tidy
-from rationing.orders.reading import slots
-from rationing.orders.reading.spellings import DateSpelling, spelling
+from rationing.orders.labels import calendar_unit, tidy
+from rationing.orders.reading import periods, slots
+from rationing.orders.reading.date_formats import DateFormat, format_of
 from rationing.orders.reading.table import LogColumn, factorize
 from rationing.orders.recipe import Recipe
 
@@ -55,8 +55,9 @@ class _Epoch(NamedTuple):
     """In microseconds."""
 
 
+_SERIAL_DATES = _Epoch("a spreadsheet's serial dates", 25_569, 73_051, origin=25_569, unit=DAY)
 _EPOCHS = (
-    _Epoch("a spreadsheet's serial dates", 25_569, 73_051, origin=25_569, unit=DAY),
+    _SERIAL_DATES,
     _Epoch("Unix time in seconds, UTC", 3e8, 4.2e9, origin=0, unit=SECOND),
     _Epoch("Unix time in milliseconds, UTC", 3e11, 4.2e12, origin=0, unit=1000),
 )
@@ -69,7 +70,7 @@ class LogClock:
     dated: bool
     """If so, days count from 1970-01-01. If not, they are the log's own numbers."""
     tick: float
-    """The step to which times were rounded, in days. 1 if there is no time of day."""
+    """The step to which times were rounded, in days: 1 for dates, and more for periods."""
     dayfirst: bool | None = None
     offset: int = 0
     """The minutes by which days are ahead of UTC, where the log says."""
@@ -77,7 +78,21 @@ class LogClock:
     @property
     def dates_only(self) -> bool:
         """Whether the log has no time of day."""
-        return self.tick == 1
+        return self.tick >= 1
+
+    def end_of(self, days: Any) -> Array:
+        """In a log with no time of day, when the day, week or month that holds each day ends."""
+        days = np.floor(days).astype(np.int64)
+        if self.tick == periods.MONTH:
+            following = days.astype("datetime64[D]").astype("datetime64[M]") + 1
+            return following.astype("datetime64[D]").astype(np.int64)
+        if self.tick == periods.WEEK:
+            return days + 7 - (days + 3) % 7  # Day 0 was a Thursday.
+        return days + 1
+
+    def lengths(self, days: Array) -> Array:
+        """The days over which each time of such a log may lie."""
+        return self.end_of(days) - days
 
     def text(self, day: float) -> str | float:
         """A moment for people: ISO, or the log's own number."""
@@ -86,20 +101,24 @@ class LogClock:
         moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(milliseconds=round(day * 864e5))
         return moment.date().isoformat() if self.dates_only else moment.isoformat()
 
-    def moment(self, value: Any, flag: str = "--split") -> float:
-        """The day that a user means by `value`, to split the log at."""
+    def moment(self, value: Any, argument: str = "split") -> float:
+        """Where to cut the log at a user's date. No day, week or month is cut in two."""
+        day = self._day(value, argument)
+        return float(self.end_of(np.ceil(day) - 1)) if self.dates_only else day
+
+    def _day(self, value: Any, argument: str) -> float:
         text = _ascii(value)
         if not self.dated:
             if _NUMBER.fullmatch(text.translate(_NINES)):
                 return float(text.replace(",", "."))
-            raise InputError(f"{flag} {shown(value)}: this log's times are numbers. Give one too.")
+            raise InputError(f"`{argument}={shown(value)}`: the log's times are numbers. Give one.")
         parts = _parts([text])
         readings = [_days(parts, first)[0] for first in (True, False)]
         if parts["either_way"][0] and self.dayfirst is not None:
             readings = [readings[not self.dayfirst]]
         days = {day for day in readings if not np.isnan(day)}
         if len(days) != 1:
-            raise InputError(f"{flag} {shown(value)}: write the date as in 2011-09-01.")
+            raise InputError(f"`{argument}={shown(value)}`: write the date as in 2011-09-01.")
         minutes_ahead = int(parts["offset"][0]) - self.offset if parts["zoned"][0] else 0
         micros = int(days.pop()) * DAY + int(parts["clock"][0]) - minutes_ahead * 60 * SECOND
         return micros / DAY
@@ -107,12 +126,12 @@ class LogClock:
 
 def _ascii(value: Any) -> str:
     """Text with plain digits and spaces, from any cell."""
-    if isinstance(value, datetime.date):
-        return value.isoformat()
+    if isinstance(value, str) and value.isascii():
+        return value
     return unicodedata.normalize("NFKC", tidy(value))
 
 
-def _cut(texts: list[str], found: DateSpelling) -> Array:
+def _cut(texts: list[str], found: DateFormat) -> Array:
     """The parts of texts that have one shape."""
     letters = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8)
     letters = letters.reshape(len(texts), -1)
@@ -150,19 +169,30 @@ def _cut(texts: list[str], found: DateSpelling) -> Array:
 
 def _parts(texts: list[str]) -> Array:
     parts = np.zeros(len(texts), _PARTS)
-    known: dict[str, DateSpelling | None] = {}
+    known: dict[str, DateFormat | None] = {}
     for start in range(0, len(texts), _BATCH):
         batch = np.array(texts[start : start + _BATCH], dtype=object)
         codes, shapes = factorize([text.translate(_NINES) for text in batch])
         groups = np.split(np.argsort(codes), np.cumsum(np.bincount(codes))[:-1])
         for shape, rows in zip(shapes, groups, strict=True):
             if shape not in known:
-                known[shape] = spelling(shape)
+                known[shape] = format_of(shape)
             if found := known[shape]:
                 parts[start + rows] = _cut(batch[rows].tolist(), found)
             if _NUMBER.fullmatch(shape):
                 parts["number"][start + rows] = True
     return parts
+
+
+def _typed_parts(date: datetime.date) -> tuple[int, ...]:
+    """The record of `_PARTS` for a cell that is a date already."""
+    clock, offset = 0, None
+    if isinstance(date, datetime.datetime):
+        clock = ((date.hour * 60 + date.minute) * 60 + date.second) * SECOND + date.microsecond
+        offset = date.utcoffset()
+    minutes = int(offset.total_seconds() / 60) if offset else 0
+    zoned = offset is not None
+    return date.year, date.month, date.day, clock, minutes, zoned, True, False, False, False
 
 
 def _calendar_days(year: Array, month: Array, day: Array) -> Array:
@@ -188,17 +218,17 @@ def _which_first(column: LogColumn, parts: Array) -> bool | None:
     by_day, by_month = _days(parts, True), _days(parts, False)
     only_day = ~np.isnan(by_day) & np.isnan(by_month)
     only_month = np.isnan(by_day) & ~np.isnan(by_month)
-    flags = "Pass --dayfirst or --monthfirst (dayfirst=True or False in Python)"
+    fix = "pass `dayfirst=True` or `dayfirst=False`"
     if only_day.any() and only_month.any():
         raise InputError(
             f"{column.first(only_day)} has the day first, but {column.first(only_month)} has the "
-            f"month first. Correct the wrong ones. Or: {flags}, to count them as unreadable."
+            f"month first. Correct the wrong ones. Or {fix}, to count them as unreadable."
         )
     if not (only_day.any() or only_month.any()):
         if (differ := abs(by_day - by_month) > 0).any():
             raise InputError(
                 f"{column.first(differ)} can be read with the day first or the month first, as "
-                f"can every date there. {flags}."
+                f"can every date there. To settle it, {fix}."
             )
         return None
     days = by_day if only_day.any() else by_month
@@ -208,7 +238,7 @@ def _which_first(column: LogColumn, parts: Array) -> bool | None:
         if np.ptp(year_first) < np.ptp(days[short]):
             raise InputError(
                 f"{column.first(short)} may have the year first or last. Export years with four "
-                f"digits. Or, if the year is last: {flags}."
+                f"digits. Or, if the year is last, {fix}."
             )
     return bool(only_day.any())
 
@@ -242,14 +272,14 @@ def _unswapped(
         notes.append(
             "Only the dates with a day over 12 are text, so a spreadsheet seems to have swapped "
             f"day and month in the others, such as {column.first(changed)}. They were swapped "
-            "back. If they were right, pass --no-swapped."
+            "back. If they were right, pass `swapped=False`."
         )
         return mended
     from_workbook = isinstance(column.values[changed.argmax()], datetime.date)
     if texts.any() or (from_workbook and mended_span < span / 2):
         notes.append(
             f"No date cell has a day over 12. They were read as they stand, such as "
-            f"{column.first(changed)}. If a spreadsheet swapped day and month, pass --swapped."
+            f"{column.first(changed)}. If a spreadsheet swapped day and month, pass `swapped=True`."
         )
     return parts
 
@@ -261,11 +291,15 @@ def _tick(micros: Array) -> float:
     return float(np.gcd(np.gcd.reduce(micros - micros[0]), HOUR)) / DAY
 
 
-def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[Array, LogClock]:
+def _from_numbers(
+    column: LogColumn, texts: list[str], numeric: Array, notes: list[str]
+) -> tuple[Array, LogClock]:
     days = np.full(len(texts), np.nan)
     days[numeric] = [float(texts[n].replace(",", ".")) for n in np.flatnonzero(numeric).tolist()]
     days[~(abs(days) < 1e15)] = np.nan
     known = days[~np.isnan(days)]
+    if not (_SERIAL_DATES.low <= known).all() or not (known < _SERIAL_DATES.high).all():
+        periods.refuse_date_codes(column, days)
     for name, low, high, origin, unit in _EPOCHS:
         if len(known) and low <= np.quantile(known, 0.01) and np.median(known) < high:
             notes.append(f"The times are numbers, and were read as {name}.")
@@ -274,6 +308,11 @@ def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[A
             micros = np.round((days[real] - origin) * (unit / step)).astype(np.int64) * step
             days[real], days[~real] = micros / DAY, np.nan
             return days, LogClock(True, _tick(micros))
+    if (counted := calendar_unit(column.name)) not in (None, "day"):
+        raise InputError(
+            f"{column.first(numeric)} seems to count {counted}s, but plain numbers are read as "
+            "days. Give dates, or convert the numbers to days and call the column Day."
+        )
     notes.append("The times are plain numbers, and were read as days.")
     steps = (10.0**-n for n in range(7) if (np.round(known, n) == known).all())
     return days, LogClock(False, next(steps, 0.0))
@@ -281,12 +320,20 @@ def _from_numbers(texts: list[str], numeric: Array, notes: list[str]) -> tuple[A
 
 def read(column: LogColumn, recipe: Recipe, notes: list[str]) -> tuple[Array, LogClock]:
     """Each row's time in days, NaN where it has none, and how the column tells the time."""
-    texts = [v if type(v) is str and v.isascii() else _ascii(v) for v in column.values]
+    typed = np.array([isinstance(value, datetime.date) for value in column.values])
+    texts = [
+        "" if is_date else _ascii(value)
+        for value, is_date in zip(column.values, typed, strict=True)
+    ]
+    if not typed.any() and (found := periods.read(column, texts, notes)):
+        days, length = found
+        return days[column.codes], LogClock(True, length)
     texts, slot_length = slots.to_starts(texts, recipe.slots, notes)
     parts = _parts(texts)
+    parts[typed] = np.fromiter(map(_typed_parts, column.values[typed]), _PARTS)
     real = ~(np.isnan(_days(parts, True)) & np.isnan(_days(parts, False)))
     if (parts["number"] & ~real).sum() > real.sum():
-        days, clock = _from_numbers(texts, parts["number"], notes)
+        days, clock = _from_numbers(column, texts, parts["number"], notes)
         return days[column.codes], clock
     dayfirst = _which_first(column, parts) if recipe.dayfirst is None else recipe.dayfirst
     parts = _unswapped(column, parts, dayfirst is not False, recipe.swapped, notes)

@@ -2,19 +2,27 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.results import Array, Progress, Result, silent
-from rationing.orders.reading import amounts, classes, columns, dates, table
+from rationing.orders.reading import (
+    amounts,
+    classes,
+    columns,
+    dates,
+    span,
+    subtotals,
+    table,
+    unreadable,
+)
 from rationing.orders.reading.table import LogColumn, LogTable
 from rationing.orders.recipe import Recipe
 
 MAX_CLASSES = 10_000
 MAX_PARTS = 100_000
-SHOWN_PROBLEMS = 5
 
 # A kept row. `lines` is how many rows it stands for; `price` is NaN if it has none.
 ENTRY = np.dtype(
@@ -44,7 +52,7 @@ class Account(Result):
     zeros: int
     """Rows with a quantity of 0."""
     filtered: int
-    """Rows that `where` left out, or that lie on the other side of `split`."""
+    """Rows that `where`, `from_`, `split` or `until` left out."""
     blank: int
     """Empty rows."""
     totals: int
@@ -57,8 +65,12 @@ class Account(Result):
     """The time of the first row kept: ISO, or a number if the log has no dates."""
     last: str | float
     """The time of the last row kept, in the same form."""
+    start: str | float
+    """When the span starts: at the log's first row, whatever `where` keeps, or where it was cut."""
+    end: str | float
+    """When it ends. With no time of day, this is the last day in it."""
     days: float
-    """The length of the log. With no time of day, it includes the last day in full."""
+    """The length of the span, over which rates are taken."""
     notes: tuple[str, ...]
     """What was assumed or left out, and why."""
 
@@ -116,14 +128,15 @@ class OrderLog:
             **self.others,
             "first": self.clock.text(self.entries["time"][0]),
             "last": self.clock.text(self.entries["time"][-1]),
+            "start": self.clock.text(self.start),
+            "end": self.clock.text(self.end - self.clock.dates_only),
             "days": self.end - self.start,
             "notes": (*self.notes, *notes),
         }
 
-    def side(self, split: Any, *, before: bool, flag: str = "--split") -> "OrderLog":
-        """The rows before the moment `split`, or those from it on. `flag` gave that moment."""
-        moment = self.clock.moment(split, flag)
-        moment = float(np.ceil(moment)) if self.clock.dates_only else moment
+    def side(self, split: Any, *, before: bool, argument: str = "split") -> "OrderLog":
+        """The rows before the moment `split`, or those from it on. `argument` gave it."""
+        moment = self.clock.moment(split, argument)
         own = (self.entries["time"] < moment) == before
         if before:
             start, end = self.start, min(moment, self.end)
@@ -133,7 +146,7 @@ class OrderLog:
             first, last = (self.clock.text(self.entries["time"][n]) for n in (0, -1))
             raise InputError(
                 f"{self.source}: no orders come {'before' if before else 'after'} {shown(split)}. "
-                f"Choose a date for {flag} between {first} and {last}."
+                f"Choose a date for `{argument}=` between {first} and {last}."
             )
         filtered = self.filtered + int(self.entries["lines"][~own].sum())
         entries = self.entries[own]
@@ -147,7 +160,7 @@ def _orders_positive(quantities: Array, kept: Array, sign: str | None, notes: li
         sign, other = ("negative", "positive") if negative > positive else ("positive", "negative")
         notes.append(
             f"{negative:,} of {negative + positive:,} quantities are negative. The {sign} ones "
-            f"were read as orders, and the others as returns. If not, pass --sign {other}."
+            f"were read as orders, and the others as returns. If not, pass `sign='{other}'`."
         )
     return -quantities if sign == "negative" else quantities
 
@@ -176,45 +189,6 @@ def _sort_order(entries: Array) -> Array:
     return np.lexsort([entries[field] for field in ("price", "size", "class", "part", "time")])
 
 
-def _listed(rows: Any) -> str:
-    more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
-    return ", ".join(map(str, rows[:10])) + more
-
-
-class _BadCells(NamedTuple):
-    column: LogColumn
-    marked: Array
-    """Which rows' cells cannot be read."""
-    expected: str
-
-
-def _unreadable(
-    found: LogTable, bad_cells: list[_BadCells], good: int, notes: list[str]
-) -> tuple[int, ...]:
-    """The numbers of the rows that cannot be read. It stops if they outnumber the `good`."""
-    rows = set(found.ragged)
-    reasons = {
-        row: f"row {row:,}: its cells do not line up with the header"
-        for row in found.ragged[:SHOWN_PROBLEMS]
-    }
-    for column, marked, expected in bad_cells:
-        positions = np.flatnonzero(marked)
-        rows.update(column.rows[positions].tolist())
-        for n in positions[:SHOWN_PROBLEMS].tolist():
-            reasons.setdefault(int(column.rows[n]), f"{column.cell(n)} is no {expected}")
-    first = [reasons[row] for row in sorted(reasons)[:SHOWN_PROBLEMS]]
-    if len(rows) > good:
-        raise InputError(
-            f"{len(rows):,} of {len(rows) + good:,} rows cannot be read, such as {first[0]}. "
-            "Check the columns that you named, and write dates as in 2011-09-01 14:30. If an empty "
-            "cell means the same as above, pass --fill-down."
-        )
-    notes += [f"Left out {reason}." for reason in first]
-    if len(rows) > len(first):
-        notes.append(f"Left out as unreadable too: rows {_listed(sorted(rows)[len(first) :])}.")
-    return tuple(sorted(rows))
-
-
 def _prices(
     column: LogColumn, found: LogTable, mark: str | None, orders: Array, notes: list[str]
 ) -> Array:
@@ -223,12 +197,12 @@ def _prices(
     if unpriced.sum() == orders.sum():
         raise InputError(
             f"{column.cell(int(unpriced.argmax()))} is no number, nor is any price "
-            "there. Check --price."
+            "there. Check `price=`."
         )
     if unpriced.any():
         notes.append(
             "These rows have no readable price, so they count as orders but not in mean "
-            f"prices: {_listed(column.rows[unpriced])}."
+            f"prices: {table.listed(column.rows[unpriced])}."
         )
     if free := int((prices[orders] == 0).sum()):
         notes.append(f"Mean prices include the rows with a price of 0 ({free:,}).")
@@ -241,48 +215,28 @@ def _meeting_where(named: Mapping[str, LogColumn], recipe: Recipe, notes: list[s
     for name, values in (recipe.where or {}).items():
         chosen &= classes.matching(named[name], values, notes)
     if not chosen.any():
-        raise InputError("no row meets every --where at once. Drop one.")
+        raise InputError("no row meets every `where=` at once. Drop one.")
     return chosen
 
 
 def _require_orders(is_order: Array) -> None:
     if not is_order.any():
         raise InputError(
-            "no row kept is an order, with a quantity above 0 (or below, with --sign negative). "
-            "Check --quantity and --sign."
+            "no row kept is an order, with a quantity above 0 (or below, with `sign='negative'`). "
+            "Check `quantity=` and `sign=`."
         )
-
-
-def _span(
-    times: Array, rows: Array, clock: dates.LogClock, notes: list[str]
-) -> tuple[float, float]:
-    """When the log starts and ends, from its sorted times and their rows' numbers."""
-    start, end = float(times[0]), float(times[-1])
-    if clock.dates_only:
-        end += 1
-    if start == end:
-        raise InputError(f"all rows kept have one time, {clock.text(start)}. Give a longer log.")
-    gaps = np.diff(times)
-    if len(gaps) >= 30 and gaps.max() > max(7, (end - start) / 2):
-        longest = gaps.argmax()
-        notes.append(
-            f"Nothing happens in the {gaps[longest]:,.0f} days between rows {rows[longest]:,} and "
-            f"{rows[longest + 1]:,}, over half of the span. If a date there is wrong, so are the "
-            "rates."
-        )
-    return start, end
 
 
 def _check_counts(entries: Array, recipe: Recipe) -> None:
     if recipe.by is not None and (count := len(np.unique(entries["part"]))) > MAX_PARTS:
         raise InputError(
             f"column {shown(recipe.by)} has {count:,} parts, over the limit of {MAX_PARTS:,}. "
-            "Keep some with --where, or name another column."
+            "Keep some with `where=`, or name another column."
         )
     if (count := len(np.unique(entries["class"]))) > MAX_CLASSES:
         raise InputError(
             f"column {shown(recipe.class_)} has {count:,} classes, over the limit of "
-            f"{MAX_CLASSES:,}. Merge them with --group, or name another column."
+            f"{MAX_CLASSES:,}. Merge them with `group=`, or name another column."
         )
 
 
@@ -298,21 +252,28 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
     entries["price"] = np.nan
     entries["time"], clock = dates.read(time, recipe, notes)
     entries["class"], names = classes.classify(named[recipe.class_], groups, notes)
-    is_total = meets_where & classes.totals(named[recipe.class_], groups, notes)
+    is_total = classes.totals(named[recipe.class_], groups, notes)
     entries["part"], parts = 0, list[str]()
     if recipe.by is not None:
         entries["part"], parts = classes.classify(named[recipe.by], {}, notes)
-        is_total |= meets_where & classes.totals(named[recipe.by], {}, [])
+        is_total |= classes.totals(named[recipe.by], {}, [])
     wanted = meets_where & ~is_total
-    bad_cells = [_BadCells(time, wanted & np.isnan(entries["time"]), "date")]
+    bad_cells = [unreadable.BadCells(time, wanted & np.isnan(entries["time"]), "date")]
     if recipe.quantity is not None:
         quantity = named[recipe.quantity]
         entries["size"] = amounts.read(quantity, found, recipe.decimal, notes, counts=True)
-        bad_cells.append(_BadCells(quantity, wanted & np.isnan(entries["size"]), "number"))
+        bad_cells.append(
+            unreadable.BadCells(quantity, wanted & np.isnan(entries["size"]), "number")
+        )
 
     # Find the orders among the rows that could be read.
-    kept = wanted & ~np.isnan(entries["time"]) & ~np.isnan(entries["size"])
-    unreadable = _unreadable(found, bad_cells, int(kept.sum()), notes)
+    readable = ~is_total & ~np.isnan(entries["time"]) & ~np.isnan(entries["size"])
+    kept = readable & meets_where
+    left_out = unreadable.row_numbers(found, bad_cells, int(kept.sum()), notes)
+    unreadable.refuse_many(
+        bad_cells, np.isin(entries["class"], entries["class"][kept]), int(kept.sum())
+    )
+    subtotals.refuse(found, entries["size"] if recipe.quantity else None, ~is_total, kept)
     if recipe.quantity is not None:
         entries["size"] = _orders_positive(entries["size"], kept, recipe.sign, notes)
     is_order = kept & (entries["size"] > 0)
@@ -320,11 +281,17 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
     if recipe.price is not None:
         entries["price"] = _prices(named[recipe.price], found, recipe.decimal, is_order, notes)
 
+    # An item's rate is over all the days of the log, and not only those between its own orders.
+    covered = span.rows_covered(named, recipe, entries["time"], readable)
+    start, end = span.of(entries["time"][covered], clock)
+    if recipe.from_:
+        covered &= entries["time"] >= clock.moment(recipe.from_, "from_")
+    span.check_gaps(entries["time"][covered], time.rows[covered], notes, trusted=bool(recipe.from_))
+
     # Sort the kept rows, and merge each invoice's lines.
     positions = np.flatnonzero(kept)
     positions = positions[_sort_order(entries[positions])]
     entries = entries[positions]
-    start, end = _span(entries["time"], time.rows[positions], clock, notes)
     if recipe.invoice is not None:
         entries = _merged(entries, classes.invoice_numbers(named[recipe.invoice])[positions])
         entries = entries[_sort_order(entries)]
@@ -341,9 +308,9 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
         filtered=int((~meets_where).sum()),
         others={
             "blank": found.blank,
-            "totals": found.totals + int(is_total.sum()),
-            "unreadable": len(unreadable),
-            "unreadable_rows": unreadable,
+            "totals": found.totals + int((meets_where & is_total).sum()),
+            "unreadable": len(left_out),
+            "unreadable_rows": left_out,
         },
         notes=tuple(notes),
         parts=parts,
@@ -354,11 +321,12 @@ def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> OrderLog:
     """Read a file or a data frame."""
     if recipe.time is None or recipe.class_ is None:
         raise InputError(
-            "name the log's columns with --time and --class (time= and class_= in Python). "
+            "name the log's columns with `time=` and `class_=`. "
             + suggest("", table.names(log, recipe))
         )
     found = table.read(log, recipe, progress)
     try:
-        return _interpret(found, recipe)
+        whole = _interpret(found, recipe)
     except InputError as error:
         raise InputError(f"{found.source}: {error}") from None
+    return whole.side(recipe.from_, before=False, argument="from_") if recipe.from_ else whole

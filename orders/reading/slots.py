@@ -79,11 +79,11 @@ def to_starts(texts: list[str], slots: bool | None, notes: list[str]) -> tuple[l
         if example is None:
             return texts, 0.0
         if not _look_like_slots(sample):
-            notes.append(f"{shown(example)} was read as one moment. If it is a slot, pass --slots.")
+            notes.append(f"{shown(example)} was read as one moment. For a slot, pass `slots=True`.")
             return texts, 0.0
         notes.append(
             f"Times such as {shown(example)} were read as slots, and each order was put at its "
-            "slot's start. If they are not slots, pass --no-slots."
+            "slot's start. If they are not slots, pass `slots=False`."
         )
     found = [_slot(text) for text in texts]
     starts = [slot.start_text() if slot else text for slot, text in zip(found, texts, strict=True)]

@@ -11,7 +11,7 @@ from typing import Any
 
 from rationing.core.errors import InputError, shown
 from rationing.core.files import MEGABYTE, decode, encoding_of, read_bytes
-from rationing.orders.reading import containers, workbook
+from rationing.orders.reading import containers, parquet, workbook
 from rationing.orders.recipe import Recipe
 
 MAX_BYTES = 1024 * MEGABYTE
@@ -129,8 +129,8 @@ def row_sources(log: Any, recipe: Recipe) -> Iterator[RowSource]:
         for name, rows, size in workbook.sheets(data, source, sheet):
             yield RowSource(rows, size, sheet=name)
         return
-    if data.startswith(containers.PARQUET) and b"\0" in data[:1000]:
-        records, size = containers.parquet_rows(data, source, MAX_BYTES)
+    if parquet.is_parquet(data):
+        records, size = parquet.rows(data, source, recipe.columns(), MAX_BYTES)
         _check_rows(size, source)
         yield RowSource(records, size, first_row=0)
         return

@@ -1,10 +1,11 @@
 """Find a log's header, and collect the columns that are wanted from the rows below it."""
 
 import dataclasses
+import datetime
 import itertools
 import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +20,9 @@ from rationing.orders.recipe import Recipe
 
 HEADER_ROWS = 200
 _CHUNK_CELLS = 50_000
-_TOTAL = re.compile(
-    r"\b(sub-?)?(total[es]?|totaal|sum|summ[ae]|somme|gesamt\w*|zwischensumme|ergebnis)\b"
+TOTAL = re.compile(
+    r"\b(grand |sub[- ]?|sous-)?"
+    r"(total[es]?|totaal|sum|summ[ae]|somme|gesamt\w*|(zwischen|tages|monats)summe|ergebnis)\b:?"
 )
 _DIGIT = re.compile(r"\d")
 
@@ -39,6 +41,11 @@ class LogColumn:
         """One row's place and value, for a message."""
         value = tidy(self.values[self.codes[position]])
         return f"row {self.rows[position]:,}, column {shown(self.name)}: {shown(value)}"
+
+    def is_empty(self) -> Array:
+        """Which rows have nothing in this column."""
+        empty = [not looks_filled(value, str.isalnum) and not tidy(value) for value in self.values]
+        return np.array(empty)[self.codes]
 
     def first(self, among: Array) -> str:
         """`cell` for the first row whose value is marked in `among`."""
@@ -89,6 +96,11 @@ def factorize(cells: Any) -> tuple[Array, Array]:
     return codes.astype(np.int32), values
 
 
+def looks_filled(cell: Any, first_letter: Callable[[str], bool]) -> bool:
+    """A quick test that most cells pass, and which spares them a closer look."""
+    return isinstance(cell, datetime.date) or first_letter(str(cell)[:1])
+
+
 def _texts(row: Row) -> list[str]:
     return ["" if cell is pd.NA or cell is pd.NaT else tidy(cell) for cell in row]
 
@@ -130,7 +142,7 @@ def _header(log: Any, wanted: Sequence[str], recipe: Recipe) -> _Header:
         if view.sheet and best and best.found == header.found == len(wanted):
             raise InputError(
                 f"{source}: the sheets {shown(best.view.sheet)} and {shown(view.sheet)} both have "
-                "these columns. Name one with --sheet."
+                "these columns. Name one with `sheet=`."
             )
         if best is None or (header.found, len(header.names)) > (best.found, len(best.names)):
             best = header
@@ -180,15 +192,14 @@ def _usable(chunk: list[Row], first_number: int, shape: _RowShape, table: LogTab
     for n in np.flatnonzero(lengths < shape.width).tolist():
         chunk[n] = [*chunk[n], *[""] * (shape.width - lengths[n])]
     codes, times = _cells_at(chunk, shape.time_place)
-    # Nearly every time starts with a digit, and such rows need no closer look.
-    odd_time = np.array([not str(time)[:1].isdigit() for time in times])[codes]
+    odd_time = np.array([not looks_filled(time, str.isdigit) for time in times])[codes]
     usable = np.ones(len(chunk), dtype=bool)
     for n in np.flatnonzero(odd_time | (lengths != shape.width)).tolist():
         row, time = chunk[n], str(times[codes[n]])
         has_time = _DIGIT.search(time) is not None
         if not has_time and not any(_texts(row)):
             table.blank += 1
-        elif _TOTAL.search(time.lower() if has_time else " ".join(_texts(row)).lower()):
+        elif TOTAL.search(time.lower() if has_time else " ".join(_texts(row)).lower()):
             table.totals += 1
         elif lengths[n] < shape.least_width or any(_texts(row[shape.width :])):
             table.ragged.append(first_number + n)
@@ -252,3 +263,9 @@ def read(log: Any, recipe: Recipe, progress: Progress) -> LogTable:
         codes, values = _concatenated(pieces.pop(name))
         table.columns[name] = LogColumn(header.names[place], values, codes, rows)
     return table
+
+
+def listed(rows: Any) -> str:
+    """Some rows' numbers, for a message."""
+    more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
+    return ", ".join(map(str, rows[:10])) + more

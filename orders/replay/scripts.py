@@ -48,7 +48,9 @@ def _timed_orders(log: OrderLog, start: float, streams: Mapping[str, int]) -> _T
     orders = log.orders
     times = orders["time"] - start
     if log.clock.dates_only:
-        times = times + np.random.default_rng(0).random(len(times))
+        times = times + log.clock.lengths(orders["time"]) * np.random.default_rng(0).random(
+            len(times)
+        )
     stream_of_class = np.array([streams.get(name, -1) for name in log.names])
     stream = stream_of_class[orders["class"]]
     by_time = np.argsort(times, kind="stable")

@@ -83,8 +83,8 @@ def test_without_a_base_it_matches_a_week_and_says_so():
     [
         ({"by": "Part"}, "no column 'Part'"),
         ({"out": "parts.toml"}, r"\.csv or \.xlsx"),
-        ({"plot": "fit.png"}, "--where Item=PART"),
-        ({"class_": "Date", "base": None}, "classes.*--group"),
+        ({"plot": "fit.png"}, "`where=`"),
+        ({"class_": "Date", "base": None}, "classes.*`group=`"),
         ({"group": {"all": "*"}}, "no orders are of the class 'shop'"),
     ],
 )

@@ -128,16 +128,16 @@ def test_the_fit_replaces_demand_and_keeps_the_rest(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"group": {"online": "web"}}, "class 'web'.*other classes are 'online'.*--group"),
+        ({"group": {"online": "web"}}, "class 'web'.*other classes are 'online'.*`group=`"),
         ({"where": {"Class": "shop"}}, "demand.web.rate: this key is missing"),
         (
             {"base": BASE | {"demand": [{"name": "web"}]}, "price": None},
-            "demand.web.price.*--price",
+            "demand.web.price.*`price=`",
         ),
         ({"base": BASE | {"capacity": -1}}, "capacity"),
         ({"pack": 5}, "less than one pack"),
-        ({"pack": 0}, "--pack must be a whole number"),
-        ({"base": None, "out": "x.toml"}, "--out needs --base"),
+        ({"pack": 0}, "`pack=` must be a whole number"),
+        ({"base": None, "out": "x.toml"}, "`out=` needs `base=`"),
     ],
 )
 def test_a_base_that_does_not_suit_is_refused(options, message):
@@ -152,8 +152,8 @@ def test_a_class_that_the_base_lacks_is_reported():
 
 def units_per_day(stream):
     quiet, loud = phase_rates(stream)
-    law = expm(1e3 * (quiet + loud - np.diag((quiet + loud).sum(axis=1))))[0]
-    return law @ loud.sum(axis=1) * mean(stream.sizes)
+    stationary = expm(1e3 * (quiet + loud - np.diag((quiet + loud).sum(axis=1))))[0]
+    return stationary @ loud.sum(axis=1) * mean(stream.sizes)
 
 
 @pytest.mark.parametrize("name", ["batches", "bursty", "assembly", "convex-holding", "backorders"])

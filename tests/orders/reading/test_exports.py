@@ -79,7 +79,7 @@ def test_a_scenario_remembers_every_option(tmp_path):
     rationing.fit(log, **NAMED, **options, fill_down=True, base=BASE, out=out)
     again = rationing.fit(log, base=out)
     assert (again.orders, again.first, again.last) == (2, "2024-02-01", "2024-05-01")
-    assert again.notes[0].endswith("cp850 --sign negative --swapped --no-slots --fill-down")
+    assert again.notes[0].endswith("swapped = True, slots = False, fill_down = True")
 
 
 def test_both_functions_show_and_document_every_reading_option():
@@ -127,7 +127,7 @@ def test_an_encoding_can_be_named(fit):
     with pytest.raises(InputError, match="line 2 is not in the encoding 'ascii'"):
         fit(TEXT, encoding="ascii")
     for unknown in ("klingon", "zlib", 5):
-        with pytest.raises(InputError, match="--encoding .* is unknown"):
+        with pytest.raises(InputError, match="encoding=.* is unknown"):
             fit(TEXT, encoding=unknown)
 
 
@@ -168,12 +168,12 @@ def test_limits_hold_for_what_is_unpacked(fit, monkeypatch):
         fit(ods([HEADER, *ROWS], repeated(100_000, 1000, "x")))
     monkeypatch.setattr(sources, "MAX_BYTES", 100_000)
     monkeypatch.setattr(workbook, "MAX_UNPACKED", 100_000)
-    long_notes = pd.DataFrame(ROWS, columns=HEADER).assign(Note="x" * 5000)
+    long_names = pd.DataFrame(ROWS, columns=HEADER).assign(Class="x" * 5000)
     for content in (
         *(module.compress(TEXT * 50) for module in (gzip, bz2, lzma)),
         zipped({"log.csv": TEXT * 50}),
         ods([HEADER, *ROWS], repeated(1, 1, "x" * 200_000)),
-        long_notes.to_parquet(),
+        long_names.to_parquet(),
     ):
         with pytest.raises(InputError, match="unpacks to over the limit"):
             fit(content)
@@ -218,7 +218,7 @@ def test_half_swapped_dates_are_mended_in_either_order(first, days, form):
 def test_date_cells_that_fit_the_text_dates_stay():
     cells = [datetime.date(2024, 1, day) for day in range(1, 13)] + ["13/1/2024", "14/1/2024"]
     result = rationing.fit(pd.DataFrame({"Date": cells, "Channel": "web", "Qty": 1}), **NAMED)
-    assert result.days == 14 and "pass --swapped" in said(result)
+    assert result.days == 14 and "pass `swapped=True`" in said(result)
 
 
 def test_offsets_behind_utc_are_no_slots(fit):
@@ -252,7 +252,7 @@ def test_lines_take_their_own_invoices_fields_and_no_others(fit):
 
 
 def test_with_no_invoice_cells_are_filled_only_when_asked(fit):
-    assert fit(SHOP).unreadable == 4 and "--fill-down" in said(fit(SHOP))
+    assert fit(SHOP).unreadable == 4 and "`fill_down=True`" in said(fit(SHOP))
     assert counts(fit(SHOP, fill_down=True)) == {"web": 4, "shop": 4}
 
 

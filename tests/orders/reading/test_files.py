@@ -153,7 +153,7 @@ def test_a_workbooks_rows_have_the_numbers_that_it_shows(fit):
 
 def test_two_sheets_with_the_columns_need_a_name(fit):
     content = book([HEADER, *ROWS[:20]], [HEADER, *ROWS])
-    with pytest.raises(InputError, match="'Sheet 0' and 'Sheet 1'.*--sheet"):
+    with pytest.raises(InputError, match="'Sheet 0' and 'Sheet 1'.*`sheet=`"):
         fit(content)
     assert fit(content, sheet="sheet 1").rows == 60
     with pytest.raises(InputError, match="no sheet 'June'.*Sheet 0, Sheet 1"):
@@ -173,21 +173,21 @@ def test_a_date_and_a_time_in_two_columns(fit):
         (TEXT, {"time": "Dat"}, "no column 'Dat'.*'Date'.*Invoice, Date, Class, Qty, Price, Note"),
         (SAVED["title"], {"time": "x"}, "Invoice, Date, Class"),
         (SAVED["semicolons"], dict.fromkeys(COLUMNS, "x"), "Invoice, Date, Class"),
-        (TEXT, {"time": None}, "--time and --class"),
+        (TEXT, {"time": None}, "`time=` and `class_=`"),
         (TEXT.replace("Note", "Qty"), {}, "columns 4 and 6 are both called 'Qty'"),
         (TEXT, {"time": "Note"}, "60 of 60 rows cannot be read.*row 2, column 'Note'"),
         (TEXT, {"quantity": "Class"}, "column 'Class': 'Café' is no number"),
-        (TEXT, {"price": "Class"}, "Check --price"),
+        (TEXT, {"price": "Class"}, "Check `price=`"),
         (TEXT, {"where": {"Class": "Webshop"}}, "Did you mean 'Web shop'"),
-        (TEXT, {"where": {"Class": "Café", "Invoice": "A1"}}, "every --where"),
-        (TEXT, {"where": {"Invoice": "A1"}}, "one time"),
+        (TEXT, {"where": {"Class": "Café", "Invoice": "A1"}}, "every `where=`"),
+        (as_text(ROWS[:1]), {}, "one time"),
         (TEXT, {"where": {"Invoice": "A7"}, "sign": "positive"}, "above 0"),
         (TEXT, {"where": "Class=Café"}, "takes a dict"),
         (TEXT, {"group": {"a": "Café", "b": ["café"]}}, "in both 'a' and 'b'"),
-        (TEXT, {"group": {"a": "*", "b": "*"}}, "only one of them the rest"),
+        (TEXT, {"group": {"a": "*", "b": "*"}}, "only one the rest"),
         (TEXT, {"split": "2020-01-01"}, "no orders come before.*between 2024-01-03"),
         (TEXT, {"split": "whenever"}, "as in 2011-09-01"),
-        (TEXT, {"decimal": ";"}, "--decimal"),
+        (TEXT, {"decimal": ";"}, "`decimal=`"),
         (TEXT.replace('"', "").replace(", w", " w").replace("A9,", '"A9,'), {}, "line 11 opens"),
         (TEXT + "," * 10**6 + ",\n", {}, "line 62 .* over the limit"),
         ("x" * 200_000, {}, "line 1 .* in a cell"),
@@ -197,7 +197,7 @@ def test_a_date_and_a_time_in_two_columns(fit):
         (b"\xd0\xcf\x11\xe0" + bytes(100), {}, "damaged, or has a password"),
         (SAVED["workbook"][:2000], {}, "damaged"),
         (zipped({"xl/workbook.xml": "<"}), {}, "damaged"),
-        (zipped({"a.csv": TEXT, "b.csv": TEXT}), {}, "2 files.*--sheet.*a.csv"),
+        (zipped({"a.csv": TEXT, "b.csv": TEXT}), {}, "2 files.*`sheet=`.*a.csv"),
         (book([]), {}, "no header"),
     ],
     ids=lambda value: value if isinstance(value, str) and 0 < len(value) < 50 else "",
@@ -229,11 +229,13 @@ def test_limits_are_held(fit, monkeypatch, module, name, limit, content):
         fit(content)
 
 
-def test_a_stray_cell_far_away_is_refused_before_it_is_laid_out(fit):
+@pytest.mark.parametrize("far", ["XFD1048576", "Z1000"])
+def test_a_stray_cell_far_away_is_refused(fit, monkeypatch, far):
+    monkeypatch.setattr(workbook, "MAX_CELLS", 20_000)
     made, out = openpyxl.load_workbook(io.BytesIO(SAVED["workbook"])), io.BytesIO()
-    made.active["ZZ100000"] = "x"
+    made.active[far] = "x"
     made.save(out)
-    with pytest.raises(InputError, match="50,000,000 cells"):
+    with pytest.raises(InputError, match="20,000 cells"):
         fit(out.getvalue())
 
 
@@ -256,6 +258,9 @@ def test_lines_of_an_invoice_become_one_order(fit):
     assert result.classes["a"].mean_price == pytest.approx((10 + 6 + 5 + 6) / 15)
 
 
-def test_a_date_far_from_the_others_is_pointed_out(fit):
-    notes = fit(TEXT.replace("2024-01-03 08:05", "2004-01-03 08:05")).notes
-    assert any("between rows 2 and 3" in note for note in notes)
+def test_many_unreadable_orders_stop_the_fit_but_page_headers_do_not(fit):
+    lines = TEXT.splitlines(keepends=True)
+    with pytest.raises(InputError, match="12 of 60 orders cannot be read.*row 2, column 'Date'"):
+        fit(TEXT.replace(",2024-", ",2O24-", 12))
+    paged = "".join(lines[0] + "".join(lines[n : n + 4]) for n in range(1, 61, 4))
+    assert essence(fit(paged)) == essence(fit(TEXT))

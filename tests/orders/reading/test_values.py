@@ -90,7 +90,7 @@ def test_one_date_that_reads_one_way_settles_the_others():
 @pytest.mark.parametrize(
     ("texts", "message"),
     [
-        (["1/1/2024", "1/12/2024", "99/1/2024"], "row 3.*'1/12/2024'.*--dayfirst or --monthfirst"),
+        (["1/1/2024", "1/12/2024", "99/1/2024"], "row 3.*'1/12/2024'.*`dayfirst=True`"),
         (["13/1/2024", "1/13/2024"], "row 2.*day first.*row 3.*month first"),
         (["24-03-01", "24-03-17"], "year first or last"),
         (["2024-03-01 10:00+01:00", "2024-03-01 11:00"], "row 3.*has none"),
@@ -153,7 +153,7 @@ def test_a_mark_that_may_be_either_is_settled_by_evidence_or_stops():
     assert numbers(["1.234", "6"], separator=",") == [1.234, 6]
     assert numbers(["1.234", "6"], mark=".", counts=True) == [1.234, 6]
     for texts in (["6", "1.234"], ["2,5", "1.234", "2.5"]):
-        with pytest.raises(InputError, match="row 3.*'1.234'.*--decimal"):
+        with pytest.raises(InputError, match="row 3.*'1.234'.*`decimal="):
             numbers(texts)
 
 

@@ -86,3 +86,15 @@ def test_a_formula_that_was_never_calculated_is_no_empty_cell(tmp_path):
 def test_errors_are_told_from_part_numbers():
     assert all(map(is_error, ["#N/A", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "Err:502"]))
     assert not any(map(is_error, ["#10", "#A-4", "N/A", "", None, 5]))
+
+
+def test_a_log_keeps_its_part_numbers_and_fills_its_merged_dates(fit):
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.append(["Date", "Class", "Qty", "Price", "Part", "Invoice"])
+    for row, date in enumerate(["2024-01-01", None, "2024-01-05"], 2):
+        sheet.append([date, "web", row, 1, 417, "#N/A"])
+        sheet.cell(row, 5).number_format = "00000"
+    sheet.merge_cells("A2:A3")
+    found = fit(saved(book), by="Part", invoice="Invoice")
+    assert {part: own.orders for part, own in found.parts.items()} == {"00417": 3}

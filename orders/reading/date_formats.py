@@ -63,7 +63,7 @@ _EAST_ASIAN_FILLER = re.compile(
 
 
 @dataclasses.dataclass(frozen=True)
-class DateSpelling:
+class DateFormat:
     """How one shape spells a moment."""
 
     digits: dict[str, Span]
@@ -78,7 +78,8 @@ class DateSpelling:
     sign: int
 
 
-def _month(word: str) -> int | None:
+def month_number(word: str) -> int | None:
+    """From a month's name or its start, in lower case."""
     word = unicodedata.normalize("NFD", word).encode("ascii", "ignore").decode()
     months = [
         number
@@ -117,7 +118,7 @@ def _from_east_asian(text: str) -> tuple[str, str | None]:
     return re.sub("[時时点시分분]", ":", text), half
 
 
-def spelling(shape: str) -> DateSpelling | None:
+def format_of(shape: str) -> DateFormat | None:
     """How `shape` spells a moment, or None if it spells none."""
     text = shape.lower().replace("\u2212", "-")
     if len(text) > 80 or len(text) != len(shape) or text.count("9") < 3:
@@ -130,7 +131,7 @@ def spelling(shape: str) -> DateSpelling | None:
         digits = {part: clock.span(part) for part, found in words.items() if "9" in (found or "")}
         text = text[: clock.start()].removesuffix(":").ljust(clock.end()) + text[clock.end() :]
     months = [
-        _month(word) for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)
+        month_number(word) for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)
     ]
     if len(months) > 1 or None in months or re.search(r"[^\w\s,./'\u200e\u200f-]", text):
         return None
@@ -139,7 +140,7 @@ def spelling(shape: str) -> DateSpelling | None:
         return None
     date_digits, either_way = calendar
     zoned = words.get("zone") or words.get("sign")
-    return DateSpelling(
+    return DateFormat(
         digits=digits | date_digits,
         month=months[0] if months else None,
         either_way=either_way,
