@@ -16,9 +16,11 @@ from rationing.core.scenario.groups import groups_of, parts_of
 from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
+from rationing.core.states.offers import SupplyOffer
 from rationing.core.states.space import Space, States, space_of
 from rationing.envs import rendering
 from rationing.envs.simulator import building, kernel, tables
+from rationing.envs.simulator.phases import phases_at_steps
 from rationing.envs.threads import stepper, threads_for
 
 MAX_COPIES = 2**22
@@ -27,16 +29,12 @@ EPISODE_STEPS = 1000
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 10}
 
 
-def check_render_mode(mode: str | None) -> str | None:
-    """Check the `render_mode` argument."""
-    return mode if mode is None else one_of("render_mode", mode, METADATA["render_modes"])
-
-
-def check_restart(restart: bool) -> bool:
-    """Check the `restart` argument."""
-    if not isinstance(restart, bool | np.bool_):
-        raise InputError(f"`restart=` must be True or False, not {shown(restart)}.")
-    return bool(restart)
+def writable(value: Any) -> Any:
+    """An unpickled value with arrays of its own. Joblib and Dask may hand over read-only ones."""
+    if isinstance(value, tuple):
+        items = [writable(item) for item in value]
+        return value._make(items) if hasattr(value, "_make") else tuple(items)
+    return np.array(value) if isinstance(value, np.ndarray) else value
 
 
 def observation_space(space: Space, observation: str) -> spaces.Space[Any]:
@@ -45,6 +43,23 @@ def observation_space(space: Space, observation: str) -> spaces.Space[Any]:
         space.require_table("the 'index' observation")
         return spaces.Discrete(space.observations)
     return spaces.Box(*Features(space).bounds(), dtype=np.float32)
+
+
+def fullest_stocks(space: Space) -> Array:
+    """The stocks if, from the start, every lot is taken, largest first, and no customer comes.
+
+    Capacity itself may be out of reach, as when it is odd and all lots are even.
+    """
+    stocks = np.zeros(len(space.highest), dtype=np.int64)
+    for pipeline in space.pipelines:
+        if pipeline.supply.reorder_point is not None:
+            lots = max(pipeline.supply.reorder_point // pipeline.lot + 1, 0)
+            stocks[pipeline.product] = lots * pipeline.lot
+    offered = (offer for offer in space.all_offers if isinstance(offer, SupplyOffer))
+    for offer in sorted(offered, key=lambda offer: -offer.size):
+        room = space.highest[offer.product] - stocks[offer.product]
+        stocks[offer.product] += room - room % offer.size
+    return stocks
 
 
 Watcher = Callable[["Copies", Array, Array], None]
@@ -127,11 +142,20 @@ class Copies:
         """Give one copy the streams that a single environment has under `seed`."""
         building.seed_rows(self.space, self.state[copy : copy + 1], whole("seed", seed), range(1))
 
-    def start(self, seed: int) -> Array:
-        """Seed and restart all copies. Returns their observations."""
-        out = self.blank()
+    def start(self, seed: int, *, stationary: bool = False, full: Array | None = None) -> Array:
+        """Seed all copies and start them afresh. Returns their observations.
+
+        With `stationary`, each copy's phases are drawn as a step finds them in the long run. The
+        copies for which `full` is true start with `fullest_stocks`, and the others empty.
+        """
         self.seed(seed)
-        self.restart(self.everyone, out)
+        out, full = self.blank(), self.nobody if full is None else full
+        phases = np.zeros((self.count, len(self.space.phased)), dtype=np.int64)
+        if stationary:
+            phases = phases_at_steps(self.space, seed, self.count)
+        self.restart(self.everyone[~full], out, None, phases[~full])
+        if full.any():
+            self.restart(self.everyone[full], out, fullest_stocks(self.space), phases[full])
         return out
 
     def blank(self) -> Array:
@@ -166,9 +190,12 @@ class Copies:
             )
         return stocks
 
-    def restart(self, which: Array, out: Array, stocks: Array | None = None) -> None:
-        """Start the copies `which` afresh, and write their rows of `out`."""
+    def restart(
+        self, which: Array, out: Array, stocks: Array | None = None, phases: Array | int = 0
+    ) -> None:
+        """Start the copies `which` afresh in these phases, and write their rows of `out`."""
         stocks = self.starting_stocks(None) if stocks is None else stocks
+        self.state[which, building.phase_columns(self.space)] = phases
         kernel.restart(self.tables, self.state, which, stocks, out)
         self.episodes[which] += 1
         if self.timed_features:
@@ -215,6 +242,9 @@ class Copies:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_compiled": {}, "_stepper": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: writable(value) for name, value in state.items()})
 
     def states(self) -> States:
         """The state of each copy, as it stands and as far as it can be seen."""

@@ -9,7 +9,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from rationing.core.errors import InputError
 from rationing.core.results import Array
 from rationing.core.scenario.schema import ScenarioFile
-from rationing.envs.copies import METADATA, check_render_mode
+from rationing.envs.base import check_render_mode
+from rationing.envs.copies import METADATA
 from rationing.envs.vector import RationingVectorEnv
 
 # What is settled when an environment is made: its arguments, and the keys of its scenario.

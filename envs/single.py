@@ -11,22 +11,15 @@ from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.features import Features
-from rationing.envs.copies import (
-    DEFAULT_PERIOD,
-    METADATA,
-    Copies,
-    Watcher,
-    check_render_mode,
-    check_restart,
-)
+from rationing.envs.base import EnvBase
+from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, Watcher
 from rationing.envs.simulator import kernel
-from rationing.envs.specs import StorableSpec
 
 _INTEGERS = frozenset({int, bool, np.int64, np.int32, np.int8, np.uint8, np.bool_})
 _AS_BYTES = np.zeros(1, np.uint8), np.ones(1, np.uint8)
 
 
-class _WarehouseEnv(StorableSpec, gym.Env[Any, Any]):
+class _WarehouseEnv(EnvBase, gym.Env[Any, Any]):
     metadata = METADATA
 
     def __init__(
@@ -37,23 +30,11 @@ class _WarehouseEnv(StorableSpec, gym.Env[Any, Any]):
         restart: bool,
         render_mode: str | None,
     ) -> None:
-        self._restarts = check_restart(restart)
-        self.render_mode = check_render_mode(render_mode)
-        self._copies = copies = Copies(scenario, 1, observation, period)
+        copies = Copies(scenario, 1, observation, period)
+        super().__init__(copies, restart, render_mode)
         self.observation_space, self.action_space = copies.observation_space, copies.action_space
-        self.observation_fields = copies.fields
         self._out = copies.blank()
         """Its one row is the latest observation."""
-
-    @property
-    def restart(self) -> bool:
-        """Whether every reset starts afresh, as in v0. It cannot be changed."""
-        return self._restarts
-
-    @property
-    def period(self) -> int | None:
-        """How many offers an action is held for, in `RationingPolicy-v1`. It cannot be changed."""
-        return self._copies.period
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -130,14 +111,14 @@ class RationingEnv(_WarehouseEnv):
                 self._step = partial(_watched, self._step, copies)
 
     def _watch(self, watcher: Watcher) -> None:
-        self._copies.watchers.append(watcher)
+        super()._watch(watcher)
         self._bind()
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: item for key, item in vars(self).items() if key not in ("_step", "_observe")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__(state)
         self._bind()
 
     def reset(

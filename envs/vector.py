@@ -10,15 +10,8 @@ from gymnasium.vector.utils import batch_space
 from rationing.core.errors import InputError, one_of, whole
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.envs.copies import (
-    EPISODE_STEPS,
-    METADATA,
-    Copies,
-    Watcher,
-    check_render_mode,
-    check_restart,
-)
-from rationing.envs.specs import StorableSpec
+from rationing.envs.base import EnvBase
+from rationing.envs.copies import EPISODE_STEPS, METADATA, Copies
 
 _FOREVER = 2**62
 
@@ -30,7 +23,7 @@ def _mode(given: AutoresetMode | str) -> AutoresetMode:
     return modes[one_of("autoreset_mode", given, modes)]
 
 
-class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
+class RationingVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
     """The native vector form of `Rationing-v1`, or with a `period`, of `RationingPolicy-v1`.
 
     Copy `i` draws from `SeedSequence(seed, spawn_key=(i,))`, whatever `num_envs`. With a list of
@@ -53,13 +46,11 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         threads: int | None = None,
     ) -> None:
-        self.render_mode = check_render_mode(render_mode)
-        self._restarts = check_restart(restart)
+        copies = Copies(scenario, num_envs, observation, period, threads)
+        super().__init__(copies, restart, render_mode)
         self._mode = _mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self._mode}
-        self._copies = copies = Copies(scenario, num_envs, observation, period, threads)
         self.num_envs = copies.count
-        self.observation_fields = copies.fields
         self.single_observation_space = copies.observation_space
         self.single_action_space = copies.action_space
         self.observation_space = batch_space(copies.observation_space, self.num_envs)
@@ -73,20 +64,9 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         """The clock's reading at which each copy's episode ends."""
         self._first_end = self._limit
         self._ended = copies.nobody
-        """The copies that wait for a reset. With none it is `copies.nobody` itself: a fast test."""
-
-    @property
-    def period(self) -> int | None:
-        """How many offers an action is held for, in `RationingPolicy-v1`. It cannot be changed."""
-        return self._copies.period
-
-    @property
-    def restart(self) -> bool:
-        """Whether every reset starts afresh, as in v0. It cannot be changed."""
-        return self._restarts
-
-    def _watch(self, watcher: Watcher) -> None:
-        self._copies.watchers.append(watcher)
+        """The copies that wait for a reset."""
+        self._has_ended = False
+        """Whether any does."""
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -107,8 +87,8 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
         out = copies.blank() if len(fresh) == self.num_envs else copies.observe()
         copies.restart(fresh, out, stocks)
         self._begin_episodes(which)
-        still_ended = self._ended & ~mask
-        self._ended = still_ended if still_ended.any() else copies.nobody
+        self._ended = self._ended & ~mask
+        self._has_ended = bool(self._ended.any())
         return out, {"time": np.zeros(self.num_envs), "_time": mask.copy()}
 
     def _seed(self, seed: Any, which: Array) -> Array:
@@ -144,13 +124,13 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         copies, resting = self._copies, self._ended
-        if resting is not copies.nobody and self._mode is AutoresetMode.DISABLED:
+        if self._has_ended and self._mode is AutoresetMode.DISABLED:
             raise ResetNeeded('An episode has ended. Call reset(options={"reset_mask": mask}).')
         out, rewards, times = copies.step(actions, resting)
         self._clock += 1
-        if resting is not copies.nobody:
+        if self._has_ended:
             self._autoreset(np.flatnonzero(resting), out)
-            self._ended = copies.nobody
+            self._ended, self._has_ended = copies.nobody, False
         info: dict[str, Any] = {"time": times, "_time": self._all.copy()}
         if self._clock < self._first_end:
             return out, rewards, copies.nobody.copy(), copies.nobody.copy(), info
@@ -160,7 +140,7 @@ class RationingVectorEnv(StorableSpec, VectorEnv[Any, Any, Any]):
             info |= self._final_info(ended, out, times)
             self._autoreset(np.flatnonzero(ended), out)
         else:
-            self._ended = ended.copy()
+            self._ended, self._has_ended = ended.copy(), True
         return out, rewards, copies.nobody.copy(), ended, info
 
     def _final_info(self, ended: Array, observations: Array, times: Array) -> dict[str, Any]:

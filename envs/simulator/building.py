@@ -11,7 +11,7 @@ from rationing.core.states import compiled
 from rationing.core.states.features import Features
 from rationing.core.states.offers import Offer
 from rationing.core.states.space import MAX_OBSERVATIONS, Space
-from rationing.envs.simulator.draws import WORDS, alias_table, generator_state
+from rationing.envs.simulator.draws import ACTIONS, LEAD_TIMES, WORDS, alias_table, generator_state
 from rationing.envs.simulator.money import stock_costs_of, tariff_of
 from rationing.envs.simulator.tables import (
     ARRIVALS,
@@ -29,8 +29,6 @@ from rationing.envs.simulator.tables import (
     Tree,
 )
 
-# Copy `i` draws its arrivals from the spawn key `(i,)`, and these from `(i, COINS)` and the like.
-COINS, LEAD_TIMES = 0, 1
 # A sum of more terms than this is kept in a tree, so that an event costs no pass over them all.
 FEW_TERMS = 16
 
@@ -220,6 +218,12 @@ def _deliveries(space: Space) -> Deliveries | None:
     )
 
 
+def phase_columns(space: Space) -> slice:
+    """Where a copy's row keeps the phase of each stream that has phases."""
+    first = STOCK + len(space.lowest)
+    return slice(first, first + len(space.phased))
+
+
 def seed_rows(space: Space, rows: Array, seed: int, copies: range) -> None:
     """Give each row the generators of arrivals and lead times that its copy has under `seed`."""
     lead_times = _columns(space).lead_times
@@ -234,5 +238,5 @@ def new_state(space: Space, seed: int, copies: range, *, coins: bool = False) ->
     state = np.zeros((len(copies), _columns(space).end + coins * WORDS), dtype=np.int64)
     seed_rows(space, state, seed, copies)
     if coins:
-        state[:, -WORDS:] = [generator_state(seed, copy, COINS) for copy in copies]
+        state[:, -WORDS:] = [generator_state(seed, copy, ACTIONS) for copy in copies]
     return state

@@ -13,6 +13,8 @@ from rationing.core.jit import inlined
 from rationing.core.results import Array
 
 WORDS = 4
+# Copy `i` draws its arrivals from the spawn key `(i,)`, and these from `(i, ACTIONS)` and the like.
+ACTIONS, LEAD_TIMES, FIRST_PHASES = range(3)
 _U = np.uint64
 _TAIL = 7.69711747013104972  # Where the lowest of 256 layers of equal area meets the tail.
 

@@ -13,7 +13,6 @@ from rationing.core.results import Array
 from rationing.core.states.situations import Numbering, situation
 from rationing.envs.simulator import dynamics
 from rationing.envs.simulator.arrivals import next_event
-from rationing.envs.simulator.claims import claim, finish_block
 from rationing.envs.simulator.draws import WORDS, uniform
 from rationing.envs.simulator.tables import (
     BACKORDERED_UNITS,
@@ -85,11 +84,11 @@ def _to_next_offer(tables: Tables, state: Array, i: int, reward: float) -> tuple
 
 @bare
 def restart(tables: Tables, state: Array, copies: Array, stocks: Array, out: Array) -> None:
-    """Empty these copies and run each to its first offer, which finds `stocks` if any are given."""
-    widths = dynamics.widths(tables)
+    """Empty these copies and run each to its first offer, which finds `stocks` if any are given.
+
+    The caller has set their phases.
+    """
     for i in copies:
-        for m in range(widths.phases):
-            state[i, STOCK + widths.stocks + m] = 0
         dynamics.start_with(tables, stocks[:0], state, i)
         _to_next_offer(tables, state, i, 0.0)
         if len(stocks):
@@ -108,7 +107,7 @@ def step_one(tables: Tables, state: Array, out: Array, accept: bool) -> tuple[fl
 @inlined
 def _step_block(
     tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
-    block: int, active: Array,
+    start: int, stop: int, active: Array,
 ) -> None:  # fmt: skip
     """The copies of a block play one event each in turn.
 
@@ -116,7 +115,7 @@ def _step_block(
     overlap.
     """
     observations, rewards, times = out
-    start, stop, count = _U(block * BLOCK), _U(min((block + 1) * BLOCK, len(state))), _U(0)
+    count = _U(0)
     for i in range(start, stop):
         rewards[i] = times[i] = 0.0
         if not resting[i]:
@@ -139,45 +138,36 @@ def _step_block(
 @bare
 def step_many(
     tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
-    claims: Array, first_block: int, active: Array,
+    start: int, stop: int, active: Array,
 ) -> None:  # fmt: skip
-    """One step of every copy that is not resting, in the blocks that this thread can claim.
+    """One step of the copies from `start` to `stop`, but for those that rest.
 
     `active` is scratch space for a block.
     """
-    blocks = (len(state) + BLOCK - 1) // BLOCK
-    for turn in range(blocks):
-        block = (first_block + turn) % blocks
-        if claim(claims, block):
-            _step_block(tables, state, actions, resting, out, block, active)
-            finish_block(claims)
+    for first in range(start, stop, BLOCK):
+        end = min(first + BLOCK, stop)
+        _step_block(tables, state, actions, resting, out, _U(first), _U(end), active)
 
 
 @bare
 def step_periods(
     tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
-    bit_of: Array, period: int, claims: Array, first_block: int, unused: Array,
+    bit_of: Array, period: int, start: int, stop: int, unused: Array,
 ) -> None:  # fmt: skip
     """As `step_many`, with `period` steps of each copy under its row of `actions`.
 
     `bit_of` has each observation's column in `actions`.
     """
     observations, rewards, times = out
-    blocks = (len(state) + BLOCK - 1) // BLOCK
-    for turn in range(blocks):
-        block = (first_block + turn) % blocks
-        if not claim(claims, block):
-            continue
-        for i in range(block * BLOCK, min((block + 1) * BLOCK, len(state))):
-            rewards[i] = times[i] = 0.0
-            for _ in range(0 if resting[i] else period):
-                index = dynamics.index_of(tables, tables.events[state[i, PENDING]], state, i)
-                money = _answer(tables, state, i, actions[i, bit_of[index]] != 0)
-                money, time = _to_next_offer(tables, state, i, money)
-                rewards[i] += money
-                times[i] += time
-            dynamics.observe(tables, state, i, observations)
-        finish_block(claims)
+    for i in range(start, stop):
+        rewards[i] = times[i] = 0.0
+        for _ in range(0 if resting[i] else period):
+            index = dynamics.index_of(tables, tables.events[state[i, PENDING]], state, i)
+            money = _answer(tables, state, i, actions[i, bit_of[index]] != 0)
+            money, time = _to_next_offer(tables, state, i, money)
+            rewards[i] += money
+            times[i] += time
+        dynamics.observe(tables, state, i, observations)
 
 
 @bare

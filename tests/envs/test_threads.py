@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import gymnasium as gym
+import joblib
 import numpy as np
 import pytest
 
@@ -54,6 +55,24 @@ def test_a_pickled_environment_goes_on_with_its_threads():
     assert np.array_equal(path_of(pickle.loads(pickle.dumps(env))), path_of(env))
 
 
+@pytest.mark.parametrize("mode", ["NextStep", "Disabled"])
+@pytest.mark.parametrize("env_id", ["Rationing-v1", "RationingPolicy-v1"])
+def test_it_goes_on_from_read_only_arrays_as_joblib_sends_them(env_id, mode, tmp_path):
+    env = gym.make_vec(env_id, 3, scenario="hidden-20", max_episode_steps=7, autoreset_mode=mode)
+    env.reset(seed=0)
+    joblib.dump(env, tmp_path / "env")
+    sent, steps = joblib.load(tmp_path / "env", mmap_mode="r"), 7 if mode == "Disabled" else 20
+    assert np.array_equal(path_of(sent, steps), path_of(env, steps))
+    assert np.array_equal(sent.reset(seed=1)[0], env.reset(seed=1)[0])
+
+
+def test_so_does_a_single_environment(tmp_path):
+    env = gym.make("Rationing-v1")
+    env.reset(seed=0)
+    joblib.dump(env, tmp_path / "env")
+    assert np.array_equal(path_of(joblib.load(tmp_path / "env", mmap_mode="r")), path_of(env))
+
+
 AFTER_A_FORK = """
 import multiprocessing, threading, gymnasium, numpy, rationing
 env = gymnasium.make_vec("Rationing-v1", 4096, threads=2)
@@ -61,7 +80,7 @@ env.reset(seed=0)
 
 def money(_=None):
     total = sum(env.step(numpy.ones(4096, int))[1].sum() for _ in range(50))
-    return total, sum(thread.name == "rationing-step" for thread in threading.enumerate())
+    return total, sum(thread.name.startswith("rationing-step") for thread in threading.enumerate())
 
 money()
 with multiprocessing.get_context("fork").Pool(1) as pool:
