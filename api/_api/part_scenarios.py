@@ -7,7 +7,7 @@ from typing import Any
 
 from rationing.core import files
 from rationing.core.scenario import Scenario, builtin
-from rationing.core.scenario.load import MAX_FILE_BYTES, ScenarioLike, load
+from rationing.core.scenario.load import ScenarioLike, unchecked
 from rationing.core.scenario.overrides import builtin_types
 from rationing.core.scenario.text import parse
 from rationing.orders.fitting.base import BaseScenario
@@ -15,23 +15,9 @@ from rationing.orders.labels import fold, tidy
 from rationing.orders.parts.rows import with_open_ordering
 
 
-def _unchecked(scenario: ScenarioLike) -> tuple[dict[str, Any], str]:
-    if isinstance(scenario, Mapping):
-        return builtin_types(scenario), "scenario"
-    is_path = isinstance(scenario, str | os.PathLike) and str(scenario).lower() not in builtin.files()
-    if is_path and Path(scenario).expanduser().exists():
-        source = str(scenario)
-        keys = parse(files.decode(files.read_bytes(source, MAX_FILE_BYTES), source), source)
-        if keys.get("kind") != "plan":
-            named = any(key.lower() == "name" for key in keys)
-            return keys if named else keys | {"name": tidy(Path(source).stem)[:200]}, source
-    loaded = load(scenario)
-    return loaded.to_dict(), loaded.name
-
-
 def _opened(scenario: ScenarioLike, any_lot: bool) -> tuple[dict[str, Any], str]:
     """Its keys, with a reorder point that fits, and its name in messages."""
-    keys, source = _unchecked(scenario)
+    keys, source = unchecked(scenario)
     listed = keys.get("product")
     is_one = isinstance(listed, list) and len(listed) == 1 and isinstance(listed[0], dict)
     product = listed[0] if is_one else keys

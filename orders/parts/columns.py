@@ -160,7 +160,9 @@ class Vocabulary:
                 f"those names{for_all}."
             )
         if not candidates and _bare(name) not in _PART_NAMES:
-            self._refuse_if_meant_as_a_key(name)
+            for spelling, tail in units.readings(name[:300]):
+                if not tail or units.is_unit(tail):
+                    self._refuse_if_meant_as_a_key(spelling)
             self._refuse_if_meant_as_a_target(name)
         return min(candidates, default=None), unit
 

@@ -11,6 +11,9 @@ position. A critical level `l` leaves `l - 1` packs, and so becomes `(l - 1) p +
 import contextlib
 import dataclasses
 import math
+from collections.abc import Mapping
+
+import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.results import Progress, silent
@@ -114,9 +117,34 @@ class InPacks:
         best = best._replace(ordering=ordering, levels=levels, mean_stock=best.mean_stock * pack)
         return SearchResult(best, exhaustive=False)
 
+    def from_units(
+        self, ordering: Ordering, levels: Mapping[str, int]
+    ) -> tuple[Ordering, dict[str, int]]:
+        """The inverse of `in_units`, for a part with one lot."""
+        classes = {demand.name for demand in self._real.scenario.demands}
+        packed = {
+            name: (level - 1) // self.pack + 1 if name in classes else level // self.pack
+            for name, level in levels.items()
+        }
+        return Ordering(ordering.reorder_point // self.pack, self.part.lots[0]), packed
+
     def start_from(self, found: SearchResult) -> Start:
         best = self.in_units(found).best
         return Start(best.ordering, best.levels, self.pack // 2, is_close=True)
+
+
+def shelf_rates_of(
+    part: Part, ordering: Ordering, levels: Mapping[str, int], pack: int
+) -> dict[str, float]:
+    """What a given plan promises each class, in a model that counts in packs of `pack`."""
+    if pack > 1:
+        packs = InPacks(part, pack)
+        part, (ordering, levels) = packs.part, packs.from_units(ordering, levels)
+    evaluators = Evaluators(part)
+    if (evaluator := evaluators.at(ordering)) is None:
+        raise InputError(f"{evaluators.too_large[ordering]}. Give it a larger pack.")
+    (rates,) = evaluator(np.array([[levels[name] for name in evaluator.choices]])).shelf_rates
+    return {each.name: float(rate) for each, rate in zip(part.scenario.demands, rates, strict=True)}
 
 
 # The plan

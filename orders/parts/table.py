@@ -45,11 +45,12 @@ def _take_row_of_units(raw: RawTable, header: Header) -> dict[Key, str]:
     texts = {key: tidy(first[place]) for key, place in header.keys.items()}
     # A header's cell that is merged downwards repeats its name.
     stated = {key: text for key, text in texts.items() if text != raw.names[header.keys[key]]}
-    has_values = any(re.search(r"\d(?!\s*/)", text) or is_error(text) for text in stated.values())
+    said = [text for key, text in stated.items() if text and kind_of(key) not in _FLAGS]
+    has_values = any(re.search(r"\d(?!\s*/)", text) or is_error(text) for text in said)
     has_part = any(map(str.isalnum, tidy(first[header.part])))
-    has_units = any(units.is_unit(text) or (text and not has_part) for text in stated.values())
-    if has_values or not has_units:
+    if has_values or not any(units.is_unit(text) or not has_part for text in said):
         return {}
+    raw.notes.append(f"Read row {raw.numbers[0]:,} as the units of the columns.")
     del raw.rows[0], raw.numbers[0]
     return stated
 
@@ -71,7 +72,7 @@ def _column(
 ) -> _Column:
     kind = kind_of(key)
     try:
-        factor = units.factor(kind, unit, base_in_days=base_in_days)
+        factor = 1.0 if kind in _FLAGS else units.factor(kind, unit, base_in_days=base_in_days)
     except InputError as error:
         raise InputError(f"column {shown(raw.names[place])}: {error}") from None
     if kind in (*_FLAGS, "sizes", "lots"):
@@ -155,7 +156,8 @@ def _rows(raw: RawTable, vocabulary: Vocabulary, recipe: Recipe, fitted: bool) -
         raise InputError("there are no parts below the header. Add a row for each.")
     raw.check_format()
     _refuse_if_nothing_is_set(raw, header, vocabulary.example)
-    _refuse_column_of_units(raw, header)
+    if any(kind_of(key) in units.TIME_POWERS for key in header.keys):
+        _refuse_column_of_units(raw, header)
     in_days, columns = fitted or ("log",) in header.keys, []
     for key, place in header.keys.items():
         unit = f"{header.units[key]} {units_below.get(key, '')}"

@@ -34,8 +34,13 @@ _WORKING = ("working", "work", "business", "workdays", "minutes")
 _MONEY = ("price", "penalty")
 """And every key that ends in `_cost`."""
 # The power of time in a key's unit. The others have none, but for tables of rates and durations.
-_TIME_POWERS = {"lead_time": 1, "lead_time_sd": 1, "rate": -1}
-_TIME_POWERS |= {"holding_cost": -1, "backorder_cost": -1}
+TIME_POWERS = {
+    "lead_time": 1,
+    "lead_time_sd": 1,
+    "rate": -1,
+    "holding_cost": -1,
+    "backorder_cost": -1,
+}
 _TABLES_OF_TIMES = ("two_speed", "d0", "d1")
 
 
@@ -74,10 +79,10 @@ def factor(key: str, unit: str, *, base_in_days: bool) -> float:
         words = [word for word in words if word not in _CURRENCIES.split()]
     if not words or (key == "target" and words in (["%"], ["percent"])):
         return 1.0
-    if len(words) == 1 and words[0] in _DAYS_IN and key in (*_TIME_POWERS, *_TABLES_OF_TIMES):
+    if len(words) == 1 and words[0] in _DAYS_IN and key in (*TIME_POWERS, *_TABLES_OF_TIMES):
         days = _DAYS_IN[words[0]]
-        if days == 1 or (base_in_days and key in _TIME_POWERS):
-            return days ** _TIME_POWERS.get(key, 0)
+        if days == 1 or (base_in_days and key in TIME_POWERS):
+            return days ** TIME_POWERS.get(key, 0)
     raise InputError(
         f"{shown(unit.strip('()[] '))} cannot be converted to the base's unit of {key}. Give "
         "times in days and amounts in single units. If the base has this same unit, remove the "

@@ -6,17 +6,19 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from rationing.core.errors import InputError, require, shown
+from rationing.core.errors import InputError, require, shown, whole
 from rationing.core.files import PathLike, decode, parse_json, read_bytes, read_record
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.load import MAX_FILE_BYTES, PLAN_FORMAT
+from rationing.core.scenario.schema import MAX_UNITS
 from rationing.orders.labels import fold
 from rationing.orders.parts import cells
+from rationing.orders.parts.fast_movers import shelf_rates_of
 from rationing.orders.parts.results import PlannedParts, level_column
 from rationing.orders.recipe import Recipe
-from rationing.solvers.rules.part import Ordering, Part
+from rationing.solvers.rules.part import Ordering, Part, checked_target
 from rationing.solvers.rules.plans import Plan, only_size, saved_policy
 
 if TYPE_CHECKING:
@@ -24,8 +26,7 @@ if TYPE_CHECKING:
 
 _TABLE_ENDS = (".csv", ".xlsx", ".xls", ".ods", ".tsv")
 _NEEDED = ("part", "status", "scenario")
-_COUNTS = ("reorder_point", "lot", "base_stock", "level")
-_FIGURES = ("shelf_rate", "target", "profit")
+_COUNTS = ("reorder_point", "lot", "base_stock", "level", "pack")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,35 +68,28 @@ def _of_plan(plan: Plan, part: str | None = None, thin: bool = False) -> Promise
     return Promise(part, plan.scenario, plan.policy, *figures, thin)
 
 
-def _checked(promise: Promise) -> Promise:
-    names = {demand.name for demand in promise.scenario.demands}
-    for key, rates in (("target", promise.targets), ("shelf_rate", promise.shelf_rates)):
-        if not isinstance(rates, dict) or not rates.keys() <= names:
-            raise InputError(f"its {key}s are not those of its classes. Plan it again.")
-        for name in names if key == "shelf_rate" else rates:
-            if type(rates.get(name)) not in (int, float) or not 0 <= rates[name] <= 1 + 1e-9:
-                raise InputError(f"{key}.{name} is no share from 0 to 1. Plan it again.")
-    return promise
-
-
 def _of_file(path: PathLike) -> Promise:
     record = read_record(path, {"plan": PLAN_FORMAT})
-    policy, profit = saved_policy(record, str(path)), record.get("profit")
-    rates: Any = record.get("targets"), record.get("shelf_rates")
-    profit = profit if isinstance(profit, int | float) else None
-    try:
-        return _checked(Promise(None, policy.scenario, policy, rates[0], rates[1], profit))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    policy = saved_policy(record, str(path))
+    names = {demand.name for demand in policy.scenario.demands}
+    targets, rates, profit = (record.get(key) for key in ("targets", "shelf_rates", "profit"))
+    if not (
+        isinstance(targets, dict)
+        and isinstance(rates, dict)
+        and targets.keys() <= rates.keys() == names
+        and all(type(x) in (int, float) for x in (profit, *targets.values(), *rates.values()))
+    ):
+        raise InputError(f"{path}: its targets, shelf rates or profit are damaged. Plan it again.")
+    return Promise(None, policy.scenario, policy, targets, rates, profit)
 
 
 def _of_row(row: Mapping[str, Any]) -> Promise:
-    """The cells of the reorder point, the lot and the levels count, so a planner may edit them."""
+    """A planner may edit the reorder point, lot and levels, so the promise is worked out again."""
 
     def number(name: str) -> Any:
         if (found := row.get(fold(name))) is None or math.isnan(found):
             raise InputError(f"the column {shown(name)} has no number. Fill it in, or plan again.")
-        return found
+        return int(found) if found.is_integer() else found
 
     try:
         data = parse_json(str(row["scenario"] or "null"), "scenario")
@@ -108,8 +102,8 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
     part = Part.of(Scenario(data))
     if part.supply is not None and only_size(part.supply) is not None:
         part = Part.of(part.scenario, lots=[number("lot")])
-    point = number("reorder_point") if part.reorders else 0
-    scenario = part.ordered(Ordering(point, part.lots[0]))
+    ordering = Ordering(number("reorder_point") if part.reorders else 0, part.lots[0])
+    scenario = part.ordered(ordering)
     levels = {
         str(stream.name): number(level_column(scenario, str(stream.name)))
         for stream in all_streams(scenario)
@@ -117,13 +111,13 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
     }
     names = [demand.name for demand in scenario.demands]
     targeted = [name for name in names if row.get(fold(f"target.{name}")) is not None]
+    pack = 1 if row.get("pack") is None else whole("pack", number("pack"), 1, MAX_UNITS)
     return Promise(
         part=cells.text(row["part"]),
         scenario=scenario,
         policy=Policy.critical_levels(scenario, levels),
-        targets={name: number(f"target.{name}") for name in targeted},
-        shelf_rates={name: number(f"shelf_rate.{name}") for name in names},
-        profit=None if row.get("profit") is None else number("profit"),
+        targets={name: checked_target(name, number(f"target.{name}")) for name in targeted},
+        shelf_rates=shelf_rates_of(part, ordering, levels, pack),
         thin=row.get("thin") is not None and cells.flag(row["thin"]),
     )
 
@@ -140,7 +134,7 @@ def _rows(raw: "RawTable") -> list[dict[str, Any]]:
     raw.check_format()
     rows = [dict(zip(names, row, strict=False)) for row in raw.rows]
     for place, name in enumerate(names):
-        if rows and (kind := name.partition(".")[0]) in (*_COUNTS, *_FIGURES):
+        if rows and (kind := name.partition(".")[0]) in (*_COUNTS, "target"):
             numbers = raw.column_of_numbers(place, None, counts=kind in _COUNTS)
             for row, found in zip(rows, numbers, strict=True):
                 row[name] = None if row[name] is None else found
@@ -158,7 +152,7 @@ def _of_table(path: PathLike) -> list[Promise]:
         for number, row in zip(raw.numbers, rows, strict=True):
             where = f"{path}: row {number:,}"
             if (status := fold(row["status"] or "")) == "ok":
-                promises.append(_checked(_of_row(row)))
+                promises.append(_of_row(row))
             elif status != "failed":
                 raise InputError(f"its status is {shown(status)}. Make it ok or failed.")
     except InputError as error:

@@ -42,11 +42,10 @@ def test_what_is_remembered_is_said_and_can_be_dropped(cli, replay):
     more = ("--where", "Item=A 1", "--base", "fitted.toml", "--out", "fitted.toml", "--overwrite")
     assert cli("fit", "items.csv", *more).status == 0
     refused = replay()
-    assert refused.status == 2 and "--where 'Item=A 1'" in refused.err
-    assert (
-        "remembers --time Date --class Class --quantity Qty\n"
-        in replay("--where", "", "--price", "").out
-    )
+    assert refused.status == 2 and "remembers" in refused.err and "A 1" in refused.err
+    dropped = replay("--where", "", "--price", "")
+    (said,) = (line for line in dropped.out.splitlines() if "remembers" in line)
+    assert "Qty" in said and "Price" not in said and "Item" not in said
 
 
 def test_a_saved_policy_replays_as_the_optimum_that_it_is(cli, replay):

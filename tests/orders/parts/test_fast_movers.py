@@ -5,7 +5,7 @@ import pytest
 import rationing
 from rationing.orders.parts import fast_movers
 from rationing.solvers.rules import plan_search
-from rationing.solvers.rules.part import Part
+from rationing.solvers.rules.part import Ordering, Part
 
 TARGETS = {"export": 0.97, "home": 0.8}
 
@@ -65,6 +65,9 @@ def test_a_part_that_is_too_large_keeps_the_figures_in_packs_but_counts_in_units
     )
     assert plan.shelf_rates == pytest.approx(exact.shelf_rates, abs=1e-6)
     assert plan.mean_stock == pytest.approx(-exact.profit, abs=1e-4)
+    part, ordering = Part.of(scenario), Ordering(plan.reorder_point, plan.lot)
+    again = fast_movers.shelf_rates_of(part, ordering, plan.levels, plan.pack)
+    assert again == pytest.approx(plan.shelf_rates)
 
 
 def test_slow_movers_are_not_packed():

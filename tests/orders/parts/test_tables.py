@@ -106,6 +106,7 @@ def test_a_workbooks_cells_count_as_they_are_shown(tmp_path):
     [
         ("part,rate\nA,1\n", r"could be demand.bronze.rate or .*demand.\*.rate for every class"),
         ("part,lead_tme\nA,1\n", "Did you mean supply.lead_time"),
+        ("part,Lead tme (days),lot\nA,1,1\n", "Did you mean supply.lead_time"),
         ("part,platinum.rate\nA,1\n", "'platinum.rate' is no key"),
         ("part,gold\nA,1\n", "'gold' is no key"),
         ("part,Gold service level,lead_time\nA,0.9,2\n", "call it target.gold"),
@@ -315,6 +316,8 @@ def test_a_planners_edits_count_when_a_table_is_read_back(tmp_path):
     (promise,) = read_promises(tmp_path / "edited.csv")
     assert promise.scenario.supplies[0].reorder_point == 8
     assert promise.policy.levels == {"silver": 1, "bronze": 4}
+    exact = rationing.evaluate(promise.scenario, promise.policy).shelf_rates
+    assert promise.shelf_rates == pytest.approx(exact) and exact["gold"] > row["shelf_rate.gold"]
     write_parts(tmp_path / "broken.csv", [row | {"level.bronze": None}])
     with pytest.raises(rationing.InputError, match="row 2: the column 'level.bronze'"):
         read_promises(tmp_path / "broken.csv")

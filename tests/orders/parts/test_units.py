@@ -83,6 +83,10 @@ def test_a_row_of_units_is_no_part(row):
     assert values(text, UNKNOWN) == {"lead_time": 3, "rate": 2, "gold": 0.95}
 
 
+def test_a_flag_is_no_unit():
+    assert values("part,bronze.waits\nA,y\n", UNKNOWN) == {"waits": True}
+
+
 def test_a_row_of_units_counts_as_the_header_does():
     text = "part,lead_time\n,weeks\nA,3\n"
     assert values(text, FITTED) == {"lead_time": 21}

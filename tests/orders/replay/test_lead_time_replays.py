@@ -61,17 +61,17 @@ def plain_replay(scenario, orders, keep):
             generator[i, states.index(after)] += rate
             generator[i, i] -= rate
 
-    law, now, supply = np.eye(len(generator))[0], 0, scenario.supplies[0]
-    law[-1] = -sum(plain.start[2][0]) * (supply.lot * supply.unit_cost + supply.order_cost)
+    chances, now, supply = np.eye(len(generator))[0], 0, scenario.supplies[0]
+    chances[-1] = -sum(plain.start[2][0]) * (supply.lot * supply.unit_cost + supply.order_cost)
     for time, name, size in orders:
-        *chances, money = law @ expm(generator * (time - now))
-        law, now = np.append(np.zeros(len(states)), money), time
+        *chances, money = chances @ expm(generator * (time - now))
+        chances, now = np.append(np.zeros(len(states)), money), time
         for state, chance in zip(states, chances, strict=True):
             after, money = served(state, name, size)
-            law[states.index(after)] += chance
-            law[-1] += chance * money
-    closing = law[:-1] @ [(state[0][0], supply.lot * sum(state[2][0])) for state in states]
-    return law[-1], *closing
+            chances[states.index(after)] += chance
+            chances[-1] += chance * money
+    closing = chances[:-1] @ [(state[0][0], supply.lot * sum(state[2][0])) for state in states]
+    return chances[-1], *closing
 
 
 def test_a_replay_earns_what_a_plain_warehouse_expects_even_in_states_that_no_table_lists():
@@ -92,7 +92,14 @@ def test_a_replay_earns_what_a_plain_warehouse_expects_even_in_states_that_no_ta
     assert result.policies["table"].profit == result.policies["rule"].profit
 
 
-@pytest.mark.parametrize("name", ["reorder", "two-sources", "kit", "waiting"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "reorder",
+        "waiting",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("two-sources", "kit")),
+    ],
+)
 def test_replaying_the_models_own_orders_earns_the_exact_profit(name):
     result = rationing.replay(simulated(name, 60_000), name, runs=4, **TRACED)
     assert not any("nearest state" in note for note in result.notes)
@@ -191,7 +198,7 @@ def test_the_optimum_weighs_its_margins_by_the_belief():
     assert other.policies["table"].profit == approx(certain)
 
 
-def test_weighing_sees_the_lots_that_come_before_an_order():
+def test_the_optimum_sees_the_lots_that_come_before_an_order():
     """Two equal speeds tell nothing, so weighing must decide just as the plain optimum does."""
     plain = rationing.load("kit").replace({"demand.fleet.two_speed": None, "demand.fleet.rate": 1})
     phased = rationing.load("kit").replace({"demand.fleet.two_speed.rates": [1, 1]})

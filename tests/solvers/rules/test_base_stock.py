@@ -25,9 +25,13 @@ SHOP = {
 
 def shop_profit(level):
     """Serving everyone under a base stock is the M/M/1 queue with that much room."""
-    law = (3 / 2.5) ** np.arange(level + 1)
-    law /= law.sum()
-    return (1 - law[0]) * (30 + 1.5 * 5) - (1 - law[-1]) * 3 * 2 - law @ np.arange(level + 1)
+    chances = (3 / 2.5) ** np.arange(level + 1)
+    chances /= chances.sum()
+    return (
+        (1 - chances[0]) * (30 + 1.5 * 5)
+        - (1 - chances[-1]) * 3 * 2
+        - chances @ np.arange(level + 1)
+    )
 
 
 def test_the_value_of_rationing_does_not_grow_with_idle_capacity(tmp_path):
