@@ -8,7 +8,6 @@ Back in units, a reorder point of `r` packs becomes `r p + (p - 1) // 2`, which 
 position. A critical level `l` leaves `l - 1` packs, and so becomes `(l - 1) p + 1`.
 """
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -18,14 +17,20 @@ import numpy as np
 from rationing.core.errors import InputError
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import has_hidden, offers_per_time
+from rationing.core.scenario.hidden import offers_per_time
 from rationing.core.scenario.streams import phase_count, size_shares
 from rationing.orders.fitting.packs import in_packs
 from rationing.solvers.rules import best_plan
 from rationing.solvers.rules.best_plan import Budget, Searches, Starts
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Evaluators, SearchResult, Start
-from rationing.solvers.rules.plans import Plan
+from rationing.solvers.rules.plan_search import (
+    MAX_TRANSITIONS,
+    Candidate,
+    Evaluators,
+    SearchResult,
+    Start,
+)
+from rationing.solvers.rules.plans import Plan, with_remark
 
 QUICK_TRANSITIONS = 10**5
 """A search over chains of this size takes a few seconds."""
@@ -167,41 +172,26 @@ def _searches_in_units(
 def _plan_in_packs(part: Part, packs: InPacks, coarse: Searches) -> Plan:
     both = packs.in_units(coarse.rationed), packs.in_units(coarse.serving_all)
     too_large = coarse.too_large and f"in packs of {packs.pack:,}, {coarse.too_large}"
-    plan = best_plan.plan_from(part, Searches(*both, too_large))
-    remark = (
-        f"The part is too large to evaluate unit by unit, so the figures are those of a model in "
-        f"packs of {packs.pack:,}."
-    )
-    other = plan.without_rationing and dataclasses.replace(plan.without_rationing, pack=packs.pack)
-    return dataclasses.replace(
-        plan, pack=packs.pack, without_rationing=other, remarks=(*plan.remarks, remark)
+    plan = best_plan.plan_from(part, Searches(*both, too_large), packs.pack)
+    return with_remark(
+        plan,
+        "The part is too large to evaluate unit by unit, so the figures are those of a model in "
+        f"packs of {packs.pack:,}.",
     )
 
 
-def _with_any_policy(
-    plan: Plan,
-    part: Part,
-    found: Searches | None,
-    packed: tuple[InPacks, Searches] | None,
-    progress: Progress,
-) -> Plan:
-    most: float | str = "the part is too large"
-    if found:
-        most = best_plan.any_policy_profit(part, found.rationed.best, progress)
-    if not isinstance(most, str):
-        remarks = plan.remarks
-        if has_hidden(part.scenario):
-            remarks += ("What any policy could earn assumes that it sees the hidden phases.",)
-        return dataclasses.replace(plan, any_policy_profit=most, remarks=remarks)
-    remark = f"What any policy could earn was not worked out: {most}."
-    if packed and not (best := packed[1].rationed.best).shortfall:
-        most = best_plan.any_policy_profit(packed[0].part, best, progress)
-        if not isinstance(most, str):
-            remark += (
-                f" In packs of {packed[0].pack:,}, it is {most - best.profit:.3g} more than the "
-                "best levels earn."
-            )
-    return dataclasses.replace(plan, remarks=(*plan.remarks, remark))
+def _with_gain_in_packs(plan: Plan, packs: InPacks, best: Candidate, progress: Progress) -> Plan:
+    """Where the most that any policy earns is not known in units, packs give an idea of it."""
+    if plan.any_policy_profit is not None or best.shortfall:
+        return plan
+    most = best_plan.with_any_policy(plan, packs.part, best, progress).any_policy_profit
+    if most is None:
+        return plan
+    gain = most - best.profit
+    return with_remark(
+        plan,
+        f"In packs of {packs.pack:,}, no policy earns over {gain:.3g} more than the best levels.",
+    )
 
 
 def plan_part(
@@ -212,19 +202,18 @@ def plan_part(
     A part that is planned `alone` gets a larger budget than one of many, and `any_policy_profit`.
     """
     budget = best_plan.ONE_PART if alone else best_plan.ONE_OF_MANY
-    pack, packed = pack or choose_pack(part), None
-    if pack > 1:
-        # What cannot be done in packs is left to the search in units, which says why not.
-        with contextlib.suppress(InputError):
-            packs = InPacks(part, pack)
-            packed = (
-                packs,
-                best_plan.search(Evaluators(packs.part), budget._replace(enumeration=0), progress),
-            )
-    if packed:
-        found = _searches_in_units(part, *packed, budget, progress)
-        plan = best_plan.plan_from(part, found) if found else _plan_in_packs(part, *packed)
-    else:
-        found = best_plan.search(Evaluators(part), budget, progress)
-        plan = best_plan.plan_from(part, found)
-    return _with_any_policy(plan, part, found, packed, progress) if alone else plan
+
+    def plan_from(found: Searches) -> Plan:
+        plan, best = best_plan.plan_from(part, found), found.rationed.best
+        return best_plan.with_any_policy(plan, part, best, progress) if alone else plan
+
+    if (pack := pack or choose_pack(part)) == 1:
+        return plan_from(best_plan.search(Evaluators(part), budget, progress))
+    try:
+        packs = InPacks(part, pack)
+        coarse = best_plan.search(Evaluators(packs.part), budget._replace(enumeration=0), progress)
+    except InputError as error:
+        raise InputError(f"{error} (This was counted in packs of {pack:,}.)") from None
+    fine = _searches_in_units(part, packs, coarse, budget, progress)
+    plan = plan_from(fine) if fine else _plan_in_packs(part, packs, coarse)
+    return _with_gain_in_packs(plan, packs, coarse.rationed.best, progress) if alone else plan

@@ -26,7 +26,9 @@ def of_the_days(played: OrderLog, scenarios: Sequence[Scenario], *, warm: bool) 
             "`split=` replays orders that the fit has not seen."
         )
     if played.clock.dates_only:
-        notes.append("The log has no time of day, so each order got a random time in its day.")
+        notes.append(
+            "The log has no time of day, so each order got a random time in its day, week or month."
+        )
     longest = max(lead_time(scenario) or 0 for scenario in scenarios)
     if longest and not warm:
         notes.append(

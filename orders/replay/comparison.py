@@ -3,8 +3,8 @@
 Let `x[p, r, k]` be policy `p`'s profit per day in run `r` and period `k`. All policies meet the
 same orders and, within a run, the same offers of lots. So two policies are compared by the paired
 differences `x[p, r, k] - x[q, r, k]`, whose mean is the gain. It gets two Student's t intervals.
-One takes the runs' means as the sample, and covers the luck of the supply. The other takes the
-periods' means, and covers the luck of the orders.
+One takes the runs' means as the sample, and covers the randomness of the supply. The other takes
+the periods' means, and covers that of the orders.
 """
 
 import dataclasses

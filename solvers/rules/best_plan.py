@@ -9,7 +9,7 @@ import numpy as np
 from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress
-from rationing.core.scenario.hidden import offers_per_time, revealed
+from rationing.core.scenario.hidden import has_hidden, offers_per_time, revealed
 from rationing.core.scenario.streams import size_shares
 from rationing.core.states.space import space_of
 from rationing.solvers.general import limits
@@ -23,7 +23,7 @@ from rationing.solvers.rules.plan_search import (
     SearchResult,
     Start,
 )
-from rationing.solvers.rules.plans import Plan, in_words, only_size
+from rationing.solvers.rules.plans import Plan, in_words, only_size, with_remark
 
 
 class Budget(NamedTuple):
@@ -182,7 +182,7 @@ def _remarks(part: Part, searches: Searches) -> Iterator[str]:
         yield f"Some plans were not tried: {searches.too_large}."
 
 
-def _plan(part: Part, found: SearchResult) -> Plan:
+def _plan(part: Part, found: SearchResult, pack: int) -> Plan:
     best, scenario = found.best, part.ordered(found.best.ordering)
     names = [demand.name for demand in scenario.demands]
     return Plan(
@@ -197,32 +197,39 @@ def _plan(part: Part, found: SearchResult) -> Plan:
         rules=tuple(in_words(scenario, best.levels)),
         scenario=scenario,
         policy=Policy.critical_levels(scenario, best.levels),
+        pack=pack,
     )
 
 
-def plan_from(part: Part, searches: Searches) -> Plan:
+def plan_from(part: Part, searches: Searches, pack: int = 1) -> Plan:
     """The plan that was found, without `any_policy_profit`. It is an error if there is none."""
     if searches.rationed.best.shortfall:
         raise _no_plan(part, searches)
     serving_all = searches.serving_all
     return dataclasses.replace(
-        _plan(part, searches.rationed),
-        without_rationing=None if serving_all.best.shortfall else _plan(part, serving_all),
+        _plan(part, searches.rationed, pack),
+        without_rationing=None if serving_all.best.shortfall else _plan(part, serving_all, pack),
         remarks=tuple(_remarks(part, searches)),
     )
 
 
-def any_policy_profit(part: Part, best: Candidate, progress: Progress) -> float | str:
-    """The most that any policy earns at the ordering of `best`, or why that is not known."""
+def with_any_policy(plan: Plan, part: Part, best: Candidate, progress: Progress) -> Plan:
+    """The plan with the most that any policy earns at the ordering of `best`, or with why not."""
     if not best.levels:
-        return best.profit
+        return dataclasses.replace(plan, any_policy_profit=best.profit)
+    unknown = "What any policy could earn was not worked out"
     scenario = revealed(part.ordered(best.ordering))
     space = space_of(scenario)
     if limits.transitions(space) > ANY_POLICY_TRANSITIONS:
-        return f"{space.why_large()} are too many"
+        return with_remark(plan, f"{unknown}: {space.why_large()} are too many.")
     known = under_targets.Performance(best.profit, best.shelf_rates)
     try:
         rates = np.array(part.demand_rates)
-        return under_targets.best_profit(scenario, part.least_rates, rates, known, progress)
+        most = under_targets.best_profit(scenario, part.least_rates, rates, known, progress)
     except SolverError:
-        return "the solver could not prove its accuracy"
+        return with_remark(plan, f"{unknown}: the solver could not prove its accuracy.")
+    if has_hidden(part.scenario):
+        plan = with_remark(
+            plan, "What any policy could earn assumes that it sees the hidden phases."
+        )
+    return dataclasses.replace(plan, any_policy_profit=most)

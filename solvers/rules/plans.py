@@ -65,6 +65,10 @@ class Plan(Result):
         write_record(path, "plan", PLAN_FORMAT, fields, overwrite=overwrite)
 
 
+def with_remark(plan: Plan, remark: str) -> Plan:
+    return dataclasses.replace(plan, remarks=(*plan.remarks, remark))
+
+
 def saved_policy(record: Mapping[str, Any], source: str) -> Policy:
     """The policy in a plan's file. It carries the plan's scenario."""
     if not isinstance(record.get("scenario"), dict):

@@ -224,7 +224,7 @@ def test_a_rule_can_be_replayed_where_the_optimum_is_out_of_reach(fitted):
         ({"supply.rate": 1e9}, {}, "Rates are per day"),
         ({"log.tme": "Date"}, {}, "log: unknown key 'tme'. Did you mean 'time'"),
         ({"log.span": "May"}, {}, "span must be two numbers"),
-        ({"log": None}, {}, "--time and --class"),
+        ({"log": None}, {}, "`time=` and `class_=`"),
     ],
 )
 def test_bad_input_names_its_cause(fitted, changes, options, message):
@@ -233,7 +233,7 @@ def test_bad_input_names_its_cause(fitted, changes, options, message):
 
 
 def test_a_base_needs_a_split_and_absurd_sizes_are_refused(fitted):
-    with pytest.raises(InputError, match="demand.shop.rate.*--split"):
+    with pytest.raises(InputError, match="demand.shop.rate.*`split=`"):
         rationing.replay(LOG, BASE, **COLUMNS)
     with pytest.raises(InputError, match="Check `quantity=`"):
         rationing.replay(frame([0, 1], ["shop", "web"], 10**9), fitted)

@@ -61,17 +61,17 @@ def plain_replay(scenario, orders, keep):
             generator[i, states.index(after)] += rate
             generator[i, i] -= rate
 
-    chances, now, supply = np.eye(len(generator))[0], 0, scenario.supplies[0]
-    chances[-1] = -sum(plain.start[2][0]) * (supply.lot * supply.unit_cost + supply.order_cost)
+    distribution, now, supply = np.eye(len(generator))[0], 0, scenario.supplies[0]
+    distribution[-1] = -sum(plain.start[2][0]) * (supply.lot * supply.unit_cost + supply.order_cost)
     for time, name, size in orders:
-        *chances, money = chances @ expm(generator * (time - now))
-        chances, now = np.append(np.zeros(len(states)), money), time
+        *chances, money = distribution @ expm(generator * (time - now))
+        distribution, now = np.append(np.zeros(len(states)), money), time
         for state, chance in zip(states, chances, strict=True):
             after, money = served(state, name, size)
-            chances[states.index(after)] += chance
-            chances[-1] += chance * money
-    closing = chances[:-1] @ [(state[0][0], supply.lot * sum(state[2][0])) for state in states]
-    return chances[-1], *closing
+            distribution[states.index(after)] += chance
+            distribution[-1] += chance * money
+    closing = distribution[:-1] @ [(state[0][0], supply.lot * sum(state[2][0])) for state in states]
+    return distribution[-1], *closing
 
 
 def test_a_replay_earns_what_a_plain_warehouse_expects_even_in_states_that_no_table_lists():

@@ -140,8 +140,8 @@ def test_held_out_months_show_a_surge_and_say_what_they_leave_out(plans):
         ({"split": SPLIT, "poisson": True}, "not fitted again"),
         ({"by": "Qty"}, "no order is of a part.*Check `by=`"),
         ({"group": {"all": "*"}}, "no order is of a part.*'all'"),
-        ({"until": "2020-01-01"}, "a date for --until"),
-        ({"until": "soon"}, "--until 'soon'"),
+        ({"until": "2020-01-01"}, "a date for `until=`"),
+        ({"until": "soon"}, "`until='soon'`"),
     ],
 )
 def test_bad_input_is_refused(plans, options, message):
