@@ -4,12 +4,11 @@ import dataclasses
 import enum
 from typing import Any
 
-import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from rationing.core.errors import InputError, one_of, shown
+from rationing.core.errors import one_of
 from rationing.core.results import plain
-from rationing.envs.copies import METADATA, Copies, Watcher, writable
+from rationing.envs.copies import METADATA, Copies, Watcher, check_restart, writable
 
 
 def check_render_mode(mode: str | None) -> str | None:
@@ -21,9 +20,7 @@ class EnvBase:
     """An environment's copies of the warehouse, and its fixed options."""
 
     def __init__(self, copies: Copies, restart: bool, render_mode: str | None) -> None:
-        if not isinstance(restart, bool | np.bool_):
-            raise InputError(f"`restart=` must be True or False, not {shown(restart)}.")
-        self._copies, self._restarts = copies, bool(restart)
+        self._copies, self._restarts = copies, check_restart(restart)
         self.render_mode = check_render_mode(render_mode)
         self.observation_fields = copies.fields
 

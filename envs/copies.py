@@ -16,7 +16,6 @@ from rationing.core.scenario.groups import groups_of, parts_of
 from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
-from rationing.core.states.offers import SupplyOffer
 from rationing.core.states.space import Space, States, space_of
 from rationing.envs import rendering
 from rationing.envs.simulator import building, kernel, tables
@@ -27,6 +26,13 @@ MAX_COPIES = 2**22
 DEFAULT_PERIOD = 100
 EPISODE_STEPS = 1000
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 10}
+
+
+def check_restart(restart: bool) -> bool:
+    """Check the `restart` argument."""
+    if not isinstance(restart, bool | np.bool_):
+        raise InputError(f"`restart=` must be True or False, not {shown(restart)}.")
+    return bool(restart)
 
 
 def writable(value: Any) -> Any:
@@ -43,23 +49,6 @@ def observation_space(space: Space, observation: str) -> spaces.Space[Any]:
         space.require_table("the 'index' observation")
         return spaces.Discrete(space.observations)
     return spaces.Box(*Features(space).bounds(), dtype=np.float32)
-
-
-def fullest_stocks(space: Space) -> Array:
-    """The stocks if, from the start, every lot is taken, largest first, and no customer comes.
-
-    Capacity itself may be out of reach, as when it is odd and all lots are even.
-    """
-    stocks = np.zeros(len(space.highest), dtype=np.int64)
-    for pipeline in space.pipelines:
-        if pipeline.supply.reorder_point is not None:
-            lots = max(pipeline.supply.reorder_point // pipeline.lot + 1, 0)
-            stocks[pipeline.product] = lots * pipeline.lot
-    offered = (offer for offer in space.all_offers if isinstance(offer, SupplyOffer))
-    for offer in sorted(offered, key=lambda offer: -offer.size):
-        room = space.highest[offer.product] - stocks[offer.product]
-        stocks[offer.product] += room - room % offer.size
-    return stocks
 
 
 Watcher = Callable[["Copies", Array, Array], None]
@@ -88,9 +77,9 @@ class Copies:
         self.observation_space = observation_space(space, observation)
         features = Features(space) if observation == "features" else None
         self.fields = tuple(features.names) if features else ("index",)
-        self.timed_features = features if space.hidden else None
-        """The layout of the observation, if it shows the length of the last step."""
-        self._last_times = np.zeros(self.count if self.timed_features else 0)
+        self._timed_features = features if space.hidden else None
+        self.last_times = np.zeros(self.count)
+        """The length of each copy's last step. It is kept only where a stream is hidden."""
         self.action_space: spaces.Space[Any] = spaces.Discrete(2)
         self._step_extras: tuple[Any, ...] = ()
         """What the kernel's step needs to know of a period."""
@@ -142,21 +131,26 @@ class Copies:
         """Give one copy the streams that a single environment has under `seed`."""
         building.seed_rows(self.space, self.state[copy : copy + 1], whole("seed", seed), range(1))
 
-    def start(self, seed: int, *, stationary: bool = False, full: Array | None = None) -> Array:
+    def start(self, seed: int, *, stationary: bool = False) -> Array:
         """Seed all copies and start them afresh. Returns their observations.
 
-        With `stationary`, each copy's phases are drawn as a step finds them in the long run. The
-        copies for which `full` is true start with `fullest_stocks`, and the others empty.
+        With `stationary`, each copy's phases are drawn as a step finds them in the long run.
         """
         self.seed(seed)
-        out, full = self.blank(), self.nobody if full is None else full
-        phases = np.zeros((self.count, len(self.space.phased)), dtype=np.int64)
-        if stationary:
-            phases = phases_at_steps(self.space, seed, self.count)
-        self.restart(self.everyone[~full], out, None, phases[~full])
-        if full.any():
-            self.restart(self.everyone[full], out, fullest_stocks(self.space), phases[full])
+        out = self.blank()
+        phases = phases_at_steps(self.space, seed, self.count) if stationary else 0
+        self.restart(self.everyone, out, phases=phases)
         return out
+
+    def take_over(self, other: "Copies", rows: Array) -> Array:
+        """Go on from where `other`'s copies `rows` stand. Returns the observations.
+
+        It must have the same scenario, but may have another kind of observation or action.
+        """
+        other.require_started()
+        self.state, self.episodes = other.state[rows], other.episodes[rows]
+        self.last_times = other.last_times[rows]
+        return self.observe()
 
     def blank(self) -> Array:
         """An array for the observations of all copies."""
@@ -198,8 +192,7 @@ class Copies:
         self.state[which, building.phase_columns(self.space)] = phases
         kernel.restart(self.tables, self.state, which, stocks, out)
         self.episodes[which] += 1
-        if self.timed_features:
-            self._last_times[which] = 0
+        self.last_times[which] = 0
 
     def checked(self, actions: Any) -> Array:
         """An action for each copy, as bytes."""
@@ -235,10 +228,15 @@ class Copies:
         out = kernel.StepResults(self.blank(), np.empty(self.count), np.empty(self.count))
         arguments = (self.tables, self.state, answers, resting, out, *self._step_extras)
         (self._stepper or self._make_stepper(arguments))(*arguments)
-        if self.timed_features:
-            np.copyto(self._last_times, out.times / (self.period or 1), where=~resting)
-            self.timed_features.write_elapsed(out.observations, self._last_times)
+        if self.space.hidden:
+            np.copyto(self.last_times, out.times / (self.period or 1), where=~resting)
+            self.show_last_times(out.observations)
         return out
+
+    def show_last_times(self, observations: Array) -> None:
+        """Write the feature `elapsed`, if the observations have it."""
+        if self._timed_features:
+            self._timed_features.write_elapsed(observations, self.last_times)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_compiled": {}, "_stepper": None}

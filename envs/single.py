@@ -1,5 +1,6 @@
 """The Gymnasium environments."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,12 @@ from rationing.core.errors import whole
 from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.states.features import Features
 from rationing.envs.base import EnvBase
 from rationing.envs.copies import DEFAULT_PERIOD, METADATA, Copies, Watcher
 from rationing.envs.simulator import kernel
+
+Step = Callable[[bool], tuple[float, float]]
+"""From whether to accept, to the reward and the time."""
 
 _INTEGERS = frozenset({int, bool, np.int64, np.int32, np.int8, np.uint8, np.bool_})
 _AS_BYTES = np.zeros(1, np.uint8), np.ones(1, np.uint8)
@@ -105,13 +108,18 @@ class RationingEnv(_WarehouseEnv):
         if copies.started:
             fixed = (copies.tables, copies.state, self._out)
             self._step = partial(entry_point(kernel.step_one, *fixed, True), *fixed)
-            if copies.timed_features:
-                self._step = partial(_showing_time, self._step, copies.timed_features, self._out)
+            if copies.space.hidden:
+                self._step = partial(_timed, self._step, copies, self._out)
             if copies.watchers:
                 self._step = partial(_watched, self._step, copies)
 
     def _watch(self, watcher: Watcher) -> None:
         super()._watch(watcher)
+        self._bind()
+
+    def _take_over(self, other: Copies, row: int) -> None:
+        """Go on from where one of `other`'s copies stands, at the next unseeded `reset`."""
+        self._out = self._copies.take_over(other, np.array([row]))
         self._bind()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -135,13 +143,14 @@ class RationingEnv(_WarehouseEnv):
         return self._observe(), reward, False, False, {"time": time}
 
 
-def _showing_time(step: Any, features: Features, out: Array, accept: bool) -> tuple[float, float]:
+def _timed(step: Step, copies: Copies, out: Array, accept: bool) -> tuple[float, float]:
     reward, time = step(accept)
-    features.write_elapsed(out, time)
+    copies.last_times[0] = time
+    copies.show_last_times(out)
     return reward, time
 
 
-def _watched(step: Any, copies: Copies, accept: bool) -> tuple[float, float]:
+def _watched(step: Step, copies: Copies, accept: bool) -> tuple[float, float]:
     for watcher in copies.watchers:
         watcher(copies, _AS_BYTES[accept], copies.nobody)
     return step(accept)

@@ -1,11 +1,12 @@
-"""Copies can start in stationary phases, and with stocks far apart."""
+"""Copies can start in stationary phases, or take over from others."""
 
 import numpy as np
 import pytest
 
 import rationing
-from rationing.envs.copies import Copies, fullest_stocks
+from rationing.envs.copies import Copies
 from rationing.envs.simulator.phases import PhaseChain
+from rationing.envs.single import RationingEnv
 
 
 def two_seasons(**regular):
@@ -47,16 +48,20 @@ def test_each_phase_gets_its_share_of_the_steps(keys, busy):
     assert not copies.states().phases.any()
 
 
-def test_full_copies_start_as_high_as_the_lots_add_up_to():
-    copies = Copies(two_seasons(), 4, "index", None)
-    usual = copies.start(0)
-    apart = copies.start(0, full=np.array([False, True, False, True]))
-    assert apart[::2].tolist() == usual[::2].tolist()
-    assert copies.states().stocks[1::2, 0].tolist() == [8, 8]
-
-
-@pytest.mark.parametrize("name", ["reorder", "crew", "machine", "assembly"])
-def test_the_fullest_stocks_are_a_state(name):
-    space = Copies(rationing.load(name), 1, "features", None).space
-    stocks = fullest_stocks(space)
-    assert stocks.all() and space.inventories.can_start_with(stocks)
+def test_copies_take_over_from_others_of_another_kind():
+    scenario, accept = rationing.load("hidden-20"), np.ones(3, dtype=bool)
+    unbroken, first = (Copies(scenario, 3, kind, None) for kind in ("features", "index"))
+    for copies in (unbroken, first):
+        copies.start(4)
+        for _ in range(5):
+            copies.step(accept, copies.nobody)
+    expected = unbroken.observe()
+    second, single = Copies(scenario, 2, "features", None), RationingEnv(scenario)
+    assert np.array_equal(second.take_over(first, np.array([2, 0])), expected[[2, 0]])
+    single._take_over(second, 0)
+    assert np.array_equal(single.reset()[0], expected[2])
+    for _ in range(5):
+        expected, rewards, _ = unbroken.step(accept, unbroken.nobody)
+        observation, reward, *_ = single.step(1)
+        assert np.array_equal(observation, expected[2]) and reward == rewards[2]
+    assert np.array_equal(second.take_over(single._copies, np.array([0, 0])), expected[[2, 2]])
