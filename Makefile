@@ -13,7 +13,7 @@ FILES := $(shell find $(SOURCES) -type f ! -path '*/__pycache__/*' | sort | cksu
 # The tests start many processes, and without bytecode each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test test-oldest lint install
+.PHONY: demo docs test test-all test-oldest lint install
 
 demo: install
 	$(BIN)/rationing demo
@@ -26,9 +26,12 @@ docs: $(VENV)/.dev $(VENV)/.files-$(FILES)
 	@echo "Open site/index.html"
 
 test: lint
+	$(BIN)/pytest -m "not slow" $(TESTS)
+
+test-all: lint
 	$(BIN)/pytest $(TESTS)
 
-# The same tests, on the lowest version of each library that pyproject.toml allows.
+# All the tests, on the lowest version of each library that pyproject.toml allows.
 test-oldest: | $(OLDEST)/bin/pip
 	$(OLDEST)/bin/python .ci/oldest.py > $(OLDEST)/constraints.txt
 	$(OLDEST)/bin/pip install --quiet --disable-pip-version-check \

@@ -8,14 +8,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from rationing.agents import preprocessing
-from rationing.agents.asking import has_predict, is_model, is_network
-from rationing.agents.reading import Behind
-from rationing.agents.wrapping import Wrap
+from rationing.agents import refusals
+from rationing.agents.adapters.task_history import WrapperWatch
+from rationing.agents.deployment import Wrapped
+from rationing.agents.wrappers import Wrap
 from rationing.core.errors import BudgetSpent, CannotRun, InputError, require, whole
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
-from rationing.envs.copies import EPISODE_STEPS, Watcher
+from rationing.envs.copies import EPISODE_STEPS, Copies, Watcher, check_restart
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 
@@ -51,9 +51,10 @@ class _Metered:
     """A first reset with no seed takes one from the task, so that every run can be repeated."""
 
     _meter: _Meter
-    _wrappers: preprocessing.WrappersSeen
+    _wrappers: WrapperWatch
     _first_seed: int | None
     _resets_left: float
+    _resets = 0
 
     def __getstate__(self) -> Any:
         if self._resets_left < math.inf:  # A copy would be a second environment, or a reset.
@@ -62,10 +63,12 @@ class _Metered:
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         if options and options.get("stock") is not None:
-            raise InputError("a task's episodes start empty. Leave out the 'stock' option.")
+            raise InputError("a task's warehouse starts empty. Leave out the 'stock' option.")
         if not self._resets_left:
             raise CannotRun("an online task has no reset after the first. Keep stepping.")
-        self._wrappers.note_callers()
+        self._resets += 1
+        if self._resets.bit_count() == 1:  # A look takes milliseconds, so they grow rarer.
+            self._wrappers.look_around(self)
         if seed is None:
             seed = self._first_seed
         first = super().reset(seed=seed, options=options)  # type: ignore[misc]
@@ -102,6 +105,7 @@ class Task:
         on_report: Called at each report with the agent, the steps used, the kind of observation,
             and the normalisation or None.
         online: Whether the learner has one life: one environment, one copy and no reset.
+        restart: Whether every reset empties the warehouse, as in `Rationing-v0`.
 
     Example:
         >>> import rationing
@@ -124,6 +128,9 @@ class Task:
     online: bool
     """If true, it makes one environment with one copy, whose episode never ends and which takes
     one `reset`. Every step then counts towards the run's rank."""
+    restart: bool
+    """If true, every reset empties the warehouse, as in `Rationing-v0`. Otherwise the environments
+    are `Rationing-v1`, which goes on through a reset with no seed."""
 
     def __init__(
         self,
@@ -133,16 +140,17 @@ class Task:
         on_report: OnReport,
         *,
         online: bool = False,
+        restart: bool = False,
     ) -> None:
-        self.online, self._has_env = bool(online), False
+        self.online, self.restart, self._has_env = bool(online), check_restart(restart), False
         self.steps = whole("steps", steps, 1, 10**12)
         self.seed = whole("seed", seed, 0, 2**32 - 1)
         self._on_report = on_report
         self._meter = _Meter(self.steps)
-        self._wrappers = preprocessing.WrappersSeen()
+        self._wrappers = WrapperWatch()
         self._env_seeds = np.random.default_rng([self.seed, 1])
         self._latest_observation = "features"
-        self._new_watcher: Callable[[], Watcher] | None = None
+        self._new_watcher: Callable[[Copies], Watcher] | None = None
         """The harness sets this, to measure the steps of each environment."""
         # A closure, so that no attribute holds the scenario.
         self._build = lambda kind, *args, **options: kind(scenario, *args, **options)
@@ -160,19 +168,19 @@ class Task:
             )
         if self.online and "max_episode_steps" in options:
             options["max_episode_steps"] = -1
-        env = self._build(kind, *args, **options)
+        env = self._build(kind, *args, restart=self.restart, **options)
         env._resets_left, self._has_env = 1 if self.online else math.inf, True
         env._meter, env._wrappers = self._meter, self._wrappers
         env._first_seed = int(self._env_seeds.integers(2**63))
         if self._new_watcher is not None:
-            env._watch(self._new_watcher())
+            env._watch(self._new_watcher(env._copies))
         self._latest_observation = options["observation"]
         return env
 
     def make_env(
         self, *, observation: str = "features", max_episode_steps: int = EPISODE_STEPS
     ) -> gym.Env[Any, Any]:
-        """One `Rationing-v0`.
+        """One environment.
 
         Args:
             observation: `"features"` or `"index"`.
@@ -200,7 +208,7 @@ class Task:
         max_episode_steps: int = EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> VectorEnv[Any, Any, Any]:
-        """Copies of `Rationing-v0`, for Gymnasium.
+        """Copies of the environment, for Gymnasium.
 
         Args:
             n: The number of copies.
@@ -225,7 +233,7 @@ class Task:
     def make_sb3(
         self, n: int, *, observation: str = "features", max_episode_steps: int = EPISODE_STEPS
     ) -> "VecEnv":
-        """Copies of `Rationing-v0`, for Stable-Baselines3.
+        """Copies of the environment, for Stable-Baselines3.
 
         Args:
             n: The number of copies.
@@ -261,15 +269,14 @@ class Task:
         it keeps that report's `observation`, `normalize` and `wrap`.
 
         Args:
-            agent: A `Policy`, an SB3 model, an object with SB3's `predict`, a torch module, or a
-                function from a batch of observations to `(n,)` or `(n, 2)` probabilities.
+            agent: A `Policy`, or any agent that `rationing.score` takes. It is scored as there.
             observation: What the agent sees, `"features"` or `"index"`. By default, the kind of
                 the environment that was made last.
             normalize: What raw observations pass through before the agent sees them: a function
                 of a batch, Gymnasium's `NormalizeObservation` or SB3's `VecNormalize`. It is
                 required if the learner has put an observation wrapper on an environment, unless
-                the agent is an SB3 model with a `VecNormalize` of its own, or a function that
-                itself refers to the wrapper or its `obs_rms`.
+                the agent is an SB3 model with a `VecNormalize` of its own. For an agent that
+                takes raw observations all the same, pass `lambda x: x`.
             wrap: In place of `normalize`, a function that puts the agent's wrappers on one
                 environment. The agent is then scored along a path, through those.
 
@@ -283,28 +290,8 @@ class Task:
             >>> len(rationing.train("paper", train).curve)
             1
         """
-        if wrap is None:
-            self._check_wrappers(agent, told=normalize is not None)
-        else:
-            agent = Behind(agent, wrap)
+        if wrap is not None:
+            agent = Wrapped(agent, wrap)
+        elif not isinstance(agent, Policy):
+            refusals.check(self._wrappers.history_of(agent), is_normalized=normalize is not None)
         self._on_report(agent, self.used, observation or self._latest_observation, normalize)
-
-    def _check_wrappers(self, agent: Any, told: bool) -> None:
-        """Refuse an agent that would be scored without the wrappers that it learned behind."""
-        if isinstance(agent, Policy) or hasattr(agent, "get_env"):
-            return  # An SB3 model has its own environment, which is checked when it is read.
-        # Behind an action wrapper, a function is the way to say what the network's answers mean.
-        if self._wrappers.of_actions and (
-            is_network(agent) or is_model(agent) or has_predict(agent)
-        ):
-            raise preprocessing.changed_actions(type(self._wrappers.of_actions[0]).__name__)
-        wrappers = self._wrappers.of_observations
-        if told or not wrappers or any(preprocessing.refers_to(agent, one) for one in wrappers):
-            return
-        raise InputError(
-            f"this learner passes its observations through {type(wrappers[0]).__name__}, but "
-            "agents are scored on raw ones. Call task.report(agent, normalize=...) before you "
-            "return it, with that wrapper if it keeps statistics, or a function that does the "
-            "same to a batch. If the agent takes raw observations, pass normalize=lambda x: x. For "
-            "a wrapper with memory, pass wrap=, a function that puts it on an environment."
-        )

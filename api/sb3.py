@@ -2,21 +2,21 @@
 
 from typing import Any
 
-from rationing.core.errors import install_hint, whole
+from rationing.core.errors import install_hint, warn, whole
 
 try:
     from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.logger import Logger
     from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 except ModuleNotFoundError:
     raise ImportError(f"rationing.sb3 needs the 'sb3' extra; {install_hint('sb3')}") from None
 
-from rationing._api.policy_names import PolicyLike, as_baseline
-from rationing.agents.reading import Behind
-from rationing.agents.wrapping import Wrap
+from rationing._api.policy_names import PolicyLike, scorer_for
+from rationing.agents.deployment import Options
+from rationing.agents.wrappers import Wrap
 from rationing.benchmarks.learning.reports import REPORT_STEPS, Thoroughness, extend_curve, measure
 from rationing.benchmarks.learning.runs import CurvePoint
-from rationing.benchmarks.scoring.path import MAX_STEPS
-from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.scoring.path import MAX_STEPS, Unsettled
 from rationing.core.scenario.load import ScenarioLike, load
 from rationing.envs.copies import EPISODE_STEPS
 from rationing.envs.sb3 import RationingVecEnv
@@ -33,19 +33,21 @@ def make_vec_env(
     observation: str = "features",
     period: int | None = None,
     max_episode_steps: int = EPISODE_STEPS,
+    restart: bool = False,
     render_mode: str | None = None,
     monitor: bool = True,
     threads: int | None = None,
 ) -> VecEnv:
-    """`n_envs` copies of `Rationing-v0`, or with a `period`, of `RationingPolicy-v0`.
+    """`n_envs` copies of `Rationing-v1`, or with a `period`, of `RationingPolicy-v1`.
 
     Args:
         scenario: A built-in name, a path, a dict or a `Scenario`.
         n_envs: The number of copies. One call to the simulator steps them all.
         seed: The root of every copy's random streams, from the first reset on.
         observation: `"features"` or `"index"`.
-        period: For `RationingPolicy-v0`, how many offers an action is held for.
+        period: For `RationingPolicy-v1`, how many offers an action is held for.
         max_episode_steps: The length of an episode. With -1 it never truncates.
+        restart: Whether every episode starts from an empty warehouse, as in v0.
         render_mode: `"ansi"`, `"rgb_array"` or None.
         monitor: Whether to add a `VecMonitor`, which gives SB3 its episode statistics.
         threads: The most threads that step a large batch. By default, one for each core.
@@ -65,6 +67,7 @@ def make_vec_env(
         period=period,
         max_episode_steps=max_episode_steps,
         autoreset_mode="SameStep",
+        restart=restart,
         render_mode=render_mode,
         threads=threads,
     )
@@ -79,8 +82,8 @@ def make_vec_env(
 class ScoreCallback(BaseCallback):
     """Scores the model at the start, about every `every` steps, and at the end.
 
-    The scores also go to SB3's logger, under `rationing/`. It leaves the model's environment and
-    the random generators as they were, so training is the same with it or without.
+    Each point is also written to SB3's logger at its step, under `rationing/`. It leaves the
+    model's environment and the random generators as they were, so it changes no training.
 
     Args:
         scenario: The one that the model is trained on.
@@ -114,32 +117,49 @@ class ScoreCallback(BaseCallback):
         steps: int = REPORT_STEPS,
     ) -> None:
         super().__init__()
-        scenario = load(scenario)
-        self._scorer = Scorer(scenario, as_baseline(scenario, baseline))
-        self._normalize, self._wrap = normalize, wrap
+        self._scorer = scorer_for(load(scenario), baseline)
+        self._options = Options(normalize=normalize, wrap=wrap)
         self._effort = Thoroughness(path_steps=whole("steps", steps, 1, MAX_STEPS))
         self._every, self._due = whole("every", every, 1), 0
+        self._unlogged: CurvePoint | None = None
         self.curve = []
 
-    def _record(self) -> None:
+    def _measure(self) -> None:
         steps = self.model.num_timesteps
-        agent = self.model if self._wrap is None else Behind(self.model, self._wrap)
-        point = measure(
-            self._scorer, agent, steps, normalize=self._normalize, effort=self._effort
-        ).point
-        extend_curve(self.curve, point)
         self._due = (steps // self._every + 1) * self._every
+        try:
+            found = measure(self._scorer, self.model, self._options, steps, effort=self._effort)
+        except Unsettled as refusal:
+            warn(f"no score at {steps:,} steps: {refusal}")
+            return
+        extend_curve(self.curve, found.point)
+        self._unlogged = found.point
+
+    def _log(self) -> None:
+        """Write a row of our own, and leave what SB3 has recorded so far for its next row."""
+        point, self._unlogged = self._unlogged, None
+        if point is None:
+            return
+        row = Logger(self.logger.dir, self.logger.output_formats)
+        row.set_level(self.logger.level)
         for name in ("score", "stochastic_score", "gap"):
             if (value := getattr(point, name)) is not None:
-                self.logger.record(f"rationing/{name}", value)
+                row.record(f"rationing/{name}", value)
+        row.record("time/total_timesteps", point.steps, exclude="tensorboard")
+        row.dump(point.steps)
 
     def _on_training_start(self) -> None:
-        self._record()
+        if not self.curve or self.curve[-1].steps != self.model.num_timesteps:
+            self._measure()
+            self._log()
 
     def _on_step(self) -> bool:
+        # A point waits for the next step: if training ends first, a later score takes its place.
+        self._log()
         if self.num_timesteps >= self._due:
-            self._record()
+            self._measure()
         return True
 
     def _on_training_end(self) -> None:
-        self._record()
+        self._measure()
+        self._log()

@@ -10,12 +10,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from rationing._api.policy_names import PolicyLike, as_baseline
+from rationing._api.policy_names import PolicyLike, scorer_for
 from rationing.agents.task import is_of_a_task
-from rationing.benchmarks.learning.online import ReadableMeter, RegretAccount
-from rationing.benchmarks.scoring.regret import regret_table
-from rationing.benchmarks.scoring.scale import scale_of
-from rationing.benchmarks.scoring.score import check_baseline
+from rationing.benchmarks.learning.regret_meter import ReadableMeter, RegretAccount
 from rationing.core.errors import InputError
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
@@ -31,15 +28,14 @@ class _Recording:
         if hasattr(bare, "step_wait"):
             fix = "For SB3, give wrapper_class=RecordRegret to SB3's own make_vec_env."
         elif getattr(bare, "period", None) is not None:
-            fix = "Regret is for single offers: use Rationing-v0."
+            fix = "Regret is for single offers: use Rationing-v1."
         if not isinstance(bare, kind) or vars(bare)["_copies"].period is not None:
             raise InputError(f"{type(self).__name__} cannot measure {bare}. {fix}")
         if is_of_a_task(bare):
             raise InputError("a learner may not see its regret. Read online_score off its run.")
-        scenario = vars(bare)["_copies"].space.scenario
-        zero = check_baseline(as_baseline(scenario, baseline))
-        self._meter = ReadableMeter(RegretAccount(regret_table(scenario)))
-        self._scale = scale_of(scenario, zero, exactly=False)
+        scorer = scorer_for(vars(bare)["_copies"].space.scenario, baseline)
+        self._meter = ReadableMeter(RegretAccount(scorer.oracle.regrets))
+        self._online_scale = scorer.online_scale
         env.unwrapped._watch(self._meter)
 
     @property
@@ -50,7 +46,7 @@ class _Recording:
     @property
     def online_score(self) -> float | None:
         """The score of all steps so far. None before the first, or where no policy matters."""
-        return self._meter.account.score(self._scale)
+        return self._online_scale.score(self._meter.account.regret, self._meter.account.steps)
 
 
 class RecordRegret(_Recording, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -60,20 +56,20 @@ class RecordRegret(_Recording, gym.Wrapper[Any, Any, Any, Any], gym.utils.Record
     in the long run. It tells hidden phases, so keep it from the agent.
 
     Args:
-        env: A `Rationing-v0`, with any wrappers.
+        env: A `Rationing-v1`, with any wrappers.
         baseline: The policy whose `online_score` is 0.
 
     Example:
         >>> import gymnasium as gym
         >>> from rationing.wrappers import RecordRegret
-        >>> env = RecordRegret(gym.make("Rationing-v0"))
+        >>> env = RecordRegret(gym.make("Rationing-v1"))
         >>> _ = env.reset(seed=0, options={"stock": 6})
         >>> round(env.step(0)[-1]["regret"], 2)  # The optimum serves from stock 5 up.
         0.48
     """
 
     def __init__(self, env: gym.Env[Any, Any], *, baseline: PolicyLike = "random") -> None:
-        fix = "It takes one Rationing-v0; for a vector environment, use VectorRecordRegret."
+        fix = "It takes one Rationing-v1; for a vector environment, use VectorRecordRegret."
         self._start(env, RationingEnv, baseline, fix)
         gym.utils.RecordConstructorArgs.__init__(self, baseline=baseline)
         gym.Wrapper.__init__(self, env)
@@ -91,13 +87,13 @@ class VectorRecordRegret(_Recording, VectorWrapper):
     That is 0 for a step that only resets. It tells hidden phases, so keep it from the agent.
 
     Args:
-        env: What `gym.make_vec("Rationing-v0", n)` returns, with any wrappers.
+        env: What `gym.make_vec("Rationing-v1", n)` returns, with any wrappers.
         baseline: The policy whose `online_score` is 0.
 
     Example:
         >>> import gymnasium as gym
         >>> from rationing.wrappers import VectorRecordRegret
-        >>> env = VectorRecordRegret(gym.make_vec("Rationing-v0", 2))
+        >>> env = VectorRecordRegret(gym.make_vec("Rationing-v1", 2))
         >>> _ = env.reset(seed=0, options={"stock": 6})
         >>> env.step([0, 1])[-1]["regret"].round(2).tolist()
         [0.48, 0.0]
@@ -105,7 +101,7 @@ class VectorRecordRegret(_Recording, VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], *, baseline: PolicyLike = "random") -> None:
         fix = (
-            "It takes the native vector form of Rationing-v0; with another vectorization_mode, "
+            "It takes the native vector form of Rationing-v1; with another vectorization_mode, "
             "pass wrappers=[RecordRegret] to make_vec."
         )
         self._start(env, RationingVectorEnv, baseline, fix)

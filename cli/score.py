@@ -9,7 +9,7 @@ from rationing.cli import options, output
 from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.scoring.score import Score
+    from rationing.benchmarks.scoring.scorer import Score
 
 SHOWN_LOSSES = 10
 
@@ -52,13 +52,13 @@ def command(
     if as_json:
         output.print_json(result)
         return
-    output.facts(_facts(result, baseline))
+    output.facts(_facts(result))
     if result.warning:
-        output.note(f"warning: {result.warning}")
+        output.note(f"note: {result.warning}")
     output.table(["lost on", "level", "per unit time"], _loss_rows(result) if result.gap else [])
 
 
-def _facts(result: "Score", baseline: str) -> dict[str, str]:
+def _facts(result: "Score") -> dict[str, str]:
     digits = 10 if result.exact else 6
     facts = {
         "score": f"none: {result.reason}" if result.reason else output.score_text(result.score)
@@ -73,8 +73,8 @@ def _facts(result: "Score", baseline: str) -> dict[str, str]:
     else:
         facts["no agent earns more than"] = output.number(result.optimal_profit, 10)
         facts["losses count from"] = f"{result.visible_profit:.10g}, with the phases in view"
-    whose = "a coin flip's" if baseline == "random" else "the baseline's"
-    return facts | {f"{whose} profit": output.number(result.baseline_profit, 10)}
+    zero = f"{result.baseline_name}, which earns {output.number(result.baseline_profit, 10)}"
+    return facts | {"a score of 0 is": zero}
 
 
 def _loss_rows(result: "Score") -> list[tuple[str, int | str, float]]:

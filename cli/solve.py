@@ -104,7 +104,6 @@ def command(
 ) -> None:
     """Find the optimal policy exactly."""
     from rationing.core.policy.descriptions import describe
-    from rationing.solvers.by_group import best_levels
 
     loaded = options.load(scenario, changes)
     if out is not None:
@@ -122,10 +121,7 @@ def command(
         )
         if out is not None:
             best.policy.save(out, overwrite=overwrite)
-        levels = None
-        if baseline:
-            is_optimum = discount is None and method != "one-step" and best.visible_profit is None
-            levels = best_levels(loaded, progress, best if is_optimum else None)
+        levels = rationing.best_levels(loaded, progress=progress) if baseline else None
     _note_binding_capacities(best.policy)
     if method == "one-step":
         output.note("This is one step of policy iteration. The optimum can be `bound` above it.")

@@ -21,6 +21,10 @@ class CannotRun(InputError):
     """A learner cannot take on a task, such as one with too many states for its table."""
 
 
+class NoTable(InputError):
+    """An agent has no table of decisions, so only a path can score it. The message says why."""
+
+
 class SolverError(RuntimeError):
     """A solver could not prove that its answer is as accurate as promised."""
 

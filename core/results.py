@@ -5,10 +5,12 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rationing.core.errors import InputError
 
 Array = NDArray[Any]
 
@@ -59,19 +61,41 @@ def frozen(value: Any) -> Any:
     return value
 
 
+class MissingField(InputError, AttributeError):
+    """A result was asked for what it cannot have."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Missing:
+    why: str
+
+
+def missing(why: str) -> Any:
+    """Stands in a result's field that cannot have a value. Reading it raises, and says `why`."""
+    return _Missing(why)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Result:
     """The base of results. Their arrays and dicts are read-only too."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            object.__setattr__(self, field.name, frozen(getattr(self, field.name)))
+            object.__setattr__(self, field.name, frozen(vars(self)[field.name]))
+
+    if not TYPE_CHECKING:  # Else type checkers would accept any attribute.
+
+        def __getattribute__(self, name: str) -> Any:
+            value = object.__getattribute__(self, name)
+            if isinstance(value, _Missing):
+                raise MissingField(f"this result has no {name}: {value.why}")
+            return value
 
 
 def plain(value: Any) -> Any:
     """`value` in JSON's types. Infinities become "inf" and "-inf", and NaN becomes null.
 
-    A field whose metadata has `json=False` is left out.
+    A field whose metadata has `json=False` is left out, and one that is `missing` is null.
     """
     if isinstance(value, np.generic):
         value = value.item()
@@ -83,7 +107,7 @@ def plain(value: Any) -> Any:
         return plain(value._plain())
     if dataclasses.is_dataclass(value):
         fields = (f for f in dataclasses.fields(value) if f.metadata.get("json", True))
-        return {field.name: plain(getattr(value, field.name)) for field in fields}
+        return {field.name: plain(getattr(value, field.name, None)) for field in fields}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):

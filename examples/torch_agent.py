@@ -20,6 +20,7 @@ def train(task: Task) -> nn.Module:
         return nn.Sequential(nn.Linear(seen.shape[1], 32), nn.Tanh(), *ending)
 
     actor, critic = network(nn.Linear(32, 2), nn.Softmax(-1)), network(nn.Linear(32, 1))
+    actor.greedy = True  # Have it scored on its likeliest actions.
     groups = [{"params": actor.parameters(), "lr": 3e-3}, {"params": critic.parameters()}]
     optimiser, updates = torch.optim.Adam(groups, lr=0.03), task.steps // COPIES
     for update in range(updates):

@@ -1,9 +1,8 @@
 """`evaluate` and `solve`: the two-class queue takes its fast path, all else the general solver.
 
-These take a scenario whole, with every phase in view. `by_group.py` takes one apart first.
+These take a scenario whole, with every phase in view. The `oracles` take one apart first.
 """
 
-import math
 import numbers
 from typing import TYPE_CHECKING
 
@@ -14,8 +13,6 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant, moved_to
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.groups import groups_of
-from rationing.core.scenario.hidden import has_hidden
 from rationing.core.scenario.two_class import as_two_class
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.limits import require_solvable
@@ -140,11 +137,3 @@ def solve(
     rational = Rational(queue_of(scenario, "exact arithmetic", "Leave out exact."))
     found = _by_method(scenario, method, reference, progress)
     return rational.confirm(found, progress, improve=method != "one-step")
-
-
-def upper_bound(scenario: Scenario) -> float:
-    """The most that any agent can earn: the optimum, or with hidden phases a bound on it."""
-    from rationing.solvers.hidden import bracket
-
-    groups = groups_of(scenario)
-    return math.fsum(bracket(g).upper_bound if has_hidden(g) else solve(g).profit for g in groups)

@@ -27,10 +27,10 @@ class Solution(Result):
     """The long-run average profit of `policy`. With hidden phases it is measured, and this is a
     lower 99.9% confidence limit."""
     policy: Policy
-    """The policy that was found. With hidden phases it has memory, and acts through `predict`."""
-    margins: Array
-    """For each decision, what accepting is worth over declining. Empty with hidden phases, and
-    where independent groups have too many joint states to list: see `groups`."""
+    """The policy that was found. With hidden phases it has memory, and acts through `act`."""
+    margins: Array = dataclasses.field(repr=False)
+    """For each decision, what accepting is worth over declining. Reading it raises with hidden
+    phases, and where independent groups have too many joint states to list: see `groups`."""
     bound: float
     """No policy earns more than `profit + bound`, by the optimality equation."""
     trace: tuple[Iteration, ...]
@@ -64,30 +64,30 @@ class Evaluation(Result):
     """By kind, with costs negative. They sum to `profit`."""
     levels: Mapping[str, Array]
     """For each product, the share of time at each stock, from the lowest up."""
-    stationary: Array
+    stationary: Array = dataclasses.field(repr=False)
     """The share of time in each state: an axis for each product, then each stream with phases.
     With lead times it is flat, and `states` lists the states."""
-    potentials: Array
+    potentials: Array = dataclasses.field(repr=False)
     """The relative value (bias) of each state, shaped like `stationary`. They solve the Poisson
     equation, and have a long-run mean of 0."""
     realization_factors: Array | None
     """With one product and no lead time, the differences of the potentials `g`: `g(i - 1) - g(i)`
     for each stock `i` above the lowest. Otherwise None."""
-    margins: Array
+    margins: Array = dataclasses.field(repr=False)
     """For each decision, what accepting is worth over declining if the policy is kept after it."""
-    q_values: Array
+    q_values: Array = dataclasses.field(repr=False)
     """For each observation and action: the offer's money, plus the potential that it leaves."""
-    visits: Array
+    visits: Array = dataclasses.field(repr=False)
     """The long-run share of the environment's steps that make each observation."""
     shelf_rates: Mapping[str, float]
     """For each class, the share of its units that are handed over at once, not backordered."""
     states: Array | None
     """With lead times, a row for each state, in the order of `stationary`. Otherwise None."""
-    state_fields: tuple[str, ...]
+    state_fields: tuple[str, ...] = dataclasses.field(repr=False)
     """The names of the columns of `states`, or without lead times of the axes of `stationary`."""
     groups: tuple["Evaluation", ...] = ()
-    """If independent groups have too many joint states to list: the evaluation of each. The
-    arrays by state, observation and decision are then empty here."""
+    """If independent groups have too many joint states to list: the evaluation of each. Reading
+    an array by state, observation or decision of the whole then raises."""
 
 
 class LongRun(NamedTuple):

@@ -7,14 +7,13 @@ from pathlib import Path
 from rationing.agents import registry
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.runs import Run
-from rationing.benchmarks.scoring.score import Score, Scorer
+from rationing.benchmarks.scoring.scorer import Score, Scorer
 from rationing.core.errors import install_hint, installed
 from rationing.core.policy.policies import constant
 from rationing.core.results import Progress, Result
 from rationing.core.scenario import Scenario
 from rationing.envs.long_runs.simulation import Simulation, simulate
-from rationing.solvers import by_group
-from rationing.solvers.rules.critical_levels import best_levels
+from rationing.solvers.oracles import oracle_for
 from rationing.solvers.solution import Solution
 
 EVENTS = 2 * 10**7
@@ -43,21 +42,20 @@ class Demo(Result):
 def demo(scenario: Scenario, picture: Path, steps: int, seed: int, progress: Progress) -> Demo:
     """Everything but drawing the picture."""
     progress("solving", 0, 1)
-    best, scorer = by_group.solve(scenario), Scorer(scenario)
+    scorer = Scorer(oracle_for(scenario))
+    best = scorer.oracle.chains[0].solution
     measured = simulate(scenario, best.policy, events=EVENTS, seed=seed, progress=progress)
     low, high = measured.interval
     names, note = ["differential-q", "ppo"], None
     if not installed("stable_baselines3"):
         names, note = names[:1], f"PPO is left out: it needs the 'sb3' extra; {install_hint('sb3')}"
     runs = {
-        name: training.train(
-            scenario, registry.find(name), steps=steps, seed=seed, progress=progress
-        )
+        name: training.train(scorer, registry.find(name), steps=steps, seed=seed, progress=progress)
         for name in names
     }
     policies = {
         "optimal": best.policy,
-        "best threshold": best_levels(scenario, best).policy,
+        "best threshold": scorer.oracle.best_levels(progress).policy,
         **{name: run.policy for name, run in runs.items() if run.policy},
         "never": constant(scenario, 0),
         "always": constant(scenario, 1),

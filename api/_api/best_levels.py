@@ -1,14 +1,9 @@
 """`rationing.best_levels`."""
 
-from typing import TYPE_CHECKING
-
+from rationing._api.recent_oracles import oracle_of
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike, load
-from rationing.solvers import by_group
 from rationing.solvers.rules import critical_levels
-
-if TYPE_CHECKING:
-    pass
 
 
 def best_levels(
@@ -33,4 +28,4 @@ def best_levels(
         >>> best.levels, best.exhaustive
         ({'supply': 16, 'regular': 3}, True)
     """
-    return by_group.best_levels(load(scenario), progress)
+    return oracle_of(load(scenario)).best_levels(progress)

@@ -1,14 +1,9 @@
 """`rationing.evaluate`."""
 
-from typing import TYPE_CHECKING
-
 from rationing._api.policy_names import PolicyLike, as_policy
+from rationing._api.recent_oracles import oracle_of
 from rationing.core.scenario.load import ScenarioLike, load
-from rationing.solvers import by_group
 from rationing.solvers.solution import Evaluation
-
-if TYPE_CHECKING:
-    pass
 
 
 def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluation:
@@ -33,5 +28,4 @@ def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluati
         (21.4787, 0.7256)
     """
     scenario = load(scenario)
-    by_group.require_solvable(scenario)  # Before the policy is read.
-    return by_group.evaluate(scenario, as_policy(scenario, policy))
+    return oracle_of(scenario).evaluate(as_policy(scenario, policy))

@@ -3,11 +3,16 @@
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rationing.benchmarks.learning.runs import RUN_FORMAT, Run, saved_agent
-from rationing.benchmarks.scoring.named import NAMES, policy_named
-from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.named_policies import (
+    NAMES,
+    needs_oracle,
+    policy_named,
+    rule_named,
+)
+from rationing.benchmarks.scoring.recorded_path import RecordedPath
 from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy
@@ -15,6 +20,9 @@ from rationing.core.policy.policies import POLICY_FORMAT, moved_to
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.load import PLAN_FORMAT
 from rationing.solvers.rules.plans import Plan, saved_policy
+
+if TYPE_CHECKING:
+    from rationing.benchmarks.scoring.scorer import Scorer
 
 PolicyLike = Any
 """A `Policy`, a name or rule as text, a saved policy's or run's path, or probabilities."""
@@ -63,7 +71,13 @@ def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy | Rec
 
 
 def _from_text(scenario: Scenario, text: str, greedy: bool) -> Policy | RecordedPath:
-    if (named := policy_named(scenario, text)) is not None:
+    if needs_oracle(text):
+        from rationing._api.recent_oracles import oracle_of  # A simulation needs no solver.
+
+        named = policy_named(oracle_of(scenario), text)
+    else:
+        named = rule_named(scenario, text)
+    if named is not None:
         return named
     if not os.path.lexists(text):
         if re.fullmatch(r"[01]+", text):
@@ -94,7 +108,7 @@ def as_policy_or_path(
         return _from_text(scenario, policy, greedy)
     if isinstance(policy, os.PathLike):
         return _from_file(scenario, policy, greedy)
-    if is_live(policy):
+    if callable(policy) or hasattr(policy, "predict") or hasattr(policy, "act"):
         raise InputError(
             "this is an agent, not a policy. Pass rationing.score(scenario, agent).policy, which "
             "an agent has if its score is exact."
@@ -110,18 +124,20 @@ def as_policy(scenario: Scenario, policy: PolicyLike) -> Policy:
     return found
 
 
-def as_baseline(scenario: Scenario, baseline: PolicyLike) -> Policy | None:
-    """The policy that scores 0, or None for a coin flip."""
+def _as_baseline(scenario: Scenario, baseline: PolicyLike) -> Policy | None:
     if isinstance(baseline, str) and baseline == "random":
         return None
     if baseline is None:
-        raise InputError('baseline: None is no policy. Name one, or "random" for a coin flip.')
+        raise InputError('baseline: None is no policy. Name one, such as "random".')
     try:
         return as_policy(scenario, baseline)
     except InputError as error:
         raise InputError(f"baseline: {error}") from None
 
 
-def is_live(agent: Any) -> bool:
-    """Whether `agent` has to be asked for its actions, as a model or a function has."""
-    return not isinstance(agent, Policy) and (callable(agent) or hasattr(agent, "predict"))
+def scorer_for(scenario: Scenario, baseline: PolicyLike) -> "Scorer":
+    """With the policy that scores 0, as a user names it."""
+    from rationing._api.recent_oracles import oracle_of
+    from rationing.benchmarks.scoring.scorer import Scorer
+
+    return Scorer(oracle_of(scenario), _as_baseline(scenario, baseline))

@@ -2,32 +2,23 @@
 
 from typing import Any
 
-from rationing._api.policy_names import PolicyLike, as_baseline, as_policy_or_path, is_live
-from rationing.agents.reading import Behind, Reader
-from rationing.agents.wrapping import Wrap
+from rationing._api.policy_names import PolicyLike, as_policy_or_path, scorer_for
+from rationing.agents.adapters import deploy, is_live
+from rationing.agents.deployment import Options
+from rationing.agents.wrappers import Wrap
 from rationing.benchmarks.scoring.path import DEFAULT_STEPS
-from rationing.benchmarks.scoring.recorded import RecordedPath
-from rationing.benchmarks.scoring.score import Scorable, Score, Scorer
+from rationing.benchmarks.scoring.recorded_path import RecordedPath
+from rationing.benchmarks.scoring.scorer import Scorable, Score
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.scenario.load import ScenarioLike, load
-
-
-class _TrueByDefault(int):
-    """A default that is true, but can be told from a `True` that the caller passed."""
-
-    def __repr__(self) -> str:
-        return "True"
-
-
-_GREEDY_BY_DEFAULT: Any = _TrueByDefault(1)
 
 
 def score(
     scenario: ScenarioLike,
     agent: Any,
     *,
-    greedy: bool = _GREEDY_BY_DEFAULT,
+    greedy: bool | None = None,
     observation: str | None = None,
     normalize: Any = None,
     period: int | None = None,
@@ -44,29 +35,32 @@ def score(
 
     Args:
         scenario: A built-in name, a path, a dict or a `Scenario`.
-        agent: A policy, a run or its file, an SB3 model, an object with SB3's `predict`, or a
-            function or torch module from a batch of observations to `(n,)` or `(n, 2)`
+        agent: A policy, a run or its file, an `Agent`, an SB3 model, an object with `predict`, or
+            a function or torch module from a batch of observations to `(n,)` or `(n, 2)`
             probabilities.
-        greedy: Whether the agent takes its likeliest action, or acts on its probabilities. If
-            this is left out, functions and torch modules are not greedy, and all others
-            are. A policy is always taken as it is.
+        greedy: Whether the agent takes its likeliest action, or acts on its probabilities. By
+            default, its own attribute `greedy`. Without one, an SB3 model and an object with
+            `predict` are greedy, and all others are not. A policy is always taken as it is.
         observation: What the agent sees, `"features"` or `"index"`. A model's is read off its
             space, and a function's is `"features"` by default.
         normalize: What observations pass through first: a function of a batch, Gymnasium's
             `NormalizeObservation` or SB3's `VecNormalize`. By default, a model's own
             `VecNormalize` if it has one.
-        period: For an agent of `RationingPolicy-v0`, how many offers an action is held for. By
+        period: For an agent of `RationingPolicy-v1`, how many offers an action is held for. By
             default, that of the model's own environment, or else 100.
-        wrap: A function that puts the agent's wrappers on one `Rationing-v0`. By default, those
+        wrap: A function that puts the agent's wrappers on one environment. By default, those
             of a model's own environment, if that is in this process.
         baseline: The policy that scores 0, such as `"best-levels"`.
         method: `"exact"`, `"path"`, or `"auto"` for the first of those that applies.
         steps: How many a path counts, over all copies and after its burn-in.
-        seed: Seeds a path's streams, and the agent's coins.
+        seed: Seeds a path's streams, and the agent's random choices.
 
     Returns:
         The score and the gap with their intervals, the profits behind them, and the losses by
         stream and level.
+
+    Raises:
+        InputError: Also if the path is too short to tell what the agent earns in the long run.
 
     Example:
         >>> import rationing
@@ -80,19 +74,20 @@ def score(
         True
     """
     scenario = load(scenario)
-    scorer = Scorer(scenario, as_baseline(scenario, baseline))
-    asked = None if greedy is _GREEDY_BY_DEFAULT else bool(greedy)
+    scorer = scorer_for(scenario, baseline)
+    options = Options(greedy, observation, normalize, period, wrap)
     read: Scorable
     if is_live(agent):
-        behind = agent if wrap is None else Behind(agent, wrap)
-        read = Reader(scenario, behind, observation, normalize, period)
+        read = deploy(scorer.oracle.space, agent, options)
     else:
-        read, asked = as_policy_or_path(scenario, agent, greedy=bool(greedy)), None
+        read = as_policy_or_path(scenario, agent, greedy=greedy is None or bool(greedy))
         if wrap is not None and isinstance(read, Policy):
-            read = Reader(scenario, Behind(read, wrap), observation, normalize)
+            read = deploy(
+                scorer.oracle.space, read, Options(False, observation, normalize, None, wrap)
+            )
     if isinstance(read, RecordedPath) and (steps, seed, wrap) != (DEFAULT_STEPS, 0, None):
         raise InputError(
             "this run holds its agent's actions along one path, which is replayed as it is. Leave "
             "out steps, seed and wrap, or score the run's model."
         )
-    return scorer.score(read, greedy=asked, method=method, steps=steps, seed=seed)
+    return scorer.score(read, method=method, steps=steps, seed=seed)

@@ -1,16 +1,17 @@
 """`rationing.solve`."""
 
-from typing import TYPE_CHECKING
-
 from rationing._api.policy_names import PolicyLike, as_policy
+from rationing._api.recent_oracles import oracle_of
 from rationing.core.results import Progress, silent
-from rationing.core.scenario.hidden import has_hidden, require_visible
 from rationing.core.scenario.load import ScenarioLike, load
-from rationing.solvers import by_group
+from rationing.solvers.oracles.oracle import Estimate, Oracle
 from rationing.solvers.solution import Solution
 
-if TYPE_CHECKING:
-    pass
+
+def _measure(oracle: Oracle, steps: int, seed: int) -> Estimate:
+    from rationing.benchmarks.scoring import path  # Few solves need the simulator.
+
+    return path.measure_optimum(oracle, steps, seed)
 
 
 def solve(
@@ -56,17 +57,10 @@ def solve(
         [0.0, 0.0, 0.0, 0.0, 1.0, 1.0]
     """
     scenario = load(scenario)
-    is_plain = method == "policy-iteration" and discount in (None, 1) and not exact
-    if has_hidden(scenario) and is_plain and reference is None:
-        from rationing.benchmarks.scoring import hidden_solve
-
-        return hidden_solve.solve(scenario, progress)
-    require_visible(scenario)
-    return by_group.solve(
-        scenario,
-        method=method,
-        discount=discount,
-        exact=exact,
-        reference=None if reference is None else as_policy(scenario, reference),
-        progress=progress,
+    start = None if reference is None else as_policy(scenario, reference)
+    oracle = oracle_of(scenario, fresh=True)
+    if method == "policy-iteration" and discount in (None, 1) and not exact and start is None:
+        return oracle.solve(progress, _measure)
+    return oracle.solve_otherwise(
+        progress, method=method, discount=discount, exact=exact, reference=start
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rationing._api.policy_names import PolicyLike, as_baseline
+from rationing._api.policy_names import PolicyLike, scorer_for
 from rationing.agents import registry
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.reports import Thoroughness
@@ -71,11 +71,10 @@ def train(
             overwrite = True
 
     return training.train(
-        scenario,
+        scorer_for(scenario, baseline),
         learner,
         steps=steps,
         seed=seed,
-        baseline=as_baseline(scenario, baseline),
         online=online,
         effort=Thoroughness(most_decisions=0 if by_path else None),
         checkpoint=checkpoint,

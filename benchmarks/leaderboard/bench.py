@@ -17,13 +17,14 @@ from rationing.benchmarks.leaderboard.run_records import RunRecord
 from rationing.benchmarks.leaderboard.submitting.submissions import RULES, Submission
 from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, COIN, EntryTerms, Suite
 from rationing.benchmarks.learning.reports import MOST_DECISIONS, Thoroughness
-from rationing.benchmarks.scoring.named import policy_named
-from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.scoring.named_policies import policy_named
+from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.policy import Policy
 from rationing.core.policy.records import restored, stored
 from rationing.core.results import Progress
 from rationing.core.scenario import Scenario
+from rationing.solvers.oracles import oracle_for
 
 _log = logging.getLogger(__name__)
 
@@ -68,7 +69,7 @@ def _best_levels(folder: Folder, scenario: Scenario) -> Policy:
 
 
 def _rule(scenario: Scenario, text: str) -> Policy:
-    policy = policy_named(scenario, text)
+    policy = policy_named(oracle_for(scenario), text)
     assert policy is not None
     return policy
 
@@ -91,7 +92,9 @@ def _missing_rules(
         policies = {name: _rule(scenario, name) for name in missing if name != BEST_LEVELS}
         policies[BEST_LEVELS] = _best_levels(folder, scenario)
         terms = folder.suite.terms[scenario.name]
-        scorer = Scorer(scenario, None if terms.baseline == COIN else policies[BEST_LEVELS])
+        scorer = Scorer(
+            oracle_for(scenario), None if terms.baseline == COIN else policies[BEST_LEVELS]
+        )
         if reason := scorer.path_scale.reason:
             raise InputError(
                 f"{folder.suite.name}: {shown(scenario.name)} has no score, because {reason}. "
@@ -205,7 +208,7 @@ def discrepancies(folder: Folder, progress: Progress) -> list[str]:
     """Every score that its table or path does not earn. Nothing is unpickled or trained."""
     found, done, begun = [], 0, {scenario for _, scenario, _ in folder.records}
     for scenario in (each for each in folder.suite.scenarios if each.name in begun):
-        scorer = Scorer(scenario, _baseline(folder, scenario))
+        scorer = Scorer(oracle_for(scenario), _baseline(folder, scenario))
         for key, record in folder.records.items():
             if record["scenario"] != scenario.name:
                 continue

@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from rationing.agents.asking import is_model
+from rationing.agents.adapters.sb3_model import is_model
 
 MODEL_FORMAT = 1
 ENDINGS = (".zip", ".normalize.pkl", ".pkl")

@@ -23,7 +23,7 @@ from rationing.benchmarks.leaderboard.outcomes import (
 )
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.statistics import Intervals, clipped_mean, iqm, optimality_gap
-from rationing.benchmarks.scoring.named import CHANCES
+from rationing.benchmarks.scoring.named_policies import CHANCES
 from rationing.core.results import Array, Result
 
 MOST_COMPARED = 20

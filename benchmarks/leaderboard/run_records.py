@@ -9,19 +9,19 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from rationing.agents.reading import NoTable
 from rationing.agents.registry import FIRST_REVISION
 from rationing.benchmarks.learning.reports import Thoroughness, require_small_table
 from rationing.benchmarks.learning.runs import CurvePoint, Run, versions
-from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
-from rationing.benchmarks.scoring.score import Score, Scorer
-from rationing.core.errors import InputError, format_problem, shown
+from rationing.benchmarks.scoring.recorded_path import RecordedPath, restored_path
+from rationing.benchmarks.scoring.scorer import Score, Scorer
+from rationing.core.errors import InputError, NoTable, format_problem, shown
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, TablePolicy
-from rationing.core.policy.records import format_needed, restored, stored
+from rationing.core.policy.records import restored, stored
 from rationing.core.results import plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
+from rationing.solvers.oracles import oracle_for
 
 RESULT_FORMAT = 2
 """The newest. A run that has only tables and rules is written in format 1."""
@@ -163,7 +163,7 @@ def _with_tables(
     """A stochastic policy that equals the greedy one is stored as None."""
     table, stochastic_table = plain(stored(greedy)), plain(stored(stochastic))
     return {
-        "format": format_needed(greedy, stochastic),
+        "format": RESULT_FORMAT,
         "score": score,
         "stochastic_score": stochastic_score,
         "policy": table,
@@ -205,7 +205,7 @@ class Recorder:
         if table != self._latest_table:  # Equal tables share their memory.
             self._latest_table = table
         self._reports[run.curve[-1].steps] = _Report(run.curve[-1], self._latest_table)
-        self._format = max(self._format, format_needed(run.policy) if table else RESULT_FORMAT)
+        self._format = max(self._format, RESULT_FORMAT)
 
     def _curve(self) -> list[dict[str, Any]]:
         curve, previous = [], None
@@ -222,7 +222,7 @@ class Recorder:
             if isinstance(stochastic, TablePolicy):
                 stochastic = Policy.from_table(run.scenario, np.round(stochastic, DECIMALS))
                 is_same = np.array_equal(stochastic, run.policy)
-                scorer = Scorer(run.scenario, run.baseline)
+                scorer = Scorer(oracle_for(run.scenario), run.baseline)
                 stochastic_score = run.score if is_same else scorer.brief(stochastic)[0]
             outcome = _with_tables(run.score, run.policy, stochastic_score, stochastic)
         else:
@@ -235,11 +235,11 @@ class Recorder:
 def of_rule(name: str, policy: Policy, scorer: Scorer, effort: Thoroughness) -> RunRecord:
     """The record of a fixed rule or the oracle. Levels stand beside a path, being so few."""
     try:
-        require_small_table(scorer.scenario, policy, effort)
+        require_small_table(scorer, policy, effort)
         score = scorer.brief(policy)[0]
         outcome = _with_tables(score, policy, score, policy)
     except NoTable:
-        found = scorer.along_a_path(policy, None, effort.path_steps, seed=0)
+        found = scorer.along_a_path(policy, effort.path_steps, seed=0)
         outcome = _with_paths(found, found.score, found.path)
         if isinstance(policy, RulePolicy):
             outcome["policy"] = stored(policy)

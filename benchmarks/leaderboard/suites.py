@@ -9,7 +9,7 @@ from typing import Any
 
 from rationing.benchmarks.leaderboard.generation import generate
 from rationing.benchmarks.learning.reports import REPORT_STEPS
-from rationing.benchmarks.scoring.named import policy_named
+from rationing.benchmarks.scoring.named_policies import rule_named
 from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.results import FrozenDict
@@ -113,7 +113,7 @@ def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> EntryTerms:
     kind, colon, levels = str(terms.baseline).strip().partition(":")
     baseline = kind.lower() + colon + levels
     if baseline.startswith(("levels:", "threshold:")):
-        policy_named(scenario, baseline)  # It refuses levels that do not fit.
+        rule_named(scenario, baseline)  # It refuses levels that do not fit.
     elif baseline not in (COIN, BEST_LEVELS):
         raise InputError(
             f'baseline: {shown(terms.baseline)} will not do. Write "{COIN}", "{BEST_LEVELS}", or '

@@ -28,9 +28,11 @@ from rationing.benchmarks.leaderboard.run_records import RunRecord, StoredTable
 from rationing.benchmarks.leaderboard.submitting.submissions import Submission
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.reports import IN_FULL, Thoroughness
+from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import CannotRun
 from rationing.core.policy.records import restored
 from rationing.core.scenario import Scenario
+from rationing.solvers.oracles import oracle_for
 
 START_LIMIT = 600.0
 POLL_SECONDS = 0.1
@@ -209,16 +211,18 @@ def _train(job: Job, source_folder: str, say: Callable[[Any], None]) -> RunRecor
     try:
         learner = _learner(job, source_folder)
         # A run's time is the learner's: solve the scenario and load the kernels first.
-        training.warm_up(job.scenario)
+        baseline = restored(job.scenario, job.baseline) if job.baseline else None
+        scorer = Scorer(oracle_for(job.scenario), baseline)
+        training.warm_up(scorer)
         say("ready")
         start, ready = time.perf_counter(), True
         recorder = run_records.Recorder(_heading(job))
         run = training.train(
-            job.scenario,
+            scorer,
             learner,
             steps=job.steps,
             seed=job.seed,
-            baseline=restored(job.scenario, job.baseline) if job.baseline else None,
+            restart=True,
             online=job.online,
             effort=job.effort,
             checkpoint=recorder.add,

@@ -1,32 +1,31 @@
-"""Score one report of a learner: its greedy policy and its stochastic one, exactly if it can.
+"""Score one report of a learner: as `rationing.score` would, and also when it samples.
 
 A leaderboard scores thousands of reports, so it is *thrifty*. It takes a path for any table of
 over `MOST_DECISIONS`. And along a path only a run's last report gets the full length; for the
-curve, a *sketch* will do: a short path with a short burn-in.
+curve, a *sketch* will do: a short path with a short burn-in, and no interval.
 """
 
-import contextlib
 import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationing.agents.asking import is_model
-from rationing.agents.reading import NoTable, Reader
+from rationing.agents.adapters import deploy
+from rationing.agents.deployment import Deployment, Options
 from rationing.benchmarks.learning.runs import CurvePoint
-from rationing.benchmarks.scoring import exact
-from rationing.benchmarks.scoring.path import UndecidedFall
-from rationing.benchmarks.scoring.recorded import RecordedPath
-from rationing.benchmarks.scoring.score import Score, Scorer
+from rationing.benchmarks.scoring.path import Unsettled
+from rationing.benchmarks.scoring.recorded_path import RecordedPath
+from rationing.benchmarks.scoring.scorer import Score, Scorer
+from rationing.core.errors import NoTable
 from rationing.core.policy import Policy
-from rationing.core.policy.policies import moved_to, on_parts
-from rationing.core.scenario import Scenario
-from rationing.core.states.space import space_of
+from rationing.core.policy.policies import moved_to
 
 REPORT_STEPS, SKETCH_STEPS = 200_000, 32_000
 MOST_DECISIONS = 200_000
 # Added to a run's seed, so that its path has other streams than any that it is likely to learn on.
 _PATH_SEEDS = 2**40
+
+Contestant = Policy | Deployment
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,106 +49,104 @@ class Measurement(NamedTuple):
     """A point of a learning curve, and the two policies or paths behind it."""
 
     point: CurvePoint
-    greedy: Policy | None
-    stochastic: Policy | None
+    policy: Policy | None
+    stochastic_policy: Policy | None
     path: RecordedPath | None = None
     stochastic_path: RecordedPath | None = None
 
 
-def require_small_table(scenario: Scenario, agent: Policy | Reader, effort: Thoroughness) -> None:
+def require_small_table(scorer: Scorer, agent: Contestant, effort: Thoroughness) -> None:
     """Raise `NoTable` if the agent's tables would be too large for this effort."""
     if effort.most_decisions is None:
         return
-    if isinstance(agent, Policy) and agent.has_memory:
-        raise NoTable("it remembers past offers")
-    if isinstance(agent, Policy) and (pieces := on_parts(agent)) is not None:
-        tabled = [piece.scenario for piece in pieces]
+    if isinstance(agent, Policy):
+        decisions = sum(len(table) for _, table in scorer.oracle.tables(agent))
     else:
-        exact.require_joint_table(scenario)
-        tabled = [scenario]
-    if sum(len(space_of(each).decisions) for each in tabled) > effort.most_decisions:
+        scorer.require_enumerable()
+        decisions = len(agent.space.decisions)
+    if decisions > effort.most_decisions:
         raise NoTable(f"it has over {effort.most_decisions:,} decisions")
 
 
-def _both_policies(scorer: Scorer, agent: Policy | Reader) -> tuple[Policy, Policy]:
-    """The greedy policy and the stochastic one. They are one object if the agent flips no coin."""
+def contestants(scorer: Scorer, agent: Any, options: Options) -> tuple[Contestant, Contestant]:
+    """The agent as it is scored, and as it samples. They are one object if those are the same."""
     if isinstance(agent, Policy):
-        return agent._greedy(), agent
-    exact.require_joint_table(scorer.scenario)
-    stochastic = agent.policy(greedy=False)
-    greedy = agent.policy(greedy=True) if is_model(agent.agent) else stochastic._greedy()
-    return (stochastic if np.array_equal(greedy, stochastic) else greedy), stochastic
+        return (moved_to(agent, scorer.scenario),) * 2
+    scored = deploy(scorer.oracle.space, agent, options)
+    if not scored.is_greedy or scored.period is not None:
+        return scored, scored
+    return scored, deploy(scorer.oracle.space, agent, dataclasses.replace(options, greedy=False))
 
 
-def _exactly(scorer: Scorer, agent: Policy | Reader, steps: int) -> Measurement:
-    if isinstance(agent, Reader) and agent.period is not None:
-        full = scorer.exactly(agent)
+def _exactly(scorer: Scorer, scored: Contestant, sampling: Contestant, steps: int) -> Measurement:
+    if isinstance(scored, Deployment) and scored.period is not None:
+        full = scorer.exactly(scored)
         return Measurement(CurvePoint(steps, full.score, None, full.gap), full.policy, full.policy)
-    greedy, stochastic = _both_policies(scorer, agent)
-    score, gap = scorer.brief(greedy)
-    stochastic_score = score if greedy is stochastic else scorer.brief(stochastic)[0]
-    return Measurement(CurvePoint(steps, score, stochastic_score, gap), greedy, stochastic)
+    policy = scorer.policy_of(scored)
+    score, gap = scorer.brief(policy)
+    try:
+        stochastic = policy if sampling is scored else scorer.policy_of(sampling)
+    except NoTable:  # Its `predict` draws the actions, and keeps their chances to itself.
+        return Measurement(CurvePoint(steps, score, None, gap), policy, None)
+    if stochastic is policy or np.array_equal(policy, stochastic):
+        return Measurement(CurvePoint(steps, score, score, gap), policy, policy)
+    return Measurement(
+        CurvePoint(steps, score, scorer.brief(stochastic)[0], gap), policy, stochastic
+    )
 
 
 def _along_a_path(
-    scorer: Scorer, agent: Policy | Reader, effort: Thoroughness, seed: int, is_last: bool
+    scorer: Scorer,
+    scored: Contestant,
+    sampling: Contestant,
+    effort: Thoroughness,
+    seed: int,
+    is_last: bool,
 ) -> tuple[Score, Score | None]:
-    """The greedy agent's score and, unless this is only a sketch, the stochastic one's."""
-    likeliest = agent._greedy() if isinstance(agent, Policy) else agent
+    """The agent's score, and where a path can tell and it is worth the time, that of sampling."""
 
-    def score(greedy: bool, *, sketch: bool) -> Score:
+    def score(agent: Contestant, *, sketch: bool) -> Score:
         steps = min(SKETCH_STEPS, effort.path_steps) if sketch else effort.path_steps
-        actor = likeliest if greedy else agent
-        return scorer.along_a_path(actor, greedy, steps, _PATH_SEEDS + seed, sketch=sketch)
+        return scorer.along_a_path(agent, steps, _PATH_SEEDS + seed, sketch=sketch)
 
     if effort.is_thrifty and not is_last:
-        return score(True, sketch=True), None
-    greedy = score(True, sketch=False)
-    if isinstance(agent, Policy) and likeliest is agent:
-        return greedy, greedy
-    if isinstance(agent, Policy) or agent.period is None:
-        with contextlib.suppress(UndecidedFall):
-            stochastic = score(False, sketch=effort.is_thrifty)
-            flips_no_coin = effort.is_thrifty and stochastic.path == score(True, sketch=True).path
-            return greedy, greedy if flips_no_coin else stochastic
-    return greedy, None
+        return dataclasses.replace(score(scored, sketch=True), interval=None), None
+    found = score(scored, sketch=False)
+    if sampling is scored:
+        return found, None if isinstance(scored, Deployment) and scored.period else found
+    try:
+        stochastic = score(sampling, sketch=effort.is_thrifty)
+        acts_alike = effort.is_thrifty and stochastic.path == score(scored, sketch=True).path
+    except Unsettled:
+        return found, None
+    return found, found if acts_alike else stochastic
 
 
 def measure(
     scorer: Scorer,
     agent: Any,
+    options: Options,
     steps: int,
     *,
-    observation: str | None = None,
-    normalize: Any = None,
     effort: Thoroughness = IN_FULL,
     seed: int = 0,
     is_last: bool = True,
 ) -> Measurement:
-    """Score an agent that has had `steps` steps. A model's `observation` is read off its space.
+    """Score an agent that has had `steps` steps. Raises `Unsettled` if no path can tell.
 
     Every report of a run has the same `seed`, and so the same streams, which smooths its curve.
     """
-    if isinstance(agent, Policy):
-        agent = moved_to(agent, scorer.scenario)
-    else:
-        agent = Reader(scorer.scenario, agent, None if is_model(agent) else observation, normalize)
+    scored, sampling = contestants(scorer, agent, options)
     try:
-        require_small_table(scorer.scenario, agent, effort)
-        return _exactly(scorer, agent, steps)
+        require_small_table(scorer, scored, effort)
+        return _exactly(scorer, scored, sampling, steps)
     except NoTable:
-        greedy, stochastic = _along_a_path(scorer, agent, effort, seed, is_last)
-    point = CurvePoint(
-        steps=steps,
-        score=greedy.score,
-        stochastic_score=stochastic.score if stochastic else None,
-        gap=greedy.gap,
-        interval=greedy.interval,
-        exact=False,
-    )
+        found, stochastic = _along_a_path(scorer, scored, sampling, effort, seed, is_last)
+    stochastic_score = stochastic.score if stochastic else None
+    point = CurvePoint(steps, found.score, stochastic_score, found.gap, found.interval, exact=False)
     if stochastic is None:
-        return Measurement(point, greedy.policy, None, greedy.path)
-    return Measurement(point, greedy.policy, stochastic.policy, greedy.path, stochastic.path)
+        return Measurement(point, found.policy, None, found.path)
+    return Measurement(point, found.policy, stochastic.policy, found.path, stochastic.path)
 
 
 def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:

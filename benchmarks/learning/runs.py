@@ -8,11 +8,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
+from rationing.benchmarks.scoring.recorded_path import RecordedPath, restored_path
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
-from rationing.core.policy.records import format_needed, restored, stored
+from rationing.core.policy.records import restored, stored
 from rationing.core.results import Result
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
@@ -115,9 +115,7 @@ class Run(Result):
             >>> rationing.score("paper", "saved-run").score == run.score
             True
         """
-        is_plain = self.exact and self.baseline is None
-        version = format_needed(self.policy, self.stochastic_policy) if is_plain else RUN_FORMAT
-        write_record(run_file(path), "run", version, fields_of(self), overwrite=overwrite)
+        write_record(run_file(path), "run", RUN_FORMAT, fields_of(self), overwrite=overwrite)
 
 
 def run_file(path: PathLike) -> Path:

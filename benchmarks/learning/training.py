@@ -5,97 +5,91 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rationing.agents.asking import repeatable
-from rationing.agents.reading import Behind
+import numpy as np
+
+from rationing.agents.actors import actor_of
+from rationing.agents.deployment import Options, Wrapped
 from rationing.agents.registry import Learner
+from rationing.agents.seeds import repeatable
 from rationing.agents.task import Task
-from rationing.benchmarks.learning.online import RegretMeter, SharedAccount
-from rationing.benchmarks.learning.reports import IN_FULL, Thoroughness, extend_curve, measure
+from rationing.benchmarks.learning import reports
+from rationing.benchmarks.learning.regret_meter import RegretMeter, SharedAccount
 from rationing.benchmarks.learning.runs import CurvePoint, Run, versions
-from rationing.benchmarks.scoring.path import UndecidedFall
-from rationing.benchmarks.scoring.regret import regret_table
-from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.scoring.path import Unsettled
+from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.jit import ClockWithoutCompiling
-from rationing.core.policy import Policy
 from rationing.core.results import Progress, silent
-from rationing.core.scenario import Scenario
+from rationing.envs.copies import Copies
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
-from rationing.solvers.by_group import can_be_solved_whole
 
 REGRET_POINTS = 100
 SKETCHES = 10
 """Thrifty scoring along a path takes one report at most from so many parts of the budget."""
 
 
-class _Reported(NamedTuple):
+class _Report(NamedTuple):
     agent: Any
     used: int
-    observation: str
-    normalize: Any
+    options: Options
 
 
-def _unwrapped(agent: Any) -> tuple[Any, Any]:
-    """The agent, and the function that puts on its wrappers or else None."""
-    return (agent.agent, agent.wrap) if isinstance(agent, Behind) else (agent, None)
-
-
-def warm_up(scenario: Scenario) -> None:
+def warm_up(scorer: Scorer) -> None:
     """Solve and load every kernel, so that a run's time limit is for the learner alone."""
-    for observation in ("features", "index") if can_be_solved_whole(scenario) else ("features",):
-        single = RationingEnv(scenario, observation=observation)
-        vector = RationingVectorEnv(scenario, 1, observation=observation)
+    for observation in ("features", "index") if scorer.oracle.is_enumerable else ("features",):
+        single = RationingEnv(scorer.scenario, observation=observation)
+        vector = RationingVectorEnv(scorer.scenario, 1, observation=observation)
         for env, action in ((single, 0), (vector, [0])):
-            env._watch(RegretMeter(SharedAccount(regret_table(scenario))))
+            env._watch(RegretMeter(SharedAccount(scorer.oracle.regrets)))
             env.reset(seed=0)
             env.step(action)
-    _ = Scorer(scenario).path_scale
+    _ = scorer.path_scale
 
 
 class _Harness:
-    """Makes a learner's task, and keeps the run so far."""
+    """Hears a learner's reports, and keeps the run so far."""
 
     def __init__(
         self,
         scorer: Scorer,
         learner: Learner,
-        steps: int,
-        seed: int,
-        online: bool,
-        effort: Thoroughness,
+        effort: reports.Thoroughness,
         told: Callable[[Run], None],
-        clock: ClockWithoutCompiling,
+        **terms: Any,
     ) -> None:
-        # A closure, since a bound method would lead from the task to the scenario.
-        def on_report(*report: Any) -> None:
-            self._on_report(_Reported(*report))
+        """`terms` are the task's own arguments."""
 
-        self.task = Task(scorer.scenario, steps, seed, on_report, online=online)
+        # Closures, since a bound method would lead from the task to the scenario.
+        def on_report(agent: Any, used: int, observation: str, normalize: Any) -> None:
+            agent, wrap = (agent.agent, agent.wrap) if isinstance(agent, Wrapped) else (agent, None)
+            options = Options(observation=observation, normalize=normalize, wrap=wrap)
+            self._on_report(_Report(agent, used, options))
+
+        def new_watcher(copies: Copies) -> RegretMeter:
+            self._copies = copies
+            return RegretMeter(self._account)
+
+        self.task = Task(scorer.scenario, on_report=on_report, **terms)
+        self.task._new_watcher = new_watcher
         self._scorer, self._learner, self._told, self._effort = scorer, learner, told, effort
-        table = regret_table(scorer.scenario)
-        account = self._account = SharedAccount(table, self.task.steps / REGRET_POINTS)
-        self.task._new_watcher = lambda: RegretMeter(account)
+        self._account = SharedAccount(scorer.oracle.regrets, self.task.steps / REGRET_POINTS)
+        self._copies: Copies | None = None
+        """Those of the environment that the learner made last."""
         self._curve: list[CurvePoint] = []
-        self.latest: Run | None = None
-        self.refusal: UndecidedFall | None = None
+        self._latest: Run | None = None
+        self._last_report: _Report | None = None
+        self._refusal: Unsettled | None = None
         """Why the latest report has no score, if so. The learner goes on, and is not told."""
-        self._last_report: _Reported | None = None
-        self._clock, self._seconds = clock, 0.0
-        self._resumed = clock.seconds()
+        self.clock, self._seconds = ClockWithoutCompiling(), 0.0
+        self._resumed = self.clock.seconds()
         """When the learner last got its turn. `_seconds` has its turns before that."""
 
-    def online(self) -> dict[str, Any]:
-        """The run's fields for the cost of learning, up to the latest step."""
-        account = self._account
-        return {
-            "online_score": account.score(self._scorer.path_scale),
-            "regret_curve": account.curve(),
-        }
+    # While the learner runs
 
     def _is_sketching(self) -> bool:
         """Whether the latest score is only a sketch, or could not be had from one."""
-        is_along_a_path = self.refusal is not None or not (self.latest and self.latest.exact)
+        is_along_a_path = self._refusal is not None or not (self._latest and self._latest.exact)
         return self._effort.is_thrifty and self._last_report is not None and is_along_a_path
 
     def _is_worth_a_sketch(self, used: int) -> bool:
@@ -103,52 +97,31 @@ class _Harness:
         part, earlier_part = (n * SKETCHES // self.task.steps for n in (used, earlier))
         return earlier_part < part < SKETCHES
 
-    def _on_report(self, report: _Reported) -> None:
-        self._seconds += self._clock.seconds() - self._resumed
+    def _on_report(self, report: _Report) -> None:
+        self._seconds += self.clock.seconds() - self._resumed
         try:
             if not self._is_sketching() or self._is_worth_a_sketch(report.used):
                 self._score(report, is_last=False)
             self._last_report = report
         finally:
-            self._resumed = self._clock.seconds()
+            self._resumed = self.clock.seconds()
 
-    def report_returned(self, agent: Any) -> None:
-        """If it is the agent that was reported last, it keeps that report's options."""
-        options = {}
-        if (last := self._last_report) is not None:
-            bare, wrap = _unwrapped(last.agent)
-            if bare is agent:
-                options = {
-                    "observation": last.observation,
-                    "normalize": last.normalize,
-                    "wrap": wrap,
-                }
-        self.task.report(agent, **options)
+    def _cost_of_learning(self) -> dict[str, Any]:
+        account = self._account
+        score = self._scorer.online_scale.score(account.regret, account.steps)
+        return {"online_score": score, "regret_curve": account.curve()}
 
-    def finish(self) -> None:
-        """Give the last report its full path, if it is owed one."""
-        if self._last_report is not None and self._is_sketching():
-            self._score(self._last_report, is_last=True)
-
-    def _score(self, report: _Reported, *, is_last: bool) -> None:
+    def _score(self, report: _Report, *, is_last: bool) -> None:
         scorer, task = self._scorer, self.task
+        how: dict[str, Any] = {"effort": self._effort, "seed": task.seed, "is_last": is_last}
         try:
-            found = measure(
-                scorer,
-                report.agent,
-                report.used,
-                observation=report.observation,
-                normalize=report.normalize,
-                effort=self._effort,
-                seed=task.seed,
-                is_last=is_last,
-            )
-        except UndecidedFall as refusal:
-            self.refusal = refusal
+            found = reports.measure(scorer, report.agent, report.options, report.used, **how)
+        except Unsettled as refusal:
+            self._refusal = refusal
             return
-        self.refusal = None
-        extend_curve(self._curve, found.point)
-        self.latest = Run(
+        self._refusal = None
+        reports.extend_curve(self._curve, found.point)
+        self._latest = Run(
             agent=self._learner.name,
             scenario=scorer.scenario,
             settings=dict(self._learner.settings),
@@ -161,28 +134,77 @@ class _Harness:
             stochastic_score=found.point.stochastic_score,
             gap=found.point.gap,
             curve=tuple(self._curve),
-            policy=found.greedy,
-            stochastic_policy=found.stochastic,
-            model=_unwrapped(report.agent)[0],
+            policy=found.policy,
+            stochastic_policy=found.stochastic_policy,
+            model=report.agent,
             baseline=scorer.baseline,
             exact=found.point.exact,
             interval=found.point.interval,
             path=found.path,
             stochastic_path=found.stochastic_path,
-            **self.online(),
+            **self._cost_of_learning(),
         )
-        self._told(self.latest)
+        self._told(self._latest)
+
+    # After it
+
+    def report_returned(self, agent: Any) -> None:
+        """If it is the agent that was reported last, it keeps that report's options."""
+        last = self._last_report
+        kept = last.options if last is not None and last.agent is agent else Options()
+        self.task.report(
+            agent, observation=kept.observation, normalize=kept.normalize, wrap=kept.wrap
+        )
+
+    def _play_on(self, run: Run, report: _Report, steps: int) -> None:
+        """Online, the last agent goes on from where the learner left its one warehouse."""
+        agent = run.policy or reports.contestants(self._scorer, report.agent, report.options)[0]
+        actor, left = actor_of(agent), self._copies
+        copies = Copies(run.scenario, 1, actor.observation, None)
+        if left is not None and left.started:
+            seen, copies.watchers = copies.take_over(left, left.everyone), left.watchers
+        else:
+            seen, copies.watchers = copies.start(self.task.seed), [RegretMeter(self._account)]
+        random = np.random.default_rng([self.task.seed, 2])
+        with repeatable(self.task.seed):
+            act = actor.start(copies, self.task.seed)
+            for _ in range(steps):
+                seen = copies.step(random.random() < act(seen), copies.nobody).observations
+
+    def _charge_at_its_gap(self, run: Run, steps: int) -> None:
+        """Otherwise there is no one warehouse, so each step costs what it does in the long run."""
+        oracle = self._scorer.oracle
+        loss = max(oracle.visible_profit - oracle.top + (run.gap or 0.0), 0.0)
+        self._account.add(steps * loss / oracle.regrets.steps_per_time, steps)
+
+    def finish(self) -> Run:
+        """Give the last report its full path if it is owed one, and the rest of the budget."""
+        if self._last_report is not None and self._is_sketching():
+            self._score(self._last_report, is_last=True)
+        if self._refusal is not None:
+            raise self._refusal
+        if self._latest is None or self._last_report is None:
+            raise InputError(
+                f"{self._learner.name} neither returned nor reported an agent within its budget. "
+                "Call task.report(agent) as it learns."
+            )
+        unused = self.task.steps - self._account.steps
+        if unused and self.task.online:
+            self._play_on(self._latest, self._last_report, unused)
+        elif unused:
+            self._charge_at_its_gap(self._latest, unused)
+        return dataclasses.replace(self._latest, finished=True, **self._cost_of_learning())
 
 
 def train(
-    scenario: Scenario,
+    scorer: Scorer,
     learner: Learner,
     *,
     steps: int,
     seed: int,
-    baseline: Policy | None = None,
     online: bool = False,
-    effort: Thoroughness = IN_FULL,
+    restart: bool = False,
+    effort: reports.Thoroughness = reports.IN_FULL,
     checkpoint: Callable[[Run], None] = lambda run: None,
     progress: Progress = silent,
 ) -> Run:
@@ -192,23 +214,13 @@ def train(
         checkpoint(run)
         progress(f"training {learner.name}", run.curve[-1].steps, run.steps)
 
-    clock = ClockWithoutCompiling()
-    harness = _Harness(
-        Scorer(scenario, baseline), learner, steps, seed, online, effort, told, clock
-    )
+    terms = {"steps": steps, "seed": seed, "online": online, "restart": restart}
+    harness = _Harness(scorer, learner, effort, told, **terms)
     task = harness.task
     progress(f"training {learner.name}", 0, task.steps)
-    with clock.listening(), repeatable(task.seed), contextlib.suppress(BudgetSpent):
+    with harness.clock.listening(), repeatable(task.seed), contextlib.suppress(BudgetSpent):
         if (agent := learner.train(task)) is not None:
             harness.report_returned(agent)
-    harness.finish()
-    if harness.refusal is not None:
-        raise harness.refusal
-    if harness.latest is None:
-        raise InputError(
-            f"{learner.name} neither returned nor reported an agent within its budget. Call "
-            "task.report(agent) as it learns."
-        )
-    run = dataclasses.replace(harness.latest, finished=True, **harness.online())
+    run = harness.finish()
     checkpoint(run)
     return run

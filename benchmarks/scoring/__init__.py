@@ -1,9 +1,6 @@
-"""Score an agent against the optimum, exactly or along a path.
+"""Score an agent against an oracle, exactly or along a path.
 
-Start at `score.py`. It takes an agent with a table to `exact.py`, and any other to `path.py`, which
-averages the regrets of `regret.py` over the copies of `walking.py`, and keeps their actions in
-`recorded.py`. Both rest on `optimum.py`, and `scale.py` turns either profit into a score.
-
-`hidden_solve.py` measures the filter of hidden phases, and `named.py` has the policies that agents
-are compared with.
+Start at `scorer.py`. An agent with a table is evaluated by the oracle. Any other goes to `path.py`,
+which averages its regret over the copies of `walk.py`, allows for `rare_events.py`, and keeps its
+actions in `recorded_path.py`. `scale.py` turns either profit into a score.
 """

@@ -1,41 +1,50 @@
-"""Measure any agent by its regret along a path. `regret.py` says why that gives its gap.
+"""Measure any agent by its regret along a path. The oracles' `regret.py` says why that works.
 
-Each copy's mean regret after the burn-in is one estimate. The copies are independent, so Student's
-t over them gives the interval, however slowly each one mixes.
+Each copy's mean regret after the burn-in is one estimate of the gap. The copies are independent, so
+Student's t over them gives the interval, however slowly each one mixes. It is then widened for what
+that cannot know of: rare events, a skewed sample, and copies that started apart and stayed so.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from rationing.agents.acting import Act, Actor
-from rationing.agents.asking import repeatable
-from rationing.benchmarks.scoring.optimum import Losses, Optimum
-from rationing.benchmarks.scoring.recorded import RecordedPath, encoded, rows_of
-from rationing.benchmarks.scoring.regret import RegretTable
-from rationing.benchmarks.scoring.walking import BURN_IN_MEMORIES, Leg, Walk, drifts
-from rationing.core.errors import InputError
+from rationing.agents.actors import Actor, actor_of
+from rationing.agents.deployment import Deployment
+from rationing.agents.seeds import repeatable
+from rationing.benchmarks.scoring import rare_events
+from rationing.benchmarks.scoring.recorded_path import RecordedPath, encoded, rows_of
+from rationing.benchmarks.scoring.walk import Leg, Walk
+from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
-from rationing.core.policy.filter_policy import FilterPolicy
-from rationing.core.policy.policies import on_parts, per_observation
+from rationing.core.policy.policies import RulePolicy, on_parts
 from rationing.core.results import Array
-from rationing.envs.copies import Copies
-from rationing.solvers.general.memory import VisitedChain
+from rationing.core.scenario.hidden import offers_per_time, steps_per_time
+from rationing.envs.simulator.phases import PhaseChain
+from rationing.solvers.oracles import Oracle
+from rationing.solvers.oracles.oracle import Estimate
+from rationing.solvers.oracles.solved_chain import Losses
 
 DEFAULT_STEPS, MAX_STEPS = 10**6, 10**9
-FEWEST_COPIES, MOST_COPIES = 64, 256
-# The memory of a larger part would take too long to work out.
-MEMORY_STATES = 20_000
-# A run is too short with fewer memories in all, or if fewer copies than this bear its regret.
-FEWEST_MEMORIES, FEWEST_BEARERS = 200, 12
-_TOO_SHORT = "the run is too short: {}. Raise steps."
-UNSETTLED = _TOO_SHORT.format("the copies had not forgotten their empty start")
+# Many copies make each step cheap, but each needs its own burn-in. So each counts this many steps.
+FEWEST_COPIES, MOST_COPIES, STEPS_PER_COPY = 64, 256, 4000
+MOST_COPIES_OF_A_SOLVE = 2048
+# A copy's burn-in, and its lead-in, may each take this many times its counted steps, or else this.
+BURN_IN_SHARE, BURN_IN_ALLOWANCE = 32, 2**15
+SHORTEST_BURN_IN, PHASE_MIXING_TIMES = 64, 5
+SKETCH_BURN_IN = 750
+DISAGREEMENT = 0.2
+"""Sets of copies that stay apart are refused if their gaps differ by over this share."""
 
 
-class UndecidedFall(InputError):
-    """On a split chain, the path cannot tell in which closed set the agent ends."""
+class Unsettled(InputError):
+    """A path of this length cannot tell what the agent earns in the long run."""
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
 
 
 class Measured(NamedTuple):
@@ -43,150 +52,215 @@ class Measured(NamedTuple):
 
     profit: float
     standard_error: float
+    margins: tuple[float, float]
+    """How much higher, and how much lower, the profit may be: a 95% interval."""
+    allowance: rare_events.Allowance
+    """What the second margin includes for rare events."""
     losses: Losses
     closed_set_loss: float
+    warning: str | None
     path: RecordedPath
 
 
-# Before the walk
+def _unsettled(oracle: Oracle, cause: str) -> Unsettled:
+    fix = "Raise `steps=`, or score an agent with no memory exactly."
+    return Unsettled(f"{oracle.scenario.name}: this path is too short: {cause}. {fix}", cause)
 
 
-def _memory(optimum: Optimum, table: Array) -> float:
-    """In units of time, or 0 if it is not known."""
-    if optimum.space.states > MEMORY_STATES or not len(table):
-        return 0.0
-    return VisitedChain(optimum.model, table).memory
+# Before the counted steps
 
 
-@lru_cache(maxsize=2)
-def _memory_of_the_optimum(table: RegretTable) -> float:
-    return max(_memory(optimum, optimum.table) for optimum in table.optima)
+def _has_stationary_phases(oracle: Oracle) -> bool:
+    """Copies start so, unless the start can decide in which closed set they end."""
+    return oracle.regrets.lasting_losses is None
 
 
-def _actor_and_memory(table: RegretTable, agent: Policy | Actor) -> tuple[Actor, float]:
-    """The memory is in steps: that of the agent's own chain if it has one, else the optimum's."""
-    if isinstance(agent, Policy) and (pieces := on_parts(agent)) is not None:
-        pairs = zip(table.optima, pieces, strict=True)
-        memory = max(_memory(optimum, np.asarray(piece)) for optimum, piece in pairs)
-        return _by_situation(pieces), memory * table.steps_per_time
-    if isinstance(agent, FilterPolicy):
-        agent = _filtering(agent)
-    elif isinstance(agent, Policy):  # One table for several groups.
-        by_index = per_observation(agent)
-        agent = Actor("index", lambda copies, seed: by_index.take)
-    return agent, _memory_of_the_optimum(table) * table.steps_per_time
+def _size(steps: int, most_copies: int) -> tuple[int, int, int]:
+    """The copies, the counted steps of each, and the most steps of its burn-in."""
+    copies = int(np.clip(steps // STEPS_PER_COPY, FEWEST_COPIES, most_copies))
+    length = math.ceil(steps / copies)
+    return copies, length, max(BURN_IN_SHARE * length, BURN_IN_ALLOWANCE)
 
 
-def _by_situation(pieces: list[Policy]) -> Actor:
-    """A table for each part, laid end to end. The last situation is no part's, and no decision."""
-    chances = np.concatenate([*map(per_observation, pieces), [0.0]])
+def _least_burn_in(oracle: Oracle, most: int) -> int:
+    """Long enough for a lot or two of each supply, and where it matters, for the phases to mix.
 
-    def start(copies: Copies, seed: int) -> Act:
-        return lambda seen: chances[copies.situations()]
-
-    return Actor("features", start)
-
-
-def _filtering(policy: FilterPolicy) -> Actor:
-    """As its `predict` acts, but with no need to decode each observation."""
-
-    def start(copies: Copies, seed: int) -> Act:
-        memories = policy.memories(copies.count)
-
-        def act(seen: Array) -> Array:
-            firsts = policy.first_margin_by_situation[copies.situations(as_seen=True)]
-            return policy.answer(memories, seen, copies.streams(), firsts)
-
-        return act
-
-    return Actor("features", start)
+    It matters if an agent has to infer them, or if they did not start as in the long run.
+    """
+    per_time = steps_per_time(oracle.scenario)
+    supply_rates = filter(None, map(offers_per_time, oracle.scenario.supplies))
+    least = np.clip(per_time / min(supply_rates, default=math.inf), SHORTEST_BURN_IN, most / 8)
+    if not oracle.is_fully_observed or not _has_stationary_phases(oracle):
+        slowest = max(oracle.space.streams, key=lambda stream: PhaseChain(stream).mixing_time)
+        least = max(least, PHASE_MIXING_TIMES * PhaseChain(slowest).mixing_time * per_time)
+        if least > most:
+            cause = f"the phases of {slowest.name} take about {least:.2g} steps to mix"
+            raise _unsettled(oracle, cause)
+    return math.ceil(least)
 
 
-def _copies_for(steps: int, memory: float, most: int) -> int:
-    """Many copies make each step cheap, but each needs its own burn-in."""
-    affordable = steps / (2 * BURN_IN_MEMORIES * memory) if memory else 0
-    wanted = int(np.clip(affordable, FEWEST_COPIES, most))
-    return max(min(wanted, steps), 2)  # Each copy counts a step, and an interval needs two.
+def _settle(
+    oracle: Oracle, walk: Walk, agent: Policy | Deployment, actor: Actor, most: int
+) -> None:
+    least = _least_burn_in(oracle, most)
+    # Critical levels never sell less, or buy more, as the stock rises. So they cannot linger.
+    if not isinstance(agent, RulePolicy) and not walk.push_to_extremes(least // 2, most):
+        raise _unsettled(oracle, "it cannot fill the warehouse, to see what the agent does there")
+    walk.follow(actor)
+    if not walk.burn_in(max(least, walk.lead_in), most):
+        raise _unsettled(oracle, "the stock or the regret still drifts")
 
 
-# After it
+def _is_the_optimum(oracle: Oracle, agent: Policy | Deployment) -> bool:
+    if not isinstance(agent, Policy) or on_parts(agent) is None:
+        return False
+    return all(np.array_equal(table, chain.table) for chain, table in oracle.tables(agent))
 
 
-def _bearers(amounts: Array) -> float:
-    """About how many copies share the sum. With few, its mean is far from normal."""
-    return float(amounts.sum() ** 2 / (amounts @ amounts)) if amounts.any() else math.inf
+# The counted steps
 
 
-def _warning(walk: Walk, halves: list[Leg], memories: float, has_settled: bool) -> str | None:
-    regret = halves[0].regret + halves[-1].regret
-    if not has_settled or drifts(halves[0], halves[-1], standard_errors=4):
-        return UNSETTLED
-    if memories < FEWEST_MEMORIES or walk.count < FEWEST_COPIES:
-        return _TOO_SHORT.format("it holds too few independent looks at the warehouse")
-    if min(_bearers(regret), _bearers(walk.fallen)) < FEWEST_BEARERS:
-        return _TOO_SHORT.format("the agent errs so seldom that a few errors make the whole gap")
-    if walk.table.falls is not None and not walk.fallen.any():
-        return "no copy entered a poorer closed set, but a step too rare to be seen here might."
-    return None
+class _Counted(NamedTuple):
+    losses: Array
+    """For each copy: its estimate of the optimal profit less the agent's."""
+    are_apart: bool
+    """Whether the sets of copies disagree, on those or on the stock."""
+    halves: list[Leg]
 
 
-def _measured(walk: Walk, regret: Array, path: RecordedPath) -> Measured:
-    """`regret` has each copy's mean over the counted steps."""
-    table = walk.table
-    losses = regret * table.steps_per_time + walk.fallen
-    per_time = table.steps_per_time / (path.copies * path.length)
+def _count(walk: Walk, length: int) -> _Counted:
+    walk.regret_by_situation[:] = 0
+    lengths = [part for part in (length // 2, length - length // 2) if part]
+    halves = [walk.advance(part) for part in lengths]
+    regret = np.average([half.regret for half in halves], axis=0, weights=lengths)
+    stock = np.average([half.stock for half in halves], axis=0, weights=lengths)
+    losses = regret * walk.table.steps_per_time + walk.lasting_losses
+    return _Counted(losses, walk.disagrees([losses, stock], standard_errors=4), halves)
+
+
+def _require_settled(oracle: Oracle, walk: Walk, counted: _Counted, *, sketch: bool) -> None:
+    may_yet_lose = any(half.risks_lasting_loss for half in counted.halves)
+    if may_yet_lose or (walk.has_risked_lasting_loss and not walk.lasting_losses.any()):
+        cause = "the agent enters a poorer closed set too seldom to tell where it ends"
+        raise _unsettled(oracle, cause)
+    if not sketch and walk.drifts(counted.halves[0], counted.halves[-1], standard_errors=5):
+        raise _unsettled(oracle, "the stock or the regret still drifts")
+    gaps = [counted.losses[members].mean() for members in walk.sets]
+    if counted.are_apart and np.ptp(gaps) > DISAGREEMENT * max(gaps):
+        raise _unsettled(
+            oracle,
+            f"the agent lingers where it starts, and loses {min(gaps):.3g} per unit time from one "
+            f"start and {max(gaps):.3g} from another",
+        )
+
+
+def _standard_error(losses: Array) -> float:
+    return float(losses.std(ddof=1) / math.sqrt(len(losses)))
+
+
+def _half_width(losses: Array) -> float:
+    return float(stdtrit(len(losses) - 1, 0.975)) * _standard_error(losses)
+
+
+def _allowance(oracle: Oracle, walk: Walk, path: RecordedPath) -> rare_events.Allowance:
+    if path.is_optimal or path.lead_in is None:
+        return rare_events.Allowance(0.0, 0.0)
+    found = rare_events.allowance(oracle, path.copies, path.burn_in, path.length)
+    if walk.table.lasting_losses is None:
+        return found
+    # One error, however rare, can lead to the poorest closed set.
+    split = (chain for chain in oracle.chains if chain.gains is not None)
+    deepest = sum(chain.solution.profit - np.min(chain.gains) for chain in split)
+    still_to_lose = max(deepest - float(walk.lasting_losses.mean()), 0.0)
+    return found._replace(for_rare_events=found.for_rare_events + still_to_lose)
+
+
+def _measured(oracle: Oracle, walk: Walk, counted: _Counted, path: RecordedPath) -> Measured:
+    """If the sets of copies disagree, the estimate is the empty starters', and the interval spans
+    those of all the sets."""
+    samples = (
+        [counted.losses[each] for each in walk.sets] if counted.are_apart else [counted.losses]
+    )
+    loss = float(samples[0].mean())
+    higher = max(loss - sample.mean() + _half_width(sample) for sample in samples)
+    lower = max(sample.mean() - loss + _half_width(sample) for sample in samples)
+    allowance, warning = _allowance(oracle, walk, path), path.warning
+    if allowance.for_rare_events > lower:
+        warning = "the interval is wide, since some events are too rare for a path of this length."
+    elif counted.are_apart and not path.is_optimal:
+        warning = "copies that started far apart still differ, and the interval spans them all."
+    if path.lead_in is not None:  # A skewed sample is most often short of one more like its worst.
+        lower += (samples[0].max() - loss) / len(samples[0]) + sum(allowance)
+
+    closed_set_loss = float(walk.lasting_losses.mean())
+    total_regret = walk.regret_by_situation.sum()
+    share = max(loss - closed_set_loss, 0) / total_regret if total_regret else 0.0
     return Measured(
-        profit=table.visible_profit - float(losses.mean()),
-        standard_error=float(losses.std(ddof=1) / math.sqrt(walk.count)),
-        losses=table.losses(walk.regret_by_situation * per_time),
-        closed_set_loss=float(walk.fallen.mean()),
+        profit=oracle.visible_profit - loss,
+        standard_error=_standard_error(samples[0]),
+        margins=(float(higher), float(lower)),
+        allowance=allowance,
+        losses=oracle.losses(walk.regret_by_situation * share),
+        closed_set_loss=closed_set_loss,
+        warning=warning,
         path=path,
     )
 
 
-def _counted(walk: Walk, length: int) -> tuple[Array, list[Leg]]:
-    """Each copy's mean regret over `length` more steps, and their two halves."""
-    walk.regret_by_situation[:] = 0
-    lengths = [part for part in (length // 2, length - length // 2) if part]
-    halves = [walk.advance(part) for part in lengths]
-    return np.average([half.regret for half in halves], axis=0, weights=lengths), halves
-
-
 def measure(
-    table: RegretTable,
-    agent: Policy | Actor,
+    oracle: Oracle,
+    agent: Policy | Deployment,
     steps: int,
     seed: int,
     most_copies: int = MOST_COPIES,
     *,
     sketch: bool = False,
 ) -> Measured:
-    """Count at least `steps` steps over all copies, after a burn-in that a `sketch` cuts short."""
-    actor, memory = _actor_and_memory(table, agent)
-    count = _copies_for(steps, memory, most_copies)
+    """Count at least `steps` steps over all copies, or raise `Unsettled`.
+
+    A `sketch` has no lead-in and a fixed, short burn-in, so its interval promises nothing.
+    """
+    (copies, length, most), actor = _size(steps, most_copies), actor_of(agent)
+    stationary = _has_stationary_phases(oracle)
     with repeatable(seed):
-        walk = Walk(table, actor, count, seed)
-        has_settled = walk.burn_in_briefly(memory) if sketch else walk.burn_in(memory, steps)
-        burn_in, length = walk.steps, math.ceil(steps / count)
-        regret, halves = _counted(walk, length)
-    may_yet_fall = any(half.risks_a_fall for half in halves)
-    if may_yet_fall or (walk.has_risked_a_fall and not walk.fallen.any()):
-        raise UndecidedFall(
-            f"{table.scenario.name}: the chain is split, and the agent enters a poorer closed set "
-            "too seldom for this path to tell where it ends. Score more steps, or a table."
-        )
-    warning = _warning(walk, halves, count * length / max(memory, 1), has_settled)
-    actions = encoded(walk.actions)
-    return _measured(walk, regret, RecordedPath(seed, count, burn_in, length, warning, actions))
+        walk = Walk(oracle, actor.observation, copies, seed, stationary_phases=stationary)
+        if sketch:
+            walk.follow(actor)
+            walk.advance(SKETCH_BURN_IN)
+        else:
+            _settle(oracle, walk, agent, actor, most)
+        burn_in, counted = walk.steps, _count(walk, length)
+    _require_settled(oracle, walk, counted, sketch=sketch)
+    actions, is_optimal = encoded(walk.actions), _is_the_optimum(oracle, agent)
+    path = RecordedPath(seed, copies, burn_in, length, None, actions, walk.lead_in, is_optimal)
+    return _measured(oracle, walk, counted, path)
 
 
-def replay(table: RegretTable, path: RecordedPath) -> Measured:
+def replay(oracle: Oracle, path: RecordedPath) -> Measured:
     """Measure the recorded actions again."""
     rows = iter(rows_of(path))
 
     def act(seen: Array) -> Array:
         return np.unpackbits(next(rows), count=path.copies)
 
-    walk = Walk(table, Actor("features", lambda copies, seed: act), path.copies, path.seed)
+    stationary = path.lead_in is not None and _has_stationary_phases(oracle)
+    walk = Walk(oracle, "features", path.copies, path.seed, stationary_phases=stationary)
+    if path.lead_in:
+        walk.push_apart(path.lead_in)
+    walk.follow(Actor("features", lambda copies, seed: act))
     walk.advance(path.burn_in)
-    return _measured(walk, _counted(walk, path.length)[0], path)
+    return _measured(oracle, walk, _count(walk, path.length), path)
+
+
+def measure_optimum(oracle: Oracle, steps: int, seed: int) -> Estimate:
+    """What an oracle needs for its solve, where its own policy has no exact value."""
+    try:
+        _least_burn_in(oracle, _size(steps, MOST_COPIES_OF_A_SOLVE)[-1])  # Before it solves.
+        found = measure(oracle, oracle.policy, steps, seed, MOST_COPIES_OF_A_SOLVE)
+    except Unsettled as refusal:
+        raise SolverError(
+            f"{oracle.scenario.name}: what the filtering policy earns cannot be measured: "
+            f"{refusal.cause}. Make the hidden phases shorter, or the capacity smaller."
+        ) from None
+    beyond_noise = found.margins[1] - 2 * found.standard_error
+    return Estimate(found.profit, found.standard_error, max(beyond_noise, 0.0))

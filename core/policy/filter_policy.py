@@ -16,7 +16,7 @@ from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.features import Features
 from rationing.core.states.observations import read_observations
 from rationing.core.states.parts import Parts, by_groups
-from rationing.core.states.space import Space, States
+from rationing.core.states.space import Space
 
 if TYPE_CHECKING:
     from rationing.core.policy.beliefs import Filter
@@ -45,7 +45,6 @@ class FilterPolicy(Policy):
     """Accept where the margin, averaged over the beliefs about the hidden phases, is positive."""
 
     has_memory: ClassVar[bool] = True
-    _format: ClassVar[int] = 2
 
     groups: tuple[BeliefMargins, ...]
     """For each of the scenario's independent groups."""
@@ -153,17 +152,8 @@ class FilterPolicy(Policy):
         actions = self.answer(memories, given.reshape(len(offers), -1), streams, first_margins)
         return actions[0] if single else actions, memories
 
-    def _has_no_table(self) -> InputError:
-        return InputError(
-            f"the policy for '{self.scenario.name}' remembers past offers, so it has no table and "
-            "no exact evaluation. Use score or simulate, or call its predict at every step."
-        )
-
-    def _at(self, offers: Array, states: States) -> Array:
-        raise self._has_no_table()
-
-    def _per_decision(self) -> Array:
-        raise self._has_no_table()
+    def act(self, observations: Any, memory: Any) -> tuple[Array, Array]:
+        return self.predict(observations, memory)
 
     def _moved_to(self, scenario: Scenario) -> Policy:
         if scenario == revealed(self.scenario):

@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,6 @@ from rationing.core.states.space import States
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class GroupPolicy(Policy):
     """Each offer is answered by its own group's piece, which sees that group alone."""
-
-    _format: ClassVar[int] = 2
 
     pieces: tuple[Policy, ...]
     """For each of `groups_of(scenario)`."""
@@ -55,10 +53,6 @@ class GroupPolicy(Policy):
                 f"'{self.scenario.name}', and '{scenario.name}' has {len(groups):,}. Solve it."
             )
         return moved_to(TablePolicy(self.scenario, np.asarray(self)), scenario)
-
-    def _greedy(self) -> Policy:
-        pieces = tuple(piece._greedy() for piece in self.pieces)
-        return self if pieces == self.pieces else GroupPolicy(self.scenario, pieces)
 
     def _stored(self) -> dict[str, Any]:
         return {"groups": [piece._stored() for piece in self.pieces]}

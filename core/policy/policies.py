@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rationing.core.errors import InputError, shown, suggest, whole
+from rationing.core.errors import InputError, NoTable, shown, suggest, whole
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import critical_levels
 from rationing.core.results import Array, frozen
@@ -24,7 +24,7 @@ from rationing.core.states.parts import Parts, is_listable
 from rationing.core.states.space import States, space_of
 
 POLICY_FORMAT = 2
-"""The newest. A policy is written in the oldest format that can hold it; see `records.py`."""
+"""`records.py` lists what each format holds."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -43,8 +43,7 @@ class Policy:
     """
 
     has_memory: ClassVar[bool] = False
-    """Whether it goes by past offers too. It then has no table, and acts through `predict`."""
-    _format: ClassVar[int] = 1
+    """Whether it goes by past offers too. It then has no table, and answers only through `act`."""
 
     scenario: Scenario
     """The scenario that it was made for. It also applies to one with other rates or money."""
@@ -104,12 +103,33 @@ class Policy:
         """
         return rule(load(scenario), levels, 1.0)
 
+    def _require_table(self) -> None:
+        if self.has_memory:
+            raise NoTable(
+                f"the policy for '{self.scenario.name}' remembers past offers, so it has no table "
+                "and no exact evaluation. Use score or simulate, or call its act at every step."
+            )
+
+    def act(self, observations: Any, memory: Any) -> tuple[Array, Any]:
+        """Every policy is an `Agent`.
+
+        Args:
+            observations: A batch of either kind.
+            memory: None at the first step, and then what the last call returned.
+
+        Returns:
+            The chances of accepting, and the next memory. That is None unless it `has_memory`.
+        """
+        return self(observations), None
+
     def __call__(self, observations: Any) -> Array:
+        self._require_table()
         offers, states, single = read_observations(space_of(self.scenario), observations)
         chances = self._at(offers, states)
         return chances[0] if single else chances
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        self._require_table()
         table = np.asarray(self._per_decision(), dtype=dtype)
         return table.copy() if copy else table
 
@@ -121,7 +141,7 @@ class Policy:
             overwrite: Whether to replace a file that exists.
         """
         fields = {"scenario": self.scenario, "policy": self._stored()}
-        write_record(path, "policy", self._format, fields, overwrite=overwrite)
+        write_record(path, "policy", POLICY_FORMAT, fields, overwrite=overwrite)
 
     def _at(self, offers: Array, states: States) -> Array:
         raise NotImplementedError
@@ -135,10 +155,6 @@ class Policy:
     def _pieces(self) -> "list[Policy] | None":
         """What it does in each of several independent groups, if it treats them apart."""
         return None
-
-    def _greedy(self) -> "Policy":
-        """Its likeliest actions, with a tie declined. That is itself if it flips no coin."""
-        return self
 
     def _stored(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -183,11 +199,6 @@ class TablePolicy(Policy):
                 "capacities, low_stock, sizes, phases, hidden streams, reorder points and stages."
             )
         return TablePolicy(scenario, self.table)
-
-    def _greedy(self) -> Policy:
-        likeliest = 1.0 * (self.table > 0.5)
-        is_same = np.array_equal(likeliest, self.table)
-        return self if is_same else TablePolicy(self.scenario, frozen(likeliest))
 
     def _stored(self) -> dict[str, Any]:
         if ((self.table == 0) | (self.table == 1)).all():
@@ -238,10 +249,6 @@ class RulePolicy(Policy):
             levels = {name: self.levels[name] for name in names if name in self.levels}
             pieces.append(RulePolicy(group, frozen(levels), self.chance))
         return pieces
-
-    def _greedy(self) -> Policy:
-        likeliest = 1.0 * (self.chance > 0.5)
-        return self if likeliest == self.chance else dataclasses.replace(self, chance=likeliest)
 
     def _stored(self) -> dict[str, Any]:
         return {"levels": self.levels, "chance": self.chance}

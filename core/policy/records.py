@@ -28,11 +28,6 @@ def stored(policy: Policy) -> dict[str, Any]:
     return policy._stored()
 
 
-def format_needed(*policies: Policy | None) -> int:
-    """The oldest format that can hold all of these."""
-    return max(1 if policy is None else policy._format for policy in policies)
-
-
 def _damaged(why: str) -> InputError:
     return InputError(f"the policy is damaged: {why}. Save it again.")
 

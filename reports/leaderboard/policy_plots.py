@@ -14,7 +14,7 @@ from rationing.core.scenario.hidden import has_hidden
 from rationing.core.states.space import space_of
 from rationing.reports import style
 from rationing.reports.leaderboard.score_plots import short
-from rationing.solvers.by_group import can_be_solved_whole
+from rationing.solvers.oracles import oracle_for
 
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
 
@@ -71,7 +71,7 @@ def policies(board: Leaderboard, folder: Folder) -> dict[str, str]:
     for scenario in [s for s in folder.suite.scenarios if s.name in board.baselines][
         :MAX_SCENARIOS
     ]:
-        if has_hidden(scenario) or not can_be_solved_whole(scenario):
+        if has_hidden(scenario) or not oracle_for(scenario).is_enumerable:
             continue
         if runs := list(filter(None, (_median_run(folder, row, scenario) for row in rows))):
             pictures[scenario.name] = _policies(scenario, runs)
