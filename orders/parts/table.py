@@ -23,6 +23,8 @@ LEAST_PERCENT = 2
 _FLAGS = ("thin", "waits", "optional", "hidden")
 _COUNTS = ("capacity", "lot", "backorder_limit", "low_stock", "pack")
 _NOT_OF_THE_PLAN = (("thin",), ("log",))
+_OUR_OWN = ("description", "orders", "variability", "fit_notes")
+"""The starter and `fit` write these. A warning on every table would teach people to skip them."""
 _UNIT_COLUMN = re.compile(r"unit|uom|einheit")
 
 
@@ -162,8 +164,7 @@ def _rows(raw: RawTable, vocabulary: Vocabulary, recipe: Recipe, fitted: bool) -
     for key, place in header.keys.items():
         unit = f"{header.units[key]} {units_below.get(key, '')}"
         columns.append(_column(raw, key, place, unit, recipe.decimal or None, in_days))
-    # The starter has a description, and a note on every table would teach people to skip notes.
-    if others := [raw.names[n] for n in header.others if fold(raw.names[n]) != "description"]:
+    if others := [raw.names[n] for n in header.others if fold(raw.names[n]) not in _OUR_OWN]:
         raw.notes.append(f"These columns set nothing, and are passed through: {some(others)}.")
     return [_part_row(raw, n, header, columns) for n in range(len(raw.rows))]
 
