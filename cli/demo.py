@@ -44,6 +44,6 @@ def command(
             for name, s in demo.scores.items()
         ]
         output.table(["policy", "exact score", "profit", "gap"], rows)
-        print("A score of 1 is optimal, and 0 is a coin flip at each decision.")
+        print("A score of 1 is optimal, and 0 is the uniform random policy.")
         print(*filter(None, [demo.note, f"The picture is in {demo.picture}"]), sep="\n")
     raise typer.Exit(0 if demo.agrees else 1)

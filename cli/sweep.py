@@ -11,6 +11,7 @@ from rationing.cli.file_names import default_path
 from rationing.core.errors import InputError, shown
 
 if TYPE_CHECKING:
+    from rationing.solvers.rules.critical_levels import BestLevels
     from rationing.studies.sweeps import Sweep
 
 # So that -3 is a number and not an option. A mistyped option is then caught as an argument.
@@ -32,6 +33,10 @@ def _policy(rules: tuple[str, ...], left_out: list[str]) -> str:
     return text if len(text) <= SHOWN_RULE_LENGTH else text[: SHOWN_RULE_LENGTH - 3] + "..."
 
 
+def _value_of_rationing(best: "BestLevels") -> str:
+    return ("" if best.exhaustive else "at most ") + output.number(best.gap)
+
+
 def _print_table(found: "Sweep") -> None:
     if constant := _constant_rules(found):
         print("\n  ".join(["At every value:", *constant]) + "\n")
@@ -44,7 +49,7 @@ def _print_table(found: "Sweep") -> None:
     if any(base_stocks):
         header += ["best base stock", "value of rationing"]
         for row, best in zip(rows, base_stocks, strict=True):
-            row += [best.profit, best.gap] if best else ["", ""]
+            row += [best.profit, _value_of_rationing(best)] if best else ["", ""]
     output.table(header, rows, text=2)
 
 

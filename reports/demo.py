@@ -28,7 +28,7 @@ def draw(demo: Demo, *, overwrite: bool) -> None:
         for level, name in (
             (1, "optimal"),
             (demo.scores["never"].score, "never"),
-            (0, "coin flip"),
+            (0, "random"),
         ):
             curves.axhline(level, color=style.GREY, lw=0.8, ls="--", zorder=0)
             place = curves.get_yaxis_transform()

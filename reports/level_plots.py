@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
@@ -31,12 +33,12 @@ def occupied(*distributions: Array) -> Array:
     return first + thinned(last - first + 1)
 
 
-def whole_ticks(axis: Any) -> None:
+def whole_ticks(axis: Axis) -> None:
     """Put an axis's ticks at whole numbers only."""
     axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 
 
-def fill_levels(axes: Any, stocks: Array, shares: Array, **look: Any) -> None:
+def fill_levels(axes: Axes, stocks: Array, shares: Array, **look: Any) -> None:
     """Bars for a few levels, and a filled curve for many."""
     if len(stocks) <= 60:
         axes.bar(stocks, shares, width=0.85, **look)

@@ -5,14 +5,12 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from rationing.core.errors import InputError
-from rationing.core.files import PathLike, replacing
+from rationing.core.files import PathLike, check_suffix, replacing
 
 PLOT_FORMAT = 1
 # The palette of Okabe and Ito, which colour-blind readers can tell apart, and three more.
@@ -47,8 +45,7 @@ def figure(width: float, height: float) -> Iterator[Figure]:
 
 def check_picture(path: PathLike) -> None:
     """Stop unless `path` names a kind of picture that we write. Call it before long work."""
-    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{path}: a picture's name must end in .png, .svg or .pdf.")
+    check_suffix(path, "a picture", ".png", ".svg", ".pdf")
 
 
 def save(drawn: Figure, path: PathLike, *, overwrite: bool = False) -> None:

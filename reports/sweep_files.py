@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 
 from rationing.core.files import PathLike, write_csv
 from rationing.core.scenario import Scenario
@@ -26,6 +28,7 @@ def _cells(point: SweepPoint, with_shelf_rates: bool) -> dict[str, Any]:
     if (best := point.best_base_stock) is not None:
         cells |= {f"base_stock:{name}": level for name, level in best.levels.items()}
         cells |= {"base_stock_profit": best.profit, "value_of_rationing": best.gap}
+        cells["base_stock_exhaustive"] = best.exhaustive
     return cells
 
 
@@ -42,7 +45,7 @@ def write_table(found: Sweep, scenario: Scenario, path: PathLike, *, overwrite: 
     write_csv(path, SWEEP_FORMAT, [found.key, *columns, "policy"], rows, overwrite=overwrite)
 
 
-def _profits(axes: Any, found: Sweep) -> None:
+def _profits(axes: Axes, found: Sweep) -> None:
     values = [point.value for point in found.points]
     axes.plot(values, [point.profit for point in found.points], linewidth=2.5, label="optimum")
     thresholds = [point.best_threshold_profit for point in found.points]
@@ -58,7 +61,7 @@ def _profits(axes: Any, found: Sweep) -> None:
     axes.legend()
 
 
-def _policy(axes: Any, found: Sweep, stream: str) -> Any:
+def _policy(axes: Axes, found: Sweep, stream: str) -> QuadMesh:
     """A cell for each value and level, coloured by the share accepted. Returns the mesh."""
     columns = [point._accepted.get(stream) for point in found.points]
     seen = np.concatenate([column.levels for column in columns if column is not None])

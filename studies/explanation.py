@@ -19,7 +19,6 @@ from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
 from rationing.solvers import methods
-from rationing.solvers.chains.chain import reachable
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.model import model_of
@@ -93,21 +92,19 @@ def _margin_slopes(scenario: Scenario, best: Evaluation, position: int) -> Array
 def _reachable_decisions(scenario: Scenario) -> Array:
     """For each decision, whether some policy can come to it."""
     model = model_of(scenario)
-    states_found, _, _ = model.decisions
-    coin_flips = np.full(len(states_found), 0.5)
-    return np.isin(states_found, reachable(Generator(model)(coin_flips).rates, model.start))
+    return np.isin(model.decisions.before, Generator(model).reachable_states())
 
 
 def _range_by_margins(scenario: Scenario, best: Evaluation, position: int) -> tuple[float, float]:
     """The penalties on one class at which the policy stays optimal."""
     signs = 2 * np.asarray(best.policy) - 1
     with np.errstate(invalid="ignore"):  # Some margins have no bound.
-        leads = np.maximum(signs * best.margins, 0)  # Of each choice, over the other one.
-        lead_slopes = signs * _margin_slopes(scenario, best, position)
-    counted = _reachable_decisions(scenario) & np.isfinite(lead_slopes)
-    rising, falling = counted & (lead_slopes > _FLAT), counted & (lead_slopes < -_FLAT)
-    room_below = float((leads[rising] / lead_slopes[rising]).min(initial=math.inf))
-    room_above = float((leads[falling] / -lead_slopes[falling]).min(initial=math.inf))
+        advantages = np.maximum(signs * best.margins, 0)  # Of each choice, over the other one.
+        slopes = signs * _margin_slopes(scenario, best, position)
+    counted = _reachable_decisions(scenario) & np.isfinite(slopes)
+    rising, falling = counted & (slopes > _FLAT), counted & (slopes < -_FLAT)
+    room_below = float((advantages[rising] / slopes[rising]).min(initial=math.inf))
+    room_above = float((advantages[falling] / -slopes[falling]).min(initial=math.inf))
     penalty = scenario.demands[position].penalty
     return penalty - room_below, penalty + room_above
 

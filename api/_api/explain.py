@@ -2,14 +2,11 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rationing.core.files import PathLike, check_suffix, refuse_existing
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike, load
-
-if TYPE_CHECKING:
-    from rationing.studies.explanation import Explanation
+from rationing.studies import explanation
 
 
 def explain(
@@ -18,7 +15,7 @@ def explain(
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
-) -> "Explanation":
+) -> explanation.Explanation:
     """The rule to follow, what it earns over simpler ones, and when it would change.
 
     Args:
@@ -39,8 +36,6 @@ def explain(
         >>> round(found.profit - found.always_profit, 3)
         1.645
     """
-    from rationing.studies import explanation
-
     scenario = load(scenario)
     if out is not None:
         refuse_existing(check_suffix(out, "a page", ".html", ".htm"), overwrite)

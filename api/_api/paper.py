@@ -2,13 +2,11 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rationing.core.files import PathLike, refuse_existing
 from rationing.core.scenario.load import load
-
-if TYPE_CHECKING:
-    from rationing.studies.paper_examples import PaperReport
+from rationing.studies import paper_examples
 
 
 def paper(
@@ -16,7 +14,7 @@ def paper(
     changes: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
-) -> "PaperReport":
+) -> paper_examples.PaperReport:
     """Recompute the examples of Li, Li, Ma and Liu (2021), and run each counterexample.
 
     Args:
@@ -35,8 +33,6 @@ def paper(
         >>> row.quantity, row.printed, round(row.true, 2)
         ('P = 10: profit of never serving', 22.3, 21.09)
     """
-    from rationing.studies import paper_examples
-
     if out is not None:
         from rationing.reports import paper_figures
 

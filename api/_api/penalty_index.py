@@ -1,12 +1,8 @@
 """`rationing.penalty_index`."""
 
-from typing import TYPE_CHECKING
-
 from rationing.core.results import Array
 from rationing.core.scenario.load import ScenarioLike, load
-
-if TYPE_CHECKING:
-    pass
+from rationing.solvers.two_class.index import penalty_curve
 
 
 def penalty_index(scenario: ScenarioLike) -> Array:
@@ -25,6 +21,4 @@ def penalty_index(scenario: ScenarioLike) -> Array:
         >>> index[3:5].round(2).tolist()  # At levels 4 and 5.
         [-0.37, 0.47]
     """
-    from rationing.solvers.two_class.index import penalty_curve
-
     return penalty_curve(load(scenario)).index

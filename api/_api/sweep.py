@@ -2,14 +2,11 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rationing.core.files import PathLike, check_suffix, refuse_existing
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike, load
-
-if TYPE_CHECKING:
-    from rationing.studies.sweeps import Sweep
+from rationing.studies import sweeps
 
 
 def sweep(
@@ -22,7 +19,7 @@ def sweep(
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
-) -> "Sweep":
+) -> sweeps.Sweep:
     """Follow the optimal profit and policy along one parameter.
 
     Args:
@@ -45,8 +42,6 @@ def sweep(
         >>> [(point.value, point.best_threshold) for point in found.points]
         [(0.0, 5), (10.0, 16)]
     """
-    from rationing.studies import sweeps
-
     scenario, paths = load(scenario), list[Path]()
     if out is not None:
         paths = [check_suffix(out, "a sweep's table", ".csv"), Path(out).with_suffix(".png")]

@@ -2,16 +2,14 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rationing._api.policy_names import PolicyLike, as_policy
+from rationing.benchmarks.validation import comparison
 from rationing.core.files import PathLike, check_suffix, refuse_existing
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.hidden import require_visible
 from rationing.core.scenario.load import ScenarioLike, load
-
-if TYPE_CHECKING:
-    from rationing.benchmarks.validation.comparison import Validation
+from rationing.solvers.general.limits import require_solvable
 
 
 def validate(
@@ -23,7 +21,7 @@ def validate(
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
-) -> "Validation":
+) -> comparison.Validation:
     """Compare the simulator, and the environment as an agent steps it, with the solver.
 
     Args:
@@ -45,9 +43,6 @@ def validate(
         >>> found.verdict, round(found.profit, 3)
         ('agree', 21.545)
     """
-    from rationing.benchmarks.validation import comparison
-    from rationing.solvers.general.limits import require_solvable
-
     scenario = load(scenario)
     require_visible(scenario)
     require_solvable(scenario)

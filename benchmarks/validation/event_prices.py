@@ -5,7 +5,7 @@ With them, lots may be delivered in between. That leaves each position as it was
 order that an event found follow from its stock, and its stock from what it did itself.
 
 The trace does not say when in the wait a lot came. So the holding cost of such a wait can only be
-bounded, by the cheapest and the dearest of the stocks that it passed through.
+bounded, by the least and the greatest cost of the stocks that it passed through.
 """
 
 from fractions import Fraction

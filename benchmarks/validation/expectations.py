@@ -158,12 +158,12 @@ class Expectations:
 
     def _averages(self, plan: MeasurementPlan, shares: Array) -> dict[Quantity, float]:
         """The quantities that are averages, when time is shared out by `shares`."""
-        space, books = self.space, accounts(self.model, self.table, shares)
-        values = {Quantity(PROFIT): sum(books.money.values())}
+        space, totals = self.space, accounts(self.model, self.table, shares)
+        values = {Quantity(PROFIT): sum(totals.money.values())}
         values |= of_kind(OFFERS, self.stream_rates)
-        values |= of_kind(MONEY, books.money)
-        values |= of_kind(FILL_RATE, books.fill_rates)
-        values |= of_kind(SHELF_RATE, books.shelf_rates)
+        values |= of_kind(MONEY, totals.money)
+        values |= of_kind(FILL_RATE, totals.fill_rates)
+        values |= of_kind(SHELF_RATE, totals.shelf_rates)
         values |= of_kind(TIME_SHARE, plan.by_range(space.by_stock(shares)))
         if space.offers:
             steps = space.by_offer_and_state(self.model.observation_rates(shares)).sum(axis=0)

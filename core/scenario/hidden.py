@@ -56,15 +56,15 @@ def stops_the_environment(stream: Supply | Demand) -> bool:
 
 def offers_per_time(stream: Supply | Demand) -> float:
     """The stream's long-run rate of offers."""
-    quiet, loud = phase_rates(stream)
+    no_offer, with_offer = phase_rates(stream)
     # State reduction (Grassmann, Taksar and Heyman) subtracts nothing, so stiff rates stay exact.
-    moves, shares = quiet + loud, np.ones(len(loud))
-    for last in range(len(loud) - 1, 0, -1):
+    moves, shares = no_offer + with_offer, np.ones(len(with_offer))
+    for last in range(len(with_offer) - 1, 0, -1):
         moves[:last, last] /= moves[last, :last].sum()
         moves[:last, :last] += np.outer(moves[:last, last], moves[last, :last])
-    for phase in range(1, len(loud)):
+    for phase in range(1, len(with_offer)):
         shares[phase] = shares[:phase] @ moves[:phase, phase]
-    return float(shares @ loud.sum(axis=1) / shares.sum())
+    return float(shares @ with_offer.sum(axis=1) / shares.sum())
 
 
 @lru_cache(maxsize=4)

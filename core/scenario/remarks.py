@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario, streams
-from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.definition import all_streams, spelled_out
 from rationing.core.scenario.schema import Supply
 
 _OFTEN = 1e-6  # A share of the time.
@@ -29,6 +29,18 @@ def _ordering_remarks(supply: Supply, scenario: Scenario) -> Iterator[str]:
         )
 
 
+def _rounded_deviations(scenario: Scenario) -> Iterator[str]:
+    """`lead_time_sd` becomes a whole number of stages, which may be far from what was meant."""
+    for written, supply in zip(spelled_out(scenario)["supply"], scenario.supplies, strict=True):
+        if (wanted := written.get("lead_time_sd")) and supply.lead_time and supply.stages:
+            used = supply.lead_time / supply.stages**0.5
+            if abs(used - wanted) > 0.1 * wanted:
+                yield (
+                    f"{supply.name}: lead_time_sd = {wanted:g} is taken as {used:.3g}, the nearest "
+                    "that a whole number of stages gives. It is never above lead_time."
+                )
+
+
 def idle_keys(scenario: Scenario) -> Iterator[str]:
     """A sentence for each key that probably does not do what its writer meant."""
     products = {product.name: product for product in scenario.products}
@@ -38,6 +50,7 @@ def idle_keys(scenario: Scenario) -> Iterator[str]:
             key = "sizes" if supply.lot is None else "lot"
             yield f"{supply.name}: lots of {size:,} never fit. Raise capacity, or change {key}."
         yield from _ordering_remarks(supply, scenario)
+    yield from _rounded_deviations(scenario)
     awaited = set[str]()
     for demand in scenario.demands:
         needs, size = demand.needs or {}, max(streams.size_shares(demand))

@@ -17,18 +17,18 @@ def phase_count(stream: Stream) -> int:
 def phase_rates(stream: Stream) -> tuple[Array, Array]:
     """The rates from phase to phase without an offer (zero on the diagonal), and with one."""
     if stream.d0 is not None:
-        quiet, loud = np.array(stream.d0, dtype=float), np.array(stream.d1, dtype=float)
-        np.fill_diagonal(quiet, 0.0)
-        return quiet, loud
+        no_offer, with_offer = np.array(stream.d0, dtype=float), np.array(stream.d1, dtype=float)
+        np.fill_diagonal(no_offer, 0.0)
+        return no_offer, with_offer
     if stream.two_speed is not None:
         first, second = stream.two_speed.durations
         return np.array([[0, 1 / first], [1 / second, 0]]), np.diag(stream.two_speed.rates)
     if stream.rate is None:  # A supply with a reorder point makes no offers.
         return np.zeros((1, 1)), np.zeros((1, 1))
     stages = stream.erlang or 1
-    loud = np.zeros((stages, stages))
-    loud[-1, 0] = stages * stream.rate
-    return stages * stream.rate * np.eye(stages, k=1), loud
+    with_offer = np.zeros((stages, stages))
+    with_offer[-1, 0] = stages * stream.rate
+    return stages * stream.rate * np.eye(stages, k=1), with_offer
 
 
 def size_shares(stream: Stream) -> dict[int, float]:
@@ -75,24 +75,24 @@ def _check_matrices(stream: Stream, where: str) -> None:
                 f"{where}.{key}: d0 and d1 must be square and of one size. "
                 f"Give {count} rows of {count} numbers."
             )
-    quiet, loud = phase_rates(stream)
-    for key, matrix in (("d0", quiet), ("d1", loud)):
+    no_offer, with_offer = phase_rates(stream)
+    for key, matrix in (("d0", no_offer), ("d1", with_offer)):
         if (matrix < 0).any():
             row, column = np.argwhere(matrix < 0)[0] + 1
             raise InputError(
                 f"{where}.{key}: row {row}, column {column} is negative. "
                 "Only d0's diagonal may be; use a rate of 0 or more."
             )
-    if not loud.any():
+    if not with_offer.any():
         raise InputError(f"{where}.d1: it is all zeros, so no offer comes. Make a rate positive.")
-    for row, leaving in enumerate((quiet + loud).sum(axis=1)):
+    for row, leaving in enumerate((no_offer + with_offer).sum(axis=1)):
         excess = leaving + stream.d0[row][row]
         if abs(excess) > 1e-9 * leaving:
             raise InputError(
                 f"{where}.d0: row {row + 1} of d0 + d1 sums to {excess:.12g}, not 0. "
                 f"Set that row's diagonal entry of d0 to {-leaving:.12g}."
             )
-    reach = (quiet + loud + np.eye(count)) > 0
+    reach = (no_offer + with_offer + np.eye(count)) > 0
     for _ in range(count.bit_length()):
         reach = (reach.astype(float) @ reach) > 0
     if not reach.all():

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from rationing.core.policy.policies import per_observation
 from rationing.core.results import Array
@@ -33,7 +34,7 @@ BLUE, ORANGE = style.COLOURS[:2]
 
 
 @contextmanager
-def _panels(count: int, height: float) -> Iterator[tuple[Any, Sequence[Any]]]:
+def _panels(count: int, height: float) -> Iterator[tuple[Figure, list[Axes]]]:
     columns = min(count, 2 if count == 4 else 3)
     rows = math.ceil(count / columns)
     with style.figure(9 if count > 1 else 7, height * rows) as drawn:
@@ -67,7 +68,7 @@ def levels(found: Explanation) -> str:
         return style.data_url(drawn)
 
 
-def _dots(axes: Any, levels: Array, values: Array, accepted: Array) -> None:
+def _dots(axes: Axes, levels: Array, values: Array, accepted: Array) -> None:
     """A dot for each level: blue where the offer is accepted, and smaller if there are many."""
     size = 22 if len(levels) < 60 else 5
     axes.scatter(levels, values, size, np.where(accepted, BLUE, ORANGE), zorder=3)
@@ -77,7 +78,7 @@ def _on_scale(margins: Array) -> Array:
     return np.where(np.abs(margins) < OFF_SCALE, margins, np.nan)
 
 
-def _margin_panel(axes: Any, levels: Array, mean: Array, least: Array, most: Array) -> None:
+def _margin_panel(axes: Axes, levels: Array, mean: Array, least: Array, most: Array) -> None:
     """A dot at each level's mean margin, and a line over its range."""
     width = 2 if len(levels) < 60 else 1
     axes.vlines(levels, _on_scale(least), _on_scale(most), color="#C7CCD4", linewidth=width)
@@ -102,7 +103,7 @@ def margins(found: Explanation) -> str:
         return style.data_url(drawn)
 
 
-def _index_panel(axes: Any, found: Explanation, curve: PenaltyCurve, penalty: float) -> None:
+def _index_panel(axes: Axes, found: Explanation, curve: PenaltyCurve, penalty: float) -> None:
     kept = thinned(len(curve.index))
     _dots(axes, kept + 1, curve.index[kept], accepted=np.asarray(found.policy)[kept] > 0)
     axes.axhline(penalty, color=style.INK, linewidth=0.8, label="the penalty now")
@@ -119,7 +120,7 @@ def _penalties_to_draw(curve: PenaltyCurve, penalty: float) -> Array:
     return np.unique([*np.linspace(low - pad, high + pad, 200), *corners, penalty])
 
 
-def _profit_panel(axes: Any, found: Explanation, curve: PenaltyCurve, penalty: float) -> None:
+def _profit_panel(axes: Axes, found: Explanation, curve: PenaltyCurve, penalty: float) -> None:
     grid = _penalties_to_draw(curve, penalty)
     (same_rule,) = found.penalty_ranges.values()
     band = np.clip(same_rule, grid[0], grid[-1])

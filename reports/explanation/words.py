@@ -47,15 +47,19 @@ def _titled(title: str, best: BestLevels) -> str:
     return f"{title} ({named})" if best.exhaustive else f"{title} that a search found ({named})"
 
 
+def _bound(best: BestLevels) -> str:
+    """A local search may miss better levels, so the gain over its own may be too high."""
+    return "" if best.exhaustive else "an upper bound on "
+
+
 def _without_rationing(found: Explanation, best: BestLevels) -> str:
     title = _titled("First come, first served with the best base stock", best)
     said = _compared(found, title, best.profit)
     can_ration = any(demand.low_stock is not None for demand in found.policy.scenario.demands)
     if not (can_ration and _gains(found, best.profit)):
         return said
-    if looks_at_orders(found.policy):
-        return f"{said} That is the value of rationing and of seeing the outstanding orders."
-    return f"{said} That is the value of rationing."
+    orders = " and of seeing the outstanding orders" if looks_at_orders(found.policy) else ""
+    return f"{said} That is {_bound(best)}the value of rationing{orders}."
 
 
 def _with_fixed_levels(found: Explanation, best: BestLevels) -> str:
@@ -68,7 +72,7 @@ def _with_fixed_levels(found: Explanation, best: BestLevels) -> str:
         return said
     also = ["the phases"] * bool(space.phased) + ["the other stocks"] * (len(space.lowest) > 1)
     together = f", together with {' and '.join(also)}" if also else ""
-    return f"{said} That is what seeing the outstanding orders is worth{together}."
+    return f"{said} That is {_bound(best)}what seeing the outstanding orders is worth{together}."
 
 
 def fixed_rules(found: Explanation) -> list[Rule]:

@@ -112,9 +112,9 @@ def phase_moves(model: DecisionProcess) -> PhaseMoves:
         _moves_of(model, offer.stream, offer.share * model.phase_rates[offer.stream][1], row)
         for row, offer in enumerate(model.space.all_offers)
     ]
-    for stream, (quiet, _) in enumerate(model.phase_rates):
-        if quiet.any():
-            parts.append(_moves_of(model, stream, quiet, NO_OFFER))
+    for stream, (no_offer, _) in enumerate(model.phase_rates):
+        if no_offer.any():
+            parts.append(_moves_of(model, stream, no_offer, NO_OFFER))
     moves = PhaseMoves(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     order = np.argsort(moves.leaves, kind="stable")
     return PhaseMoves(*(column[order] for column in moves))

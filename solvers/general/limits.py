@@ -18,8 +18,8 @@ MAX_TRANSITIONS = 10**8
 def _events_per_state(space: Space) -> int:
     """The kinds of event that a state has, on average over the phases."""
     rates = [phase_rates(stream) for stream in space.streams]
-    phase_changes = sum(np.count_nonzero(quiet) / len(quiet) for quiet, _ in rates)
-    ways_to_offer = [max(np.count_nonzero(loud) / len(loud), 1) for _, loud in rates]
+    phase_changes = sum(np.count_nonzero(no_offer) / len(no_offer) for no_offer, _ in rates)
+    ways_to_offer = [max(np.count_nonzero(each) / len(each), 1) for _, each in rates]
     offers = sum(ways_to_offer[offer.stream] for offer in space.all_offers)
     return round(phase_changes + offers) + sum(pipeline.stages for pipeline in space.pipelines)
 

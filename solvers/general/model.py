@@ -159,11 +159,11 @@ class DecisionProcess:
 
     def arrivals(self, offer: Offer, stationary: Array) -> Array:
         """How often `offer` comes and finds each state, under this stationary distribution."""
-        loud = self.phase_rates[offer.stream][1] * offer.share
-        if len(loud) == 1:
-            return stationary * loud[0, 0]
+        with_offer = self.phase_rates[offer.stream][1] * offer.share
+        if len(with_offer) == 1:
+            return stationary * with_offer[0, 0]
         by_own_phase = self.space.by_phase_of(offer.stream, stationary)
-        return np.einsum("aib,ij->ajb", by_own_phase, loud).reshape(-1)
+        return np.einsum("aib,ij->ajb", by_own_phase, with_offer).reshape(-1)
 
     def observation_rates(self, stationary: Array) -> Array:
         """How often each observation is made, per unit time."""

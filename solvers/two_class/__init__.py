@@ -4,7 +4,7 @@
 | ---------------------------------------------------- | --------------- |
 | sections 2 and 3: the model and its distribution     | `queue.py`      |
 | sections 4 to 6.2: Poisson equation, differences     | `algebra.py`    |
-| sections 6.3 and 7: critical penalties, the read-off | `penalties.py`  |
+| sections 6.3 and 7: critical penalties, one step     | `penalties.py`  |
 | section 8: thresholds                                | `thresholds.py` |
 
 `index.py` has the penalty index, which completes section 7, and `switches.py` its kernels. The

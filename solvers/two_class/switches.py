@@ -116,10 +116,10 @@ class _SwitchedBand(NamedTuple):
     """Anchored at `high`."""
     span: Wide
     """The weight of `high` over that of `low`."""
-    rise: Wide
+    up: Wide
     """The weight of a switched level over that of the level under it."""
-    fall: Wide
-    """The inverse of `rise`."""
+    down: Wide
+    """The inverse of `up`."""
 
 
 @inlined
@@ -136,32 +136,32 @@ def _band_and_above(q: Terms, sides: Sides, band: _SwitchedBand) -> Summary:
 def _penalty_under(q: Terms, sides: Sides, band: _SwitchedBand, band_and_above: Summary) -> float:
     """The critical penalty of the level just under the band."""
     level = band.low - 1
-    above = join(q, ONE_LEVEL, level, band_and_above, band.low, band.rise)
+    above = join(q, ONE_LEVEL, level, band_and_above, band.low, band.up)
     return critical_penalty(q, summary_at(sides.below, level - 1), above, level)
 
 
 @inlined
 def _penalty_over(q: Terms, sides: Sides, band: _SwitchedBand, under_band: Summary) -> float:
     """The critical penalty of the level just over the band."""
-    level, ratio = band.high + 1, over(band.fall, band.span)
+    level, ratio = band.high + 1, over(band.down, band.span)
     below = join(q, band.from_high, band.high, under_band, band.low - 1, ratio)
     return critical_penalty(q, below, summary_at(sides.above, level), level)
 
 
 @inlined
 def _grown_up(q: Terms, band: _SwitchedBand) -> _SwitchedBand:
-    high, span = band.high + 1, times(band.span, band.rise)
+    high, span = band.high + 1, times(band.span, band.up)
     from_low = join(q, band.from_low, band.low, ONE_LEVEL, high, span)
-    from_high = join(q, ONE_LEVEL, high, band.from_high, band.high, band.fall)
-    return _SwitchedBand(band.low, high, from_low, from_high, span, band.rise, band.fall)
+    from_high = join(q, ONE_LEVEL, high, band.from_high, band.high, band.down)
+    return _SwitchedBand(band.low, high, from_low, from_high, span, band.up, band.down)
 
 
 @inlined
 def _grown_down(q: Terms, band: _SwitchedBand) -> _SwitchedBand:
-    low, span = band.low - 1, times(band.span, band.rise)
-    from_low = join(q, ONE_LEVEL, low, band.from_low, band.low, band.rise)
+    low, span = band.low - 1, times(band.span, band.up)
+    from_low = join(q, ONE_LEVEL, low, band.from_low, band.low, band.up)
     from_high = join(q, band.from_high, band.high, ONE_LEVEL, low, over(ONE, span))
-    return _SwitchedBand(low, band.high, from_low, from_high, span, band.rise, band.fall)
+    return _SwitchedBand(low, band.high, from_low, from_high, span, band.up, band.down)
 
 
 @bare
@@ -178,7 +178,7 @@ def _grow_band(q: Terms, sides: Sides, out: Switches, serving: bool) -> None:
     for switched in range(1, q.k + 1):
         under_band = summary_at(sides.below, band.low - 1)
         band_and_above = _band_and_above(q, sides, band)
-        whole = join(q, band_and_above, band.low, under_band, band.low - 1, band.fall)
+        whole = join(q, band_and_above, band.low, under_band, band.low - 1, band.down)
         _record_policy(q, whole, band.low, out, switched)
         if switched == q.k:
             break

@@ -56,28 +56,30 @@ def test_sweep_takes_negative_ends(cli):
     )
 
 
-def test_paper(cli, monkeypatch):
+def test_paper_defines_its_symbols_and_writes_its_figures(cli):
     done = cli("paper")
     assert done.status == 0 and "22.3" in done.out and "21.094173" in done.out
     verdict = "Theorem 4: refuted as the proofs read (46) and (47), not as those are printed"
     assert verdict in done.out and verdict in Path("paper-figures/index.html").read_text()
     pictures = [f"paper-figures/figure-{number}.png" for number in range(3, 8)]
     assert files() == [*pictures, "paper-figures/index.html"]
-    monkeypatch.setitem(counterexamples.QUEUES, "E", (*counterexamples.QUEUES["E"][:-1], 99))
-    failed = cli("paper", "--json", "--out", "paper-figures", "--overwrite")
-    assert failed.status == 1
-    assert [
-        c["theorem"] for c in json.loads(failed.out)["counterexamples"] if not c["refuted"]
-    ] == ["Theorem 8"]
 
-
-def test_paper_defines_each_symbol_before_it_is_used(cli):
-    legend, rest = cli("paper").out.split("\n\n", 1)
+    legend, rest = done.out.split("\n\n", 1)
     symbol = r"\b(?:[A-Z](?:\d+|_[A-Z])?|lam|mu\d)\b"
     used = set(re.findall(symbol, rest))
     defined = re.findall(symbol, " ".join(row.split("   ")[0] for row in legend.splitlines()))
     assert {"C21", "G", "P_H", "lam"} <= used <= set(defined)
     assert "<td>P_L, P_H</td>" in Path("paper-figures/index.html").read_text()
+
+
+@pytest.mark.slow
+def test_paper_exits_with_1_if_a_counterexample_fails(cli, monkeypatch):
+    monkeypatch.setitem(counterexamples.QUEUES, "E", (*counterexamples.QUEUES["E"][:-1], 99))
+    failed = cli("paper", "--json")
+    assert failed.status == 1
+    assert [
+        c["theorem"] for c in json.loads(failed.out)["counterexamples"] if not c["refuted"]
+    ] == ["Theorem 8"]
 
 
 def test_scenarios_lists_the_rungs(cli):
@@ -89,7 +91,9 @@ def test_scenarios_lists_the_rungs(cli):
 
 def test_validate_accounts_for_every_check_that_it_counts(cli):
     def rows_and_count(*flags):
-        printed = cli("validate", "paper", "--events", "2e5", *flags).out
+        done = cli("validate", "paper", "--events", "2e5", *flags)
+        printed = done.out
+        assert done.status == 0
         rows = [row for row in printed.splitlines() if row.endswith(" ok")]
         return rows, int(re.search(r"all (\d+) checks pass", printed)[1]), printed
 
@@ -102,8 +106,6 @@ def test_validate_accounts_for_every_check_that_it_counts(cli):
 
 
 def test_validate_exits_with_1_unless_all_agrees_and_still_writes_its_plot(cli, monkeypatch):
-    agreed = cli("validate", "paper", "--events", "2e5")
-    assert agreed.status == 0 and "Verdict: agree" in agreed.out
     short = cli("validate", "band", "--events", 1000)
     assert short.status == 1 and "Verdict: too short" in short.out and "95%" not in short.out
     assert cli("validate", "paper", "--strict").status == 2
@@ -111,7 +113,7 @@ def test_validate_exits_with_1_unless_all_agrees_and_still_writes_its_plot(cli, 
     failed = cli("validate", "paper", "--events", "2e5")
     assert failed.status == 1 and "Verdict: disagree" in failed.out
     assert any("money: holding" in row and "FAILS" in row for row in failed.out.splitlines())
-    assert files() == ["validate-band.png", "validate-paper-2.png", "validate-paper.png"]
+    assert files() == ["validate-band.png", "validate-paper.png"]
 
 
 @pytest.mark.parametrize(

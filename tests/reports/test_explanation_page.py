@@ -7,6 +7,7 @@ import rationing
 LOADED = "images => images.map(image => image.naturalWidth > 0)"
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_every_picture_loads(browser_page, tmp_path):
     name, regular = "<script>alert(1)</script>", "<img src=x onerror=alert(2)>$\\a$"
     changes = {"name": name, "description": "</p><b>bold", "demand.regular.name": regular}
@@ -21,7 +22,7 @@ def test_names_stay_text_and_every_picture_loads(browser_page, tmp_path):
 
     browser_page.goto(rationing.paper(out=tmp_path / "paper").paths[0].as_uri())
     assert browser_page.eval_on_selector_all("img", LOADED) == [True] * 5
-    assert browser_page.inner_text("table").count("22.3\t21.094173") == 2
+    assert browser_page.inner_text("body").count("22.3\t21.094173") == 2
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
 """The facts of an explanation."""
 
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 import reference
 from pytest import approx
+from tiers import first_quick
 
 import rationing
 from rationing.reports.explanation import words
@@ -38,7 +40,9 @@ def test_the_words_say_which_side_is_open():
     assert " up to " in words.stability(glut)[0]
 
 
-@pytest.mark.parametrize("name", ["four-classes", "batches", "backorders", "bursty", "assembly"])
+@pytest.mark.parametrize(
+    "name", first_quick(3, ["four-classes", "batches", "backorders", "bursty", "assembly"])
+)
 def test_the_policy_changes_just_outside_each_range_and_not_inside(name):
     scenario, _ = reference.case(name)
     found = rationing.explain(scenario)
@@ -67,3 +71,11 @@ def test_what_is_left_out_of_a_large_scenario_is_said(monkeypatch):
     found = rationing.explain("assembly")
     assert (found.best_levels, found.penalty_ranges) == (None, {})
     assert "left out" in words.earnings(found)[-1]
+
+
+def test_a_value_of_rationing_from_a_local_search_is_called_a_bound():
+    found = rationing.explain("supply-control")
+    assert any("That is the value of rationing." in said for said in words.earnings(found))
+    searched = dataclasses.replace(found.best_base_stock, exhaustive=False)
+    said = words.earnings(dataclasses.replace(found, best_base_stock=searched))
+    assert any("That is an upper bound on the value of rationing." in each for each in said)

@@ -6,6 +6,7 @@ import drawing
 import numpy as np
 import pytest
 from pytest import approx
+from tiers import first_quick
 
 import rationing
 from rationing import Policy
@@ -50,7 +51,7 @@ def test_cases_count_lots_and_leave_out_phases_that_no_offer_finds():
     assert not any("phase" in case for case in cases)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", first_quick(3, range(8)))
 def test_each_stream_has_one_summary_in_any_mix(seed):
     scenario = drawing.with_lead_times(seed)
     space, rules = space_of(scenario), describe(rationing.solve(scenario).policy)

@@ -42,6 +42,7 @@ def test_a_general_scenario_and_its_files(tmp_path):
     assert float(rows[0]["profit"]) == approx(answer["optimal_profit"], rel=1e-8)
     assert [float(row["holding_cost"]) for row in rows] == approx([now, 1.5 * now, 2 * now])
     assert rows[0]["policy"] == "; ".join(found.points[0].rules) and rows[0]["format"] == "1"
+    assert rows[0]["base_stock_exhaustive"] == "True"
     assert found.paths[1].read_bytes().startswith(b"\x89PNG")
 
 

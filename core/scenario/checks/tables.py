@@ -120,8 +120,8 @@ def check_streams(listed: Sequence[Supply | Demand]) -> None:
     kinds = 0
     for part, stream in zip(parts, listed, strict=True):
         streams.check_hidden(stream, f"{part}.{stream.name}")
-        quiet, loud = streams.phase_rates(stream)
-        kinds += int(np.count_nonzero(quiet) + np.count_nonzero(loud) * len(stream.sizes))
+        no_offer, with_offer = streams.phase_rates(stream)
+        kinds += int(np.count_nonzero(no_offer) + np.count_nonzero(with_offer) * len(stream.sizes))
         if kinds > MAX_EVENT_KINDS:
             raise InputError(
                 f"{part}.{stream.name}: sizes times phase changes, summed over the streams, pass "

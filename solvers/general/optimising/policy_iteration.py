@@ -88,7 +88,7 @@ class GeneralSolver(Evaluator):
     def _look_ahead(self) -> LookAhead:
         return LookAhead(self.generator)
 
-    def _bolder(
+    def _with_look_ahead(
         self, table: Array, better: Array, potentials: Potentials, gain: float, discount_rate: float
     ) -> Array:
         """`better`, or the table that looking ahead gives if that switches more decisions.
@@ -166,7 +166,7 @@ class GeneralSolver(Evaluator):
             least = max(0.5 * switched_before, HARDLY_ANY * len(table))
             front_creeps = least < switched < THIN_FRONT * len(table)
             if front_creeps or len(seen) > 2:
-                better = self._bolder(table, better, potentials, gain, discount_rate)
+                better = self._with_look_ahead(table, better, potentials, gain, discount_rate)
             decay = DECAY if switched > HARDLY_ANY * len(table) else FAST_DECAY
             table, discount = better, decay * discount
             if discount < 2 * LAST_DISCOUNT:
@@ -206,8 +206,8 @@ class GeneralSolver(Evaluator):
                 break
             front_creeps = len(trace) > 1 and _switches(table, better) > 0.5 * trace[-1].switched
             if front_creeps and np.ptp(gains) == 0:
-                bolder = self._bolder(table, better, potentials, profit, 0.0)
-                better = better if _digest(bolder) in seen else bolder
+                further = self._with_look_ahead(table, better, potentials, profit, 0.0)
+                better = better if _digest(further) in seen else further
             trace.append(Iteration(profit, _switches(table, better)))
             table = better
             seen.add(_digest(table))

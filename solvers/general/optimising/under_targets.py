@@ -56,8 +56,8 @@ def _best_with_bonuses(scenario: Scenario, bonuses: Array) -> Performance:
     model = _WithBonuses(scenario, dict(zip(names, bonuses.tolist(), strict=True)))
     solver = GeneralSolver(scenario, model)
     table = np.asarray(solver.solve(silent).policy)
-    books = accounts(model, table, solver.long_run(table).law)
-    return Performance(sum(books.money.values()), np.array([*books.shelf_rates.values()]))
+    totals = accounts(model, table, solver.long_run(table).law)
+    return Performance(sum(totals.money.values()), np.array([*totals.shelf_rates.values()]))
 
 
 def _best_mix(outcomes: list[Performance], targets: Array) -> tuple[float, Array]:

@@ -5,6 +5,7 @@ import dataclasses
 import drawing
 import numpy as np
 import pytest
+from tiers import first_quick
 
 import rationing
 from rationing.benchmarks.validation import samples
@@ -23,12 +24,13 @@ def plant(monkeypatch, wrong):
         )
 
 
-@pytest.mark.parametrize("name", ["spares", "two-sources", "waiting"])
+@pytest.mark.parametrize("name", first_quick(1, ["spares", "two-sources", "waiting"]))
 def test_built_in_scenarios_agree(name):
     assert rationing.validate(name, events=200_000).verdict == "agree"
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.slow
 def test_any_mix_agrees_under_the_random_policy(seed):
     found = rationing.validate(drawing.with_lead_times(seed), "random", events=200_000)
     assert found.verdict == "agree"
@@ -39,6 +41,7 @@ def test_a_lead_time_off_by_two_percent_is_caught(monkeypatch):
     assert "share of time" in failed_kinds(rationing.validate("spares", events=10**6))
 
 
+@pytest.mark.slow
 def test_a_machine_that_does_not_pause_is_caught(monkeypatch):
     """It works on while the store is full, so the first unit after a sale comes too soon."""
     pausing = rationing.load("machine").replace({"capacity": 9, "demand.regular.low_stock": 9})

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import reference
 from pytest import approx
+from tiers import first_quick
 
 import rationing
 from rationing import InputError, Scenario
@@ -58,12 +59,13 @@ def test_everything_is_compared():
     assert course.high[0] - course.low[0] > 3 * (course.high[-1] - course.low[-1])
 
 
-@pytest.mark.parametrize("name", [*reference.GENERAL, "glut", "band", "one-level"])
+@pytest.mark.parametrize("name", first_quick(3, [*reference.GENERAL, "glut", "band", "one-level"]))
 def test_reference_scenarios_agree(name):
     assert rationing.validate(reference.case(name)[0], events=400_000).verdict == "agree"
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_any_mix_of_features_agrees_under_the_random_policy(seed):
     assert rationing.validate(drawing.general(seed), "random", events=400_000).verdict == "agree"
 
@@ -85,7 +87,11 @@ def test_runs_that_end_in_different_closed_sets_agree():
 @pytest.mark.parametrize("source", ["simulator", "environment"])
 @pytest.mark.parametrize(
     ("key", "rate"),
-    [("supply.rate", 3.06), ("demand.priority.rate", 3.92), ("demand.regular.rate", 2.04)],
+    [
+        ("supply.rate", 3.06),
+        pytest.param("demand.priority.rate", 3.92, marks=pytest.mark.slow),
+        pytest.param("demand.regular.rate", 2.04, marks=pytest.mark.slow),
+    ],
 )
 def test_a_rate_off_by_two_percent_is_caught(monkeypatch, source, key, rate):
     plant(monkeypatch, source, {key: rate})
@@ -169,6 +175,7 @@ def test_a_rare_peak_that_no_run_visits_is_no_alarm():
     assert found.verdict == "agree" and found.interval[0] < found.profit < found.interval[1]
 
 
+@pytest.mark.slow
 def test_a_rare_peak_that_few_runs_visit_does_not_upset_the_factors():
     scenario = Scenario.two_class(N=19, K=19, lam=2, mu1=1, mu2=3, C1=1, C3=1, C4=1, R=5)
     found = rationing.validate(scenario, [1] * 14 + [0] * 5, events=2 * 10**6, seed=2)
@@ -239,6 +246,7 @@ def test_intervals_cover_and_false_alarms_are_rare_at_the_fewest_events(name, se
     assert np.mean([f.verdict != "agree" for f in found]) <= 0.02
 
 
+@pytest.mark.slow
 def test_the_allowance_for_excursions_hardly_widens_an_ordinary_interval():
     found = [rationing.validate(PAPER, events=400_000, seed=seed) for seed in range(8)]
     spread = np.std([each.simulated_profit for each in found], ddof=1)

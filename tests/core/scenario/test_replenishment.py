@@ -63,6 +63,8 @@ def test_each_wrong_combination_gets_its_fix(name, supply, message):
     ("scenario", "remark"),
     [
         (changed("paper", erlang=4), "erlang is no lead time"),
+        (changed("reorder", stages=None, lead_time_sd=3), "lead_time_sd = 3 is taken as 1,"),
+        (changed("reorder", stages=None, lead_time_sd=0.85), "0.85 is taken as 1,"),
         (changed("reorder", reject_cost=1), "reject_cost has no effect"),
         (
             changed("reorder", reorder_point=0)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tiers import first_quick
 
 import rationing
 from rationing.core.scenario import builtin
@@ -117,7 +118,7 @@ KEYS = [
 KEYS += [f"demand.regular.{key}" for key in ("sizes", "needs", "d0", "two_speed", "low_stock")]
 
 
-@pytest.mark.parametrize("key", KEYS)
+@pytest.mark.parametrize("key", first_quick(4, KEYS))
 @given(value=JSON)
 def test_any_value_is_taken_or_refused_clearly(key, value):
     try:

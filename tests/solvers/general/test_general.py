@@ -5,6 +5,7 @@ import drawing
 import numpy as np
 import pytest
 from reference import GENERAL, PUBLISHED, case
+from tiers import first_quick
 
 import rationing
 from rationing.solvers.chains import block
@@ -54,7 +55,7 @@ def agree(scenario, seed):
         assert run.profit == pytest.approx(exact.profit, rel=1e-9, abs=allowed + 1e-9)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", first_quick(12, range(80)))
 def test_random_mixes(seed):
     agree(drawing.general(seed), seed)
 
@@ -79,7 +80,7 @@ def test_split_chains_against_enumeration(name):
     assert max(rationing.evaluate(name, d).profit for d in policies) == pytest.approx(best.profit)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", first_quick(5, range(25)))
 def test_the_iterative_solver_agrees_with_the_direct_one(seed, monkeypatch):
     scenario = drawing.general(seed)
     wider = {f"product.{p.name}.capacity": 14 for p in scenario.products}
@@ -109,13 +110,16 @@ def test_slow_mixing_in_linear_memory():
 
 
 @pytest.mark.parametrize("policy", ["never", "random", "always"])
+@pytest.mark.slow
 def test_a_hundred_thousand_states(policy):
     solver = policy_iteration.GeneralSolver(rationing.load("balanced-1e5"))
     chance = {"never": 0, "random": 0.5, "always": 1}[policy]
-    profit, bound, law = solver.long_run(np.full(len(solver.model.space.decisions), float(chance)))
+    profit, bound, stationary = solver.long_run(
+        np.full(len(solver.model.space.decisions), float(chance))
+    )
     run = rationing.simulate("balanced-1e5", policy, events=10**7)
     assert abs(run.profit - profit) < 2.5 * (run.interval[1] - run.profit)
-    assert bound < 1e-6 and law.min() >= 0
+    assert bound < 1e-6 and stationary.min() >= 0
 
 
 def test_a_bound_that_is_not_met_raises(monkeypatch):
@@ -133,11 +137,11 @@ def test_past_the_limit_only_the_solver_refuses():
     assert rationing.simulate(vast, "levels:frame=9,wheel=20,shop=4", events=10**5).profit > 40
 
 
-@pytest.mark.parametrize("rung", range(len(multilevel.RECIPES)))
-def test_every_recipe_solves_the_same_system(rung):
+@pytest.mark.parametrize("recipe", range(len(multilevel.RECIPES)))
+def test_every_recipe_solves_the_same_system(recipe):
     solver = policy_iteration.GeneralSolver(rationing.load("warehouse"))
     rates, rewards, _ = solver.generator(np.full(len(solver.model.space.decisions), 0.3))
-    levels = multilevel.MultilevelSolver(rates, None, multilevel.Effort(rung))
+    levels = multilevel.MultilevelSolver(rates, None, multilevel.Effort(recipe))
     x, gain = np.zeros(len(rewards)), 0.0
     for _ in range(2):
         change, more = levels.solve(rewards - gain + with_diagonal(rates) @ x, 1e-7)

@@ -5,6 +5,7 @@ from pathlib import Path
 import drawing
 import numpy as np
 import pytest
+from tiers import first_quick
 
 import rationing
 from rationing.cli.speed import hard_scenarios
@@ -25,7 +26,10 @@ STALLS = Path(__file__).parent / "stalls"
 # kernels. A fall back in each of its 30 rounds must not pass.
 @pytest.mark.parametrize(
     ("name", "optimum", "most_resorts"),
-    [("fast-and-slow", 1294.17656822, 0), ("negative-costs", 45.83402678, 10)],
+    [
+        ("fast-and-slow", 1294.17656822, 0),
+        pytest.param("negative-costs", 45.83402678, 10, marks=pytest.mark.slow),
+    ],
 )
 def test_few_rounds_and_few_last_resorts(name, optimum, most_resorts, monkeypatch):
     rounds, resorts, resort = [], [], block.Block._resort_to_direct
@@ -40,6 +44,7 @@ def test_few_rounds_and_few_last_resorts(name, optimum, most_resorts, monkeypatc
     assert best.bound <= 1e-8 * optimum and len(resorts) <= most_resorts
 
 
+@pytest.mark.slow
 def test_a_level_residual_is_waited_out_where_no_direct_solve_is_affordable():
     """A solve that stops short ends at -48.27549, and can prove no bound."""
     best = rationing.solve(hard_scenarios.draw(1007))
@@ -70,7 +75,7 @@ def test_factors_that_drop_nothing_are_exact(seed):
     assert matrix @ x == pytest.approx(right) and y @ matrix == pytest.approx(right)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", first_quick(6, range(20)))
 def test_the_look_ahead_meets_decisions_as_often_as_they_come(seed):
     solver = policy_iteration.GeneralSolver(drawing.general(seed))
     count, after = len(solver.model.space.decisions), solver.model.decisions.after

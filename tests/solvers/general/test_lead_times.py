@@ -9,6 +9,7 @@ from plain_warehouse import PlainWarehouse
 from pytest import approx
 from reference import LEAD_TIMES, LEAD_TIMES_PUBLISHED
 from scipy.linalg import expm
+from tiers import first_quick
 
 import rationing
 from rationing.core.states.space import space_of
@@ -90,7 +91,7 @@ def test_the_published_benchmark(case):
     assert -rationing.solve(reviews["scenario"]).profit == approx(reviews["optimal_cost"], abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", SMALL_MIXES)
+@pytest.mark.parametrize("seed", first_quick(6, SMALL_MIXES))
 def test_random_mixes_against_a_plain_model(seed):
     scenario = drawing.with_lead_times(seed)
     states, generator, rewards = PlainWarehouse(scenario).under_a_coin()
@@ -98,17 +99,17 @@ def test_random_mixes_against_a_plain_model(seed):
     for _ in range(30):
         moves = moves @ moves
         moves /= moves.sum(axis=1, keepdims=True)
-    coin, phased = rationing.evaluate(scenario, "random"), space_of(scenario).phased
-    assert coin.profit == approx(moves[0] @ rewards, abs=1e-8)
+    random, phased = rationing.evaluate(scenario, "random"), space_of(scenario).phased
+    assert random.profit == approx(moves[0] @ rewards, abs=1e-8)
 
-    shares = dict(zip(map(tuple, coin.states.tolist()), coin.stationary, strict=True))
+    shares = dict(zip(map(tuple, random.states.tolist()), random.stationary, strict=True))
     assert len(shares) == len(states)
     for (stocks, phases, pipelines), share in zip(states, moves[0], strict=True):
         row = (*stocks, *(phases[s] for s in phased), *sum(pipelines, ()))
         assert shares[row] == approx(share, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", SMALL_MIXES)
+@pytest.mark.parametrize("seed", first_quick(1, SMALL_MIXES))
 def test_random_mixes_by_iteration_program_and_simulation(seed):
     scenario = drawing.with_lead_times(seed)
     best = rationing.solve(scenario)
@@ -122,6 +123,7 @@ def test_random_mixes_by_iteration_program_and_simulation(seed):
         assert run.money == approx(exact.money, rel=0.03, abs=width + 0.01)
 
 
+@pytest.mark.slow
 def test_the_exported_process_has_the_same_optimum():
     mdp = rationing.to_mdp("two-sources")
     values = np.zeros(len(mdp.rewards))

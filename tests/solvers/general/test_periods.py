@@ -10,9 +10,9 @@ from rationing.solvers.general import periods
 def test_a_constant_action_is_that_policy(name):
     scenario, best = rationing.load(name), rationing.solve(name)
     actions = np.tile(np.asarray(best.policy), (len(rationing.observations(name)), 1))
-    profit, law, _ = periods.long_run(scenario, actions, 7)
+    profit, stationary, _ = periods.long_run(scenario, actions, 7)
     assert profit == pytest.approx(best.profit)
-    assert law == pytest.approx(rationing.evaluate(name).stationary.ravel(), abs=1e-10)
+    assert stationary == pytest.approx(rationing.evaluate(name).stationary.ravel(), abs=1e-10)
 
 
 def test_an_action_that_depends_on_the_stock_matches_the_environment():
@@ -21,7 +21,7 @@ def test_an_action_that_depends_on_the_stock_matches_the_environment():
 
     exact = rationing.score("band", agent, observation="index", period=5)
     options = {"observation": "index", "period": 5, "max_episode_steps": -1}
-    env = gym.make_vec("RationingPolicy-v0", 50, scenario="band", **options)
+    env = gym.make_vec("RationingPolicy-v1", 50, scenario="band", **options)
     stocks, totals = env.reset(seed=0)[0], np.zeros(2)
     for _ in range(8000):
         stocks, rewards, _, _, info = env.step(agent(stocks))
@@ -31,6 +31,7 @@ def test_an_action_that_depends_on_the_stock_matches_the_environment():
     assert sum(exact.losses["regular"].values()) == pytest.approx(exact.gap)
 
 
+@pytest.mark.slow
 def test_with_lead_times_an_action_that_depends_on_the_state_matches_the_environment():
     decisions = len(np.asarray(rationing.solve("crew").policy))
     stock_of = rationing.evaluate("crew").states[:, 0]  # With one offer, an index is a state.
@@ -40,7 +41,7 @@ def test_with_lead_times_an_action_that_depends_on_the_state_matches_the_environ
 
     exact = rationing.score("crew", agent, observation="index", period=5)
     options = {"observation": "index", "period": 5, "max_episode_steps": -1}
-    env = gym.make_vec("RationingPolicy-v0", 100, scenario="crew", **options)
+    env = gym.make_vec("RationingPolicy-v1", 100, scenario="crew", **options)
     observations, totals = env.reset(seed=0)[0], np.zeros(2)
     for _ in range(2000):
         observations, rewards, _, _, info = env.step(agent(observations))

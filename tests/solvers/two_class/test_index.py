@@ -8,6 +8,7 @@ import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from tiers import first_quick
 
 import rationing
 from rationing import InputError, Scenario, solvers
@@ -47,7 +48,7 @@ def test_a_level_is_served_at_its_own_index():
     assert reference.bits(curve.policy(np.nextafter(curve.index[11], 9))) == "000000000000100"
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first_quick(6, range(16)))
 def test_flat_holding_between_two_peaks(seed):
     """Many critical penalties then agree to every digit, yet the order of switching matters."""
     rng = np.random.default_rng(seed)
@@ -61,7 +62,7 @@ def test_flat_holding_between_two_peaks(seed):
     assert rationing.penalty_index(scenario) == approx(true_index(scenario), abs=1e-9)
 
 
-@pytest.mark.parametrize("holding", [1, -1])
+@pytest.mark.parametrize("holding", first_quick(2, [1, -1]))
 @pytest.mark.parametrize("rate", [0.5, 4, 5, 6, 60])
 def test_policy_iteration_changes_its_mind_at_each_index(rate, holding):
     """At this size the stationary law spans far more than the range of a float."""

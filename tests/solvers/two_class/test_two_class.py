@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from reference import TWO_CLASS, bits, case
+from tiers import first_quick
 
 import rationing
 from rationing.core.scenario.two_class import as_two_class
@@ -55,7 +56,7 @@ def test_reference_answers(name):
     assert levels.profit == pytest.approx(answer["best_threshold_profit"], rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", first_quick(20, range(60)))
 def test_no_policy_beats_the_optimum(seed):
     scenario = drawing.two_class(seed, most=6)
     best = rationing.solve(scenario)
@@ -65,7 +66,7 @@ def test_no_policy_beats_the_optimum(seed):
     assert best.trace[-1].switched == 0
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", first_quick(10, range(30)))
 def test_the_general_solver_agrees(seed):
     scenario = drawing.two_class(seed, most=30)
     fast, general = rationing.solve(scenario), GeneralSolver(scenario)
