@@ -73,22 +73,18 @@ def _time_columns(name: str, value: Any) -> tuple[str, ...]:
     return columns
 
 
-def _one_text(name: str, value: Any) -> str:
-    return tidy(value)
-
-
 def _table(name: str, value: Any) -> dict[str, tuple[str, ...]]:
     if value == "":
         return {}
     if not isinstance(value, Mapping):
         example = '{"item": "A1"}' if name == "where" else '{"export": ["FR", "DE"]}'
-        raise InputError(f"{name} takes a dict, as in {example}, not {shown(value)}.")
+        raise InputError(f"`{name}=` takes a dict, as in {example}, not {shown(value)}.")
     return {tidy(key): _texts(values) for key, values in value.items()}
 
 
 def _switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
-        raise InputError(f"{name} is True, False or None, not {shown(value)}.")
+        raise InputError(f"`{name}=` is True, False or None, not {shown(value)}.")
     return value
 
 
@@ -112,25 +108,14 @@ def _encoding(name: str, value: Any) -> str:
     return value
 
 
-# For each option, what refuses a bad value and tidies a good one.
+# What refuses a bad value and tidies a good one, for each option that is not just a text.
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "time": _time_columns,
-    "class_": _one_text,
-    "quantity": _one_text,
-    "price": _one_text,
-    "invoice": _one_text,
-    "where": _table,
-    "group": _table,
-    "from_": _one_text,
-    "dayfirst": _switch,
     "decimal": _either(".", ","),
-    "sheet": _one_text,
     "encoding": _encoding,
     "sign": _either("positive", "negative"),
-    "swapped": _switch,
-    "slots": _switch,
-    "fill_down": _switch,
-    "by": _one_text,
+    **dict.fromkeys(["where", "group"], _table),
+    **dict.fromkeys(["dayfirst", "swapped", "slots", "fill_down"], _switch),
 }
 
 
@@ -159,7 +144,8 @@ class Recipe:
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
-            object.__setattr__(self, name, _CHECKS[name](name, value))
+            checked = _CHECKS[name](name, value) if name in _CHECKS else tidy(value)
+            object.__setattr__(self, name, checked)
 
     @property
     def gives_sizes(self) -> bool:
@@ -217,6 +203,10 @@ class FitRecord:
     def of(cls, recipe: Recipe, pack: int, start: float, end: float) -> "FitRecord":
         return cls(recipe, pack, (round(start, 6), round(end, 6)))
 
+    def as_table(self) -> dict[str, Any]:
+        """As a scenario's `[log]` table. Its keys are the flags' names."""
+        return self.recipe.as_table() | {"pack": self.pack, "span": self.span}
+
 
 def _shortest(value: Any) -> Any:
     if isinstance(value, Mapping):
@@ -224,13 +214,8 @@ def _shortest(value: Any) -> Any:
     return value[0] if isinstance(value, tuple) and len(value) == 1 else value
 
 
-def as_table(record: FitRecord) -> dict[str, Any]:
-    """`record` as a scenario's `[log]` table. Its keys are the flags' names."""
-    return record.recipe.as_table() | {"pack": record.pack, "span": record.span}
-
-
 def recorded(scenario: Scenario) -> FitRecord | None:
-    """The inverse of `as_table`, or None for a scenario that has no `[log]`."""
+    """The inverse of `FitRecord.as_table`, or None for a scenario that has no `[log]`."""
     table = scenario.to_dict().get("log")
     if table is None:
         return None

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 from scipy import special
 from scipy.linalg import expm
@@ -11,8 +12,8 @@ from rationing.core.files import PathLike
 from rationing.core.results import Array
 from rationing.core.scenario.schema import Stream
 from rationing.orders.fitting import windows
+from rationing.orders.fitting.arrival_fit import scenario_keys, unrounded
 from rationing.orders.fitting.demand import ClassFit, Fit
-from rationing.orders.fitting.timing import scenario_keys, unrounded
 from rationing.orders.labels import fold
 from rationing.orders.reading.log import OrderLog
 from rationing.reports import style
@@ -34,7 +35,7 @@ def longer_than(own: ClassFit, gaps: Array) -> Array:
     return expm(gaps[:, None, None] * d0).sum(axis=2) @ share_of_orders
 
 
-def _logarithmic(axes: Any, *which: str) -> None:
+def _logarithmic(axes: Axes, *which: str) -> None:
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
@@ -46,12 +47,12 @@ def _logarithmic(axes: Any, *which: str) -> None:
             axis.set_minor_locator(NullLocator())
 
 
-def _leave_empty(axes: Any, why: str) -> None:
+def _leave_empty(axes: Axes, why: str) -> None:
     axes.set_axis_off()
     axes.text(0.5, 0.5, why, ha="center", va="center", color=style.GREY)
 
 
-def _counts(axes: Any, own: ClassFit, times: Array, log: OrderLog) -> None:
+def _counts(axes: Axes, own: ClassFit, times: Array, log: OrderLog) -> None:
     days = np.linspace(0, log.end - log.start, _POINTS)
     axes.plot(days, np.searchsorted(times - log.start, days, "right"), color=_DATA, label="log")
     axes.plot(days, own.rate * days, color=_FIT, label="fit")
@@ -59,7 +60,7 @@ def _counts(axes: Any, own: ClassFit, times: Array, log: OrderLog) -> None:
     axes.legend()
 
 
-def _gaps(axes: Any, own: ClassFit, times: Array, tick: float) -> None:
+def _gaps(axes: Axes, own: ClassFit, times: Array, tick: float) -> None:
     gaps = np.sort(np.diff(unrounded(times, tick)))
     if tick >= 1 or len(gaps) < 3 or gaps[-1] <= 0:
         _leave_empty(axes, "no time of day,\nso no gaps" if tick >= 1 else "too few gaps")
@@ -74,7 +75,7 @@ def _gaps(axes: Any, own: ClassFit, times: Array, tick: float) -> None:
     axes.legend(loc="lower left")
 
 
-def _sizes(axes: Any, own: ClassFit, sizes: Array, pack: int) -> None:
+def _sizes(axes: Axes, own: ClassFit, sizes: Array, pack: int) -> None:
     values, counts = np.unique(sizes, return_counts=True)
     tail = counts[::-1].cumsum()[::-1] / len(sizes)
     axes.step(values, tail, ".-" if len(values) < 30 else "-", color=_DATA, label="log")
@@ -86,7 +87,7 @@ def _sizes(axes: Any, own: ClassFit, sizes: Array, pack: int) -> None:
     axes.legend(loc="lower left")
 
 
-def _spread(axes: Any, own: ClassFit, orders: Array, log: OrderLog, pack: int) -> None:
+def _spread(axes: Axes, own: ClassFit, orders: Array, log: OrderLog, pack: int) -> None:
     """The standard deviation of the units in a window, by the window's length."""
     span, found = log.end - log.start, own.variability
     if found is None or found.log_sd is None or own.sizes is None:

@@ -20,7 +20,7 @@ from rationing.orders.fitting.base import BaseScenario
 from rationing.orders.recipe import ReadingOptions, Recipe
 
 if TYPE_CHECKING:
-    from rationing.orders.fitting.by_part import PartsFit
+    from rationing.orders.fitting.catalogue import PartsFit
     from rationing.orders.fitting.demand import Fit
     from rationing.orders.reading.log import OrderLog
 
@@ -35,7 +35,11 @@ def _check_outputs(log: LogLike, paths: Sequence[PathLike | None], overwrite: bo
 
 
 def _check_fit_files(
-    by: str | None, has_base: bool, out: PathLike | None, starter: PathLike | None, plot: Any
+    by: str | None,
+    has_base: bool,
+    out: PathLike | None,
+    starter: PathLike | None,
+    plot: PathLike | None,
 ) -> None:
     if by is None and out is not None and not has_base:
         raise InputError(
@@ -61,17 +65,17 @@ def _save_fit(
     out: PathLike,
     overwrite: bool,
 ) -> None:
-    from rationing.orders.fitting import by_part, writing
+    from rationing.orders.fitting import catalogue, scenario_file
     from rationing.orders.parts.writing import write_parts
 
-    if isinstance(result, by_part.PartsFit):
+    if isinstance(result, catalogue.PartsFit):
         write_parts(out, [dict(row) for row in result.table], overwrite=overwrite)
         return
     assert base is not None and result.scenario is not None
     if str(out).lower().endswith(".json"):
         result.scenario.save(out, overwrite=overwrite)
     else:
-        files.write_text(out, writing.scenario_text(result, log, base), overwrite=overwrite)
+        files.write_text(out, scenario_file.scenario_text(result, log, base), overwrite=overwrite)
 
 
 class _FitOptions(ReadingOptions, total=False):
@@ -157,7 +161,7 @@ def fit(
     orders = read(log, Recipe(**reading, by=by), earlier, progress)
     orders = orders if split is None else orders.side(split, before=True)
 
-    from rationing.orders.fitting import by_part, demand
+    from rationing.orders.fitting import catalogue, demand
     from rationing.orders.fitting import starter as starters
 
     result: Fit | PartsFit
@@ -165,7 +169,7 @@ def fit(
         result = demand.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
         classes = [result.classes]
     else:
-        result = by_part.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
+        result = catalogue.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
         classes = [part.classes for part in result.parts.values()]
     if starter is not None:
         files.write_text(starter, starters.text(classes), overwrite=overwrite)

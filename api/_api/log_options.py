@@ -1,13 +1,12 @@
 """What `fit` and `replay` share: their reading options, their base, and reading the log."""
 
 import dataclasses
-import functools
 import inspect
 import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rationing.core import files
 from rationing.core.errors import InputError, require
@@ -44,20 +43,11 @@ def spell_out_reading(*, after: str) -> Callable[[_Function], _Function]:
         written = inspect.signature(function)
         parameters = [own for own in written.parameters.values() if own.name != "reading"]
         place = list(written.parameters).index(after) + 1
-        signature = written.replace(parameters=parameters[:place] + options + parameters[place:])
-
-        @functools.wraps(function)
-        def checked(*args: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - signature.parameters.keys():
-                raise TypeError(
-                    f"{function.__name__}() got an unexpected keyword argument {name!r}"
-                )
-            return function(*args, **keywords)
-
-        checked.__signature__ = signature  # type: ignore[attr-defined]
+        parameters[place:place] = options
+        function.__signature__ = written.replace(parameters=parameters)  # type: ignore[attr-defined]
         text = inspect.cleandoc(function.__doc__ or "")
-        checked.__doc__ = re.sub(r" +\*\*reading: .*", lambda _: described, text)
-        return cast(_Function, checked)
+        function.__doc__ = re.sub(r" +\*\*reading: .*", lambda _: described, text)
+        return function
 
     return decorate
 

@@ -11,13 +11,13 @@ from rationing.core.results import Array, FrozenDict, Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_UNITS, Demand
 from rationing.core.states.space import count_text, space_of
-from rationing.orders.fitting import packs, timing, variability, windows
+from rationing.orders.fitting import arrival_fit, packs, variability, windows
 from rationing.orders.fitting.base import PARTS, BaseScenario, lacks, match
 from rationing.orders.fitting.sizes import size_table
 from rationing.orders.fitting.variability import Variability
 from rationing.orders.labels import fold
 from rationing.orders.reading.log import Account, OrderLog
-from rationing.orders.recipe import FitRecord, as_table, recorded
+from rationing.orders.recipe import FitRecord, recorded
 
 MAX_STREAM_FITS = 100
 _MANY_PHASES = 64
@@ -27,7 +27,7 @@ _NO_LEAD_TIME = "that needs a base with a lead_time"
 
 
 @dataclasses.dataclass(frozen=True)
-class ClassFit(timing.ArrivalFit):
+class ClassFit(arrival_fit.ArrivalFit):
     """What a log says of one class. Sizes and prices are in the log's units, but for `sizes`."""
 
     orders: int
@@ -58,7 +58,7 @@ class Fit(Account):
 
 def _fit_class(orders: Array, log: OrderLog, pack: int, plain: str | None) -> ClassFit:
     sizes, priced = orders["size"], orders[~np.isnan(orders["price"])]
-    when = timing.fit(orders["time"], log.start, log.end, log.clock.tick, plain=plain)
+    when = arrival_fit.fit(orders["time"], log.start, log.end, log.clock.tick, plain=plain)
     price = float(np.average(priced["price"], weights=priced["size"])) if len(priced) else None
     table = FrozenDict(size_table(sizes / pack)) if sizes.mean() >= pack else None
     return ClassFit(
@@ -79,7 +79,7 @@ def _shares(table: Mapping[int, float]) -> dict[int, float]:
 
 def scenario_keys(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict[str, Any]]:
     """The keys of a class's table that the log gives, by part."""
-    parts = {"timing": timing.scenario_keys(own)}
+    parts = {"timing": arrival_fit.scenario_keys(own)}
     if own.sizes is None:
         raise InputError(
             f"{log.source}: the mean order of {shown(name)} is {own.mean_size:.4g} units, less "
@@ -94,7 +94,7 @@ def scenario_keys(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[st
     if log.recipe.gives_sizes:
         parts["sizes"] = {"sizes": _shares(own.sizes)}
     if own.mean_price is not None:
-        parts["price"] = {"price": timing.short(own.mean_price * pack)}
+        parts["price"] = {"price": arrival_fit.short(own.mean_price * pack)}
     return parts
 
 
@@ -137,7 +137,7 @@ def _tie_notes(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> 
     bursty = [
         name
         for name, own in classes.items()
-        if own.p_value is not None and own.p_value < timing.LEVEL
+        if own.p_value is not None and own.p_value < arrival_fit.LEVEL
     ]
     ties = sum(int((np.diff(orders[name]["time"]) == 0).sum()) for name in bursty)
     note = (
@@ -149,7 +149,7 @@ def _tie_notes(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> 
 
 def _partway(times: Array, log: OrderLog) -> str | None:
     """How a class's orders cover only a part of the log, or None if they cover it all."""
-    late, early = timing.silent_ends(times, log.start, log.end)
+    late, early = arrival_fit.silent_ends(times, log.start, log.end)
     start, stop = f"start at {log.clock.text(times[0])}", f"stop at {log.clock.text(times[-1])}"
     return " and ".join(text for text, holds in ((start, late), (stop, early)) if holds) or None
 
@@ -184,8 +184,7 @@ def _scenario(
             for key in PARTS[part]:
                 table.pop(key, None)
             table.update(keys)
-    record = FitRecord.of(log.recipe, pack, log.start, log.end)
-    data["log"] = as_table(record)
+    data["log"] = FitRecord.of(log.recipe, pack, log.start, log.end).as_table()
     return Scenario(data, source=f"the fit of {base.scenario.name}")
 
 
@@ -208,13 +207,13 @@ def _pack(base: BaseScenario | None, sizes: list[Array], pack: int | None) -> in
 
 def _to_compare(
     name: str, orders: Array, own: ClassFit, pack: int, base: BaseScenario | None, why: str | None
-) -> variability.Fitted:
+) -> variability.FittedClass:
     """One class as the scenario will have it. `why` is a reason to keep its stream."""
     sizes = windows.in_units(own.sizes, pack) if own.sizes else {own.mean_size: 1.0}
     if base is None or (name, "timing") not in base.pinned:
-        return variability.Fitted(orders, own, sizes, why)
+        return variability.FittedClass(orders, own, sizes, why)
     as_set = next(demand for demand in base.scenario.demands if demand.name == name)
-    return variability.Fitted(orders, own, sizes, "its timing is as set", as_set)
+    return variability.FittedClass(orders, own, sizes, "its timing is as set", as_set)
 
 
 def fit_classes(
@@ -252,7 +251,7 @@ def fit_classes(
     for name, arrivals in found.arrivals.items():
         changes: dict[str, Any] = vars(arrivals) | {"variability": found.classes[name]}
         classes[name] = dataclasses.replace(classes[name], **changes)
-    notes += variability.warnings(found.classes, found.together)
+    notes += variability.doubts(found.classes, found.together)
     if lead_time and found.together.verdict == variability.UNTESTED:
         notes.append(
             f"The variability over the lead time was not matched: {found.together.reason}. Replay "

@@ -8,8 +8,8 @@ from rationing.core.errors import InputError
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import FORMAT, MAX_UNITS
 from rationing.orders.fitting.demand import ClassFit
+from rationing.orders.fitting.scenario_file import commented
 from rationing.orders.fitting.variability import WEEK
-from rationing.orders.fitting.writing import commented
 
 MAX_CLASSES = 20
 # The lead time is a week, or less if that would hold more orders than are quick to solve for.

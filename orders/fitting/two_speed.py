@@ -42,7 +42,7 @@ class TwoSpeedEstimate(NamedTuple):
     """Its log likelihood less that of a Poisson stream."""
 
 
-class _Summit(NamedTuple):
+class _LocalMaximum(NamedTuple):
     log_likelihood: float
     point: Array
 
@@ -84,7 +84,7 @@ def _rates(point: Array) -> tuple[float, float, float, float]:
     return first, second, switching * (1 - time_share), switching * time_share
 
 
-def _climb(gaps: Array, start: Array, step: float, lowest: Array) -> _Summit:
+def _maximise(gaps: Array, start: Array, step: float, lowest: Array) -> _LocalMaximum:
     def loss(point: Array) -> float:
         return -log_likelihood(gaps, *_rates(np.clip(point, lowest, _BOUND)))
 
@@ -92,7 +92,7 @@ def _climb(gaps: Array, start: Array, step: float, lowest: Array) -> _Summit:
     simplex = np.maximum(start, lowest) + step * np.eye(4, 3)
     options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-4}
     found = minimize(loss, simplex[-1], method="Nelder-Mead", options=options)
-    return _Summit(-found.fun, np.clip(found.x, lowest, _BOUND))
+    return _LocalMaximum(-found.fun, np.clip(found.x, lowest, _BOUND))
 
 
 def _search_sample(gaps: Array) -> Array:
@@ -108,9 +108,9 @@ def fit(gaps: Array) -> TwoSpeedEstimate:
     # Switching more slowly than once in the whole log cannot be seen.
     lowest = np.array([-_BOUND, -_BOUND, -math.log(len(gaps))])
     sample = _search_sample(gaps)
-    summits = [_climb(sample, start, 1.0, lowest) for start in np.array(_STARTS)]
-    highest = max(summits, key=lambda summit: summit.log_likelihood)
-    best = _climb(gaps, highest.point, 0.2, lowest)
+    maxima = [_maximise(sample, start, 1.0, lowest) for start in np.array(_STARTS)]
+    highest = max(maxima, key=lambda found: found.log_likelihood)
+    best = _maximise(gaps, highest.point, 0.2, lowest)
 
     first, second, leave, back = _rates(best.point)
     speeds = sorted([(first, 1 / leave), (second, 1 / back)], reverse=True)

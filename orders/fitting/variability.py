@@ -6,8 +6,8 @@ hours, and miss a busy month. `windows.py` gives that variance for a log and for
 
 1. A class whose stream is within `TOLERANCE` of the log keeps it. So does a Poisson stream whose
    difference could be chance.
-2. Any other class gets the stream that matches: two speeds (see `swings.py`) if the log varies more
-   than Poisson orders would, and else Poisson or Erlang gaps.
+2. Any other class gets the stream that matches: two speeds (see `moment_match.py`) if the log
+   varies more than Poisson orders would, and else Poisson or Erlang gaps.
 3. A scenario's classes are independent, but a log's may be busy together, and the stock meets their
    sum. If the sum still varies more than the fit's, the bursty classes make up the difference.
 """
@@ -24,8 +24,8 @@ from rationing.core.errors import shown
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Stream
-from rationing.orders.fitting import swings, timing, windows
-from rationing.orders.fitting.timing import ArrivalFit
+from rationing.orders.fitting import arrival_fit, moment_match, windows
+from rationing.orders.fitting.arrival_fit import ArrivalFit
 from rationing.orders.reading.log import OrderLog
 
 WEEK = 7.0
@@ -71,7 +71,7 @@ class Variability:
     """The verdict in words."""
 
 
-class Fitted(NamedTuple):
+class FittedClass(NamedTuple):
     """One class, as it was fitted to its gaps and sizes."""
 
     orders: Array
@@ -84,7 +84,7 @@ class Fitted(NamedTuple):
     """What the scenario has in the place of `arrivals`, if that was set on purpose."""
 
 
-class Matching(NamedTuple):
+class Comparison(NamedTuple):
     """The streams after matching, and how they compare with the log."""
 
     arrivals: dict[str, ArrivalFit]
@@ -109,7 +109,7 @@ def _beyond_chance(logged: float, expected: float, error: float, orders: int) ->
     """Whether a variance is too far from the expected one, taking it to be gamma distributed."""
     if error <= 0:
         return False
-    level = _LEVEL if orders >= timing.MIN_ORDERS else _LEVEL_IF_FEW
+    level = _LEVEL if orders >= arrival_fit.MIN_ORDERS else _LEVEL_IF_FEW
     shape = (expected / error) ** 2
     below = special.gammainc(shape, shape * logged / expected)
     return bool(1 - below < level or below < _LEVEL_IF_STEADIER)
@@ -122,7 +122,7 @@ def _close(first: float, second: float) -> bool:
 class _Matcher:
     """One class's orders and its stream, which `match` replaces."""
 
-    def __init__(self, fitted: Fitted, log: OrderLog, window: float) -> None:
+    def __init__(self, fitted: FittedClass, log: OrderLog, window: float) -> None:
         self.fitted, self.arrivals, self.window = fitted, fitted.arrivals, window
         self.span, self.sizes = log.end - log.start, fitted.orders["size"]
         self.times = windows.times_from_start(fitted.orders, log)
@@ -131,7 +131,9 @@ class _Matcher:
 
     def variance(self, arrivals: ArrivalFit | None = None) -> float:
         """Of the units in a window under these arrivals; by default, under its own."""
-        stream = self.fitted.stream or Stream(**timing.scenario_keys(arrivals or self.arrivals))
+        stream = self.fitted.stream or Stream(
+            **arrival_fit.scenario_keys(arrivals or self.arrivals)
+        )
         return windows.stream_variance(stream, self.fitted.sizes, self.window)
 
     def logged(self) -> float:
@@ -160,7 +162,7 @@ class _Matcher:
         self.arrivals = _with_stages(self.arrivals, 1, reason)
         poisson = self.variance()
         if wanted > TOLERANCE * poisson:
-            found = swings.speeds_adding(
+            found = moment_match.speeds_adding(
                 wanted - poisson, self.times, self.sizes, self.span, self.window
             )
             reason = f"the stream has two speeds, {over}"
@@ -171,7 +173,7 @@ class _Matcher:
         if self.fitted.arrivals.stream == "two-speed":
             return  # Its orders come in bursts, so even gaps would be wrong within the window.
         # Each stage multiplies the states, so more are taken only if they gain enough.
-        for stages in range(2, timing.MAX_STAGES + 1):
+        for stages in range(2, arrival_fit.MAX_STAGES + 1):
             now = self.variance()
             steadier = _with_stages(self.arrivals, stages, f"the gaps have stages, {over}")
             if now > TOLERANCE * max(wanted, self.variance(steadier)):
@@ -275,7 +277,7 @@ def _together(demands: list[_Matcher], verdicts: list[tuple[str, str]]) -> Varia
     return _variability(window, sum(own.mean for own in demands), logged, fitted, verdict, reason)
 
 
-def compare(classes: Mapping[str, Fitted], log: OrderLog, window: float) -> Matching:
+def compare(classes: Mapping[str, FittedClass], log: OrderLog, window: float) -> Comparison:
     """Compare each class and their sum with the log, and match those that need not be kept."""
     demands = {name: _Matcher(fitted, log, window) for name, fitted in classes.items()}
     measurable = log.end - log.start >= 2 * window
@@ -287,19 +289,16 @@ def compare(classes: Mapping[str, Fitted], log: OrderLog, window: float) -> Matc
     for name, own in demands.items():
         verdict, reason = verdicts[name]
         if own.carries_the_sum:
-            verdict, reason = (
-                MATCHED,
-                f"it varies more than its log, as {_BUSY_TOGETHER}",
-            )
+            verdict, reason = MATCHED, f"it varies more than its log, as {_BUSY_TOGETHER}"
         if verdict in (AGREES, MATCHED) and own.swings_slowly():
             verdict, reason = SLOW_SWINGS, _SLOW
             if together.verdict != UNMATCHED:
                 together = dataclasses.replace(together, verdict=verdict, reason=reason)
         found[name] = _variability(window, own.mean, logged[name], own.variance(), verdict, reason)
-    return Matching({name: own.arrivals for name, own in demands.items()}, found, together)
+    return Comparison({name: own.arrivals for name, own in demands.items()}, found, together)
 
 
-def _warning(subject: str, found: Variability) -> str | None:
+def _doubt(subject: str, found: Variability) -> str | None:
     over = f"Over {found.days:g} days, {subject}"
     if found.verdict == UNMATCHED and found.ratio:
         return (
@@ -314,10 +313,10 @@ def _warning(subject: str, found: Variability) -> str | None:
     return None
 
 
-def warnings(classes: Mapping[str, Variability], together: Variability) -> list[str]:
+def doubts(classes: Mapping[str, Variability], together: Variability) -> list[str]:
     """Plain words for where a fit's promises are in doubt."""
-    said = {name: _warning(f"the demand of {shown(name)}", own) for name, own in classes.items()}
+    said = {name: _doubt(f"the demand of {shown(name)}", own) for name, own in classes.items()}
     notes = [note for note in said.values() if note][:_SHOWN]
     if together.verdict not in [own.verdict for own in classes.values()]:
-        notes += filter(None, [_warning("the demand of all classes together", together)])
+        notes += filter(None, [_doubt("the demand of all classes together", together)])
     return notes

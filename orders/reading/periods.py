@@ -22,17 +22,19 @@ _CODES = [
     for form in (
         rf"{_YEAR}[-/.,_ ]?(?P<mark>[mw]?)(?P<number>\d\d)",
         rf"{_YEAR}(?=[-/_ mw]).??(?P<mark>[mw]?)(?P<number>\d)",
-        rf"(?P<mark>[mw]?)(?P<number>\d\d?)[-/.,_ ]?{_YEAR}",
+        rf"(?P<mark>[mw]?)(?P<number>\d\d|\d(?!\d))[-/.,_ ]?{_YEAR}",
         rf"(?P<mark>)(?P<number>[^\W\d]{{3,}})[-/., ]*{_YEAR}",
         rf"{_YEAR}[-/. ]*(?P<mark>)(?P<number>[^\W\d]{{3,}})",
     )
 ]
 _DATE_CODES = (
     *("%Y", "%y%m", "%m%y", "%y%m%d", "%d%m%y", "%m%d%y", "%Y%j", "%d%m%Y", "%m%d%Y"),
-    *("%Y%m%d%H", "%y%m%d%H%M"),
+    *("%Y%m", "%m%Y", "%Y%m%d%H", "%y%m%d%H%M"),
 )
 # Ledgers close a year in up to four more periods, so only a higher number shows weeks.
 _MOST_LEDGER_PERIODS = 16
+# Counts of days can spell dates too, as 101 to 199 do, but then in far too many years.
+_MOST_YEARS = 15
 _SAMPLE = 200
 
 
@@ -93,17 +95,17 @@ def read(column: LogColumn, texts: list[str], notes: list[str]) -> tuple[Array, 
     return np.array(days, dtype=float), MONTH if unit == "month" else WEEK
 
 
-def _is_date(number: float, form: str) -> bool:
-    width = len(datetime.date(2000, 1, 1).strftime(form))
-    digits = f"{number:.0f}"
-    if len(digits) < (width if form.startswith(("%Y", "%y")) else width - 1):
-        return False
+def _year_of(number: float, form: str) -> int | None:
+    """If the number spells a date in this form. It may have lost a leading zero."""
+    width, digits = len(datetime.date(2000, 1, 1).strftime(form)), f"{number:.0f}"
+    digits = digits if form.startswith(("%Y", "%y")) else digits.zfill(width)
     try:
-        date = datetime.datetime.strptime(digits.zfill(width), form)
+        date = datetime.datetime.strptime(digits, form)
     except ValueError:
-        return False
+        return None
     is_whole = number.is_integer() or form == "%Y"  # 2023.25 is a year too.
-    return is_whole and 1970 <= date.year < 2070 and date.strftime(form) == digits.zfill(width)
+    spelled = is_whole and date.strftime(form) == digits
+    return date.year if spelled and 1970 <= date.year < 2070 else None
 
 
 def refuse_date_codes(column: LogColumn, numbers: Array) -> None:
@@ -111,7 +113,8 @@ def refuse_date_codes(column: LogColumn, numbers: Array) -> None:
     known = numbers[~np.isnan(numbers)]
     sample = known[:: 1 + len(known) // _SAMPLE].tolist()
     for form in _DATE_CODES:
-        if sum(_is_date(number, form) for number in sample) > 0.9 * len(sample):
+        years = list(filter(None, (_year_of(number, form) for number in sample)))
+        if len(years) > 0.9 * len(sample) and (form == "%Y" or np.ptp(years) < _MOST_YEARS):
             raise InputError(
                 f"{column.first(~np.isnan(numbers))} may be a count of time, or a year or a date "
                 "with no separators. Write dates as in 2011-09-01, or count days from 0."

@@ -37,7 +37,7 @@ def check_gaps(times: Array, rows: Array, notes: list[str], *, trusted: bool) ->
         f"{rows[order[longest + 1]]:,}, over half of the span"
     )
     beyond = min(longest + 1, len(gaps) - longest)
-    if not trusted and gaps[longest] > _YEAR / 2 and beyond <= max(2, len(times) / 100):
+    if not trusted and gaps[longest] > _YEAR and beyond <= max(2, len(times) / 100):
         raise InputError(
             f"nothing {silence}, so a date there seems wrong. Correct it. If it is right, name "
             "the first day to use with `from_=`."

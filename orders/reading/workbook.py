@@ -6,7 +6,6 @@ calamine reads the values. A merged range then gives its value to the cells that
 
 import functools
 import io
-import itertools
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -47,8 +46,8 @@ def _laid_out(sheet: "CalamineSheet", extra: ShownCells) -> Iterator[list[Any]]:
     margin = [""] * sheet.start[1] if sheet.start else []
     rows = sheet.iter_rows() if sheet.start else iter(())
     height = max([sheet.end[0] if sheet.end else -1, *extra.texts]) + 1
-    for number, values in itertools.zip_longest(range(height), rows, fillvalue=[]):
-        row = margin + values
+    for number in range(height):
+        row: list[Any] = margin + next(rows, [])
         for place, text in extra.texts.get(number, {}).items():
             row += [""] * (place + 1 - len(row))
             row[place] = text

@@ -39,6 +39,7 @@ def test_a_starter_leads_to_a_scenario_that_other_commands_take(cli, fit):
     assert rationing.load("out.toml") == rationing.load("out.json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["batches", "bursty"])
 def test_a_log_that_the_simulator_wrote_gives_its_scenario_back(cli, name):
     cli("simulate", name, "--policy", "always", "--events", "1e5", "--trace", "trace.csv")
@@ -91,7 +92,9 @@ def test_set_changes_the_base_and_wins_over_the_fit(fit):
     assert {demand.name: demand.price for demand in fitted.demands} == {"shop": 10, "web": 4}
 
 
-@pytest.mark.parametrize("flag", ["--out", "--starter", "--plot"])
+@pytest.mark.parametrize(
+    "flag", ["--out", "--starter", pytest.param("--plot", marks=pytest.mark.slow)]
+)
 def test_nothing_is_overwritten_unasked(fit, flag):
     fit("--starter", "base.toml")
     path = Path("mine.png" if flag == "--plot" else "mine.toml")

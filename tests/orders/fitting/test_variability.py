@@ -10,7 +10,7 @@ from scipy import stats
 
 import rationing
 from rationing.core.scenario.schema import Stream
-from rationing.orders.fitting import swings, windows
+from rationing.orders.fitting import moment_match, windows
 from rationing.orders.fitting.base import BaseScenario
 
 SHOP = ORDERING | {"demand": ORDERING["demand"][:1]}
@@ -59,12 +59,18 @@ def test_two_speeds_are_recovered_from_windows_alone(rates, durations):
     times = two_speed_times(rates, durations, 60_000, np.random.default_rng(1))
     ones = np.ones(len(times))
     added = weekly_variance(times, ones) - 7 * len(times) / 60_000
-    found = swings.speeds_adding(added, times, ones, 60_000, 7)
+    found = moment_match.speeds_adding(added, times, ones, 60_000, 7)
     assert found.rates == approx(rates, rel=0.1, abs=0.1)
     assert found.durations == approx(durations, rel=0.15)
 
 
-@pytest.mark.parametrize("kind", ["own weeks", "the same weeks", "dates only"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "the same weeks",
+        *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("own weeks", "dates only")),
+    ],
+)
 def test_the_fitted_scenario_varies_as_the_log_does(kind):
     log = busy_weeks(300, together=kind == "the same weeks")
     days = (log["Date"] - log["Date"].min()).dt.total_seconds() / 86400
@@ -101,7 +107,9 @@ def test_plain_rates_and_a_set_rate_are_kept_and_said_to_promise_too_much():
     assert any("its timing is as set" in note for note in as_set.notes)
 
 
-@pytest.mark.parametrize(("orders", "most"), [(12, 0.03), (200, 0.08)])
+@pytest.mark.parametrize(
+    ("orders", "most"), [(12, 0.03), pytest.param(200, 0.08, marks=pytest.mark.slow)]
+)
 def test_poisson_orders_seldom_lose_their_stream(orders, most):
     rng = np.random.default_rng(2)
     log = frame(rng.random(200 * orders) * 365, "shop", rng.geometric(0.5, 200 * orders))

@@ -88,7 +88,7 @@ def test_both_functions_show_and_document_every_reading_option():
         names = inspect.signature(function).parameters
         assert names.keys() >= ReadingOptions.__annotations__.keys()
         assert all(f"\n    {name}: " in function.__doc__ for name in names)
-    with pytest.raises(TypeError, match="fit.*'tiem'"):
+    with pytest.raises(TypeError, match="'tiem'"):
         rationing.fit("log.csv", tiem="Date")
 
 

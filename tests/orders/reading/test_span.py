@@ -96,6 +96,9 @@ def test_a_file_of_period_codes():
         (range(202301, 202307), "Monat", "2023-01-01", 181),
         (["2024-W01", "2024-W03"], "time", "2024-01-01", 21),
         (range(1, 1900, 7), "d", 1, 1898),
+        (range(100, 1000), "d", 100, 900),
+        (range(20100, 20400), "d", 20100, 300),
+        (range(42005, 42095), "date", "2015-01-01", 90),
     ],
 )
 def test_the_header_or_the_numbers_tell_the_unit(times, header, start, days):
@@ -113,7 +116,7 @@ def test_the_header_or_the_numbers_tell_the_unit(times, header, start, days):
         ([2023.0, 2023.25, 2023.5, 2023.75, 2024.0], "time", "a year or a date"),
         *(
             (pd.date_range("2023-01-05", periods=90).strftime(form).astype(int), "date", "a date")
-            for form in ("%y%m%d", "%d%m%y", "%d%m%Y", "%Y%j", "%y%m", "%Y%m%d%H")
+            for form in ("%y%m%d", "%d%m%y", "%d%m%Y", "%Y%j", "%y%m", "%m%y", "%m%Y", "%Y%m%d%H")
         ),
         (range(1, 25), "Month", "count months"),
         ([0.5, 7.25, 30], "time (hours)", "count hours"),

@@ -5,9 +5,9 @@ from pathlib import PurePath
 from typing import Any
 
 from rationing.core.scenario.text import to_toml
+from rationing.orders.fitting.arrival_fit import verdict
 from rationing.orders.fitting.base import TIMING_KEYS, BaseScenario
 from rationing.orders.fitting.demand import ClassFit, Fit
-from rationing.orders.fitting.timing import verdict
 from rationing.orders.reading.log import OrderLog
 
 

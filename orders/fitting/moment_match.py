@@ -23,7 +23,7 @@ import math
 import numpy as np
 
 from rationing.core.results import Array
-from rationing.orders.fitting.timing import Speeds
+from rationing.orders.fitting.arrival_fit import Speeds
 from rationing.orders.fitting.windows import logged_moments
 
 _OTHER_WINDOWS = (0.5, 2, 4)

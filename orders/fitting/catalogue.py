@@ -11,17 +11,17 @@ from typing import Any
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.results import Progress, Result, silent
 from rationing.core.scenario.schema import MAX_UNITS
-from rationing.orders.fitting import demand, timing, variability
+from rationing.orders.fitting import arrival_fit, demand, variability
 from rationing.orders.fitting.base import BaseScenario, match
 from rationing.orders.fitting.demand import ClassFit
 from rationing.orders.fitting.variability import Variability
 from rationing.orders.labels import by_reason, some
 from rationing.orders.reading.classes import BLANK
 from rationing.orders.reading.log import Account, OrderLog
-from rationing.orders.recipe import FitRecord, as_table, recorded
+from rationing.orders.recipe import FitRecord, recorded
 
 MAX_CLASSES = 100
-THIN = timing.MIN_ORDERS
+THIN = arrival_fit.MIN_ORDERS
 """A part with fewer orders is thin."""
 
 _DOUBTS = {
@@ -126,7 +126,7 @@ def _row(
     for name in names:
         row |= _class_cells(name, fitted.classes.get(name), log, base)
     record = FitRecord.of(log.recipe.for_part(part), 1, log.start, log.end)
-    return row | {"fit_notes": " ".join(fitted.notes) or None, "log": as_table(record)}
+    return row | {"fit_notes": " ".join(fitted.notes) or None, "log": record.as_table()}
 
 
 def _without_empty_columns(rows: list[dict[str, Any]]) -> tuple[dict[str, Any], ...]:

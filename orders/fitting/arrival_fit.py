@@ -63,12 +63,12 @@ class ArrivalFit:
     """Why this stream."""
 
 
-def verdict(timing: ArrivalFit) -> str:
+def verdict(arrivals: ArrivalFit) -> str:
     """Why this stream, with the test's result if that was the reason."""
-    if timing.p_value is None or not timing.reason.startswith("Poisson"):
-        return timing.reason
-    size = "< 0.0001" if timing.p_value < 1e-4 else f"= {timing.p_value:.2g}"
-    return f"{timing.reason} (p {size})"
+    if arrivals.p_value is None or not arrivals.reason.startswith("Poisson"):
+        return arrivals.reason
+    size = "< 0.0001" if arrivals.p_value < 1e-4 else f"= {arrivals.p_value:.2g}"
+    return f"{arrivals.reason} (p {size})"
 
 
 def short(number: float) -> float:
@@ -76,15 +76,15 @@ def short(number: float) -> float:
     return float(f"{number:.7g}")
 
 
-def scenario_keys(timing: ArrivalFit) -> dict[str, Any]:
+def scenario_keys(arrivals: ArrivalFit) -> dict[str, Any]:
     """The stream, as the keys of a class in a scenario."""
-    if timing.two_speed:
-        rates = [short(rate) for rate in timing.two_speed.rates]
-        durations = [short(days) for days in timing.two_speed.durations]
+    if arrivals.two_speed:
+        rates = [short(rate) for rate in arrivals.two_speed.rates]
+        durations = [short(days) for days in arrivals.two_speed.durations]
         return {"two_speed": {"rates": rates, "durations": durations}}
-    if timing.erlang:
-        return {"rate": short(timing.rate), "erlang": timing.erlang}
-    return {"rate": short(timing.rate)}
+    if arrivals.erlang:
+        return {"rate": short(arrivals.rate), "erlang": arrivals.erlang}
+    return {"rate": short(arrivals.rate)}
 
 
 def silent_ends(times: Array, start: float, end: float) -> tuple[bool, bool]:

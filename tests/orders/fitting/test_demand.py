@@ -16,7 +16,7 @@ import rationing
 from rationing import InputError
 from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.streams import phase_rates
-from rationing.orders.fitting import packs, timing, two_speed
+from rationing.orders.fitting import arrival_fit, packs, two_speed
 from rationing.orders.fitting.sizes import size_table
 from rationing.reports.fit_plot import longer_than
 
@@ -41,13 +41,16 @@ def test_a_size_table_keeps_few_sizes_as_they_are_and_a_long_tails_variance():
     assert second == pytest.approx((sizes**2).mean(), rel=0.1)
 
 
-@pytest.mark.parametrize(("count", "tick", "logs"), [(60, 0, 600), (1500, 1 / 24, 600)])
+@pytest.mark.parametrize(
+    ("count", "tick", "logs"),
+    [(60, 0, 600), pytest.param(1500, 1 / 24, 600, marks=pytest.mark.slow)],
+)
 def test_poisson_is_seldom_rejected_and_its_rate_is_covered(count, tick, logs):
     rng, fits = np.random.default_rng(2), []
     for _ in range(logs):
         times = np.sort(rng.random(rng.poisson(count))) * 50
         times = times // tick * tick if tick else times
-        fits.append(timing.fit(times, times[0], times[-1], tick, plain="none is wanted"))
+        fits.append(arrival_fit.fit(times, times[0], times[-1], tick, plain="none is wanted"))
     rejected = sum(fit.p_value < 0.01 for fit in fits)
     missed = sum(not fit.rate_interval[0] <= count / 50 <= fit.rate_interval[1] for fit in fits)
     assert rejected <= stats.binom.ppf(0.999, logs, 0.01)
@@ -56,13 +59,13 @@ def test_poisson_is_seldom_rejected_and_its_rate_is_covered(count, tick, logs):
 
 def test_the_test_of_poisson_does_not_drift_in_a_long_log():
     times = np.cumsum(np.random.default_rng(3).exponential(size=10**6))
-    assert timing.poisson_p_value(times, 0, times[-1]) > 0.01
+    assert arrival_fit.poisson_p_value(times, 0, times[-1]) > 0.01
 
 
 def test_bursts_are_rejected_and_widen_the_interval_enough():
     rng, truth = np.random.default_rng(4), (20 * 1 + 1 * 3) / 4
     logs = (two_speed_times((20, 1), (1, 3), 400, rng) for _ in range(200))
-    fits = [timing.fit(times, 0, 400, 0, plain="none is wanted") for times in logs]
+    fits = [arrival_fit.fit(times, 0, 400, 0, plain="none is wanted") for times in logs]
     assert max(fit.p_value for fit in fits) < 0.01
     missed = sum(not fit.rate_interval[0] <= truth <= fit.rate_interval[1] for fit in fits)
     assert missed <= stats.binom.ppf(0.999, 200, 0.05)
@@ -84,7 +87,7 @@ def test_the_likelihood_is_that_of_matrix_exponentials(rates, gaps):
 def test_two_speeds_are_recovered_and_plotted_as_they_are(rates, durations):
     days = 2000 if rates[1] == 0 else 9000  # The second has more gaps than the search takes.
     times = two_speed_times(rates, durations, days, np.random.default_rng(5))
-    fit = timing.fit(times, 0, days, 0)
+    fit = arrival_fit.fit(times, 0, days, 0)
     assert fit.stream == "two-speed" and "two speeds" in fit.reason
     assert fit.two_speed.rates == pytest.approx(rates, rel=0.05, abs=0.1)
     assert fit.two_speed.durations == pytest.approx(durations, rel=0.25)  # 150 stays: 3 sigma.
@@ -97,7 +100,7 @@ def test_two_speeds_are_recovered_and_plotted_as_they_are(rates, durations):
 
 def test_even_gaps_get_stages():
     times = np.cumsum(np.random.default_rng(6).gamma(3, size=2000))
-    fit = timing.fit(times, 0, times[-1], 0)
+    fit = arrival_fit.fit(times, 0, times[-1], 0)
     assert (fit.stream, fit.erlang) == ("erlang", 3)
 
 
@@ -169,6 +172,7 @@ def test_packs_keep_each_streams_units_and_money(name):
     assert [p.capacity for p in after.products] == [p.capacity // 3 for p in before.products]
 
 
+@pytest.mark.slow
 def test_large_quantities_give_the_same_warehouse_in_packs():
     log = shop_and_web()
     small = {
@@ -200,6 +204,7 @@ def test_large_quantities_give_the_same_warehouse_in_packs():
     assert one.policies["optimal"].profit == other.policies["optimal"].profit
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_files_and_the_plot(tmp_path):
     name = 'a "$\\frac{" # = [x].y'
     log = shop_and_web().replace({"web": name})
