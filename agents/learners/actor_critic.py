@@ -14,18 +14,17 @@ only where its action counts. The others are plain inputs to its networks.
 """
 
 import dataclasses
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import torch
 from scipy.special import expit
 
 from rationing.agents.learners.network import Network
-from rationing.agents.learners.online import copies_for
+from rationing.agents.learners.schedules import copies_for, is_report_due
 from rationing.agents.task import Task
 from rationing.core.results import Array
+from rationing.envs.vector import RationingVectorEnv
 
 _VALUE_RANGE = 5  # Values span several times the rewards' spread, and a network's outputs about 1.
 _LEAST_CHANCE = 1e-30
@@ -37,6 +36,7 @@ class Settings:
     rollout: int = 32
     """Steps of each copy between updates."""
     episode: int = 10_000
+    """Steps between resets, which empty the warehouse only in a task with `restart`."""
     width: int = 32
     octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
     """The networks also see each feature's sine and cosine, at so many doubling frequencies."""
@@ -52,7 +52,7 @@ class Settings:
     reports: int = 20
 
 
-class _Trajectories(NamedTuple):
+class _Rollout(NamedTuple):
     """By step and copy. `features` has one step more, for what came last."""
 
     features: Array
@@ -60,7 +60,7 @@ class _Trajectories(NamedTuple):
     rewards: Array
 
 
-class Decided(NamedTuple):
+class Decisions(NamedTuple):
     """What the actor learns from, with an entry for each decision."""
 
     inputs: Array
@@ -77,23 +77,28 @@ class Targets(NamedTuple):
     values: Array
 
 
-def actor_slopes(choices: Decided, clip: float, entropy_weight: float, logits: Array) -> Array:
-    """The slope in each logit of the actor's loss, which is its mean objective negated."""
-    chance = expit(choices.sign * logits)
-    ratio = chance / choices.old_chance
-    is_clipped = np.where(choices.advantage > 0, ratio > 1 + clip, ratio < 1 - clip)
-    of_gain = ~is_clipped * choices.advantage * ratio * (1 - chance) * choices.sign
+def actor_gradient(
+    decisions: Decisions, clip: float, entropy_weight: float, logits: Array
+) -> Array:
+    """The derivative by each logit of the actor's loss, which is its mean objective negated."""
+    chance = expit(decisions.sign * logits)
+    ratio = chance / decisions.old_chance
+    is_clipped = np.where(decisions.advantage > 0, ratio > 1 + clip, ratio < 1 - clip)
+    of_gain = ~is_clipped * decisions.advantage * ratio * (1 - chance) * decisions.sign
     of_entropy = -logits * chance * (1 - chance)
     return -(of_gain + entropy_weight * of_entropy) / len(logits)
 
 
-def critic_slopes(targets: Targets, outputs: Array) -> Array:
-    """The slope in each output of the values' mean squared error."""
+def critic_gradient(targets: Targets, outputs: Array) -> Array:
+    """The derivative by each output of the values' mean squared error."""
     return 2 * _VALUE_RANGE * (_VALUE_RANGE * outputs - targets.values) / len(outputs)
 
 
-class _ActorCritic:
+class ActorCritic:
     """The two networks, the scales of what they see, and the reward rate."""
+
+    greedy = True
+    """It is scored on its likelier action, as an SB3 model is."""
 
     def __init__(self, fields: tuple[str, ...], settings: Settings, seed: int) -> None:
         self._settings, self._decision_column = settings, fields.index("decision")
@@ -105,7 +110,7 @@ class _ActorCritic:
         self._feature_mean, self._feature_spread = np.zeros(1, "f4"), np.ones(1, "f4")
         self._rate, self._reward_spread = 0.0, 1.0
 
-    def set_scales(self, rollout: _Trajectories) -> None:
+    def set_scales(self, rollout: _Rollout) -> None:
         self._feature_mean = rollout.features.mean(axis=(0, 1))
         # One rollout may see little change.
         self._feature_spread = rollout.features.std(axis=(0, 1)).clip(min=0.1)
@@ -118,25 +123,22 @@ class _ActorCritic:
             parts += [np.sin(angles) / 2, np.cos(angles) / 2]
         return np.concatenate(parts, axis=-1)
 
-    def _chances(self, features: Array) -> Array:
-        return expit(self._actor(self._inputs(features)))
+    def __call__(self, features: Array) -> Array:
+        """The chance of accepting at each observation."""
+        return expit(self._actor(self._inputs(np.asarray(features, "f4"))))
 
-    def chances(self, features: Any) -> torch.Tensor:
-        """The chance of accepting at each observation. Users of a run's `model` get a tensor."""
-        return torch.as_tensor(self._chances(np.asarray(features, "f4")))
-
-    def play(self, env: Any, observations: Array, steps: int) -> _Trajectories:
+    def play(self, env: RationingVectorEnv, observations: Array, steps: int) -> _Rollout:
         features, actions, rewards = [observations], [], []
         for draws in self._rng.random((steps, len(observations))):
-            action = draws < self._chances(observations)
+            action = draws < self(observations)
             observations, reward, *_ = env.step(action)
             features.append(observations)
             actions.append(action)
             rewards.append(reward)
-        return _Trajectories(np.array(features), np.array(actions), np.array(rewards))
+        return _Rollout(np.array(features), np.array(actions), np.array(rewards))
 
-    def judge(self, rollout: _Trajectories) -> tuple[Decided, Targets]:
-        """Judge each step by the temporal differences that follow it, and update the rate."""
+    def evaluate(self, rollout: _Rollout) -> tuple[Decisions, Targets]:
+        """Estimate the advantages and the critic's targets, and update the reward rate."""
         inputs = self._inputs(rollout.features)
         values = _VALUE_RANGE * self._critic(inputs)
         errors = (rollout.rewards - self._rate) / self._reward_spread + np.diff(values, axis=0)
@@ -154,7 +156,7 @@ class _ActorCritic:
         old_chance = expit(sign * self._actor(inputs)).clip(min=_LEAST_CHANCE)
         if len(advantages) > 1:
             advantages = (advantages - advantages.mean()) / (advantages.std() or 1)
-        return Decided(inputs, sign, old_chance, advantages), targets
+        return Decisions(inputs, sign, old_chance, advantages), targets
 
     def _batches(self, count: int) -> list[Array]:
         """The rows of each gradient step."""
@@ -162,43 +164,39 @@ class _ActorCritic:
         orders = (self._rng.permutation(count) for _ in range(epochs))
         return [order[batch::batches] for order in orders for batch in range(batches)]
 
-    def learn(self, choices: Decided, targets: Targets, share_left: float) -> None:
+    def learn(self, decisions: Decisions, targets: Targets, share_left: float) -> None:
         """Take gradient steps. Their size, and the entropy bonus, shrink with the budget left."""
         settings = self._settings
         step_size, entropy = settings.learning_rate * share_left, settings.entropy * share_left
-        for rows in self._batches(len(choices.inputs)):
-            chosen = Decided(*(field.take(rows, axis=0) for field in choices))
-            slopes_at = partial(actor_slopes, chosen, settings.clip, entropy)
-            self._actor.descend(chosen.inputs, slopes_at, step_size)
+        for rows in self._batches(len(decisions.inputs)):
+            batch = Decisions(*(field.take(rows, axis=0) for field in decisions))
+            gradient_at = partial(actor_gradient, batch, settings.clip, entropy)
+            self._actor.descend(batch.inputs, gradient_at, step_size)
         for rows in self._batches(len(targets.inputs)):
-            aimed = Targets(*(field.take(rows, axis=0) for field in targets))
-            self._critic.descend(aimed.inputs, partial(critic_slopes, aimed), step_size)
+            targeted = Targets(*(field.take(rows, axis=0) for field in targets))
+            self._critic.descend(targeted.inputs, partial(critic_gradient, targeted), step_size)
 
 
-def train(task: Task, settings: Settings) -> Callable[[Array], torch.Tensor]:
+def train(task: Task, settings: Settings) -> ActorCritic:
     copies = copies_for(task, settings.copies)
     rollout_steps = settings.rollout * (settings.copies if task.online else 1)
-    env: Any = task.make_vec(copies, max_episode_steps=-1)
+    env = task.make_vec(copies, max_episode_steps=-1)
     observations, _ = env.reset(seed=task.seed)
-    learner = _ActorCritic(env.observation_fields, settings, task.seed)
-    agent = learner.chances
-    episode_steps = reports = 0
+    agent = ActorCritic(env.observation_fields, settings, task.seed)
+    episode_steps = 0
 
     while steps := min(rollout_steps, (task.steps - task.used) // copies):
         used_before = task.used
         if episode_steps >= settings.episode and not task.online:
             observations, _ = env.reset()
             episode_steps = 0
-        rollout = learner.play(env, observations, steps)
+        rollout = agent.play(env, observations, steps)
         observations = rollout.features[-1]
         episode_steps += steps
 
         if used_before == 0:
-            learner.set_scales(rollout)
-        learner.learn(*learner.judge(rollout), share_left=1 - used_before / task.steps)
-
-        reports_due = task.used * settings.reports // task.steps
-        if reports_due > reports:
-            reports = reports_due
+            agent.set_scales(rollout)
+        agent.learn(*agent.evaluate(rollout), share_left=1 - used_before / task.steps)
+        if is_report_due(task, used_before, settings.reports):
             task.report(agent)
     return agent

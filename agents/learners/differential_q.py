@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rationing.agents.learners.online import exploration_now
+from rationing.agents.learners.schedules import epsilon_now
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -30,7 +30,7 @@ class Settings:
     memory: float = 0.85
     """The policy follows a running sum of the advantages, which keeps this share at each report."""
     episode: int = 1000
-    """Steps between restarts from empty stock."""
+    """Steps between resets, which empty the warehouse only in a task with `restart`."""
     reports: int = 20
 
 
@@ -48,12 +48,10 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
 
     state = int(env.reset(seed=task.seed)[0])
     for next_report in np.linspace(0, task.steps, settings.reports + 1, dtype=int)[1:]:
-        exploration = exploration_now(task, settings.exploration)
+        epsilon = epsilon_now(task, settings.exploration)
         for draw in rng.random(next_report - task.used).tolist():
-            if draw < exploration:
-                action = draw < exploration / 2
-            else:
-                action = accepting[state] >= declining[state]
+            greedy = accepting[state] >= declining[state]
+            action = greedy if draw >= epsilon else draw < epsilon / 2
             observation, reward, _, truncated, _ = env.step(action)
             next_state = int(observation)
 

@@ -18,16 +18,17 @@ import dataclasses
 
 import numpy as np
 
-from rationing.agents.learners.online import exploration_now
+from rationing.agents.learners.schedules import copies_and_episodes, epsilon_greedy, epsilon_now
 from rationing.agents.learners.warehouse.afterstate_model import AfterstateModel, estimate
 from rationing.agents.learners.warehouse.experience import (
     ACCEPT,
     DECLINE,
-    Answers,
+    ActionTables,
     Experience,
-    digest,
+    TabularAgent,
+    experience_of,
 )
-from rationing.agents.learners.warehouse.sample_path import Agent, SamplePath, split_budget
+from rationing.agents.learners.warehouse.sample_path import SamplePath
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -52,7 +53,7 @@ class Settings:
     """The most multiplications in one plan. The last plan has five times as many."""
 
 
-def _plan(answers: Answers, model: AfterstateModel, start: Array | None, work: float) -> Array:
+def _plan(actions: ActionTables, model: AfterstateModel, start: Array | None, work: float) -> Array:
     """Relative value iteration from `start`, until it settles or the work is spent.
 
     Returns the afterstates' values: `(points, phases)`.
@@ -61,9 +62,9 @@ def _plan(answers: Answers, model: AfterstateModel, start: Array | None, work: f
     # The lattice can grow from one round to the next, and the old values then mean nothing.
     values = start if start is not None and start.shape == shape else np.zeros(shape)
     tolerance = 1e-5 * np.ptp(model.earnings)
-    money = model.money[answers.deal][..., None]  # (offers, points, actions, 1)
-    left_by_declining = np.ascontiguousarray(answers.point_left[..., DECLINE])
-    left_by_accepting = np.ascontiguousarray(answers.point_left[..., ACCEPT])
+    money = model.money[actions.deal][..., None]  # (offers, points, actions, 1)
+    left_by_declining = np.ascontiguousarray(actions.point_left[..., DECLINE])
+    left_by_accepting = np.ascontiguousarray(actions.point_left[..., ACCEPT])
 
     for _ in range(int(work / (model.chances.nnz + _SWEEP_OVERHEAD)) + 1):
         declining = money[:, :, DECLINE] + values[left_by_declining]
@@ -76,43 +77,38 @@ def _plan(answers: Answers, model: AfterstateModel, start: Array | None, work: f
     return values
 
 
-def _explorer(seen: Experience, model: AfterstateModel, work: float) -> Agent:
+def _explorer(experience: Experience, model: AfterstateModel, work: float) -> TabularAgent:
     """The best agent if all that paid were to reach afterstates that were seldom seen."""
     visits = np.zeros(model.earnings.shape)
-    np.add.at(visits, (seen.point_left, seen.phase), 1.0)
-    novelty = AfterstateModel(
-        money=np.zeros_like(model.money), earnings=(1 + visits) ** -0.5, chances=model.chances
-    )
-    return seen.answers.greedy_agent(novelty.money, _plan(seen.answers, novelty, None, work))
+    np.add.at(visits, (experience.point_left, experience.phase), 1.0)
+    novelty = AfterstateModel(np.zeros_like(model.money), (1 + visits) ** -0.5, model.chances)
+    values = _plan(experience.actions, novelty, None, work)
+    return experience.actions.greedy_agent(novelty.money, values)
 
 
-def train(task: Task, settings: Settings) -> Agent:
-    copies, lengths = split_budget(task, settings.rounds, settings.episode)
-    path = SamplePath(task.make_vec(copies, max_episode_steps=-1), resets=not task.online)
-    rng = np.random.default_rng(task.seed)
-    is_curious = np.arange(copies) < settings.curious * copies * (not task.online)
+def train(task: Task, settings: Settings) -> TabularAgent:
+    copies, episodes = copies_and_episodes(task, settings.rounds, settings.episode)
+    path, rng = SamplePath(task, copies), np.random.default_rng(task.seed)
+    is_curious = np.arange(copies) < (0 if task.online else settings.curious * copies)
     values = agent = explorer = None
 
-    def behaviour(observations: Array) -> Array:
-        at_random = rng.random(copies) < 0.5
-        explores = rng.random(copies) < exploration_now(task, settings.exploration)
-        if agent is None or explorer is None:
-            return at_random
-        planned = agent(observations)
-        if is_curious.any():
-            planned = np.where(is_curious, explorer(observations), planned)
-        return np.where(explores, at_random, planned)
+    for number, length in enumerate(episodes, start=1):
+        path.start_episode()
+        for _ in range(length):
+            greedy = agent.accepts(path.latest) if agent else np.ones(copies, dtype=bool)
+            if explorer and is_curious.any():
+                greedy = np.where(is_curious, explorer.accepts(path.latest), greedy)
+            epsilon = epsilon_now(task, settings.exploration) if agent else 1.0
+            path.step(epsilon_greedy(greedy, epsilon, rng))
 
-    for done, length in enumerate(lengths, start=1):
-        path.extend(behaviour, length)
-        seen = digest(path)
+        experience = experience_of(path)
         model = estimate(
-            seen, sharing=settings.sharing, reach=settings.reach, caution=settings.caution
+            experience, sharing=settings.sharing, reach=settings.reach, caution=settings.caution
         )
-        work = 5 * settings.work if done == len(lengths) else settings.work
-        values = _plan(seen.answers, model, values, work)
-        agent = seen.answers.greedy_agent(model.money, values)
+        work = 5 * settings.work if number == len(episodes) else settings.work
+        values = _plan(experience.actions, model, values, work)
+        agent = experience.actions.greedy_agent(model.money, values)
         task.report(agent)
-        explorer = _explorer(seen, model, settings.work / 10)
+        explorer = _explorer(experience, model, settings.work / 10)
     assert agent is not None
     return agent

@@ -42,7 +42,7 @@ class Network:
         self._parameters = np.zeros(sum((rows + 1) * columns for rows, columns in shapes), "f4")
         self._gradient, self._mean, self._square = np.zeros((3, len(self._parameters)), "f4")
         self.layers = _layers(self._parameters, shapes)
-        self.slopes = _layers(self._gradient, shapes)
+        self.gradients = _layers(self._gradient, shapes)
         """The gradient of the latest step, by layer."""
         self._steps = 0
         for weights, _ in self.layers:
@@ -62,17 +62,19 @@ class Network:
         """An output for each row."""
         return self._activations(inputs)[-1][..., 0]
 
-    def descend(self, inputs: Array, slopes_at: Callable[[Array], Array], step_size: float) -> None:
-        """One step down a loss, whose slope in each output `slopes_at` gives from the outputs."""
+    def descend(
+        self, inputs: Array, gradient_at: Callable[[Array], Array], step_size: float
+    ) -> None:
+        """One step down a loss. `gradient_at(outputs)` is its derivative by each output."""
         *given, outputs = self._activations(inputs)
-        slopes = slopes_at(outputs[:, 0]).astype("f4")[:, None]
+        backward = gradient_at(outputs[:, 0]).astype("f4")[:, None]
         ones = np.ones(len(inputs), "f4")  # A product with these is quicker than a sum over rows.
         for depth in reversed(range(len(self.layers))):
-            np.matmul(given[depth].T, slopes, out=self.slopes[depth].weights)
-            np.matmul(ones, slopes, out=self.slopes[depth].bias)
+            np.matmul(given[depth].T, backward, out=self.gradients[depth].weights)
+            np.matmul(ones, backward, out=self.gradients[depth].bias)
             if depth:
-                slopes = np.dot(slopes, self.layers[depth].weights.T)
-                slopes *= 1 - np.square(given[depth])
+                backward = np.dot(backward, self.layers[depth].weights.T)
+                backward *= 1 - np.square(given[depth])
         self._adam_step(step_size)
 
     def _adam_step(self, step_size: float) -> None:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from rationing.agents.learners.schedules import is_report_due
 from rationing.agents.task import Task
 from rationing.core.errors import CannotRun, InputError
 from rationing.core.results import Array
@@ -40,7 +41,7 @@ class Settings:
     reports: int = 20
 
 
-class _DrawnProcess(NamedTuple):
+class _Process(NamedTuple):
     """Over the observations that were seen. A row is `2 * observation + action`."""
 
     rewards: Array
@@ -48,7 +49,7 @@ class _DrawnProcess(NamedTuple):
     """To each next observation. What a row lacks to 1 is spread evenly over all."""
 
 
-class _Beliefs:
+class _Posterior:
     """From the `path` of observations, and the action and the reward of each step along it."""
 
     def __init__(self, path: Array, actions: Array, rewards: Array, prior: float) -> None:
@@ -61,7 +62,7 @@ class _Beliefs:
         self._mean, self._spread = rewards.mean(), rewards.std()
         self._noise = (rewards - self._means[move_of]).std()
 
-    def process(self, rng: np.random.Generator | None) -> _DrawnProcess:
+    def process(self, rng: np.random.Generator | None) -> _Process:
         """A draw, or with no generator the mean."""
         rows, means = 2 * len(self.seen), self._means
         weights, unseen = self._counts.astype(float), np.full(rows, self._prior)
@@ -73,20 +74,20 @@ class _Beliefs:
         totals = np.bincount(self._rows, weights, rows) + unseen
         earned = np.bincount(self._rows, weights * means, rows) + unseen * unseen_rewards
         entries = weights / totals[self._rows], (self._rows, self._next)
-        return _DrawnProcess(earned / totals, sparse.csr_array(entries, (rows, len(self.seen))))
+        return _Process(earned / totals, sparse.csr_array(entries, (rows, len(self.seen))))
 
 
-def _solve(process: _DrawnProcess, values: Array, work: float) -> tuple[Array, Array]:
+def _solve(process: _Process, values: Array, work: float) -> tuple[Array, Array]:
     """Relative value iteration from `values`. Returns the new ones, and where to accept."""
     tolerance = 1e-5 * np.ptp(process.rewards)
     for _ in range(int(work / (process.chances.nnz + _SWEEP_OVERHEAD)) + 1):
         values = values - values.mean()  # So a move to any observation is worth 0.
-        worth = process.rewards + process.chances @ values
-        change = np.maximum(worth[::2], worth[1::2]) - values
+        q = process.rewards + process.chances @ values
+        change = np.maximum(q[::2], q[1::2]) - values
         values = values + _DAMPING * change
         if np.ptp(change) <= tolerance:
             break
-    return values, worth[1::2] >= worth[::2]
+    return values, q[1::2] >= q[::2]
 
 
 def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
@@ -101,23 +102,22 @@ def train(task: Task, settings: Settings) -> Callable[[Array], Array]:
     rng = np.random.default_rng(task.seed)
     path, actions, rewards = [int(env.reset()[0])], [], []
     values, drawn, greedy = np.zeros(count), rng.random(count) < 0.5, np.ones(count, dtype=bool)
-    reports = 0
 
     def agent(observations: Array) -> Array:
         return greedy[observations]
 
     while left := task.steps - task.used:
-        for _ in range(min(max(settings.shortest, int(settings.growth * task.used)), left)):
+        used_before = task.used
+        for _ in range(min(max(settings.shortest, int(settings.growth * used_before)), left)):
             actions.append(int(drawn[path[-1]]))
             observation, reward, *_ = env.step(actions[-1])
             path.append(int(observation))
             rewards.append(float(reward))
 
-        posterior = _Beliefs(np.array(path), np.array(actions), np.array(rewards), settings.prior)
+        posterior = _Posterior(np.array(path), np.array(actions), np.array(rewards), settings.prior)
         seen = posterior.seen
         values[seen], drawn[seen] = _solve(posterior.process(rng), values[seen], settings.work)
-        if (due := task.used * settings.reports // task.steps) > reports:
-            reports = due
+        if is_report_due(task, used_before, settings.reports):
             greedy[seen] = _solve(posterior.process(None), values[seen], 5 * settings.work)[1]
             task.report(agent)
     return agent

@@ -1,10 +1,10 @@
 """PPO, A2C and DQN from Stable-Baselines3, and two variants of PPO, on the native `VecEnv`.
 
 **They assume no structure.** The features are plain inputs to their networks. All but the
-average-reward PPO discount, so they aim a little beside the long-run average that is scored.
+average-reward PPO discount, so their objective is not quite the average reward that is scored.
 Online, one copy takes as many steps between updates as all the copies would have.
 
-Saved models name `Waves` by this module's path, so that path must go on resolving.
+Saved models name `Waves` and `DifferentialReturns` by this module's path, so those must stay.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 import stable_baselines3 as sb3
 import torch
+from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
@@ -22,9 +23,10 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 from torch.distributions import Distribution
 
-from rationing.agents.learners.online import copies_for
+from rationing.agents.learners.schedules import copies_for, is_report_due
 from rationing.agents.task import Task
 from rationing.core.errors import BudgetSpent, InputError
 from rationing.core.results import Array
@@ -32,9 +34,9 @@ from rationing.core.results import Array
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """What is ours. The fields that a subclass adds go to SB3 under their own names."""
+    """A subclass's new fields go to SB3 under their own names, unless they are marked as ours."""
 
-    algorithm: ClassVar[Any]
+    algorithm: ClassVar[type[BaseAlgorithm]]
     copies: int = 64
     episode: int = 1000
     width: int = 64
@@ -55,7 +57,7 @@ class PPO(Settings):
     width: int = 32
     standardise: bool = False
     octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
-    """Ours too: the network also sees the sine and cosine of each feature, at this many doubling
+    """Ours: the network also sees the sine and cosine of each feature, at this many doubling
     frequencies. Without them it seldom learns to refuse at the top of a band."""
     learning_rate: float = 0.01
     n_steps: int = 32
@@ -99,7 +101,7 @@ class RecurrentPPO(Settings):
 
 @dataclasses.dataclass(frozen=True)
 class DefaultPPO(Settings):
-    """PPO as it comes, on raw observations and rewards."""
+    """PPO with SB3's defaults, on raw observations and rewards."""
 
     algorithm = sb3.PPO
     copies: int = 8
@@ -139,10 +141,10 @@ class Centred(VecEnvWrapper):
         super().__init__(venv)
         self._rewards = RunningMeanStd(epsilon=1e-12)
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
         return self.venv.reset()
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
         self._rewards.update(rewards.astype(float))
         scaled: Array = (rewards - self._rewards.mean) / (np.sqrt(self._rewards.var) + 1e-30)
@@ -172,7 +174,7 @@ class DifferentialReturns(RolloutBuffer):
 class Waves(BaseFeaturesExtractor):
     """Fourier features beside the plain ones."""
 
-    def __init__(self, space: Any, octaves: int) -> None:
+    def __init__(self, space: Box, octaves: int) -> None:
         super().__init__(space, space.shape[0] * (1 + 2 * octaves))
         self._frequencies = torch.pi * 2.0 ** torch.arange(octaves)
 
@@ -184,13 +186,12 @@ class Waves(BaseFeaturesExtractor):
 class _Reports(BaseCallback):
     def __init__(self, task: Task, count: int) -> None:
         super().__init__()
-        self._task, self._count, self._made = task, count, 0
+        self._task, self._count, self._used = task, count, 0
 
     def _on_rollout_start(self) -> None:
-        due = self._task.used * self._count // self._task.steps
-        if due > self._made:
-            self._made = due
+        if is_report_due(self._task, self._used, self._count):
             self._task.report(self.model)
+        self._used = self._task.used
 
     def _on_step(self) -> bool:
         return True

@@ -28,10 +28,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rationing.agents.learners.online import exploration_now
-from rationing.agents.learners.warehouse.experience import Experience, digest
+from rationing.agents.learners.schedules import copies_and_episodes, epsilon_greedy, epsilon_now
+from rationing.agents.learners.warehouse.experience import Experience, TabularAgent, experience_of
 from rationing.agents.learners.warehouse.lattice import Lattice, hat_functions, one_hot
-from rationing.agents.learners.warehouse.sample_path import Agent, SamplePath, split_budget
+from rationing.agents.learners.warehouse.observations import Observations
+from rationing.agents.learners.warehouse.sample_path import SamplePath
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -78,33 +79,34 @@ def _basis(lattice: Lattice, settings: Settings) -> _Basis:
         factors[axis] = np.diff(factors[axis], settings.order, axis=0)
         bends.append(reduce(sparse.kron, map(sparse.csr_array, factors)))
     all_bends = sparse.vstack(bends)
-    return _Basis(functions=lattice.by_state(hats), roughness=all_bends.T @ all_bends)
+    functions = reduce(sparse.kron, [*hats, sparse.eye_array(lattice.phases)])
+    return _Basis(sparse.csr_array(functions), roughness=all_bends.T @ all_bends)
 
 
-def _improve(seen: Experience, next_actions: Array, settings: Settings) -> Agent:
+def _improve(experience: Experience, next_actions: Array, settings: Settings) -> TabularAgent:
     """Policy iteration, from the policy that takes `next_actions` at each step's next offer."""
-    lattice, answers = seen.lattice, seen.answers
+    lattice, actions, following = experience.lattice, experience.actions, experience.next
     basis = _basis(lattice, settings)
     # The unknowns are each deal's money, then the heights of the potentials, then the rate.
-    of_money, of_heights, but_rate = slice(answers.deals), slice(answers.deals, -1), slice(-1)
+    of_money, of_heights, but_rate = slice(actions.deals), slice(actions.deals, -1), slice(-1)
 
     def coefficients(deal: Array, afterstate: Array) -> list[sparse.csr_array]:
-        return [one_hot(deal, answers.deals), basis.functions[afterstate]]
+        return [one_hot(deal, actions.deals), basis.functions[afterstate]]
 
     # These parts of the equations are the same under every policy.
-    ones = np.ones((len(seen.reward), 1))
+    ones = np.ones((len(experience.reward), 1))
     x_transposed = sparse.csr_array(
-        sparse.hstack([*coefficients(seen.deal, seen.afterstate), ones]).T
+        sparse.hstack([*coefficients(experience.deal, experience.afterstate), ones]).T
     )
     gram = (x_transposed @ x_transposed.T).toarray() + _RIDGE * np.eye(x_transposed.shape[0])
     gram[of_heights, of_heights] += settings.stiffness * basis.roughness
-    with_reward = x_transposed @ seen.reward
+    with_reward = x_transposed @ experience.reward
 
     for _ in range(settings.improvements):
         # Evaluate the policy.
-        answered = (seen.next.offer, seen.next.point, next_actions.astype(int))
-        next_afterstate = lattice.state(answers.point_left[answered], seen.next.phase)
-        x_next = sparse.hstack(coefficients(answers.deal[answered], next_afterstate))
+        entries = (following.offer, following.point, next_actions.astype(int))
+        next_afterstate = lattice.state(actions.point_left[entries], following.phase)
+        x_next = sparse.hstack(coefficients(actions.deal[entries], next_afterstate))
         system = gram.copy()
         system[:, but_rate] -= (x_transposed @ x_next).toarray()
         unknowns = np.linalg.solve(system, with_reward)
@@ -112,31 +114,28 @@ def _improve(seen: Experience, next_actions: Array, settings: Settings) -> Agent
         potentials = (basis.functions @ unknowns[of_heights]).reshape(-1, lattice.phases)
 
         # Follow the signs of the margins.
-        accepts = answers.accepts(money, potentials)
-        next_actions = accepts[seen.next.offer, seen.next.point, seen.next.phase]
-    return answers.greedy_agent(money, potentials)
+        agent = actions.greedy_agent(money, potentials)
+        next_actions = agent.table[following]
+    return agent
 
 
-def _always(observations: Array) -> Array:
-    return np.ones(len(observations), dtype=bool)
+def train(task: Task, settings: Settings) -> TabularAgent:
+    copies, episodes = copies_and_episodes(task, settings.rounds, settings.episode)
+    path, rng = SamplePath(task, copies), np.random.default_rng(task.seed)
+    agent = None
 
+    def greedy(seen: Observations) -> Array:
+        """The first policy always accepts."""
+        return agent.accepts(seen) if agent else np.ones(len(seen.stream), dtype=bool)
 
-def train(task: Task, settings: Settings) -> Agent:
-    copies, lengths = split_budget(task, settings.rounds, settings.episode)
-    path = SamplePath(task.make_vec(copies, max_episode_steps=-1), resets=not task.online)
-    rng = np.random.default_rng(task.seed)
-    agent: Agent = _always
-    exploration = 1.0
+    for length in episodes:
+        epsilon = epsilon_now(task, settings.exploration) if agent else 1.0
+        path.start_episode()
+        for _ in range(length):
+            path.step(epsilon_greedy(greedy(path.latest), epsilon, rng))
 
-    def behaviour(observations: Array) -> Array:
-        at_random = rng.random(copies) < 0.5
-        explores = rng.random(copies) < exploration
-        return np.where(explores, at_random, agent(observations))
-
-    for length in lengths:
-        path.extend(behaviour, length)
-        next_actions = agent(path.observations())[path.transitions().next_row]
-        agent = _improve(digest(path), next_actions, settings)
+        seen, steps = path.so_far()
+        agent = _improve(experience_of(path), greedy(seen)[steps.next_row], settings)
         task.report(agent)
-        exploration = exploration_now(task, settings.exploration)
+    assert agent is not None
     return agent

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.agents.learners.fitted.afterstates import Effects, Situations, is_taken, write_money
-from rationing.agents.learners.fitted.axes import CONTEXT
+from rationing.agents.learners.fitted.afterstates import Effects, is_taken, write_money
+from rationing.agents.learners.warehouse.observations import CONTEXT, Situations
+from rationing.agents.learners.warehouse.sample_path import Steps
 from rationing.core.jit import compiled
 from rationing.core.results import Array
 
@@ -39,7 +40,7 @@ class SmoothBasis(NamedTuple):
     factors: Array
     """`(functions, 3)`: the curves whose product each function is."""
     of_contexts: Array
-    """The functions that depend on contexts alone, which no answer can change."""
+    """The functions that depend on contexts alone, which no action can change."""
 
 
 class Prior(NamedTuple):
@@ -76,9 +77,10 @@ def _curves(visits: Array, smoothness: float) -> tuple[Array, Array]:
     return components[:, :count].T / np.sqrt(shares), variances[:count] / variances[:count].sum()
 
 
-def _links(position: Array, copies: int, kinds: Array) -> Array:
+def _links(position: Array, steps: Steps, kinds: Array) -> Array:
     """For each pair of axes, whether they may share a term."""
-    moves = (position[copies:][-_SAMPLE:] - position[:-copies][-_SAMPLE:]).astype(np.float32)
+    moves = position[steps.next_row[-_SAMPLE:]] - position[steps.row[-_SAMPLE:]]
+    moves = moves.astype(np.float32)
     moves -= moves.mean(axis=0)
     moves /= np.linalg.norm(moves, axis=0) + 1e-30
     least = max(_LEAST_CORRELATION, 5 / np.sqrt(len(moves)))
@@ -118,8 +120,8 @@ def _leading_products(
     return certain + sorted(others, reverse=True)[: max(count - len(certain), 0)]
 
 
-def choose(
-    position: Array, copies: int, kinds: Array, effects: Effects, *, count: int, smoothness: float
+def choose_basis(
+    position: Array, steps: Steps, kinds: Array, effects: Effects, *, count: int, smoothness: float
 ) -> tuple[SmoothBasis, Prior]:
     """About `count` functions, for the positions that were seen."""
     sizes = effects.highest + effects.shift.max(axis=0).clip(0) + 1
@@ -128,7 +130,7 @@ def choose(
         _curves(np.bincount(column, minlength=size), smoothness)
         for column, size in zip(sample.T, sizes, strict=True)
     ]
-    terms = _terms(_links(position, copies, kinds))
+    terms = _terms(_links(position, steps, kinds))
     products = _leading_products(terms, [variances for _, variances in by_axis], count)
 
     # Number the curves that are used. The constant fills the factors of a short product.
@@ -156,24 +158,26 @@ def choose(
 
 
 @compiled
-def design(
-    basis: SmoothBasis, effects: Effects, met: Situations, rows: Array, actions: Array
+def design_matrix(
+    basis: SmoothBasis, effects: Effects, situations: Situations, rows: Array, actions: Array
 ) -> Array:
-    """`(unknowns, rows)`: what each answer is worth, as a multiple of each unknown.
+    """`(unknowns, rows)`: what each action is worth, as a multiple of each unknown.
 
     The unknowns are the weights of the basis functions, and then the amounts of money. Beyond the
-    positions that were seen, an answer is judged as it is at their edge.
+    positions that were seen, an action is judged as it is at their edge.
     """
     functions, axes = len(basis.factors), len(effects.highest)
     out = np.empty((functions + effects.columns.max() + 1, len(rows)), np.float32)
     out[functions:] = 0
     afterstates = np.empty((axes, len(rows)), np.uint32)
     for i, row in enumerate(rows):
-        taken = is_taken(effects, met, row, actions[i])
-        write_money(effects, met, row, taken, out[functions:, i])
+        taken = is_taken(effects, situations, row, actions[i])
+        write_money(effects, situations, row, taken, out[functions:, i])
         for axis in range(axes):
-            position = min(met.position[row, axis], effects.highest[axis])
-            afterstates[axis, i] = max(position + taken * effects.shift[met.offer[row], axis], 0)
+            position = min(situations.position[row, axis], effects.highest[axis])
+            afterstates[axis, i] = max(
+                position + taken * effects.shift[situations.offer[row], axis], 0
+            )
 
     values = np.empty((len(basis.starts), len(rows)), np.float32)
     for curve in range(len(values)):

@@ -10,8 +10,8 @@ Each round plays more steps, and then alternates on all steps so far:
 With fitted potentials, plain policy iteration can swing between two poor policies for ever. So the
 margins are those of a running mean of the solutions, in which each new one counts for less.
 
-To explore, each copy follows its own draw from the posterior of the weights, and sometimes flips a
-coin. Online, where every step counts, the coin is flipped ever more seldom.
+To explore, each copy follows its own draw from the posterior of the weights, and sometimes acts at
+random. Online, where every step counts, it does so ever more seldom.
 
 **It assumes a warehouse.** It reads stocks, offers, phases and lots on order off the features by
 their names. Taking an offer must move the stocks by a fixed amount and bring a fixed sum, and the
@@ -20,19 +20,18 @@ It is told no rate, price or cost. It never resets, so it cannot leave a poorer 
 """
 
 import dataclasses
-import itertools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from rationing.agents.learners.fitted import hidden_phase
-from rationing.agents.learners.fitted.afterstates import Effects, Offers, effects_of, situations
-from rationing.agents.learners.fitted.axes import Axes
-from rationing.agents.learners.fitted.basis import SmoothBasis, choose
-from rationing.agents.learners.fitted.logbook import Fields, Logbook, Sightings
-from rationing.agents.learners.fitted.poisson import Described, PoissonEquations
+from rationing.agents.learners.fitted.afterstates import Effects, effects_of
+from rationing.agents.learners.fitted.basis import SmoothBasis, choose_basis
+from rationing.agents.learners.fitted.poisson import Design, PoissonEquations
 from rationing.agents.learners.fitted.posterior import Estimator, Posterior
-from rationing.agents.learners.online import copies_for, exploration_now, round_ends
+from rationing.agents.learners.schedules import copies_for, epsilon_now, growing_rounds
+from rationing.agents.learners.warehouse.observations import Coordinates, Observations
+from rationing.agents.learners.warehouse.sample_path import SamplePath
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -53,7 +52,7 @@ class Settings:
     improvements: int = 3
     """Steps of policy iteration after each round. The last round has twice as many."""
     exploration: float = 0.1
-    """The chance of a coin flip."""
+    """The chance of a random action."""
     boldness: float = 1.0
     """How many posterior standard deviations the draws stray by."""
     hold: int = 200
@@ -61,43 +60,43 @@ class Settings:
 
 
 @dataclasses.dataclass(frozen=True)
-class Learned:
-    """All that one round has learned."""
+class Fit:
+    """All that one round has learned. It is the greedy agent too, whose memory is its belief."""
 
-    fields: Fields
-    offers: Offers
-    axes: Axes
+    coordinates: Coordinates
     phases: hidden_phase.TwoPhases | None
     effects: Effects
     basis: SmoothBasis
     posterior: Posterior
 
-    def believe(self, beliefs: Array, seen: Sightings) -> Array:
-        """Each copy's belief about the hidden phase, once it has seen one more offer."""
+    def beliefs_along(self, seen: Observations, before: Array | None, copies: int) -> Array | None:
+        """The belief at each observation of the copies' paths. None if no phase is hidden."""
         if self.phases is None:
-            return beliefs
-        return hidden_phase.filtered(self.phases, beliefs, seen.stream[None], seen.gap[None])[0]
+            return None
+        before = np.full(copies, 0.5) if before is None else before
+        streams, gaps = seen.stream.reshape(-1, copies), seen.gap.reshape(-1, copies)
+        return hidden_phase.filtered(self.phases, before, streams, gaps).ravel()
 
-    def _described(self, seen: Sightings, beliefs: Array) -> Described:
-        met = situations(seen, beliefs, self.offers, self.axes)
-        return Described(self.basis, self.effects, met)
+    def _design(self, seen: Observations, beliefs: Array | None) -> Design:
+        return Design(self.basis, self.effects, self.coordinates.situations(seen, beliefs))
 
-    def gains(self, seen: Sightings, beliefs: Array) -> Array:
-        """`(unknowns, sightings)`: each margin, as a multiple of each unknown but the rate."""
-        count = len(beliefs)
-        twice = np.arange(2 * count)
-        worth = self._described(seen, beliefs).columns(twice % count, twice < count)
-        return worth[:, :count] - worth[:, count:]
+    def accepts(self, seen: Observations, beliefs: Array | None) -> Array:
+        """The greedy actions."""
+        actions, rows = np.zeros_like(seen.is_decision), np.flatnonzero(seen.is_decision)
+        actions[rows] = self._design(seen, beliefs).margins(rows, self.posterior.mean) > 0
+        return actions
 
-    def accepts(self, seen: Sightings, beliefs: Array) -> Array:
-        """The greedy answers."""
-        answers, rows = np.zeros(len(beliefs), dtype=bool), np.flatnonzero(seen.is_decision)
-        answers[rows] = self._described(seen, beliefs).margins(rows, self.posterior.mean) > 0
-        return answers
+    def accepts_by(self, draws: Array, seen: Observations, beliefs: Array | None) -> Array:
+        """Each copy's action under its own draw of the unknowns: `(unknowns, copies)`."""
+        copies = draws.shape[1]
+        twice = np.arange(2 * copies)
+        columns = self._design(seen, beliefs).columns(twice % copies, twice < copies)
+        return np.einsum("uc,uc->c", columns[:, :copies] - columns[:, copies:], draws) > 0
 
-    def act(self, observations: Array) -> Array:
-        """The greedy agent, if no phase is hidden."""
-        return self.accepts(self.fields.read(observations), np.zeros(len(observations)))
+    def act(self, observations: Array, memory: Array | None) -> tuple[Array, Array | None]:
+        seen = self.coordinates.fields.read(observations)
+        beliefs = self.beliefs_along(seen, memory, len(observations))
+        return self.accepts(seen, beliefs), beliefs
 
     def predict(
         self,
@@ -105,110 +104,89 @@ class Learned:
         state: Array | None = None,
         episode_start: Array | None = None,
         deterministic: bool = True,
-    ) -> tuple[Array, Array]:
-        """The greedy agent with its memory, which is its belief."""
-        seen = self.fields.read(observations)
-        beliefs = np.full(len(observations), 0.5) if state is None else state
-        if episode_start is not None:
-            beliefs = np.where(episode_start, 0.5, beliefs)
-        beliefs = self.believe(beliefs, seen)
-        return self.accepts(seen, beliefs), beliefs
+    ) -> tuple[Array, Array | None]:
+        if state is not None and episode_start is not None:
+            state = np.where(episode_start, 0.5, state)
+        return self.act(observations, state)
 
-    def agent(self) -> Any:
-        return self.act if self.phases is None else self
+    def agent(self) -> "Fit | Callable[[Array], Array]":
+        """With no phase hidden it needs no memory, and is a plain function."""
+        return self if self.phases else lambda observations: self.act(observations, None)[0]
 
 
-class _Rounds:
-    def __init__(self, task: Task, settings: Settings) -> None:
-        self._settings, self._rng = settings, np.random.default_rng(task.seed)
-        self.copies = copies_for(task, settings.copies)
-        env: Any = task.make_vec(self.copies, max_episode_steps=-1)
-        self._env = env
-        self._fields = Fields(env.observation_fields, env.single_observation_space.low)
-        self._log = Logbook(self._fields.read(self._env.reset()[0]))
-        self._beliefs = np.full(self.copies, 0.5)
-        self._fit: Learned | None = None
-
-    def _draws(self, posterior: Posterior) -> Array:
-        """`(unknowns, copies)`, without the reward rate."""
-        noise = posterior.root @ self._rng.standard_normal((posterior.root.shape[1], self.copies))
-        return (posterior.mean[:, None] + self._settings.boldness * noise)[:-1].astype(np.float32)
-
-    def play(self, steps: int, exploration: float) -> None:
-        """Take this many steps in each copy."""
-        fit, seen, shape = self._fit, self._log.sightings.at(-1), (steps, self.copies)
-        coins, explores = self._rng.random(shape) < 0.5, self._rng.random(shape) < exploration
-        actions, rewards, sightings = [], [], []
-        for step in range(steps):
-            action = coins[step]
-            if fit is not None and step % self._settings.hold == 0:
-                draws = self._draws(fit.posterior)
-            if fit is not None and seen.is_decision.any():
-                drawn = np.einsum("uc,uc->c", fit.gains(seen, self._beliefs), draws) > 0
-                action = np.where(explores[step], action, drawn)
-            observed, reward, *_ = self._env.step(action)
-            seen = self._fields.read(observed)
-            if fit is not None:
-                self._beliefs = fit.believe(self._beliefs, seen)
-            actions.append(action)
-            rewards.append(reward)
-            sightings.append(seen)
-        self._log.extend(actions, rewards, sightings)
-
-    def _believe_afresh(self) -> tuple[hidden_phase.TwoPhases | None, Array]:
-        seen = self._log.sightings
-        if not self._fields.has_hidden_phase:
-            return None, np.zeros(seen.stream.size)
-        phases, beliefs = hidden_phase.fit(seen.stream, seen.gap, self._fields.streams)
-        self._beliefs = beliefs[-1]
-        return phases, beliefs.ravel()
-
-    def _latest_answers(self) -> Array:
-        """What the latest policy answers after each step. Before there is one, what was done."""
-        seen, fit = self._log.sightings, self._fit
-        if fit is None:
-            return np.roll(self._log.actions.ravel(), -self.copies)
-        beliefs = np.full(seen.stream.shape, 0.5)
-        if fit.phases is not None:
-            beliefs = hidden_phase.filtered(fit.phases, beliefs[0], seen.stream, seen.gap)
-        return fit.accepts(seen.flat(), beliefs.ravel())[self.copies :]
-
-    def learn(self, improvements: int) -> Learned:
-        """Describe all steps so far afresh, and improve the policy on them."""
-        settings, seen, actions = self._settings, self._log.sightings.flat(), self._log.actions
-        next_actions = self._latest_answers()
-        phases, beliefs = self._believe_afresh()
-        offers, axes = Offers(seen), Axes(self._fields, seen.state)
-        met = situations(seen, beliefs, offers, axes)
-        effects = effects_of(met, actions.ravel(), self.copies, offers.count, axes)
-        basis, prior = choose(
-            met.position,
-            self.copies,
-            axes.kinds,
-            effects,
-            count=settings.functions,
-            smoothness=settings.smoothness,
-        )
-
-        described, rewards = Described(basis, effects, met), self._log.rewards.ravel()
-        equations = PoissonEquations(described, actions.ravel(), rewards, next_actions)
-        estimator = Estimator(equations, prior, settings.sharing)
-        running, root = estimator.solve()
-        for done in range(1, improvements):
-            equations.follow(running)
-            newest, root = estimator.solve()
-            running = running + 2 / (done + 2) * (newest - running)
-        posterior = Posterior(running, root)
-        self._fit = Learned(self._fields, offers, axes, phases, effects, basis, posterior)
-        return self._fit
+def _play(
+    path: SamplePath,
+    length: int,
+    fit: Fit | None,
+    beliefs: Array | None,
+    epsilon: float,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> None:
+    """Take `length` steps in each copy, from its latest belief. With no fit, all are random."""
+    shape = (length, path.copies)
+    at_random, explores = rng.random(shape) < 0.5, rng.random(shape) < epsilon
+    for step, actions in enumerate(at_random):
+        if fit and step % settings.hold == 0:
+            draws = fit.posterior.draws(path.copies, settings.boldness, rng)
+        if fit and path.latest.is_decision.any():
+            actions = np.where(explores[step], actions, fit.accepts_by(draws, path.latest, beliefs))
+        path.step(actions)
+        if fit:
+            beliefs = fit.beliefs_along(path.latest, beliefs, path.copies)
 
 
-def train(task: Task, settings: Settings) -> Any:
-    learner = _Rounds(task, settings)
+def _learn(
+    path: SamplePath, latest: Fit | None, improvements: int, settings: Settings
+) -> tuple[Fit, Array | None]:
+    """Improve the `latest` policy on all steps so far. Also returns each copy's belief now."""
+    (seen, steps), copies = path.so_far(), path.copies
+    if latest is None:  # Start from what was done.
+        next_actions = np.roll(steps.action, -copies)
+    else:
+        next_actions = latest.accepts(seen, latest.beliefs_along(seen, None, copies))[copies:]
+
+    # Describe the steps afresh.
+    phases = beliefs = None
+    if path.fields.has_hidden_phase:
+        streams, gaps = seen.stream.reshape(-1, copies), seen.gap.reshape(-1, copies)
+        phases, by_copy = hidden_phase.fit(streams, gaps, path.fields.streams)
+        beliefs = by_copy.ravel()
+    coordinates = Coordinates(path.fields, seen, with_belief=beliefs is not None)
+    situations = coordinates.situations(seen, beliefs)
+    effects = effects_of(coordinates, situations, steps)
+    basis, prior = choose_basis(
+        situations.position,
+        steps,
+        coordinates.kinds,
+        effects,
+        count=settings.functions,
+        smoothness=settings.smoothness,
+    )
+
+    # Policy iteration, on a running mean of the solutions.
+    equations = PoissonEquations(Design(basis, effects, situations), steps, next_actions)
+    estimator = Estimator(equations, prior, settings.sharing)
+    running, root = estimator.solve()
+    for done in range(1, improvements):
+        equations.follow(running)
+        newest, root = estimator.solve()
+        running = running + 2 / (done + 2) * (newest - running)
+    fit = Fit(coordinates, phases, effects, basis, Posterior(running, root))
+    return fit, None if beliefs is None else beliefs[-copies:]
+
+
+def train(task: Task, settings: Settings) -> Fit | Callable[[Array], Array]:
+    copies = copies_for(task, settings.copies)
+    path, rng = SamplePath(task, copies), np.random.default_rng(task.seed)
     first = settings.first_round if task.online else max(settings.first_round, task.steps / 50)
-    ends = round_ends(task.steps // learner.copies, first / learner.copies, settings.growth)
-    for start, end in itertools.pairwise([0, *ends]):
-        learner.play(end - start, exploration_now(task, settings.exploration))
-        agent = learner.learn(settings.improvements * (2 if end == ends[-1] else 1)).agent()
-        task.report(agent)
+    rounds = growing_rounds(task.steps // copies, first / copies, settings.growth)
+    fit = beliefs = None
+
+    path.start_episode()
+    for number, length in enumerate(rounds, start=1):
+        _play(path, length, fit, beliefs, epsilon_now(task, settings.exploration), settings, rng)
+        improvements = settings.improvements * (2 if number == len(rounds) else 1)
+        fit, beliefs = _learn(path, fit, improvements, settings)
+        task.report(agent := fit.agent())
     return agent

@@ -25,6 +25,11 @@ class Posterior(NamedTuple):
     root: Array
     """`mean + root @ z` is a draw, if `z` is standard normal."""
 
+    def draws(self, count: int, spread: float, rng: np.random.Generator) -> Array:
+        """`(unknowns, count)`, without the reward rate, and `spread` times as far from the mean."""
+        noise = self.root @ rng.standard_normal((self.root.shape[1], count))
+        return (self.mean[:, None] + spread * noise)[:-1].astype(np.float32)
+
 
 def _posterior(information: Array, evidence: Array, prior_variances: Array) -> Posterior:
     spreads = np.sqrt(prior_variances)

@@ -57,10 +57,12 @@ class _Outcomes(NamedTuple):
     """`(outcomes, axes)`."""
 
 
-def estimate(seen: Experience, *, sharing: float, reach: float, caution: float) -> AfterstateModel:
+def estimate(
+    experience: Experience, *, sharing: float, reach: float, caution: float
+) -> AfterstateModel:
     """The model of the steps seen so far. `model_based.Settings` explains the options."""
-    lattice = seen.lattice
-    moves = lattice.positions[seen.next.point] - lattice.positions[seen.point_left]
+    lattice = experience.lattice
+    moves = lattice.positions[experience.next.point] - lattice.positions[experience.point_left]
     nearness = _nearness_to_edges(lattice, moves, reach)
     if lattice.has_lead_times:
         kernels = [_own_steps_only(size) for size in lattice.shape]
@@ -68,15 +70,15 @@ def estimate(seen: Experience, *, sharing: float, reach: float, caution: float) 
         kernels = [_kernel(near, sharing) for near in nearness]
 
     # Split the rewards in three.
-    money = _money_of_deals(seen, moves)
-    after_deal = seen.reward - money[seen.deal]
-    trend = _trend(seen, after_deal, moves, nearness)
-    rest = after_deal - trend[seen.point_left]
+    money = _money_of_deals(experience, moves)
+    after_deal = experience.reward - money[experience.deal]
+    trend = _trend(experience, after_deal, moves, nearness)
+    rest = after_deal - trend[experience.point_left]
 
     # Average the rest, and count the outcomes, over like points.
-    visits = _pooled_sums(seen, kernels, seen.phase, lattice.phases) + _TINY
-    mean_rest = _pooled_sums(seen, kernels, seen.phase, lattice.phases, rest) / visits
-    chances = _chances(seen, moves, kernels, visits)
+    visits = _pooled_sums(experience, kernels, experience.phase, lattice.phases) + _TINY
+    mean_rest = _pooled_sums(experience, kernels, experience.phase, lattice.phases, rest) / visits
+    chances = _chances(experience, moves, kernels, visits)
 
     # Without caution, a few lucky steps among rare afterstates look like a loop that pays for ever.
     doubt = caution * rest.std() / (1 + visits)
@@ -94,12 +96,12 @@ def _nearness_to_edges(lattice: Lattice, moves: Array, reach: float) -> list[Arr
         return reach * (1 + lengths.sum()) / (1 + len(lengths))
 
     nearness = []
-    for size, zero, move in zip(lattice.shape, lattice.zero, moves.T, strict=True):
+    for size, empty, move in zip(lattice.shape, lattice.empty, moves.T, strict=True):
         positions = np.arange(size)
         downward, upward = felt_for(-move[move < 0]), felt_for(move[move > 0])
         edges = [np.exp(-positions / downward), np.exp((positions - size + 1) / upward)]
-        if zero:
-            edges.append(np.exp(-np.maximum(positions - zero, 0) / downward))
+        if empty:
+            edges.append(np.exp(-np.maximum(positions - empty, 0) / downward))
         nearness.append(np.array(edges).T)
     return nearness
 
@@ -122,13 +124,13 @@ def _rises_and_falls(moves: Array) -> list[Array]:
     return [np.maximum(moves, 0), np.minimum(moves, 0)]
 
 
-def _money_of_deals(seen: Experience, moves: Array) -> Array:
+def _money_of_deals(experience: Experience, moves: Array) -> Array:
     """Regress rewards on deals, with the mean of each afterstate taken off both."""
-    deals = seen.answers.deals
-    others_and_reward = np.column_stack([*_rises_and_falls(moves), seen.reward])
-    columns = sparse.hstack([one_hot(seen.deal, deals), others_and_reward], format="csr")
+    deals = experience.actions.deals
+    others_and_reward = np.column_stack([*_rises_and_falls(moves), experience.reward])
+    columns = sparse.hstack([one_hot(experience.deal, deals), others_and_reward], format="csr")
 
-    membership = one_hot(seen.afterstate, seen.lattice.states).T
+    membership = one_hot(experience.afterstate, experience.lattice.states).T
     sums = membership @ columns
     means = sparse.diags_array(1 / np.maximum(membership.sum(axis=1), 1)) @ sums
     products = (columns.T @ columns - sums.T @ means).toarray()
@@ -138,25 +140,28 @@ def _money_of_deals(seen: Experience, moves: Array) -> Array:
     return weights[:deals]
 
 
-def _trend(seen: Experience, rewards: Array, moves: Array, nearness: list[Array]) -> Array:
+def _trend(experience: Experience, rewards: Array, moves: Array, nearness: list[Array]) -> Array:
     """At each point, the part of `rewards` that is a sum of a smooth curve for each axis."""
-    lattice = seen.lattice
+    lattice = experience.lattice
 
     # Each curve is linear between knots. It pays for its bends, but for one at the empty shelf.
     hats, bends = [], []
-    for size, zero in zip(lattice.shape, lattice.zero, strict=True):
-        knots = np.union1d(np.rint(np.linspace(0, size - 1, min(size, _MAX_KNOTS))), [zero])
+    for size, empty in zip(lattice.shape, lattice.empty, strict=True):
+        knots = np.union1d(np.rint(np.linspace(0, size - 1, min(size, _MAX_KNOTS))), [empty])
         slopes = np.diff(np.eye(len(knots)), axis=0) / np.diff(knots)[:, None]
         hats.append(hat_functions(size, knots))
-        bends.append(np.diff(slopes, axis=0)[knots[1:-1] != zero])
+        bends.append(np.diff(slopes, axis=0)[knots[1:-1] != empty])
 
     def curves_at(positions: Array) -> list[sparse.csr_array]:
         return [hat[position] for hat, position in zip(hats, positions.T, strict=True)]
 
     # The phase, the moves and the edges are fitted too, so that the curves need not explain them.
-    left = lattice.positions[seen.point_left]
+    left = lattice.positions[experience.point_left]
     edges = [near[position] for near, position in zip(nearness, left.T, strict=True)]
-    others = [one_hot(seen.phase, lattice.phases), np.hstack([*_rises_and_falls(moves), *edges])]
+    others = [
+        one_hot(experience.phase, lattice.phases),
+        np.hstack([*_rises_and_falls(moves), *edges]),
+    ]
     design = sparse.hstack([*curves_at(left), *others], format="csr")
 
     heights = _smoothest_fit(design, rewards, sparse.block_diag(bends).toarray())
@@ -184,43 +189,47 @@ def _smoothest_fit(design: sparse.csr_array, targets: Array, bends: Array) -> Ar
 
 
 def _pooled_sums(
-    seen: Experience, kernels: list[Array], labels: Array, count: int, values: Array | None = None
+    experience: Experience,
+    kernels: list[Array],
+    labels: Array,
+    count: int,
+    values: Array | None = None,
 ) -> Array:
     """`(points, count)`: the steps' `values` summed by point left and label, with those borrowed.
 
     Without `values`, the steps are counted.
     """
-    sums = np.zeros((seen.lattice.points, count))
-    np.add.at(sums, (seen.point_left, labels), 1.0 if values is None else values)
-    return seen.lattice.smooth(sums, kernels)
+    sums = np.zeros((experience.lattice.points, count))
+    np.add.at(sums, (experience.point_left, labels), 1.0 if values is None else values)
+    return experience.lattice.smooth(sums, kernels)
 
 
-def _distinct_outcomes(seen: Experience, moves: Array) -> tuple[_Outcomes, Array]:
+def _distinct_outcomes(experience: Experience, moves: Array) -> tuple[_Outcomes, Array]:
     """The outcomes that were seen, and which of them each step had."""
-    lattice = seen.lattice
+    lattice = experience.lattice
     # A move on an axis of n positions lies between -n and n.
     sizes = np.array(lattice.shape)
     ranges = (lattice.phases, lattice.offers, lattice.phases, *(2 * sizes))
-    parts = (seen.phase, seen.next.offer, seen.next.phase, *(moves + sizes).T)
+    parts = (experience.phase, experience.next.offer, experience.next.phase, *(moves + sizes).T)
     _, first_step, outcome_of_step = np.unique(
         np.ravel_multi_index(parts, ranges), return_index=True, return_inverse=True
     )
     outcomes = _Outcomes(
-        phase=seen.phase[first_step],
-        next_offer=seen.next.offer[first_step],
-        next_phase=seen.next.phase[first_step],
+        phase=experience.phase[first_step],
+        next_offer=experience.next.offer[first_step],
+        next_phase=experience.next.phase[first_step],
         move=moves[first_step],
     )
     return outcomes, outcome_of_step
 
 
 def _chances(
-    seen: Experience, moves: Array, kernels: list[Array], visits: Array
+    experience: Experience, moves: Array, kernels: list[Array], visits: Array
 ) -> sparse.csr_array:
     """The transition matrix. A borrowed move that would leave the lattice stops at its edge."""
-    lattice = seen.lattice
-    outcomes, outcome_of_step = _distinct_outcomes(seen, moves)
-    counts = _pooled_sums(seen, kernels, outcome_of_step, len(outcomes.phase))
+    lattice = experience.lattice
+    outcomes, outcome_of_step = _distinct_outcomes(experience, moves)
+    counts = _pooled_sums(experience, kernels, outcome_of_step, len(outcomes.phase))
     shares = counts / visits[:, outcomes.phase]  # (points, outcomes)
 
     point, outcome = np.nonzero(shares > _LEAST_CHANCE)

@@ -1,20 +1,16 @@
 """The steps that a learner has taken, kept so that each round can learn from all of them."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rationing.agents.learners.online import round_ends
+from rationing.agents.learners.warehouse.observations import Fields, Observations
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
-Agent = Callable[[Array], Array]
-"""From a batch of observations to an action for each."""
 
-
-class Transitions(NamedTuple):
-    """An entry for each step. Observations are given as rows of `SamplePath.observations`."""
+class Steps(NamedTuple):
+    """An entry for each step of each copy. Observations are given by their rows in the path's."""
 
     row: Array
     action: Array
@@ -23,61 +19,35 @@ class Transitions(NamedTuple):
 
 
 class SamplePath:
-    """Every step of a vector environment, with each distinct observation stored once."""
+    """Copies of a task's environment, with a record of all that they have shown."""
 
-    def __init__(self, env: Any, *, resets: bool = True) -> None:
-        self.env, self._resets = env, resets
-        self._latest: Array | None = None
-        self._row_of: dict[bytes, int] = {}
-        self._episodes: list[Transitions] = []
+    def __init__(self, task: Task, copies: int) -> None:
+        self._env = task.make_vec(copies, max_episode_steps=-1)
+        self._may_reset, self.copies = not task.online, copies
+        self.fields = Fields(self._env.observation_fields, self._env.single_observation_space.low)
+        self._seen: list[Observations] = []
+        self._steps: list[Steps] = []
+        self._latest_rows = np.arange(-copies, 0)
 
-    def _rows(self, observations: Array) -> Array:
-        """The row of each observation. A new one gets the next free row."""
-        row_of = self._row_of
-        return np.array([row_of.setdefault(one.tobytes(), len(row_of)) for one in observations])
+    def _see(self, features: Array) -> None:
+        self.latest = self.fields.read(features)
+        """Each copy's observation now."""
+        self._seen.append(self.latest)
+        self._latest_rows = self._latest_rows + self.copies
 
-    def extend(self, behaviour: Agent, steps: int) -> None:
-        """Play one episode of every copy. Without resets, it goes on from the last."""
-        observations = self._latest
-        if self._resets or observations is None:
-            observations, _ = self.env.reset()
-        rows, actions, rewards = [self._rows(observations)], [], []
-        for _ in range(steps):
-            action = behaviour(observations)
-            observations, reward, *_ = self.env.step(action)
-            rows.append(self._rows(observations))
-            actions.append(action)
-            rewards.append(reward)
-        self._latest = observations
-        self._episodes.append(
-            Transitions(
-                row=np.ravel(rows[:-1]),
-                action=np.ravel(actions),
-                reward=np.ravel(rewards),
-                next_row=np.ravel(rows[1:]),
-            )
-        )
+    def start_episode(self) -> None:
+        """Only a task with `restart` empties the warehouse. In any other, the path goes on."""
+        if self._may_reset or not self._seen:
+            self._see(self._env.reset()[0])
 
-    def observations(self) -> Array:
-        """The distinct observations, one to a row, in the order in which they were first seen."""
-        values = np.frombuffer(b"".join(self._row_of), np.float32)
-        return values.reshape(len(self._row_of), -1)
+    def step(self, actions: Array) -> None:
+        rows = self._latest_rows
+        features, rewards, *_ = self._env.step(actions)
+        self._see(features)
+        self._steps.append(Steps(rows, actions, rewards, self._latest_rows))
 
-    def transitions(self) -> Transitions:
-        """The steps of all episodes, end to end."""
-        by_field = zip(*self._episodes, strict=True)
-        return Transitions(*(np.concatenate(field) for field in by_field))
-
-
-def split_budget(task: Task, rounds: int, episode: int) -> tuple[int, list[int]]:
-    """How many copies to run, and the length of their episode in each round.
-
-    The episodes are about `episode` steps long, and together take at most the budget. Online, the
-    first round is short, since all its actions are random, and the rounds then grow.
-    """
-    steps = task.steps
-    if task.online:
-        return 1, np.diff([0, *round_ends(steps, episode, growth=1.5)]).tolist()
-    copies = max(steps // (rounds * episode), 1)
-    lengths = np.diff(np.linspace(0, steps // copies, rounds + 1, dtype=int))
-    return copies, lengths[lengths > 0].tolist()
+    def so_far(self) -> tuple[Observations, Steps]:
+        """All observations and steps, in order of time and then of copy."""
+        self._seen = [Observations(*map(np.concatenate, zip(*self._seen, strict=True)))]
+        self._steps = [Steps(*map(np.concatenate, zip(*self._steps, strict=True)))]
+        return self._seen[0], self._steps[0]
