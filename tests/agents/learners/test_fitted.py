@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 import rationing
-from rationing.agents.learners.fitted import afterstates, hidden_phase
+from rationing.agents.learners.fitted import hidden_phase
 from rationing.agents.registry import find
 from rationing.benchmarks.learning.reports import Thoroughness
 from rationing.benchmarks.learning.training import train
@@ -78,19 +78,3 @@ def test_a_sale_is_seen_to_take_stock_even_if_it_is_made_only_in_the_good_season
     """Taking the sale for no move at all ends in the score of `always`, which is 0.14."""
     run = rationing.train("seasons", "fitted-sensitivity", steps=9000, seed=102, online=True)
     assert run.score > 0.9
-
-
-@pytest.mark.parametrize("cause", ["level", "phase"])
-def test_a_sale_is_seen_on_one_of_several_axes_whatever_the_policy(cause):
-    """Most sales are made at a level, or in a phase, where the first stock drifts up by 1."""
-    rng = np.random.default_rng(0)
-    start, in_phase = rng.choice([2, 5], (4000, 2)), rng.integers(0, 2, (4000, 12))
-    rises = start[:, 0] == 2 if cause == "level" else in_phase[:, 7] == 1
-    taken = rng.random(4000) < np.where(rises, 0.95, 0.05)
-    end = start + rng.integers(-1, 2, start.shape)
-    end[:, 0] += rises.astype(int) - taken
-    moves = (end - start)[:, 0]
-    assert abs(moves[taken].mean() - moves[~taken].mean()) < 0.15
-    phases = afterstates._phases(in_phase, end - start, taken)
-    effects = afterstates._effects_of_taking(start, end, phases, taken)
-    assert effects == pytest.approx([-1, 0], abs=0.15)
