@@ -1,86 +1,76 @@
-"""Pin a release: write one file of each kind that users store, and describe its public surface.
+"""Pin a release: write one file of each kind that users store, and the numbers that they give.
 
-Run it once for each release, with that release installed, in a folder that holds the inputs of
-`stored/` (`orders.csv`, `base.toml` and `suite.toml`). What it wrote is never edited.
+Run it once for a release, with that release installed, in a new folder under `stored/` that holds
+the two suites. What it wrote is never edited.
 
-    PYTHONPATH=tests/support python tests/release/pin.py
+    PYTHONPATH=../../../support python ../../pin.py
 """
 
-import contextlib
-import io
 import json
-import tempfile
+from pathlib import Path
 
 import gymnasium as gym
-import surface
-from surface import BASE, COLUMNS, LOG, STORED, SUITE
+from gymnasium.envs.registration import registry
 
 import rationing
-from rationing.cli.main import main
 
 
-def write_files():
-    """Write the stored files. Returns what they must go on giving."""
-    warehouse, rush = rationing.load("warehouse"), rationing.load("rush")
-    warehouse.save(STORED / "scenario.toml")
-    warehouse.save(STORED / "scenario.json")
-    rationing.fit(LOG, base=BASE, out=STORED / "fitted.toml", **COLUMNS)
-    decisions = len(rationing.solve("band").margins)
-    policies = {
-        "bits": rationing.solve("assembly").policy,
-        "probabilities": rationing.Policy.from_table(
-            "band", [(n + 1) / 32 for n in range(decisions)]
-        ),
-        "levels": rationing.best_levels("four-classes").policy,
-        "coin": rationing.evaluate(rush, "random").policy,
+def policies():
+    """By the name of its file: the scenario and the profit or score of each."""
+    found = {}
+    for kind, name in (("groups", "wide-8"), ("filters", "hidden-2")):
+        rationing.solve(name).policy.save(f"policy-{kind}.json")
+        found[kind] = [name, rationing.score(name, f"policy-{kind}.json", steps=2000).score]
+    return found
+
+
+def runs():
+    trained = {
+        "baseline": rationing.train("band", steps=500, baseline="threshold:3"),
+        "path": rationing.train("band", steps=500, method="path", settings={"reports": 2}),
+        "online": rationing.train("paper", steps=500, online=True),
     }
-    for kind, policy in policies.items():
-        policy.save(STORED / f"policy-{kind}.json")
-    run = rationing.train("band", "ppo", steps=4096, settings={"width": 8}, out=STORED / "run")
-    run.model.save(STORED / "ppo.zip")
-    board = rationing.bench(SUITE, ["differential-q", "released_agent:train"], out=STORED / "loose")
-    rationing.merge_results([STORED / "loose"], out=STORED / "packed", pack=True)
-    rewards = {}
-    for name in ("Rationing-v0", "RationingPolicy-v0"):
-        env = gym.make(name, scenario="band", observation="index")
-        (STORED / f"{name}.json").write_text(env.spec.to_json())
-        env.reset(seed=3)
-        env.action_space.seed(3)
-        actions = [env.action_space.sample().tolist() for _ in range(5)]
-        rewards[name] = [[action, env.step(action)[1]] for action in actions]
+    for kind, run in trained.items():
+        run.save(f"run-{kind}.json")
+    keys = ("score", "stochastic_score", "online_score", "interval")
+    return {kind: {key: getattr(run, key) for key in keys} for kind, run in trained.items()}
+
+
+def boards():
+    agents = ["mine=second_agents:alternates", "psrl"]
+    found = {"ladders": rationing.bench("ladders.toml", agents, out="ladders", jobs=1)}
+    agents = ["early=second_agents:stops_early", "differential-q"]
+    found["online"] = rationing.bench("online.toml", agents, out="online-loose", jobs=1)
+    rationing.merge_results(["online-loose"], out="online-packed", pack=True)
     return {
-        "fitted_profit": rationing.solve(STORED / "fitted.toml").profit,
-        "replayed_profit": rationing.replay(LOG, STORED / "fitted.toml", runs=4)
-        .policies["always"]
-        .profit,
-        "policies": {
-            kind: [policy.scenario.name, rationing.evaluate(policy.scenario, policy).profit]
-            for kind, policy in policies.items()
-        },
-        "run": {"score": run.score, "stochastic_score": run.stochastic_score},
-        "ranking": [[row.agent, row.iqm] for row in board.rows],
-        "rewards": rewards,
+        name: {row.agent: [row.scores.tolist(), row.online] for row in board.rows}
+        for name, board in found.items()
     }
 
 
-def printed_json(arguments):
-    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
-        main([*map(str, arguments), "--json"])
-    return json.loads(out.getvalue())
+def plans():
+    plan = rationing.plan("spares", targets={"gold": 0.98, "silver": 0.95, "bronze": 0.85})
+    plan.save("plan.json")
+    parts = [{"part": "007", "lead_time": 5}, {"part": "008", "lead_time": 8}]
+    planned = rationing.plan_parts(parts, "spares", targets={"gold": 0.98}, out="parts.csv", jobs=1)
+    return {"profit": plan.profit, "parts": [part.plan.reorder_point for part in planned.parts]}
 
 
-def paths_of(call, *arguments):
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        return sorted(surface.paths(call(*arguments)))
-
-
-def write(name, data):
-    (STORED.parent / name).write_text(json.dumps(data, indent=1) + "\n")
+def environments():
+    """The rewards of a few steps, and then of a few more after a reset with no seed."""
+    found = {}
+    for name in [name for name in registry if name.startswith("Rationing")]:
+        env = gym.make(name, scenario="delay-5" if "Policy" not in name else "band")
+        Path(f"{name}.json").write_text(env.spec.to_json())
+        env.action_space.seed(3)
+        found[name] = []
+        for seed in (3, None):
+            env.reset(seed=seed)
+            actions = [env.action_space.sample().tolist() for _ in range(3)]
+            found[name].append([[action, env.step(action)[1]] for action in actions])
+    return found
 
 
 if __name__ == "__main__":
-    write("answers.json", write_files() | surface.seeded_data())
-    fields = {name: paths_of(call) for name, call in surface.CALLS.items()}
-    keys = {name: paths_of(printed_json, line) for name, line in surface.COMMANDS.items()}
-    described = {"signatures": surface.signatures(), "flags": surface.flags()}
-    write("surface.json", described | {"fields": fields, "json_keys": keys})
+    answers = {write.__name__: write() for write in (policies, runs, boards, plans, environments)}
+    Path("answers.json").write_text(json.dumps(answers) + "\n")
