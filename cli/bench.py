@@ -1,10 +1,7 @@
 """`rationing bench`."""
 
-import contextlib
-import logging
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,33 +11,15 @@ from rationing.cli import options, output
 from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rationing.benchmarks.leaderboard.ranking import Leaderboard
+    from rationing.benchmarks.leaderboard.board import Leaderboard
 
 SHOWN_FAILURES, SHOWN_SCENARIOS, SHOWN_RUNGS = 10, 8, 6
 DETAILS = ("over scenarios", "gap", "stochastic", "optimal")
 """Columns that a terminal has no room for. The files have them."""
 
 
-class _NoteHandler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        output.note(f"note: {record.getMessage()}")
-
-
-@contextlib.contextmanager
-def _notes() -> Iterator[None]:
-    """Print the library's notes as they come, and say how to go on after Ctrl-C."""
-    logger, handler = logging.getLogger("rationing"), _NoteHandler()
-    logger.addHandler(handler)
-    try:
-        yield
-    except KeyboardInterrupt:
-        output.note("Stopped. The runs that ended are saved, and the same command does the rest.")
-        raise typer.Exit(130) from None
-    finally:
-        logger.removeHandler(handler)
-
-
 def _show(board: "Leaderboard", as_json: bool) -> None:
+    """Exits with 1 if a run has failed or is missing."""
     from rationing.reports.leaderboard import tables
 
     if as_json:
@@ -52,11 +31,29 @@ def _show(board: "Leaderboard", as_json: bool) -> None:
         if board.ladders or len(board.baselines) <= at_once:
             for start in range(0, len(board.baselines), at_once):
                 output.table(*means.part(start, at_once).texts())
+        print(tables.scale(board))
         for note in tables.notes(board):
             output.note(note)
     for failure in board.failures[:SHOWN_FAILURES]:
         output.note(f"failed: {failure}")
     output.note(f"The page is {board.path / 'leaderboard.html'}")
+    if failed := sum(row.failed for row in board.rows):
+        output.note(f"Runs that failed or are missing: {failed:,}.")
+        raise typer.Exit(1)
+
+
+def _run(suite: str, as_json: bool, **arguments: Any) -> None:
+    try:
+        with output.progress() as progress:
+            board = rationing.bench(suite, **arguments, progress=progress)
+    except KeyboardInterrupt:
+        output.note("Stopped. The runs that ended are saved, and the same command does the rest.")
+        raise typer.Exit(130) from None
+    _show(board, as_json)
+
+
+def _merge(folders: list[Path], as_json: bool, **arguments: Any) -> None:
+    _show(rationing.merge_results(folders, **arguments), as_json)
 
 
 def _verify(folder: Path, as_json: bool) -> None:
@@ -65,10 +62,8 @@ def _verify(folder: Path, as_json: bool) -> None:
     if as_json:
         output.print_json(found)
     else:
-        print(
-            "\n".join(found.problems)
-            or f"All scores of {found.runs:,} runs match their tables or paths."
-        )
+        print("\n".join(found.problems) or f"All that was checked of {found.runs:,} runs is right.")
+        print("Not checked:", *found.unchecked, sep="\n- ")
     raise typer.Exit(0 if found.ok else 1)
 
 
@@ -101,6 +96,10 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    send: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="A file or folder that your agent needs. Repeatable."),
+    ] = None,
     time_limit: Annotated[float, typer.Option(help="Seconds before a run fails.")] = 3600,
     verify: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Check a folder's scores, and run nothing.")
@@ -113,48 +112,32 @@ def command(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the runs of an agent that has changed.")
     ] = False,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 1 if a run has failed or is missing.")
-    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Train agents on a suite and rank them, or verify or merge results."""
     from rationing.core.scenario.overrides import parse_assignments
 
-    has_one_mode = sum(map(bool, (suite, verify, merge))) == 1
-    if (
-        not has_one_mode
-        or ((agent or setting or only or keep_models) and not suite)
-        or (pack and not merge)
-    ):
+    is_about_running = agent or setting or only or keep_models or send
+    if verify and not (suite or merge or is_about_running or pack or overwrite):
+        _verify(verify, as_json)
+    elif merge and out and not (suite or verify or is_about_running):
+        _merge(merge, as_json, out=out, pack=pack, overwrite=overwrite)
+    elif suite and out and not (verify or merge or pack):
+        _run(
+            suite,
+            as_json,
+            agents=agent or [],
+            out=out,
+            settings=parse_assignments(setting or [], "--setting"),
+            only=only or (),
+            keep_models=keep_models,
+            jobs=jobs,
+            scheduler=scheduler,
+            send=send or (),
+            time_limit=time_limit,
+            overwrite=overwrite,
+        )
+    else:
         raise InputError(
             "give SUITE --agent NAME --out DIR, --verify DIR, or --merge DIR --out DIR."
         )
-    if verify and (strict or overwrite):
-        raise InputError("--verify only checks scores. Leave out --strict and --overwrite.")
-    if verify:
-        _verify(verify, as_json)
-    if out is None:
-        raise InputError("name a folder for the results, with --out DIR.")
-    with _notes(), output.progress() as progress:
-        if suite is None:
-            board = rationing.merge_results(merge or [], out=out, pack=pack, overwrite=overwrite)
-        else:
-            board = rationing.bench(
-                suite,
-                agent or [],
-                out=out,
-                settings=parse_assignments(setting or [], "--setting"),
-                only=only or (),
-                keep_models=keep_models,
-                jobs=jobs,
-                scheduler=scheduler,
-                time_limit=time_limit,
-                overwrite=overwrite,
-                progress=progress,
-            )
-    _show(board, as_json)
-    failed = sum(row.failed for row in board.rows)
-    if strict and failed:
-        output.note(f"Runs that failed or are missing: {failed:,}.")
-        raise typer.Exit(1)

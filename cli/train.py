@@ -14,6 +14,13 @@ from rationing.core.files import unused
 SHOWN_POINTS = 5
 
 
+def _zero(name: str, given: str) -> str:
+    """The baseline that a run calls `name`, and the command line `given`."""
+    if name == "random":
+        return "the uniform random policy"
+    return given if name in (given, "a table") else f"{given} ({name})"
+
+
 def command(
     scenario: options.ScenarioName,
     agent: Annotated[
@@ -39,6 +46,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Train a learner, scoring it as it goes."""
+    from rationing.benchmarks.leaderboard.suites import frontier_baseline
     from rationing.benchmarks.learning.runs import run_file
     from rationing.core.scenario.overrides import parse_assignments
 
@@ -79,11 +87,16 @@ def command(
             ],
             text=0,
         )
-        facts = {"online score": f"{output.score_text(run.online_score)}, over all its steps"}
+        facts = {
+            "scale": f"1 is optimal, and 0 is {_zero(run.baseline_name, baseline)}",
+            "online score": f"{output.score_text(run.online_score)}, over all its steps",
+        }
         if run.interval:
             spread = " to ".join(map(output.score_text, run.interval))
             facts["last score"] = f"{spread} with 95% confidence, along a path"
         output.facts(facts)
         if run.path and run.path.warning:
             output.note(f"warning: {run.path.warning.removesuffix(' Raise steps.')}")
+    if baseline == "random" and (levels := frontier_baseline(loaded)):
+        output.note(f"The suite frontier has another 0 here. To compare, pass --baseline {levels}")
     output.note(f"Saved {file}")

@@ -1,14 +1,15 @@
 """`rationing.bench`."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rationing._api.publication import publish
 from rationing.benchmarks.leaderboard import bench as running
-from rationing.benchmarks.leaderboard.ranking import Leaderboard
+from rationing.benchmarks.leaderboard.board import Leaderboard
 from rationing.benchmarks.leaderboard.result_folder import Folder, locked
-from rationing.benchmarks.leaderboard.submitting.submissions import submissions
-from rationing.benchmarks.leaderboard.suites import SuiteLike, load_suite
+from rationing.benchmarks.leaderboard.submissions import submissions
+from rationing.benchmarks.leaderboard.suites import SuiteLike
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, silent
@@ -24,6 +25,7 @@ def bench(
     keep_models: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    send: PathLike | Sequence[PathLike] = (),
     time_limit: float = 3600,
     overwrite: bool = False,
     progress: Progress = silent,
@@ -31,7 +33,7 @@ def bench(
     """Train each agent on every scenario and seed of a suite, and rank them.
 
     Each run is saved as it ends. Runs that are there already are not repeated. Notes, such as that
-    a damaged run was set aside, are warnings of the logger `rationing`.
+    a damaged run was set aside, are `RationingWarning`s.
 
     Args:
         suite: "frontier", "online", "smoke", "core", "general", "fresh", a suite file's path, or
@@ -45,6 +47,8 @@ def bench(
         keep_models: Whether each new run's trained agent is saved beside it.
         jobs: How many runs go at once. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run there.
+        send: Files or folders that your agents need, beside the file that defines each. A
+            cluster gets no others. An agent counts as changed if one of these does.
         time_limit: The seconds after which a run is stopped and counts as failed.
         overwrite: Whether to replace the runs of an agent that has changed since they were made.
         progress: Called with what is going on, how much of it is done, and the total.
@@ -67,9 +71,10 @@ def bench(
         raise InputError(f"time_limit must be seconds from 0 to 1e7, not {shown(time_limit)}.")
     if jobs is not None:
         jobs = whole("jobs", jobs, 1, 4096)
+    paths = [send] if isinstance(send, str | os.PathLike) else list(send or ())
     with locked(out):
-        folder = Folder(out, load_suite(suite), resuming=True)
-        submitted = submissions(agents, settings, time_limit)
+        folder = Folder(out, suite, resuming=True)
+        submitted = submissions(agents, settings, time_limit, paths)
         running.run(
             folder,
             submitted,

@@ -4,8 +4,7 @@ import os
 from collections.abc import Sequence
 
 from rationing._api.publication import publish
-from rationing.benchmarks.leaderboard import bench as running
-from rationing.benchmarks.leaderboard.ranking import Leaderboard
+from rationing.benchmarks.leaderboard.board import Leaderboard
 from rationing.benchmarks.leaderboard.result_folder import Folder, locked
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike
@@ -42,5 +41,5 @@ def merge_results(
     with locked(out):
         sources = [Folder(path) for path in paths]
         target = Folder(out, sources[0].suite)
-        running.merge(sources, target, pack=pack, overwrite=overwrite)
+        target.merge(sources, pack=pack, overwrite=overwrite)
         return publish(target)

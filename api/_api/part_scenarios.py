@@ -1,17 +1,11 @@
 """Load the scenario of a part to plan. Its own reorder point is not used, and so need not fit."""
 
-import os
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from rationing.core import files
-from rationing.core.scenario import Scenario, builtin
+from rationing.core.scenario import Scenario
 from rationing.core.scenario.load import ScenarioLike, unchecked
-from rationing.core.scenario.overrides import builtin_types
-from rationing.core.scenario.text import parse
 from rationing.orders.fitting.base import BaseScenario
-from rationing.orders.labels import fold, tidy
+from rationing.orders.labels import fold
 from rationing.orders.parts.rows import with_open_ordering
 
 

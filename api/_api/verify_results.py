@@ -2,13 +2,12 @@
 
 import dataclasses
 
-from rationing.benchmarks.leaderboard import bench as running
-from rationing.benchmarks.leaderboard.ranking import rank
+from rationing.benchmarks.leaderboard import verification
+from rationing.benchmarks.leaderboard.board import rank
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, Result, silent
-from rationing.reports.leaderboard import data_files
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -20,11 +19,13 @@ class Verification(Result):
     runs: int
     """How many runs the folder holds, with those of the fixed rules."""
     problems: tuple[str, ...]
-    """A line for each score that its table or path does not earn, and each stale ranking."""
+    """A line for each figure that its evidence does not give, and each file that is stale."""
+    unchecked: tuple[str, ...]
+    """A line for each kind of thing in the folder that cannot be worked out again."""
 
 
 def verify_results(folder: PathLike, *, progress: Progress = silent) -> Verification:
-    """Work out every score in a folder again from its table or its path, and then the ranking.
+    """Work out a folder's scores and intervals again, and then its ranking, tables and page.
 
     Nothing is trained, unpickled or written.
 
@@ -33,7 +34,7 @@ def verify_results(folder: PathLike, *, progress: Progress = silent) -> Verifica
         progress: Called with what is going on, how much of it is done, and the total.
 
     Returns:
-        Whether all is as the folder says, and what is not.
+        Whether all is as the folder says, what is not, and what could not be checked.
 
     Example:
         >>> import rationing
@@ -42,8 +43,12 @@ def verify_results(folder: PathLike, *, progress: Progress = silent) -> Verifica
         >>> found.ok, found.runs
         (True, 5)
     """
+    from rationing.reports.leaderboard.comparison import compare  # It loads matplotlib.
+
     results = Folder(folder)
-    if not results.records:
+    if not results.runs:
         raise InputError(f"{folder}: there are no runs to verify. Run `rationing bench` first.")
-    problems = running.discrepancies(results, progress) + data_files.stale(rank(results), results)
-    return Verification(not problems, len(results.records), tuple(problems))
+    files = compare(rank(results), results)
+    problems = (*verification.problems(results, progress), *files.problems)
+    unchecked = (*verification.unchecked(results), *files.unchecked)
+    return Verification(not problems, len(results.runs), problems, unchecked)

@@ -1,6 +1,7 @@
 """Run many learners on a suite, keep their runs in a folder, and rank them.
 
-Start at `bench.py`, which decides what to run. `suites.py` says what a suite is, `submitting` what
-an entry is, and `ranking.py` how the runs in a `result_folder.py` become a table.
-`generation.py` draws scenarios to tune on, among them the rungs of `ladders.py`.
+Start at `bench.py`, which decides what to run. `suites.py` says what a suite is, `tracks.py` what
+it hands an agent, and `submissions.py` what an entry is. `board.py` ranks the runs in a
+`result_folder.py`, and `verification.py` checks them. `generation.py` draws scenarios to tune on,
+among them the rungs of `ladders.py`.
 """

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import hashlib
 import importlib
-import logging
 import pickle
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -12,17 +11,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.leaderboard import worker
-from rationing.benchmarks.leaderboard.run_records import RunRecord
-from rationing.benchmarks.leaderboard.submitting import identity
-from rationing.core.errors import InputError, require, shown
+from rationing.benchmarks.leaderboard import identity, worker
+from rationing.core.errors import InputError, require, shown, warn
 
 CONNECT_SECONDS = 15
 POLL_SECONDS = 0.05
 ROLL_CALL_SECONDS = 2.0
 _PACKAGES_OF_A_RUN = ("core", "envs", "solvers", "agents", "benchmarks")
-
-_log = logging.getLogger(__name__)
 
 
 def release() -> str:
@@ -30,25 +25,25 @@ def release() -> str:
     digests = []
     for package in _PACKAGES_OF_A_RUN:
         folder = Path(importlib.import_module(f"rationing.{package}").__path__[0])
-        digests += sorted(str(identity.file_digest(file)) for file in folder.rglob("*.py"))
+        digests += sorted(identity.file_digest(file.read_bytes()) for file in folder.rglob("*.py"))
     code = hashlib.sha256("".join(digests).encode()).hexdigest()[:8]
     return f"rationing {metadata.version('rationing')} (code {code})"
 
 
-def run_on_worker(submission: bytes, job: bytes) -> RunRecord:
+def run_on_worker(submission: bytes, job: bytes) -> bytes:
     """Do one run. It stops if its task is cancelled, which Dask also does when a client dies."""
     import distributed
 
     here = distributed.get_worker()
     task = here.state.tasks[here.get_current_task()]
     whole_job = worker.Job(submission=pickle.loads(submission), **pickle.loads(job))
-    return worker.execute(whole_job, cancelled=lambda: task.state == "cancelled")
+    return pickle.dumps(worker.execute(whole_job, cancelled=lambda: task.state == "cancelled"))
 
 
 def _remote_function() -> Callable[..., Any]:
-    """The function that the cluster is sent. It gives a run's record, or a worker's complaint.
+    """The function that the cluster is sent. It gives a pickled answer, or a worker's complaint.
 
-    It is nested so that it travels by value, and it takes our objects as bytes. So the scheduler
+    It is nested so that it travels by value, and our objects travel as bytes. So the scheduler
     opens it without our package, and a worker checks its release before it unpickles a job.
     """
     module_name, wanted = __name__, release()
@@ -76,7 +71,7 @@ def _wrong_release(who: str, complaint: str) -> InputError:
 @contextlib.contextmanager
 def connected(scheduler: str) -> Iterator[Any]:
     """A client of the scheduler, once the workers that it has now are known to have our release."""
-    require("distributed", "cluster", "--scheduler")
+    require("distributed", "cluster", "`scheduler=`")
     import distributed
 
     try:
@@ -105,12 +100,12 @@ class _Dispatcher:
         threads = self._client.nthreads()
         if self._has_workers and not threads:
             address = self._client.scheduler.address
-            _log.warning(f"the cluster has no workers. Waiting for one: dask worker {address}")
+            warn(f"the cluster has no workers. Waiting for one: dask worker {address}")
         self._has_workers = bool(threads)
         self.runs_share_workers |= any(count > 1 for count in threads.values())
 
     def _submit(self, jobs: Sequence[worker.Job]) -> list[Any]:
-        """Each agent is pickled once, because its sources may be large."""
+        """Each agent is pickled once, because its files may be large."""
         agents = {job.submission.name: job.submission for job in jobs}
         pickled = {name: pickle.dumps(agent) for name, agent in agents.items()}
         rest = [f.name for f in dataclasses.fields(worker.Job) if f.name != "submission"]
@@ -121,13 +116,21 @@ class _Dispatcher:
             pure=False,
         )
 
-    def outcomes(self, jobs: Sequence[worker.Job]) -> Iterator[tuple[worker.Job, RunRecord | None]]:
-        """Each job as it ends, with its record, or None if Dask gave up on it for lost workers."""
+    def answers(
+        self, jobs: Sequence[worker.Job]
+    ) -> Iterator[tuple[worker.Job, worker.Answer | None]]:
+        """Each job as it ends, with its answer, or None if Dask gave up on it for lost workers.
+
+        Dask works out again any result that a lost worker held and a client still wants. So each
+        is fetched as soon as it is there, and then released.
+        """
         import distributed
 
         futures = self._submit(jobs)
         job_of = {future.key: job for future, job in zip(futures, jobs, strict=True)}
-        ended = distributed.as_completed(futures, loop=self._client.loop)
+        ended = distributed.as_completed(
+            futures, loop=self._client.loop, with_results=True, raise_errors=False
+        )
         next_roll_call = time.monotonic()
         while not ended.is_empty():
             if time.monotonic() >= next_roll_call:
@@ -135,35 +138,50 @@ class _Dispatcher:
                 next_roll_call = time.monotonic() + ROLL_CALL_SECONDS
             if not ended.has_ready():
                 time.sleep(POLL_SECONDS)
-                continue
-            future = next(ended)
-            try:
-                answer = future.result()
-            except distributed.KilledWorker:
-                answer = None
-            if isinstance(answer, str):
-                raise _wrong_release("a worker", answer)
-            yield job_of[future.key], answer
+            arrived = [
+                (job_of[future.key], _answer(future, result))
+                for future, result in ended.next_batch(block=False)
+            ]
+            yield from arrived
 
 
-def run_all(jobs: Sequence[worker.Job], client: Any) -> Generator[RunRecord, None, None]:
-    """The record of each job, as it ends. Closing the client cancels those that are left."""
+def _answer(future: Any, result: Any) -> worker.Answer | None:
+    """Open what a task gave, and release it. A task that failed gives its `sys.exc_info()`."""
+    import distributed
+
+    future.release()
+    if isinstance(result, bytes):
+        return pickle.loads(result)
+    if isinstance(result, str):
+        raise _wrong_release("a worker", result)
+    error = result[1] if isinstance(result, tuple) else result
+    if isinstance(error, distributed.KilledWorker):
+        return None
+    raise _cluster_failed(error)
+
+
+def _cluster_failed(error: BaseException) -> InputError:
+    return InputError(
+        f"the cluster failed ({type(error).__name__}: {error}). Check that its scheduler is up "
+        "and has this version of Python, and run the same command again to go on."
+    )
+
+
+def run_all(jobs: Sequence[worker.Job], client: Any) -> Generator[worker.Answer, None, None]:
+    """The answer to each job, as it ends. Closing the client cancels those that are left."""
     dispatcher, suspects = _Dispatcher(client), []
     lost = "every worker that it was sent to died"
     try:
-        for job, record in dispatcher.outcomes(jobs):
-            if record is None and dispatcher.runs_share_workers:
+        for job, answer in dispatcher.answers(jobs):
+            if answer is None and dispatcher.runs_share_workers:
                 suspects.append(job)
             else:
-                yield record or worker.failure(job, lost, seconds=0)
+                yield answer or worker.failure(job, lost, seconds=0)
         # Dask blames every run on a worker that dies. Alone, only the guilty one fails again.
         for suspect in suspects:
-            for job, record in dispatcher.outcomes([suspect]):
-                yield record or worker.failure(job, lost, seconds=0)
+            for job, answer in dispatcher.answers([suspect]):
+                yield answer or worker.failure(job, lost, seconds=0)
     except InputError:
         raise
     except Exception as error:
-        raise InputError(
-            f"the cluster failed ({type(error).__name__}: {error}). Check that its scheduler is "
-            "up and has this version of Python, and run the same command again to go on."
-        ) from None
+        raise _cluster_failed(error) from None

@@ -16,7 +16,7 @@ from rationing.solvers.general.model import model_of
 from rationing.solvers.methods import solver_for
 from rationing.solvers.rules.critical_levels import best_levels
 
-# A draw is kept if the optimum beats a coin flip by this share of all the money that moves.
+# A draw is kept if the optimum beats the random policy by this share of the money that moves.
 MATTERS = 0.005
 # A band is kept if the best threshold scores less than this.
 BAND_SCORE = 0.9
@@ -154,10 +154,10 @@ KINDS = {"two-class": _two_class, "band": _band, "general": _general, **RUNGS}
 def _is_worth_learning(scenario: Scenario, kind: str) -> bool:
     solver = solver_for(scenario)
     optimum = solver.solve(lambda *_: None)
-    coin = np.full(len(optimum.margins), 0.5)
-    coin_profit, _, coin_law = solver.long_run(coin)
-    turnover = accounts(model_of(scenario), coin, coin_law).gross
-    gain = optimum.profit - coin_profit
+    uniform = np.full(len(optimum.margins), 0.5)
+    random_profit, _, stationary = solver.long_run(uniform)
+    turnover = accounts(model_of(scenario), uniform, stationary).gross
+    gain = optimum.profit - random_profit
     if gain <= MATTERS * turnover:
         return False
     return kind != "band" or best_levels(scenario, optimum).gap > (1 - BAND_SCORE) * gain

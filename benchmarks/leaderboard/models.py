@@ -4,7 +4,6 @@ An SB3 model is its own `.zip`, with a `.normalize.pkl` if it has a `VecNormaliz
 a `.pkl` of a dict, with the agent under "agent".
 """
 
-import base64
 import io
 import pickle
 from typing import Any
@@ -17,7 +16,8 @@ MODEL_FORMAT = 1
 ENDINGS = (".zip", ".normalize.pkl", ".pkl")
 
 
-def _contents(agent: Any) -> dict[str, bytes]:
+def files_of(agent: Any) -> dict[str, bytes]:
+    """The content of each file, by the ending of its name."""
     if not (is_model(agent) and hasattr(agent, "get_vec_normalize_env")):
         return {
             ".pkl": cloudpickle.dumps({"kind": "model", "format": MODEL_FORMAT, "agent": agent})
@@ -30,15 +30,3 @@ def _contents(agent: Any) -> dict[str, bytes]:
         statistics.rationing_format = MODEL_FORMAT
         contents[".normalize.pkl"] = pickle.dumps(statistics)
     return contents
-
-
-def packed(agent: Any) -> dict[str, str] | str:
-    """By the ending of its name, each file's content in base 64. Or else why there are none."""
-    try:
-        return {end: base64.b64encode(data).decode() for end, data in _contents(agent).items()}
-    except Exception as error:
-        return f"{type(error).__name__}: {str(error)[:200]}"
-
-
-def unpacked(files: dict[str, str]) -> dict[str, bytes]:
-    return {end: base64.b64decode(files[end]) for end in ENDINGS if end in files}

@@ -4,23 +4,32 @@ A packed folder has its runs as lines of `runs.jsonl.xz`, and may have loose one
 """
 
 import contextlib
+import dataclasses
 import hashlib
 import json
-import logging
 import lzma
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import filelock
 
-from rationing.benchmarks.leaderboard import models, run_records
-from rationing.benchmarks.leaderboard.run_records import RunRecord
-from rationing.benchmarks.leaderboard.suites import SUITE_FORMAT, Suite, load_suite
-from rationing.core.errors import InputError, shown
+from rationing.benchmarks.leaderboard import identity, models
+from rationing.benchmarks.leaderboard.rules import RULES
+from rationing.benchmarks.leaderboard.suites import (
+    BEST_LEVELS,
+    RANDOM,
+    SUITE_FORMAT,
+    Suite,
+    SuiteLike,
+    load_suite,
+)
+from rationing.benchmarks.learning.run_files import FORMATS, run_from
+from rationing.benchmarks.learning.runs import RUN_FORMAT, Run, fields_of
+from rationing.core.errors import InputError, shown, warn
 from rationing.core.files import (
     MEGABYTE,
     PathLike,
@@ -32,7 +41,10 @@ from rationing.core.files import (
     unused,
     write_record,
 )
+from rationing.core.policy import Policy
+from rationing.core.policy.records import stored
 from rationing.core.results import plain
+from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
 from rationing.core.shell import command_line
 
@@ -43,11 +55,13 @@ MAX_RUN_BYTES, MAX_PACK_BYTES = 1024 * MEGABYTE, 4096 * MEGABYTE
 RunKey = tuple[str, str, int | None]
 """The agent, the scenario and the seed. A fixed rule has no seed."""
 
-_log = logging.getLogger(__name__)
+
+def key_of(run: Run) -> RunKey:
+    return run.agent, run.scenario.name, run.seed
 
 
-def key_of(record: RunRecord) -> RunKey:
-    return record["agent"], record["scenario"], record["seed"]
+def _evidence(run: Run) -> tuple[Any, ...]:
+    return run.policy and stored(run.policy), run.path
 
 
 def _slug(name: str) -> str:
@@ -63,7 +77,7 @@ def _outline(suite: Suite) -> dict[str, Any]:
         for name, own in suite.terms.items()
         for key, value in vars(own).items()
     }
-    return plain(suite) | {"scenarios": suite.names(), "rank_by": suite.rank_by} | hashes | terms
+    return plain(suite) | {"scenarios": suite.names()} | hashes | terms
 
 
 def _unpacked(path: Path) -> Iterator[tuple[Any, str]]:
@@ -90,11 +104,6 @@ def _is_damaged(file: Path) -> bool:
     return False
 
 
-def _quoted(path: Path) -> str:
-    """`path` as one word of this system's shell."""
-    return command_line([str(path)])
-
-
 def refuse_packed(path: Path) -> None:
     """Refuse a `path` that should be one run, but is a pack or a run that is only in one."""
     if os.path.isfile(path) and path.name != PACK:
@@ -103,7 +112,7 @@ def refuse_packed(path: Path) -> None:
         if os.path.isfile(folder / PACK):
             raise InputError(
                 f"{path}: the runs of {folder} are packed. Give each its own file with: "
-                f"rationing bench --merge {_quoted(folder)} --out FOLDER"
+                f"rationing bench --merge {command_line([str(folder)])} --out FOLDER"
             )
 
 
@@ -138,7 +147,7 @@ def locked(path: PathLike) -> Iterator[None]:
         except filelock.Timeout:
             raise InputError(
                 f"{path}: another bench is writing there. Wait for it, or choose another folder "
-                "and merge the two with --merge."
+                "and merge the two."
             ) from None
         except OSError as error:
             raise InputError(
@@ -155,23 +164,27 @@ class Folder:
     """
 
     def __init__(
-        self, path: PathLike, suite: Suite | None = None, *, resuming: bool = False
+        self, path: PathLike, suite: SuiteLike | None = None, *, resuming: bool = False
     ) -> None:
         self.path = Path(path)
         self.suite = self._stored_suite() or self._new_suite(suite)
-        if suite is not None:
-            self.require_suite(suite)
-        self.records: dict[RunKey, RunRecord] = {}
+        if suite is not None:  # A folder keeps the rule that it was run under.
+            self.require_suite(load_suite(suite, restart=self.suite.restart))
+        self.runs: dict[RunKey, Run] = {}
         self.sources: dict[RunKey, str] = {}
-        """Where each record was read: a file, or a line of the pack."""
-        self._hashes = {each.name: fingerprint(each) for each in self.suite.scenarios}
-        self._settings: dict[str, tuple[dict[str, Any], str]] = {}  # By agent, with their source.
-        self._packed: list[RunRecord] = []
+        """Where each run was read: a file, or a line of the pack."""
+        self._scenarios = {each.name: each for each in self.suite.scenarios}
+        self._versions_of: dict[str, list[Run]] = {}  # By agent, a run for each distinct origin.
+        self._packed: list[RunKey] = []
         self._loose: dict[Path, str] = {}  # The agent of each file.
         self._damaged: list[Path] = []
         self._forgotten: set[str] = set()
         self._read_pack()
         self._read_loose(resuming)
+        for key, run in self.runs.items():  # The runs of 0.1.0 do not hold their baseline.
+            self.runs[key] = dataclasses.replace(run, baseline=self.baseline(run.scenario))
+
+    # Reading
 
     def _stored_suite(self) -> Suite | None:
         file = self.path / "suite.json"
@@ -182,10 +195,9 @@ class Folder:
                 f"{file}: it is cut short or damaged. Restore it, or copy it from another folder "
                 "of the same suite."
             )
-        saved = read_record(file, {"suite": SUITE_FORMAT})
-        return load_suite({key: item for key, item in saved.items() if key != "kind"}, str(file))
+        return load_suite(read_record(file, {"suite": SUITE_FORMAT}), str(file))
 
-    def _new_suite(self, suite: Suite | None) -> Suite:
+    def _new_suite(self, suite: SuiteLike | None) -> Suite:
         if suite is None:
             raise InputError(
                 f"{self.path}: there is no suite.json. Name a folder that bench wrote."
@@ -194,18 +206,25 @@ class Folder:
             raise InputError(
                 f"{self.path}: something else is already there. Choose another folder."
             )
-        return suite
+        return load_suite(suite)
+
+    def _read(self, record: Any, source: str) -> Run:
+        run = run_from(record, source, self._scenarios, **self._terms_of_every_run())
+        self.admit(run, source)
+        return run
+
+    def _terms_of_every_run(self) -> dict[str, Any]:
+        suite = self.suite
+        return {"steps": suite.steps, "track": suite.track.name, "restart": suite.restart}
 
     def _read_pack(self) -> None:
         if (self.path / PACK).exists():
-            for record, source in _unpacked(self.path / PACK):
-                self.admit(run_records.checked(record, source), source)
-                self._packed.append(record)
+            self._packed = [key_of(self._read(*line)) for line in _unpacked(self.path / PACK)]
 
     def _read_loose(self, resuming: bool) -> None:
         for file in sorted(self.path.glob("runs/*/[!.]*.json")):
             try:
-                record = read_record(file, {"result": run_records.RESULT_FORMAT})
+                record = read_record(file, FORMATS)
             except InputError:
                 if not _is_damaged(file):
                     raise
@@ -216,82 +235,91 @@ class Folder:
                     ) from None
                 self._damaged.append(file)
                 continue
-            self.admit(run_records.checked(record, str(file)), str(file))
-            self._loose[file] = record["agent"]
+            self._loose[file] = self._read(record, str(file)).agent
 
-    def runs_of(self, agent: str) -> list[RunRecord]:
-        return [record for record in self.records.values() if record["agent"] == agent]
+    # What it holds
+
+    def runs_of(self, agent: str) -> list[Run]:
+        return [run for run in self.runs.values() if run.agent == agent]
+
+    def baseline(self, scenario: Scenario) -> Policy | None:
+        """The levels that score 0 there. None for the random policy, or before they are saved."""
+        levels = self.runs.get((BEST_LEVELS, scenario.name, None))
+        is_from_random = self.suite.terms[scenario.name].baseline == RANDOM
+        return None if is_from_random or levels is None else levels.policy
 
     def require_suite(self, suite: Suite) -> None:
-        if change := run_records.first_difference(_outline(self.suite), _outline(suite)):
+        if change := identity.first_difference(_outline(self.suite), _outline(suite)):
             raise InputError(f"{self.path} holds another suite ({change}). Choose another folder.")
 
-    def change(self, agent: str, settings: Mapping[str, Any]) -> str | None:
-        """How `settings` differ from those of the runs that are here under this name."""
-        if agent not in self._settings:
-            return None
-        return run_records.settings_change(self._settings[agent][0], plain(settings))
-
-    def require_settings(self, agent: str, settings: Any, source: str | None = None) -> None:
-        """`source` is the file that `settings` come from, if they are not of a run to come."""
-        change = self.change(agent, settings)
-        if change and source:
-            raise InputError(
-                f"{self._settings[agent][1]} and {source} hold {shown(agent)} with different "
-                f"settings ({change}). Run one of them under another name, with --agent "
-                "NAME=AGENT. To replace the runs that --out holds, pass --overwrite."
-            )
-        if change:
-            raise InputError(
-                f"{self.path} holds {shown(agent)} with other settings ({change}). Replace those "
-                "runs with --overwrite (overwrite=True in Python), or choose another folder, or "
-                "another name with --agent NAME=AGENT."
-            )
-        known = self._settings.get(agent)
-        # Runs with no identity agree with any, so the first identity is the one to hold others to.
-        if known is None or ("identity" in settings and "identity" not in known[0]):
-            self._settings[agent] = plain(settings), source or str(self.path)
+    def change(self, run: Run) -> str | None:
+        """How the agent of `run` differs from the one that is here under its name."""
+        changes = (identity.difference(old, run) for old in self._versions_of.get(run.agent, ()))
+        return next(filter(None, changes), None)
 
     def forget(self, agent: str) -> None:
         """Drop an agent's runs. They leave the disk at `start`."""
-        for record in self.runs_of(agent):
-            del self.records[key_of(record)], self.sources[key_of(record)]
-        self._settings.pop(agent, None)
+        for run in self.runs_of(agent):
+            del self.runs[key_of(run)], self.sources[key_of(run)]
+        self._versions_of.pop(agent, None)
         self._forgotten.add(agent)
 
-    def admit(self, record: RunRecord, source: str) -> bool:
-        """Take in a record, without writing it. False if that very run is here already."""
-        agent, scenario, seed = key = key_of(record)
-        is_learned = bool(record["settings"])
-        seeds = self.suite.seeds if is_learned else (None,)
-        if self._hashes.get(scenario) != record["scenario_hash"] or seed not in seeds:
+    def _problem(self, run: Run) -> str | None:
+        """Why `run` cannot be ranked with this suite's."""
+        own = self._scenarios.get(run.scenario.name)
+        seeds = self.suite.seeds if run.origin else (None,) if run.agent in RULES else ()
+        if own is None or fingerprint(own) != fingerprint(run.scenario) or run.seed not in seeds:
+            return "its scenario, seed or agent is not of this suite"
+        terms = self._terms_of_every_run()
+        if change := identity.first_difference(terms, {key: getattr(run, key) for key in terms}):
+            return f"it is not of this suite ({change})"
+        steps = [[point.steps for point in curve] for curve in (run.curve, run.regret_curve)]
+        if any(each != sorted(set(each)) or max(each, default=0) > run.steps for each in steps):
+            return "the steps of its curves do not rise, or pass the budget"
+        scores = (run.score, self.suite.track.measure(run), *(point.score for point in run.curve))
+        if run.error is None and (None in scores or not (run.policy or run.path)):
+            return "a score or its policy is missing"
+        return None
+
+    def admit(self, run: Run, source: str) -> bool:
+        """Take in a run, without writing it. False if that very run is here already."""
+        if problem := self._problem(run):
+            raise InputError(f"{source}: {problem}. Restore the run, or remove it.")
+        known = self._versions_of.setdefault(run.agent, [])
+        if change := self.change(run):
             raise InputError(
-                f"{source}: its scenario or seed is not of this suite. Remove the run."
+                f"{self.sources[key_of(known[0])]} and {source} hold {shown(run.agent)} with "
+                f"different settings ({change}). Run one of them under another name, as "
+                "NAME=AGENT. To replace the runs that `out=` holds, pass `overwrite=True`."
             )
-        self.require_settings(agent, record["settings"], source)
-        if old := self.records.get(key):
-            if is_learned and any(old.get(name) != record.get(name) for name in ("policy", "path")):
+        if all(run.origin != old.origin for old in known):
+            known.append(run)
+        key = key_of(run)
+        if old := self.runs.get(key):
+            if run.origin and _evidence(old) != _evidence(run):
                 raise InputError(
-                    f"{source} and {self.sources[key]} are the same run of {shown(agent)}, with "
-                    "different results. Remove one."
+                    f"{source} and {self.sources[key]} are the same run of {shown(run.agent)}, "
+                    "with different results. Remove one."
                 )
             return False
-        self.records[key], self.sources[key] = record, source
+        self.runs[key], self.sources[key] = run, source
         return True
+
+    # Writing
 
     def start(self) -> None:
         """Make the disk ready for new runs: write the suite, and clear away what they replace."""
         if not (self.path / "suite.json").exists():
-            write_record(self.path / "suite.json", "suite", self.suite.format, plain(self.suite))
+            write_record(self.path / "suite.json", "suite", SUITE_FORMAT, plain(self.suite))
         for file in self._damaged:
             aside = file.rename(unused(file.with_suffix(".damaged")))
-            _log.warning(
+            warn(
                 f"{file} is cut short or damaged. It is set aside as {aside.name}, and a bench "
                 "of its agent does that run again."
             )
-        kept = [record for record in self._packed if record["agent"] not in self._forgotten]
+        kept = [key for key in self._packed if key[0] not in self._forgotten]
         if len(kept) < len(self._packed):
-            self.pack(kept)
+            self._pack(kept)
         for file in [file for file, agent in self._loose.items() if agent in self._forgotten]:
             file.unlink()
             for ending in models.ENDINGS:
@@ -299,34 +327,45 @@ class Folder:
             del self._loose[file]
         self._damaged, self._forgotten = [], set()
 
-    def save(self, record: RunRecord) -> None:
-        """Take in a new run and write it, with the files of its model if it brings one."""
-        model = record.pop("model", {})
-        self.admit(record, str(self.path))
-        if isinstance(model, str):
-            _log.warning(f"the model of {self._file_of(record)} cannot be saved ({model}).")
-            model = {}
-        for ending, content in models.unpacked(model).items():
-            with replacing(self._file_of(record).with_suffix(ending), overwrite=True) as scratch:
+    def save(self, run: Run, model_files: Mapping[str, bytes] | None = None) -> None:
+        """Take in a new run and write it, after the files of its model."""
+        self.admit(run, str(self.path))
+        for ending, content in (model_files or {}).items():
+            with replacing(self._file_of(run).with_suffix(ending), overwrite=True) as scratch:
                 scratch.write_bytes(content)
-        self.write(record)
+        run.save(self._file_of(run), overwrite=True)
 
-    def _file_of(self, record: RunRecord) -> Path:
-        agent, scenario, seed = key_of(record)
-        name = _slug(scenario) + ("" if seed is None else f".seed{seed}") + ".json"
-        return self.path / "runs" / _slug(agent) / name
+    def merge(self, others: Sequence["Folder"], *, pack: bool, overwrite: bool) -> None:
+        """Add the runs of other folders. Nothing is written unless all of them fit."""
+        for other in others:
+            other.require_suite(self.suite)
+            for run in other.runs.values():
+                if overwrite and self.change(run):
+                    self.forget(run.agent)
+        added = [
+            run
+            for other in others
+            for key, run in other.runs.items()
+            if self.admit(run, other.sources[key])
+        ]
+        self.start()
+        if pack:
+            self._pack(self.runs)
+        else:
+            for run in added:
+                run.save(self._file_of(run), overwrite=True)
 
-    def write(self, record: RunRecord) -> None:
-        """Write a run's own file."""
-        write_record(self._file_of(record), "result", record["format"], record, overwrite=True)
+    def _file_of(self, run: Run) -> Path:
+        name = _slug(run.scenario.name) + ("" if run.seed is None else f".seed{run.seed}")
+        return self.path / "runs" / _slug(run.agent) / f"{name}.json"
 
-    def pack(self, listed: Iterable[RunRecord]) -> None:
-        """Write these runs as one compressed file."""
-        ordered = sorted(listed, key=lambda record: (record["scenario"], str(key_of(record))))
+    def _pack(self, keys: Iterable[RunKey]) -> None:
+        """Write these runs as one compressed file. Those of one scenario compress well together."""
+        self._packed = sorted(keys, key=lambda key: (key[1], str(key)))
         with (
             replacing(self.path / PACK, overwrite=True) as scratch,
             lzma.open(scratch, "wt") as file,
         ):
-            for record in ordered:
-                file.write(json.dumps(record, separators=(",", ":")) + "\n")
-        self._packed = ordered
+            for key in self._packed:
+                record = {"kind": "run", "format": RUN_FORMAT, **fields_of(self.runs[key])}
+                file.write(json.dumps(plain(record), separators=(",", ":")) + "\n")

@@ -82,18 +82,3 @@ def intervals(statistic: Statistic, *matrices: Array) -> Intervals:
         for too in (False, True)
     )
     return Intervals(over_seeds, over_scenarios)
-
-
-def iqm_interval(scores: Array) -> tuple[float, float]:
-    """The IQM's interval over seeds, or with one seed over scenarios.
-
-    Stored leaderboards hold its figures, so the order of its draws may never change.
-    """
-    strata = scores.T if scores.shape[1] == 1 else scores
-    rng = np.random.default_rng(0)
-    iqms = [
-        iqm(np.take_along_axis(strata, rng.integers(strata.shape[1], size=strata.shape), axis=1))
-        for _ in range(RESAMPLES)
-    ]
-    low, high = ends(np.array(iqms))
-    return float(low), float(high)

@@ -2,14 +2,16 @@
 
 import dataclasses
 import os
+import tomllib
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from rationing.benchmarks.leaderboard.generation import generate
-from rationing.benchmarks.learning.reports import REPORT_STEPS
-from rationing.benchmarks.scoring.named_policies import rule_named
+from rationing.benchmarks.leaderboard.tracks import TRACKS, Track
+from rationing.benchmarks.learning.reports import MOST_DECISIONS, REPORT_STEPS, Thoroughness
+from rationing.benchmarks.scoring.named import policy_named
 from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.results import FrozenDict
@@ -17,14 +19,15 @@ from rationing.core.scenario import Scenario, builtin
 from rationing.core.scenario.load import MAX_FILE_BYTES, load
 from rationing.core.scenario.text import parse
 
-SUITE_FORMAT = 2
-"""The newest. A suite with no terms, that is ranked by the IQM, is written in format 1."""
+SUITE_FORMAT = 3
 MAX_SCENARIOS = MAX_SEEDS = 1000
 FOLDER = Path(__file__).parent / "suite_files"
 NAMES = ("smoke", "core", "general", "fresh", "frontier", "online")
-COIN, BEST_LEVELS = "random", "best-levels"
-_KEYS = ("format", "name", "version", "description", "steps", "seeds", "scenarios")
-_KEYS_OF_FORMAT_2 = ("online", "rank_by")
+RANDOM, BEST_LEVELS = "random", "best-levels"
+_KEYS = (
+    *("format", "name", "version", "description", "steps", "seeds", "scenarios"),
+    *("track", "online", "rank_by", "restart"),
+)
 _MOST_PATH_STEPS = 10**7
 
 
@@ -34,10 +37,14 @@ class EntryTerms:
 
     ladder: str | None = None
     """Its rungs are its scenarios, in the suite's order."""
-    baseline: str = COIN
-    """What scores 0: a coin, the best levels, or those levels written out."""
+    baseline: str = RANDOM
+    """What scores 0: the uniform random policy, the best levels, or those levels written out."""
     path_steps: int = REPORT_STEPS
     """How many a final score counts, if it is measured along a path."""
+
+    @property
+    def effort(self) -> Thoroughness:
+        return Thoroughness(self.path_steps, MOST_DECISIONS)
 
 
 _TERM_KEYS = [field.name for field in dataclasses.fields(EntryTerms)]
@@ -54,17 +61,11 @@ class Suite:
     scenarios: tuple[Scenario, ...]
     terms: Mapping[str, EntryTerms]
     """By the scenario's name."""
-    rank_by: str = "iqm"
-    """Or "mean", or "online". Only with the last are the tasks online."""
-
-    @property
-    def online(self) -> bool:
-        return self.rank_by == "online"
-
-    @property
-    def format(self) -> int:
-        is_plain = self.rank_by == "iqm" and set(self.terms.values()) == {EntryTerms()}
-        return 1 if is_plain else SUITE_FORMAT
+    track: Track
+    rank_by: str
+    """The statistic of the track's measure that orders the agents: "iqm" or "mean"."""
+    restart: bool
+    """Whether every reset empties the warehouse, as in `Rationing-v0`."""
 
     def names(self) -> list[str]:
         return [scenario.name for scenario in self.scenarios]
@@ -79,12 +80,10 @@ class Suite:
 
     def _plain(self) -> dict[str, Any]:
         """As a file holds it."""
-        keys = {key: getattr(self, key) for key in ("name", "version", "steps", "seeds")}
-        if self.format == 1:
-            return keys | {"scenarios": self.scenarios}
+        names = ("name", "version", "steps", "seeds", "rank_by", "restart")
         entries = [{"scenario": each, **vars(self.terms[each.name])} for each in self.scenarios]
-        ranking = {"online": True} if self.online else {"rank_by": self.rank_by}
-        return keys | ranking | {"scenarios": entries}
+        keys = {name: getattr(self, name) for name in names}
+        return keys | {"track": self.track.name, "scenarios": entries}
 
 
 SuiteLike = Suite | PathLike | Mapping[str, Any]
@@ -113,10 +112,10 @@ def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> EntryTerms:
     kind, colon, levels = str(terms.baseline).strip().partition(":")
     baseline = kind.lower() + colon + levels
     if baseline.startswith(("levels:", "threshold:")):
-        rule_named(scenario, baseline)  # It refuses levels that do not fit.
-    elif baseline not in (COIN, BEST_LEVELS):
+        policy_named(scenario, baseline)  # It refuses levels that do not fit.
+    elif baseline not in (RANDOM, BEST_LEVELS):
         raise InputError(
-            f'baseline: {shown(terms.baseline)} will not do. Write "{COIN}", "{BEST_LEVELS}", or '
+            f'baseline: {shown(terms.baseline)} will not do. Write "{RANDOM}", "{BEST_LEVELS}", or '
             'the best levels as "levels:NAME=N,...".'
         )
     return EntryTerms(
@@ -125,7 +124,7 @@ def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> EntryTerms:
 
 
 def _entry(entry: Any, position: int, folder: Path) -> tuple[Scenario, EntryTerms]:
-    """A table may have the keys of `Terms`, beside `scenario` or whatever else gives one."""
+    """A table may have the keys of `EntryTerms`, beside `scenario` or whatever else gives one."""
     terms = {}
     if isinstance(entry, Mapping):
         keys = {str(key).strip().lower(): key for key in entry}
@@ -143,13 +142,28 @@ def _entry(entry: Any, position: int, folder: Path) -> tuple[Scenario, EntryTerm
         raise InputError(f"scenarios.{position}: {error}") from None
 
 
-def _rank_by(data: Mapping[str, Any]) -> str:
-    if not isinstance(online := data.get("online", False), bool):
-        raise InputError(f"online: write true or false, not {shown(online)}.")
-    if online and "rank_by" in data:
-        raise InputError("rank_by: an online suite is ranked by the online score. Remove this key.")
-    given = str(data.get("rank_by", "iqm")).strip().lower()
-    return "online" if online else one_of("rank_by", given, ("iqm", "mean"))
+def _flag(data: Mapping[str, Any], key: str, default: bool) -> bool:
+    if not isinstance(value := data.get(key, default), bool):
+        raise InputError(f"{key}: write true or false, not {shown(value)}.")
+    return value
+
+
+def _track(data: Mapping[str, Any]) -> Track:
+    """`online = true` is short for `track = "online"`."""
+    if "online" in data and "track" in data:
+        raise InputError("online: `track` says this already. Remove this key.")
+    name = data.get("track", "online" if _flag(data, "online", False) else "train")
+    return TRACKS[one_of("track", str(name).strip().lower(), TRACKS)]
+
+
+def _rank_by(data: Mapping[str, Any], track: Track) -> str:
+    given = one_of("rank_by", str(data.get("rank_by", "iqm")).strip().lower(), ("iqm", "mean"))
+    if track.column and given != "iqm":
+        raise InputError(
+            f"rank_by: this track is ranked by the IQM of the {track.measure_name}. Remove this "
+            "key."
+        )
+    return given
 
 
 def _listed(data: Mapping[str, Any], key: str, limit: int, example: str) -> list[Any]:
@@ -165,9 +179,8 @@ def _refuse_repeats(key: str, items: list[Any]) -> None:
         raise InputError(f"{key}: {shown(item)} is there twice. Change or remove one.")
 
 
-def _checked(given: Mapping[str, Any], name: str, folder: Path) -> Suite:
-    known = (*_KEYS, *_KEYS_OF_FORMAT_2)
-    data = {one_of("key", str(key).strip().lower(), known): item for key, item in given.items()}
+def _checked(given: Mapping[str, Any], name: str, folder: Path, restart: bool) -> Suite:
+    data = {one_of("key", str(key).strip().lower(), _KEYS): item for key, item in given.items()}
     if problem := format_problem(data.get("format", SUITE_FORMAT), SUITE_FORMAT):
         raise InputError(f"format: {problem}")
     for key in ("steps", "seeds", "scenarios"):
@@ -182,14 +195,28 @@ def _checked(given: Mapping[str, Any], name: str, folder: Path) -> Suite:
     entries = _listed(data, "scenarios", MAX_SCENARIOS, '["paper", "mine.toml"]')
     found = [_entry(entry, i, folder) for i, entry in enumerate(entries)]
     scenarios, terms = tuple(each for each, _ in found), {each.name: own for each, own in found}
-    suite = Suite(name, version, steps, tuple(seeds), scenarios, FrozenDict(terms), _rank_by(data))
+    track = _track(data)
+    suite = Suite(
+        name=name,
+        version=version,
+        steps=steps,
+        seeds=tuple(seeds),
+        scenarios=scenarios,
+        terms=FrozenDict(terms),
+        track=track,
+        rank_by=_rank_by(data, track),
+        restart=_flag(data, "restart", restart) and track.has_resets,
+    )
     _refuse_repeats("seeds", seeds)
     _refuse_repeats("scenarios", suite.names())
     return suite
 
 
-def load_suite(suite: SuiteLike, source: str = "suite") -> Suite:
-    """A suite from a built-in name, a TOML or JSON file, or a dict of its keys."""
+def load_suite(suite: SuiteLike, source: str = "suite", *, restart: bool = False) -> Suite:
+    """A suite from a built-in name, a TOML or JSON file, or a dict of its keys.
+
+    `restart` is its rule if it states none.
+    """
     if isinstance(suite, Suite):
         return suite
     data, name, folder = suite, "suite", Path()
@@ -205,7 +232,18 @@ def load_suite(suite: SuiteLike, source: str = "suite") -> Suite:
         name, folder = path.stem, path.parent
     if not isinstance(data, Mapping):
         raise InputError(f"{source}: a suite is a name, a path or a dict, not {shown(data)}.")
+    if data.get("kind") == "suite":  # A folder's copy. Those of 0.1.0 state no rule, and restarted.
+        data, restart = {key: item for key, item in data.items() if key != "kind"}, True
     try:
-        return _checked(data, name, folder)
+        return _checked(data, name, folder, restart)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def frontier_baseline(scenario: Scenario) -> str | None:
+    """The levels that score 0 on `scenario` in the suite `frontier`, if it is such a rung."""
+    entries = tomllib.loads((FOLDER / "frontier.toml").read_text("utf-8"))["scenarios"]
+    baseline = {entry["scenario"]: entry["baseline"] for entry in entries}.get(
+        scenario.name, RANDOM
+    )
+    return baseline if baseline != RANDOM and load(scenario.name) == scenario else None

@@ -1,13 +1,12 @@
 """Each run of a benchmark happens in a child process, so that it can hang or crash alone.
 
-The parent pickles a job to the child's standard input. The child answers with two lines of JSON:
-one when it is ready to learn, which starts the time limit, and then the run's record.
+The parent pickles a job to the child's standard input. The child answers with two pickles: one
+when it is ready to learn, which starts the time limit, and then the `Answer`.
 """
 
 import atexit
 import contextlib
 import dataclasses
-import json
 import os
 import pickle
 import queue
@@ -18,22 +17,27 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from rationing.agents import registry
-from rationing.benchmarks.leaderboard import models, run_records
-from rationing.benchmarks.leaderboard.run_records import RunRecord, StoredTable
-from rationing.benchmarks.leaderboard.submitting.submissions import Submission
-from rationing.benchmarks.learning import training
-from rationing.benchmarks.learning.reports import IN_FULL, Thoroughness
-from rationing.benchmarks.scoring.scorer import Scorer
-from rationing.core.errors import CannotRun
-from rationing.core.policy.records import restored
-from rationing.core.scenario import Scenario
-from rationing.solvers.oracles import oracle_for
+import numpy as np
 
+from rationing.agents import registry
+from rationing.benchmarks.leaderboard import identity, models
+from rationing.benchmarks.leaderboard.submissions import Submission
+from rationing.benchmarks.leaderboard.tracks import TRACKS, Assignment
+from rationing.benchmarks.learning import training
+from rationing.benchmarks.learning.reports import Thoroughness
+from rationing.benchmarks.learning.runs import Run
+from rationing.benchmarks.scoring.score import Scorer
+from rationing.core.errors import CannotRun, InputError, shown
+from rationing.core.policy import Policy
+from rationing.core.policy.policies import TablePolicy
+from rationing.core.policy.records import stored
+
+# A stochastic policy is rounded to this many decimals and then scored, which keeps files small.
+DECIMALS = 3
 START_LIMIT = 600.0
 POLL_SECONDS = 0.1
 _ONE_THREAD = ("OMP", "MKL", "OPENBLAS", "NUMBA")
@@ -45,16 +49,32 @@ class Job:
     """One run to do."""
 
     submission: Submission
-    scenario: Scenario
-    steps: int
-    seed: int
+    empty_run: Run
+    """Which run it is."""
+    baseline: Policy | None
+    effort: Thoroughness
     import_paths: tuple[str, ...] | None
     """The client's `sys.path`, or None on a machine that shares no disk with it."""
-    baseline: StoredTable | None = None
-    online: bool = False
-    effort: Thoroughness = IN_FULL
-    keeps_model: bool = False
-    """If so, the record brings the files of the trained agent, under "model"."""
+    keeps_model: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Answer:
+    """What comes back from a job."""
+
+    run: Run
+    model_files: Mapping[str, bytes] = dataclasses.field(default_factory=dict)
+    """The trained agent, if the job keeps it. See `models.py`."""
+    warning: str | None = None
+
+
+def failure(job: Job, error: str, seconds: float, *, cannot_run: bool = False) -> Answer:
+    """The answer for a job that failed."""
+    outcome: dict[str, Any] = {"error": error, "cannot_run": cannot_run}
+    return Answer(dataclasses.replace(job.empty_run, seconds=round(seconds, 3), **outcome))
+
+
+# The parent's side
 
 
 def _own_process_group() -> dict[str, Any]:
@@ -96,8 +116,8 @@ class _ChildProcess:
             pickle.dump((job, folder), self.process.stdin)
             self.process.stdin.flush()
 
-    def read_line(self, limit: float, cancelled: Callable[[], bool]) -> bytes:
-        """The next whole line. Nothing if the child dies, passes `limit`, or is cancelled."""
+    def receive(self, limit: float, cancelled: Callable[[], bool]) -> Any:
+        """The next message. None if the child dies, passes `limit`, or is cancelled."""
         deadline, answered = time.monotonic() + limit, threading.Event()
 
         def watch() -> None:
@@ -111,11 +131,13 @@ class _ChildProcess:
         watcher.start()
         assert self.process.stdout is not None
         try:
-            line = self.process.stdout.readline()
+            message = pickle.load(self.process.stdout)
+        except (EOFError, pickle.UnpicklingError):
+            message = None
         finally:
             answered.set()
         watcher.join()
-        return line if line.endswith(b"\n") and not self.timed_out else b""
+        return None if self.timed_out else message
 
 
 _alive: set[_ChildProcess] = set()
@@ -146,56 +168,92 @@ def _child_for(job: Job) -> _ChildProcess:
     return _ChildProcess()
 
 
-def _write_sources(submission: Submission, folder: Path) -> None:
-    for relative, source in submission.sources.items():
-        (folder / relative).parent.mkdir(parents=True, exist_ok=True)
-        (folder / relative).write_bytes(source)
+def _write_files(submission: Submission, folder: Path) -> None:
+    for file in submission.files:
+        (folder / file.place).parent.mkdir(parents=True, exist_ok=True)
+        (folder / file.place).write_bytes(file.content)
 
 
-def execute(job: Job, cancelled: Callable[[], bool]) -> RunRecord:
-    """The record of one run, whatever becomes of it. It is ended as soon as `cancelled()`."""
-    child, time_limit = _child_for(job), job.submission.settings["time_limit"]
-    answer = b""
+def execute(job: Job, cancelled: Callable[[], bool]) -> Answer:
+    """Do one run in a child, whatever becomes of it. It is ended as soon as `cancelled()`."""
+    child, time_limit = _child_for(job), job.submission.origin.time_limit
+    answer = None
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             if job.import_paths is None:
-                _write_sources(job.submission, Path(folder))
+                _write_files(job.submission, Path(folder))
             child.send(job, folder)
-            ready = child.read_line(START_LIMIT, cancelled)
+            ready = child.receive(START_LIMIT, cancelled)
             start = time.perf_counter()
             if ready:
-                answer = child.read_line(time_limit, cancelled)
+                answer = child.receive(time_limit, cancelled)
     finally:
         if answer and job.submission.built_in and not cancelled():
             _idle.put(child)
         else:
             status = child.close()
     if answer:
-        return json.loads(answer)
+        return answer
     error = f"its process ended with status {status}"
     if child.timed_out:
         error = f"it passed the time limit of {time_limit if ready else START_LIMIT:g} s"
     return failure(job, error, time.perf_counter() - start)
 
 
-def _heading(job: Job) -> RunRecord:
-    agent = job.submission
-    heading = run_records.heading(agent.name, agent.settings, job.scenario, job.seed)
-    return heading | {"knows": agent.knows}
+# The child's side
 
 
-def failure(job: Job, error: str, seconds: float) -> RunRecord:
-    """The record of a job that failed."""
-    return run_records.failure(_heading(job), error, seconds)
-
-
-def _learner(job: Job, source_folder: str) -> registry.Learner:
-    submission = job.submission
+def _learner(job: Job, folder: str) -> registry.Learner:
+    """On a cluster, a user's agent runs in `folder`, which has the files that were sent."""
+    submission, target = job.submission, job.submission.target
+    is_sent = job.import_paths is None and not submission.built_in
     if not submission.built_in:
-        sys.path[:0] = job.import_paths or [source_folder]
-    target = submission.target
+        sys.path[:0] = job.import_paths or [folder]
+    if is_sent:
+        os.chdir(folder)
     agent = pickle.loads(target) if isinstance(target, bytes) else target
-    return registry.find(agent, submission.changes)
+    learner = registry.find(agent, submission.changes)
+    file = identity.source_file(identity.home_module(agent))
+    wanted = submission.origin.digests.get(identity.SOURCE)
+    if is_sent and file and identity.file_digest(file.read_bytes()) != wanted:
+        raise InputError(f"the worker has another version of {file}. Install yours there.")
+    return learner
+
+
+def _with_rounded_policy(run: Run) -> Run:
+    if not (run.exact and isinstance(run.stochastic_policy, TablePolicy)):
+        return run
+    rounded = Policy.from_table(run.scenario, np.round(run.stochastic_policy, DECIMALS))
+    is_greedy = np.array_equal(rounded, np.asarray(run.policy))
+    score = run.score if is_greedy else Scorer(run.scenario, run.baseline).brief(rounded)[0]
+    return dataclasses.replace(run, stochastic_policy=rounded, stochastic_score=score)
+
+
+def _trained(job: Job, learner: registry.Learner) -> Run:
+    """The run as a folder keeps it: with its origin, and the table behind each exact score."""
+    empty, tables = job.empty_run, {}
+    assert empty.seed is not None
+
+    def keep_table(run: Run) -> None:
+        table = stored(run.policy) if run.exact and run.policy else None
+        latest = next(reversed(tables.values()), None)
+        tables[run.curve[-1].steps] = latest if table == latest else table  # To share its memory.
+
+    task = Assignment(
+        empty.scenario, empty.steps, empty.seed, empty.restart, job.baseline, job.effort
+    )
+    run = _with_rounded_policy(TRACKS[empty.track].run(learner, task, keep_table))
+    keep_table(run)
+    heading = ("agent", "settings", "track", "restart", "knows", "origin")
+    return dataclasses.replace(
+        run,
+        **{field: getattr(empty, field) for field in heading},
+        seconds=round(run.seconds, 3),
+        curve=tuple(
+            dataclasses.replace(point, stochastic_score=None, table=tables.get(point.steps))
+            for point in run.curve
+        ),
+    )
 
 
 def _summary(error: BaseException) -> str:
@@ -206,57 +264,57 @@ def _summary(error: BaseException) -> str:
     )
 
 
-def _train(job: Job, source_folder: str, say: Callable[[Any], None]) -> RunRecord:
+def _answer(job: Job, run: Run) -> Answer:
+    bare = dataclasses.replace(run, model=None)
+    try:
+        return Answer(bare, models.files_of(run.model) if job.keeps_model else {})
+    except Exception as error:  # The run is worth keeping without its model.
+        which = f"{shown(run.agent)} on {shown(run.scenario.name)}, seed {run.seed}"
+        return Answer(bare, warning=f"the model of {which} cannot be saved ({_summary(error)}).")
+
+
+def do(job: Job, folder: str, say_ready: Callable[[], None]) -> Answer:
+    """Do one run in this process. Whatever the agent raises becomes the run's error."""
     start, ready = time.perf_counter(), False
     try:
-        learner = _learner(job, source_folder)
+        learner = _learner(job, folder)
         # A run's time is the learner's: solve the scenario and load the kernels first.
-        baseline = restored(job.scenario, job.baseline) if job.baseline else None
-        scorer = Scorer(oracle_for(job.scenario), baseline)
-        training.warm_up(scorer)
-        say("ready")
+        training.warm_up(job.empty_run.scenario)
+        say_ready()
         start, ready = time.perf_counter(), True
-        recorder = run_records.Recorder(_heading(job))
-        run = training.train(
-            scorer,
-            learner,
-            steps=job.steps,
-            seed=job.seed,
-            restart=True,
-            online=job.online,
-            effort=job.effort,
-            checkpoint=recorder.add,
-        )
-        record = recorder.finish(run)
-        return record | {"model": models.packed(run.model)} if job.keeps_model else record
+        return _answer(job, _trained(job, learner))
     except BaseException as error:
         if not ready:
-            say("ready")
-        seconds = time.perf_counter() - start
+            say_ready()
+        seconds, cause = time.perf_counter() - start, _summary(error)
         if isinstance(error, CannotRun):
-            return failure(job, str(error)[:500], seconds) | {"cannot_run": True}
-        return failure(job, _summary(error), seconds)
+            return failure(job, str(error)[:500], seconds, cannot_run=True)
+        if job.import_paths is None and "No module named" in cause:
+            cause += ". Install it on the workers, or name its file with `send=`."
+        return failure(job, cause, seconds)
 
 
 def serve() -> None:
     """The child's loop. It ends with its parent, even in the middle of a run."""
-    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
+    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     for descriptor in (0, 1):  # An agent may print or read, but not on our pipes.
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     waiting: queue.SimpleQueue[tuple[Job, str]] = queue.SimpleQueue()
 
     def listen() -> None:
-        with contextlib.suppress(Exception):
+        try:
             while True:
                 waiting.put(pickle.load(jobs))
-        with contextlib.suppress(OSError, AttributeError):
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(1)
+        finally:  # The pipe has closed, so the parent is gone.
+            if sys.platform != "win32":
+                os.killpg(os.getpid(), signal.SIGKILL)
+            os._exit(1)
 
-    def say(answer: Any) -> None:
-        print(json.dumps(answer), file=answers, flush=True)
+    def say(message: Any) -> None:
+        answers.write(pickle.dumps(message))
+        answers.flush()
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        job, source_folder = waiting.get()
-        say(_train(job, source_folder, say))
+        job, folder = waiting.get()
+        say(do(job, folder, lambda: say("ready")))

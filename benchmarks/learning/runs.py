@@ -1,4 +1,7 @@
-"""The record of a training run, and its file."""
+"""The record of one training, for `train` and for a leaderboard alike.
+
+It is always written in the newest format. `run_files.py` reads it, and upgrades older files.
+"""
 
 import dataclasses
 import platform
@@ -8,17 +11,17 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.scoring.recorded_path import RecordedPath, restored_path
+from rationing.benchmarks.scoring.named import CHANCES
+from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
 from rationing.core.policy.records import restored, stored
-from rationing.core.results import Result
+from rationing.core.results import Result, plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
 
-RUN_FORMAT = 2
-"""The newest. A run with two tables or rules, scored against a coin, is written in format 1."""
+RUN_FORMAT = 3
 _HIDDEN = {"json": False}
 
 
@@ -32,12 +35,16 @@ class CurvePoint:
     """The greedy policy's score. None if no policy matters in the scenario."""
     stochastic_score: float | None
     """The score of the agent's own probabilities. None for `RationingPolicy-v0` too."""
-    gap: float
-    """The optimal profit less the greedy policy's, per unit time."""
+    gap: float | None
+    """The optimal profit less the greedy policy's, per unit time. None in older leaderboards."""
     interval: tuple[float, float] | None = None
     """95%, on `score`, if that was measured along a path."""
     exact: bool = True
     """False if it was."""
+    table: Mapping[str, Any] | None = dataclasses.field(
+        default=None, repr=False, compare=False, metadata=_HIDDEN
+    )
+    """The policy behind an exact score, as a file holds it. Only a leaderboard keeps it."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,37 +57,53 @@ class RegretPoint:
     """The money that they lost in all, against the optimum that sees every phase."""
 
 
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """Which code made a leaderboard's run. Runs under one name must agree on it."""
+
+    learner: str
+    """One of our learners, `module:function`, or the name of a function."""
+    time_limit: float
+    """In seconds."""
+    revision: int | None = None
+    """That of one of our learners."""
+    digests: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """Hashes of a user's agent and of its files."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Run(Result):
     """A trained agent. Its scores and policies are those of the last point of `curve`."""
 
     agent: str
-    """The learner's name."""
+    """The learner's name. On a leaderboard, that of its row."""
     scenario: Scenario
     """What it was trained and scored on."""
     settings: Mapping[str, Any]
     """All of a built-in learner's settings, or those that were given to your own."""
-    seed: int
-    """The seed of the environments and the learner."""
+    seed: int | None
+    """The seed of the environments and the learner. None for a leaderboard's fixed rule."""
     steps: int
     """The budget."""
-    finished: bool
+    finished: bool = True
     """False for a checkpoint."""
-    seconds: float
+    seconds: float = 0.0
     """Spent on learning, without the scoring and without compiling kernels."""
-    versions: Mapping[str, str]
+    versions: Mapping[str, str] = dataclasses.field(default_factory=lambda: versions())
     """Of Python, and of the packages that can move a result."""
-    score: float | None
+    score: float | None = None
     """The score of `policy`: 1 is optimal and 0 is the baseline. None if no policy matters."""
-    stochastic_score: float | None
+    baseline_name: str = dataclasses.field(init=False)
+    """What scores 0: a policy such as `"random"` or `"levels:gold=3"`, or else `"a table"`."""
+    stochastic_score: float | None = None
     """The score of `stochastic_policy`."""
-    gap: float
-    """The optimal profit less that of `policy`, per unit time."""
-    curve: tuple[CurvePoint, ...] = dataclasses.field(repr=False)
+    gap: float | None = None
+    """The optimal profit less that of `policy`, per unit time. None in older leaderboards."""
+    curve: tuple[CurvePoint, ...] = dataclasses.field(default=(), repr=False)
     """A point for each report, in order."""
-    policy: Policy | None = dataclasses.field(repr=False)
+    policy: Policy | None = dataclasses.field(default=None, repr=False)
     """The agent's likeliest action at each decision. None if it has no table."""
-    stochastic_policy: Policy | None = dataclasses.field(repr=False)
+    stochastic_policy: Policy | None = dataclasses.field(default=None, repr=False)
     """The agent's probability of accepting at each decision. None likewise."""
     model: Any = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
     """What the learner returned, such as an SB3 model. It is not saved."""
@@ -89,7 +112,7 @@ class Run(Result):
     regret_curve: tuple[RegretPoint, ...] = dataclasses.field(default=(), repr=False)
     """The regret of those steps so far, at about each hundredth of the budget."""
     baseline: Policy | None = dataclasses.field(default=None, repr=False)
-    """The policy that scores 0, or None for a coin flip."""
+    """The policy that scores 0, or None for the uniform random policy."""
     exact: bool = True
     """False if the scores were measured along a path."""
     interval: tuple[float, float] | None = None
@@ -100,6 +123,22 @@ class Run(Result):
         default=None, repr=False, metadata=_HIDDEN
     )
     """Those of the agent when it samples."""
+    track: str = "train"
+    """`"online"` if the learner had one environment, with one copy and no reset."""
+    restart: bool = False
+    """Whether every reset emptied the warehouse, as in `Rationing-v0`."""
+    knows: str | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
+    """On a leaderboard: what the learner says that it knows of the problem."""
+    origin: Origin | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
+    """On a leaderboard: which code learned. None for a fixed rule."""
+    error: str | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
+    """On a leaderboard: why the run failed, and so has no scores."""
+    cannot_run: bool = dataclasses.field(default=False, repr=False, metadata=_HIDDEN)
+    """Whether that error is a `CannotRun`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "baseline_name", _name_of(self.baseline))
+        super().__post_init__()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the run, without its `model`.
@@ -118,9 +157,31 @@ class Run(Result):
         write_record(run_file(path), "run", RUN_FORMAT, fields_of(self), overwrite=overwrite)
 
 
+def _name_of(baseline: Policy | None) -> str:
+    if baseline is None:
+        return "random"
+    whole = stored(baseline)
+    rules = whole.get("groups", [whole])
+    chances = {rule.get("chance") for rule in rules}
+    levels = [f"{name}={n}" for rule in rules for name, n in (rule.get("levels") or {}).items()]
+    if levels and chances == {1}:
+        return "levels:" + ",".join(levels)
+    named = [name for name, chance in CHANCES.items() if chances == {chance}]
+    return named[0] if named and not levels else "a table"
+
+
 def run_file(path: PathLike) -> Path:
     """Where a run that is saved at `path` stands."""
     return Path(path) if Path(path).suffix.lower() == ".json" else Path(path) / "run.json"
+
+
+def _stored_curve(curve: tuple[CurvePoint, ...]) -> list[dict[str, Any]]:
+    """A point has no `policy` if its table is that of the point before."""
+    earlier = [None, *(point.table for point in curve)]
+    return [
+        plain(point) | {"policy": None if point.table == before else point.table}
+        for point, before in zip(curve, earlier, strict=False)
+    ]
 
 
 def fields_of(run: Run) -> dict[str, Any]:
@@ -128,7 +189,7 @@ def fields_of(run: Run) -> dict[str, Any]:
     fields = {f.name: getattr(run, f.name) for f in dataclasses.fields(run) if f.name != "model"}
     for key in ("policy", "stochastic_policy", "baseline"):
         fields[key] = fields[key] and stored(fields[key])
-    return fields | {"scenario_hash": fingerprint(run.scenario)}
+    return fields | {"curve": _stored_curve(run.curve), "scenario_hash": fingerprint(run.scenario)}
 
 
 def saved_agent(

@@ -4,30 +4,29 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
-from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row
+from rationing.benchmarks.leaderboard.board import Leaderboard, Row
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.benchmarks.leaderboard.run_records import RunRecord
-from rationing.core.policy.records import restored
+from rationing.benchmarks.learning.runs import Run
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import has_hidden
 from rationing.core.states.space import space_of
 from rationing.reports import style
 from rationing.reports.leaderboard.score_plots import short
-from rationing.solvers.oracles import oracle_for
+from rationing.solvers.by_group import can_be_solved_whole
 
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
 
 
-def _median_run(folder: Folder, row: Row, scenario: Scenario) -> RunRecord | None:
+def _median_run(folder: Folder, row: Row, scenario: Scenario) -> Run | None:
     """The agent's run with the median score on one scenario, unless that failed."""
     if scenario.name not in row.scenarios:
         return None
     position, seeds = list(row.scenarios).index(scenario.name), folder.suite.seeds
     worst_first = np.argsort(row.scores[position], kind="stable")
     seed = seeds[worst_first[(len(seeds) - 1) // 2]]
-    record = folder.records.get((row.agent, scenario.name, seed if row.learned else None))
-    return record if record and record["policy"] and not record.get("path") else None
+    run = folder.runs.get((row.agent, scenario.name, seed if row.learned else None))
+    return run if run and run.policy and run.exact else None
 
 
 def _shares_accepted(levels: Array, tables: list[Array]) -> tuple[Array, list[Array]]:
@@ -38,10 +37,10 @@ def _shares_accepted(levels: Array, tables: list[Array]) -> tuple[Array, list[Ar
     return edges, [np.histogram(levels, edges, weights=table)[0] / decisions for table in tables]
 
 
-def _policies(scenario: Scenario, runs: list[RunRecord]) -> str:
-    """A panel for each stream, with a strip for each run."""
-    space = space_of(scenario)
-    tables = [np.asarray(restored(scenario, run["policy"])) for run in runs]
+def policies(runs: list[Run]) -> str:
+    """A picture of one scenario's runs: a panel for each stream, with a strip for each run."""
+    space = space_of(runs[0].scenario)
+    tables = [np.asarray(run.policy) for run in runs]
     streams, levels = space.streams_and_levels(space.decisions)
     shown = np.unique(streams)[:MAX_STREAMS]
     colours = LinearSegmentedColormap.from_list("accepts", [style.PALE, style.INK])
@@ -57,22 +56,20 @@ def _policies(scenario: Scenario, runs: list[RunRecord]) -> str:
             panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
             panel.tick_params(axis="y", length=0)
             panel.spines[:].set_visible(False)
-        names = [f"{short(run['agent'])}  {run['score']:.3f}" for run in runs]
+        names = [f"{short(run.agent)}  {run.score:.3f}" for run in runs]
         panels[0].set_yticks(range(len(runs)), names)
         panels[0].invert_yaxis()
         return style.data_url(figure)
 
 
-def policies(board: Leaderboard, folder: Folder) -> dict[str, str]:
-    """For each of the first scenarios: the optimum, and each agent's median run, by level."""
+def runs_to_draw(board: Leaderboard, folder: Folder) -> dict[str, list[Run]]:
+    """For the first scenarios that have tables: the optimum, and each agent's median run."""
     rows = [row for row in board.rows if row.agent == "optimal"]
     rows += [row for row in board.rows if row.learned or row.agent == "best-levels"]
-    pictures = {}
-    for scenario in [s for s in folder.suite.scenarios if s.name in board.baselines][
-        :MAX_SCENARIOS
-    ]:
-        if has_hidden(scenario) or not oracle_for(scenario).is_enumerable:
-            continue
-        if runs := list(filter(None, (_median_run(folder, row, scenario) for row in rows))):
-            pictures[scenario.name] = _policies(scenario, runs)
-    return pictures
+    scenarios = [each for each in folder.suite.scenarios if each.name in board.baselines]
+    found = {
+        scenario.name: [run for row in rows if (run := _median_run(folder, row, scenario))]
+        for scenario in scenarios[:MAX_SCENARIOS]
+        if not has_hidden(scenario) and can_be_solved_whole(scenario)
+    }
+    return {name: runs for name, runs in found.items() if runs}

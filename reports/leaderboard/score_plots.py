@@ -2,19 +2,23 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FormatStrFormatter
 
 from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard import statistics
-from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row, ranking_scores
+from rationing.benchmarks.leaderboard.board import Leaderboard, Row
+from rationing.core.results import Array
 from rationing.reports import style
+from rationing.reports.leaderboard import tables
 
 MOST_LADDERS, _LADDERS_IN_A_ROW = 20, 5
 _CROWDED, _SMALLEST_GAP = 0.9, 1e-4
@@ -36,10 +40,16 @@ def looks(agents: Sequence[str]) -> dict[str, Look]:
     return ours | {name: next(spare) for name in sorted(agents) if name not in ours}
 
 
-def _legend(figure: Any, drawn: dict[str, Look], **options: Any) -> None:
+def _legend(figure: Figure, drawn: dict[str, Look], **options: Any) -> None:
     lines = [Line2D([], [], **look) for look in drawn.values()]
     # A label that starts with an underscore would be left out.
     figure.legend(lines, [" " + short(label) for label in drawn], **options)
+
+
+def _name_the_scale(figure: Figure, board: Leaderboard) -> None:
+    """A picture is often shown without its page."""
+    lines = textwrap.wrap(tables.scale(board), int(14 * figure.get_figwidth()), max_lines=2)
+    figure.suptitle("\n".join(lines), color=style.GREY, fontsize="medium")
 
 
 def _draw_ladder(panel: Axes, rungs: Sequence[str], row: Row, look: Look, offset: float) -> None:
@@ -62,7 +72,7 @@ def ladders(board: Leaderboard, path: Path) -> str:
     shown = list(board.ladders.items())[:MOST_LADDERS]
     columns = min(len(shown), _LADDERS_IN_A_ROW)
     lines = math.ceil(len(shown) / columns)
-    with style.figure(max(2.2 * columns, 6), 0.7 + 3 * lines) as figure:
+    with style.figure(max(2.2 * columns, 6), 0.9 + 3 * lines) as figure:
         panels = figure.subplots(lines, columns, sharey=True, squeeze=False)
         for panel, (ladder, rungs) in zip(panels.flat, shown, strict=False):
             for row, offset in zip(rows, np.linspace(-0.12, 0.12, len(rows)), strict=True):
@@ -76,17 +86,18 @@ def ladders(board: Leaderboard, path: Path) -> str:
         for panel in panels.flat[len(shown) :]:
             panel.set_visible(False)
         for panel in panels[:, 0]:
-            panel.set_ylabel("mean clipped score (1 is optimal)")
+            panel.set_ylabel("mean clipped score")
         drawn = {row.agent: chosen[row.agent] for row in rows}
         if any(row.cannot_run for row in rows):
             drawn["cannot run the rung"] = {"color": style.GREY, "marker": "x", "ls": ""}
         if drawn:
             _legend(figure, drawn, loc="outside lower center", ncols=max(columns, 3))
+        _name_the_scale(figure, board)
         style.save(figure, path, overwrite=True)
         return style.data_url(figure)
 
 
-def _draw_band(panel: Axes, budget: int, band: Any, look: Look) -> None:
+def _draw_band(panel: Axes, budget: int, band: Array, look: Look) -> None:
     """`band` has a low end, a value and a high end at each of some even steps."""
     steps = np.linspace(0, budget, len(band) + 1)[1:]
     low, value, high = band.T
@@ -96,7 +107,7 @@ def _draw_band(panel: Axes, budget: int, band: Any, look: Look) -> None:
     panel.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _band_of(row: Row, rank_by: str) -> Any:
+def _band_of(row: Row, rank_by: str) -> Array:
     """A fixed rule's has no width."""
     if row.band is not None:
         return row.band
@@ -114,24 +125,25 @@ def curves(board: Leaderboard, path: Path) -> str:
     bands = [_band_of(row, board.rank_by) for row in rows]
     is_crowded = sum(b[-1, 1] > _CROWDED for r, b in zip(rows, bands, strict=True) if r.learned) > 1
     figure_name = "mean of the clipped score" if board.rank_by == "mean" else "IQM of the score"
-    with style.figure(11, 4) as figure:
+    with style.figure(11, 4.2) as figure:
         learning, *gaps, profiles = figure.subplots(1, 2 + is_crowded)
         levels = np.linspace(0, 1, 501)
         for row, band, look in zip(rows, bands, drawn.values(), strict=True):
             _draw_band(learning, board.steps, band, look)
             for panel in gaps:
                 _draw_band(panel, board.steps, np.maximum(1 - band, _SMALLEST_GAP), look)
-            shares = (ranking_scores(row, board.rank_by).reshape(-1, 1) > levels - 1e-12).mean(0)
+            shares = (row.measures.reshape(-1, 1) > levels - 1e-12).mean(axis=0)
             profiles.step(levels[1:], shares[1:], where="post", **look)
         lowest = min([-0.02, *(band[-1, 1] - 0.05 for band in bands)])
         learning.set(title="Learning curves", ylabel=figure_name, ylim=(lowest, 1.02))
         for panel in gaps:
-            panel.set(title="What is left to 1", yscale="log", ylim=(None, 1))
+            panel.set(title="1 - score", yscale="log", ylim=(None, 1))
             panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
             panel.tick_params(axis="y", which="minor", labelleft=False)
         profiles.set(title="Performance profiles", ylim=(0, 1.02), xlim=(0, 1))
-        profiles.set_xlabel("online score" if board.rank_by == "online" else "score")
+        profiles.set_xlabel(tables.measure_name(board))
         profiles.set_ylabel("share of runs that reach it")
-        _legend(figure, drawn, loc="outside right upper")
+        _legend(figure, drawn, loc="outside right center")
+        _name_the_scale(figure, board)
         style.save(figure, path, overwrite=True)
         return style.data_url(figure)

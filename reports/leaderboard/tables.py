@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from rationing.benchmarks.leaderboard.ranking import Leaderboard, Row, ranking_scores
+from rationing.benchmarks.leaderboard.board import Leaderboard, Row
+from rationing.benchmarks.leaderboard.suites import RANDOM
+from rationing.benchmarks.leaderboard.tracks import TRACKS
 
-LEADERBOARD_FORMAT = 3
-"""Format 2 added `online` and `exact`, and 3 all that concerns means, ladders and pairs."""
-FIGURE_NAMES = {"iqm": "IQM", "mean": "mean", "online": "online"}
+LEADERBOARD_FORMAT = 4
+_TITLES = {"iqm": "IQM"}
 _LAST = -1e300  # The sort key of a cell with no figure.
 
 
@@ -62,43 +63,77 @@ def _table(rows: list[dict[str, Cell]]) -> BoardTable:
     return BoardTable(list(rows[0]), [list(row.values()) for row in rows])
 
 
+def measure_name(board: Leaderboard) -> str:
+    """What the board's track measures of a run, such as "score"."""
+    return TRACKS[board.track].measure_name
+
+
+def ranked_by(board: Leaderboard) -> str:
+    statistic = "clipped mean" if board.rank_by == "mean" else "IQM"
+    return f"the {statistic} of the {measure_name(board)}"
+
+
+def zero(board: Leaderboard) -> str:
+    """What scores 0, and where."""
+    ladder_of = {rung: ladder for ladder, rungs in board.ladders.items() for rung in rungs}
+    by_levels = [name for name, baseline in board.baselines.items() if baseline != RANDOM]
+    if not by_levels:
+        return "the uniform random policy"
+    if len(by_levels) == len(board.baselines):
+        return "the best critical levels"
+    mixed = {ladder_of.get(name) for name in board.baselines if name not in by_levels} | {None}
+    places = (name if ladder_of.get(name) in mixed else ladder_of[name] for name in by_levels)
+    return (
+        f"the best critical levels on {', '.join(dict.fromkeys(places))}, and the uniform random "
+        "policy elsewhere"
+    )
+
+
+def scale(board: Leaderboard) -> str:
+    return f"A score of 1 is optimal, and 0 is {zero(board)}."
+
+
 def _summary_cells(row: Row, board: Leaderboard) -> dict[str, Cell]:
     def if_learned(cell: Cell) -> Cell:
         return cell if row.learned else Cell("-", cell.key)
 
-    ranking = row.intervals.get(board.rank_by) if row.learned else None
-    return {
+    intervals = row.intervals[board.rank_by] if row.learned else None
+    first = {
         "agent": _name(row),
         "knows": Cell(row.knows or "-", {"nothing": 0, "structure": 1}.get(row.knows or "", -1)),
+        _TITLES.get(board.rank_by, board.rank_by): _number(
+            row.figure, 3 + (board.rank_by == "iqm")
+        ),
+        "over seeds": _span(intervals.seeds) if intervals and len(board.seeds) > 1 else _BLANK,
+        "over scenarios": _span(intervals.scenarios) if intervals else _BLANK,
+    }
+    others = {
         "IQM": _number(row.iqm, 4),
         "mean": _number(row.mean),
         "online": _number(row.online),
-        "95% interval": if_learned(_span(row.interval, 4)),
-        "over seeds": _span(ranking.seeds) if ranking and len(board.seeds) > 1 else _BLANK,
-        "over scenarios": _span(ranking.scenarios) if ranking else _BLANK,
         "gap": _number(row.optimality_gap),
         "stochastic": _number(row.stochastic_iqm),
         "worst": _number(row.worst),
         "optimal": Cell(f"{row.optimal_share:.0%}", row.optimal_share),
         "AUC": if_learned(_number(row.auc)),
-        "seconds": if_learned(Cell(f"{row.seconds:.1f}", row.seconds)),
-        "failed": if_learned(Cell(str(row.failed), row.failed)),
+        "seconds": if_learned(_number(row.seconds, 1)),
+        "failed": if_learned(_failures(row, board)),
     }
+    if all(each.online is None for each in board.rows):
+        del others["online"]
+    return first | {title: cell for title, cell in others.items() if title not in first}
 
 
-def summary(board: Leaderboard, version: int = LEADERBOARD_FORMAT) -> BoardTable:
+def _failures(row: Row, board: Leaderboard) -> Cell:
+    """With the rungs that it declined."""
+    rungs = len(row.cannot_run)
+    declined = f" + {rungs} rung{'s' * (rungs > 1)}" if rungs else ""
+    return Cell(f"{row.failed}{declined}", row.failed + rungs * len(board.seeds))
+
+
+def summary(board: Leaderboard) -> BoardTable:
     """The main table. The figure that ranks comes first, with its intervals."""
-    details = ["stochastic", "worst", "optimal", "AUC"]
-    if version < 3:
-        titles = ["agent", "IQM", "95% interval", *details, *["online"] * (version - 1)]
-    else:
-        first = FIGURE_NAMES[board.rank_by]
-        has_online = any(row.online is not None for row in board.rows)
-        others = [t for t in FIGURE_NAMES.values() if t != first and (t != "online" or has_online)]
-        titles = ["agent", "knows", first, "over seeds", "over scenarios", *others, "gap", *details]
-    return _table([_summary_cells(row, board) for row in board.rows]).only(
-        [*titles, "seconds", "failed"]
-    )
+    return _table([_summary_cells(row, board) for row in board.rows])
 
 
 def reasons(board: Leaderboard) -> dict[tuple[str, str], int]:
@@ -110,6 +145,8 @@ def reasons(board: Leaderboard) -> dict[tuple[str, str], int]:
 def notes(board: Leaderboard) -> list[str]:
     """The lines that go under `by_scenario`."""
     lines = [f"({n}) {agent} cannot run it: {why}" for (agent, why), n in reasons(board).items()]
+    if lines:
+        lines.append("Such a run scores as a failed one: the worst of never, always and random.")
     if board.ladders_left_out:
         lines.append(
             f"Nobody has run these ladders here: {', '.join(board.ladders_left_out)}. So compare "
@@ -119,19 +156,18 @@ def notes(board: Leaderboard) -> list[str]:
 
 
 def by_scenario(board: Leaderboard) -> BoardTable:
-    """The mean score on each scenario, unclipped. On an online suite it is the online score."""
+    """The mean on each scenario of what the track measures, unclipped."""
     numbers, rows = reasons(board), []
     for row in board.rows:
-        means = ranking_scores(row, "online").mean(axis=1) if board.rank_by == "online" else None
-        own = row.scenarios if means is None else dict(zip(row.scenarios, means, strict=True))
-        cells = {name: _number(mean) for name, mean in own.items()}
-        cells |= {n: Cell(f"0 ({numbers[row.agent, why]})", 0) for n, why in row.cannot_run.items()}
+        cells = dict(zip(row.scenarios, map(_number, row.measures.mean(axis=1)), strict=True))
+        for rung, why in row.cannot_run.items():
+            cells[rung] = Cell(f"{cells[rung].text} ({numbers[row.agent, why]})", cells[rung].key)
         rows.append([_name(row), *(cells.get(name, _BLANK) for name in board.baselines)])
     return BoardTable(["agent", *board.baselines], rows)
 
 
 def by_scenario_title(board: Leaderboard) -> str:
-    return f"The mean {'online ' * (board.rank_by == 'online')}score on each scenario"
+    return f"The mean {measure_name(board)} on each scenario"
 
 
 def improvements(board: Leaderboard) -> BoardTable | None:
@@ -164,16 +200,17 @@ def _markdown_table(table: BoardTable) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def markdown(board: Leaderboard, version: int = LEADERBOARD_FORMAT) -> str:
+def markdown(board: Leaderboard) -> str:
     parts = [
-        f"<!-- rationing, leaderboard format {version} -->",
+        f"<!-- rationing, leaderboard format {LEADERBOARD_FORMAT} -->",
         f"# Suite {_escaped(board.suite)}, version {board.version}\n",
-        f"{board.steps:,} steps, {len(board.seeds)} seed{'s' * (len(board.seeds) > 1)}.\n",
-        _markdown_table(summary(board, version)),
+        f"{board.steps:,} steps, {len(board.seeds)} seed{'s' * (len(board.seeds) > 1)}.",
+        f"{_escaped(scale(board))}\n",
+        _markdown_table(summary(board)),
         f"{by_scenario_title(board)}:\n",
         _markdown_table(by_scenario(board)),
         *(_escaped(" ".join(note.split())) + "\n" for note in notes(board)),
     ]
-    if version >= 3 and (pairs := improvements(board)):
+    if pairs := improvements(board):
         parts += ["The probability of improvement:\n", _markdown_table(pairs)]
     return "\n".join(parts)

@@ -42,6 +42,7 @@ def boards():
     agents = ["early=second_agents:stops_early", "differential-q"]
     found["online"] = rationing.bench("online.toml", agents, out="online-loose", jobs=1)
     rationing.merge_results(["online-loose"], out="online-packed", pack=True)
+    rationing.bench("online.toml", agents[:1], settings={"level": 999}, out="online-early", jobs=1)
     return {
         name: {row.agent: [row.scores.tolist(), row.online] for row in board.rows}
         for name, board in found.items()

@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -9,11 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from quick_bench import in_this_process
 from reference import case
 
 import rationing
 from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.learning.runs import fields_of
+from rationing.core.results import plain
 from rationing.reports.leaderboard.score_plots import looks
 
 SUITE = {"name": "tiny", "steps": 1000, "seeds": [0], "scenarios": ["band"]}
@@ -77,6 +79,7 @@ def expected_guesses():
     return pytest.approx([rationing.score("band", f"threshold:{level}").score for level in levels])
 
 
+@pytest.mark.slow
 def test_after_a_kill_it_resumes_and_repeats_nothing(project):
     (project / "hold-2").touch()
     with start(project, "--jobs", "1") as first:
@@ -88,6 +91,7 @@ def test_after_a_kill_it_resumes_and_repeats_nothing(project):
     assert sorted((project / "starts").read_text().split()) == ["0", "1", "2", "2", "3"]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_scores(project, tmp_path_factory):
     from distributed import Client
 
@@ -110,7 +114,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_scores(project, tmp_path_
         holds = [project / f"hold-{seed}" for seed in range(4)]
         for hold in holds:
             hold.touch()
-        processes.append(start(project, "--scheduler", address))
+        processes.append(start(project, "--scheduler", address, "--send", "limits.py"))
         wait_for(lambda: len((project / "starts").read_text().split()) == 2)
         processes[1].kill()
         processes[1].wait()
@@ -131,7 +135,6 @@ def results(tmp_path_factory):
         env.reset()
         while True:
             if task.used in (250, 750):
-                print("noise on the pipes")
                 chance = 0.6 if task.used == 250 else 0.4
                 task.report(lambda x, chance=chance: np.full(len(x), chance))
             env.step(1)
@@ -143,19 +146,33 @@ def results(tmp_path_factory):
     agents = {
         "=1+1": overspends,
         "<b>": raises,
-        "hangs": lambda task: time.sleep(600),
-        "exits": lambda task: __import__("os")._exit(7),
         "nan": lambda task: lambda x: np.full(len(x), np.nan),
         "differential-q": "differential-q",
     }
     out = tmp_path_factory.mktemp("results")
-    return rationing.bench(SUITE, agents, out=out, time_limit=4)
+    with in_this_process():
+        return rationing.bench(SUITE, agents, out=out, time_limit=4, jobs=1)
+
+
+def test_a_run_may_hang_die_or_print_in_its_own_process(tmp_path, no_pictures):
+    def prints(task):
+        print("noise on the pipes")
+        return lambda features: np.ones(len(features))
+
+    agents = {"hangs": lambda task: time.sleep(600), "exits": lambda task: os._exit(7)}
+    stopped = rationing.bench(SUITE, agents, out=tmp_path, time_limit=1)
+    assert stopped.failures == (
+        "exits on band, seed 0: its process ended with status 7",
+        "hangs on band, seed 0: it passed the time limit of 1 s",
+    )
+    rows = {row.agent: row for row in rationing.bench(SUITE, prints, out=tmp_path).rows}
+    assert rows["prints"].iqm == pytest.approx(rows["always"].iqm)
 
 
 def test_failures_count_and_stop_nothing(results):
     rows = {row.agent: row for row in results.rows}
     errors = dict(failure.split(" on band, seed 0: ") for failure in results.failures)
-    causes = {"<b>": "RuntimeError", "hangs": "time limit", "exits": "status 7", "nan": "nan"}
+    causes = {"<b>": "RuntimeError", "nan": "nan"}
     assert errors.keys() == causes.keys() and all(causes[name] in errors[name] for name in errors)
     assert all((rows[name].failed, rows[name].iqm) == (1, 0) for name in causes)
     assert rows["differential-q"].iqm == rationing.train("band", steps=1000).score
@@ -188,6 +205,7 @@ def test_names_stay_text_and_the_table_sorts(results, browser_page):
         assert column(place) == sorted(column(place), key=float, reverse=falling)
 
 
+@pytest.mark.slow
 def test_verify_needs_no_torch_and_nothing_is_a_pickle(results):
     code = f"""
 import sys
@@ -200,43 +218,13 @@ print(rationing.verify_results({str(results.path)!r}).ok)
     assert kinds == {".json", ".csv", ".md", ".html", ".png"}
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new"),
-    [
-        ("runs/differential-q/band.seed0.json", '"score": ', '"score": 0.99, "was": '),
-        (
-            "runs/differential-q/band.seed0.json",
-            '"stochastic_score": ',
-            '"stochastic_score": 1, "was": ',
-        ),
-        ("runs/differential-q/band.seed0.json", '"score":', '"score":0.99,"was":'),
-        (
-            "runs/differential-q/band.seed0.json",
-            '"steps":100,"score":',
-            '"steps":100,"score":1,"was":',
-        ),
-        ("runs/never/band.json", '"chance":0', '"chance":1'),
-        ("leaderboard.json", '"iqm":0.0', '"iqm":0.9'),
-        ("leaderboard.md", "0.6898", "0.9898"),
-        ("leaderboard.runs.csv", "0.689", "0.989"),
-        ("leaderboard.curves.csv", ",score,100,", ",score,50,"),
-    ],
-)
-def test_verify_catches_an_edit(results, cli, file, old, new):
-    path = Path(shutil.copytree(results.path, "copy")) / file
-    assert cli("bench", "--verify", "copy").status == 0 and old in path.read_text()
-    path.write_text(path.read_text().replace(old, new, 1))
-    done = cli("bench", "--verify", "copy")
-    assert done.status == 1 and path.name in done.out
-
-
 def test_other_settings_are_refused(results):
     for suite, limit, what in ((SUITE | {"steps": 5}, 4, "steps"), (SUITE, 9, "time_limit")):
         with pytest.raises(rationing.InputError, match=what):
             rationing.bench(suite, "differential-q", out=results.path, time_limit=limit)
 
 
-def test_a_mended_agent_replaces_its_failures_but_no_result(results, tmp_path):
+def test_a_mended_agent_replaces_its_failures_but_no_result(results, tmp_path, started):
     assert rationing.bench(SUITE, {"mine": lambda task: 1 / 0}, out=tmp_path).failures
     board = rationing.bench(SUITE, {"mine": "differential-q"}, out=tmp_path)
     (row,) = (row for row in board.rows if row.learned)
@@ -251,13 +239,17 @@ def test_a_mended_agent_replaces_its_failures_but_no_result(results, tmp_path):
     assert str(results.path) in str(refusal.value) and "both" not in str(refusal.value)
 
 
+def runs_in(board):
+    return {key: plain(fields_of(run)) for key, run in Folder(board.path).runs.items()}
+
+
 @pytest.mark.parametrize("pack", [False, True])
-def test_folders_merge(results, tmp_path, pack):
+def test_folders_merge(results, tmp_path, pack, started):
     theirs = rationing.bench(SUITE, "theirs=differential-q", out=tmp_path / "theirs")
     merged = rationing.merge_results([results.path, theirs.path], out=tmp_path / "all", pack=pack)
     expected = {row.agent: row.iqm for board in (results, theirs) for row in board.rows}
     assert {row.agent: row.iqm for row in merged.rows} == expected
-    assert Folder(merged.path).records == Folder(results.path).records | Folder(theirs.path).records
+    assert runs_in(merged) == runs_in(results) | runs_in(theirs)
     assert rationing.verify_results(merged.path).ok
     run = Path("runs", "theirs", "band.seed0.json")
     if pack:

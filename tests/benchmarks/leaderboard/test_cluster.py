@@ -1,6 +1,8 @@
 """What goes wrong on a Dask cluster. Each test starts its own, in this process."""
 
+import dataclasses
 import os
+import sys
 import threading
 import time
 
@@ -9,18 +11,14 @@ import pytest
 from distributed import Client, LocalCluster, Worker, get_worker
 
 import rationing
-from rationing.benchmarks.leaderboard import cluster, run_records, worker
+from rationing.benchmarks.leaderboard import cluster, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.benchmarks.scoring.named import policy_named
-from rationing.benchmarks.scoring.score import Scorer
-from rationing.reports.leaderboard import page as report
 
 SUITE = {"name": "tiny", "steps": 100, "seeds": [0], "scenarios": ["band"]}
 
 
 @pytest.fixture
-def dask(monkeypatch):
-    monkeypatch.setattr(report, "write", lambda board, folder: None)
+def dask(no_pictures):
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
         n_workers=0, threads_per_worker=2, processes=False, worker_class=Worker, **options
@@ -35,12 +33,20 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+def never_serves(job):
+    """The answer of a run, with no child process."""
+    never = rationing.score("band", "never")
+    scores = {"score": never.score, "stochastic_score": never.score, "policy": never.policy}
+    return worker.Answer(dataclasses.replace(job.empty_run, **scores))
+
+
 def add_worker(dask):
     dask.scale(1)
     with Client(dask, set_as_default=False) as client:
         client.wait_for_workers(1, timeout=120)
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_remote_runs(dask, tmp_path, monkeypatch):
     note = tmp_path / "pid"
 
@@ -70,7 +76,7 @@ def test_another_release_is_refused_and_no_workers_are_told_of(
 
     notes = []
     monkeypatch.setattr(cluster, "release", release)
-    monkeypatch.setattr(cluster._log, "warning", lambda x: (notes.append(x), add_worker(dask)))
+    monkeypatch.setattr(cluster, "warn", lambda x: (notes.append(x), add_worker(dask)))
     if not joins_late:
         add_worker(dask)
     with pytest.raises(rationing.InputError, match="has an old one, but this is this one"):
@@ -88,8 +94,7 @@ def test_a_run_that_kills_its_workers_fails_alone(dask, tmp_path, monkeypatch):
         running.append(name)
         if name == "sensitivity" or running.count(name) == 1:
             wait_for(lambda: here.address not in dask.scheduler.workers)
-        never, scorer = policy_named(job.scenario, "never"), Scorer(job.scenario)
-        return run_records.of_rule("never", never, scorer, job.effort) | worker._heading(job)
+        return never_serves(job)
 
     def kill_the_culprits_worker(dispatcher):
         roll_call(dispatcher)
@@ -110,3 +115,62 @@ def test_a_run_that_kills_its_workers_fails_alone(dask, tmp_path, monkeypatch):
     board = rationing.bench(SUITE, agents, out=tmp_path, scheduler=dask.scheduler_address)
     assert board.failures == ("sensitivity on band, seed 0: every worker that it was sent to died",)
     assert [row.failed for row in board.rows if row.agent == "differential-q"] == [0]
+
+
+def test_runs_that_a_lost_worker_had_finished_are_kept(dask, tmp_path, monkeypatch):
+    started, first_worker, replaced = [], [], threading.Event()
+
+    def execute(job, cancelled):
+        started.append(job.empty_run.seed)
+        if len(started) == 4:
+            first_worker.append(get_worker().address)
+            replaced.wait(120)
+        return never_serves(job)
+
+    def lose_the_worker_late(what, done, total):
+        if what == "running" and done == 3:
+            wait_for(lambda: first_worker)
+            deadline = time.monotonic() + 5  # For the scheduler to hear what was released.
+            wait_for(lambda: len(dask.scheduler.tasks) == 1 or time.monotonic() > deadline)
+            dask.sync(dask.scheduler.remove_worker, first_worker[0], stimulus_id="lost")
+            replaced.set()
+            dask.scale(0)
+            wait_for(lambda: not dask.workers)
+            add_worker(dask)
+            wait_for(lambda: len(started) > 4 and not any(dask.scheduler.get_processing().values()))
+
+    add_worker(dask)
+    monkeypatch.setattr(worker, "execute", execute)
+    options = {"scheduler": dask.scheduler_address, "progress": lose_the_worker_late}
+    board = rationing.bench(SUITE | {"seeds": [0, 1, 2, 3]}, "psrl", out=tmp_path, **options)
+    assert not board.failures and started[4:] == [started[3]]
+
+
+AGENT = """
+import pathlib
+import sent_keys
+
+def train(task):
+    return lambda features: features[:, 0] * 20 > sent_keys.CUT + int(DATA.read_text())
+
+DATA = pathlib.Path("data/cut.txt")
+"""
+
+
+def test_a_worker_gets_only_the_agent_and_the_files_that_are_named(dask, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "sent_agent.py").write_text(AGENT)
+    (tmp_path / "sent_keys.py").write_text("CUT = 0.5")
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "cut.txt").write_text("4")
+    add_worker(dask)
+    options = {"out": "out", "scheduler": dask.scheduler_address}
+
+    (failure,) = rationing.bench(SUITE, "mine=sent_agent:train", **options).failures
+    assert "No module named 'sent_keys'" in failure and "`send=`" in failure
+    board = rationing.bench(
+        SUITE, "mine=sent_agent:train", send=["sent_keys.py", "data"], **options
+    )
+    (row,) = (row for row in board.rows if row.learned)
+    assert row.iqm == pytest.approx(rationing.score("band", "threshold:5").score)

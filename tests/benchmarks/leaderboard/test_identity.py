@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import os
+import pickle
 import subprocess
 import sys
 from functools import partial
@@ -12,8 +13,9 @@ import pytest
 
 import rationing
 from rationing.agents.registry import find
-from rationing.benchmarks.leaderboard.submitting.identity import identify
-from rationing.benchmarks.leaderboard.submitting.submissions import submissions
+from rationing.benchmarks.leaderboard import submissions as submitting
+from rationing.benchmarks.leaderboard.identity import digests_of
+from rationing.benchmarks.leaderboard.submissions import submissions
 
 
 def train(task, cut=0.0, *, rounds=1):
@@ -88,7 +90,7 @@ def with_network(cut):
         lambda cut: Tuned(cut).__call__,
         with_class_attribute,
         in_a_cycle,
-        with_network,
+        pytest.param(with_network, marks=pytest.mark.slow),
         lambda cut: Tuned(np.append(np.zeros(5000), cut)),
         lambda cut: Tuned({"deep": [{cut, "text"}]}),
         lambda cut: Tuned(np.random.default_rng(int(-cut))),
@@ -99,57 +101,63 @@ def with_network(cut):
     ],
 )
 def test_every_bound_value_counts(make):
-    assert identify(make(-0.5)).digest == identify(make(-0.5)).digest != identify(make(-5.0)).digest
-
-
-MODULES = {
-    "own_agent.py": "import numpy\nfrom own_kit import first\ndef train(task): import own_late",
-    "own_kit/__init__.py": "",
-    "own_kit/first.py": "from .inner.second import CUT",
-    "own_kit/inner/second.py": "import importlib\nCUT = importlib.import_module('rationing_mine')",
-    "rationing_mine.py": "",
-    "own_late.py": "",
-}
+    assert digests_of(make(-0.5)) == digests_of(make(-0.5)) != digests_of(make(-5.0))
 
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    for name, text in (MODULES | {"own_unused.py": ""}).items():
+    files = {
+        "own_agent.py": "import own_keys\ndef train(task): return own_keys",
+        "own_keys.py": "PASSWORD = 'swordfish'",
+        "kit/first.py": "",
+        "kit/inner/weights.npy": "",
+        "kit/.env": "swordfish",
+    }
+    for name, text in files.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
+    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     yield tmp_path
-    for name in [name for name in sys.modules if name.startswith(("own_", "rationing_mine"))]:
-        del sys.modules[name]
+    for name in ("own_agent", "own_keys"):
+        sys.modules.pop(name, None)
 
 
 @pytest.mark.parametrize("form", ["text", "function", "partial"])
-def test_its_own_modules_count_and_travel_and_no_others(project, form):
+def test_its_own_file_and_those_named_count_and_travel_and_no_others(project, form):
     function = importlib.import_module("own_agent").train
     agent = {"text": "own_agent:train", "function": function, "partial": partial(function)}[form]
-    (submitted,) = submissions(agent, None, 1)
-    assert submitted.sources.keys() == MODULES.keys()
+    (first,) = submissions(agent, None, 1, ["kit"])
+    places = ["kit/first.py", "kit/inner/weights.npy", "own_agent.py"]
+    assert [file.place for file in first.files] == places
+    assert b"swordfish" not in pickle.dumps(first)
 
-    importlib.import_module("own_unused")
-    (project / "own_unused.py").write_text("CUT = 1")
-    (project / "own_late.py").write_bytes(b"\r\n")
-    digests = [identify(agent).digest]
-    assert digests == [submitted.settings["identity"]]
-    submitted.require_unedited()
-
-    for name in MODULES:
-        (project / name).write_text(MODULES[name] + "\nEDITED = True\n")
-        digests.append(identify(agent).digest)
-    assert len(set(digests)) == len(MODULES) + 1
+    (project / "own_keys.py").write_text("PASSWORD = 1")
+    first.require_unedited()
+    (project / "kit/first.py").write_bytes(b"\r\n")
+    origins = [submissions(agent, None, 1, ["kit"])[0].origin]
+    assert origins == [first.origin]
+    for place in places:
+        (project / place).write_text("EDITED = True")
+        origins.append(submissions(agent, None, 1, ["kit"])[0].origin)
+        assert origins[-1] not in origins[:-1]
     with pytest.raises(rationing.InputError, match="changed while"):
-        submitted.require_unedited()
+        first.require_unedited()
+
+
+def test_files_that_cannot_be_sent_are_refused(project, monkeypatch):
+    with pytest.raises(rationing.InputError, match="absent.py: no such file"):
+        submissions(train, None, 1, ["absent.py"])
+    monkeypatch.setattr(submitting, "MAX_SENT_BYTES", 50)
+    with pytest.raises(rationing.InputError, match="over the limit"):
+        submissions("psrl", None, 1, ["own_agent.py", "own_keys.py"])
 
 
 SCRIPT = """
 import dataclasses, enum, functools
 import numpy as np
 import helper
-from rationing.benchmarks.leaderboard.submitting.identity import identify
+from rationing.benchmarks.leaderboard.identity import AGENT, digests_of
 
 class Mode(enum.Enum):
     FAST = 1
@@ -168,9 +176,9 @@ def weights():
     return np.arange(3.0)
 
 def train(task, options):
-    return helper.CUT, weights(), __file__, task in {"x", "y", "z"}
+    return helper.CUT, weights(), task in {"x", "y", "z"}
 
-print(identify(functools.partial(train, options=Options())).digest)
+print(digests_of(functools.partial(train, options=Options()))[AGENT])
 """
 
 
@@ -214,7 +222,7 @@ def test_a_setting_is_for_every_agent_or_for_one():
     agents = {"a": train, "v1.2": train, "c": train}
     found = submissions(agents, {"v1.2.cut": 2, "cut": 1, "c": {"rounds": 3}}, 1)
     expected = [{"cut": 1}, {"cut": 2}, {"cut": 1, "rounds": 3}]
-    assert [each.settings["arguments"] for each in found] == expected
+    assert [each.settings for each in found] == expected
     with pytest.raises(rationing.InputError, match="unknown agent 'b'"):
         submissions(agents, {"b.cut": 1}, 1)
     with pytest.raises(rationing.InputError, match="sensitivity: unknown setting.*NAME.KEY"):

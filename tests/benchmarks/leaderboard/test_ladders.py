@@ -7,6 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
+from quick_bench import in_this_process, without_pictures
 
 import rationing
 from rationing.benchmarks.leaderboard.ladders import RUNGS
@@ -31,8 +32,11 @@ def lines_of(file):
 @pytest.fixture(scope="module")
 def board(tmp_path_factory):
     out = tmp_path_factory.mktemp("ladders")
-    rationing.bench(SUITE, "some=differential-q", out=out, only="easy", keep_models=True, jobs=1)
-    return rationing.bench(SUITE, ["psrl", "model-based"], out=out, jobs=1)
+    with in_this_process():
+        with without_pictures():
+            options = {"only": "easy", "keep_models": True, "jobs": 1}
+            rationing.bench(SUITE, "some=differential-q", out=out, **options)
+        return rationing.bench(SUITE, ["psrl", "model-based"], out=out, jobs=1)
 
 
 def test_each_rung_is_scored_from_its_own_zero(board):
@@ -55,18 +59,53 @@ def test_rows_rank_by_the_clipped_mean_and_one_with_a_ladder_missing_comes_last(
     assert [{pair.agent, pair.over} for pair in board.improvements] == [{"psrl", "model-based"}]
 
 
-def test_a_board_of_some_ladders_says_that_it_is_not_the_whole_suite(board, tmp_path):
+def test_a_board_of_some_ladders_says_that_it_is_not_the_whole_suite(board, tmp_path, started):
     part = rationing.bench(SUITE, "differential-q", out=tmp_path, only="easy", jobs=1)
     for name in ("leaderboard.md", "leaderboard.html"):
         assert "Nobody has run these ladders here: wide." in (part.path / name).read_text()
         assert "Nobody has run" not in (board.path / name).read_text()
 
 
-def test_a_learner_that_cannot_run_a_rung_scores_0_and_the_table_says_why(board):
+def test_a_learner_that_cannot_run_a_rung_scores_as_the_worst_rule_and_the_table_says_why(board):
     rows = {row.agent: row for row in board.rows}
-    assert not board.failures and (rows["psrl"].failed, rows["psrl"].scenarios["wide-8"]) == (0, 0)
+    assert not board.failures and rows["psrl"].failed == 0
+    assert rows["psrl"].scenarios["wide-8"] == rows["never"].scenarios["wide-8"] < 0
     assert "psrl cannot run it: it keeps a table" in (board.path / "leaderboard.md").read_text()
     assert (rows["psrl"].knows, rows["model-based"].knows) == ("nothing", "structure")
+
+
+def test_declining_every_rung_flatters_no_column(tmp_path, started):
+    def declines(task):
+        raise rationing.CannotRun("not for me")
+
+    def accepts(task):
+        return lambda features: np.ones(len(features))
+
+    suite = SUITE | {"scenarios": SUITE["scenarios"][:2]}
+    board = rationing.bench(suite, [declines, accepts], out=tmp_path, jobs=1)
+    *others, last = board.rows
+    assert last.agent == "declines" and last.seconds is None and not board.failures
+    for column in ("iqm", "mean", "stochastic_iqm", "worst", "optimal_share", "auc"):
+        assert getattr(last, column) <= min(getattr(row, column) for row in others)
+    assert last.optimality_gap > max(row.optimality_gap for row in others)
+    assert last.online < next(row.online for row in others if row.learned)
+    assert "| 0 + 2 rungs |" in (tmp_path / "leaderboard.md").read_text()
+
+
+def test_every_output_names_its_zero(board, cli, no_pictures):
+    zero = "the best critical levels on band, and the uniform random policy elsewhere"
+    for ending in ("md", "html", "csv"):
+        assert zero in (board.path / f"leaderboard.{ending}").read_text()
+    assert zero in cli("bench", "--merge", board.path, "--out", "again").out
+    runs = lines_of(board.path / "leaderboard.runs.csv")
+    assert {run["baseline"] for run in runs if run["scenario"] == "band"} == {"levels:regular=3"}
+
+    first_try = cli("train", "delay-5", "--steps", 20)
+    assert "0 is the uniform random policy" in first_try.out
+    assert "--baseline levels:supply=9" in first_try.err
+    as_the_suite = ["train", "delay-5", "--steps", 20, "--baseline", "levels:supply=9"]
+    assert "0 is levels:supply=9" in cli(*as_the_suite).out
+    assert json.loads(cli(*as_the_suite, "--json").out)["baseline_name"] == "levels:supply=9"
 
 
 def test_the_tidy_files_give_the_boards_figures(board):
@@ -85,7 +124,7 @@ def test_the_tidy_files_give_the_boards_figures(board):
     assert [float(p["value"]) for p in curve] == pytest.approx([p.score for p in alone.curve])
 
 
-def test_a_kept_model_is_the_runs_agent_and_nothing_of_ours_opens_it(board, tmp_path):
+def test_a_kept_model_is_the_runs_agent_and_nothing_of_ours_opens_it(board, tmp_path, no_pictures):
     files = sorted(board.path.rglob("*.pkl"))
     assert len(files) == 4 and {file.parent.name for file in files} == {"some"}
     agent = pickle.loads(files[-1].read_bytes())["agent"]
@@ -99,12 +138,13 @@ def test_a_kept_model_is_the_runs_agent_and_nothing_of_ours_opens_it(board, tmp_
     assert rationing.merge_results([copy], out=tmp_path / "merged").rows
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_the_ladders(board, browser_page):
     browser_page.goto((board.path / "leaderboard.html").as_uri())
     first = browser_page.locator("img, table").first
     assert "against the rung" in first.get_attribute("alt")
     assert first.evaluate("image => image.naturalWidth") > 0
-    assert "the best critical levels on band, and else a coin" in browser_page.inner_text("main")
+    assert "the best critical levels on band, and the uniform" in browser_page.inner_text("main")
 
 
 def test_an_unknown_ladder_is_refused(tmp_path):
@@ -125,6 +165,7 @@ def test_each_rung_is_a_draw_and_its_siblings_differ_only_in_numbers():
         assert [each.name for each in sibling.demands] == [each.name for each in rung.demands]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["coupled-3", "delay-5", "hidden-2", "hidden-20", "hidden-200"])
 def test_the_levels_that_are_written_out_are_the_best(name):
     written = load_suite("frontier").terms[name].baseline

@@ -6,6 +6,7 @@ import shutil
 import drawing
 import numpy as np
 import pytest
+from quick_bench import in_this_process, without_pictures
 
 import rationing
 from rationing.benchmarks.scoring.recorded import encoded, restored_path, rows_of
@@ -33,9 +34,9 @@ def board(tmp_path_factory):
     (folder / "alternating.py").write_text(AGENT)
     wide = drawing.side_by_side(*["band"] * 6).to_dict()
     suite = {"steps": 100, "seeds": [0], "scenarios": ["small-store", wide]}
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, in_this_process(), without_pictures():
         patch.syspath_prepend(folder)
-        return rationing.bench(suite, "alternating:train", out=folder / "results")
+        return rationing.bench(suite, "alternating:train", out=folder / "results", jobs=1)
 
 
 def test_they_are_ranked_and_verified(board, cli):
@@ -46,7 +47,6 @@ def test_they_are_ranked_and_verified(board, cli):
     assert best.scenarios == pytest.approx({"small-store": 1, "side-by-side": 1}, abs=0.003)
     assert mine.online is not None and best.online is None
     assert cli("bench", "--verify", board.path).status == 0
-    assert json.loads((board.path / "leaderboard.json").read_text())["format"] == 3
     assert "measured along a path" in (board.path / "leaderboard.html").read_text()
     (file,) = board.path.glob("runs/alt*/small-store*")
     assert rationing.score("small-store", file).score == mine.scenarios["small-store"]
@@ -60,4 +60,4 @@ def test_a_score_that_its_actions_do_not_earn_is_found(board, tmp_path):
     record["path"]["actions"] = encoded(bytearray(np.zeros_like(rows)))
     file.write_text(json.dumps(record))
     problems = rationing.verify_results(tmp_path / "copy").problems
-    assert any("but its path scores" in problem for problem in problems)
+    assert any("but its path gives" in problem for problem in problems)

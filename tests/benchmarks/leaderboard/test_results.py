@@ -7,12 +7,13 @@ from pathlib import Path
 import pytest
 
 import rationing
-from rationing.agents.registry import LEARNERS, find
-from rationing.benchmarks.leaderboard.ranking import rank
+from rationing.agents.registry import LEARNERS
+from rationing.benchmarks.leaderboard.board import rank
 from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.submissions import submissions
 from rationing.benchmarks.leaderboard.suites import load_suite
 from rationing.core.scenario.overrides import parse_assignments
-from rationing.reports.leaderboard import data_files
+from rationing.reports.leaderboard import comparison
 
 ROOT = Path(__file__).parents[3]
 README = ROOT / "README.md"
@@ -36,15 +37,17 @@ def settings_of_the_frontier():
     return settings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suite", SUITES)
 def test_the_results_are_of_todays_suites_and_settings(suite):
     folder = Folder(ROOT / "results" / suite, load_suite(suite))
     board = rank(folder)
     for agent in (row.agent for row in board.rows if row.learned):
-        heading = {"agent": agent, "time_limit": 3600, "revision": LEARNERS[agent].revision}
         changes = settings_of_the_frontier()[agent] if suite == "frontier" else {}
-        folder.require_settings(agent, heading | find(agent, changes).settings)
-    assert not data_files.stale(board, folder) and not any(row.failed for row in board.rows)
+        (today,) = submissions(agent, changes, 3600)
+        assert not folder.change(today.empty_run(folder.suite, folder.suite.scenarios[0], 0))
+    assert not comparison.compare(board, folder).problems
+    assert not any(row.failed for row in board.rows)
 
 
 def test_each_learner_is_published():
@@ -61,22 +64,16 @@ def test_the_readmes_figures_are_the_published_ones():
         ]
 
 
-def test_the_frontier_has_a_foot_and_room_at_the_top():
-    learners = [row for row in rows_of("frontier").values() if row["learned"]]
-    for first, _, last in load_suite("frontier").ladders().values():
-        general = [row for row in learners if row["knows"] == "nothing"]
-        assert best_on(first, learners) >= 0.9 > best_on(last, learners) > 0
-        assert best_on(last, general) <= 0.6
+@pytest.mark.slow
+@pytest.mark.parametrize("suite", ["core", "online"])
+def test_the_results_verify(suite):
+    assert rationing.verify_results(ROOT / "results" / suite).problems == ()
 
 
-def best_on(rung, rows):
-    return max(row["scenarios"][rung] for row in rows if rung in row["scenarios"])
-
-
-def test_core_verifies_and_a_run_repeats():
-    assert rationing.verify_results(ROOT / "results" / "core").ok
-    published = Folder(ROOT / "results" / "core").records["differential-q", "band", 0]
-    assert rationing.train("band", seed=0).score == pytest.approx(published["score"])
+@pytest.mark.slow
+def test_a_published_run_repeats():
+    published = Folder(ROOT / "results" / "core").runs["differential-q", "band", 0]
+    assert rationing.train("band", seed=0, restart=True).score == pytest.approx(published.score)
 
 
 def test_the_docs_own_suite_and_agent_run(tmp_path):

@@ -12,11 +12,9 @@ import pytest
 
 import rationing
 from rationing.agents.registry import LEARNERS
-from rationing.benchmarks.leaderboard import result_folder, run_records, worker
+from rationing.benchmarks.leaderboard import result_folder, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.benchmarks.leaderboard.submitting.submissions import submissions
-from rationing.reports.leaderboard import data_files
-from rationing.reports.leaderboard import page as report
+from rationing.benchmarks.learning.runs import RUN_FORMAT
 
 SUITE = {"name": "tiny", "steps": 200, "seeds": [0], "scenarios": ["band"]}
 AGENT = """
@@ -38,20 +36,10 @@ def learned(board):
 
 
 @pytest.fixture(autouse=True)
-def started(monkeypatch, tmp_path):
-    """The agent of each run that starts. To be quick, runs are in this process and draw no page."""
-    names = []
-
-    def execute(job, cancelled):
-        names.append(job.submission.name)
-        return worker._train(job, "", lambda _: None)
-
-    monkeypatch.setattr(worker, "execute", execute)
-    monkeypatch.setattr(report, "write", lambda board, at: data_files.write(board, at, at.path))
-    monkeypatch.setattr(sys, "path", list(sys.path))
+def in_a_project(monkeypatch, tmp_path, started):
     monkeypatch.chdir(tmp_path)
     Path("tiny.json").write_text(json.dumps(SUITE))
-    yield names
+    yield
     sys.modules.pop("resumed_agent", None)
 
 
@@ -59,17 +47,16 @@ def bench(agents, **options):
     return rationing.bench(SUITE, agents, **{"out": "out", "jobs": 1} | options)
 
 
-def remove_setting(file, key):
-    """Make a run what the first release wrote."""
+def change_origin(file, **changes):
     record = json.loads(Path(file).read_text())
-    del record["settings"][key]
+    record["origin"] |= changes
     Path(file).write_text(json.dumps(record))
 
 
 def test_other_arguments_are_refused_until_they_may_overwrite(started):
     for _ in range(2):
         assert learned(bench({"mine": partial(train, level=3)})) == {"mine": score_of(3)}
-    with pytest.raises(rationing.InputError, match="bound to it.*--overwrite"):
+    with pytest.raises(rationing.InputError, match="bound to it.*overwrite=True"):
         bench({"mine": partial(train, level=9)})
     for _ in range(2):
         board = bench({"mine": partial(train, level=9)}, overwrite=True)
@@ -81,20 +68,25 @@ def test_settings_from_the_command_line_are_used_and_recorded(cli):
     Path("resumed_agent.py").write_text(AGENT)
     command = ["bench", "tiny.json", "--out", "out", "--agent", "mine=resumed_agent:train"]
     more = ["--agent", "differential-q", "--setting", "differential-q.reports=2", "--jobs", "1e0"]
-    assert cli(*command, *more, "--setting", "mine.level=7", "--strict").status == 0
-    mine, ours = (Folder("out").records[name, "band", 0] for name in ("mine", "differential-q"))
-    assert (mine["settings"]["arguments"], mine["score"]) == ({"level": 7}, score_of(7))
-    assert ours["settings"]["reports"] == len(ours["curve"]) == 2
+    assert cli(*command, *more, "--setting", "mine.level=7").status == 0
+    mine, ours = (Folder("out").runs[name, "band", 0] for name in ("mine", "differential-q"))
+    assert (mine.settings, mine.score) == ({"level": 7}, score_of(7))
+    assert ours.settings["reports"] == len(ours.curve) == 2
     assert "level: 7 there, and 8 now" in cli(*command, "--setting", "level=8").err
     assert "level: 7 there, and not given now" in cli(*command).err
 
 
-def test_runs_with_no_identity_resume_and_join_only_one_that_has_it(started, caplog):
+def test_runs_known_by_their_file_alone_resume_and_join_only_one_agent(started):
     for out, level in (("old", 3), ("same", 3), ("other", 9)):
         bench({"mine": partial(train, level=level)}, out=out)
-    remove_setting("old/runs/mine/band.seed0.json", "identity")
-    bench({"mine": partial(train, level=3)}, out="old")
-    assert len(started) == 3 and "recorded neither its arguments" in caplog.text
+    source = Folder("old").runs_of("mine")[0].origin.digests["source"]
+    change_origin("old/runs/mine/band.seed0.json", digests={"source": "of another file"})
+    with pytest.raises(rationing.InputError, match="its code or a value bound to it has changed"):
+        bench({"mine": partial(train, level=3)}, out="old")
+    change_origin("old/runs/mine/band.seed0.json", digests={"source": source})
+    with pytest.warns(rationing.RationingWarning, match="the runs are kept"):
+        bench({"mine": partial(train, level=3)}, out="old")
+    assert len(started) == 3
     assert learned(rationing.merge_results(["old", "same"], out="both")) == {"mine": score_of(3)}
     with pytest.raises(rationing.InputError, match="different settings"):
         rationing.merge_results(["old", "same", "other"], out="all")
@@ -106,8 +98,7 @@ def test_runs_with_no_identity_resume_and_join_only_one_that_has_it(started, cap
 def test_a_revised_learner_is_refused_and_then_replaced_in_a_pack(started, by):
     agents = ["differential-q", "model-based"]
     bench(agents, out="old")
-    for agent in agents:
-        remove_setting(f"old/runs/{agent}/band.seed0.json", "revision")
+    change_origin("old/runs/model-based/band.seed0.json", revision=1)
     rationing.merge_results(["old"], out="out", pack=True)
     before = Path("out", result_folder.PACK).read_bytes()
     replace = partial(bench, agents)
@@ -121,11 +112,7 @@ def test_a_revised_learner_is_refused_and_then_replaced_in_a_pack(started, by):
     assert Path("out", result_folder.PACK).read_bytes() == before
     replace(overwrite=True)
     assert started == [*agents, "model-based"] and rationing.verify_results("out").ok
-    runs = Folder("out").records
-    assert [runs[name, "band", 0]["settings"].get("revision") for name in agents] == [
-        None,
-        revision,
-    ]
+    assert Folder("out").runs["model-based", "band", 0].origin.revision == revision
 
 
 def test_an_edit_during_a_bench_stops_it():
@@ -154,15 +141,18 @@ def test_a_damaged_run_is_set_aside_and_done_again(cli, started, content):
 def test_a_run_of_a_later_format_is_not_taken_for_damaged():
     bench([])
     file = Path("out/runs/never/band.json")
-    file.write_text(json.dumps({"kind": "result", "format": run_records.RESULT_FORMAT + 1}))
+    file.write_text(json.dumps({"kind": "run", "format": RUN_FORMAT + 1}))
     with pytest.raises(rationing.InputError, match="Upgrade"):
         bench([])
     assert file.exists()
 
 
-def test_strict_exits_with_1_on_a_failed_run(cli):
-    command = ["bench", "tiny.json", "--agent", "math:sqrt", "--out", "out", "--jobs", "1"]
-    assert [cli(*command, *flag).status for flag in ([], ["--strict"])] == [0, 1]
+def test_a_failed_run_exits_with_1_and_all_else_is_written(cli):
+    done = cli("bench", "tiny.json", "--agent=math:sqrt", "--agent=psrl", "--out=out", "--jobs=1")
+    assert done.status == 1 and "failed: math:sqrt on band" in done.err
+    rows = json.loads(Path("out/leaderboard.json").read_text())["rows"]
+    failed = {row["agent"]: row["failed"] for row in rows if row["learned"]}
+    assert failed == {"psrl": 0, "math:sqrt": 1} and Path("out/leaderboard.html").exists()
 
 
 def test_a_second_writer_is_refused():
@@ -197,12 +187,11 @@ def test_windows_gets_its_own_quotes_and_process_group(monkeypatch):
         options.update(given)
         return SimpleNamespace(stdin=SimpleNamespace(write=write))
 
-    job = worker.Job(submissions(train, None, 1)[0], rationing.load("band"), 1, 0, None)
     with monkeypatch.context() as windows:
         windows.setattr(sys, "platform", "win32")
         windows.setattr(subprocess, "Popen", popen)
         windows.setattr(worker, "_alive", set())
         with pytest.raises(rationing.InputError, match='--merge "my runs" --out'):
             result_folder.refuse_packed(Path("my runs"))
-        worker._ChildProcess().send(job, "")  # The child is dead, and that is found out later.
+        worker._ChildProcess().send("a job", "")  # The child is dead, and that is found out later.
     assert options["creationflags"] == 0x200 and "start_new_session" not in options

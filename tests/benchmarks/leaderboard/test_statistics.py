@@ -47,7 +47,7 @@ def test_it_is_the_mean_of_mann_and_whitneys_statistic(seed):
     assert statistics.improvement(theirs, ours) == pytest.approx(1 - wins.mean() / 9)
 
 
-def test_the_iqm_and_its_stored_interval_are_scipys():
+def test_the_iqm_and_its_interval_are_scipys():
     scores = np.random.default_rng(0).normal(size=(6, 25)) + 10 * np.arange(6)[:, None]
     assert statistics.iqm(scores) == pytest.approx(stats.trim_mean(scores.ravel(), 0.25))
     theirs = stats.bootstrap(
@@ -57,4 +57,4 @@ def test_the_iqm_and_its_stored_interval_are_scipys():
         n_resamples=2000,
         rng=1,
     ).confidence_interval
-    assert statistics.iqm_interval(scores) == pytest.approx(theirs, abs=0.03)
+    assert statistics.intervals(statistics.iqm, scores).seeds == pytest.approx(theirs, abs=0.03)

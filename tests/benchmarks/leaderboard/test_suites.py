@@ -29,9 +29,10 @@ def scores(suite, policy):
 def test_a_suite_changes_only_with_its_version(name, digest):
     suite = load_suite(name)
     content = [suite.version, suite.steps, suite.seeds, *map(fingerprint, suite.scenarios)]
-    if suite.format > 1:
+    assert suite.restart == suite.track.has_resets
+    if name in ("frontier", "online"):
         terms = [(own.ladder, own.baseline, own.path_steps) for own in suite.terms.values()]
-        content += [suite.rank_by, *terms]
+        content += [suite.track.column or suite.rank_by, *terms]
     assert hashlib.sha256(str(content).encode()).hexdigest()[:12] == digest
 
 
@@ -42,6 +43,7 @@ def test_core_is_not_won_by_a_fixed_rule():
     assert (scores(suite, "best-levels") < 0.9).sum() >= 2
 
 
+@pytest.mark.slow
 def test_general_is_not_won_by_a_fixed_rule():
     suite = load_suite("general")
     assert max(space_of(scenario).states for scenario in suite.scenarios) >= 10_000
@@ -79,12 +81,15 @@ def test_a_suite_of_ones_own(tmp_path):
         ({"seeds": 5}, "seeds: give a list"),
         ({"seeds": [1, 1]}, "twice"),
         ({"steps": 0}, "steps must be"),
-        ({"format": 3}, "Upgrade"),
-        ({"format": "1"}, "Use 2, without quotes"),
+        ({"format": 4}, "Upgrade"),
+        ({"format": "1"}, "Use 3, without quotes"),
         ({"name": "two\nlines"}, "will not do"),
         ({"scenarios": ["paper", "paper"]}, "twice"),
         ({"online": "yes"}, "online: write true or false"),
         ({"online": True, "rank_by": "mean"}, "Remove this key"),
+        ({"track": "onlin"}, "Did you mean 'online'"),
+        ({"track": "train", "online": True}, "Remove this key"),
+        ({"restart": 1}, "restart: write true or false"),
         ({"rank_by": "median"}, "Choose from: iqm, mean"),
         ({"scenarios": [{"scenario": "paper", "lader": "a"}]}, "Did you mean 'ladder'"),
         ({"scenarios": [{"scenario": "paper", "ladder": 3}]}, r"scenarios\.0: ladder"),

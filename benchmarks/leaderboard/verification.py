@@ -1,0 +1,174 @@
+"""Work out the figures in a folder's runs again, from the tables and paths beside them.
+
+Nothing is trained or unpickled. What has no such evidence is counted, and reported as unchecked.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.rules import OPTIMAL, rule_policy, rule_text
+from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, RANDOM, Suite
+from rationing.benchmarks.learning.online import RegretAccount
+from rationing.benchmarks.learning.runs import Run
+from rationing.benchmarks.scoring.recorded import RecordedPath
+from rationing.benchmarks.scoring.regret import regret_table
+from rationing.benchmarks.scoring.score import Scorer
+from rationing.core.errors import InputError
+from rationing.core.policy import Policy
+from rationing.core.policy.records import restored, stored
+from rationing.core.results import Progress
+
+TOLERANCE = 1e-6
+
+_Figure = float | tuple[float, float] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class _Earned:
+    """What a table or a path gives."""
+
+    evidence: str
+    score: float | None
+    gap: float
+    interval: tuple[float, float] | None = None
+
+
+def _earned(scorer: Scorer, evidence: Policy | RecordedPath | None) -> _Earned:
+    if evidence is None:
+        raise InputError("a score has neither a table nor a path")
+    if isinstance(evidence, Policy):
+        return _Earned("table", *scorer.brief(evidence))
+    found = scorer.score(evidence)
+    return _Earned("path", found.score, found.gap, found.interval)
+
+
+def _compare(what: str, claimed: _Figure, evidence: str, earned: _Figure) -> Iterator[str]:
+    if claimed is None or earned is None:
+        agree = claimed is earned
+    else:
+        agree = np.allclose(claimed, earned, rtol=TOLERANCE**2, atol=TOLERANCE)
+    if not agree:
+        yield f"{what} is {claimed!r}, but its {evidence} gives {earned!r}"
+
+
+def _final_problems(run: Run, scorer: Scorer) -> Iterator[str]:
+    earned = _earned(scorer, run.path or run.policy)
+    yield from _compare("score", run.score, earned.evidence, earned.score)
+    if run.gap is not None:
+        yield from _compare("gap", run.gap, earned.evidence, earned.gap)
+    if run.path or run.interval not in (None, (run.score, run.score)):
+        yield from _compare("interval", run.interval, earned.evidence, earned.interval)
+    if run.stochastic_score is None:
+        return
+    if run.path:
+        if run.stochastic_path != run.path:
+            earned = _earned(scorer, run.stochastic_path)
+    elif not (run.policy and run.stochastic_policy and _same(run.policy, run.stochastic_policy)):
+        earned = _earned(scorer, run.stochastic_policy)
+    yield from _compare("stochastic_score", run.stochastic_score, earned.evidence, earned.score)
+
+
+def _same(one: Policy, other: Policy) -> bool:
+    return stored(one) == stored(other)
+
+
+def _curve_problems(run: Run, scorer: Scorer) -> Iterator[str]:
+    """A point that has a table is held to it, whether or not it is marked exact."""
+    for table, points in itertools.groupby(run.curve, key=lambda point: point.table):
+        earned = table and _earned(scorer, restored(run.scenario, table))
+        for point in points:
+            what = f"the score at {point.steps:,} steps"
+            if earned:
+                yield from _compare(what, point.score, "table", earned.score)
+            elif point.exact:
+                yield f"{what} is marked exact, but has no table"
+    if run.origin is None:
+        if run.curve or run.regret_curve:
+            yield "it is a fixed rule's, but has a curve"
+    elif not run.curve or run.curve[-1].score != run.score:
+        yield "the curve does not end at its score"
+    elif run.exact and run.policy and run.curve[-1].table != stored(run.policy):
+        yield "the curve does not end at its policy"
+
+
+def _online_problems(run: Run, scorer: Scorer) -> Iterator[str]:
+    account = RegretAccount(regret_table(run.scenario))
+    if run.regret_curve:
+        account.add(run.regret_curve[-1].regret, run.regret_curve[-1].steps)
+    earned = account.score(scorer.path_scale)
+    yield from _compare("online_score", run.online_score, "regret curve", earned)
+    if (np.diff([0, *(point.regret for point in run.regret_curve)]) < -TOLERANCE).any():
+        yield "the regret curve falls, but no step has a regret below 0"
+    if run.regret_curve and run.curve and run.regret_curve[-1].steps < run.curve[-1].steps:
+        yield "the regret curve ends before the last report"
+
+
+def _rule_problems(run: Run, suite: Suite) -> Iterator[str]:
+    """Failed runs and baselines take their scores from these rows."""
+    text = rule_text(suite, run.scenario, run.agent)
+    if text not in (OPTIMAL, BEST_LEVELS):
+        if not (run.policy and _same(run.policy, rule_policy(suite, run.scenario, run.agent))):
+            yield f"its policy is not {text}"
+    elif text == OPTIMAL and run.exact:
+        yield from _compare("score", run.score, "name", 1.0)
+
+
+def _run_problems(run: Run, suite: Suite, scorer: Scorer) -> Iterator[str]:
+    if run.origin is None:
+        yield from _rule_problems(run, suite)
+    if run.error is None:
+        try:
+            yield from _final_problems(run, scorer)
+            yield from _curve_problems(run, scorer)
+            yield from _online_problems(run, scorer)
+        except InputError as error:
+            yield str(error)
+
+
+def problems(folder: Folder, progress: Progress) -> list[str]:
+    """A line for each figure of a run that its table, path or regret curve does not give."""
+    found, done, suite = [], 0, folder.suite
+    for scenario in suite.scenarios:
+        runs = {key: run for key, run in folder.runs.items() if run.scenario.name == scenario.name}
+        if not runs:
+            continue
+        baseline = folder.baseline(scenario)
+        if baseline is None and suite.terms[scenario.name].baseline != RANDOM:
+            baseline = rule_policy(suite, scenario, BEST_LEVELS)
+        scorer = Scorer(scenario, baseline)
+        for key, run in runs.items():
+            done += 1
+            progress("verifying", done, len(folder.runs))
+            found += [
+                f"{folder.sources[key]}: {each}" for each in _run_problems(run, suite, scorer)
+            ]
+    return found
+
+
+def unchecked(folder: Folder) -> list[str]:
+    """A line for each kind of claim that only running the agents again could check."""
+    learned = [run for run in folder.runs.values() if run.origin]
+    claims = {
+        "how each policy was learned, after how many steps and in what time": learned,
+        "the points of learning curves that are not exact, and so the AUC": [
+            run for run in learned if any(point.table is None for point in run.curve)
+        ],
+        "the regret of training, from which the online score follows": [
+            run for run in learned if run.regret_curve
+        ],
+        "that the best levels are the best": [
+            run
+            for run in folder.runs_of(BEST_LEVELS)
+            if rule_text(folder.suite, run.scenario, run.agent) == BEST_LEVELS
+        ],
+    }
+    return [
+        f"{claim}: {len(runs):,} run{'s' * (len(runs) > 1)} of "
+        + ", ".join(sorted({run.agent for run in runs}))
+        for claim, runs in claims.items()
+        if runs
+    ]

@@ -1,0 +1,1 @@
+from quick_bench import no_pictures, started  # noqa: F401
