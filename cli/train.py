@@ -18,7 +18,7 @@ def _zero(name: str, given: str) -> str:
     """The baseline that a run calls `name`, and the command line `given`."""
     if name == "random":
         return "the uniform random policy"
-    return given if name in (given, "a table") else f"{given} ({name})"
+    return given if name in (given, "a given policy") else f"{given} ({name})"
 
 
 def command(
@@ -34,6 +34,9 @@ def command(
     baseline: options.Baseline = "random",
     online: Annotated[
         bool, typer.Option("--online", help="One environment, one copy and no reset.")
+    ] = False,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Every reset empties the warehouse, as in v0.")
     ] = False,
     method: Annotated[
         str, typer.Option(help="auto, or path, which is quicker on a large scenario.")
@@ -65,6 +68,7 @@ def command(
                 settings=parse_assignments(setting or [], "--setting"),
                 baseline=baseline,
                 online=online,
+                restart=restart,
                 method=method,
                 out=out,
                 overwrite=overwrite,
@@ -89,7 +93,7 @@ def command(
         )
         facts = {
             "scale": f"1 is optimal, and 0 is {_zero(run.baseline_name, baseline)}",
-            "online score": f"{output.score_text(run.online_score)}, over all its steps",
+            "online score": f"{output.score_text(run.online_score)}, over the whole budget",
         }
         if run.interval:
             spread = " to ".join(map(output.score_text, run.interval))

@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rationing.benchmarks.learning.runs import RUN_FORMAT, Run, saved_agent
+from rationing.benchmarks.learning import run_files
+from rationing.benchmarks.learning.runs import Run
 from rationing.benchmarks.scoring.named_policies import (
     NAMES,
     needs_oracle,
@@ -17,6 +18,7 @@ from rationing.core.errors import InputError, shown, suggest
 from rationing.core.files import PathLike, read_record
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import POLICY_FORMAT, moved_to
+from rationing.core.policy.records import restored
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.load import PLAN_FORMAT
 from rationing.solvers.rules.plans import Plan, saved_policy
@@ -26,19 +28,6 @@ if TYPE_CHECKING:
 
 PolicyLike = Any
 """A `Policy`, a name or rule as text, a saved policy's or run's path, or probabilities."""
-
-
-def _moved(
-    agent: Policy | RecordedPath | None, own: Scenario, scenario: Scenario
-) -> Policy | RecordedPath:
-    if isinstance(agent, Policy):
-        return moved_to(agent, scenario)
-    if agent is None or own != scenario:
-        raise InputError(
-            f"this run holds no table, only actions along a path through '{own.name}' as it was "
-            "trained on. For another scenario, or other actions, score its model."
-        )
-    return agent
 
 
 def _of_plan(policy: Policy, scenario: Scenario) -> Policy:
@@ -52,20 +41,41 @@ def _of_plan(policy: Policy, scenario: Scenario) -> Policy:
     return moved_to(policy, scenario)
 
 
-def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy | RecordedPath:
-    from rationing.benchmarks.leaderboard import result_folder, run_records
+def _of_run(run: Run, scenario: Scenario, greedy: bool) -> Policy | RecordedPath:
+    if run.error is not None:
+        raise InputError("this run failed, and has no policy. Name another.")
+    agent = (run.policy or run.path) if greedy else (run.stochastic_policy or run.stochastic_path)
+    if agent is None:
+        raise InputError("this run could not tell what its agent does when it samples.")
+    if isinstance(agent, Policy):
+        return moved_to(agent, scenario)
+    if run.scenario != scenario:
+        raise InputError(
+            f"this run holds no table, only actions along a path through '{run.scenario.name}' as "
+            "it was trained on. For another scenario, score its model."
+        )
+    return agent
 
-    result_folder.refuse_packed(Path(path))
+
+def _of_saved_policy(record: dict[str, Any], scenario: Scenario) -> Policy:
+    if not isinstance(record.get("scenario"), dict):
+        raise InputError("the key 'scenario' is missing or damaged. Save the file again.")
+    own = Scenario(record["scenario"], source="scenario")
+    return moved_to(restored(own, record.get("policy")), scenario)
+
+
+def _from_file(scenario: Scenario, path: PathLike, greedy: bool) -> Policy | RecordedPath:
+    from rationing.benchmarks.leaderboard.result_folder import refuse_packed
+
+    refuse_packed(Path(path))
     file = Path(path) / "run.json" if Path(path).is_dir() else path
-    formats = {"policy": POLICY_FORMAT, "run": RUN_FORMAT, "result": run_records.RESULT_FORMAT}
-    record = read_record(file, formats | {"plan": PLAN_FORMAT})
+    record = read_record(file, {"policy": POLICY_FORMAT, **run_files.FORMATS, "plan": PLAN_FORMAT})
     if record["kind"] == "plan":
         return _of_plan(saved_policy(record, str(file)), scenario)
-    if record["kind"] == "result":
-        return run_records.agent_of(record, scenario, str(file), greedy=greedy)
-    own_scenario, agent = saved_agent(record, file, greedy=greedy)
+    is_run = record["kind"] in run_files.FORMATS
+    run = run_files.run_from(record, file, {scenario.name: scenario}) if is_run else None
     try:
-        return _moved(agent, own_scenario, scenario)
+        return _of_saved_policy(record, scenario) if run is None else _of_run(run, scenario, greedy)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
@@ -96,8 +106,7 @@ def as_policy_or_path(
 ) -> Policy | RecordedPath:
     """The `Policy` for `scenario`, or the path of a run that has none. `greedy` picks of two."""
     if isinstance(policy, Run):
-        both = (policy.policy or policy.path, policy.stochastic_policy or policy.stochastic_path)
-        return _moved(both[0] if greedy else both[1], policy.scenario, scenario)
+        return _of_run(policy, scenario, greedy)
     if isinstance(policy, Plan):
         return _of_plan(policy.policy, scenario)
     if isinstance(getattr(policy, "policy", None), Policy):  # A solution, say.

@@ -24,6 +24,7 @@ def train(
     settings: Mapping[str, Any] | None = None,
     baseline: PolicyLike = "random",
     online: bool = False,
+    restart: bool = False,
     method: str = "auto",
     out: PathLike | None = None,
     overwrite: bool = False,
@@ -39,6 +40,8 @@ def train(
         settings: Changes to a built-in learner's settings, or your function's keyword arguments.
         baseline: The policy that scores 0, such as `"best-levels"`.
         online: Whether the learner gets one environment, with one copy and no reset.
+        restart: Whether every reset empties the warehouse, as in `Rationing-v0` and the built-in
+            suites. By default the warehouse goes on through a reset.
         method: `"auto"` scores each report exactly where it can. `"path"` scores as a suite does
             on a large scenario: the last report along a path, and up to ten others roughly.
         out: A folder or a `.json` path. The run is saved there at each point of its curve, so
@@ -76,6 +79,7 @@ def train(
         steps=steps,
         seed=seed,
         online=online,
+        restart=restart,
         effort=Thoroughness(most_decisions=0 if by_path else None),
         checkpoint=checkpoint,
         progress=progress,

@@ -15,10 +15,11 @@ from rationing.benchmarks.leaderboard.rules import RULES, rule_policy, rule_run
 from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, RANDOM, Suite
 from rationing.benchmarks.learning.runs import Run
-from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import InputError, one_of, shown, warn
 from rationing.core.results import Progress
 from rationing.core.scenario import Scenario
+from rationing.solvers.oracles import oracle_for
 
 
 def _run_locally(
@@ -51,10 +52,11 @@ def _missing_rules(folder: Folder, scenario: Scenario) -> list[Run]:
     missing = [name for name in RULES if (name, scenario.name, None) not in folder.runs]
     if not missing:
         return []
-    policies = {name: rule_policy(suite, scenario, name) for name in missing}
+    oracle = oracle_for(scenario)
+    policies = {name: rule_policy(suite, oracle, name) for name in missing}
     is_from_random = suite.terms[scenario.name].baseline == RANDOM
     baseline = None if is_from_random else folder.baseline(scenario) or policies[BEST_LEVELS]
-    scorer = Scorer(scenario, baseline)
+    scorer = Scorer(oracle, baseline)
     if reason := scorer.path_scale.reason:
         raise InputError(
             f"{suite.name}: {shown(scenario.name)} has no score, because {reason}. Take it out of "
@@ -71,8 +73,10 @@ def _make_room(folder: Folder, agent: Submission, overwrite: bool) -> None:
         run.origin and identity.AGENT not in run.origin.digests for run in earlier
     )
     change = folder.change(to_come)
-    may_go = overwrite or all(run.error is not None for run in earlier)
-    if may_go and (change or is_known_by_file_alone):
+    is_mended = all(run.error is not None for run in earlier) and (
+        change or any(run.origin != agent.origin for run in earlier)
+    )
+    if is_mended or (overwrite and (change or is_known_by_file_alone)):
         folder.forget(agent.name)
     elif change:
         raise InputError(

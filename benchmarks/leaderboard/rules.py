@@ -2,14 +2,15 @@
 
 import dataclasses
 
-from rationing.agents.reading import NoTable
 from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, RANDOM, Suite
 from rationing.benchmarks.learning.reports import require_small_table
 from rationing.benchmarks.learning.runs import Run
-from rationing.benchmarks.scoring.named import policy_named
-from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.scoring.named_policies import policy_named
+from rationing.benchmarks.scoring.scorer import Scorer
+from rationing.core.errors import NoTable
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
+from rationing.solvers.oracles import Oracle
 
 OPTIMAL = "optimal"
 TRIVIAL = ("never", "always", RANDOM)
@@ -22,8 +23,8 @@ def rule_text(suite: Suite, scenario: Scenario, name: str) -> str:
     return baseline if name == BEST_LEVELS and baseline != RANDOM else name
 
 
-def rule_policy(suite: Suite, scenario: Scenario, name: str) -> Policy:
-    policy = policy_named(scenario, rule_text(suite, scenario, name))
+def rule_policy(suite: Suite, oracle: Oracle, name: str) -> Policy:
+    policy = policy_named(oracle, rule_text(suite, oracle.scenario, name))
     assert policy is not None
     return policy
 
@@ -43,11 +44,11 @@ def rule_run(suite: Suite, scorer: Scorer, name: str, policy: Policy) -> Run:
         policy=policy,
     )
     try:
-        require_small_table(scenario, policy, effort)
+        require_small_table(scorer, policy, effort)
         score, gap = scorer.brief(policy)
         run = dataclasses.replace(run, score=score, gap=gap)
     except NoTable:
-        found = scorer.along_a_path(policy, None, effort.path_steps, seed=0)
+        found = scorer.along_a_path(policy, effort.path_steps, seed=0)
         run = dataclasses.replace(
             run,
             score=found.score,

@@ -11,7 +11,7 @@ from typing import Any
 from rationing.benchmarks.leaderboard.generation import generate
 from rationing.benchmarks.leaderboard.tracks import TRACKS, Track
 from rationing.benchmarks.learning.reports import MOST_DECISIONS, REPORT_STEPS, Thoroughness
-from rationing.benchmarks.scoring.named import policy_named
+from rationing.benchmarks.scoring.named_policies import rule_named
 from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.results import FrozenDict
@@ -112,7 +112,7 @@ def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> EntryTerms:
     kind, colon, levels = str(terms.baseline).strip().partition(":")
     baseline = kind.lower() + colon + levels
     if baseline.startswith(("levels:", "threshold:")):
-        policy_named(scenario, baseline)  # It refuses levels that do not fit.
+        rule_named(scenario, baseline)  # It refuses levels that do not fit.
     elif baseline not in (RANDOM, BEST_LEVELS):
         raise InputError(
             f'baseline: {shown(terms.baseline)} will not do. Write "{RANDOM}", "{BEST_LEVELS}", or '

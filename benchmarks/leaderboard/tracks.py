@@ -11,8 +11,7 @@ from rationing.agents.registry import Learner
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.reports import Thoroughness
 from rationing.benchmarks.learning.runs import Run
-from rationing.core.policy import Policy
-from rationing.core.scenario import Scenario
+from rationing.benchmarks.scoring.scorer import Scorer
 
 Curve = list[tuple[int, float]]
 """The steps taken, and a value."""
@@ -22,11 +21,11 @@ Curve = list[tuple[int, float]]
 class Assignment:
     """All that a suite says of one run."""
 
-    scenario: Scenario
+    scorer: Scorer
+    """It has the scenario, its oracle and its baseline. A learner must not see it."""
     steps: int
     seed: int
     restart: bool
-    baseline: Policy | None
     effort: Thoroughness
 
 
@@ -42,9 +41,9 @@ class Track:
     has_resets = True
     """If not, a suite's `restart` makes no difference."""
 
-    def run(self, learner: Learner, task: Assignment, checkpoint: Callable[[Run], None]) -> Run:
+    def run(self, learner: Learner, terms: Assignment, checkpoint: Callable[[Run], None]) -> Run:
         """Do one run. `checkpoint` is given the run so far at each point of its curve."""
-        return _train(learner, task, checkpoint, online=False)
+        return _train(learner, terms, checkpoint, online=False)
 
     def measure(self, run: Run) -> float | None:
         """The number that ranks a run which did not fail: 1 is optimal, and 0 the baseline.
@@ -65,8 +64,8 @@ class OnlineTrack(Track):
     measure_name = "online score"
     has_resets = False
 
-    def run(self, learner: Learner, task: Assignment, checkpoint: Callable[[Run], None]) -> Run:
-        return _train(learner, task, checkpoint, online=True)
+    def run(self, learner: Learner, terms: Assignment, checkpoint: Callable[[Run], None]) -> Run:
+        return _train(learner, terms, checkpoint, online=True)
 
     def measure(self, run: Run) -> float | None:
         return run.score if run.origin is None else online_score(run)
@@ -77,16 +76,16 @@ class OnlineTrack(Track):
 
 
 def _train(
-    learner: Learner, task: Assignment, checkpoint: Callable[[Run], None], *, online: bool
+    learner: Learner, terms: Assignment, checkpoint: Callable[[Run], None], *, online: bool
 ) -> Run:
     return training.train(
-        task.scenario,
+        terms.scorer,
         learner,
-        steps=task.steps,
-        seed=task.seed,
-        baseline=task.baseline,
+        steps=terms.steps,
+        seed=terms.seed,
+        restart=terms.restart,
         online=online,
-        effort=task.effort,
+        effort=terms.effort,
         checkpoint=checkpoint,
     )
 
@@ -94,16 +93,15 @@ def _train(
 def online_score(run: Run) -> float | None:
     """The online score of the whole budget. None if the run took steps but has no regret.
 
-    Steps that the run did not take count at the long-run score of the agent that it ended with.
-    Scores are linear in the regret, so the two parts are weighed by their steps.
+    The regret curve of a run of 0.1.0 may end early. The remaining steps then count at the score of
+    the agent that it ended with. Scores are linear in the regret, so each part weighs by its steps.
     """
-    rest = run.score if run.stochastic_score is None else run.stochastic_score
     if not run.regret_curve:
-        return rest if run.curve and run.curve[-1].steps == 0 else None
-    if run.online_score is None or rest is None:
+        return run.score if run.curve and run.curve[-1].steps == 0 else None
+    if run.online_score is None or run.score is None:
         return None
     share_left = 1 - run.regret_curve[-1].steps / run.steps
-    return run.online_score + share_left * (rest - run.online_score)
+    return run.online_score + share_left * (run.score - run.online_score)
 
 
 TRACKS = {track.name: track for track in (Track(), OnlineTrack())}

@@ -12,15 +12,14 @@ import numpy as np
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.rules import OPTIMAL, rule_policy, rule_text
 from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, RANDOM, Suite
-from rationing.benchmarks.learning.online import RegretAccount
-from rationing.benchmarks.learning.runs import Run
-from rationing.benchmarks.scoring.recorded import RecordedPath
-from rationing.benchmarks.scoring.regret import regret_table
-from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.learning.runs import RegretPoint, Run
+from rationing.benchmarks.scoring.recorded_path import RecordedPath
+from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.policy.records import restored, stored
 from rationing.core.results import Progress
+from rationing.solvers.oracles import oracle_for
 
 TOLERANCE = 1e-6
 
@@ -96,22 +95,20 @@ def _curve_problems(run: Run, scorer: Scorer) -> Iterator[str]:
 
 
 def _online_problems(run: Run, scorer: Scorer) -> Iterator[str]:
-    account = RegretAccount(regret_table(run.scenario))
-    if run.regret_curve:
-        account.add(run.regret_curve[-1].regret, run.regret_curve[-1].steps)
-    earned = account.score(scorer.path_scale)
+    last = run.regret_curve[-1] if run.regret_curve else RegretPoint(0, 0.0)
+    earned = scorer.online_scale.score(last.regret, last.steps)
     yield from _compare("online_score", run.online_score, "regret curve", earned)
     if (np.diff([0, *(point.regret for point in run.regret_curve)]) < -TOLERANCE).any():
         yield "the regret curve falls, but no step has a regret below 0"
-    if run.regret_curve and run.curve and run.regret_curve[-1].steps < run.curve[-1].steps:
+    if run.regret_curve and run.curve and last.steps < run.curve[-1].steps:
         yield "the regret curve ends before the last report"
 
 
-def _rule_problems(run: Run, suite: Suite) -> Iterator[str]:
+def _rule_problems(run: Run, suite: Suite, scorer: Scorer) -> Iterator[str]:
     """Failed runs and baselines take their scores from these rows."""
     text = rule_text(suite, run.scenario, run.agent)
     if text not in (OPTIMAL, BEST_LEVELS):
-        if not (run.policy and _same(run.policy, rule_policy(suite, run.scenario, run.agent))):
+        if not (run.policy and _same(run.policy, rule_policy(suite, scorer.oracle, run.agent))):
             yield f"its policy is not {text}"
     elif text == OPTIMAL and run.exact:
         yield from _compare("score", run.score, "name", 1.0)
@@ -119,7 +116,7 @@ def _rule_problems(run: Run, suite: Suite) -> Iterator[str]:
 
 def _run_problems(run: Run, suite: Suite, scorer: Scorer) -> Iterator[str]:
     if run.origin is None:
-        yield from _rule_problems(run, suite)
+        yield from _rule_problems(run, suite, scorer)
     if run.error is None:
         try:
             yield from _final_problems(run, scorer)
@@ -136,10 +133,10 @@ def problems(folder: Folder, progress: Progress) -> list[str]:
         runs = {key: run for key, run in folder.runs.items() if run.scenario.name == scenario.name}
         if not runs:
             continue
-        baseline = folder.baseline(scenario)
+        oracle, baseline = oracle_for(scenario), folder.baseline(scenario)
         if baseline is None and suite.terms[scenario.name].baseline != RANDOM:
-            baseline = rule_policy(suite, scenario, BEST_LEVELS)
-        scorer = Scorer(scenario, baseline)
+            baseline = rule_policy(suite, oracle, BEST_LEVELS)
+        scorer = Scorer(oracle, baseline)
         for key, run in runs.items():
             done += 1
             progress("verifying", done, len(folder.runs))

@@ -30,11 +30,13 @@ from rationing.benchmarks.leaderboard.tracks import TRACKS, Assignment
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.reports import Thoroughness
 from rationing.benchmarks.learning.runs import Run
-from rationing.benchmarks.scoring.score import Scorer
+from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import CannotRun, InputError, shown
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import TablePolicy
 from rationing.core.policy.records import stored
+from rationing.core.scenario import Scenario
+from rationing.solvers.oracles import oracle_for
 
 # A stochastic policy is rounded to this many decimals and then scored, which keeps files small.
 DECIMALS = 3
@@ -220,16 +222,16 @@ def _learner(job: Job, folder: str) -> registry.Learner:
     return learner
 
 
-def _with_rounded_policy(run: Run) -> Run:
-    if not (run.exact and isinstance(run.stochastic_policy, TablePolicy)):
+def _with_rounded_policy(run: Run, scorer: Scorer) -> Run:
+    is_table = run.exact and isinstance(run.stochastic_policy, TablePolicy)
+    if not is_table or run.stochastic_policy is run.policy:
         return run
-    rounded = Policy.from_table(run.scenario, np.round(run.stochastic_policy, DECIMALS))
-    is_greedy = np.array_equal(rounded, np.asarray(run.policy))
-    score = run.score if is_greedy else Scorer(run.scenario, run.baseline).brief(rounded)[0]
+    rounded = Policy.from_table(run.scenario, np.round(np.asarray(run.stochastic_policy), DECIMALS))
+    score = scorer.brief(rounded)[0]
     return dataclasses.replace(run, stochastic_policy=rounded, stochastic_score=score)
 
 
-def _trained(job: Job, learner: registry.Learner) -> Run:
+def _trained(job: Job, learner: registry.Learner, scorer: Scorer) -> Run:
     """The run as a folder keeps it: with its origin, and the table behind each exact score."""
     empty, tables = job.empty_run, {}
     assert empty.seed is not None
@@ -239,10 +241,8 @@ def _trained(job: Job, learner: registry.Learner) -> Run:
         latest = next(reversed(tables.values()), None)
         tables[run.curve[-1].steps] = latest if table == latest else table  # To share its memory.
 
-    task = Assignment(
-        empty.scenario, empty.steps, empty.seed, empty.restart, job.baseline, job.effort
-    )
-    run = _with_rounded_policy(TRACKS[empty.track].run(learner, task, keep_table))
+    terms = Assignment(scorer, empty.steps, empty.seed, empty.restart, job.effort)
+    run = _with_rounded_policy(TRACKS[empty.track].run(learner, terms, keep_table), scorer)
     keep_table(run)
     heading = ("agent", "settings", "track", "restart", "knows", "origin")
     return dataclasses.replace(
@@ -273,25 +273,39 @@ def _answer(job: Job, run: Run) -> Answer:
         return Answer(bare, warning=f"the model of {which} cannot be saved ({_summary(error)}).")
 
 
-def do(job: Job, folder: str, say_ready: Callable[[], None]) -> Answer:
-    """Do one run in this process. Whatever the agent raises becomes the run's error."""
-    start, ready = time.perf_counter(), False
-    try:
-        learner = _learner(job, folder)
-        # A run's time is the learner's: solve the scenario and load the kernels first.
-        training.warm_up(job.empty_run.scenario)
-        say_ready()
-        start, ready = time.perf_counter(), True
-        return _answer(job, _trained(job, learner))
-    except BaseException as error:
-        if not ready:
+class Runner:
+    """Does one job after another in this process, and keeps its last scenario solved."""
+
+    def __init__(self) -> None:
+        self._scorer: Scorer | None = None
+
+    def _scorer_for(self, job: Job) -> Scorer:
+        def terms(scenario: Scenario, baseline: Policy | None) -> tuple[Any, ...]:
+            return scenario, scenario.name, baseline and stored(baseline)
+
+        last, scenario = self._scorer, job.empty_run.scenario
+        if last is None or terms(last.scenario, last.baseline) != terms(scenario, job.baseline):
+            last = self._scorer = Scorer(oracle_for(scenario), job.baseline)
+        return last
+
+    def do(self, job: Job, folder: str, say_ready: Callable[[], None]) -> Answer:
+        """Whatever the agent raises becomes the run's error."""
+        start, ready = time.perf_counter(), False
+        try:
+            learner, scorer = _learner(job, folder), self._scorer_for(job)
+            training.warm_up(scorer)  # The time limit is for the learner alone.
             say_ready()
-        seconds, cause = time.perf_counter() - start, _summary(error)
-        if isinstance(error, CannotRun):
-            return failure(job, str(error)[:500], seconds, cannot_run=True)
-        if job.import_paths is None and "No module named" in cause:
-            cause += ". Install it on the workers, or name its file with `send=`."
-        return failure(job, cause, seconds)
+            start, ready = time.perf_counter(), True
+            return _answer(job, _trained(job, learner, scorer))
+        except BaseException as error:
+            if not ready:
+                say_ready()
+            seconds, cause = time.perf_counter() - start, _summary(error)
+            if isinstance(error, CannotRun):
+                return failure(job, str(error)[:500], seconds, cannot_run=True)
+            if job.import_paths is None and "No module named" in cause:
+                cause += ". Install it on the workers, or name its file with `send=`."
+            return failure(job, cause, seconds)
 
 
 def serve() -> None:
@@ -315,6 +329,7 @@ def serve() -> None:
         answers.flush()
 
     threading.Thread(target=listen, daemon=True).start()
+    runner = Runner()
     while True:
         job, folder = waiting.get()
-        say(do(job, folder, lambda: say("ready")))
+        say(runner.do(job, folder, lambda: say("ready")))

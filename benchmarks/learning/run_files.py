@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rationing.agents.registry import FIRST_REVISION, LEARNERS
 from rationing.benchmarks.learning.runs import RUN_FORMAT, CurvePoint, Origin, RegretPoint, Run
-from rationing.benchmarks.scoring.recorded import restored_path
+from rationing.benchmarks.scoring.recorded_path import restored_path
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.core.policy.records import restored
 from rationing.core.scenario import Scenario

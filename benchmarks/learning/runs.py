@@ -11,12 +11,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.scoring.named import CHANCES
-from rationing.benchmarks.scoring.recorded import RecordedPath, restored_path
-from rationing.core.errors import InputError
+from rationing.benchmarks.scoring.named_policies import name_of
+from rationing.benchmarks.scoring.recorded_path import RecordedPath
 from rationing.core.files import PathLike, write_record
 from rationing.core.policy import Policy
-from rationing.core.policy.records import restored, stored
+from rationing.core.policy.records import stored
 from rationing.core.results import Result, plain
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import fingerprint
@@ -32,15 +31,15 @@ class CurvePoint:
     steps: int
     """The steps that had been taken."""
     score: float | None
-    """The greedy policy's score. None if no policy matters in the scenario."""
+    """The agent's score, as `rationing.score` gives it. None if no policy matters."""
     stochastic_score: float | None
-    """The score of the agent's own probabilities. None for `RationingPolicy-v0` too."""
+    """Its score when it samples its actions. None if that cannot be measured."""
     gap: float | None
-    """The optimal profit less the greedy policy's, per unit time. None in older leaderboards."""
+    """The optimal profit less the agent's, per unit time. None in older leaderboards."""
     interval: tuple[float, float] | None = None
-    """95%, on `score`, if that was measured along a path."""
+    """95%, on `score`, if that was measured along a path of full length."""
     exact: bool = True
-    """False if it was."""
+    """False if it was measured along a path."""
     table: Mapping[str, Any] | None = dataclasses.field(
         default=None, repr=False, compare=False, metadata=_HIDDEN
     )
@@ -94,7 +93,7 @@ class Run(Result):
     score: float | None = None
     """The score of `policy`: 1 is optimal and 0 is the baseline. None if no policy matters."""
     baseline_name: str = dataclasses.field(init=False)
-    """What scores 0: a policy such as `"random"` or `"levels:gold=3"`, or else `"a table"`."""
+    """What scores 0: a policy such as `"random"` or `"levels:gold=3"`, if it is a rule."""
     stochastic_score: float | None = None
     """The score of `stochastic_policy`."""
     gap: float | None = None
@@ -102,13 +101,14 @@ class Run(Result):
     curve: tuple[CurvePoint, ...] = dataclasses.field(default=(), repr=False)
     """A point for each report, in order."""
     policy: Policy | None = dataclasses.field(default=None, repr=False)
-    """The agent's likeliest action at each decision. None if it has no table."""
+    """The agent as `rationing.score` reads it, so an SB3 model greedily. None with no table."""
     stochastic_policy: Policy | None = dataclasses.field(default=None, repr=False)
-    """The agent's probability of accepting at each decision. None likewise."""
+    """The agent when it samples. None too if it does not show its probabilities."""
     model: Any = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
     """What the learner returned, such as an SB3 model. It is not saved."""
     online_score: float | None = None
-    """The score of all the steps that the learner took, exploring ones too. None with no steps."""
+    """The score of every step of the budget, exploring ones too. The last agent plays any that
+    the learner left."""
     regret_curve: tuple[RegretPoint, ...] = dataclasses.field(default=(), repr=False)
     """The regret of those steps so far, at about each hundredth of the budget."""
     baseline: Policy | None = dataclasses.field(default=None, repr=False)
@@ -118,7 +118,7 @@ class Run(Result):
     interval: tuple[float, float] | None = None
     """95%, on `score`, if so."""
     path: RecordedPath | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
-    """The greedy agent's actions along that path, which `rationing.score` replays."""
+    """The agent's actions along that path, which `rationing.score` replays."""
     stochastic_path: RecordedPath | None = dataclasses.field(
         default=None, repr=False, metadata=_HIDDEN
     )
@@ -137,7 +137,7 @@ class Run(Result):
     """Whether that error is a `CannotRun`."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "baseline_name", _name_of(self.baseline))
+        object.__setattr__(self, "baseline_name", name_of(self.baseline))
         super().__post_init__()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -155,19 +155,6 @@ class Run(Result):
             True
         """
         write_record(run_file(path), "run", RUN_FORMAT, fields_of(self), overwrite=overwrite)
-
-
-def _name_of(baseline: Policy | None) -> str:
-    if baseline is None:
-        return "random"
-    whole = stored(baseline)
-    rules = whole.get("groups", [whole])
-    chances = {rule.get("chance") for rule in rules}
-    levels = [f"{name}={n}" for rule in rules for name, n in (rule.get("levels") or {}).items()]
-    if levels and chances == {1}:
-        return "levels:" + ",".join(levels)
-    named = [name for name, chance in CHANCES.items() if chances == {chance}]
-    return named[0] if named and not levels else "a table"
 
 
 def run_file(path: PathLike) -> Path:
@@ -190,28 +177,6 @@ def fields_of(run: Run) -> dict[str, Any]:
     for key in ("policy", "stochastic_policy", "baseline"):
         fields[key] = fields[key] and stored(fields[key])
     return fields | {"curve": _stored_curve(run.curve), "scenario_hash": fingerprint(run.scenario)}
-
-
-def saved_agent(
-    record: Mapping[str, Any], source: PathLike, *, greedy: bool = True
-) -> tuple[Scenario, Policy | RecordedPath]:
-    """The scenario in the record of a saved policy or run, and its policy or else its path."""
-    if not isinstance(record.get("scenario"), dict):
-        raise InputError(
-            f"{source}: the key 'scenario' is missing or damaged. Save the file again."
-        )
-    scenario = Scenario(record["scenario"], source=f"{source}: scenario")
-    which = "stochastic_" if record["kind"] == "run" and not greedy else ""
-    key = f"{which}policy"
-    try:
-        if record.get(key) is None and record.get("path") is not None:
-            key = f"{which}path"
-            if record.get(key) is None:
-                raise InputError("no path could tell what this agent earns when it samples.")
-            return scenario, restored_path(record.get(key))
-        return scenario, restored(scenario, record.get(key))
-    except InputError as error:
-        raise InputError(f"{source}: {key}: {error}") from None
 
 
 @cache

@@ -72,6 +72,7 @@ class _Harness:
 
         self.task = Task(scorer.scenario, on_report=on_report, **terms)
         self.task._new_watcher = new_watcher
+        self._restart = bool(terms["restart"]) and not self.task.online
         self._scorer, self._learner, self._told, self._effort = scorer, learner, told, effort
         self._account = SharedAccount(scorer.oracle.regrets, self.task.steps / REGRET_POINTS)
         self._copies: Copies | None = None
@@ -142,6 +143,8 @@ class _Harness:
             interval=found.point.interval,
             path=found.path,
             stochastic_path=found.stochastic_path,
+            track="online" if task.online else "train",
+            restart=self._restart,
             **self._cost_of_learning(),
         )
         self._told(self._latest)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rationing.core.errors import InputError, shown
 from rationing.core.policy import Policy
+from rationing.core.policy.grouped import GroupPolicy
 from rationing.core.policy.policies import RulePolicy, constant, threshold
 from rationing.core.results import silent
 from rationing.core.scenario import Scenario
@@ -61,8 +62,11 @@ def name_of(baseline: Policy | None) -> str:
     """A baseline as `rule_named` reads it, if it is a rule. None is the uniform random policy."""
     if baseline is None:
         return "random"
-    if isinstance(baseline, RulePolicy) and baseline.levels and baseline.chance == 1:
-        return "levels:" + ",".join(f"{name}={level}" for name, level in baseline.levels.items())
-    if isinstance(baseline, RulePolicy) and not baseline.levels:
-        return next((name for name in CHANCES if CHANCES[name] == baseline.chance), "a given rule")
-    return "a given policy"
+    pieces = baseline.pieces if isinstance(baseline, GroupPolicy) else (baseline,)
+    rules = [piece for piece in pieces if isinstance(piece, RulePolicy)]
+    chances = {rule.chance for rule in rules} if len(rules) == len(pieces) else set()
+    levels = [f"{name}={level}" for rule in rules for name, level in rule.levels.items()]
+    if levels and chances == {1}:
+        return "levels:" + ",".join(levels)
+    names = [name for name, chance in CHANCES.items() if chances == {chance}]
+    return names[0] if names and not levels else "a given policy"

@@ -9,11 +9,10 @@ from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.learning.runs import Run
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import has_hidden
 from rationing.core.states.space import space_of
 from rationing.reports import style
 from rationing.reports.leaderboard.score_plots import short
-from rationing.solvers.by_group import can_be_solved_whole
+from rationing.solvers.oracles import oracle_for
 
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
 
@@ -70,6 +69,6 @@ def runs_to_draw(board: Leaderboard, folder: Folder) -> dict[str, list[Run]]:
     found = {
         scenario.name: [run for row in rows if (run := _median_run(folder, row, scenario))]
         for scenario in scenarios[:MAX_SCENARIOS]
-        if not has_hidden(scenario) and can_be_solved_whole(scenario)
+        if (oracle := oracle_for(scenario)).is_fully_observed and oracle.is_enumerable
     }
     return {name: runs for name, runs in found.items() if runs}

@@ -21,11 +21,11 @@ def without_pictures():
 @contextlib.contextmanager
 def in_this_process():
     """Runs take no child process. Gives the agent of each that starts. Use it with `jobs=1`."""
-    started = []
+    started, runner = [], worker.Runner()
 
     def execute(job, cancelled):
         started.append(job.submission.name)
-        return worker.do(job, "", lambda: None)
+        return runner.do(job, "", lambda: None)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(worker, "execute", execute)

@@ -9,7 +9,7 @@ import pytest
 from quick_bench import in_this_process, without_pictures
 
 import rationing
-from rationing.benchmarks.scoring.recorded import encoded, restored_path, rows_of
+from rationing.benchmarks.scoring.recorded_path import encoded, restored_path, rows_of
 
 AGENT = """
 import numpy as np

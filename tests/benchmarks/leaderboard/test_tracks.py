@@ -26,10 +26,27 @@ def quits(task, steps=1):
 @pytest.mark.parametrize("steps", [0, 1])
 def test_an_agent_that_stops_at_once_does_not_win_online(steps, tmp_path, started):
     options = {"settings": {"steps": steps}, "out": tmp_path, "jobs": 1}
-    board = rationing.bench(SUITE | {"online": True}, quits, **options)
+    board = rationing.bench(SUITE | {"online": True, "steps": 50_000}, quits, **options)
     never = rationing.score("paper", "never").score
-    assert learned(board)["quits"].figure == pytest.approx(never, abs=0.1)
+    assert learned(board)["quits"].figure == pytest.approx(never, abs=0.05)
     assert board.rank_by == "online" and rationing.verify_results(tmp_path).ok
+
+
+@pytest.mark.parametrize(("keys", "restarts"), [({}, False), ({"restart": True}, True)])
+def test_a_new_suite_goes_on_through_a_reset_unless_it_says_restart(
+    keys, restarts, tmp_path, started
+):
+    def fills_the_shelf_and_resets(task):
+        env = task.make_env(observation="index")
+        env.reset()
+        stock = 0
+        while stock < 15:
+            stock, *_ = env.step(0)
+        raise RuntimeError(f"the stock was kept: {env.reset()[0] == stock}")
+
+    suite = SUITE | {"scenarios": ["band"]} | keys
+    board = rationing.bench(suite, fills_the_shelf_and_resets, out=tmp_path, jobs=1)
+    assert board.restart == restarts and f"kept: {not restarts}" in board.failures[0]
 
 
 def test_a_new_track_is_one_class(tmp_path, started, monkeypatch):
