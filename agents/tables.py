@@ -13,9 +13,9 @@ from rationing.core.results import Array
 from rationing.core.states.observations import observations_at
 
 MAX_PERIOD_ENTRIES = 10**8
-# About this many observations are asked again this often, to catch an agent that samples or keeps
-# a memory to itself. One that picks at random at just one of them passes once in a million.
-_PROBES, _PROBINGS = 256, 20
+# This many observations are asked again this often, to catch an agent that samples or keeps a
+# memory to itself. One that explores once in a thousand answers passes once in ten million.
+_PROBES, _PROBINGS = 256, 64
 
 
 def _require_no_memory(deployed: Deployment, indices: Array) -> None:
@@ -24,7 +24,8 @@ def _require_no_memory(deployed: Deployment, indices: Array) -> None:
         raise NoTable("it acts through wrappers")
     if deployed.space.hidden and deployed.observation == "features":
         raise NoTable("it sees the time since the last offer")
-    probes = indices[:: math.ceil(len(indices) / min(_PROBES, deployed.batch_size))]
+    count = min(_PROBES, deployed.batch_size)
+    probes = np.resize(indices[:: math.ceil(len(indices) / count)], count)
     seen = observations_at(deployed.space, probes, deployed.observation)
     first, memory = deployed.agent.act(seen.copy(), None)
     shuffles = np.random.default_rng(0)

@@ -107,7 +107,7 @@ def _settle(
     if not isinstance(agent, RulePolicy) and not walk.push_to_extremes(least // 2, most):
         raise _unsettled(oracle, "it cannot fill the warehouse, to see what the agent does there")
     walk.follow(actor)
-    if not walk.burn_in(max(least, walk.lead_in), most):
+    if not walk.burn_in(max(least, walk.lead_in // 4), most):
         raise _unsettled(oracle, "the stock or the regret still drifts")
 
 

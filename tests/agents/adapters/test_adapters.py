@@ -284,3 +284,14 @@ def test_scoring_leaves_the_generators_of_a_gpu_as_they_were(monkeypatch):
 
     rationing.score("paper", agent, method="path", steps=64, seed=7)
     assert seen == {7} and states == ["training", "training too"]
+
+
+def test_an_agent_that_seldom_explores_is_not_taken_for_a_table():
+    rng = np.random.default_rng(0)
+
+    class Exploring:
+        def predict(self, x):
+            return (x[:, 0] > 0.045) ^ (rng.random(len(x)) < 0.001)
+
+    with pytest.raises(rationing.InputError, match="samples or has memory"):
+        rationing.score("paper", Exploring(), method="exact")

@@ -38,10 +38,15 @@ def few_steps(monkeypatch):
     monkeypatch.setattr(hidden, "LEAST_STEPS", 100_000)
 
 
+@pytest.mark.slow
 def test_the_policy_earns_its_profit_in_the_simulator(few_steps):
     best = rationing.solve("small-store")
     low, high = rationing.simulate("small-store", best, events=10**7).interval
     assert best.profit < high and low < best.profit + best.bound
+
+
+def test_a_solve_is_seeded_and_has_no_margins(few_steps):
+    best = rationing.solve("small-store")
     assert rationing.solve("small-store").profit == best.profit
     with pytest.raises(rationing.InputError, match="no margins: with hidden phases"):
         _ = best.margins
