@@ -55,7 +55,7 @@ def _answers(deployed: Deployment, indices: Array, dtype: type) -> Array:
 def policy_of(deployed: Deployment) -> Policy:
     """The agent's policy. Raises `NoTable` if it has none."""
     space = deployed.space
-    table = _answers(deployed, space.decisions, float) if len(space.decisions) else []
+    table = _answers(deployed, space.decisions, float) if len(space.decisions) else np.zeros(0)
     return Policy.from_table(space.scenario, table)
 
 

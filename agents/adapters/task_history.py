@@ -42,8 +42,10 @@ class WrapperWatch:
             kind = type(wrapper)
             if _innermost(wrapper) is not env or (kind in scalers and not wrapper.norm_obs):
                 continue
-            field = "action_wrapper" if kind in of_actions else "observation_wrapper"
-            self._history = self._history._replace(**{field: kind.__name__})
+            if kind in of_actions:
+                self._history = self._history._replace(action_wrapper=kind.__name__)
+            else:
+                self._history = self._history._replace(observation_wrapper=kind.__name__)
 
     def history_of(self, agent: Any) -> History:
         """What matters for an agent that the learner reports."""

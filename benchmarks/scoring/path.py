@@ -169,8 +169,11 @@ def _allowance(oracle: Oracle, walk: Walk, path: RecordedPath) -> rare_events.Al
     if walk.table.lasting_losses is None:
         return found
     # One error, however rare, can lead to the poorest closed set.
-    split = (chain for chain in oracle.chains if chain.gains is not None)
-    deepest = sum(chain.solution.profit - np.min(chain.gains) for chain in split)
+    deepest = sum(
+        chain.solution.profit - chain.gains.min()
+        for chain in oracle.chains
+        if chain.gains is not None
+    )
     still_to_lose = max(deepest - float(walk.lasting_losses.mean()), 0.0)
     return found._replace(for_rare_events=found.for_rare_events + still_to_lose)
 
