@@ -15,17 +15,18 @@ from rationing._api.log_options import (
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.errors import InputError, require, shown
 from rationing.core.results import Progress, silent
-from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import hiding_keys
 from rationing.core.scenario.load import ScenarioLike
+from rationing.orders.labels import fold
 from rationing.orders.recipe import ReadingOptions, Recipe
 
 if TYPE_CHECKING:
-    from rationing.orders.reading.log import OrderLog
     from rationing.orders.replay.comparison import Replay
     from rationing.orders.replay.deliveries import PartsReplay
     from rationing.orders.replay.promises import Promise
 
+_NEED_A_SOLVE = ("optimal", "best-levels")
+_ALWAYS_PLAYED = (*_NEED_A_SOLVE, "always")
 _HIDDEN_NOTE = "The key hidden changes no replay, which sees the phases of supplies and no others."
 _LEVELS_ONLY_NOTE = (
     "A plan given as a policy lends only its levels. To see whether it keeps its promises, name "
@@ -37,38 +38,17 @@ PlanLike = Any
 
 
 def _named(policy: Any) -> dict[str, PolicyLike]:
-    """The policies beyond the usual three, by the names that the result gives them."""
-    from rationing.orders.replay.comparison import FIRST_COME, LEVELS, OPTIMAL
-
-    usual = (OPTIMAL, LEVELS, FIRST_COME)
+    """The policies that were passed, by the names that the result gives them."""
     if isinstance(policy, Mapping):
-        for name in set(usual) & set(policy):
+        for name in (name for name in policy if fold(name) in _ALWAYS_PLAYED):
             raise InputError(f"every replay has a policy called {shown(name)}. Rename yours.")
         return {str(name): own for name, own in policy.items()}
-    if policy is None:
-        return {}
     # A list of numbers is one policy's table.
-    several = isinstance(policy, list | tuple) and not any(isinstance(p, Number) for p in policy)
-    named = {}
-    for number, own in enumerate(policy if several else [policy], 1):
-        if isinstance(own, str | os.PathLike):
-            name = str(own)
-        else:
-            name = f"policy {number}" if several else "policy"
-        if name.strip().lower() not in usual:
-            named[name] = own
-    return named
-
-
-def _listed(policy: Any) -> list[Any]:
-    if isinstance(policy, Mapping):
-        return list(policy.values())
-    return list(policy) if isinstance(policy, list | tuple) else [policy]
-
-
-def _asks_for_a_solve(policy: Any) -> bool:
-    names = {own.strip().lower() for own in _listed(policy) if isinstance(own, str)}
-    return bool(names & {"optimal", "best-levels"})
+    if isinstance(policy, list | tuple) and not any(isinstance(own, Number) for own in policy):
+        named = {f"policy {number}": own for number, own in enumerate(policy, 1)}
+    else:
+        named = {} if policy is None else {"policy": policy}
+    return {str(own) if isinstance(own, str | os.PathLike) else n: own for n, own in named.items()}
 
 
 def _promises(scenario: Any) -> "list[Promise]":
@@ -80,13 +60,6 @@ def _promises(scenario: Any) -> "list[Promise]":
     if not (promises := read_promises(scenario)):
         raise InputError("no part of this table has a plan to replay. Its remarks say why not.")
     return promises
-
-
-def _read_until(
-    log: LogLike, recipe: Recipe, scenario: Scenario, until: Any, progress: Progress
-) -> "OrderLog":
-    orders = read(log, recipe, remembered(scenario), progress)
-    return orders if until is None else orders.side(until, before=True, argument="until")
 
 
 def _part_column(by: str | None, promises: "list[Promise]", policy: Any) -> str | None:
@@ -197,26 +170,34 @@ def replay(
     recipe = Recipe(**reading, by=_part_column(by, promises, policy))
     base = load_base(promises[0].scenario if promises else scenario)
     used = base.complete() if split is None else base.scenario
-    orders = _read_until(log, recipe, used, until, progress)
+    orders = read(log, recipe, remembered(used), progress)
+    if until is not None:
+        orders = orders.side(until, before=True, argument="until")
     if recipe.by:
         return replay_parts(orders, promises, split=split, runs=runs, seed=seed, progress=progress)
 
-    notes = [_LEVELS_ONLY_NOTE] if any(map(is_plan, _listed(policy))) and not promises else []
+    named = _named(policy)
+    notes = [_LEVELS_ONLY_NOTE] if any(map(is_plan, named.values())) and not promises else []
     if split is not None and not promises:
         fitted = demand.before(orders, split, base, pack=pack, poisson=poisson, progress=progress)
         assert fitted.scenario is not None
         used, notes = fitted.scenario, [*fitted.notes, *notes]
     if keys := hiding_keys(used):
         used, notes = used.replace(dict.fromkeys(keys)), [*notes, _HIDDEN_NOTE]
+    words = {fold(own) for own in named.values() if isinstance(own, str)}
     return comparison.replay(
         orders,
         used,
-        {name: as_policy(used, own) for name, own in _named(policy).items()},
+        {
+            name: as_policy(used, own)
+            for name, own in named.items()
+            if fold(name) not in _ALWAYS_PLAYED
+        },
         split=split,
         runs=runs,
         seed=seed,
         notes=notes,
         promise=promises[0] if promises else None,
-        solve=not promises or _asks_for_a_solve(policy),
+        solve=not promises or not words.isdisjoint(_NEED_A_SOLVE),
         progress=progress,
     )

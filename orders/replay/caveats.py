@@ -46,11 +46,11 @@ def of_the_days(played: OrderLog, scenarios: Sequence[Scenario], *, warm: bool) 
     return notes
 
 
-def of_the_orders(scripts: Scripts, pack: int) -> list[str]:
+def of_the_orders(scripts: Scripts) -> list[str]:
     """About the orders of one scenario."""
     notes = []
     if scripts.rounded:
-        whole_ones = f"packs of {pack:,}" if pack > 1 else "units"
+        whole_ones = f"packs of {scripts.pack:,}" if scripts.pack > 1 else "units"
         notes.append(f"Orders were rounded to whole {whole_ones}, keeping each class's total.")
     idle = [name for name, count in scripts.order_counts.items() if not count]
     return notes + [f"No orders of {shown(name)} were replayed." for name in idle]

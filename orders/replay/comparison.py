@@ -8,7 +8,6 @@ the periods' means, and covers that of the orders.
 """
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,12 +18,10 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, constant, moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.long_runs.simulation import ratio_interval
 from rationing.orders.fitting.base import match
 from rationing.orders.reading.log import Account, OrderLog
-from rationing.orders.recipe import recorded
 from rationing.orders.replay import caveats
-from rationing.orders.replay.deliveries import Delivery, deliveries
+from rationing.orders.replay.deliveries import Delivery, deliveries, mean_interval
 from rationing.orders.replay.promises import Promise
 from rationing.orders.replay.scripts import MAX_RUNS, PERIODS, Scripts
 from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer, optimal_player
@@ -102,10 +99,6 @@ class Replay(Account):
         return any(own.missed for own in self.promises.values())
 
 
-def _interval(values: Array) -> tuple[float, float]:
-    return ratio_interval(values, np.ones(len(values)))
-
-
 def _policies(
     scenario: Scenario, own: Mapping[str, Policy], notes: list[str], progress: Progress
 ) -> tuple[dict[str, Policy], Mapping[str, int] | None]:
@@ -152,12 +145,8 @@ def _play(
     return money * PERIODS / scripts.days
 
 
-def _shares(units: Mapping[str, float], ordered: Mapping[str, float]) -> dict[str, float]:
-    return {name: units[name] / total if total else math.nan for name, total in ordered.items()}
-
-
 def _outcome(
-    profits: Array, totals: ReplayTotals, model_profit: float | None, scripts: Scripts, pack: int
+    profits: Array, totals: ReplayTotals, model_profit: float | None, scripts: Scripts
 ) -> Outcome:
     """From one policy's profit per day by `[run, period]`, and its totals."""
     runs = len(profits)
@@ -166,14 +155,14 @@ def _outcome(
 
     def mean_units(packs: Array) -> dict[str, float]:
         pairs = zip(scenario.products, packs / runs, strict=True)
-        return {product.name: pack * float(mean) for product, mean in pairs}
+        return {product.name: scripts.pack * float(mean) for product, mean in pairs}
 
     return Outcome(
         profit=float(profits.mean()),
-        interval=_interval(profits.mean(axis=1)),
+        interval=mean_interval(profits.mean(axis=1)),
         model_profit=model_profit,
-        fill_rates=_shares(totals.units_served, totals.units_ordered),
-        shelf_rates=_shares(totals.units_from_shelf, totals.units_ordered),
+        fill_rates=totals.fill_rates,
+        shelf_rates={name: float(rates.mean()) for name, rates in totals.shelf_rates.items()},
         money={kind: amount / runs / scripts.days for kind, amount in totals.money.items()},
         closing_stock=mean_units(totals.closing_stock),
         closing_on_order=mean_units(totals.closing_on_order) if has_lead_times else {},
@@ -188,7 +177,7 @@ def _differences(profits: Mapping[str, Array]) -> tuple[Difference, ...]:
     found = []
     for name, baseline in pairs:
         gains = profits[name] - profits[baseline]
-        by_run, by_period = _interval(gains.mean(axis=1)), _interval(gains.mean(axis=0))
+        by_run, by_period = mean_interval(gains.mean(axis=1)), mean_interval(gains.mean(axis=0))
         found.append(Difference(name, baseline, float(gains.mean()), by_run, by_period))
     return tuple(found)
 
@@ -214,12 +203,10 @@ def replay(
     seed, said = whole("seed", seed), [*notes]
     runs = None if runs is None else whole("runs", runs, 2, MAX_RUNS)
     played = log if split is None else log.side(split, before=False)
-    record = recorded(scenario)
-    pack = record.pack if record else 1
     classes = match(scenario, log.by_class(), log.source, said)
-    scripts = Scripts(log, played.start, scenario, classes, pack, warm=promise is not None)
+    scripts = Scripts(log, played.start, scenario, classes, warm=promise is not None)
     said += caveats.of_the_days(played, [scenario], warm=scripts.warm)
-    said += caveats.of_the_orders(scripts, pack)
+    said += caveats.of_the_orders(scripts)
     runs = runs or min(max(_EVENTS // max(scripts.events, 1), _FEWEST_RUNS), _MOST_RUNS)
 
     if promise and PLAN in policies:
@@ -242,14 +229,14 @@ def replay(
         model_profit = solver.long_run(np.asarray(policy)).profit if solver else None
         if promise and name == PLAN:
             promises, model_profit = deliveries(promise, player.totals(), scripts), promise.profit
-        outcomes[name] = _outcome(profits[name], player.totals(), model_profit, scripts, pack)
+        outcomes[name] = _outcome(profits[name], player.totals(), model_profit, scripts)
     return Replay(
         **played.account(*dict.fromkeys(said)),
         policies=outcomes,
         differences=_differences(profits),
         levels=levels,
         runs=runs,
-        pack=pack,
+        pack=scripts.pack,
         scenario=scenario,
         promises=promises,
     )

@@ -6,7 +6,6 @@ target. Where it has no target, the promised rate stands in.
 """
 
 import dataclasses
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,7 +18,6 @@ from rationing.core.scenario.hidden import hiding_keys
 from rationing.envs.long_runs.simulation import ratio_interval
 from rationing.orders.labels import by_reason, fold, some
 from rationing.orders.reading.log import Account, OrderLog
-from rationing.orders.recipe import recorded
 from rationing.orders.replay import caveats
 from rationing.orders.replay.promises import Promise
 from rationing.orders.replay.scripts import MAX_RUNS, Scripts
@@ -72,20 +70,20 @@ class PartsReplay(Account):
         return bool(self.misses or self.left_out)
 
 
-def _delivery(promise: Promise, name: str, rates: Array, orders: int) -> Delivery:
-    """From the class's shelf rate in each run."""
-    target, promised = promise.targets.get(name), promise.shelf_rates[name]
-    low, high = np.clip(ratio_interval(rates, np.ones(len(rates))), 0, 1).tolist()
-    missed = high < (promised if target is None else target) - 1e-9
-    return Delivery(target, promised, float(rates.mean()), (low, high), orders, missed)
+def mean_interval(sample: Array) -> tuple[float, float]:
+    """Student's 95% interval for the mean."""
+    return ratio_interval(sample, np.ones(len(sample)))
 
 
 def deliveries(promise: Promise, totals: ReplayTotals, scripts: Scripts) -> dict[str, Delivery]:
     """For each class of a plan, from the totals of its runs."""
     found = {}
-    for name, from_shelf in totals.shelf_units_by_run.items():
-        ordered = totals.units_ordered[name] / len(from_shelf) or math.nan
-        found[name] = _delivery(promise, name, from_shelf / ordered, scripts.order_counts[name])
+    for name, rates in totals.shelf_rates.items():
+        target, promised = promise.targets.get(name), promise.shelf_rates[name]
+        low, high = np.clip(mean_interval(rates), 0, 1).tolist()
+        missed = high < (promised if target is None else target) - 1e-9
+        orders = scripts.order_counts[name]
+        found[name] = Delivery(target, promised, float(rates.mean()), (low, high), orders, missed)
     return found
 
 
@@ -97,8 +95,7 @@ def _replay_part(
         scenario = scenario.replace(dict.fromkeys(keys))
     names = [demand.name for demand in scenario.demands]
     classes = {name: logged[fold(name)] for name in names if fold(name) in logged}
-    record = recorded(scenario)
-    scripts = Scripts(log, start, scenario, classes, record.pack if record else 1, warm=True)
+    scripts = Scripts(log, start, scenario, classes, warm=True)
     player = ScriptedPlayer(scripts.warehouse, carried(promise.policy, scripts.warehouse.scenario))
     for run in range(runs):
         player.play(scripts.draw(seed, run), seed, run, warm_up=scripts.warm)

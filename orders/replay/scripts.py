@@ -19,6 +19,7 @@ from rationing.core.scenario.streams import phase_count
 from rationing.envs.simulator.tables import SCRIPT_GAP
 from rationing.orders.fitting import packs
 from rationing.orders.reading.log import OrderLog
+from rationing.orders.recipe import recorded
 from rationing.orders.replay.phases import PhaseFilter
 from rationing.orders.replay.simulator import (
     Script,
@@ -69,18 +70,6 @@ def _looped(log: OrderLog, days: float) -> OrderLog:
     return dataclasses.replace(log, entries=entries, start=log.start - days)
 
 
-class _PhaseTracker:
-    """What one class's orders so far say of its phase, at any moment of the replay."""
-
-    def __init__(self, known: PhaseFilter, own: Array, replayed: Array) -> None:
-        self._filter = known
-        # How many of its own orders have come, once 0, 1, 2... orders of any class are replayed.
-        self._seen = np.append(own[~replayed].sum(), np.cumsum(own)[replayed])
-
-    def beliefs(self, times: Array, orders_replayed: Array) -> Array:
-        return self._filter.beliefs(times, self._seen[orders_replayed])
-
-
 class _Inferred(NamedTuple):
     """The classes' phases at some moments. Each array has a row for each moment."""
 
@@ -111,11 +100,12 @@ class Scripts:
         start: float,
         scenario: Scenario,
         classes: Mapping[str, str],
-        pack: int,
         *,
         warm: bool = False,
     ) -> None:
         self.days, self.warm, self._lead_in = log.end - start, warm, 0.0
+        record = recorded(scenario)
+        self.pack = pack = record.pack if record else 1
         if warm:
             log = _looped(log, self.days - (start - log.start))
             self._lead_in, start = start - log.start, log.start
@@ -142,25 +132,27 @@ class Scripts:
         self.events = int(replayed.sum()) + self._supply.events
         self.events += _checked_stage_ends(scenario, class_sizes)
 
-        self._trackers = []
+        self._filters: list[tuple[PhaseFilter, Array]] = []
         for demand in wide.demands:
             if phase_count(demand) > 1:
                 own = orders.stream == streams[demand.name]
                 known = PhaseFilter(demand, orders.time[own], min(log.start - start, 0))
-                self._trackers.append(_PhaseTracker(known, own, replayed))
+                # How many of its orders have come, once 0, 1, 2... of any class are replayed.
+                seen = np.append(own[~replayed].sum(), np.cumsum(own)[replayed])
+                self._filters.append((known, seen))
         times = orders.time[replayed]
         phases, self._beliefs = self._inferred(times, np.arange(1, len(times) + 1))
         self._orders = ScriptEvents(times, orders.stream[replayed], sizes[replayed], phases)
 
     def _inferred(self, times: Array, orders_replayed: Array) -> _Inferred:
-        beliefs = [tracker.beliefs(times, orders_replayed) for tracker in self._trackers]
+        beliefs = [known.beliefs(times, seen[orders_replayed]) for known, seen in self._filters]
         nothing = np.zeros((len(times), 0))
         likeliest = [own.argmax(axis=1) for own in beliefs]
         return _Inferred(np.column_stack([nothing, *likeliest]), np.hstack([nothing, *beliefs]))
 
     def _unused(self, count: int) -> _Inferred:
         """For events at which no policy looks at the phases."""
-        widths = len(self._trackers), self._beliefs.shape[1]
+        widths = len(self._filters), self._beliefs.shape[1]
         return _Inferred(*(np.zeros((count, width)) for width in widths))
 
     def _inferred_at_lots(self, times: Array) -> _Inferred:

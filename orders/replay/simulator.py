@@ -4,7 +4,7 @@ A *script* dictates the offers and their times, which the simulator would otherw
 are still drawn as it plays, since the lots that are ordered depend on the policy.
 """
 
-import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -128,16 +128,15 @@ class ScriptedWarehouse:
         return np.column_stack([np.diff(events.time, prepend=0), rows, events.phase])
 
 
-@dataclasses.dataclass(frozen=True)
-class ReplayTotals:
-    """Sums over all the runs of one policy."""
+class ReplayTotals(NamedTuple):
+    """Sums over all the runs of one policy, and the classes' shares of units that were served."""
 
     money: Mapping[str, float]
     """By kind."""
-    units_ordered: Mapping[str, float]
-    units_served: Mapping[str, float]
-    units_from_shelf: Mapping[str, float]
-    shelf_units_by_run: Mapping[str, Array]
+    fill_rates: Mapping[str, float]
+    """NaN for a class that ordered nothing."""
+    shelf_rates: Mapping[str, Array]
+    """In each run."""
     closing_stock: Array
     """For each product."""
     closing_on_order: Array
@@ -177,19 +176,13 @@ class ScriptedPlayer:
         return money
 
     def totals(self) -> ReplayTotals:
-        units = self._player.units(self._tally)
-        return ReplayTotals(
-            money=self._player.money(self._tally),
-            units_ordered={name: ordered for name, (_, ordered) in units.items()},
-            units_served={name: served for name, (served, _) in units.items()},
-            units_from_shelf=self._player.shelf_units(self._tally),
-            shelf_units_by_run={
-                name: np.diff([own[name] for own in self._shelf_units_so_far], prepend=0)
-                for name in units
-            },
-            closing_stock=self._closing_stock,
-            closing_on_order=self._closing_on_order,
-        )
+        fill_rates, shelf_rates = {}, {}
+        for name, (served, ordered) in self._player.units(self._tally).items():
+            from_shelf = np.diff([own[name] for own in self._shelf_units_so_far], prepend=0)
+            fill_rates[name] = served / (ordered or math.nan)
+            shelf_rates[name] = from_shelf / (ordered / len(from_shelf) or math.nan)
+        closing = self._closing_stock, self._closing_on_order
+        return ReplayTotals(self._player.money(self._tally), fill_rates, shelf_rates, *closing)
 
 
 class BeliefPlayer(ScriptedPlayer):

@@ -131,7 +131,7 @@ def test_no_event_sees_later_orders():
     for own in (log, other):
         orders = read_log(own, Recipe(**TRACED))
         names = {name: name for name in ("priority", "regular")}
-        periods = scripts.Scripts(orders, orders.start, scenario, names, 1).draw(0, 0)
+        periods = scripts.Scripts(orders, orders.start, scenario, names).draw(0, 0)
         played.append(np.vstack([np.hstack(script) for script in periods]))
     early = int((np.cumsum(played[0][:, 0]) < log["time"][999] - log["time"][0]).sum())
     assert early > 500 and set(played[0][:early, -3]) == {0, 1}
