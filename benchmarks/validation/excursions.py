@@ -100,7 +100,7 @@ def _profit_of_an_excursion(expected: Expectations, time: float) -> float:
 
 def effects(expected: Expectations, plan: MeasurementPlan, time: float) -> dict[Quantity, float]:
     """The effect of one excursion on each average, over runs of this much time in all."""
-    mixing_times = expected.visited.mixing_times.by_state
+    mixing_times = expected.mixing_times.by_state
     slowest = _largest_that_matters(expected, mixing_times, time * _SHARE_OF_RUN)
     duration = 2 * max(expected.mixing_time, slowest)
 

@@ -32,8 +32,10 @@ from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.solvers import methods
+from rationing.solvers.chains.chain import Chain, reachable, within
+from rationing.solvers.chains.mixing_time import MixingTimes, mixing_times
 from rationing.solvers.general.accounts import accounts
-from rationing.solvers.general.memory import VisitedChain
+from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.model import model_of
 
 # Each run lasts at least this many mixing times, and has at least this many steps.
@@ -65,8 +67,10 @@ class Expectations:
         self.table = np.asarray(self.evaluation.policy)
         self.stationary = self.evaluation.stationary.reshape(-1)
 
-        self.visited = VisitedChain(self.model, self.table)
-        self.reachable, self._chain = self.visited.states, self.visited.chain
+        rates = Generator(self.model)(self.table).rates
+        self.reachable = reachable(rates, self.model.start)
+        """The states that a run can visit."""
+        self._chain = Chain(within(rates, self.reachable))
 
         arrivals = (self.model.arrivals(offer, self.stationary) for offer in self.space.all_offers)
         self.offer_rates = np.array([by_state.sum() for by_state in arrivals])
@@ -90,9 +94,19 @@ class Expectations:
         }
         return {name: 1 + _extra_offers(*own) for name, own in rates.items()}
 
+    @cached_property
+    def mixing_times(self) -> MixingTimes:
+        """Of the stocks, the phases and the lots on order, for the `reachable` states."""
+        states = self.space.coordinates(self.reachable)
+        coordinates = [*states.stocks.T, *states.phases.T, *self.space.inventory(states).lots]
+        return mixing_times(self._chain, self.stationary[self.reachable], coordinates)
+
     @property
     def mixing_time(self) -> float:
-        return self.visited.memory
+        """Their longest autocorrelation time, or the mixing time from the start if that is more."""
+        autocorrelation_time, by_state = self.mixing_times
+        from_start = float(by_state[np.searchsorted(self.reachable, self.model.start)])
+        return max(autocorrelation_time, from_start, 1 / self.model.event_rate)
 
     @property
     def requirement(self) -> Requirement:

@@ -32,7 +32,7 @@ def regret() -> Measures:
     """Four rules near the optimum, each scored to the same interval in two ways."""
     for name, rule in RULES.items():
         policy = rationing.evaluate(name, rule).policy
-        rationing.score(name, policy, method="path", steps=STEPS)  # Load the kernels.
+        rationing.score(name, policy, method="path", steps=STEPS)  # Solve, and load the kernels.
         _error_of_mean_reward(policy, 0)
         with Stopwatch() as ours:
             found = rationing.score(name, policy, method="path", steps=STEPS)
@@ -50,13 +50,13 @@ def regret() -> Measures:
 
 
 def large_path() -> Measures:
-    """The score of serving and buying everything, with its solve, beside that solve alone."""
+    """The score of serving and buying everything, just after the solve that it reuses."""
     rationing.solve("balanced-1e4")  # Load the kernels, here and below.
     rationing.score("workshop", "always", method="path")
-    large = rationing.load("lean-1e6")
+    large = uncached(rationing.load("lean-1e6"))
     with Stopwatch() as solving:
-        rationing.solve(uncached(large))
+        rationing.solve(large)
     with Stopwatch() as scoring:
-        found = rationing.score(uncached(large), "always", method="path")
+        found = rationing.score(large, "always", method="path")
     note = "it scores {:.3f} to {:.3f}".format(*found.interval or (np.nan, np.nan))
     yield beside("score", scoring.seconds, "our own solve", solving.seconds, note)
