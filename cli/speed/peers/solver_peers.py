@@ -79,7 +79,7 @@ def _highs(scenario: Scenario) -> Solve:
 
 def _choices(scenario: Scenario) -> tuple[MDP, Any, Any, Any]:
     """The exported MDP with a row for each real choice: transitions, rewards, and first rows."""
-    mdp = rationing.to_mdp(scenario)
+    mdp = rationing.to_mdp(scenario, clock="ticks")
     count = len(mdp.rewards)
     real = np.zeros((count, 2), dtype=bool)
     real[:, 0] = real[space_of(scenario).decisions, 1] = True

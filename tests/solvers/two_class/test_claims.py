@@ -23,7 +23,7 @@ def switched(d, level):
 @pytest.mark.parametrize("seed", range(10))
 def test_21_the_stock_moves_only_to_a_neighbouring_level(seed):
     scenario = drawing.two_class(seed)
-    mdp, levels = rationing.to_mdp(scenario), np.arange(as_two_class(scenario).n + 1)
+    mdp, levels = rationing.to_mdp(scenario, clock="ticks"), np.arange(as_two_class(scenario).n + 1)
     stock = np.tile(levels, 2)  # With an offer waiting, and then with none.
     waiting = slice(mdp.observations, None)
     before, after = mdp.transitions[0][waiting].nonzero()
