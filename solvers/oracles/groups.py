@@ -26,6 +26,7 @@ from rationing.solvers.oracles.oracle import Measure, Oracle, Tables
 from rationing.solvers.oracles.solved_chain import Earnings
 from rationing.solvers.rules.critical_levels import BestLevels, level_choices
 from rationing.solvers.solution import Evaluation, Iteration, Solution
+from rationing.solvers.values.true_values import TrueValues
 
 _UNLISTED = missing("the groups have too many joint states to list. Read it off each of `groups`.")
 
@@ -131,6 +132,21 @@ class SumOracle(Oracle):
 
     def earnings_in_periods(self, actions: Array, period: int) -> tuple[Policy, Earnings]:
         return self._joint.earnings_in_periods(actions, period)
+
+    def values(self, policy: Policy, discount: float | None) -> TrueValues:
+        """As with `evaluate`, the groups are taken apart only if they cannot be listed together."""
+        from rationing.solvers.values.groups import values_by_group  # numba is slow to import.
+
+        if self.is_enumerable:
+            return super().values(policy, discount)
+        self.require_values()
+        policy = moved_to(policy, self.scenario)
+        if (pieces := on_parts(policy)) is None:
+            raise NoTable(
+                f"the groups of '{self.scenario.name}' have too many joint states to list, so only "
+                "a policy that acts group by group has true values."
+            )
+        return values_by_group(policy, pieces, discount)
 
     def evaluate(self, policy: Policy) -> Evaluation:
         """The groups are taken apart only if their joint states are past the solver's limits."""

@@ -11,14 +11,14 @@ from typing import Any
 
 from scipy.special import stdtrit
 
-from rationing.core.errors import NoTable
+from rationing.core.errors import InputError, NoTable
 from rationing.core.policy import Policy
 from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array, Progress, missing
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of
-from rationing.core.scenario.hidden import has_hidden, require_visible
+from rationing.core.scenario.hidden import has_hidden, hiding_keys, require_visible
 from rationing.solvers.oracles.belief_grid import Bracket, bracket
 from rationing.solvers.oracles.groups import SumOracle
 from rationing.solvers.oracles.oracle import Estimate, Measure, Oracle, Tables
@@ -115,6 +115,13 @@ class FilterOracle(Oracle):
     def evaluate(self, policy: Policy) -> Evaluation:
         policy._require_table()
         return self.visible.evaluate(policy)
+
+    def require_values(self) -> None:
+        raise InputError(
+            f"{self.scenario.name}: with hidden phases an observation is no state, so it has no "
+            f"true values. Set {hiding_keys(self.scenario)[0]}=false for the same warehouse with "
+            "visible phases."
+        )
 
     def earnings_in_periods(self, actions: Array, period: int) -> tuple[Policy, Earnings]:
         raise NoTable("its policy depends on the stock, and some phases are hidden")

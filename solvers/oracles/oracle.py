@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rationing.core.errors import InputError
 from rationing.core.policy import Policy
+from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
@@ -22,6 +24,7 @@ from rationing.solvers.oracles.regret import RegretTable, regret_table
 from rationing.solvers.oracles.solved_chain import Earnings, Losses, SolvedChain
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.solvers.solution import Evaluation, Solution
+from rationing.solvers.values.true_values import TrueValues, values_on_chain
 
 Tables = list[tuple[SolvedChain, Array]]
 """A policy as a chance of accepting for each decision of some chains."""
@@ -97,6 +100,19 @@ class Oracle(ABC):
     def earnings_in_periods(self, actions: Array, period: int) -> tuple[Policy, Earnings]:
         """For an agent that holds a whole policy for `period` steps, from its action at each
         observation. The policy has the share of each decision's occurrences that it accepts."""
+
+    def require_values(self) -> None:
+        """Stop unless the scenario makes an environment whose observations are its states."""
+        if not self.space.offers:
+            raise InputError(
+                f"'{self.scenario.name}' has no controllable stream, so it has no steps to value. "
+                "Give a class low_stock, or make a supply optional."
+            )
+
+    def values(self, policy: Policy, discount: float | None) -> TrueValues:
+        """The policy's true values, per step of the environment."""
+        self.require_values()
+        return values_on_chain(moved_to(policy, self.scenario), discount)
 
     def profit(self, policy: Policy) -> tuple[float, float]:
         """The policy's profit, and the most by which that can be off."""
