@@ -4,6 +4,7 @@ from . import wrappers as wrappers
 from ._api.bench import bench as bench
 from ._api.best_levels import best_levels as best_levels
 from ._api.demo import demo as demo
+from ._api.diagnose import diagnose as diagnose
 from ._api.evaluate import evaluate as evaluate
 from ._api.explain import explain as explain
 from ._api.fit import fit as fit
@@ -22,7 +23,9 @@ from ._api.sweep import sweep as sweep
 from ._api.to_mdp import to_mdp as to_mdp
 from ._api.train import train as train
 from ._api.validate import validate as validate
+from ._api.values import values as values
 from ._api.verify_results import verify_results as verify_results
+from .agents.agent import Agent as Agent
 from .agents.task import Task as Task
 from .benchmarks.leaderboard.generation import generate as generate
 from .cli.speed.speed import speed as speed

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rationing.core.errors import install_hint, warn, whole
+from rationing.core.errors import InputError, install_hint, warn, whole
 
 try:
     from stable_baselines3.common.callbacks import BaseCallback
@@ -11,10 +11,19 @@ try:
 except ModuleNotFoundError:
     raise ImportError(f"rationing.sb3 needs the 'sb3' extra; {install_hint('sb3')}") from None
 
+from rationing._api.agent_tables import checked_discount
 from rationing._api.policy_names import PolicyLike, scorer_for
+from rationing.agents.adapters import critics
 from rationing.agents.deployment import Options
 from rationing.agents.wrappers import Wrap
-from rationing.benchmarks.learning.reports import REPORT_STEPS, Thoroughness, extend_curve, measure
+from rationing.benchmarks.diagnosis import critic_error
+from rationing.benchmarks.learning.reports import (
+    REPORT_STEPS,
+    Measurement,
+    Thoroughness,
+    extend_curve,
+    measure,
+)
 from rationing.benchmarks.learning.runs import CurvePoint
 from rationing.benchmarks.scoring.path import MAX_STEPS, Unsettled
 from rationing.core.scenario.load import ScenarioLike, load
@@ -93,6 +102,8 @@ class ScoreCallback(BaseCallback):
         wrap: A function that puts the model's wrappers on one environment, as in `rationing.score`.
         baseline: The policy that scores 0.
         steps: Those of the path, for a model that cannot be scored exactly.
+        critic: Whether to measure the critic's error too, as `rationing.diagnose` does. That needs
+            a PPO, an A2C or a DQN that can be scored exactly, and no hidden phases.
 
     Example:
         >>> from stable_baselines3 import A2C
@@ -105,6 +116,8 @@ class ScoreCallback(BaseCallback):
 
     curve: list[CurvePoint]
     """The points so far, with `steps`, `score`, `stochastic_score`, `gap` and `interval`."""
+    critic_errors: dict[int, float]
+    """With `critic=True`, the critic's error at the steps of each point."""
 
     def __init__(
         self,
@@ -115,6 +128,7 @@ class ScoreCallback(BaseCallback):
         wrap: Wrap | None = None,
         baseline: PolicyLike = "random",
         steps: int = REPORT_STEPS,
+        critic: bool = False,
     ) -> None:
         super().__init__()
         self._scorer = scorer_for(load(scenario), baseline)
@@ -122,7 +136,21 @@ class ScoreCallback(BaseCallback):
         self._effort = Thoroughness(path_steps=whole("steps", steps, 1, MAX_STEPS))
         self._every, self._due = whole("every", every, 1), 0
         self._unlogged: CurvePoint | None = None
-        self.curve = []
+        self._measures_critic, self.critic_errors, self.curve = critic, {}, []
+        if critic:
+            self._scorer.oracle.require_values()
+
+    def _critic_error(self, found: Measurement) -> float:
+        oracle = self._scorer.oracle
+        critic = critics.own_critic(self.model, oracle.space, self._options)
+        if critic is None or found.policy is None or found.stochastic_policy is None:
+            raise InputError(
+                "`critic=True` needs a PPO, an A2C or a DQN that can be scored exactly: one with "
+                "no memory and no wrappers, on a scenario whose observations can be listed."
+            )
+        policy = found.policy if critic.is_of_greedy_policy else found.stochastic_policy
+        truth = oracle.values(policy, checked_discount(critics.own_discount(self.model)))
+        return critic_error(truth, critic.at_every_observation(oracle.space))
 
     def _measure(self) -> None:
         steps = self.model.num_timesteps
@@ -133,6 +161,8 @@ class ScoreCallback(BaseCallback):
             warn(f"no score at {steps:,} steps: {refusal}")
             return
         extend_curve(self.curve, found.point)
+        if self._measures_critic:
+            self.critic_errors[steps] = self._critic_error(found)
         self._unlogged = found.point
 
     def _log(self) -> None:
@@ -145,6 +175,8 @@ class ScoreCallback(BaseCallback):
         for name in ("score", "stochastic_score", "gap"):
             if (value := getattr(point, name)) is not None:
                 row.record(f"rationing/{name}", value)
+        if point.steps in self.critic_errors:
+            row.record("rationing/critic_error", self.critic_errors[point.steps])
         row.record("time/total_timesteps", point.steps, exclude="tensorboard")
         row.dump(point.steps)
 

@@ -13,8 +13,9 @@ from rationing.cli import output
 from rationing.core.errors import InputError, RationingWarning, SolverError
 
 COMMANDS = (
-    *("demo", "scenarios", "solve", "evaluate", "simulate", "train", "score", "explain"),
-    *("sweep", "validate", "paper", "bench", "fit", "plan", "replay", "speed"),
+    *("demo", "scenarios", "solve", "evaluate", "simulate", "train", "score", "values"),
+    *("diagnose", "explain", "sweep", "validate", "paper", "bench", "fit", "plan", "replay"),
+    "speed",
 )
 
 app = typer.Typer(

@@ -6,6 +6,7 @@ import inspect
 import itertools
 import re
 import textwrap
+from typing import Protocol
 
 import public_api
 import pytest
@@ -23,10 +24,11 @@ METHODS = {
 ERRORS = {name for name, cls in CLASSES.items() if issubclass(cls, Exception)}
 EVERYTHING = PUBLIC | CLASSES | METHODS
 # Only the library makes records and errors, so their constructors are no part of the interface.
+# A protocol has none.
 CALLED = {
     name: thing
     for name, thing in (PUBLIC | METHODS).items()
-    if not (is_record(thing) or name in ERRORS)
+    if not (is_record(thing) or name in ERRORS or Protocol in getattr(thing, "__bases__", ()))
 }
 
 
