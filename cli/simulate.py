@@ -37,8 +37,12 @@ def command(
     events: Annotated[int, typer.Option(parser=options.count, help="Events in all.")] = 10**6,
     seed: options.Seed = 0,
     runs: Annotated[
-        int, typer.Option(parser=options.count, help="Independent runs that share the events.")
-    ] = 1,
+        int | None,
+        typer.Option(
+            parser=options.count,
+            help="Independent runs that share the events. By default as the scenario needs.",
+        ),
+    ] = None,
     threads: Annotated[
         int | None, typer.Option(parser=options.count, help="For the runs. By default all cores.")
     ] = None,
@@ -65,16 +69,16 @@ def command(
     if trace is not None and result.trace is not None:
         _save(result.trace, loaded, trace, overwrite)
         output.note(f"Saved {trace}")
-    if result.warning:
-        output.note(f"warning: {result.warning}")
     if as_json:
         output.print_json(dataclasses.replace(result, trace=None))
         return
+    interval = " to ".join(map(output.number, result.interval))
     output.facts(
         {
             "profit per unit time": result.profit,
-            "95% interval": " to ".join(map(output.number, result.interval)),
+            "95% interval": "none" if result.warning else interval,
             "events": result.events,
+            "runs": result.runs,
             "time": result.time,
         }
     )

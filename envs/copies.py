@@ -17,7 +17,7 @@ from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
 from rationing.core.states.space import Space, States, space_of
-from rationing.envs import rendering
+from rationing.envs import views
 from rationing.envs.simulator import building, kernel, tables
 from rationing.envs.simulator.phases import phases_at_steps
 from rationing.envs.threads import stepper, threads_for
@@ -303,11 +303,11 @@ class Copies:
         event, allowed = self.tables.events[row[0, tables.PENDING]], np.empty((1, 2), dtype=bool)
         kernel.masks(self.tables, row, allowed)
         kind = "decision" if allowed.all() else "forced" if allowed[0, 1] else "impossible"
-        view = rendering.View(
+        view = views.View(
             self.space,
             self.states().rows(np.array([copy])),
             int(event["stream"]),
             int(event["size"]),
             kind,
         )
-        return rendering.as_text(view) if mode == "ansi" else rendering.as_picture(view)
+        return views.as_text(view) if mode == "ansi" else views.as_picture(view)

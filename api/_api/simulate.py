@@ -12,7 +12,7 @@ def simulate(
     *,
     events: int = 10**6,
     seed: int = 0,
-    runs: int = 1,
+    runs: int | None = None,
     threads: int | None = None,
     trace: bool = False,
     progress: Progress = silent,
@@ -26,6 +26,7 @@ def simulate(
         events: How many events to play, over all runs.
         seed: One seed gives every policy the same arrivals.
         runs: The number of independent runs that share the events. Each starts from empty stock.
+            By default there is one, or many if the chain can split or its phases change slowly.
         threads: How many runs are played at once; by default, one for each core. The result does
             not depend on it.
         trace: Whether to list every event. It needs a single run of at most 10^7 events.
@@ -33,6 +34,7 @@ def simulate(
 
     Returns:
         The measured profit and its interval, the money by kind, and the fill and shelf rates.
+        If the runs cannot tell the long-run profit, the interval is infinite; `warning` says why.
 
     Example:
         >>> import rationing

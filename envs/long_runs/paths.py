@@ -9,9 +9,11 @@ from rationing.core.policy.policies import Policy
 from rationing.core.results import MONEY_KINDS, Array, Result
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.envs.long_runs import following
+from rationing.envs.long_runs.policy_tables import for_a_new_run, needs_index, policy_tables
 from rationing.envs.simulator import building, kernel, tables
 from rationing.envs.simulator.money import stock_costs_of, tariff_of
+
+_NO_SCRIPT = np.zeros((0, 0))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -73,8 +75,8 @@ class Player:
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
         self.space = space = space_of(scenario)
-        self.tables = building.build(space, numbered=following.needs_index(policy))
-        self.policy = following.policy_tables(space, policy, self.tables.events)
+        self.tables = building.build(space, numbered=needs_index(policy))
+        self.policy = policy_tables(space, policy, self.tables.events)
         self._classes = dict(enumerate(scenario.demands, start=len(scenario.supplies)))
         self._level_counts = np.subtract(space.highest, space.lowest) + 1
 
@@ -145,9 +147,12 @@ class Player:
 class SimulatedPath:
     """One copy of the warehouse, starting empty. Replace `tally` to count a stretch by itself."""
 
-    def __init__(self, player: Player, seed: int, copy: int = 0) -> None:
-        self.player, self._policy = player, following.for_a_new_run(player.policy)
-        self.state = building.new_state(player.space, seed, range(copy, copy + 1), coins=True)
+    def __init__(self, player: Player, seed: int, copy: int = 0, phases: Array | int = 0) -> None:
+        self.player, self._policy = player, for_a_new_run(player.policy)
+        self.state = building.new_state(
+            player.space, seed, range(copy, copy + 1), random_actions=True
+        )
+        self.state[0, building.phase_columns(player.space)] = phases
         self.tally = player.new_tally()
         self.time = 0.0
 
@@ -158,6 +163,7 @@ class SimulatedPath:
 
     def _play(self, events: int, rows: Array | None, script: Array | None) -> tuple[float, float]:
         player, tally = self.player, self.tally
+        script = _NO_SCRIPT if script is None else script
         money, time = kernel.run(
             player.tables, self._policy, self.state, events, tally.counters, rows, script
         )

@@ -1,4 +1,9 @@
-"""Long runs of the simulator, with a confidence interval on the profit."""
+"""Long runs of the simulator, with a confidence interval on the profit.
+
+One run gives an interval from the means of its batches. That needs a chain that cannot split, and
+batches that are long beside its mixing time. Otherwise many independent runs take its place. Where
+neither will do, the interval is infinite, and a warning names the cause.
+"""
 
 import dataclasses
 import math
@@ -9,16 +14,25 @@ from threading import Event
 
 import numpy as np
 
-from rationing.core.errors import InputError, whole
+from rationing.core.errors import InputError, warn, whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
+from rationing.envs.long_runs import intervals, mixing
+from rationing.envs.long_runs.intervals import ratio_interval
 from rationing.envs.long_runs.paths import Player, SimulatedPath, Tally, Trace
+from rationing.envs.simulator.phases import PhaseChain, phases_at_events
 
-MAX_TRACE = 10**7
+MAX_TRACE, MAX_RUNS = 10**7, 10**5
 BATCHES = 20
-# Each batch is cut in this many pieces, to see whether the run forgets its past quickly enough.
+"""Of a single run. This many independent runs, or more, count as *many*."""
 PIECES = 8
+"""Of a batch. Batches are taken to be independent if pieces this much shorter nearly are."""
+MIXING_TIMES = 10
+"""How many of the phases' mixing times a batch must last, or the first half of one of many runs."""
+FEWEST_VISITS = 20
+"""How often the runs together must expect to enter each phase."""
+SHORTEST_RUN = 10 * BATCHES * PIECES
 _CHUNK = 2**23  # Events between two chances for Ctrl-C.
 
 
@@ -29,9 +43,9 @@ class Simulation(Result):
     profit: float
     """All the money, divided by `time`."""
     interval: tuple[float, float]
-    """A 95% confidence interval for the long-run profit."""
+    """A 95% confidence interval for the long-run profit. It is infinite if the runs cannot tell."""
     warning: str | None
-    """Why the interval may be too narrow, if the run shows a reason."""
+    """Why the interval is infinite, if it is."""
     events: int
     """How many events were played, over all runs."""
     time: float
@@ -46,28 +60,70 @@ class Simulation(Result):
     """Every event, if that was asked for."""
     shelf_rates: Mapping[str, float]
     """For each class, the share of its units that were handed over at once, not backordered."""
+    runs: int
+    """How many independent runs shared the events."""
 
 
-def ratio_interval(amounts: Array, weights: Array) -> tuple[float, float]:
-    """A 95% interval for `sum(amounts) / sum(weights)`, from independent pairs."""
-    from scipy.special import stdtrit
+class _Experiment:
+    """How the events are shared among runs and measured, and whether that gives an interval."""
 
-    count, centre = len(amounts), amounts.sum() / weights.sum()
-    if count < 2:
-        return -math.inf, math.inf
-    spread = math.sqrt(np.var(amounts - centre * weights, ddof=1) / count) / weights.mean()
-    half = stdtrit(count - 1, 0.975) * spread
-    return float(centre - half), float(centre + half)
+    def __init__(self, player: Player, events: int, runs: int) -> None:
+        self.player, self.events, self.runs = player, events, runs
+        self.has_many_runs = runs >= BATCHES
+        self.pieces = 4 if self.has_many_runs else BATCHES * PIECES
+        """Those of each run."""
+        self.chains = [PhaseChain(stream) for stream in player.space.streams]
+        self.time = events / sum(chain.event_rate for chain in self.chains)
+        """The time that the events are expected to take."""
+        self.can_split = mixing.can_split(player.space)
+        stretch = self.time / runs / (2 if self.has_many_runs else BATCHES)
+        self._slow = [
+            s for s in player.space.phased if stretch < MIXING_TIMES * self.chains[s].mixing_time
+        ]
+        # Which closed class a run ends in may depend on its first phases, so those must stay.
+        self.starts_stationary = bool(self._slow) and self.has_many_runs and not self.can_split
+
+    def flaw(self) -> str | None:
+        """Why these runs can give no interval, whatever they measure."""
+        if self.events // self.runs < SHORTEST_RUN:
+            return f"a run of under {SHORTEST_RUN:,} events is too short"
+        if self.can_split and not self.has_many_runs:
+            return f"a policy can split this chain, so it takes {BATCHES} or more independent runs"
+        for s in self.player.space.phased:
+            chain, name = self.chains[s], self.player.space.streams[s].name
+            if s in self._slow and not self.starts_stationary:
+                return f"the phases of '{name}' change too slowly for runs this short"
+            visits = chain.visit_rates * self.time
+            visits += chain.stationary * self.runs * self.starts_stationary
+            if visits.min() < FEWEST_VISITS:
+                return f"phase {visits.argmin()} of '{name}' is too rare for so few events"
+        return None
+
+    def sign_of_slow_mixing(self, pieces: Array, first_run: SimulatedPath) -> str | None:
+        """Why what the runs measured gives no interval."""
+        if not self.has_many_runs and intervals.are_correlated(pieces):
+            return "the stock mixes too slowly for so few events"
+        if self.has_many_runs and intervals.differ(pieces[:, 1], pieces[:, 2:].sum(axis=1)):
+            return "the runs are too short to forget their start, as their profit still drifts"
+        if not mixing.recovers(first_run, self.events):
+            return "after a burst of offers, the stock lingers at levels that the run hardly saw"
+        return None
+
+    def interval(self, pieces: Array) -> tuple[float, float]:
+        batches = pieces.reshape(BATCHES if self.runs == 1 else self.runs, -1, 2).sum(axis=1)
+        low, high = ratio_interval(*batches.T)
+        if self.runs > 1:
+            # The bias of an empty start does not shrink with more runs. Second halves lack it.
+            later = ratio_interval(*pieces[:, self.pieces // 2 :].sum(axis=1).T)
+            low, high = min(low, later[0]), max(high, later[1])
+        allowance = intervals.rare_offer_allowance(self.player.space, self.chains, self.time)
+        return low - allowance, high + allowance
 
 
-def _warning(pieces: Array, events: int) -> str | None:
-    """The batches are trusted to be independent if pieces an eighth as long nearly are."""
-    if events < 10 * BATCHES * PIECES:
-        return "the run is too short to trust the interval; use more events"
-    excess = pieces[:, 0] - pieces[:, 0].sum() / pieces[:, 1].sum() * pieces[:, 1]
-    if excess[1:] @ excess[:-1] > 0.5 * (excess @ excess):
-        return "the stock mixes slowly, so the interval may be too narrow; use more events"
-    return None
+def _default_experiment(player: Player, events: int) -> _Experiment:
+    """One run if that can do. Else many, which grow in number and in length with the events."""
+    one, runs = _Experiment(player, events, 1), min(math.isqrt(events) // 10, MAX_RUNS)
+    return _Experiment(player, events, runs) if one.flaw() and runs >= BATCHES else one
 
 
 def _share(part: float, whole: float) -> float:
@@ -78,33 +134,22 @@ def _shares(total: int, parts: int) -> list[int]:
     return [total * (i + 1) // parts - total * i // parts for i in range(parts)]
 
 
-def simulate(
-    scenario: Scenario,
-    policy: Policy,
-    *,
-    events: int = 10**6,
-    seed: int = 0,
-    runs: int = 1,
-    threads: int | None = None,
-    trace: bool = False,
-    progress: Progress = silent,
-) -> Simulation:
-    """Play `events` events, shared among `runs` independent runs that each start empty.
+def _play(
+    experiment: _Experiment, seed: int, threads: int, progress: Progress
+) -> tuple[Array, Tally, SimulatedPath]:
+    """The money and time of each piece of each run, their tally, and the first run at its end."""
+    player, events, runs = experiment.player, experiment.events, experiment.runs
+    phases = np.zeros((runs, len(player.space.phased)), dtype=np.int64)
+    if experiment.starts_stationary:
+        phases = phases_at_events(player.space, seed, runs)
+    pieces, lengths = np.zeros((runs, experiment.pieces, 2)), _shares(events, runs)
+    done, stopped = [0] * runs, Event()
 
-    The interval comes from the means of 20 batches of one run, or else from the runs' means.
-    """
-    events, seed = whole("events", events, 1, 10**15), whole("seed", seed)
-    runs = whole("runs", runs, 1, min(events, 10**5))
-    threads = whole("threads", (os.cpu_count() or 1) if threads is None else threads, 1, 4096)
-    if trace and (events > MAX_TRACE or runs > 1):
-        raise InputError(f"a trace covers one run of at most {MAX_TRACE:,} events. Ask for fewer.")
-    player, stopped = Player(scenario, policy), Event()
-    lengths, done = _shares(events, runs), [0] * runs
-
-    def play(copy: int) -> tuple[Array, Tally]:
-        run = SimulatedPath(player, seed, copy)
-        pieces = np.zeros((min(BATCHES * PIECES if runs == 1 else 1, lengths[copy]), 2))
-        for piece, left in zip(pieces, _shares(lengths[copy], len(pieces)), strict=True):
+    def play(copy: int) -> SimulatedPath:
+        run = SimulatedPath(player, seed, copy, phases[copy])
+        for piece, left in zip(
+            pieces[copy], _shares(lengths[copy], len(pieces[copy])), strict=True
+        ):
             while left and not stopped.is_set():
                 count = min(left, _CHUNK)
                 piece += run.advance(count)
@@ -112,32 +157,62 @@ def simulate(
                 done[copy] += count
                 if runs <= threads:
                     progress("simulating", sum(done), events)
-        return pieces, run.tally
+        return run
 
-    tally, measured = player.new_tally(), []
+    tally = player.new_tally()
     with ThreadPoolExecutor(threads) as pool:
         try:
             # A wave at a time, added in order: neither memory nor rounding depends on timing.
             for first in range(0, runs, threads):
                 wave = range(first, min(first + threads, runs))
-                for pieces, counted in (pool.map if len(wave) > 1 else map)(play, wave):
-                    measured.append(pieces)
-                    tally += counted
+                finished = list((pool.map if len(wave) > 1 else map)(play, wave))
+                for run in finished:
+                    tally += run.tally
+                if first == 0:
+                    first_run = finished[0]
                 progress("simulating", events * wave.stop // runs, events)
         finally:
             stopped.set()
+    return pieces, tally, first_run
 
-    pieces = batches = np.concatenate(measured)
-    if runs == 1:
-        parts = np.array_split(pieces, min(BATCHES, len(pieces)))
-        batches = np.array([part.sum(axis=0) for part in parts])
-    money, time = map(float, pieces.sum(axis=0))
+
+def simulate(
+    scenario: Scenario,
+    policy: Policy,
+    *,
+    events: int = 10**6,
+    seed: int = 0,
+    runs: int | None = None,
+    threads: int | None = None,
+    trace: bool = False,
+    progress: Progress = silent,
+) -> Simulation:
+    """Play `events` events, shared among `runs` independent runs that each start empty."""
+    events, seed = whole("events", events, 1, 10**15), whole("seed", seed)
+    runs = runs if runs is None else whole("runs", runs, 1, min(events, MAX_RUNS))
+    threads = whole("threads", (os.cpu_count() or 1) if threads is None else threads, 1, 4096)
+    if trace and (events > MAX_TRACE or runs not in (None, 1)):
+        raise InputError(f"a trace covers one run of at most {MAX_TRACE:,} events. Ask for fewer.")
+    player = Player(scenario, policy)
+    if runs is None and not trace:
+        experiment = _default_experiment(player, events)
+    else:
+        experiment = _Experiment(player, events, runs or 1)
+    pieces, tally, first_run = _play(experiment, seed, threads, progress)
+
+    warning = None
+    if cause := experiment.flaw() or experiment.sign_of_slow_mixing(pieces, first_run):
+        warning = f"the long-run profit has no interval: {cause}. Raise `events=`"
+        warning += "." if runs is None and not trace else ", with no `runs=` or `trace=`."
+        warn(warning)
+    money, time = map(float, pieces.sum(axis=(0, 1)))
     units, from_shelf = player.units(tally), player.shelf_units(tally)
     return Simulation(
         profit=money / time,
-        interval=ratio_interval(*batches.T),
-        warning=_warning(pieces, events // runs),
+        interval=(-math.inf, math.inf) if warning else experiment.interval(pieces),
+        warning=warning,
         events=events,
+        runs=experiment.runs,
         time=time,
         fill_rates={name: _share(served, asked) for name, (served, asked) in units.items()},
         shelf_rates={name: _share(from_shelf[name], asked) for name, (_, asked) in units.items()},

@@ -233,10 +233,13 @@ def seed_rows(space: Space, rows: Array, seed: int, copies: range) -> None:
             row[lead_times : lead_times + WORDS] = generator_state(seed, copy, LEAD_TIMES)
 
 
-def new_state(space: Space, seed: int, copies: range, *, coins: bool = False) -> Array:
-    """Rows for these copies of an empty warehouse, in which nothing has been ordered yet."""
-    state = np.zeros((len(copies), _columns(space).end + coins * WORDS), dtype=np.int64)
+def new_state(space: Space, seed: int, copies: range, *, random_actions: bool = False) -> Array:
+    """Rows for these copies of an empty warehouse, in which nothing has been ordered yet.
+
+    With `random_actions`, each ends in a generator for the draws of a random policy.
+    """
+    state = np.zeros((len(copies), _columns(space).end + random_actions * WORDS), dtype=np.int64)
     seed_rows(space, state, seed, copies)
-    if coins:
+    if random_actions:
         state[:, -WORDS:] = [generator_state(seed, copy, ACTIONS) for copy in copies]
     return state

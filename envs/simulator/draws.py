@@ -68,7 +68,7 @@ def exponential(state: Array, copy: int, at: int) -> float:
         if across < _INSIDE[layer]:
             return beyond + value
         if layer == 0:
-            beyond += _TAIL  # The tail is the same law again, moved along.
+            beyond += _TAIL  # The tail is the same distribution, moved along.
         else:
             low, high = _HEIGHT[layer], _HEIGHT[layer + _U(1)]
             if low + (high - low) * uniform(state, copy, at) < math.exp(-value):

@@ -226,7 +226,7 @@ def _accepts(
     level: int,
     state: Array,
 ) -> bool:
-    """The policy's answer in copy 0, whose coins are in its last columns."""
+    """The policy's answer in copy 0, whose last columns hold the generator of actions."""
     event = tables.events[picked]
     if watching is not None:
         stream = event.stream if event.stops else beliefs.NONE
@@ -262,12 +262,12 @@ def run(
     count: int,
     counters: Counters,
     trace: Array | None,
-    script: Array | None,
+    script: Array,
 ) -> tuple[float, float]:
     """Play `count` events of copy 0 under a policy. Returns their money and their time.
 
-    The events are drawn, or else read from `script`. Each is added to `counters`, and listed in
-    `trace` if there is one. What is ordered at the start is paid for with the first event.
+    The events are read from `script`, or drawn if it is empty. Each is added to `counters`, and
+    listed in `trace` if there is one. What is ordered at the start is paid for with the first one.
     """
     outcomes, level_times = counters
     total = opening = dynamics.begin(tables, state, 0) if count else 0.0
@@ -275,7 +275,7 @@ def run(
     for product in tables.products:
         has_backorders |= product.lowest < 0
     for n in range(count):
-        if script is None:
+        if len(script) == 0:
             gap, picked = next_event(tables, state, 0)
         else:
             gap, picked = _scripted(tables, script, n, state)

@@ -31,6 +31,12 @@ class Tariff(NamedTuple):
     def if_declined(self, size: int | Array) -> float | Array:
         return size * self.unit_declined.amount
 
+    def most(self, size: int) -> float:
+        """The most money that one offer can bring or cost."""
+        taken = self.if_taken(size)
+        outcomes = (taken, taken + size * self.low_unit.amount, self.if_declined(size))
+        return float(np.abs(outcomes).max())
+
 
 def tariff_of(stream: Supply | Demand) -> Tariff:
     if isinstance(stream, Demand):

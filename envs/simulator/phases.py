@@ -29,6 +29,11 @@ class PhaseChain:
         return float((self.stationary @ self.offers).sum())
 
     @property
+    def event_rate(self) -> float:
+        """The long-run offers and changes of phase per unit time."""
+        return float((self.stationary @ self.events).sum())
+
+    @property
     def visit_rates(self) -> Array:
         """How often each phase is entered from another, per unit time."""
         return -self.stationary * np.diag(self._generator)

@@ -23,7 +23,7 @@ PENDING = WORDS  # the row in `events` of the offer that waits for an answer,
 STOCK = WORDS + 1  # and the state's coordinates: each stock, each phase, each pipeline's counts.
 # With lead times, their own counters and generator follow; `Deliveries` says where. With many
 # products the trees of `sums.py` come next. A run under a random policy has one more generator in
-# the last columns. So neither lead times nor coins disturb the arrivals.
+# the last columns. So neither lead times nor actions disturb the arrivals.
 
 NEVER = -(2**62)
 """Below every level."""

@@ -76,11 +76,6 @@ def test_memory_does_not_grow_with_the_run():
     tracemalloc.stop()
 
 
-def test_a_short_run_says_so():
-    assert "too short" in rationing.simulate("paper", events=100).warning
-    assert rationing.simulate("paper", events=10**5).warning is None
-
-
 def test_the_generator_is_numpys():
     state = draws.generator_state(5, 2)[None].copy()
     expected = np.random.SFC64(np.random.SeedSequence(5, spawn_key=(2,))).random_raw(50)
