@@ -26,7 +26,8 @@ def simulate(
         events: How many events to play, over all runs.
         seed: One seed gives every policy the same arrivals.
         runs: The number of independent runs that share the events. Each starts from empty stock.
-            By default there is one, or many if the chain can split or its phases change slowly.
+            By default there is one. If the chain can split or its phases change slowly there are
+            many, and each first plays a warm-up that is not counted.
         threads: How many runs are played at once; by default, one for each core. The result does
             not depend on it.
         trace: Whether to list every event. It needs a single run of at most 10^7 events.

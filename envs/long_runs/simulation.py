@@ -47,9 +47,9 @@ class Simulation(Result):
     warning: str | None
     """Why the interval is infinite, if it is."""
     events: int
-    """How many events were played, over all runs."""
+    """How many events were counted, over all runs."""
     time: float
-    """The simulated time, over all runs."""
+    """The time that they took."""
     fill_rates: Mapping[str, float]
     """For each class, the share of its units that were served; NaN if it ordered none."""
     money: Mapping[str, float]
@@ -67,8 +67,10 @@ class Simulation(Result):
 class _Experiment:
     """How the events are shared among runs and measured, and whether that gives an interval."""
 
-    def __init__(self, player: Player, events: int, runs: int) -> None:
+    def __init__(self, player: Player, events: int, runs: int, warm_up: int = 0) -> None:
         self.player, self.events, self.runs = player, events, runs
+        self.warm_up = warm_up
+        """The events that each run plays first, and that are not counted."""
         self.has_many_runs = runs >= BATCHES
         self.pieces = 4 if self.has_many_runs else BATCHES * PIECES
         """Those of each run."""
@@ -112,7 +114,7 @@ class _Experiment:
     def interval(self, pieces: Array) -> tuple[float, float]:
         batches = pieces.reshape(BATCHES if self.runs == 1 else self.runs, -1, 2).sum(axis=1)
         low, high = ratio_interval(*batches.T)
-        if self.runs > 1:
+        if self.runs > 1 and not self.warm_up:
             # The bias of an empty start does not shrink with more runs. Second halves lack it.
             later = ratio_interval(*pieces[:, self.pieces // 2 :].sum(axis=1).T)
             low, high = min(low, later[0]), max(high, later[1])
@@ -123,7 +125,9 @@ class _Experiment:
 def _default_experiment(player: Player, events: int) -> _Experiment:
     """One run if that can do. Else many, which grow in number and in length with the events."""
     one, runs = _Experiment(player, events, 1), min(math.isqrt(events) // 10, MAX_RUNS)
-    return _Experiment(player, events, runs) if one.flaw() and runs >= BATCHES else one
+    if one.flaw() and runs >= BATCHES:
+        return _Experiment(player, events, runs, warm_up=events // runs)
+    return one
 
 
 def _share(part: float, whole: float) -> float:
@@ -147,6 +151,9 @@ def _play(
 
     def play(copy: int) -> SimulatedPath:
         run = SimulatedPath(player, seed, copy, phases[copy])
+        if experiment.warm_up:
+            run.advance(experiment.warm_up)
+            run.tally, run.time = player.new_tally(), 0.0
         for piece, left in zip(
             pieces[copy], _shares(lengths[copy], len(pieces[copy])), strict=True
         ):
