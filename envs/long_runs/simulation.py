@@ -201,7 +201,7 @@ def simulate(
     if trace and (events > MAX_TRACE or runs not in (None, 1)):
         raise InputError(f"a trace covers one run of at most {MAX_TRACE:,} events. Ask for fewer.")
     player = Player(scenario, policy)
-    if runs is None and not trace:
+    if is_default := runs is None and not trace:
         experiment = _default_experiment(player, events)
     else:
         experiment = _Experiment(player, events, runs or 1)
@@ -209,8 +209,12 @@ def simulate(
 
     warning = None
     if cause := experiment.flaw() or experiment.sign_of_slow_mixing(pieces, first_run):
-        warning = f"the long-run profit has no interval: {cause}. Raise `events=`"
-        warning += "." if runs is None and not trace else ", with no `runs=` or `trace=`."
+        fix = (
+            "Raise `events=`"
+            if is_default
+            else "Leave out `runs=` and `trace=`, or raise `events=`"
+        )
+        warning = f"the long-run profit has no interval: {cause}. {fix}."
         warn(warning)
     money, time = map(float, pieces.sum(axis=(0, 1)))
     units, from_shelf = player.units(tally), player.shelf_units(tally)
