@@ -156,7 +156,7 @@ def test_a_level_jumps_to_where_it_keeps_a_whole_order(monkeypatch):
     monkeypatch.setattr(plan_search, "CHEAP", 0)
     data = lumpy({25: 1}) | {"capacity": 25}
     data["demand"].append({"name": "small", "rate": 0.005, "price": 0, "low_stock": 25})
-    part = Part.of(rationing.load(data), {"all": 0.85})
+    part = Part.of(rationing.load(data), {"all": 0.65})
     found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent).rationed.best
     assert not found.shortfall and found.levels["small"] == 26
 
