@@ -15,13 +15,13 @@ def _opened(scenario: ScenarioLike, any_lot: bool) -> tuple[dict[str, Any], str]
     listed = keys.get("product")
     is_one = isinstance(listed, list) and len(listed) == 1 and isinstance(listed[0], dict)
     product = listed[0] if is_one else keys
-    for name in [name for name in keys if fold(name) == "supply"]:
-        supplies = keys[name]
-        if isinstance(supplies, list):
-            keys[name] = [with_open_ordering(supply, product, any_lot, source) for supply in supplies]
-        else:
-            keys[name] = with_open_ordering(supplies, product, any_lot, source)
-    return keys, source
+
+    def opened(supply: Any) -> Any:
+        if isinstance(supply, list):
+            return list(map(opened, supply))
+        return with_open_ordering(supply, product, any_lot, source)
+
+    return {key: opened(x) if fold(key) == "supply" else x for key, x in keys.items()}, source
 
 
 def load_part(scenario: ScenarioLike, *, any_lot: bool) -> Scenario:

@@ -22,10 +22,10 @@ ORDERING = {
     "supply": {"lead_time": 7, "stages": 2, "lot": 30, "reorder_point": 30, "unit_cost": 0},
     "demand": [{"name": "trade", "price": 0}, {"name": "web", "price": 0, "low_stock": 400}],
 }
-UNASKED = ORDERING | {"supply": {"rate": 1, "unit_cost": 0}}
+NO_LEAD_TIME = ORDERING | {"supply": {"rate": 1, "unit_cost": 0}}
 
 
-def paces(kind: str, rng: np.random.Generator) -> list[np.ndarray]:
+def relative_rates(kind: str, rng: np.random.Generator) -> list[np.ndarray]:
     """For each class, its rate in each hour over its mean rate."""
     day = np.arange(2 * YEAR * HOURS) / HOURS
     office = (day % 7 < 5) & (abs(day % 1 - 0.52) < 1 / 6)
@@ -50,7 +50,7 @@ def paces(kind: str, rng: np.random.Generator) -> list[np.ndarray]:
 
 def made_up_log(kind: str, seed: int) -> pd.DataFrame:
     rng, pieces = np.random.default_rng(seed), []
-    for (name, rate), pace in zip(RATES.items(), paces(kind, rng), strict=True):
+    for (name, rate), pace in zip(RATES.items(), relative_rates(kind, rng), strict=True):
         hours = np.repeat(np.arange(len(pace)), rng.poisson(rate * pace / HOURS))
         seconds = (3600 * (hours + rng.random(len(hours)))).astype(int)
         day = pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, unit="s")
@@ -82,10 +82,10 @@ KINDS = [
 if __name__ == "__main__":
     logs = int(sys.argv[1]) if len(sys.argv) > 1 else 3
     print(f"{'':24}{'gaps alone':32}matched")
-    print(f"{'mean (mean size)':24}" + f"{'fitted year':16}{'next year':16}" * 2)
+    print(f"{'mean (mean absolute)':24}" + f"{'fitted year':16}{'next year':16}" * 2)
     for kind in KINDS:
         cells = []
-        for base in (UNASKED, ORDERING):
+        for base in (NO_LEAD_TIME, ORDERING):
             points = 100 * np.array([gaps(made_up_log(kind, seed), base) for seed in range(logs)])
             cells += [f"{x.mean():+.1f} ({abs(x).mean():.1f})" for x in points.swapaxes(0, 1)]
         print(f"{kind:24}" + "".join(f"{cell:16}" for cell in cells), flush=True)

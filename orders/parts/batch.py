@@ -1,6 +1,5 @@
 """Plan every row of a table, on all cores. A part that fails stops no other."""
 
-import itertools
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -51,7 +50,7 @@ def _planned(rows: Sequence[PartRow], defaults: Defaults, jobs: int) -> Iterator
     """The first parts are planned here. That compiles the kernels once, and shows the pace."""
     yield plan_row(rows[0], defaults)
     start = time.perf_counter()
-    for done, row in enumerate(itertools.islice(rows, 1, None), start=1):
+    for done, row in enumerate(rows[1:], start=1):
         yield plan_row(row, defaults)
         left, pace = len(rows) - done - 1, (time.perf_counter() - start) / done
         if jobs > 1 and left > 1 and left * pace > 2 * WORKERS_START:

@@ -24,12 +24,12 @@ EXHAUSTIVE_STATES = 200_000
 """Every choice is tried only if that means solving for at most this many states in all."""
 
 
-def _ladder(search: LevelSearch) -> Iterator[Point]:
+def _doubling_points(search: LevelSearch) -> Iterator[Point]:
     """Every base stock at 0, then at 1, 2, 4 and so on up to its capacity."""
     capacities = [span[-1] for span in search.choices.values()]
     powers_of_two = [2**power for power in range(max(capacities).bit_length() + 1)]
-    for rung in [0, *powers_of_two]:
-        yield tuple(min(rung, capacity) for capacity in capacities)
+    for stock in [0, *powers_of_two]:
+        yield tuple(min(stock, capacity) for capacity in capacities)
 
 
 def _neighbours(search: LevelSearch, point: Point, step: int) -> Iterator[Point]:
@@ -42,7 +42,7 @@ def _neighbours(search: LevelSearch, point: Point, step: int) -> Iterator[Point]
 
 def _compass_search(search: LevelSearch) -> Point:
     # The profit can be flat over high stocks, where no step would show the way down.
-    best = search.best_of(_ladder(search))
+    best = search.best_of(_doubling_points(search))
     step = max(max(best) // 4, 1)
     while step:
         neighbour = search.best_of(_neighbours(search, best, step))

@@ -6,7 +6,7 @@ best point is found in one of three ways.
 
 1. The two-class queue has one level, and prices all its thresholds in one pass.
 2. If there are at most `EXHAUSTIVE` points, each is tried.
-3. Otherwise the search climbs from two points that imitate the optimum. With `m` the optimum's
+3. Otherwise local search starts from two points that imitate the optimum. With `m` the optimum's
    margins, a rule earns `sum(rate(d) m(d))` over the decisions `d` that it accepts, plus a
    constant, where `rate` is how often `d` arises under the rule. The first start maximises that
    sum at the optimum's own rates. The second agrees with the optimum on the most decisions, so it
@@ -135,8 +135,8 @@ def _collecting_most(space: Space, weights: Array) -> Point:
 def _starts(search: LevelSearch, optimum: Solution) -> list[Point]:
     """The levels nearest to the optimum: in money, and in the number of decisions."""
     model = model_of(search.scenario)
-    law = search.solver.long_run(np.asarray(optimum.policy)).law
-    decision_rates = model.observation_rates(law)[model.space.decisions]
+    stationary = search.solver.long_run(np.asarray(optimum.policy)).law
+    decision_rates = model.observation_rates(stationary)[model.space.decisions]
     # A margin is infinite where the decision leads to another closed set of states.
     margins = np.nan_to_num(optimum.margins, posinf=1e100, neginf=-1e100)
     return [
@@ -145,7 +145,7 @@ def _starts(search: LevelSearch, optimum: Solution) -> list[Point]:
     ]
 
 
-# The climb
+# Local search
 
 
 def _single_directions(streams: int) -> list[Array]:
@@ -178,7 +178,7 @@ def _sweep(search: LevelSearch, point: Point, directions: list[Array]) -> Point:
     return point
 
 
-def _climb(search: LevelSearch, point: Point) -> Point:
+def _local_search(search: LevelSearch, point: Point) -> Point:
     """Move single levels while that pays, and several at once when it does not, until neither."""
     single, joint = _single_directions(len(point)), _joint_directions(len(point))
     while True:
@@ -191,7 +191,7 @@ def _climb(search: LevelSearch, point: Point) -> Point:
 
 
 def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = silent) -> BestLevels:
-    """Try all levels if they are few, and else climb from those nearest to the optimum."""
+    """Try all levels if they are few, and else search from those nearest to the optimum."""
     choices = level_choices(space_of(scenario))
     search = LevelSearch(scenario, choices, progress, "searching critical levels")
     if isinstance(search.solver, Queue):
@@ -200,5 +200,5 @@ def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = sile
         return search.result((threshold,), optimum, exhaustive=True)
     if search.point_count <= EXHAUSTIVE:
         return search.result(search.best_of_all(), optimum, exhaustive=True)
-    summits = (_climb(search, start) for start in _starts(search, optimum))
-    return search.result(search.best_of(summits), optimum, exhaustive=False)
+    local_optima = (_local_search(search, start) for start in _starts(search, optimum))
+    return search.result(search.best_of(local_optima), optimum, exhaustive=False)

@@ -6,7 +6,8 @@ meets them. It has two steps.
 
 1. Local search finds a good plan. It is three compass searches, one inside the other: for each lot
    it seeks the best reorder point, and for each reorder point the best levels. Where orders are
-   large, more stock helps only once another whole order fits, so it also jumps by order sizes.
+   large, more stock helps only once another whole order fits, so the reorder point also jumps
+   by whole orders.
 2. Enumeration then tries all levels: first near that plan, and then at every reorder point and lot
    that `bounds.py` cannot rule out. If that would pass its budget, the search is not exhaustive.
 
@@ -73,6 +74,7 @@ class Start(NamedTuple):
 
 
 HOW_TO_SHRINK = "Use fewer stages, phases or sizes, or a larger lot, or count in larger units."
+_Rank = Callable[[int], tuple[float, ...]]
 _WORST = (math.inf,)
 
 
@@ -201,13 +203,6 @@ class PlanSearch:
     def _is_spent(self) -> bool:
         return self._has_plan() and self._work > self._local_work
 
-    def _jumps_from(self, start: Start) -> list[int]:
-        """The moves that cross a plateau. A start that is close to the best needs none."""
-        if start.is_close and self._has_plan():
-            return []
-        sizes = [size for size in self._part.typical_sizes if size > 1 and size not in NEARBY]
-        return [sign * size for size in sizes for sign in (1, -1)]
-
     def _first_levels(self, evaluator: Evaluator, known: dict[str, int]) -> Iterator[Point]:
         """The known levels; or serving everyone, with base stocks of 1, 2, 4 and so on."""
         spans = dict(zip(evaluator.choices, self._choices(evaluator), strict=True))
@@ -237,11 +232,7 @@ class PlanSearch:
         if start.is_close and evaluator.work_per_point * POINTS_IN_A_SEARCH > self._local_work:
             rank(first)
         else:
-            axes = np.eye(len(first), dtype=int)
-            jumps = [
-                tuple((jump * axis).tolist()) for jump in self._jumps_from(start) for axis in axes
-            ]
-            compass_search(rank, first, self._choices(evaluator), step, self._is_spent, jumps)
+            compass_search(rank, first, self._choices(evaluator), step, self._is_spent)
 
     def _rank_at(self, ordering: Ordering, start: Start) -> tuple[float, ...]:
         """Of the best levels that are found at this ordering."""
@@ -260,23 +251,18 @@ class PlanSearch:
         return (*_WORST, *ordering) if found is None else found.rank
 
     def _search_line(
-        self,
-        rank: Callable[[int], tuple[float, ...]],
-        first: int,
-        span: range,
-        step: int,
-        jumps: Sequence[int] = (),
+        self, rank: _Rank, first: int, span: range, step: int, moves: list[int]
     ) -> int:
-        """The best of `span` that a compass search finds."""
-        first = min(max(first, span[0]), span[-1])
-        nearby = [(move,) for move in (*NEARBY, *jumps)]
+        """The best of `span` that a compass search finds. It ends by trying `moves`."""
+        first, last_moves = min(max(first, span[0]), span[-1]), [(move,) for move in moves]
         return compass_search(
-            lambda point: rank(point[0]), (first,), [span], step, self._is_spent, nearby
+            lambda point: rank(point[0]), (first,), [span], step, self._is_spent, last_moves
         )[0]
 
     def local_search(self, start: Start) -> Candidate:
         """The best plan that is found from `start`. It is an error if none can be evaluated."""
         part = self._part
+        moves = [*NEARBY, *(sign * size for size in part.typical_sizes for sign in (1, -1))]
 
         def rank_of_lot(place: int) -> tuple[float, ...]:
             lot, near = part.lots[place], (self._best or start).ordering
@@ -287,12 +273,10 @@ class PlanSearch:
             # If none can meet the targets, the highest comes nearest.
             points = self._promising(lot) or part.reorder_points(lot)[-1:]
             step = start.step if self._best is None else abs(lot - near.lot) // 4
-            return rank(
-                self._search_line(rank, near.reorder_point, points, step, self._jumps_from(start))
-            )
+            return rank(self._search_line(rank, near.reorder_point, points, step, moves))
 
         first = int(np.searchsorted(part.lots, start.ordering.lot))
-        self._search_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8)
+        self._search_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8, [*NEARBY])
         if self._best is None:
             why = self._evaluators.too_large[min(self._evaluators.too_large)]
             raise InputError(f"{part.scenario.name}: {why}. {HOW_TO_SHRINK}")

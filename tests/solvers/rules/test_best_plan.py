@@ -151,16 +151,6 @@ def test_local_search_jumps_by_whole_orders(scenario, target):
     assert not found.shortfall and found.profit == pytest.approx(best)
 
 
-def test_a_level_jumps_to_where_it_keeps_a_whole_order(monkeypatch):
-    """Only rationing the small orders keeps 25 units on the shelf, and no lower level helps."""
-    monkeypatch.setattr(plan_search, "CHEAP", 0)
-    data = lumpy({25: 1}) | {"capacity": 25}
-    data["demand"].append({"name": "small", "rate": 0.005, "price": 0, "low_stock": 25})
-    part = Part.of(rationing.load(data), {"all": 0.65})
-    found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent).rationed.best
-    assert not found.shortfall and found.levels["small"] == 26
-
-
 def test_the_scenarios_own_reorder_point_and_lot_need_not_fit():
     data = spares().to_dict()
     data["supply"]["reorder_point"] = 99

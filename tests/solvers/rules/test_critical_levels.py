@@ -12,9 +12,9 @@ from rationing.solvers.rules import critical_levels
 def test_the_search_finds_what_trying_everything_does(name, monkeypatch):
     everything = rationing.best_levels(name)
     monkeypatch.setattr(critical_levels, "EXHAUSTIVE", 0)
-    climbed = rationing.best_levels(name)
-    assert everything.exhaustive and not climbed.exhaustive
-    assert climbed.profit == pytest.approx(everything.profit)
+    searched = rationing.best_levels(name)
+    assert everything.exhaustive and not searched.exhaustive
+    assert searched.profit == pytest.approx(everything.profit)
 
 
 def test_the_gap_is_exact():
