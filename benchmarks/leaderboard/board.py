@@ -30,7 +30,7 @@ _HIDDEN = {"json": False}
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Row(Result):
-    """One agent's results. Scores are of greedy policies, unless they are called stochastic."""
+    """One agent's results. Scores are those that `rationing.score` gives its final agents."""
 
     agent: str
     """Its name."""
@@ -45,7 +45,7 @@ class Row(Result):
     interval: tuple[float, float]
     """95%, on the IQM: over seeds, or with one seed over scenarios."""
     stochastic_iqm: float
-    """The IQM of the agent's own probabilities."""
+    """The IQM when it samples its actions."""
     worst: float
     """Its lowest score."""
     optimal_share: float
@@ -158,7 +158,7 @@ def _row(folder: Folder, agent: str, scenarios: list[str]) -> Row:
         values = np.array([getattr(outcome, field) for outcome in outcomes]).T
         return values.reshape(*values.shape[:-1], -1, len(suite.seeds))
 
-    scores, measures, statistic = matrix("greedy"), matrix("measure"), _STATISTICS[suite.rank_by]
+    scores, measures, statistic = matrix("score"), matrix("measure"), _STATISTICS[suite.rank_by]
     has_online = learned and all(outcome.online is not None for outcome in outcomes)
     online_scores = matrix("online") if has_online else None
     figures: dict[str, tuple[statistics.Statistic, Array]] = {

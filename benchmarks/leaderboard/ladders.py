@@ -1,6 +1,6 @@
-"""The five ladders of the `frontier` suite. Each is a family of scenarios with one dial.
+"""The five ladders of the `frontier` suite. Each is a family of scenarios with one parameter.
 
-A *rung* is a setting of the dial. Its published scenario is one draw, and other seeds give its
+A *rung* is a value of that parameter. Its published scenario is one draw, and other seeds give its
 *siblings*, which differ in their rates and money. A seed must give the same scenario in every
 release, so the order of the draws may never change.
 """

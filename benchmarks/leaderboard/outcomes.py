@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
     """None if it is missing."""
     measure: float
     """What the suite's track ranks by."""
-    greedy: float
+    score: float
     stochastic: float
     online: float | None
     mean_height: float
@@ -50,7 +50,7 @@ def _no_answer(folder: Folder, scenario: str, seed: int, run: Run | None) -> Out
         seed=seed,
         run=run,
         measure=score,
-        greedy=score,
+        score=score,
         stochastic=score,
         online=score,
         mean_height=score,
@@ -75,7 +75,7 @@ def _outcome(folder: Folder, scenario: str, seed: int, run: Run | None) -> Outco
         seed=seed,
         run=run,
         measure=measure,
-        greedy=run.score,
+        score=run.score,
         stochastic=_score_of_no_answer(folder, scenario) if stochastic is None else stochastic,
         online=online_score(run),
         mean_height=heights @ np.diff(starts, append=run.steps) / run.steps,

@@ -209,13 +209,9 @@ class Folder:
         return load_suite(suite)
 
     def _read(self, record: Any, source: str) -> Run:
-        run = run_from(record, source, self._scenarios, **self._terms_of_every_run())
+        run = run_from(record, source, self._scenarios, **self.suite.terms_of_every_run())
         self.admit(run, source)
         return run
-
-    def _terms_of_every_run(self) -> dict[str, Any]:
-        suite = self.suite
-        return {"steps": suite.steps, "track": suite.track.name, "restart": suite.restart}
 
     def _read_pack(self) -> None:
         if (self.path / PACK).exists():
@@ -268,14 +264,15 @@ class Folder:
         """Why `run` cannot be ranked with this suite's."""
         own = self._scenarios.get(run.scenario.name)
         seeds = self.suite.seeds if run.origin else (None,) if run.agent in RULES else ()
-        if own is None or fingerprint(own) != fingerprint(run.scenario) or run.seed not in seeds:
+        if own != run.scenario or run.seed not in seeds:
             return "its scenario, seed or agent is not of this suite"
-        terms = self._terms_of_every_run()
+        terms = self.suite.terms_of_every_run()
         if change := identity.first_difference(terms, {key: getattr(run, key) for key in terms}):
             return f"it is not of this suite ({change})"
-        steps = [[point.steps for point in curve] for curve in (run.curve, run.regret_curve)]
-        if any(each != sorted(set(each)) or max(each, default=0) > run.steps for each in steps):
-            return "the steps of its curves do not rise, or pass the budget"
+        for curve in (run.curve, run.regret_curve):
+            steps = [-1, *(point.steps for point in curve), run.steps + 1]
+            if steps != sorted(set(steps)):
+                return "the steps of its curves do not rise, or pass the budget"
         scores = (run.score, self.suite.track.measure(run), *(point.score for point in run.curve))
         if run.error is None and (None in scores or not (run.policy or run.path)):
             return "a score or its policy is missing"

@@ -1,7 +1,5 @@
 """The rows of every leaderboard that learn nothing: the optimum, and four fixed rules."""
 
-import dataclasses
-
 from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, RANDOM, Suite
 from rationing.benchmarks.learning.reports import require_small_table
 from rationing.benchmarks.learning.runs import Run
@@ -32,32 +30,26 @@ def rule_policy(suite: Suite, oracle: Oracle, name: str) -> Policy:
 def rule_run(suite: Suite, scorer: Scorer, name: str, policy: Policy) -> Run:
     """Score a rule. Its one run, with no seed, stands for every seed."""
     scenario, effort = scorer.scenario, suite.terms[scorer.scenario.name].effort
-    run = Run(
+    try:
+        require_small_table(scorer, policy, effort)
+        found = scorer.exactly(policy)
+    except NoTable:
+        found = scorer.along_a_path(policy, effort.path_steps, seed=0)
+    kept = policy if found.exact or name != OPTIMAL else None  # That one is too large to store.
+    return Run(
         agent=name,
         scenario=scenario,
         settings={},
         seed=None,
-        steps=suite.steps,
-        track=suite.track.name,
-        restart=suite.restart,
+        score=found.score,
+        stochastic_score=found.score,
+        gap=found.gap,
+        policy=kept,
+        stochastic_policy=kept,
         baseline=scorer.baseline,
-        policy=policy,
-    )
-    try:
-        require_small_table(scorer, policy, effort)
-        score, gap = scorer.brief(policy)
-        run = dataclasses.replace(run, score=score, gap=gap)
-    except NoTable:
-        found = scorer.along_a_path(policy, effort.path_steps, seed=0)
-        run = dataclasses.replace(
-            run,
-            score=found.score,
-            gap=found.gap,
-            exact=False,
-            interval=found.interval,
-            path=found.path,
-            policy=None if name == OPTIMAL else policy,  # Only the optimum's is too large to store.
-        )
-    return dataclasses.replace(
-        run, stochastic_score=run.score, stochastic_policy=run.policy, stochastic_path=run.path
+        exact=found.exact,
+        interval=None if found.exact else found.interval,
+        path=found.path,
+        stochastic_path=found.path,
+        **suite.terms_of_every_run(),
     )

@@ -52,17 +52,8 @@ class Submission:
 
     def empty_run(self, suite: Suite, scenario: Scenario, seed: int) -> Run:
         """What says which run this is, with no result yet."""
-        return Run(
-            agent=self.name,
-            scenario=scenario,
-            settings=self.settings,
-            seed=seed,
-            steps=suite.steps,
-            track=suite.track.name,
-            restart=suite.restart,
-            knows=self.knows,
-            origin=self.origin,
-        )
+        own: dict[str, Any] = {"knows": self.knows, "origin": self.origin}
+        return Run(self.name, scenario, self.settings, seed, **own, **suite.terms_of_every_run())
 
     def require_unedited(self) -> None:
         """A local run imports its modules afresh, so an edit would pass under the old hashes."""

@@ -67,6 +67,10 @@ class Suite:
     restart: bool
     """Whether every reset empties the warehouse, as in `Rationing-v0`."""
 
+    def terms_of_every_run(self) -> dict[str, Any]:
+        """By the name of a field of `Run`."""
+        return {"steps": self.steps, "track": self.track.name, "restart": self.restart}
+
     def names(self) -> list[str]:
         return [scenario.name for scenario in self.scenarios]
 

@@ -39,11 +39,20 @@ class Track:
     measure_name = "score"
     """`measure` in words, for tables and plots."""
     has_resets = True
-    """If not, a suite's `restart` makes no difference."""
+    """If not, a learner has one environment and one episode, whatever `restart` says."""
 
     def run(self, learner: Learner, terms: Assignment, checkpoint: Callable[[Run], None]) -> Run:
         """Do one run. `checkpoint` is given the run so far at each point of its curve."""
-        return _train(learner, terms, checkpoint, online=False)
+        return training.train(
+            terms.scorer,
+            learner,
+            steps=terms.steps,
+            seed=terms.seed,
+            online=not self.has_resets,
+            restart=terms.restart,
+            effort=terms.effort,
+            checkpoint=checkpoint,
+        )
 
     def measure(self, run: Run) -> float | None:
         """The number that ranks a run which did not fail: 1 is optimal, and 0 the baseline.
@@ -64,30 +73,12 @@ class OnlineTrack(Track):
     measure_name = "online score"
     has_resets = False
 
-    def run(self, learner: Learner, terms: Assignment, checkpoint: Callable[[Run], None]) -> Run:
-        return _train(learner, terms, checkpoint, online=True)
-
     def measure(self, run: Run) -> float | None:
         return run.score if run.origin is None else online_score(run)
 
     def curves(self, run: Run) -> dict[str, Curve]:
         regrets = [(point.steps, point.regret) for point in run.regret_curve]
         return super().curves(run) | {"regret": regrets}
-
-
-def _train(
-    learner: Learner, terms: Assignment, checkpoint: Callable[[Run], None], *, online: bool
-) -> Run:
-    return training.train(
-        terms.scorer,
-        learner,
-        steps=terms.steps,
-        seed=terms.seed,
-        restart=terms.restart,
-        online=online,
-        effort=terms.effort,
-        checkpoint=checkpoint,
-    )
 
 
 def online_score(run: Run) -> float | None:

@@ -3,7 +3,6 @@
 Nothing is trained or unpickled. What has no such evidence is counted, and reported as unchecked.
 """
 
-import dataclasses
 import itertools
 from collections.abc import Iterator
 
@@ -14,7 +13,7 @@ from rationing.benchmarks.leaderboard.rules import OPTIMAL, rule_policy, rule_te
 from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, RANDOM, Suite
 from rationing.benchmarks.learning.runs import RegretPoint, Run
 from rationing.benchmarks.scoring.recorded_path import RecordedPath
-from rationing.benchmarks.scoring.scorer import Scorer
+from rationing.benchmarks.scoring.scorer import Score, Scorer
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.policy.records import restored, stored
@@ -23,26 +22,8 @@ from rationing.solvers.oracles import oracle_for
 
 TOLERANCE = 1e-6
 
+_Evidence = Policy | RecordedPath | None
 _Figure = float | tuple[float, float] | None
-
-
-@dataclasses.dataclass(frozen=True)
-class _Earned:
-    """What a table or a path gives."""
-
-    evidence: str
-    score: float | None
-    gap: float
-    interval: tuple[float, float] | None = None
-
-
-def _earned(scorer: Scorer, evidence: Policy | RecordedPath | None) -> _Earned:
-    if evidence is None:
-        raise InputError("a score has neither a table nor a path")
-    if isinstance(evidence, Policy):
-        return _Earned("table", *scorer.brief(evidence))
-    found = scorer.score(evidence)
-    return _Earned("path", found.score, found.gap, found.interval)
 
 
 def _compare(what: str, claimed: _Figure, evidence: str, earned: _Figure) -> Iterator[str]:
@@ -55,34 +36,39 @@ def _compare(what: str, claimed: _Figure, evidence: str, earned: _Figure) -> Ite
 
 
 def _final_problems(run: Run, scorer: Scorer) -> Iterator[str]:
-    earned = _earned(scorer, run.path or run.policy)
-    yield from _compare("score", run.score, earned.evidence, earned.score)
+    kind, evidence = "table" if run.exact else "path", run.path or run.policy
+    stochastic = run.stochastic_policy if run.exact else run.stochastic_path
+    earned = _earned(scorer, evidence)
+    yield from _compare("score", run.score, kind, earned.score)
     if run.gap is not None:
-        yield from _compare("gap", run.gap, earned.evidence, earned.gap)
-    if run.path or run.interval not in (None, (run.score, run.score)):
-        yield from _compare("interval", run.interval, earned.evidence, earned.interval)
-    if run.stochastic_score is None:
-        return
-    if run.path:
-        if run.stochastic_path != run.path:
-            earned = _earned(scorer, run.stochastic_path)
-    elif not (run.policy and run.stochastic_policy and _same(run.policy, run.stochastic_policy)):
-        earned = _earned(scorer, run.stochastic_policy)
-    yield from _compare("stochastic_score", run.stochastic_score, earned.evidence, earned.score)
+        yield from _compare("gap", run.gap, kind, earned.gap)
+    if run.path or run.interval:
+        yield from _compare("interval", run.interval, kind, earned.interval)
+    if run.stochastic_score is not None:
+        earned = earned if _same(stochastic, evidence) else _earned(scorer, stochastic)
+        yield from _compare("stochastic_score", run.stochastic_score, kind, earned.score)
 
 
-def _same(one: Policy, other: Policy) -> bool:
-    return stored(one) == stored(other)
+def _earned(scorer: Scorer, evidence: _Evidence) -> Score:
+    if evidence is None:
+        raise InputError("a score has neither a table nor a path")
+    return scorer.score(evidence)
+
+
+def _same(one: _Evidence, other: _Evidence) -> bool:
+    if isinstance(one, Policy) and isinstance(other, Policy):
+        return stored(one) == stored(other)
+    return one == other
 
 
 def _curve_problems(run: Run, scorer: Scorer) -> Iterator[str]:
     """A point that has a table is held to it, whether or not it is marked exact."""
-    for table, points in itertools.groupby(run.curve, key=lambda point: point.table):
-        earned = table and _earned(scorer, restored(run.scenario, table))
+    for table, points in itertools.groupby(run.curve, key=lambda point: point.policy):
+        earned = scorer.brief(restored(run.scenario, table))[0] if table else None
         for point in points:
             what = f"the score at {point.steps:,} steps"
-            if earned:
-                yield from _compare(what, point.score, "table", earned.score)
+            if table:
+                yield from _compare(what, point.score, "table", earned)
             elif point.exact:
                 yield f"{what} is marked exact, but has no table"
     if run.origin is None:
@@ -90,7 +76,7 @@ def _curve_problems(run: Run, scorer: Scorer) -> Iterator[str]:
             yield "it is a fixed rule's, but has a curve"
     elif not run.curve or run.curve[-1].score != run.score:
         yield "the curve does not end at its score"
-    elif run.exact and run.policy and run.curve[-1].table != stored(run.policy):
+    elif run.exact and run.policy and run.curve[-1].policy != stored(run.policy):
         yield "the curve does not end at its policy"
 
 
@@ -108,7 +94,7 @@ def _rule_problems(run: Run, suite: Suite, scorer: Scorer) -> Iterator[str]:
     """Failed runs and baselines take their scores from these rows."""
     text = rule_text(suite, run.scenario, run.agent)
     if text not in (OPTIMAL, BEST_LEVELS):
-        if not (run.policy and _same(run.policy, rule_policy(suite, scorer.oracle, run.agent))):
+        if not _same(run.policy, rule_policy(suite, scorer.oracle, run.agent)):
             yield f"its policy is not {text}"
     elif text == OPTIMAL and run.exact:
         yield from _compare("score", run.score, "name", 1.0)
@@ -152,7 +138,7 @@ def unchecked(folder: Folder) -> list[str]:
     claims = {
         "how each policy was learned, after how many steps and in what time": learned,
         "the points of learning curves that are not exact, and so the AUC": [
-            run for run in learned if any(point.table is None for point in run.curve)
+            run for run in learned if any(point.policy is None for point in run.curve)
         ],
         "the regret of training, from which the online score follows": [
             run for run in learned if run.regret_curve

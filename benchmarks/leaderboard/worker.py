@@ -250,7 +250,7 @@ def _trained(job: Job, learner: registry.Learner, scorer: Scorer) -> Run:
         **{field: getattr(empty, field) for field in heading},
         seconds=round(run.seconds, 3),
         curve=tuple(
-            dataclasses.replace(point, stochastic_score=None, table=tables.get(point.steps))
+            dataclasses.replace(point, stochastic_score=None, policy=tables.get(point.steps))
             for point in run.curve
         ),
     )

@@ -32,18 +32,18 @@ class CurvePoint:
     """The steps that had been taken."""
     score: float | None
     """The agent's score, as `rationing.score` gives it. None if no policy matters."""
-    stochastic_score: float | None
+    stochastic_score: float | None = None
     """Its score when it samples its actions. None if that cannot be measured."""
-    gap: float | None
+    gap: float | None = None
     """The optimal profit less the agent's, per unit time. None in older leaderboards."""
     interval: tuple[float, float] | None = None
     """95%, on `score`, if that was measured along a path of full length."""
     exact: bool = True
     """False if it was measured along a path."""
-    table: Mapping[str, Any] | None = dataclasses.field(
+    policy: Mapping[str, Any] | None = dataclasses.field(
         default=None, repr=False, compare=False, metadata=_HIDDEN
     )
-    """The policy behind an exact score, as a file holds it. Only a leaderboard keeps it."""
+    """The table behind an exact score, as a file holds it. Only a leaderboard keeps it."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -163,10 +163,10 @@ def run_file(path: PathLike) -> Path:
 
 
 def _stored_curve(curve: tuple[CurvePoint, ...]) -> list[dict[str, Any]]:
-    """A point has no `policy` if its table is that of the point before."""
-    earlier = [None, *(point.table for point in curve)]
+    """A point's `policy` is left out if it is that of the point before."""
+    earlier = [None, *(point.policy for point in curve)]
     return [
-        plain(point) | {"policy": None if point.table == before else point.table}
+        plain(point) | {"policy": None if point.policy == before else point.policy}
         for point, before in zip(curve, earlier, strict=False)
     ]
 

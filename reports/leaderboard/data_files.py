@@ -55,7 +55,7 @@ def _run_lines(board: Leaderboard, folder: Folder) -> Iterator[dict[str, Any]]:
                 "ladder": ladder,
                 "rung": rung,
                 "seed": outcome.seed,
-                "score": outcome.greedy,
+                "score": outcome.score,
                 "low": low,
                 "high": high,
                 "stochastic_score": outcome.stochastic,

@@ -83,10 +83,8 @@ def zero(board: Leaderboard) -> str:
         return "the best critical levels"
     mixed = {ladder_of.get(name) for name in board.baselines if name not in by_levels} | {None}
     places = (name if ladder_of.get(name) in mixed else ladder_of[name] for name in by_levels)
-    return (
-        f"the best critical levels on {', '.join(dict.fromkeys(places))}, and the uniform random "
-        "policy elsewhere"
-    )
+    where = ", ".join(dict.fromkeys(places))
+    return f"the best critical levels (on {where}) or the uniform random policy (elsewhere)"
 
 
 def scale(board: Leaderboard) -> str:

@@ -93,7 +93,7 @@ def test_declining_every_rung_flatters_no_column(tmp_path, started):
 
 
 def test_every_output_names_its_zero(board, cli, no_pictures):
-    zero = "the best critical levels on band, and the uniform random policy elsewhere"
+    zero = "the best critical levels (on band) or the uniform random policy (elsewhere)"
     for ending in ("md", "html", "csv"):
         assert zero in (board.path / f"leaderboard.{ending}").read_text()
     assert zero in cli("bench", "--merge", board.path, "--out", "again").out
@@ -144,7 +144,7 @@ def test_the_page_opens_with_the_ladders(board, browser_page):
     first = browser_page.locator("img, table").first
     assert "against the rung" in first.get_attribute("alt")
     assert first.evaluate("image => image.naturalWidth") > 0
-    assert "the best critical levels on band, and the uniform" in browser_page.inner_text("main")
+    assert "the best critical levels (on band) or the uniform" in browser_page.inner_text("main")
 
 
 def test_an_unknown_ladder_is_refused(tmp_path):

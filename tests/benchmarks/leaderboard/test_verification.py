@@ -134,7 +134,7 @@ def test_an_edit_to_the_leaderboard_is_found(folder, cli, file, old, new):
         ({"track": "train"}, "track: 'online' there"),
         ({"online_score": None}, "a score or its policy is missing"),
         ({"origin": None, "seed": None}, "is not of this suite"),
-        ({"curve": "none"}, "curve: Input should be a valid list"),
+        ({"curve": "none"}, "curve: Input should be a valid"),
         ({"policy": {"bits": "1"}}, "policy: 'band' has 20 decisions"),
     ],
 )
