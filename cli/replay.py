@@ -138,7 +138,7 @@ def _print_parts(result: "PartsReplay") -> None:
         {
             "promises missed": f"{result.misses:,} of {judged:,}",
             "mean gap": f"{100 * result.mean_gap:+.1f} points",
-            "mean gap, either way": f"{100 * result.mean_absolute_gap:.1f} points",
+            "mean absolute gap": f"{100 * result.mean_absolute_gap:.1f} points",
             "draws of the supply": result.runs,
         }
     )
