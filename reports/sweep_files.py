@@ -50,7 +50,7 @@ def _profits(axes: Axes, found: Sweep) -> None:
     axes.plot(values, [point.profit for point in found.points], linewidth=2.5, label="optimum")
     thresholds = [point.best_threshold_profit for point in found.points]
     if None not in thresholds:
-        axes.plot(values, thresholds, "--", linewidth=1.2, label="best threshold")
+        axes.plot(values, np.array(thresholds), "--", linewidth=1.2, label="best threshold")
     base_stocks = [point.best_base_stock for point in found.points]
     if any(base_stocks):
         profits = [best.profit if best else np.nan for best in base_stocks]

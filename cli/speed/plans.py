@@ -80,7 +80,7 @@ def table(count: int) -> Measures:
         with Stopwatch() as loop:
             profits = parallel(joblib.delayed(by_evaluating)(row) for row in looped)
     pairs = zip(found.parts, profits, strict=False)
-    same = sum(bool(part.plan) and math.isclose(part.plan.profit, other) for part, other in pairs)
+    same = sum(math.isclose(part.plan.profit, other) for part, other in pairs if part.plan)
     note = (
         f"{count:,} parts in {ours.seconds:.3g} s on {cores} cores, {found.totals.exhaustive:,} of "
         f"them exhaustive; the loop did {len(looped)}, and agrees on {same}"

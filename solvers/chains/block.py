@@ -155,6 +155,7 @@ class Block:
 
     def occupation(self, start: Array) -> Array:
         """A closed set's stationary distribution, or else the time in each state from `start`."""
+        found: Array | None
         try:
             found = self._solver.occupation(start)
         except NoConvergence:
