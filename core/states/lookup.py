@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rationing.core.errors import InputError
-from rationing.core.jit import compiled
+from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.compiled import coordinate_table, features_at
@@ -23,7 +23,8 @@ from rationing.core.states.space import Space
 
 CHUNK_KEYS = 2**17  # So many at once stay in the processor's cache.
 MAX_SCALE = 2**24  # Past this, a 32-bit feature no longer tells neighbouring stocks apart.
-_U: Any = np.uint64  # Keys wrap around, and an unsigned index spares numba's check of its sign.
+SINGLE_PRECISION_SCALE = 2**20  # Up to this, 32-bit arithmetic does too, at twice the speed.
+_U: Any = np.uint64  # Keys wrap around.
 
 
 class Found(NamedTuple):
@@ -45,36 +46,65 @@ class _Key(NamedTuple):
     """The key of each state or offer, unless that is its number."""
 
 
-class _Sums(NamedTuple):
-    """All keys end to end, and each field's scale and bounds."""
+class _Fields(NamedTuple):
+    """For each field. One that shows no whole number has the scale 0."""
 
-    starts: Array
-    fields: Array
-    weights: Array
-    constants: Array
     scales: Array
+    slack: Array
+    """How far rounding can take it from a whole number, once it is scaled."""
     low: Array
     high: Array
 
 
-@compiled
-def _write_keys(sums: _Sums, rows: Array, keys: Array) -> int:
-    """Returns how many features were out of bounds, or showed no whole number."""
-    starts, fields, weights, constants, scales, low, high = sums
-    counts, wrong = np.empty(len(scales), np.int32), 0
+class _Sums(NamedTuple):
+    """The terms of all keys, end to end."""
+
+    fields: Array
+    weights: Array
+    ends: Array
+    """Where each key's terms end."""
+    constants: Array
+    highest: Array
+    """The most that each key may be."""
+
+
+@inlined
+def _write_counts(shown: _Fields, row: Array, counts: Array) -> bool:
+    """The whole numbers behind one row of features. Returns whether there are such."""
+    scales, slack, low, high = shown
+    valid = True
+    for f in range(len(row)):
+        exact = row[f] * scales[f]
+        count = np.rint(exact)
+        valid &= (abs(exact - count) < slack[f]) & (low[f] <= row[f]) & (row[f] <= high[f])
+        counts[f] = count
+    return valid
+
+
+@inlined
+def _write_sums(sums: _Sums, counts: Array, totals: Array, keys: Array) -> bool:
+    """One row's keys. A running total is quicker than a short loop for each."""
+    fields, weights, ends, constants, highest = sums
+    total, before, valid = _U(0), _U(0), True
+    for term in range(len(fields)):
+        total += _U(np.int64(counts[fields[term]])) * weights[term]
+        totals[term + 1] = total
+    for k in range(len(ends)):
+        key = constants[k] + totals[ends[k]] - before
+        keys[k], before, valid = key, totals[ends[k]], valid & (key <= highest[k])
+    return valid
+
+
+@bare
+def _write_keys(
+    shown: _Fields, sums: _Sums, rows: Array, counts: Array, totals: Array, keys: Array
+) -> bool:
+    """Returns whether every feature and key can occur. `counts` and `totals` are for scratch."""
+    valid = True
     for i in range(len(rows)):
-        for f in range(len(scales)):
-            exact = rows[i, f] * scales[f]
-            count = np.rint(exact)
-            is_whole = abs(exact - count) < 1e-3 + 1e-7 * abs(count)
-            wrong += not (is_whole & (rows[i, f] >= low[f]) & (rows[i, f] <= high[f]))
-            counts[f] = count
-        for k in range(len(constants)):
-            key = constants[k]
-            for term in range(_U(starts[k]), _U(starts[k + 1])):
-                key += _U(np.int64(counts[_U(fields[term])])) * weights[term]
-            keys[i, k] = key
-    return wrong
+        valid &= _write_counts(shown, rows[i], counts)
+        valid &= _write_sums(sums, counts, totals, keys[i])
+    return valid
 
 
 def _state_key(space: Space, shown: Array) -> _Key:
@@ -131,7 +161,7 @@ class Lookup:
         return [*of_states, _offer_key(self._features.offers(), self._sizes)]
 
     @cached_property
-    def _sums(self) -> _Sums:
+    def _fields(self) -> _Fields:
         low, high = self._features.bounds()
         scales = np.zeros(len(low))
         scales[[field for key in self._keys for field in key.weights]] = 1
@@ -144,14 +174,20 @@ class Lookup:
                 f"'{self._whole.scenario.name}' has so many levels that its features cannot tell "
                 "them apart. Use the 'index' observation."
             )
+        parts = scales, 1e-3 + 2e-7 * scales, low - 1e-6, high + 1e-6
+        dtype = np.float32 if scales.max() < SINGLE_PRECISION_SCALE else float
+        return _Fields(*(part.astype(dtype) for part in parts))
+
+    @cached_property
+    def _sums(self) -> _Sums:
+        keys, spaces = self._keys, self._parts.spaces
+        highest = [2**64 - 1 if space.pipelines else space.states - 1 for space in spaces]
         return _Sums(
-            starts=np.cumsum([0, *(len(key.weights) for key in self._keys)]),
-            fields=np.array([field for key in self._keys for field in key.weights], np.int64),
-            weights=np.array([w % 2**64 for key in self._keys for w in key.weights.values()], _U),
-            constants=np.array([key.constant for key in self._keys], _U),
-            scales=scales,
-            low=low - 1e-6,
-            high=high + 1e-6,
+            fields=np.array([field for key in keys for field in key.weights], np.uint32),
+            weights=np.array([w % 2**64 for key in keys for w in key.weights.values()], _U),
+            ends=np.cumsum([len(key.weights) for key in keys], dtype=np.uint32),
+            constants=np.array([key.constant for key in keys], _U),
+            highest=np.array([*highest, 2**64 - 1], _U),
         )
 
     @cached_property
@@ -162,13 +198,14 @@ class Lookup:
 
     def _find(self, rows: Array) -> Found:
         keys = np.empty((len(rows), len(self._keys)), _U)
-        wrong = _write_keys(self._sums, np.ascontiguousarray(rows, dtype=np.float32), keys)
+        rows = np.ascontiguousarray(rows, dtype=np.float32)
+        scratch = np.empty(rows.shape[1], np.int32), np.zeros(len(self._sums.fields) + 1, _U)
+        valid = _write_keys(self._fields, self._sums, rows, *scratch, keys)
         for column, (occurring, numbers) in self._searches.items():
             places = np.searchsorted(occurring[:-1], keys[:, column])
-            wrong += np.count_nonzero(occurring[places] != keys[:, column])
+            valid &= np.array_equal(occurring[places], keys[:, column])
             keys[:, column] = numbers[places]
-        counts = [space.states for space in self._parts.spaces]
-        if wrong or (keys[:, :-1].max(axis=0, initial=0) >= counts).any():
+        if not valid:
             raise InputError(
                 f"these are not observations of '{self._whole.scenario.name}'. Pass them as its "
                 "environment returns them, without normalising them."

@@ -38,7 +38,8 @@ from rationing.solvers.values.clock import Clock
 
 def weighted(weights: Array, values: Array) -> Array:
     """Their product, which is 0 where the weight is, even if the value has overflowed."""
-    return np.multiply(weights, values, out=np.zeros(weights.shape), where=weights != 0)
+    with np.errstate(invalid="ignore"):
+        return np.where(weights != 0, weights * values, 0.0)
 
 
 def policy_mean(chances: Array, by_action: Array) -> Array:
@@ -49,7 +50,8 @@ def policy_mean(chances: Array, by_action: Array) -> Array:
 
 def advantages_of(chances: Array, margins: Array) -> Array:
     """`q - v`, without subtracting the two."""
-    return weighted(chances[:, ::-1] * [-1, 1], margins[:, None])
+    declining, accepting = chances.T
+    return np.column_stack([weighted(-accepting, margins), weighted(declining, margins)])
 
 
 class Actions(NamedTuple):

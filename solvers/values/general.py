@@ -62,13 +62,13 @@ class StepEvaluator(Evaluator):
         if chain.is_split:
             self._centre_each_set(chain, potentials, actions, clock)
             self._settle_transient(chain, rewards, gains, potentials, actions, clock)
+        else:
+            means = shares_of_mean(self.model, actions, clock, potentials.high, run.law)
+            potentials.add(self.states, -means.sum())
         potentials.high[unresolved] = np.nan
-        margins = _margins(actions, potentials)
-        if chain.is_split:
-            times = partial(_times_in, chain.transient, len(self.states), self.model.start)
-            return Afterstates(potentials.high, margins, run, times, gains)
-        mean = shares_of_mean(self.model, actions, clock, potentials.high, run.law).sum()
-        return Afterstates(potentials.high - mean, margins, run)
+        found = Afterstates(potentials.high, _margins(actions, potentials), run)
+        times = partial(_times_in, chain.transient, len(self.states), self.model.start)
+        return found._replace(times=times, gains=gains) if chain.is_split else found
 
     def _centre_each_set(
         self, chain: Chain, potentials: Potentials, actions: Actions, clock: Clock

@@ -23,7 +23,7 @@ from rationing.core.jit import compiled
 from rationing.core.policy import Policy
 from rationing.core.results import Array, MissingField, missing
 from rationing.core.states.grid import Grid
-from rationing.core.states.lookup import Lookup
+from rationing.core.states.lookup import Found, Lookup
 from rationing.core.states.space import Space, count_text, space_of
 from rationing.solvers.general.model import model_of
 from rationing.solvers.values.afterstates import Actions, advantages_of, policy_mean
@@ -40,14 +40,17 @@ MAX_PHASED_STATES = 5 * 10**6
 UNLISTED = "the groups have too many joint states to list. Use `at` on a batch."
 
 
-class _Group(NamedTuple):
-    """One group's terms. With a discount, its gains and extra steps are 0."""
+# With a discount, every gain and all extra steps are 0. `value` is `w_i + rho_i k_i`.
+_OF_STATE = np.dtype([("value", float), ("gain", float), ("extra_steps", float)])
+_OF_OBSERVATION = np.dtype(
+    [("q", float, 2), ("gains", float, 2), ("chance", float), ("margin", float)]
+)
 
+
+class _Group(NamedTuple):
     profit: float
     by_state: Array
-    """Columns for `w_i + rho_i k_i`, for `rho_i` and for `k_i`."""
     by_observation: Array
-    """For each action: `q_i`, then its `rho_i`, then the policy's chance. Last, the margin."""
 
 
 def _solve_group(piece: Policy, clock: Clock, discount: float | None) -> _Group:
@@ -56,33 +59,52 @@ def _solve_group(piece: Policy, clock: Clock, discount: float | None) -> _Group:
     if discount is not None:
         actions = actions.in_each(clock.other_phases)
     found = afterstates_of(scenario, table, actions, clock, discount)
-    gains, extra_steps = np.zeros((2, len(found.values)))
+
+    states = np.zeros(len(found.values), _OF_STATE)
     if discount is None:
-        gains += found.run.profit / clock.rate if found.gains is None else found.gains
-        extra_steps += clock.extra_steps
-    return _Group(
-        found.run.profit,
-        np.column_stack([found.values + gains * extra_steps, gains, extra_steps]),
-        np.column_stack(
-            [actions.q(found.values), gains[actions.after], actions.chances, found.margins]
-        ),
+        states["gain"] = found.run.profit / clock.rate if found.gains is None else found.gains
+        states["extra_steps"] = clock.extra_steps
+    states["value"] = found.values + states["gain"] * states["extra_steps"]
+    observations = np.empty(len(found.margins), _OF_OBSERVATION)
+    observations["q"], observations["gains"] = (
+        actions.q(found.values),
+        states["gain"][actions.after],
     )
+    observations["chance"], observations["margin"] = actions.chances[:, 1], found.margins
+    return _Group(found.run.profit, states, observations)
+
+
+class _Terms(NamedTuple):
+    """Those of all groups, end to end."""
+
+    by_state: Array
+    state_starts: Array
+    by_observation: Array
+    observation_starts: Array
 
 
 @compiled
-def _sum_over_others(by_state: Array, starts: Array, states: Array, owners: Array) -> Array:
-    """For each row of `states`, the sums of `by_state` over all groups but the row's owner."""
-    sums = np.empty((3, len(states)))
-    for row in range(len(states)):
+def _add_up(terms: _Terms, found: Found) -> tuple[Array, Array, Array]:
+    """For each observation of the whole: `q`, the chances of the actions, and the margin."""
+    count, starts = len(found.offers), terms.state_starts
+    q, chances, margins = np.empty((count, 2)), np.empty((count, 2)), np.empty(count)
+    for i in range(count):
+        owner, states = found.groups[i], found.states[i]
         value = gain = extra_steps = 0.0
-        for group in range(len(starts)):
-            if group != owners[row]:
-                place = np.uint64(starts[group] + states[row, group])
-                value += by_state[place, 0]
-                gain += by_state[place, 1]
-                extra_steps += by_state[place, 2]
-        sums[0, row], sums[1, row], sums[2, row] = value, gain, extra_steps
-    return sums
+        for group in range(len(states)):
+            if group != owner:
+                other = terms.by_state[np.uint64(starts[group] + states[group])]
+                value, gain = value + other.value, gain + other.gain
+                extra_steps += other.extra_steps
+        value -= gain * (extra_steps + terms.by_state[starts[owner] + states[owner]].extra_steps)
+
+        index = found.offers[i] * (starts[owner + 1] - starts[owner]) + states[owner]
+        own = terms.by_observation[terms.observation_starts[owner] + index]
+        for action in range(2):
+            q[i, action] = own.q[action] - own.gains[action] * extra_steps + value
+        chances[i, 0], chances[i, 1] = 1 - own.chance, own.chance
+        margins[i] = own.margin - (own.gains[1] - own.gains[0]) * extra_steps
+    return q, chances, margins
 
 
 class _OtherPhases:
@@ -97,16 +119,17 @@ class _OtherPhases:
         ]
         """Each such stream's group, and its phase in each state of that group."""
         self._strides = np.zeros((len(self._streams), len(spaces)), np.int64)
-        self.counts = np.ones(len(spaces), np.int64)
+        self._counts = np.ones(len(spaces), np.int64)
         for group in range(len(spaces)):
             others = [n for n, (owner, _) in enumerate(self._streams) if owner != group]
             grid = Grid([0] * len(others), [self._streams[n][1].max() for n in others])
-            self._strides[others, group], self.counts[group] = grid.strides, grid.count
+            self._strides[others, group], self._counts[group] = grid.strides, grid.count
 
-    def added_to(self, states: Array) -> Array:
-        """From each group's state (columns), to its state with the others' phases."""
+    def added_to(self, found: Found) -> Found:
+        """From each group's state, to its state with the others' phases."""
+        states = found.states
         phases = np.column_stack([by_state[states[:, g]] for g, by_state in self._streams])
-        return states * self.counts + phases @ self._strides
+        return found._replace(states=states * self._counts + phases @ self._strides)
 
 
 class _Sum:
@@ -114,32 +137,20 @@ class _Sum:
 
     def __init__(self, lookup: Lookup, groups: list[_Group], phases: _OtherPhases | None) -> None:
         self._lookup, self._phases = lookup, phases
-        self._by_state = np.concatenate([group.by_state for group in groups])
-        self._by_observation = np.concatenate([group.by_observation for group in groups])
-        self._states = np.array([len(group.by_state) for group in groups])
-        self._state_starts = np.cumsum(self._states) - self._states
-        self._starts = np.cumsum([0, *(len(group.by_observation) for group in groups)])
-
-    def _values(self, owners: Array, offers: Array, states: Array) -> tuple[Array, Array, Array]:
-        if self._phases is not None:
-            states = self._phases.added_to(states)
-        own_states = states[np.arange(len(states)), owners]
-        own = self._by_observation[
-            self._starts[owners] + offers * self._states[owners] + own_states
-        ]
-        own_q, own_gains, chances, margins = own[:, :2], own[:, 2:4], own[:, 4:6], own[:, 6]
-        own_extra = self._by_state[self._state_starts[owners] + own_states, 2]
-
-        value, gain, extra = _sum_over_others(self._by_state, self._state_starts, states, owners)
-        q = own_q + (value - gain * (extra + own_extra))[:, None] - own_gains * extra[:, None]
-        margins = margins - (own_gains[:, 1] - own_gains[:, 0]) * extra
-        return q, policy_mean(chances, q), advantages_of(chances, margins)
+        self._terms = _Terms(
+            np.concatenate([group.by_state for group in groups]),
+            np.cumsum([0, *(len(group.by_state) for group in groups)]),
+            np.concatenate([group.by_observation for group in groups]),
+            np.cumsum([0, *(len(group.by_observation) for group in groups)]),
+        )
 
     def __call__(self, observations: Any) -> BatchValues:
         shape, chunks = self._lookup.in_chunks(observations)
-        q, v, advantages = map(
-            np.concatenate, zip(*(self._values(*c) for c in chunks), strict=True)
-        )
+        if self._phases is not None:
+            chunks = map(self._phases.added_to, chunks)
+        sums = [_add_up(self._terms, found) for found in chunks]
+        q, chances, margins = map(np.concatenate, zip(*sums, strict=True))
+        v, advantages = policy_mean(chances, q), advantages_of(chances, margins)
         return BatchValues(q.reshape(*shape, 2), v.reshape(shape), advantages.reshape(*shape, 2))
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rationing.core.errors import warn
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Result, frozen
 from rationing.core.scenario import Scenario
@@ -159,6 +160,12 @@ def values_on_chain(policy: Policy, discount: float | None) -> TrueValues:
         q, policy_mean(actions.chances, q), advantages_of(actions.chances, found.margins)
     )
     visits = model.observation_rates(found.run.law) / clock.rate
+    if not np.isfinite(every.v[visits > 0]).all():
+        warn(
+            f"under this policy parts of '{scenario.name}' are all but cut off from each other. "
+            "Values that are too large to resolve are NaN or infinite, and if any is infinite the "
+            "others are known only up to a constant."
+        )
     gains = None if found.gains is None else found.gains[actions.after]
     return TrueValues(
         reward_rate=found.run.profit / clock.rate,

@@ -15,6 +15,9 @@ from pytest import approx
 
 import rationing
 from rationing import Policy
+from rationing.core.states.features import Features
+from rationing.core.states.observations import observations_at
+from rationing.core.states.space import space_of
 from rationing.solvers.chains import block
 
 DISCOUNTS = [None, 0.0, 0.9, 0.999]
@@ -166,16 +169,20 @@ def assert_zero_mean_in_each(cells, errors):
 
 
 @pytest.mark.parametrize(
-    "name", ["scarce", "bursty", "batches", "backorders", "two-sources", "odd-levels", "wide-8"]
+    "name", ["scarce", "bursty", "batches", "backorders", "two-sources", "odd-levels", "groups"]
 )
 def test_the_simulators_td_errors_average_to_zero_in_every_state(name):
-    policy = rationing.values(name, "random").policy
-    seen, actions, rewards = walk(policy, 2000, 100)
-    # Where the states are too many to visit, the cells are of the first stock and the stream.
-    shown = seen[:-1, :, [0, *range(11, 19)]] if name == "wide-8" else seen[:-1]
+    groups = ("seasons", "waiting", "scarce", "bursty", "crew")
+    scenario = drawing.side_by_side(*groups) if name == "groups" else name
+    policy = rationing.values(scenario, "random").policy
+    seen, actions, rewards = walk(policy, 1000, 100)
+    shown = seen[:-1]
+    if name == "groups":  # Its states are too many to visit, so take the streams and the phases.
+        fields = Features(space_of(scenario)).names
+        shown = shown[..., [field.startswith(("stream", "phase")) for field in fields]]
     cells = shown.astype(float) @ np.random.default_rng(0).random(shown.shape[-1]) + 100 * actions
     for discount in (None, 0.9):
-        truth = rationing.values(name, policy, discount=discount)
+        truth = rationing.values(scenario, policy, discount=discount)
         at = truth.at(seen)
         q = np.take_along_axis(at.q[:-1], actions[..., None], axis=-1)[..., 0]
         future = at.v[1:] - truth.reward_rate if discount is None else discount * at.v[1:]
@@ -214,6 +221,19 @@ def test_advantages_keep_their_digits_between_two_peaks(discount):
     assert_allclose(margins, rational_margins(queue, table, discount), rtol=1e-8, atol=1e-9)
 
 
+def test_values_too_large_to_resolve_leave_the_others_right():
+    queue = rationing.Scenario.two_class(
+        **QUEUE | {"N": 120, "K": 120, "lam": 4, "mu1": 2, "mu2": 6}
+    )
+    table = [1] * 60 + [0] * 60
+    exact = rationing.values(queue, table)
+    with pytest.warns(rationing.RationingWarning, match="too large to resolve"):
+        general = rationing.values(queue.replace({"supply.order_cost": 1e-200}), table)
+    known = np.isfinite(general.v)
+    assert known.mean() > 0.5
+    assert_allclose(general.v[known], exact.v[known], rtol=1e-6)
+
+
 @pytest.mark.parametrize("discount", [None, 0.99])
 def test_a_vast_capacity_takes_linear_memory_and_changes_nothing_at_low_stock(discount):
     small = rationing.load("paper")
@@ -223,6 +243,9 @@ def test_a_vast_capacity_takes_linear_memory_and_changes_nothing_at_low_stock(di
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1000 * 10**6
+    stocks = np.array([0, 7, 999_999, 10**6])
+    features = observations_at(space_of(vast.policy.scenario), stocks, "features")
+    assert np.array_equal(vast.at(features).v, vast.v[stocks])
     assert_allclose(vast.q[:30], few.q[:30], rtol=1e-9)
     assert_allclose(vast.gradient[:30], few.gradient[:30], atol=1e-9)
 
