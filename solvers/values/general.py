@@ -59,16 +59,16 @@ class StepEvaluator(Evaluator):
 
         gains = profits / clock.rate
         potentials.add(self.states, -gains * clock.extra_steps)
-        if chain.is_split:
-            self._centre_each_set(chain, potentials, actions, clock)
-            self._settle_transient(chain, rewards, gains, potentials, actions, clock)
-        else:
-            means = shares_of_mean(self.model, actions, clock, potentials.high, run.law)
-            potentials.add(self.states, -means.sum())
+        if not chain.is_split:
+            mean = shares_of_mean(self.model, actions, clock, potentials.high, run.law).sum()
+            potentials.high[unresolved] = np.nan
+            return Afterstates(potentials.high - mean, _margins(actions, potentials), run)
+
+        self._centre_each_set(chain, potentials, actions, clock)
+        self._settle_transient(chain, rewards, gains, potentials, actions, clock)
         potentials.high[unresolved] = np.nan
-        found = Afterstates(potentials.high, _margins(actions, potentials), run)
         times = partial(_times_in, chain.transient, len(self.states), self.model.start)
-        return found._replace(times=times, gains=gains) if chain.is_split else found
+        return Afterstates(potentials.high, _margins(actions, potentials), run, times, gains)
 
     def _centre_each_set(
         self, chain: Chain, potentials: Potentials, actions: Actions, clock: Clock
