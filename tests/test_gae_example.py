@@ -15,8 +15,8 @@ GUIDE = (ROOT / "docs" / "guides" / "true-values.md").read_text()
 def test_the_exact_mean_of_gae_is_that_of_the_samples():
     script = runpy.run_path(SCRIPT)
     study = script["Study"]("delay-5", script["policy_gradient"]("delay-5", 5))
-    linear = study.critics(0.9)[1]
-    samples, mean = study.sampled(linear, 0.9, 0.5), study.expected(linear, 0.9, 0.5)
+    linear = study.critics(0.99)[1]
+    samples, mean = study.sampled(linear, 0.99, 0.5), study.expected(linear, 0.99, 0.5)
     noise = np.linalg.norm(samples.std(axis=0)) / np.sqrt(len(samples))
     assert np.linalg.norm(samples.mean(axis=0) - mean) < 2 * noise < 0.3 * np.linalg.norm(mean)
 
