@@ -141,13 +141,17 @@ class Centred(VecEnvWrapper):
         super().__init__(venv)
         self._rewards = RunningMeanStd(epsilon=1e-12)
 
+    @property
+    def reward_scale(self) -> float:
+        return float(np.sqrt(self._rewards.var)) + 1e-30
+
     def reset(self) -> VecEnvObs:
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
         self._rewards.update(rewards.astype(float))
-        scaled: Array = (rewards - self._rewards.mean) / (np.sqrt(self._rewards.var) + 1e-30)
+        scaled: Array = (rewards - self._rewards.mean) / self.reward_scale
         return observations, scaled.astype(np.float32), ended, infos
 
 
@@ -260,4 +264,6 @@ def train(task: Task, settings: Settings) -> BaseAlgorithm:
     # SB3 would finish its last rollout past the budget.
     with contextlib.suppress(BudgetSpent), _unchecked():
         model.learn(task.steps, callback=_Reports(task, settings.reports))
+    # `diagnose` needs this to turn the critic's values into money. SB3 saves it with the model.
+    model.reward_scale = env.reward_scale if settings.centre else 1.0
     return model

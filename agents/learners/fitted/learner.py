@@ -20,7 +20,6 @@ It is told no rate, price or cost. It never resets, so it cannot leave a poorer 
 """
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
@@ -61,7 +60,7 @@ class Settings:
 
 @dataclasses.dataclass(frozen=True)
 class Fit:
-    """All that one round has learned. It is the greedy agent too, whose memory is its belief."""
+    """All that one round has learned. It is an `Agent` too."""
 
     coordinates: Coordinates
     phases: hidden_phase.TwoPhases | None
@@ -94,24 +93,10 @@ class Fit:
         return np.einsum("uc,uc->c", columns[:, :copies] - columns[:, copies:], draws) > 0
 
     def act(self, observations: Array, memory: Array | None) -> tuple[Array, Array | None]:
+        """The greedy actions. The memory is the belief, or None if no phase is hidden."""
         seen = self.coordinates.fields.read(observations)
         beliefs = self.beliefs_along(seen, memory, len(observations))
         return self.accepts(seen, beliefs), beliefs
-
-    def predict(
-        self,
-        observations: Array,
-        state: Array | None = None,
-        episode_start: Array | None = None,
-        deterministic: bool = True,
-    ) -> tuple[Array, Array | None]:
-        if state is not None and episode_start is not None:
-            state = np.where(episode_start, 0.5, state)
-        return self.act(observations, state)
-
-    def agent(self) -> "Fit | Callable[[Array], Array]":
-        """With no phase hidden it needs no memory, and is a plain function."""
-        return self if self.phases else lambda observations: self.act(observations, None)[0]
 
 
 def _play(
@@ -176,7 +161,7 @@ def _learn(
     return fit, None if beliefs is None else beliefs[-copies:]
 
 
-def train(task: Task, settings: Settings) -> Fit | Callable[[Array], Array]:
+def train(task: Task, settings: Settings) -> Fit:
     copies = copies_for(task, settings.copies)
     path, rng = SamplePath(task, copies), np.random.default_rng(task.seed)
     first = settings.first_round if task.online else max(settings.first_round, task.steps / 50)
@@ -188,5 +173,6 @@ def train(task: Task, settings: Settings) -> Fit | Callable[[Array], Array]:
         _play(path, length, fit, beliefs, epsilon_now(task, settings.exploration), settings, rng)
         improvements = settings.improvements * (2 if number == len(rounds) else 1)
         fit, beliefs = _learn(path, fit, improvements, settings)
-        task.report(agent := fit.agent())
-    return agent
+        task.report(fit)
+    assert fit is not None
+    return fit

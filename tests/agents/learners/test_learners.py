@@ -1,4 +1,5 @@
 import drawing
+import numpy as np
 import pytest
 
 import rationing
@@ -9,6 +10,7 @@ def tiered(values, *, slow):
     return [pytest.param(v, marks=[pytest.mark.slow] if v in slow else []) for v in values]
 
 
+SHORT = {"sensitivity": {"rounds": 4}, "model-based": {"rounds": 4, "work": 3e7}}
 TUNED = [name for name in LEARNERS if name != "ppo-default"]
 
 
@@ -39,7 +41,7 @@ def test_any_mix_of_features_is_learned_from(name, seed):
     scenario = drawing.general(seed)
     blind = max(rationing.score(scenario, rule).score for rule in ("always", "never", "random"))
     assert blind < 0.5
-    run = rationing.train(scenario, name, steps=6000, settings={"rounds": 2})
+    run = rationing.train(scenario, name, steps=40_000, settings=SHORT[name])
     assert run.score > (1 + blind) / 2
 
 
@@ -51,7 +53,34 @@ def test_ordering_is_learned_although_the_lot_comes_later(name):
 
 def test_model_based_learns_when_to_hold_back_for_a_rush():
     """Always accepting scores -0.481 here, and the best levels that ignore the phase 0.899."""
-    assert rationing.train("rush", "model-based", steps=20_000, seed=0).score > 0.95
+    assert (
+        rationing.train("rush", "model-based", steps=20_000, settings=SHORT["model-based"]).score
+        > 0.95
+    )
+
+
+@pytest.mark.parametrize("name", ["actor-critic", "fitted-sensitivity"])
+def test_the_returned_agent_is_scored_on_its_greedy_actions(name):
+    run = rationing.train("band", name, steps=3000)
+    greedy = rationing.score("band", run.model, greedy=True)
+    assert greedy.exact and run.score == greedy.score == rationing.score("band", run.model).score
+
+
+@pytest.mark.parametrize("centre", [True, False])
+def test_an_sb3_model_says_what_its_rewards_were_divided_by(centre):
+    scenario = rationing.load("paper")
+    task = rationing.Task(scenario, 2048, 0, lambda *report: None)
+    rewards, make_sb3 = [], task.make_sb3
+
+    def recording(*args, **options):
+        env = make_sb3(*args, **options)
+        step_wait = env.step_wait
+        env.step_wait = lambda: (step := step_wait(), rewards.append(step[1].copy()))[0]
+        return env
+
+    task.make_sb3 = recording
+    model = find("a2c", {"centre": centre}).train(task)
+    assert model.reward_scale == pytest.approx(np.std(rewards) if centre else 1, rel=1e-4)
 
 
 def test_a_count_may_be_zero_only_where_its_setting_says_so():
