@@ -15,7 +15,7 @@ only where its action counts. The others are plain inputs to its networks.
 
 import dataclasses
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit
@@ -169,18 +169,20 @@ class ActorCritic:
         settings = self._settings
         step_size, entropy = settings.learning_rate * share_left, settings.entropy * share_left
         for rows in self._batches(len(decisions.inputs)):
-            batch = Decisions(*(field.take(rows, axis=0) for field in decisions))
-            gradient_at = partial(actor_gradient, batch, settings.clip, entropy)
-            self._actor.descend(batch.inputs, gradient_at, step_size)
+            some_decisions = Decisions(*(field.take(rows, axis=0) for field in decisions))
+            gradient_at = partial(actor_gradient, some_decisions, settings.clip, entropy)
+            self._actor.descend(some_decisions.inputs, gradient_at, step_size)
         for rows in self._batches(len(targets.inputs)):
-            targeted = Targets(*(field.take(rows, axis=0) for field in targets))
-            self._critic.descend(targeted.inputs, partial(critic_gradient, targeted), step_size)
+            some_targets = Targets(*(field.take(rows, axis=0) for field in targets))
+            self._critic.descend(
+                some_targets.inputs, partial(critic_gradient, some_targets), step_size
+            )
 
 
 def train(task: Task, settings: Settings) -> ActorCritic:
     copies = copies_for(task, settings.copies)
     rollout_steps = settings.rollout * (settings.copies if task.online else 1)
-    env = task.make_vec(copies, max_episode_steps=-1)
+    env = cast(RationingVectorEnv, task.make_vec(copies, max_episode_steps=-1))
     observations, _ = env.reset(seed=task.seed)
     agent = ActorCritic(env.observation_fields, settings, task.seed)
     episode_steps = 0

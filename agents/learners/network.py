@@ -67,14 +67,15 @@ class Network:
     ) -> None:
         """One step down a loss. `gradient_at(outputs)` is its derivative by each output."""
         *given, outputs = self._activations(inputs)
-        backward = gradient_at(outputs[:, 0]).astype("f4")[:, None]
+        # Backpropagation: `delta` is the loss's derivative by the sums of one layer after another.
+        delta = gradient_at(outputs[:, 0]).astype("f4")[:, None]
         ones = np.ones(len(inputs), "f4")  # A product with these is quicker than a sum over rows.
         for depth in reversed(range(len(self.layers))):
-            np.matmul(given[depth].T, backward, out=self.gradients[depth].weights)
-            np.matmul(ones, backward, out=self.gradients[depth].bias)
+            np.matmul(given[depth].T, delta, out=self.gradients[depth].weights)
+            np.matmul(ones, delta, out=self.gradients[depth].bias)
             if depth:
-                backward = np.dot(backward, self.layers[depth].weights.T)
-                backward *= 1 - np.square(given[depth])
+                delta = np.dot(delta, self.layers[depth].weights.T)
+                delta *= 1 - np.square(given[depth])
         self._adam_step(step_size)
 
     def _adam_step(self, step_size: float) -> None:

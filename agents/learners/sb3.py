@@ -265,5 +265,5 @@ def train(task: Task, settings: Settings) -> BaseAlgorithm:
     with contextlib.suppress(BudgetSpent), _unchecked():
         model.learn(task.steps, callback=_Reports(task, settings.reports))
     # `diagnose` needs this to turn the critic's values into money. SB3 saves it with the model.
-    model.reward_scale = env.reward_scale if settings.centre else 1.0
+    model.reward_scale = getattr(env, "reward_scale", 1.0)
     return model

@@ -21,6 +21,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from rationing.agents.learners.warehouse.observations import (
+    CONTEXT,
     ORDERED,
     STOCK,
     Coordinates,
@@ -59,11 +60,9 @@ class Lattice:
         """The number of positions on each axis."""
 
         # A random projection gives each combination of phases a code of its own, in one product.
-        is_phase = np.isin(np.arange(len(coordinates.kinds)), coordinates.visible_phases)
-        self._to_phase_code = is_phase * np.random.default_rng(0).integers(
-            2**40, size=len(is_phase)
-        )
-        self._phases = Numbering(situations.position @ self._to_phase_code)
+        weights = np.random.default_rng(0).integers(2**40, size=len(coordinates.kinds))
+        self._projection = np.where(coordinates.kinds == CONTEXT, weights, 0)
+        self._phases = Numbering(situations.position @ self._projection)
 
         self.offers, self.phases = coordinates.offers.count, self._phases.count
         self.points = math.prod(self.shape)
@@ -79,9 +78,8 @@ class Lattice:
 
     def locate(self, situations: Situations) -> Located:
         point = self.point(situations.position[:, self.axes])
-        return Located(
-            situations.offer, point, self._phases(situations.position @ self._to_phase_code)
-        )
+        phase = self._phases(situations.position @ self._projection)
+        return Located(situations.offer, point, phase)
 
     def contains(self, positions: Array) -> Array:
         """Whether each of `(..., axes)` positions is on the lattice."""

@@ -144,7 +144,8 @@ class Coordinates:
         kinds, weights = zip(*_axes(fields.state_names, sample), strict=True)
         self.fields, self.offers = fields, Numbering(seen.offer_code)
         self._weights = np.array(weights, np.float32).T
-        self._offsets = np.rint(-fields.state_lowest @ self._weights)
+        # Rounded up unless it is nearly whole, so that no position is negative.
+        self._offsets = np.ceil(-fields.state_lowest @ self._weights - 0.25)
         self.kinds = np.array(kinds + (CONTEXT,) * with_belief)
         """By axis. A belief is the last."""
         self.visible_phases = np.flatnonzero(np.array(kinds) == CONTEXT)

@@ -1,12 +1,14 @@
 """The steps that a learner has taken, kept so that each round can learn from all of them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from rationing.agents.learners.warehouse.observations import Fields, Observations
 from rationing.agents.task import Task
 from rationing.core.results import Array
+from rationing.envs.vector import RationingVectorEnv
 
 
 class Steps(NamedTuple):
@@ -22,9 +24,10 @@ class SamplePath:
     """Copies of a task's environment, with a record of all that they have shown."""
 
     def __init__(self, task: Task, copies: int) -> None:
-        self._env = task.make_vec(copies, max_episode_steps=-1)
+        self._env = cast(RationingVectorEnv, task.make_vec(copies, max_episode_steps=-1))
         self._may_reset, self.copies = not task.online, copies
-        self.fields = Fields(self._env.observation_fields, self._env.single_observation_space.low)
+        lowest = cast(Box, self._env.single_observation_space).low
+        self.fields = Fields(self._env.observation_fields, lowest)
         self._seen: list[Observations] = []
         self._steps: list[Steps] = []
         self._latest_rows = np.arange(-copies, 0)

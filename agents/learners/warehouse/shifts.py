@@ -61,7 +61,7 @@ def estimate_shifts(coordinates: Coordinates, situations: Situations, steps: Ste
         start, end = position[row[sample]], position[next_row[sample]]
         phase_axes = _linked_phases(start, end, taken, coordinates.visible_phases)
         effects = _effects_of_taking(start, end, _binary(start[:, phase_axes]), taken)
-        for axis in np.flatnonzero(can_move & (np.abs(effects) >= least_effect)):
+        for axis in np.flatnonzero(can_move & (np.abs(effects) >= least_effect)).tolist():
             if has_lead_times:
                 shift[axis] = _shift_by_overlap(end[:, axis] - start[:, axis], taken)
             else:

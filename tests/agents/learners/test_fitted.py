@@ -13,9 +13,14 @@ from rationing.benchmarks.learning.training import train
 
 @pytest.mark.parametrize(
     ("kind", "zero"),
-    [("wide-8", None), ("coupled-3", "levels"), ("delay-5", "levels"), ("hidden-2", "levels")],
+    [
+        pytest.param("wide-8", None, marks=pytest.mark.slow),
+        ("coupled-3", "levels"),
+        pytest.param("delay-5", "levels", marks=pytest.mark.slow),
+        ("hidden-2", "levels"),
+    ],
 )
-def test_it_climbs_a_first_rung_with_a_sixth_of_the_budget(kind, zero):
+def test_it_learns_the_frontiers_easiest_problems_with_a_sixth_of_the_budget(kind, zero):
     """No policy that ignores the other stocks, the pipeline or the past can beat the levels."""
     scenario = rationing.generate(50, kind=kind)
     run = train(
