@@ -7,8 +7,6 @@ from scipy import linalg
 import rationing
 from rationing.agents.learners.fitted import hidden_phase
 from rationing.agents.registry import find
-from rationing.benchmarks.learning.reports import Thoroughness
-from rationing.benchmarks.learning.training import train
 
 
 @pytest.mark.parametrize(
@@ -23,18 +21,10 @@ from rationing.benchmarks.learning.training import train
 def test_it_learns_the_frontiers_easiest_problems_with_a_sixth_of_the_budget(kind, zero):
     """No policy that ignores the other stocks, the pipeline or the past can beat the levels."""
     scenario = rationing.generate(50, kind=kind)
-    run = train(
-        scenario,
-        find("fitted-sensitivity", {"growth": 3, "copies": 64}),
-        steps=80_000,
-        seed=0,
-        baseline=rationing.best_levels(scenario).policy if zero else None,
-        effort=Thoroughness(30_000, 200_000),
-    )
-    assert run.score > 0.4
-    if not run.exact:  # Only the last report has a full path, and only that path is kept.
-        first, *_, last = (point.interval[1] - point.interval[0] for point in run.curve)
-        assert run.path is not None and run.policy is None and last < first
+    task = rationing.Task(scenario, 80_000, 0, lambda *report: None)
+    agent = find("fitted-sensitivity", {"growth": 3, "copies": 64}).train(task)
+    baseline = rationing.best_levels(scenario).policy if zero else "random"
+    assert rationing.score(scenario, agent, baseline=baseline).score > 0.4
 
 
 def two_phase_offers(model, steps, seed):
