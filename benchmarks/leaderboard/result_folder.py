@@ -61,7 +61,7 @@ def key_of(run: Run) -> RunKey:
 
 
 def _evidence(run: Run) -> tuple[Any, ...]:
-    return run.policy and stored(run.policy), run.path
+    return run.policy and plain(stored(run.policy)), run.path
 
 
 def _slug(name: str) -> str:

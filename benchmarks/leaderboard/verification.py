@@ -17,7 +17,7 @@ from rationing.benchmarks.scoring.scorer import Score, Scorer
 from rationing.core.errors import InputError
 from rationing.core.policy import Policy
 from rationing.core.policy.records import restored, stored
-from rationing.core.results import Progress
+from rationing.core.results import Progress, plain
 from rationing.solvers.oracles import oracle_for
 
 TOLERANCE = 1e-6
@@ -57,7 +57,7 @@ def _earned(scorer: Scorer, evidence: _Evidence) -> Score:
 
 def _same(one: _Evidence, other: _Evidence) -> bool:
     if isinstance(one, Policy) and isinstance(other, Policy):
-        return stored(one) == stored(other)
+        return plain(stored(one)) == plain(stored(other))
     return one == other
 
 
@@ -76,7 +76,7 @@ def _curve_problems(run: Run, scorer: Scorer) -> Iterator[str]:
             yield "it is a fixed rule's, but has a curve"
     elif not run.curve or run.curve[-1].score != run.score:
         yield "the curve does not end at its score"
-    elif run.exact and run.policy and run.curve[-1].policy != stored(run.policy):
+    elif run.exact and run.policy and run.curve[-1].policy != plain(stored(run.policy)):
         yield "the curve does not end at its policy"
 
 

@@ -29,16 +29,17 @@ from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.leaderboard.tracks import TRACKS, Assignment
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.reports import Thoroughness
-from rationing.benchmarks.learning.runs import Run
+from rationing.benchmarks.learning.runs import CurvePoint, Run
 from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import CannotRun, InputError, shown
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import TablePolicy
 from rationing.core.policy.records import stored
+from rationing.core.results import plain
 from rationing.core.scenario import Scenario
 from rationing.solvers.oracles import oracle_for
 
-# A stochastic policy is rounded to this many decimals and then scored, which keeps files small.
+# Probabilities are rounded and then scored, which keeps files small. The final agent's are not.
 DECIMALS = 3
 START_LIMIT = 600.0
 POLL_SECONDS = 0.1
@@ -222,38 +223,40 @@ def _learner(job: Job, folder: str) -> registry.Learner:
     return learner
 
 
-def _with_rounded_policy(run: Run, scorer: Scorer) -> Run:
-    is_table = run.exact and isinstance(run.stochastic_policy, TablePolicy)
-    if not is_table or run.stochastic_policy is run.policy:
-        return run
-    rounded = Policy.from_table(run.scenario, np.round(np.asarray(run.stochastic_policy), DECIMALS))
-    score = scorer.brief(rounded)[0]
-    return dataclasses.replace(run, stochastic_policy=rounded, stochastic_score=score)
+def _rounded(policy: Policy, score: float | None, scorer: Scorer) -> tuple[Policy, float | None]:
+    """The policy with its probabilities rounded, if it is a table, and the score of that."""
+    if isinstance(policy, TablePolicy):
+        table = np.asarray(policy).round(DECIMALS)
+        if not np.array_equal(table, policy):
+            rounded = Policy.from_table(policy.scenario, table)
+            return rounded, scorer.brief(rounded)[0]
+    return policy, score
 
 
 def _trained(job: Job, learner: registry.Learner, scorer: Scorer) -> Run:
     """The run as a folder keeps it: with its origin, and the table behind each exact score."""
-    empty, tables = job.empty_run, {}
+    empty = job.empty_run
     assert empty.seed is not None
+    with_tables: dict[int, CurvePoint] = {}  # By the steps taken.
 
     def keep_table(run: Run) -> None:
-        table = stored(run.policy) if run.exact and run.policy else None
-        latest = next(reversed(tables.values()), None)
-        tables[run.curve[-1].steps] = latest if table == latest else table  # To share its memory.
+        steps = run.curve[-1].steps
+        with_tables.pop(steps, None)
+        if run.exact and run.policy:
+            final = run.policy, run.score
+            policy, score = final if run.finished else _rounded(run.policy, run.score, scorer)
+            with_tables[steps] = CurvePoint(steps, score, policy=plain(stored(policy)))
 
     terms = Assignment(scorer, empty.steps, empty.seed, empty.restart, job.effort)
-    run = _with_rounded_policy(TRACKS[empty.track].run(learner, terms, keep_table), scorer)
+    run = TRACKS[empty.track].run(learner, terms, keep_table)
     keep_table(run)
     heading = ("agent", "settings", "track", "restart", "knows", "origin")
-    return dataclasses.replace(
-        run,
-        **{field: getattr(empty, field) for field in heading},
-        seconds=round(run.seconds, 3),
-        curve=tuple(
-            dataclasses.replace(point, stochastic_score=None, policy=tables.get(point.steps))
-            for point in run.curve
-        ),
-    )
+    changes = {field: getattr(empty, field) for field in heading}
+    if run.exact and run.stochastic_policy and run.stochastic_policy is not run.policy:
+        sampling = _rounded(run.stochastic_policy, run.stochastic_score, scorer)
+        changes["stochastic_policy"], changes["stochastic_score"] = sampling
+    curve = tuple(with_tables.get(point.steps, point) for point in run.curve)
+    return dataclasses.replace(run, **changes, seconds=round(run.seconds, 3), curve=curve)
 
 
 def _summary(error: BaseException) -> str:
@@ -281,7 +284,7 @@ class Runner:
 
     def _scorer_for(self, job: Job) -> Scorer:
         def terms(scenario: Scenario, baseline: Policy | None) -> tuple[Any, ...]:
-            return scenario, scenario.name, baseline and stored(baseline)
+            return scenario, scenario.name, baseline and plain(stored(baseline))
 
         last, scenario = self._scorer, job.empty_run.scenario
         if last is None or terms(last.scenario, last.baseline) != terms(scenario, job.baseline):

@@ -24,6 +24,18 @@ RUN_FORMAT = 3
 _HIDDEN = {"json": False}
 
 
+@cache
+def versions() -> dict[str, str]:
+    """The versions of Python and of the installed packages that can move a result."""
+    found = {"python": platform.python_version()}
+    for name in ("rationing", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch"):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
 @dataclasses.dataclass(frozen=True)
 class CurvePoint:
     """One point of a learning curve."""
@@ -88,7 +100,7 @@ class Run(Result):
     """False for a checkpoint."""
     seconds: float = 0.0
     """Spent on learning, without the scoring and without compiling kernels."""
-    versions: Mapping[str, str] = dataclasses.field(default_factory=lambda: versions())
+    versions: Mapping[str, str] = dataclasses.field(default_factory=versions)
     """Of Python, and of the packages that can move a result."""
     score: float | None = None
     """The score of `policy`: 1 is optimal and 0 is the baseline. None if no policy matters."""
@@ -177,15 +189,3 @@ def fields_of(run: Run) -> dict[str, Any]:
     for key in ("policy", "stochastic_policy", "baseline"):
         fields[key] = fields[key] and stored(fields[key])
     return fields | {"curve": _stored_curve(run.curve), "scenario_hash": fingerprint(run.scenario)}
-
-
-@cache
-def versions() -> dict[str, str]:
-    """The versions of Python and of the installed packages that can move a result."""
-    found = {"python": platform.python_version()}
-    for name in ("rationing", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch"):
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return found

@@ -59,6 +59,8 @@ class _Harness:
         **terms: Any,
     ) -> None:
         """`terms` are the task's own arguments."""
+        self._copies: Copies | None = None
+        """Those of the environment that the learner made last."""
 
         # Closures, since a bound method would lead from the task to the scenario.
         def on_report(agent: Any, used: int, observation: str, normalize: Any) -> None:
@@ -75,8 +77,6 @@ class _Harness:
         self._restart = bool(terms["restart"]) and not self.task.online
         self._scorer, self._learner, self._told, self._effort = scorer, learner, told, effort
         self._account = SharedAccount(scorer.oracle.regrets, self.task.steps / REGRET_POINTS)
-        self._copies: Copies | None = None
-        """Those of the environment that the learner made last."""
         self._curve: list[CurvePoint] = []
         self._latest: Run | None = None
         self._last_report: _Report | None = None

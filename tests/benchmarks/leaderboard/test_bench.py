@@ -173,16 +173,16 @@ def test_failures_count_and_stop_nothing(results):
     rows = {row.agent: row for row in results.rows}
     errors = dict(failure.split(" on band, seed 0: ") for failure in results.failures)
     causes = {"<b>": "RuntimeError", "nan": "nan"}
-    assert errors.keys() == causes.keys() and all(causes[name] in errors[name] for name in errors)
+    assert errors.keys() == causes.keys(), errors
+    assert all(causes[name] in errors[name] for name in errors)
     assert all((rows[name].failed, rows[name].iqm) == (1, 0) for name in causes)
     assert rows["differential-q"].iqm == rationing.train("band", steps=1000).score
     assert (rows["optimal"].learned, rows["optimal"].optimal_share) == (False, 1)
 
-    never, always = rows["never"].iqm, rows["always"].iqm
+    first, last = (rationing.score("band", [chance] * 20).score for chance in (0.6, 0.4))
     spent = rows["=1+1"]
-    assert (spent.failed, spent.iqm) == (0, never)
-    assert spent.stochastic_iqm == pytest.approx(rationing.score("band", [0.4] * 20).score)
-    assert spent.auc == pytest.approx(0.5 * always + 0.25 * never)
+    assert (spent.failed, spent.iqm, spent.stochastic_iqm) == pytest.approx((0, last, last))
+    assert spent.auc == pytest.approx(0.5 * first + 0.25 * last)
 
 
 def test_names_stay_text_and_the_table_sorts(results, browser_page):

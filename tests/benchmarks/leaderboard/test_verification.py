@@ -51,6 +51,31 @@ def test_an_honest_folder_passes_and_what_is_unchecked_is_listed(folder, cli):
     assert "the online score follows: 2 runs of memory, tabular" in done.out
 
 
+def test_agents_that_sample_verify_and_their_final_scores_are_not_rounded(tmp_path, started):
+    def learn(task, greedy):
+        def agent(features):
+            return np.full(len(features), 2 / 3)
+
+        agent.greedy = greedy
+        task.report(agent)
+        env = task.make_env()
+        env.reset(), env.step(1)
+        return agent
+
+    settings = {"samples.greedy": False, "greedy.greedy": True}
+    agents = dict.fromkeys(["samples", "greedy"], learn)
+    board = rationing.bench(SUITE, agents, settings=settings, out=tmp_path, jobs=1)
+    rows = {row.agent: row for row in board.rows}
+    exact, rounded = (
+        pytest.approx(rationing.score("band", [p] * 20, baseline="threshold:3").score)
+        for p in (2 / 3, 0.667)
+    )
+    assert (rows["samples"].iqm, rows["greedy"].stochastic_iqm) == (exact, rounded)
+    assert rows["greedy"].iqm == pytest.approx(rows["always"].iqm)
+    assert rationing.verify_results(tmp_path).problems == ()
+    assert rationing.merge_results([tmp_path, tmp_path], out=tmp_path / "twice").rows
+
+
 def raise_points(run, *, places, drop_tables=False):
     for point in run["curve"][places]:
         point |= {"exact": False, "score": 0.99} | ({"policy": None} if drop_tables else {})
