@@ -23,7 +23,7 @@ from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import per_observation
 from rationing.core.results import Array, Result, silent
-from rationing.core.scenario.hidden import steps_per_time
+from rationing.core.scenario.rates import steps_per_time
 from rationing.core.states.space import Space, space_of
 from rationing.solvers.oracles import Oracle
 from rationing.solvers.values.afterstates import weighted

@@ -22,13 +22,13 @@ from rationing.solvers.two_class.arguments import queue_of
 from rationing.solvers.two_class.queue import Queue
 
 if TYPE_CHECKING:
-    from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+    from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
 
 METHODS = ("policy-iteration", "algebraic", "enumeration", "linear-program", "one-step")
 
 
 def _general(scenario: Scenario) -> "GeneralSolver":
-    from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+    from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
 
     return GeneralSolver(scenario)
 
@@ -54,8 +54,8 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
     """A policy's exact long-run behaviour."""
     solver, policy = solver_for(scenario), moved_to(policy, scenario)
     model, table = model_of(scenario), np.asarray(policy)
-    (profit, bound, law), (potentials, margins, factors) = solver.long_run_and_values(table)
-    books = accounts(model, table, law)
+    (profit, bound, stationary), (potentials, margins, factors) = solver.long_run_and_values(table)
+    books = accounts(model, table, stationary)
     after, q_values = model.outcomes()
     space, shape = model.space, model.space.shape
     listed = space.coordinates(np.arange(space.states)).side_by_side() if space.pipelines else None
@@ -66,13 +66,13 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
         fill_rates=books.fill_rates,
         shelf_rates=books.shelf_rates,
         money=books.money,
-        levels=space.by_stock(law),
-        stationary=law.reshape(shape),
+        levels=space.by_stock(stationary),
+        stationary=stationary.reshape(shape),
         potentials=potentials.reshape(shape),
         realization_factors=None if factors is None else factors.reshape(-1, *shape[1:]),
         margins=margins,
         q_values=q_values + potentials[after],
-        visits=visit_shares(model.observation_rates(law)),
+        visits=visit_shares(model.observation_rates(stationary)),
         states=listed,
         state_fields=tuple(space.coordinate_names()),
     )
@@ -80,8 +80,8 @@ def evaluate(scenario: Scenario, policy: Policy) -> Evaluation:
 
 def time_at_each_stock(policy: Policy) -> dict[str, Array]:
     """For each product, the share of time at each stock. It is cheaper than `evaluate`."""
-    law = solver_for(policy.scenario).long_run(np.asarray(policy)).law
-    return model_of(policy.scenario).space.by_stock(law)
+    stationary = solver_for(policy.scenario).long_run(np.asarray(policy)).stationary
+    return model_of(policy.scenario).space.by_stock(stationary)
 
 
 def _by_method(
@@ -90,7 +90,7 @@ def _by_method(
     if method == "policy-iteration":
         return solver_for(scenario).solve(progress)
     if method == "linear-program":
-        from rationing.solvers.general.optimising import linear_program
+        from rationing.solvers.general.optimum import linear_program
 
         return linear_program.solve(scenario, progress)
     from rationing.solvers.two_class import enumeration, index, penalties

@@ -95,7 +95,7 @@ class LongRun(NamedTuple):
 
     profit: float
     bound: float
-    law: Array
+    stationary: Array
 
 
 class Values(NamedTuple):

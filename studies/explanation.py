@@ -139,7 +139,7 @@ def explain(scenario: Scenario, progress: Progress = silent) -> Explanation:
 
     accept_all = np.asarray(constant(scenario, 1.0))
     always = solver.long_run(accept_all)
-    always_accounts = accounts(model, accept_all, always.law)
+    always_accounts = accounts(model, accept_all, always.stationary)
 
     is_queue = isinstance(solver, Queue)  # The two-class queue is quick at any size.
     searched = len(accept_all) > 0 and (is_queue or space.states <= MAX_SEARCHED_STATES)

@@ -46,7 +46,7 @@ def capped_orders(policy: Policy) -> Iterator[str]:
     lots = {offer.stream: offer for offer in space.offers if offer.is_supply and offer.pipelines}
     if not lots:
         return
-    rates = model_of(scenario).observation_rates(solver_for(scenario).long_run(table).law)
+    rates = model_of(scenario).observation_rates(solver_for(scenario).long_run(table).stationary)
     rates_by_offer = space.by_offer_and_state(rates).sum(axis=1)
     accepted = table * rates[space.decisions]
     streams, positions = space.streams_and_levels(space.decisions)

@@ -125,7 +125,7 @@ def _point(scenario: Scenario, value: float) -> SweepPoint:
     optimum = solver.solve(silent)
     table = np.asarray(optimum.policy)
     always_profit = solver.long_run(np.ones(len(table))).profit
-    served = accounts(model, table, solver.long_run(table).law)
+    served = accounts(model, table, solver.long_run(table).stationary)
     threshold, earned = solver.best_threshold() if isinstance(solver, Queue) else (None, None)
     return SweepPoint(
         value=value,

@@ -21,7 +21,7 @@ from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, on_parts
 from rationing.core.results import Array
-from rationing.core.scenario.hidden import offers_per_time, steps_per_time
+from rationing.core.scenario.rates import offers_per_time, steps_per_time
 from rationing.envs.simulator.phases import PhaseChain
 from rationing.solvers.oracles import Oracle
 from rationing.solvers.oracles.oracle import Estimate

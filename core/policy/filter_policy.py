@@ -11,7 +11,8 @@ from rationing.core.errors import InputError, shown
 from rationing.core.policy.policies import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import offers_per_time, revealed, steps_per_time
+from rationing.core.scenario.hidden import revealed
+from rationing.core.scenario.rates import offers_per_time, steps_per_time
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.features import Features
 from rationing.core.states.observations import read_observations

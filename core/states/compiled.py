@@ -11,7 +11,7 @@ import numpy as np
 from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
 from rationing.core.states.features import COORDINATE_FIELDS, LEFT_OUT, Features
-from rationing.core.states.inventories.listing import Listing
+from rationing.core.states.inventories.reachable import Reachable
 from rationing.core.states.offers import DECISION
 from rationing.core.states.space import MAX_OBSERVATIONS, Space
 
@@ -34,7 +34,7 @@ class Widths(NamedTuple):
 
 
 class ListingTables(NamedTuple):
-    """What it takes to find an inventory in a `Listing`."""
+    """What it takes to find an inventory in a `Reachable`."""
 
     pipelines: Array
     keys: Array
@@ -64,7 +64,7 @@ def coordinate_table(space: Space, *, numbered: bool) -> Array:
     table["field"], table["scale"] = shown["field"], shown["scale"]
     if numbered:
         stocks, phases, _ = (part[0] for part in space.states_in(table[None]))
-        if isinstance(space.inventories, Listing):
+        if isinstance(space.inventories, Reachable):
             grid, per_inventory = space.inventories.search.grid, 1
         else:
             grid, per_inventory = space.inventories.grid, space.phases
@@ -83,7 +83,7 @@ def first_indices(space: Space, *, numbered: bool) -> Array:
 def listing_tables(space: Space, *, numbered: bool) -> ListingTables | None:
     """None without lead times. Unless `numbered`, the tables are empty and nothing is searched."""
     listing = space.inventories
-    if not isinstance(listing, Listing):
+    if not isinstance(listing, Reachable):
         return None
     if not numbered:
         nothing = np.zeros(0, dtype=np.int64)

@@ -23,7 +23,7 @@ import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.results import Array
-from rationing.core.scenario.hidden import steps_per_time
+from rationing.core.scenario.rates import steps_per_time
 from rationing.core.states.space import Space, States
 
 LEFT_OUT = -1

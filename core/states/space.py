@@ -23,7 +23,7 @@ from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.streams import phase_count
 from rationing.core.states.grid import Grid
 from rationing.core.states.inventories.box import Box
-from rationing.core.states.inventories.listing import NOT_LISTED, Listing
+from rationing.core.states.inventories.reachable import NOT_LISTED, Reachable
 from rationing.core.states.inventory import Inventory, pipelines_of
 from rationing.core.states.offers import DECISION, Offer, offers_of
 
@@ -81,9 +81,9 @@ class Space:
         self.phases = self.phase_grid.count
         """How many joint phases there are."""
 
-        self.inventories: Box | Listing = Box(scenario)
+        self.inventories: Box | Reachable = Box(scenario)
         if self.pipelines:
-            self.inventories = Listing(scenario, self.all_offers, self.pipelines)
+            self.inventories = Reachable(scenario, self.all_offers, self.pipelines)
 
     # Sizes
 
@@ -98,13 +98,13 @@ class Space:
     @property
     def shape(self) -> list[int]:
         """Of an array by state: an axis for each stock and phase, or with lead times just one."""
-        if isinstance(self.inventories, Listing):
+        if isinstance(self.inventories, Reachable):
             return [self.states]
         return self.inventories.grid.shape + self.phase_grid.shape
 
     def why_large(self) -> str:
         """The number of states and its factors, largest first."""
-        if isinstance(self.inventories, Listing) and (why := self.inventories.why_uncounted()):
+        if isinstance(self.inventories, Reachable) and (why := self.inventories.why_uncounted()):
             return why
         factors = self.inventories.factors()
         seen = (s for s in self.phased if s not in self.hidden)

@@ -17,7 +17,7 @@ import numpy as np
 from rationing.core.errors import InputError
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import offers_per_time
+from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.streams import phase_count, size_shares
 from rationing.orders.fitting.packs import in_packs
 from rationing.solvers.rules import best_plan

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import offers_per_time
+from rationing.core.scenario.rates import offers_per_time
 from rationing.orders.fitting.base import lacks
 
 # Each example part, with its demand and its lead time as multiples of the base's.

@@ -21,7 +21,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_SIZES, MAX_UNITS
 from rationing.core.scenario.streams import size_shares
-from rationing.core.states.inventories.listing import NOT_LISTED
+from rationing.core.states.inventories.reachable import NOT_LISTED
 from rationing.core.states.inventory import Inventory
 from rationing.core.states.offers import FORCED, Offer
 from rationing.core.states.space import MAX_OBSERVATIONS, Space, States, space_of

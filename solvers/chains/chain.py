@@ -58,7 +58,7 @@ class Chain:
             times[self.transient.states] = self.transient.occupation(start[self.transient.states])
         return start + times @ self.rates
 
-    def law(self, start: Array) -> Array:
+    def stationary(self, start: Array) -> Array:
         """The long-run share of time in each state, from the initial distribution `start`."""
         entries, shares = self._entries(start), np.zeros(len(start))
         shares[self.absorbing] = entries[self.absorbing]

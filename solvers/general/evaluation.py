@@ -81,7 +81,7 @@ class Evaluator:
         self, chain: Chain, states: Array, rewards: Array, potentials: Potentials
     ) -> LongRun:
         """From the chain on `states`. The `potentials` are left as far as the bound took them."""
-        shares = chain.law(1.0 * (states == self.model.start))
+        shares = chain.stationary(1.0 * (states == self.model.start))
         # Elimination with no subtraction leaves each share a rounding or so for each state.
         bound = 4 * EPSILON * len(states) * float(shares @ np.abs(rewards))
         for block in chain.closed:

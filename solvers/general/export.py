@@ -26,7 +26,8 @@ from scipy.sparse.linalg import splu
 from rationing.core.errors import InputError
 from rationing.core.results import Array, Result
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import require_visible, steps_per_time
+from rationing.core.scenario.hidden import require_visible
+from rationing.core.scenario.rates import steps_per_time
 from rationing.core.states.space import count_text, space_of
 from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import arrival_matrix, between_offers, with_diagonal

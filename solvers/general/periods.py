@@ -33,7 +33,7 @@ class PeriodicRun(NamedTuple):
     """The agent's long-run behaviour."""
 
     profit: float
-    law: Array
+    stationary: Array
     """The share of time in each state."""
     table: Array
     """For each decision, the share of its occurrences at which it is accepted."""
@@ -81,7 +81,7 @@ def _stationary(transitions: Array, start: Array) -> Array:
     """That of a discrete chain, which is that of the continuous one with its chances as rates."""
     rates = np.maximum(transitions, 0)
     np.fill_diagonal(rates, 0)
-    return Chain(Matrix(rates)).law(start)
+    return Chain(Matrix(rates)).stationary(start)
 
 
 def is_within_limits(space: Space, period: int) -> bool:

@@ -23,7 +23,7 @@ import numpy as np
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import steps_per_time
+from rationing.core.scenario.rates import steps_per_time
 from rationing.solvers.oracles.solved_chain import SolvedChain
 
 TIE = 1e-10  # Of the money that could move.

@@ -23,7 +23,7 @@ from rationing.solvers.general.model import DecisionProcess, model_of
 from rationing.solvers.solution import LongRun, Solution
 
 if TYPE_CHECKING:
-    from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+    from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
     from rationing.solvers.two_class.queue import Queue
 
 Losses = dict[str, dict[int, float]]

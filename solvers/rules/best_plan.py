@@ -9,11 +9,12 @@ import numpy as np
 from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress
-from rationing.core.scenario.hidden import has_hidden, offers_per_time, revealed
+from rationing.core.scenario.hidden import has_hidden, revealed
+from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.streams import size_shares
 from rationing.core.states.space import space_of
 from rationing.solvers.general import limits
-from rationing.solvers.general.optimising import under_targets
+from rationing.solvers.general.optimum import service_targets
 from rationing.solvers.rules.part import Ordering, Part, mean_size
 from rationing.solvers.rules.plan_search import (
     HOW_TO_SHRINK,
@@ -222,10 +223,10 @@ def with_any_policy(plan: Plan, part: Part, best: Candidate, progress: Progress)
     space = space_of(scenario)
     if limits.transitions(space) > ANY_POLICY_TRANSITIONS:
         return with_remark(plan, f"{unknown}: {space.why_large()} are too many.")
-    known = under_targets.Performance(best.profit, best.shelf_rates)
+    known = service_targets.Performance(best.profit, best.shelf_rates)
     try:
         rates = np.array(part.demand_rates)
-        most = under_targets.best_profit(scenario, part.least_rates, rates, known, progress)
+        most = service_targets.best_profit(scenario, part.least_rates, rates, known, progress)
     except SolverError:
         return with_remark(plan, f"{unknown}: the solver could not prove its accuracy.")
     if has_hidden(part.scenario):

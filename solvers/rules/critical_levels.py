@@ -135,7 +135,7 @@ def _collecting_most(space: Space, weights: Array) -> Point:
 def _starts(search: LevelSearch, optimum: Solution) -> list[Point]:
     """The levels nearest to the optimum: in money, and in the number of decisions."""
     model = model_of(search.scenario)
-    stationary = search.solver.long_run(np.asarray(optimum.policy)).law
+    stationary = search.solver.long_run(np.asarray(optimum.policy)).stationary
     decision_rates = model.observation_rates(stationary)[model.space.decisions]
     # A margin is infinite where the decision leads to another closed set of states.
     margins = np.nan_to_num(optimum.margins, posinf=1e100, neginf=-1e100)

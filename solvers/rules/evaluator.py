@@ -20,7 +20,7 @@ from rationing.core.states.inventory import position
 from rationing.core.states.offers import DECISION, FORCED
 from rationing.solvers.chains.chain import Chain, reachable, within
 from rationing.solvers.chains.iterative.multilevel import Effort
-from rationing.solvers.chains.quick_law import MAX_SWEEPS, quick_law
+from rationing.solvers.chains.quick_stationary import MAX_SWEEPS, quick_stationary
 from rationing.solvers.chains.sparse_rows import Rows, square_matrix
 from rationing.solvers.general.accounts import shelf_units
 from rationing.solvers.general.generator import NO_OFFER, Generator, Ingredients, build_chain
@@ -135,14 +135,14 @@ def _add_figures(
 def _evaluate_from(
     process: _Process, order: Array, inflow: Array, points: Array, first: int, figures: Figures
 ) -> tuple[int, int]:
-    """Evaluate the points from `first` on, up to one that `quick_law` cannot do.
+    """Evaluate the points from `first` on, up to one that `quick_stationary` cannot do.
 
     Returns where it stopped, and the work of the distributions.
     """
     pi, work = np.zeros(len(inflow)), 0
     for row in range(first, len(points)):
         starts, columns, values, rewards, accepting = _chain_at(process, points[row])
-        spent = quick_law(Rows(starts, columns, values), process.start, order, inflow, pi)
+        spent = quick_stationary(Rows(starts, columns, values), process.start, order, inflow, pi)
         if not spent:
             return row, work
         _add_figures(process, pi, rewards, accepting, figures, row)
@@ -223,7 +223,7 @@ class Evaluator:
         rates, pi = square_matrix(Rows(*rows)), np.zeros(len(rewards))
         states = reachable(rates, self._model.start)
         chain = Chain(within(rates, states), self._effort)
-        pi[states] = chain.law(1.0 * (states == self._model.start))
+        pi[states] = chain.stationary(1.0 * (states == self._model.start))
         _add_figures(self._process, pi, rewards, accepting, figures, row)
         self.work += ANY_CHAIN.of(self.transitions)
         if len(self._order) and not chain.is_split:  # The sweeps did not settle: try them no more.

@@ -12,7 +12,8 @@ import numpy as np
 from rationing.core.errors import InputError, shown, suggest, whole
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.hidden import offers_per_time, revealed
+from rationing.core.scenario.hidden import revealed
+from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.schema import MAX_UNITS, Demand, Product, Supply
 from rationing.core.scenario.streams import phase_count, size_shares
 

@@ -88,7 +88,7 @@ def profit_split(scenario: Scenario, policy: Policy) -> ProfitSplit:
 def _difference(queue: Queue, table: Array, other: Array) -> float:
     """(38). A margin can be infinite, so those with no weight are left out."""
     q, margins = queue.queue, queue.values(table, 0.0).margins
-    weights = q.mu2 * queue.long_run(other).law[1 : q.k + 1] * (other - table)
+    weights = q.mu2 * queue.long_run(other).stationary[1 : q.k + 1] * (other - table)
     return float(weights[weights != 0] @ margins[weights != 0])
 
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.core.results import Array
-from rationing.core.scenario.hidden import offers_per_time
+from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.schema import Demand, Supply
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import Space

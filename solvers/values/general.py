@@ -60,7 +60,7 @@ class StepEvaluator(Evaluator):
         gains = profits / clock.rate
         potentials.add(self.states, -gains * clock.extra_steps)
         if not chain.is_split:
-            mean = shares_of_mean(self.model, actions, clock, potentials.high, run.law).sum()
+            mean = shares_of_mean(self.model, actions, clock, potentials.high, run.stationary).sum()
             potentials.high[unresolved] = np.nan
             return Afterstates(potentials.high - mean, _margins(actions, potentials), run)
 

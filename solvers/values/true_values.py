@@ -159,7 +159,7 @@ def values_on_chain(policy: Policy, discount: float | None) -> TrueValues:
     every = BatchValues(
         q, policy_mean(actions.chances, q), advantages_of(actions.chances, found.margins)
     )
-    visits = model.observation_rates(found.run.law) / clock.rate
+    visits = model.observation_rates(found.run.stationary) / clock.rate
     if not np.isfinite(every.v[visits > 0]).all():
         warn(
             f"under this policy parts of '{scenario.name}' are all but cut off from each other. "

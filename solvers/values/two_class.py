@@ -53,7 +53,9 @@ def _by_level(queue: TwoClass, of_decisions: Array) -> Array:
 
 def undiscounted(solver: Queue, table: Array, actions: Actions, clock: Clock) -> Afterstates:
     run, (potentials, margins, _) = solver.long_run_and_values(table)
-    mean = shares_of_mean(model_of(solver.scenario), actions, clock, potentials, run.law).sum()
+    mean = shares_of_mean(
+        model_of(solver.scenario), actions, clock, potentials, run.stationary
+    ).sum()
     return Afterstates(potentials - mean, _by_level(solver.queue, margins), run)
 
 

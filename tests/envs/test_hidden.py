@@ -9,7 +9,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import rationing
-from rationing.core.scenario.hidden import revealed, steps_per_time
+from rationing.core.scenario.hidden import revealed
+from rationing.core.scenario.rates import steps_per_time
 from rationing.core.states.space import space_of
 from rationing.envs.simulator.tables import STOCK
 

@@ -16,7 +16,7 @@ from pytest import approx
 
 import rationing
 from rationing import InputError, SolverError
-from rationing.solvers.general.optimising import linear_program
+from rationing.solvers.general.optimum import linear_program
 from rationing.solvers.two_class import index
 from rationing.solvers.two_class.queue import Queue
 

@@ -22,7 +22,7 @@ from rationing.core.jit_later import CompiledLater
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 from rationing.solvers.general.export import MDP
-from rationing.solvers.general.optimising import linear_program
+from rationing.solvers.general.optimum import linear_program
 from rationing.solvers.two_class.queue import Queue
 
 MAX_RUNS = 5

@@ -12,7 +12,7 @@ from rationing.core.states.inventory import Inventory
 
 
 class Box:
-    """Numbers the inventories. `Listing` does the same, with the same methods, for lead times."""
+    """Numbers the inventories. `Reachable` does the same, with the same methods, for lead times."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._products = products = scenario.products

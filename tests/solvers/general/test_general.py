@@ -11,7 +11,7 @@ import rationing
 from rationing.solvers.chains import block
 from rationing.solvers.chains.iterative import multilevel
 from rationing.solvers.general.generator import with_diagonal
-from rationing.solvers.general.optimising import linear_program, policy_iteration
+from rationing.solvers.general.optimum import linear_program, policy_iteration
 
 
 @pytest.mark.parametrize("name", GENERAL)

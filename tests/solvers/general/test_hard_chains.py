@@ -15,7 +15,7 @@ from rationing.solvers.chains.iterative import incomplete_lu, multilevel
 from rationing.solvers.chains.potentials import Potentials
 from rationing.solvers.chains.sparse_rows import Matrix, rows_of
 from rationing.solvers.general.generator import with_diagonal
-from rationing.solvers.general.optimising import look_ahead, policy_iteration
+from rationing.solvers.general.optimum import look_ahead, policy_iteration
 
 STALLS = Path(__file__).parent / "stalls"
 

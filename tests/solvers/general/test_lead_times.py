@@ -13,7 +13,7 @@ from tiers import first_quick
 
 import rationing
 from rationing.core.states.space import space_of
-from rationing.solvers.general.optimising import linear_program
+from rationing.solvers.general.optimum import linear_program
 
 SMALL_MIXES = [s for s in range(60) if space_of(drawing.with_lead_times(s)).states <= 600][:24]
 

@@ -6,8 +6,8 @@ import pytest
 import rationing
 from rationing.core.results import silent
 from rationing.core.states.space import space_of
-from rationing.solvers.general.optimising import truncation
-from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+from rationing.solvers.general.optimum import truncation
+from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
 
 
 def lean(capacity, holding=1.0):

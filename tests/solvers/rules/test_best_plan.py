@@ -12,7 +12,7 @@ from scipy import optimize
 import rationing
 from rationing.core.results import silent
 from rationing.core.states.space import space_of
-from rationing.solvers.general.optimising import linear_program
+from rationing.solvers.general.optimum import linear_program
 from rationing.solvers.rules import best_plan, plan_search
 from rationing.solvers.rules.best_plan import Budget
 from rationing.solvers.rules.bounds import Bounds

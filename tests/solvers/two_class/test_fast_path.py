@@ -6,7 +6,7 @@ import rationing
 from rationing.core.results import silent
 from rationing.core.scenario.schema import Demand, Product, Supply
 from rationing.core.scenario.two_class import as_two_class
-from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
 
 TIMING = {
     "rate": {"rate": 2.5},

@@ -10,7 +10,7 @@ from tiers import first_quick
 
 import rationing
 from rationing.core.scenario.two_class import as_two_class
-from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
 
 PAPER = {"lam": 3, "mu1": 4, "mu2": 2, "C1": 1, "C3": 5, "R": 15, "C21": 4, "C22": 1, "C4": 1}
 

@@ -22,7 +22,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.states.inventory import Inventory
 from rationing.solvers.general.accounts import accounts, shelf_units
 from rationing.solvers.general.model import DecisionProcess
-from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
 
 MAX_ROUNDS = 100
 ACCURACY = 1e-9
@@ -56,7 +56,7 @@ def _best_with_bonuses(scenario: Scenario, bonuses: Array) -> Performance:
     model = _WithBonuses(scenario, dict(zip(names, bonuses.tolist(), strict=True)))
     solver = GeneralSolver(scenario, model)
     table = np.asarray(solver.solve(silent).policy)
-    totals = accounts(model, table, solver.long_run(table).law)
+    totals = accounts(model, table, solver.long_run(table).stationary)
     return Performance(sum(totals.money.values()), np.array([*totals.shelf_rates.values()]))
 
 

@@ -1,15 +1,15 @@
-"""The one-call stationary law, against the limit of a dense matrix's powers."""
+"""The one-call stationary distribution, against the limit of a dense matrix's powers."""
 
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from rationing.solvers.chains import quick_law
+from rationing.solvers.chains import quick_stationary
 from rationing.solvers.chains.sparse_rows import rows_of
 
 
 def limit(rates):
-    """Row `s` is the long-run law from `s`."""
+    """Row `s` is the long-run distribution from `s`."""
     step = np.eye(len(rates)) + (rates - np.diag(rates.sum(axis=1))) / (1 + rates.sum())
     for _ in range(50):
         step = step @ step
@@ -17,22 +17,24 @@ def limit(rates):
     return step
 
 
-def law_of(rates):
-    count, law = len(rates), np.zeros(len(rates))
-    work = quick_law.quick_law(rows_of(csr_array(rates)), 0, np.arange(count), np.zeros(count), law)
-    return law if work else None
+def stationary_of(rates):
+    count, pi = len(rates), np.zeros(len(rates))
+    work = quick_stationary.quick_stationary(
+        rows_of(csr_array(rates)), 0, np.arange(count), np.zeros(count), pi
+    )
+    return pi if work else None
 
 
 def test_random_chains_are_solved_unless_they_split():
     rng, split = np.random.default_rng(0), 0
     for _ in range(200):
         rates = rng.uniform(0.5, 2, (8, 8)) * (rng.random((8, 8)) < 0.22) * (1 - np.eye(8))
-        laws = limit(rates)
-        if np.ptp(laws[laws[0] > 1e-12], axis=0).max() > 1e-6:
+        limits = limit(rates)
+        if np.ptp(limits[limits[0] > 1e-12], axis=0).max() > 1e-6:
             split += 1
-            assert law_of(rates) is None
+            assert stationary_of(rates) is None
         else:
-            assert law_of(rates) == pytest.approx(laws[0], abs=1e-9)
+            assert stationary_of(rates) == pytest.approx(limits[0], abs=1e-9)
     assert 10 < split < 100
 
 
@@ -40,4 +42,4 @@ def test_sweeps_settle_a_periodic_flow():
     """Steps of 2 round a ring of 201 take two sweeps to come back, and make a wide band."""
     speeds = np.random.default_rng(0).uniform(1, 3, 201)
     rates = np.roll(np.diag(speeds), 2, axis=1)
-    assert law_of(rates) == pytest.approx(1 / speeds / (1 / speeds).sum(), abs=1e-12)
+    assert stationary_of(rates) == pytest.approx(1 / speeds / (1 / speeds).sum(), abs=1e-12)

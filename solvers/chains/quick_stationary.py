@@ -101,7 +101,7 @@ def _by_sweeps(rates: Rows, members: Array, order: Array, inflow: Array, pi: Arr
 
 
 @compiled
-def quick_law(rates: Rows, start: int, order: Array, inflow: Array, pi: Array) -> int:
+def quick_stationary(rates: Rows, start: int, order: Array, inflow: Array, pi: Array) -> int:
     """Fill in the stationary `pi` from `start`. Returns the work that it took, or 0 if it failed.
 
     Sweeps visit the states in `order`, and are not tried if that is empty. `inflow` is their first

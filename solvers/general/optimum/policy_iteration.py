@@ -36,8 +36,8 @@ from rationing.solvers.chains.potentials import Potentials, Residual, balance
 from rationing.solvers.general.evaluation import TOLERANCE, Evaluator
 from rationing.solvers.general.generator import Dynamics
 from rationing.solvers.general.model import DecisionProcess
-from rationing.solvers.general.optimising import truncation
-from rationing.solvers.general.optimising.look_ahead import LookAhead
+from rationing.solvers.general.optimum import truncation
+from rationing.solvers.general.optimum.look_ahead import LookAhead
 from rationing.solvers.solution import Iteration, Solution
 
 ROUGH_TOLERANCE = 0.1  # The most that a rough solve may leave, relative to the profit.

@@ -31,7 +31,7 @@ from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator, arrival_matrix, with_diagonal
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.model import model_of
-from rationing.solvers.general.optimising.policy_iteration import GeneralSolver
+from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
 from rationing.solvers.solution import Solution
 from rationing.solvers.two_class.queue import Queue
 

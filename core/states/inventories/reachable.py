@@ -22,7 +22,7 @@ UNCOUNTED = 10**18
 """Stands for the count of a list whose blocks are too many to search."""
 
 
-class Listing:
+class Reachable:
     """Numbers the inventories, as `Box` does. Nothing is searched until it is needed."""
 
     def __init__(
