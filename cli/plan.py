@@ -219,7 +219,7 @@ def _write_starter(
 ) -> None:
     from rationing.core.shell import command_line
     from rationing.orders.parts.starter import starter_rows
-    from rationing.orders.parts.writing import write_parts
+    from rationing.orders.parts.table_files import write_parts
     from rationing.solvers.rules.part import Part
 
     part = Part.of(_base(base or EXAMPLE_BASE, changes), targets)

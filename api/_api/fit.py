@@ -66,7 +66,7 @@ def _save_fit(
     overwrite: bool,
 ) -> None:
     from rationing.orders.fitting import catalogue, scenario_file
-    from rationing.orders.parts.writing import write_parts
+    from rationing.orders.parts.table_files import write_parts
 
     if isinstance(result, catalogue.PartsFit):
         write_parts(out, [dict(row) for row in result.table], overwrite=overwrite)

@@ -11,7 +11,7 @@ from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike
 from rationing.orders.parts.results import PlannedParts, totals_of
 from rationing.orders.parts.rows import Defaults, has_own_lot
-from rationing.orders.parts.writing import check_destination
+from rationing.orders.parts.table_files import check_destination
 from rationing.orders.recipe import Recipe
 from rationing.solvers.rules.part import Part, checked_lots
 

@@ -14,7 +14,7 @@ import pandas as pd
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.orders.labels import fold, is_error, tidy
 from rationing.orders.parts import cells
-from rationing.orders.parts.writing import PARTS_FORMAT
+from rationing.orders.parts.table_files import PARTS_FORMAT
 from rationing.orders.reading import amounts, sources
 from rationing.orders.reading.sources import Row, RowSource
 from rationing.orders.reading.table import HEADER_ROWS, LogColumn, LogTable, factorize

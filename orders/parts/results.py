@@ -9,7 +9,7 @@ from typing import Any
 from rationing.core.files import PathLike
 from rationing.core.results import Result, plain
 from rationing.core.scenario import Scenario
-from rationing.orders.parts.writing import MAX_CELL, write_parts
+from rationing.orders.parts.table_files import MAX_CELL, write_parts
 from rationing.solvers.rules.plans import Plan
 
 

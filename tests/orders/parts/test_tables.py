@@ -16,7 +16,7 @@ import rationing
 from rationing.orders.parts import batch, raw_table
 from rationing.orders.parts.cells import lots as lots_in
 from rationing.orders.parts.results import totals_of
-from rationing.orders.parts.writing import write_parts
+from rationing.orders.parts.table_files import write_parts
 from rationing.orders.replay.promises import is_plan, read_promises
 
 pytestmark = pytest.mark.filterwarnings("ignore::rationing.core.errors.RationingWarning")
