@@ -11,9 +11,9 @@ from rationing.cli.order_logs import amount
 from rationing.core.errors import InputError
 
 if TYPE_CHECKING:
-    from rationing.orders.fitting.catalogue import PartsFit
-    from rationing.orders.fitting.demand import Fit
-    from rationing.orders.fitting.variability import Variability
+    from rationing.orders.fits.catalogue import PartsFit
+    from rationing.orders.fits.demand import Fit
+    from rationing.orders.fits.variability import Variability
 
 SHOWN_CLASSES = SHOWN_PARTS = 40
 # Up to this many classes, their streams and sizes are spelled out.
@@ -21,7 +21,7 @@ DETAILED_CLASSES = 8
 
 
 def _print_classes(result: "Fit") -> None:
-    from rationing.orders.fitting.arrival_fit import verdict
+    from rationing.orders.fits.arrival_fit import verdict
 
     classes = list(result.classes.items())
     header = ["class", "stream", "orders", "per day", "95% interval", "mean size", "mean price"]
@@ -143,7 +143,7 @@ def command(
             progress=progress,
             **reading,
         )
-    from rationing.orders.fitting.catalogue import PartsFit
+    from rationing.orders.fits.catalogue import PartsFit
 
     if as_json:
         output.print_json(result)

@@ -13,7 +13,7 @@ from rationing.cli.flags import with_flags
 from rationing.core.errors import InputError, shown
 
 if TYPE_CHECKING:
-    from rationing.orders.reading.log import Account
+    from rationing.orders.logs.log import Account
 
 
 def _column(flag: str, text: str) -> Any:

@@ -11,11 +11,11 @@ from scipy.linalg import expm
 from rationing.core.files import PathLike
 from rationing.core.results import Array
 from rationing.core.scenario.schema import Stream
-from rationing.orders.fitting import windows
-from rationing.orders.fitting.arrival_fit import scenario_keys, unrounded
-from rationing.orders.fitting.demand import ClassFit, Fit
+from rationing.orders.fits import windows
+from rationing.orders.fits.arrival_fit import scenario_keys, unrounded
+from rationing.orders.fits.demand import ClassFit, Fit
 from rationing.orders.labels import fold
-from rationing.orders.reading.log import OrderLog
+from rationing.orders.logs.log import OrderLog
 from rationing.reports import style
 
 MAX_CLASSES = 6

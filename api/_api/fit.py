@@ -16,13 +16,13 @@ from rationing.core.errors import InputError
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike
-from rationing.orders.fitting.base import BaseScenario
+from rationing.orders.fits.base import BaseScenario
 from rationing.orders.recipe import ReadingOptions, Recipe
 
 if TYPE_CHECKING:
-    from rationing.orders.fitting.catalogue import PartsFit
-    from rationing.orders.fitting.demand import Fit
-    from rationing.orders.reading.log import OrderLog
+    from rationing.orders.fits.catalogue import PartsFit
+    from rationing.orders.fits.demand import Fit
+    from rationing.orders.logs.log import OrderLog
 
 
 def _check_outputs(log: LogLike, paths: Sequence[PathLike | None], overwrite: bool) -> None:
@@ -65,7 +65,7 @@ def _save_fit(
     out: PathLike,
     overwrite: bool,
 ) -> None:
-    from rationing.orders.fitting import catalogue, scenario_file
+    from rationing.orders.fits import catalogue, scenario_file
     from rationing.orders.parts.table_files import write_parts
 
     if isinstance(result, catalogue.PartsFit):
@@ -161,8 +161,8 @@ def fit(
     orders = read(log, Recipe(**reading, by=by), earlier, progress)
     orders = orders if split is None else orders.side(split, before=True)
 
-    from rationing.orders.fitting import catalogue, demand
-    from rationing.orders.fitting import starter as starters
+    from rationing.orders.fits import catalogue, demand
+    from rationing.orders.fits import starter as starters
 
     result: Fit | PartsFit
     if by is None:

@@ -14,12 +14,12 @@ from rationing.core.results import Progress
 from rationing.core.scenario import Scenario, builtin
 from rationing.core.scenario.load import MAX_FILE_BYTES, ScenarioLike, load
 from rationing.core.scenario.text import parse
-from rationing.orders.fitting.base import BaseScenario
+from rationing.orders.fits.base import BaseScenario
 from rationing.orders.labels import tidy
 from rationing.orders.recipe import ReadingOptions, Recipe, recorded
 
 if TYPE_CHECKING:
-    from rationing.orders.reading.log import OrderLog
+    from rationing.orders.logs.log import OrderLog
 
 LogLike = Any
 """The path of a text file, workbook or Parquet file, or a pandas or polars data frame."""
@@ -78,7 +78,7 @@ def remembered(scenario: Scenario | None) -> Recipe:
 def read(log: LogLike, recipe: Recipe, earlier: Recipe, progress: Progress) -> "OrderLog":
     """Read the log as `recipe` says, and where that is open as an `earlier` fit did."""
     require("pandas", "orders", "reading an order log")
-    from rationing.orders.reading.log import read_log
+    from rationing.orders.logs.log import read_log
 
     if recipe.by:  # A fit of one part kept only its rows. Now all parts are wanted.
         earlier = dataclasses.replace(earlier.for_all_parts(), by=recipe.by).for_all_parts()

@@ -4,7 +4,7 @@ from typing import Any
 
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.load import ScenarioLike, unchecked
-from rationing.orders.fitting.base import BaseScenario
+from rationing.orders.fits.base import BaseScenario
 from rationing.orders.labels import fold
 from rationing.orders.parts.rows import with_open_ordering
 

@@ -155,7 +155,7 @@ def replay(
         (20, ['optimal', 'best-levels', 'always'])
     """
     require("pandas", "orders", "reading an order log")
-    from rationing.orders.fitting import demand
+    from rationing.orders.fits import demand
     from rationing.orders.replay import comparison
     from rationing.orders.replay.deliveries import replay_parts
     from rationing.orders.replay.promises import is_plan

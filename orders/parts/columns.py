@@ -14,7 +14,7 @@ from typing import NamedTuple
 from rationing.core.errors import InputError, shown
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand, Product, Supply
-from rationing.orders.fitting.base import TIMING_KEYS
+from rationing.orders.fits.base import TIMING_KEYS
 from rationing.orders.labels import fold
 from rationing.orders.parts import units
 

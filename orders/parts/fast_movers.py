@@ -19,7 +19,7 @@ from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.streams import phase_count, size_shares
-from rationing.orders.fitting.packs import in_packs
+from rationing.orders.fits.packs import in_packs
 from rationing.solvers.rules import best_plan
 from rationing.solvers.rules.best_plan import Budget, Searches, Starts
 from rationing.solvers.rules.part import Ordering, Part

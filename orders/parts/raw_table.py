@@ -13,11 +13,11 @@ import pandas as pd
 
 from rationing.core.errors import InputError, format_problem, shown
 from rationing.orders.labels import fold, is_error, tidy
+from rationing.orders.logs import amounts, sources
+from rationing.orders.logs.sources import Row, RowSource
+from rationing.orders.logs.table import HEADER_ROWS, LogColumn, LogTable, factorize
 from rationing.orders.parts import cells
 from rationing.orders.parts.table_files import PARTS_FORMAT
-from rationing.orders.reading import amounts, sources
-from rationing.orders.reading.sources import Row, RowSource
-from rationing.orders.reading.table import HEADER_ROWS, LogColumn, LogTable, factorize
 from rationing.orders.recipe import Recipe
 
 MAX_PARTS = 100_000

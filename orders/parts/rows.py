@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from rationing.core.errors import InputError, is_name
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import spelled_out
-from rationing.orders.fitting.base import lacks
+from rationing.orders.fits.base import lacks
 from rationing.orders.parts.columns import EVERY_CLASS, Key
 from rationing.solvers.rules.part import Part
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.rates import offers_per_time
-from rationing.orders.fitting.base import lacks
+from rationing.orders.fits.base import lacks
 
 # Each example part, with its demand and its lead time as multiples of the base's.
 _EXAMPLES = (

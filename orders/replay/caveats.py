@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from rationing.core.errors import shown
 from rationing.core.scenario import Scenario
-from rationing.orders.fitting.variability import MIN_WINDOWS, lead_time
-from rationing.orders.reading.log import OrderLog
+from rationing.orders.fits.variability import MIN_WINDOWS, lead_time
+from rationing.orders.logs.log import OrderLog
 from rationing.orders.recipe import recorded
 from rationing.orders.replay.scripts import Scripts
 

@@ -18,8 +18,8 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, constant, moved_to
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.orders.fitting.base import match
-from rationing.orders.reading.log import Account, OrderLog
+from rationing.orders.fits.base import match
+from rationing.orders.logs.log import Account, OrderLog
 from rationing.orders.replay import caveats
 from rationing.orders.replay.deliveries import Delivery, deliveries, mean_interval
 from rationing.orders.replay.promises import Promise

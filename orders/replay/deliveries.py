@@ -17,7 +17,7 @@ from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario.hidden import hiding_keys
 from rationing.envs.long_runs.simulation import ratio_interval
 from rationing.orders.labels import by_reason, fold, some
-from rationing.orders.reading.log import Account, OrderLog
+from rationing.orders.logs.log import Account, OrderLog
 from rationing.orders.replay import caveats
 from rationing.orders.replay.promises import Promise
 from rationing.orders.replay.scripts import MAX_RUNS, Scripts

@@ -7,7 +7,7 @@ from rationing.core.jit import compiled
 from rationing.core.results import Array
 from rationing.core.scenario.schema import Stream
 from rationing.core.scenario.streams import phase_rates
-from rationing.orders.fitting import windows
+from rationing.orders.fits import windows
 
 
 @compiled

@@ -17,8 +17,8 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.streams import phase_count
 from rationing.envs.simulator.tables import SCRIPT_GAP
-from rationing.orders.fitting import packs
-from rationing.orders.reading.log import OrderLog
+from rationing.orders.fits import packs
+from rationing.orders.logs.log import OrderLog
 from rationing.orders.recipe import recorded
 from rationing.orders.replay.phases import PhaseFilter
 from rationing.orders.replay.simulator import (

@@ -20,7 +20,7 @@ from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import space_of
 from rationing.envs.long_runs.paths import Player, SimulatedPath
 from rationing.envs.simulator import building, tables
-from rationing.orders.fitting.base import TIMING_KEYS
+from rationing.orders.fits.base import TIMING_KEYS
 from rationing.orders.replay import expected_margins
 
 MAX_SUPPLY_EVENTS = 2 * 10**7

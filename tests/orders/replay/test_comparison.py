@@ -10,8 +10,8 @@ import rationing
 from rationing import InputError, Policy
 from rationing.core.results import plain
 from rationing.core.scenario.streams import phase_rates
-from rationing.orders.fitting import packs
-from rationing.orders.reading.log import read_log
+from rationing.orders.fits import packs
+from rationing.orders.logs.log import read_log
 from rationing.orders.recipe import Recipe
 from rationing.orders.replay import scripts, simulator, stand_ins
 from rationing.orders.replay.phases import PhaseFilter

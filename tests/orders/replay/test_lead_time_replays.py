@@ -15,7 +15,7 @@ import rationing
 from rationing import InputError, Policy
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import States, space_of
-from rationing.orders.fitting import packs
+from rationing.orders.fits import packs
 from rationing.orders.replay import simulator, stand_ins
 
 LOG = shop_and_web()

@@ -1,0 +1,121 @@
+"""Times that name a month or a week, such as 202301, and numbers that only look like days."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rationing.core.errors import InputError
+from rationing.core.results import Array
+from rationing.orders.labels import calendar_unit, tidy
+from rationing.orders.logs.date_formats import month_number
+from rationing.orders.logs.table import LogColumn
+
+WEEK, MONTH = 7.0, 365.25 / 12
+"""In days."""
+
+_YEAR = r"(?P<year>19[7-9]\d|20\d\d)"
+_CODES = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"{_YEAR}[-/.,_ ]?(?P<mark>[mw]?)(?P<number>\d\d)",
+        rf"{_YEAR}(?=[-/_ mw]).??(?P<mark>[mw]?)(?P<number>\d)",
+        rf"(?P<mark>[mw]?)(?P<number>\d\d|\d(?!\d))[-/.,_ ]?{_YEAR}",
+        rf"(?P<mark>)(?P<number>[^\W\d]{{3,}})[-/., ]*{_YEAR}",
+        rf"{_YEAR}[-/. ]*(?P<mark>)(?P<number>[^\W\d]{{3,}})",
+    )
+]
+_DATE_CODES = (
+    *("%Y", "%y%m", "%m%y", "%y%m%d", "%d%m%y", "%m%d%y", "%Y%j", "%d%m%Y", "%m%d%Y"),
+    *("%Y%m", "%m%Y", "%Y%m%d%H", "%y%m%d%H%M"),
+)
+# Ledgers close a year in up to four more periods, so only a higher number shows weeks.
+_MOST_LEDGER_PERIODS = 16
+# Counts of days can spell dates too, as 101 to 199 do, but then in far too many years.
+_MOST_YEARS = 15
+_SAMPLE = 200
+
+
+class _Code(NamedTuple):
+    year: int
+    number: int
+    unit: str | None
+    """If the text itself says "month" or "week"."""
+
+
+def _code(text: str) -> _Code | None:
+    found = next(filter(None, (form.fullmatch(tidy(text)) for form in _CODES)), None)
+    if found is None:
+        return None
+    if found["number"].isdecimal():
+        number, unit = int(found["number"]), {"m": "month", "w": "week"}.get(found["mark"].lower())
+    else:
+        number, unit = month_number(found["number"].lower()) or 0, "month"
+    return _Code(int(found["year"]), number, unit) if 1 <= number <= 53 else None
+
+
+def _unit(codes: Sequence[_Code], header: str) -> str | None:
+    """What the codes count: as they or the header say, or else as far as their numbers run."""
+    said = next((code.unit for code in codes if code.unit), calendar_unit(header))
+    if said not in (None, "period", "day", "year"):
+        return said
+    highest, years = max(code.number for code in codes), {code.year for code in codes}
+    if highest > _MOST_LEDGER_PERIODS:
+        return "week"
+    return "month" if highest == 12 or (4 < highest < 12 and len(years) > 1) else None
+
+
+def _first_day(code: _Code, unit: str) -> float:
+    if unit == "month":
+        day = datetime.date(code.year, code.number, 1)
+    else:  # Some calendars have a week 53 in years when ISO's has none.
+        monday = datetime.date.fromisocalendar(code.year, 1, 1)
+        day = monday + datetime.timedelta(weeks=code.number - 1)
+    return (day - datetime.date(1970, 1, 1)).days
+
+
+def read(column: LogColumn, texts: list[str], notes: list[str]) -> tuple[Array, float] | None:
+    """The first day of each text's period, and the periods' length. None if they are no periods."""
+    sample = [text for text in texts[:: 1 + len(texts) // _SAMPLE] if re.search(r"\d", text)]
+    if sum(_code(text) is not None for text in sample) <= 0.75 * len(sample):
+        return None
+    codes = [_code(text) for text in texts]
+    known = [code for code in codes if code]
+    example = column.first(np.array([code is not None for code in codes]))
+    unit = _unit(known, column.name)
+    if unit != "week" and (unit != "month" or max(code.number for code in known) > 12):
+        raise InputError(
+            f"{example} may be a month, a week or another period of its year. Write months as in "
+            "2023-M01 and weeks as in 2023-W01, or call the column Month or Week."
+        )
+    notes.append(f"The times were read as {unit}s, such as {example}. Each row is one order.")
+    days = [_first_day(code, unit) if code else np.nan for code in codes]
+    return np.array(days, dtype=float), MONTH if unit == "month" else WEEK
+
+
+def _year_of(number: float, form: str) -> int | None:
+    """If the number spells a date in this form. It may have lost a leading zero."""
+    width, digits = len(datetime.date(2000, 1, 1).strftime(form)), f"{number:.0f}"
+    digits = digits if form.startswith(("%Y", "%y")) else digits.zfill(width)
+    try:
+        date = datetime.datetime.strptime(digits, form)
+    except ValueError:
+        return None
+    is_whole = number.is_integer() or form == "%Y"  # 2023.25 is a year too.
+    spelled = is_whole and date.strftime(form) == digits
+    return date.year if spelled and 1970 <= date.year < 2070 else None
+
+
+def refuse_date_codes(column: LogColumn, numbers: Array) -> None:
+    """Stop if a column's distinct numbers spell dates, as 230115 does. NaN is no number."""
+    known = numbers[~np.isnan(numbers)]
+    sample = known[:: 1 + len(known) // _SAMPLE].tolist()
+    for form in _DATE_CODES:
+        years = list(filter(None, (_year_of(number, form) for number in sample)))
+        if len(years) > 0.9 * len(sample) and (form == "%Y" or np.ptp(years) < _MOST_YEARS):
+            raise InputError(
+                f"{column.first(~np.isnan(numbers))} may be a count of time, or a year or a date "
+                "with no separators. Write dates as in 2011-09-01, or count days from 0."
+            )

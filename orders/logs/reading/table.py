@@ -1,0 +1,271 @@
+"""Find a log's header, and collect the columns that are wanted from the rows below it."""
+
+import dataclasses
+import datetime
+import itertools
+import operator
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rationing.core.errors import InputError, shown, suggest
+from rationing.core.results import Array, Progress
+from rationing.orders.labels import fold, squash, tidy
+from rationing.orders.logs import sources
+from rationing.orders.logs.sources import Row, RowSource
+from rationing.orders.recipe import Recipe
+
+HEADER_ROWS = 200
+_CHUNK_CELLS = 50_000
+TOTAL = re.compile(
+    r"\b(grand |sub[- ]?|sous-)?"
+    r"(total[es]?|totaal|sum|summ[ae]|somme|gesamt\w*|(zwischen|tages|monats)summe|ergebnis)\b:?"
+)
+_DIGIT = re.compile(r"\d")
+
+
+@dataclasses.dataclass(frozen=True)
+class LogColumn:
+    """Each distinct value once, so that it is read once, and each row's position among them."""
+
+    name: str
+    values: Array
+    codes: Array
+    rows: Array
+    """Each row's number, as a spreadsheet shows it."""
+
+    def cell(self, position: int) -> str:
+        """One row's place and value, for a message."""
+        value = tidy(self.values[self.codes[position]])
+        return f"row {self.rows[position]:,}, column {shown(self.name)}: {shown(value)}"
+
+    def is_empty(self) -> Array:
+        """Which rows have nothing in this column."""
+        empty = [not looks_filled(value, str.isalnum) and not tidy(value) for value in self.values]
+        return np.array(empty)[self.codes]
+
+    def first(self, among: Array) -> str:
+        """`cell` for the first row whose value is marked in `among`."""
+        return self.cell(int(among[self.codes].argmax()))
+
+
+@dataclasses.dataclass
+class LogTable:
+    """The rows that may be orders, and a count of the others."""
+
+    source: str
+    separator: str | None
+    sample: list[Row] = dataclasses.field(default_factory=list)
+    """The first rows, whole."""
+    columns: dict[str, LogColumn] = dataclasses.field(default_factory=dict)
+    blank: int = 0
+    totals: int = 0
+    ragged: list[int] = dataclasses.field(default_factory=list)
+    """Rows whose cells do not line up with the header."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class _Header:
+    view: RowSource
+    position: int
+    """Among the rows, from 0."""
+    names: list[str]
+    found: int
+    """How many of the wanted names it has."""
+
+
+_NOTHING = np.array([None], object)
+
+
+def factorize(cells: Any) -> tuple[Array, Array]:
+    """Codes and distinct values. Every kind of missing value is ""."""
+    if not isinstance(cells, np.ndarray):
+        cells = np.fromiter(cells, object, len(cells))
+    try:
+        # Given nothing but text, pandas up to 3.0.0 would cut each cell at its first NUL.
+        codes, values = pd.factorize(np.append(cells.astype(object, copy=False), _NOTHING))
+        codes = codes[:-1]
+    except TypeError:  # A frame's cell can be a list.
+        return factorize([str(cell) for cell in cells])
+    if (missing := codes < 0).any():
+        codes[missing], values = len(values), np.append(values, np.array([""], object))
+    return codes.astype(np.int32), values
+
+
+def looks_filled(cell: Any, first_letter: Callable[[str], bool]) -> bool:
+    """A quick test that most cells pass, and which spares them a closer look."""
+    return isinstance(cell, datetime.date) or first_letter(str(cell)[:1])
+
+
+def _texts(row: Row) -> list[str]:
+    return ["" if cell is pd.NA or cell is pd.NaT else tidy(cell) for cell in row]
+
+
+def _matches(names: Sequence[str], wanted: str) -> list[int]:
+    for form in (tidy, fold, squash):
+        key = form(wanted)
+        if found := [i for i, name in enumerate(names) if name and form(name) == key]:
+            return found
+    return []
+
+
+def _best_row(view: RowSource, wanted: Sequence[str]) -> _Header:
+    """The row with most of the wanted names; among equals, the first with the most names."""
+    best, rank = _Header(view, 0, [], 0), (0, 0)
+    try:
+        filled = ((n, row) for n, row in enumerate(view.rows()) if any(_texts(row[:1000])))
+        for position, row in itertools.islice(filled, HEADER_ROWS):
+            names = _texts(row)
+            present = set(map(squash, names))
+            found = sum(squash(name) in present for name in wanted)
+            words = sum(bool(name) and not name[0].isdigit() for name in names)
+            if (found, words) > rank:
+                best, rank = _Header(view, position, names, found), (found, words)
+            if found == len(wanted):
+                break
+    except InputError:
+        # Under the wrong separator, quotes make no sense. Under the right one, reading the rows
+        # raises this again, if there is a header to start from.
+        if not best.names and view.separator == sources.SEPARATORS[0]:
+            raise
+    return best
+
+
+def _header(log: Any, wanted: Sequence[str], recipe: Recipe) -> _Header:
+    source, best = sources.name_of(log), None
+    for view in sources.row_sources(log, recipe):
+        header = _best_row(view, wanted)
+        if view.sheet and best and best.found == header.found == len(wanted):
+            raise InputError(
+                f"{source}: the sheets {shown(best.view.sheet)} and {shown(view.sheet)} both have "
+                "these columns. Name one with `sheet=`."
+            )
+        if best is None or (header.found, len(header.names)) > (best.found, len(best.names)):
+            best = header
+    if best is None or not best.names:
+        raise InputError(f"{source}: it has no header. Put the columns' names in the first row.")
+    return best
+
+
+def names(log: Any, recipe: Recipe) -> list[str]:
+    """The columns of the row that looks most like a header."""
+    return [name for name in _header(log, ["time"], recipe).names if name]
+
+
+def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, int]:
+    places = {}
+    for name in wanted:
+        found = _matches(header.names, name)
+        if not found:
+            hint = suggest(name, [known[:60] for known in header.names if known])
+            hint = " ".join([hint, *header.view.notes])
+            raise InputError(f"{source}: there is no column {shown(name)}. {hint}")
+        if len(found) > 1:
+            raise InputError(
+                f"{source}: columns {found[0] + 1} and {found[1] + 1} are both called "
+                f"{shown(name)}. Rename one."
+            )
+        places[name] = found[0]
+    return places
+
+
+def _chunks(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
+    while chunk := list(itertools.islice(rows, 1 + _CHUNK_CELLS // width)):
+        yield chunk
+
+
+class _RowShape(NamedTuple):
+    width: int
+    """The header's number of cells."""
+    least_width: int
+    """A shorter row lacks a cell that is needed."""
+    time_place: int
+
+
+def _usable(chunk: list[Row], first_number: int, shape: _RowShape, table: LogTable) -> Array:
+    """Which rows may be orders. Counts the others in `table`, and pads short rows in place."""
+    lengths = np.fromiter(map(len, chunk), np.int64, len(chunk))
+    for n in np.flatnonzero(lengths < shape.width).tolist():
+        chunk[n] = [*chunk[n], *[""] * (shape.width - lengths[n])]
+    codes, times = _cells_at(chunk, shape.time_place)
+    odd_time = np.array([not looks_filled(time, str.isdigit) for time in times])[codes]
+    usable = np.ones(len(chunk), dtype=bool)
+    for n in np.flatnonzero(odd_time | (lengths != shape.width)).tolist():
+        row, time = chunk[n], str(times[codes[n]])
+        has_time = _DIGIT.search(time) is not None
+        if not has_time and not any(_texts(row)):
+            table.blank += 1
+        elif TOTAL.search(time.lower() if has_time else " ".join(_texts(row)).lower()):
+            table.totals += 1
+        elif lengths[n] < shape.least_width or any(_texts(row[shape.width :])):
+            table.ragged.append(first_number + n)
+        else:
+            continue
+        usable[n] = False
+    return usable
+
+
+def _cells_at(rows: list[Row], place: int) -> tuple[Array, Array]:
+    """One column of some rows, as codes and distinct values."""
+    return factorize(list(map(operator.itemgetter(place), rows)))
+
+
+def _concatenated(pieces: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The codes and distinct values of a whole column, from those of its pieces."""
+    new_codes, values = factorize(np.concatenate([own_values for _, own_values in pieces]))
+    codes, offset = [], 0
+    for own_codes, own_values in pieces:
+        codes.append(new_codes[offset + own_codes])
+        offset += len(own_values)
+    return np.concatenate(codes), values
+
+
+def _no_rows(table: LogTable) -> InputError:
+    if table.ragged:
+        return InputError(
+            f"{table.source}: no row lines up with the header, starting with row "
+            f"{table.ragged[0]:,}. Put quotes around cells that hold the separator."
+        )
+    return InputError(f"{table.source}: there are no rows below the header. Export the orders too.")
+
+
+def read(log: Any, recipe: Recipe, progress: Progress) -> LogTable:
+    """The columns that `recipe` names. A row may end before its price."""
+    source, time = sources.name_of(log), recipe.time[0]
+    header = _header(log, recipe.columns(), recipe)
+    places, view = _places(header, recipe.columns(), source), header.view
+    needed = [place for name, place in places.items() if name != recipe.price or name == time]
+    shape = _RowShape(len(header.names), least_width=1 + max(needed), time_place=places[time])
+
+    table = LogTable(source, view.separator, notes=view.notes)
+    row_numbers: list[Array] = []
+    pieces: dict[str, list[tuple[Array, Array]]] = {name: [] for name in places}
+    body = itertools.islice(view.rows(), header.position + 1, None)
+    first_number = view.first_row + header.position + 1
+    for chunk in _chunks(body, shape.width):
+        usable = _usable(chunk, first_number, shape, table)
+        kept = list(itertools.compress(chunk, usable.tolist()))
+        table.sample = table.sample or kept[:500]
+        row_numbers.append(first_number + np.flatnonzero(usable))
+        for name, place in places.items():
+            pieces[name].append(_cells_at(kept, place))
+        progress("reading", min(first_number, view.size), view.size)
+        first_number += len(chunk)
+    if not sum(map(len, row_numbers)):
+        raise _no_rows(table)
+
+    rows = np.concatenate(row_numbers)
+    for name, place in places.items():
+        codes, values = _concatenated(pieces.pop(name))
+        table.columns[name] = LogColumn(header.names[place], values, codes, rows)
+    return table
+
+
+def listed(rows: Any) -> str:
+    """Some rows' numbers, for a message."""
+    more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
+    return ", ".join(map(str, rows[:10])) + more
