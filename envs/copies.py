@@ -118,10 +118,9 @@ class Copies:
             self._compiled[loop] = entry_point(loop, *arguments)
         return self._compiled[loop](*arguments)
 
-    def seed(self, seed: int, which: Array | None = None, first_copy: int = 0) -> None:
+    def seed(self, seed: int, which: Array | None = None) -> None:
         """Give the copies `which`, or all, their streams of `seed`."""
-        numbers = range(first_copy, first_copy + self.count)
-        fresh = building.new_state(self.space, whole("seed", seed), numbers)
+        fresh = building.new_state(self.space, whole("seed", seed), range(self.count))
         if which is None or not self.started:
             self.state = fresh
         else:

@@ -8,7 +8,7 @@ from rationing.core.results import Array
 from rationing.core.scenario.schema import Demand
 from rationing.core.states.offers import Offer
 from rationing.core.states.space import Space
-from rationing.envs.long_runs.paths import SimulatedPath
+from rationing.envs.long_runs.paths import SimulatedPath, Tally
 from rationing.envs.simulator import building, tables
 
 _FIRST_LOOK, _LONGEST_LOOK = 1000, 2**22  # The events between two looks at the stock.
@@ -38,17 +38,19 @@ def _anchors(offer: Offer, space: Space) -> bool:
     return True
 
 
-def recovers(run: SimulatedPath, events: int) -> bool:
-    """Whether the stocks come back within `events`, after a burst of lots, and one of orders.
+def recovers(run: SimulatedPath, tally: Tally, time: float) -> bool:
+    """Whether the run's stocks come back after a burst of lots, and after one of orders.
 
     Such a burst is sure to come in the long run. If the stock stays where one leaves it, the long
-    run may be spent there, however steady the run looked. This plays on, and replaces the tally.
+    run may be spent there, however steady the run looked. `tally` and `time` are those of all runs,
+    and the stocks have as long to come back. This plays on, and replaces the run's own tally.
     """
     player, kinds = run.player, run.player.tables.events
-    seen = run.tally.counters.outcomes[:, [tables.DECLINED, tables.TAKEN]].sum(axis=1)
-    # A burst is ten times the square root of the run: further than chance alone has carried it.
-    counts = np.ceil(seen * 10 / math.sqrt(seen.sum())).astype(np.int64)
-    time, usual = run.time, player.level_times(run.tally).values()
+    seen = tally.counters.outcomes[:, [tables.DECLINED, tables.TAKEN]].sum(axis=1)
+    events = int(seen.sum())
+    # Chance alone carries a stock about as far as the square root of the events. Go ten times that.
+    counts = np.ceil(seen * 10 / math.sqrt(events)).astype(np.int64)
+    usual = player.level_times(run.tally).values()
     for direction in (1, -1):
         is_in_burst = direction * kinds["change"] > 0
         if not seen[is_in_burst].any():

@@ -11,6 +11,7 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,10 +30,12 @@ BATCHES = 20
 PIECES = 8
 """Of a batch. Batches are taken to be independent if pieces this much shorter nearly are."""
 MIXING_TIMES = 10
-"""How many of the phases' mixing times a batch must last, or the first half of one of many runs."""
+"""How many of the phases' mixing times a batch must last, or the start of one of many runs."""
 FEWEST_VISITS = 20
 """How often the runs together must expect to enter each phase."""
 SHORTEST_RUN = 10 * BATCHES * PIECES
+ENOUGH_RUNS = 400
+"""To meet, 19 times in 20, a closed class or a slow phase that has a chance of 0.75%."""
 _CHUNK = 2**23  # Events between two chances for Ctrl-C.
 
 
@@ -64,6 +67,15 @@ class Simulation(Result):
     """How many independent runs shared the events."""
 
 
+class _Measurements(NamedTuple):
+    pieces: Array
+    """The money and time of each piece of each run."""
+    warm_up: Array
+    """Those of the second half of each run's warm-up."""
+    tally: Tally
+    first_run: SimulatedPath
+
+
 class _Experiment:
     """How the events are shared among runs and measured, and whether that gives an interval."""
 
@@ -75,10 +87,11 @@ class _Experiment:
         self.pieces = 4 if self.has_many_runs else BATCHES * PIECES
         """Those of each run."""
         self.chains = [PhaseChain(stream) for stream in player.space.streams]
-        self.time = events / sum(chain.event_rate for chain in self.chains)
+        event_rate = sum(chain.event_rate for chain in self.chains)
+        self.time = events / event_rate
         """The time that the events are expected to take."""
         self.can_split = mixing.can_split(player.space)
-        stretch = self.time / runs / (2 if self.has_many_runs else BATCHES)
+        stretch = (warm_up or events / runs / (2 if self.has_many_runs else BATCHES)) / event_rate
         self._slow = [
             s for s in player.space.phased if stretch < MIXING_TIMES * self.chains[s].mixing_time
         ]
@@ -101,13 +114,17 @@ class _Experiment:
                 return f"phase {visits.argmin()} of '{name}' is too rare for so few events"
         return None
 
-    def sign_of_slow_mixing(self, pieces: Array, first_run: SimulatedPath) -> str | None:
+    def sign_of_slow_mixing(self, measured: _Measurements) -> str | None:
         """Why what the runs measured gives no interval."""
+        pieces = measured.pieces
+        earlier, later = pieces[:, 1], pieces[:, 2:].sum(axis=1)
+        if self.warm_up:
+            earlier, later = measured.warm_up, pieces.sum(axis=1)
+        if self.has_many_runs and intervals.differ(earlier, later):
+            return "the runs are too short to forget their start, as their profit still drifts"
         if not self.has_many_runs and intervals.are_correlated(pieces):
             return "the stock mixes too slowly for so few events"
-        if self.has_many_runs and intervals.differ(pieces[:, 1], pieces[:, 2:].sum(axis=1)):
-            return "the runs are too short to forget their start, as their profit still drifts"
-        if not mixing.recovers(first_run, self.events):
+        if not mixing.recovers(measured.first_run, measured.tally, self.time):
             return "after a burst of offers, the stock lingers at levels that the run hardly saw"
         return None
 
@@ -123,10 +140,11 @@ class _Experiment:
 
 
 def _default_experiment(player: Player, events: int) -> _Experiment:
-    """One run if that can do. Else many, which grow in number and in length with the events."""
-    one, runs = _Experiment(player, events, 1), min(math.isqrt(events) // 10, MAX_RUNS)
+    """One run if that can do, or else many. With more events, they are more and longer."""
+    one, root = _Experiment(player, events, 1), math.isqrt(events)
+    runs = min(events // SHORTEST_RUN, max(root // 10, ENOUGH_RUNS), MAX_RUNS)
     if one.flaw() and runs >= BATCHES:
-        return _Experiment(player, events, runs, warm_up=events // runs)
+        return _Experiment(player, events, runs, warm_up=10 * root)
     return one
 
 
@@ -138,21 +156,19 @@ def _shares(total: int, parts: int) -> list[int]:
     return [total * (i + 1) // parts - total * i // parts for i in range(parts)]
 
 
-def _play(
-    experiment: _Experiment, seed: int, threads: int, progress: Progress
-) -> tuple[Array, Tally, SimulatedPath]:
-    """The money and time of each piece of each run, their tally, and the first run at its end."""
+def _play(experiment: _Experiment, seed: int, threads: int, progress: Progress) -> _Measurements:
     player, events, runs = experiment.player, experiment.events, experiment.runs
     phases = np.zeros((runs, len(player.space.phased)), dtype=np.int64)
     if experiment.starts_stationary:
         phases = phases_at_events(player.space, seed, runs)
     pieces, lengths = np.zeros((runs, experiment.pieces, 2)), _shares(events, runs)
-    done, stopped = [0] * runs, Event()
+    warm_up, done, stopped = np.zeros((runs, 2)), [0] * runs, Event()
 
     def play(copy: int) -> SimulatedPath:
         run = SimulatedPath(player, seed, copy, phases[copy])
         if experiment.warm_up:
-            run.advance(experiment.warm_up)
+            run.advance(experiment.warm_up // 2)
+            warm_up[copy] = run.advance(experiment.warm_up // 2)
             run.tally, run.time = player.new_tally(), 0.0
         for piece, left in zip(
             pieces[copy], _shares(lengths[copy], len(pieces[copy])), strict=True
@@ -180,7 +196,7 @@ def _play(
                 progress("simulating", events * wave.stop // runs, events)
         finally:
             stopped.set()
-    return pieces, tally, first_run
+    return _Measurements(pieces, warm_up, tally, first_run)
 
 
 def simulate(
@@ -205,10 +221,11 @@ def simulate(
         experiment = _default_experiment(player, events)
     else:
         experiment = _Experiment(player, events, runs or 1)
-    pieces, tally, first_run = _play(experiment, seed, threads, progress)
+    measured = _play(experiment, seed, threads, progress)
+    pieces, tally = measured.pieces, measured.tally
 
     warning = None
-    if cause := experiment.flaw() or experiment.sign_of_slow_mixing(pieces, first_run):
+    if cause := experiment.flaw() or experiment.sign_of_slow_mixing(measured):
         fix = (
             "Raise `events=`"
             if is_default

@@ -17,6 +17,7 @@ from rationing.envs.simulator.tables import STOCK
 VISIBLE = {"demand.contract.hidden": False}
 
 
+@pytest.mark.filterwarnings("ignore:the long-run profit has no interval")
 def test_it_stops_at_the_hidden_streams_offers_and_shows_the_time():
     scenario = rationing.load("long-seasons")
     env = gym.make("Rationing-v1", scenario=scenario).unwrapped

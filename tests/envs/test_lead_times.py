@@ -12,6 +12,8 @@ from reference import LEAD_TIMES
 import rationing
 from rationing import InputError
 
+pytestmark = pytest.mark.filterwarnings("ignore:the long-run profit has no interval")
+
 
 def make(scenario, **options):
     return gym.make("Rationing-v1", scenario=scenario, **options).unwrapped
@@ -39,7 +41,9 @@ def test_gymnasiums_checker_passes(name):
     check_env(make(name, render_mode="rgb_array"))
 
 
-@pytest.mark.parametrize("name", ["reviews", "two-sources", "kit"])
+@pytest.mark.parametrize(
+    "name", ["reviews", "two-sources", pytest.param("kit", marks=pytest.mark.slow)]
+)
 def test_one_seed_gives_every_policy_the_same_offers(name):
     first, second = (
         rationing.simulate(name, policy, events=3000, seed=3, trace=True).trace

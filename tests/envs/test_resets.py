@@ -100,10 +100,12 @@ def test_sb3_copies_go_on_unless_they_get_a_stock():
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
-def test_v0_and_the_specs_that_the_releases_saved_restart(name, make):
-    saved = EnvSpec.from_json((STORED / f"{name}-v0.json").read_text())
-    options = {"scenario": "band", "observation": "index"}
-    envs = [make(saved), make(f"{name}-v0", **options), make(f"{name}-v1", restart=True, **options)]
+@pytest.mark.parametrize("release", ["07de416", "d7d0227"])
+def test_v0_and_the_specs_that_the_releases_saved_restart(name, make, release):
+    saved = EnvSpec.from_json((STORED / release / f"{name}-v0.json").read_text())
+    options = {**saved.kwargs, "scenario": "band", "observation": "index"}
+    envs = [make(each, **options) for each in (saved, f"{name}-v0")]
+    envs.append(make(f"{name}-v1", restart=True, **options))
     for env in envs:
         env.reset(seed=0, options={"stock": 10})
     firsts = {np.ravel(env.reset()[0])[0] for env in envs}

@@ -17,8 +17,14 @@ IDS = ["rationing:Rationing-v1", "rationing:RationingPolicy-v1"]
 STORED = json.loads((Path(__file__).parent / "trajectories.json").read_text())
 
 
+def slow(*names):
+    return [pytest.param(name, marks=pytest.mark.slow) for name in names]
+
+
 @pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("scenario", ["paper", "backorders", "bursty", "assembly", "batches"])
+@pytest.mark.parametrize(
+    "scenario", ["paper", "backorders", *slow("bursty", "assembly", "batches")]
+)
 @pytest.mark.parametrize("observation", ["features", "index"])
 @pytest.mark.parametrize("version", ["-v0", "-v1"])
 def test_both_checkers_pass_without_a_warning(env_id, scenario, observation, version):
@@ -44,7 +50,12 @@ def test_stored_trajectories(stored):
 
 
 @pytest.mark.parametrize(
-    ("name", "policy"), [("paper", "never"), ("band", "optimal"), ("assembly", "optimal")]
+    ("name", "policy"),
+    [
+        ("paper", "never"),
+        ("band", "optimal"),
+        pytest.param("assembly", "optimal", marks=pytest.mark.slow),
+    ],
 )
 def test_reward_over_time_is_the_exact_profit(name, policy):
     exact = rationing.evaluate(name, policy)

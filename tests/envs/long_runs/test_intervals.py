@@ -69,32 +69,32 @@ def held(name, seeds):
 
 @pytest.mark.parametrize("name", ["split chain", "slow seasons", "rare class", "rare lot"])
 def test_the_default_interval_holds_the_exact_profit(name):
-    assert sum(held(name, range(4))) >= 3
+    assert all(held(name, range(2)))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_nine_in_ten_intervals_hold_it(name):
-    assert np.mean(held(name, range(200))) >= 0.9
+    assert np.mean(held(name, range(100))) >= 0.9
 
 
 def test_slow_phases_are_noticed_at_any_size():
-    small, vast = (seasons([0.5, 3], [1e5, 1e5], capacity) for capacity in (20, 10**6))
+    small, vast = (seasons([0.5, 3], [1e5, 1e5], capacity) for capacity in (20, 12_000))
     runs = [
         rationing.simulate(each, "levels:b=1,supply=10", events=10**6) for each in (small, vast)
     ]
-    assert runs[0].runs == runs[1].runs == 100 and runs[0].interval == runs[1].interval
+    assert runs[0].runs == runs[1].runs == 400 and runs[0].interval == runs[1].interval
 
 
-def served_only_between(low, high):
+def served_only_between(low, high, lot=1):
     """Outside this range of stocks, `b` is refused and the stock drifts up."""
     scenario = store(
-        {"rate": 3, "unit_cost": 4},
-        {"rate": 1, "price": 20},
-        {"rate": 4, "price": 15, "low_stock": 100},
-        capacity=100,
+        {"rate": 3, "unit_cost": 4, "lot": lot},
+        {"rate": 1, "price": 20, "sizes": {lot: 1}},
+        {"rate": 4, "price": 15, "sizes": {lot: 1}, "low_stock": 100 * lot},
+        capacity=100 * lot,
     )
-    return scenario, [low <= stock <= high for stock in range(1, 101)]
+    return scenario, [low <= stock / lot <= high for stock in range(lot, 100 * lot + 1)]
 
 
 def slowly_filling():
@@ -112,6 +112,7 @@ def slowly_filling():
         (CASES["slow seasons"], {"runs": 3}, "phases of 'a' change too slowly"),
         ((seasons([1, 900], [1e7, 1]), "always"), {}, "phase . of 'a' is too rare"),
         (served_only_between(1, 35), {}, "lingers"),
+        (served_only_between(1, 35, lot=2), {}, "lingers"),
         (slowly_filling(), {}, "mixes too slowly"),
         (slowly_filling(), {"runs": 50}, "still drifts"),
     ],

@@ -9,12 +9,16 @@ from scipy import stats
 import rationing
 from rationing.envs.simulator import draws
 
+pytestmark = pytest.mark.filterwarnings("ignore:the long-run profit has no interval")
+
 
 @pytest.mark.parametrize("name", ANSWERS)
-def test_the_simulator_finds_the_reference_profits(name):
+@pytest.mark.parametrize("events", [300_000, pytest.param(3 * 10**6, marks=pytest.mark.slow)])
+def test_the_simulator_finds_the_reference_profits(name, events):
     scenario, answer = case(name)
     for policy in ("optimal", "random"):
-        run = rationing.simulate(scenario, policy, events=3 * 10**6, seed=1)
+        run = rationing.simulate(scenario, policy, events=events, seed=1)
+        assert run.warning is None
         width = run.interval[1] - run.interval[0]
         assert run.profit == pytest.approx(answer[f"{policy}_profit"], abs=width + 1e-3)
         assert sum(run.money.values()) == pytest.approx(run.profit)
@@ -43,7 +47,7 @@ def test_the_trace_holds_the_money_of_real_events():
     assert trace.money.sum() / trace.time[-1] == pytest.approx(run.profit)
 
 
-@pytest.mark.parametrize("name", ["paper", "warehouse"])
+@pytest.mark.parametrize("name", ["paper", pytest.param("warehouse", marks=pytest.mark.slow)])
 def test_one_seed_gives_every_policy_the_same_arrivals(name):
     first, *others = (
         rationing.simulate(name, policy, events=2000, seed=3, trace=True).trace
