@@ -15,6 +15,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from rationing.benchmarks.learning.runs import Run
 from rationing.core.errors import shown
@@ -55,6 +56,8 @@ class _StablePickler(cloudpickle.Pickler):
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         if isinstance(value, type):
             return self._class(value)
+        if isinstance(value, Dispatcher):  # A function that numba compiles has a random id.
+            return [value.py_func]
         if hasattr(type(value), "__dlpack__") and not isinstance(value, np.ndarray):
             return pickle.dumps(value.tolist())  # A tensor's pickle has its address.
         return None

@@ -155,6 +155,7 @@ def test_files_that_cannot_be_sent_are_refused(project, monkeypatch):
 
 SCRIPT = """
 import dataclasses, enum, functools
+import numba
 import numpy as np
 import helper
 from rationing.benchmarks.leaderboard.identity import AGENT, digests_of
@@ -175,8 +176,12 @@ class Options:
 def weights():
     return np.arange(3.0)
 
+@numba.njit
+def kernel(x):
+    return x + 1
+
 def train(task, options):
-    return helper.CUT, weights(), task in {"x", "y", "z"}
+    return helper.CUT, weights(), kernel, task in {"x", "y", "z"}
 
 print(digests_of(functools.partial(train, options=Options()))[AGENT])
 """
