@@ -7,5 +7,5 @@
 | `table.py` | makes the keys that each row sets |
 | `rows.py` | lays a row over the base, which makes a part |
 | `batch.py`, `fast_movers.py` | plan all parts on all cores, and a large one in packs |
-| `results.py`, `table_files.py`, `starter.py` | the table of plans, its file, and an example table |
+| `results.py`, `table_files.py`, `starter.py` | the table of plans, its file, an example table |
 """
