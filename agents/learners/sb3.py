@@ -36,7 +36,7 @@ from rationing.core.results import Array
 class Settings:
     """A subclass's new fields go to SB3 under their own names, unless they are marked as ours."""
 
-    algorithm: ClassVar[type[BaseAlgorithm]]
+    algorithm: ClassVar[Any] = sb3.PPO
     copies: int = 64
     episode: int = 1000
     width: int = 64
@@ -51,7 +51,6 @@ class Settings:
 
 @dataclasses.dataclass(frozen=True)
 class PPO(Settings):
-    algorithm = sb3.PPO
     copies: int = 32
     episode: int = 10_000
     width: int = 32
@@ -103,7 +102,6 @@ class RecurrentPPO(Settings):
 class DefaultPPO(Settings):
     """PPO with SB3's defaults, on raw observations and rewards."""
 
-    algorithm = sb3.PPO
     copies: int = 8
     centre: bool = False
     standardise: bool = False
@@ -246,17 +244,13 @@ def _sb3_arguments(settings: Settings, online: bool) -> dict[str, Any]:
     return arguments | {"policy_kwargs": network}
 
 
-def _algorithm_and_policy(settings: Settings) -> tuple[Any, str]:
-    if isinstance(settings, RecurrentPPO):
-        import sb3_contrib
-
-        return sb3_contrib.RecurrentPPO, "MlpLstmPolicy"
-    return settings.algorithm, "MlpPolicy"
-
-
 def train(task: Task, settings: Settings) -> BaseAlgorithm:
     env, arguments = _make_env(task, settings), _sb3_arguments(settings, task.online)
-    algorithm, policy = _algorithm_and_policy(settings)
+    algorithm, policy = settings.algorithm, "MlpPolicy"
+    if isinstance(settings, RecurrentPPO):
+        import sb3_contrib  # The other learners do without it.
+
+        algorithm, policy = sb3_contrib.RecurrentPPO, "MlpLstmPolicy"
     try:
         model = algorithm(policy, env, seed=task.seed, device="cpu", **arguments)
     except (AssertionError, ValueError) as error:

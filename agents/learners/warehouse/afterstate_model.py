@@ -21,7 +21,6 @@ acts at one stock. There a point borrows only if it has no steps of its own.
 """
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -45,16 +44,6 @@ class AfterstateModel:
     """The mean reward that follows each afterstate: `(points, phases)`."""
     chances: sparse.csr_array
     """From each afterstate to the next observation: `(states, observations)`."""
-
-
-class _Outcomes(NamedTuple):
-    """The distinct outcomes, each with the phase that it came from."""
-
-    phase: Array
-    next_offer: Array
-    next_phase: Array
-    move: Array
-    """`(outcomes, axes)`."""
 
 
 def estimate(
@@ -193,34 +182,12 @@ def _pooled_sums(
     kernels: list[Array],
     labels: Array,
     count: int,
-    values: Array | None = None,
+    values: Array | float = 1.0,
 ) -> Array:
-    """`(points, count)`: the steps' `values` summed by point left and label, with those borrowed.
-
-    Without `values`, the steps are counted.
-    """
+    """`(points, count)`: the steps' `values` summed by point left and label, and pooled."""
     sums = np.zeros((experience.lattice.points, count))
-    np.add.at(sums, (experience.point_left, labels), 1.0 if values is None else values)
+    np.add.at(sums, (experience.point_left, labels), values)
     return experience.lattice.smooth(sums, kernels)
-
-
-def _distinct_outcomes(experience: Experience, moves: Array) -> tuple[_Outcomes, Array]:
-    """The outcomes that were seen, and which of them each step had."""
-    lattice = experience.lattice
-    # A move on an axis of n positions lies between -n and n.
-    sizes = np.array(lattice.shape)
-    ranges = (lattice.phases, lattice.offers, lattice.phases, *(2 * sizes))
-    parts = (experience.phase, experience.next.offer, experience.next.phase, *(moves + sizes).T)
-    _, first_step, outcome_of_step = np.unique(
-        np.ravel_multi_index(parts, ranges), return_index=True, return_inverse=True
-    )
-    outcomes = _Outcomes(
-        phase=experience.phase[first_step],
-        next_offer=experience.next.offer[first_step],
-        next_phase=experience.next.phase[first_step],
-        move=moves[first_step],
-    )
-    return outcomes, outcome_of_step
 
 
 def _chances(
@@ -228,16 +195,21 @@ def _chances(
 ) -> sparse.csr_array:
     """The transition matrix. A borrowed move that would leave the lattice stops at its edge."""
     lattice = experience.lattice
-    outcomes, outcome_of_step = _distinct_outcomes(experience, moves)
-    counts = _pooled_sums(experience, kernels, outcome_of_step, len(outcomes.phase))
-    shares = counts / visits[:, outcomes.phase]  # (points, outcomes)
+    phase, (next_offer, _, next_phase) = experience.phase, experience.next
+
+    # Number the distinct outcomes, with the phases that they came from. A step stands for each.
+    sizes = np.array(lattice.shape)  # A move on an axis of n positions lies between -n and n.
+    ranges = (lattice.phases, lattice.offers, lattice.phases, *(2 * sizes))
+    codes = np.ravel_multi_index((phase, next_offer, next_phase, *(moves + sizes).T), ranges)
+    _, step_of, outcome_of = np.unique(codes, return_index=True, return_inverse=True)
+    counts = _pooled_sums(experience, kernels, outcome_of, len(step_of))
+    shares = counts / visits[:, phase[step_of]]  # (points, outcomes)
 
     point, outcome = np.nonzero(shares > _LEAST_CHANCE)
-    next_point = lattice.point(lattice.positions[point] + outcomes.move[outcome])
-    sources = lattice.state(point, outcomes.phase[outcome])
-    targets = lattice.observation(
-        outcomes.next_offer[outcome], next_point, outcomes.next_phase[outcome]
-    )
+    step = step_of[outcome]
+    next_point = lattice.point(lattice.positions[point] + moves[step])
+    sources = lattice.state(point, phase[step])
+    targets = lattice.observation(next_offer[step], next_point, next_phase[step])
     kept = sparse.csr_array(
         (shares[point, outcome], (sources, targets)), (lattice.states, lattice.observations)
     )

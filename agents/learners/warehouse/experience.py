@@ -123,7 +123,8 @@ def _cases(lattice: Lattice, located: Located, situations: Situations) -> Array:
 def _action_tables(lattice: Lattice, cases: Array, shifts: Array) -> ActionTables:
     """From the cases by offer and point, and the shifts by offer and axis."""
     shifted = lattice.positions + shifts[:, None, :]  # (offers, points, axes)
-    cases = np.where(lattice.contains(shifted), cases, _IMPOSSIBLE)
+    fits = ((shifted >= 0) & (shifted < lattice.shape)).all(axis=-1)
+    cases = np.where(fits, cases, _IMPOSSIBLE)
 
     # From here on, arrays broadcast to (offers, points, actions).
     is_taken = np.empty((*cases.shape, 2), dtype=bool)

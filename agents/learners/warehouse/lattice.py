@@ -81,10 +81,6 @@ class Lattice:
         phase = self._phases(situations.position @ self._projection)
         return Located(situations.offer, point, phase)
 
-    def contains(self, positions: Array) -> Array:
-        """Whether each of `(..., axes)` positions is on the lattice."""
-        return np.asarray(((positions >= 0) & (positions < self.shape)).all(axis=-1))
-
     def point(self, positions: Array) -> Array:
         """The point that is nearest to each of `(..., axes)` positions."""
         return np.ravel_multi_index(tuple(np.moveaxis(positions, -1, 0)), self.shape, mode="clip")
