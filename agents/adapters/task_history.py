@@ -1,7 +1,7 @@
 """What the environments of a task show of the wrappers that a learner put on them."""
 
 import gc
-import inspect
+import sys
 from typing import Any
 
 import gymnasium as gym
@@ -10,8 +10,8 @@ from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper
 from rationing.agents.adapters import adapter_for, function, sb3_history
 from rationing.agents.refusals import History
 
-_OF_ACTIONS = gym.ActionWrapper | VectorActionWrapper
-_OF_OBSERVATIONS = gym.ObservationWrapper | VectorObservationWrapper
+_OF_ACTIONS = (gym.ActionWrapper, VectorActionWrapper)
+_OF_OBSERVATIONS = (gym.ObservationWrapper, VectorObservationWrapper)
 
 
 def _innermost(wrapper: Any) -> Any:
@@ -19,6 +19,16 @@ def _innermost(wrapper: Any) -> Any:
     held = getattr(wrapper, "__dict__", {})
     inner = next((held[name] for name in ("env", "venv", "_inner") if name in held), None)
     return wrapper if inner is None else _innermost(inner)
+
+
+def _wrappers_around(env: Any) -> list[Any]:
+    """An environment has no link to its wrappers, so look among the live objects for them."""
+    sb3 = sys.modules.get("stable_baselines3.common.vec_env")
+    bases = {*_OF_ACTIONS, *_OF_OBSERVATIONS, getattr(sb3, "VecNormalize", None)}
+    objects = gc.get_objects()
+    kinds = {kind for kind in set(map(type, objects)) if not bases.isdisjoint(kind.__mro__)}
+    candidates = [each for each in objects if type(each) in kinds] if kinds else []
+    return [wrapper for wrapper in candidates if _innermost(wrapper) is env]
 
 
 class WrapperWatch:
@@ -31,21 +41,12 @@ class WrapperWatch:
         return self  # A copy of an environment reports to the same task.
 
     def look_around(self, env: Any) -> None:
-        """An environment has no link to its wrappers, so look for the objects that hold it."""
-        objects = gc.get_objects()
-        kinds = set(map(type, objects))
-        of_actions = {kind for kind in kinds if issubclass(kind, _OF_ACTIONS)}
-        of_observations = {kind for kind in kinds if issubclass(kind, _OF_OBSERVATIONS)}
-        scalers = {kind for kind in kinds if inspect.getattr_static(kind, "normalize_obs", None)}
-        wanted = of_actions | of_observations | scalers
-        for wrapper in [each for each in objects if type(each) in wanted] if wanted else []:
-            kind = type(wrapper)
-            if _innermost(wrapper) is not env or (kind in scalers and not wrapper.norm_obs):
-                continue
-            if kind in of_actions:
-                self._history = self._history._replace(action_wrapper=kind.__name__)
-            else:
-                self._history = self._history._replace(observation_wrapper=kind.__name__)
+        for wrapper in _wrappers_around(env):
+            name = type(wrapper).__name__
+            if isinstance(wrapper, _OF_ACTIONS):
+                self._history = self._history._replace(action_wrapper=name)
+            elif isinstance(wrapper, _OF_OBSERVATIONS) or wrapper.norm_obs:
+                self._history = self._history._replace(observation_wrapper=name)
 
     def history_of(self, agent: Any) -> History:
         """What matters for an agent that the learner reports."""
