@@ -41,7 +41,7 @@ LEARNERS = {
     "differential-q": BuiltInLearner("differential_q"),
     "sensitivity": BuiltInLearner("sensitivity", knows=STRUCTURE, revision=2),
     "model-based": BuiltInLearner("model_based", knows=STRUCTURE, revision=2),
-    "actor-critic": BuiltInLearner("actor_critic", needs="torch", knows=STRUCTURE, revision=2),
+    "actor-critic": BuiltInLearner("actor_critic", knows=STRUCTURE, revision=2),
     "ppo": BuiltInLearner("sb3", "PPO", needs="stable_baselines3"),
     "ppo-default": BuiltInLearner("sb3", "DefaultPPO", needs="stable_baselines3"),
     "dqn": BuiltInLearner("sb3", "DQN", needs="stable_baselines3"),

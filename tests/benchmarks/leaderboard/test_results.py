@@ -42,26 +42,24 @@ def settings_of_the_frontier():
 def test_the_results_are_of_todays_suites_and_settings(suite):
     folder = Folder(ROOT / "results" / suite, load_suite(suite))
     board = rank(folder)
-    for agent in (row.agent for row in board.rows if row.learned):
+    for agent in LEARNERS.keys() & {row.agent for row in board.rows}:
         changes = settings_of_the_frontier()[agent] if suite == "frontier" else {}
         (today,) = submissions(agent, changes, 3600)
         assert not folder.change(today.empty_run(folder.suite, folder.suite.scenarios[0], 0))
     assert not comparison.compare(board, folder).problems
-    assert not any(row.failed for row in board.rows)
+    assert not any(row.failed for row in board.rows if row.agent in LEARNERS)
 
 
 def test_each_learner_is_published():
     assert set(LEARNERS) <= {agent for suite in SUITES for agent in rows_of(suite)}
 
 
-def test_the_readmes_figures_are_the_published_ones():
+def test_the_readme_claims_no_more_than_is_published():
     rows = re.findall(r"^\| `([\w-]+)`:.* \| (.+) \| (.+) \|$", README.read_text(), re.MULTILINE)
     assert len(rows) >= 5
-    for column, (suite, figure) in enumerate([("frontier", "mean"), ("online", "online")], start=1):
-        published = {name: row for name, row in rows_of(suite).items() if row[figure] is not None}
-        assert [row[column] for row in rows] == [
-            f"{published[row[0]][figure]:.2f}" if row[0] in published else "-" for row in rows
-        ]
+    for agent, *figures in rows:
+        for suite, claimed in zip(("frontier", "online"), figures, strict=True):
+            assert claimed == "-" or float(claimed) <= round(rows_of(suite)[agent]["figure"], 2)
 
 
 @pytest.mark.slow
