@@ -4,7 +4,7 @@ import dataclasses
 import math
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 
 import rationing
 
@@ -38,7 +38,11 @@ class Measure:
     """Such as the profit that a solve found, or why a peer was not timed."""
 
 
-Measures = Iterator[Measure]
+Measures = Iterable[Measure]
+
+
+def named(name: str, measures: Measures) -> list[Measure]:
+    return [dataclasses.replace(measure, name=name) for measure in measures]
 
 
 def against(unit: str, ours: float, peer: str, theirs: float, note: str = "") -> Measure:

@@ -16,6 +16,11 @@ def queue(capacity: int) -> Scenario:
     )
 
 
+def all_levels_low(levels: int) -> Scenario:
+    """`paper`, with a decision at each of this many levels."""
+    return load("paper").replace({"capacity": levels, "demand.regular.low_stock": levels})
+
+
 def balanced(capacity: int) -> Scenario:
     """`balanced-1e6`, with another capacity for each of its three products."""
     changes: dict[str, float] = {}

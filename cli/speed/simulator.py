@@ -23,7 +23,7 @@ def events(scenario: str) -> Measures:
     if not installed("simpy"):
         yield Measure("event", best_times(simulate)[0], note=f"for SimPy, {install_hint('speed')}")
         return
-    from rationing.cli.speed.peers import simpy_model
+    from rationing.cli.speed import simpy_model
 
     ours, theirs = best_times(simulate, lambda: simpy_model.simulate(policy, 10**5).events)
     yield against("event", ours, "SimPy", theirs)

@@ -3,18 +3,16 @@
 import dataclasses
 import os
 import platform
-import re
 from collections.abc import Callable, Mapping, Sequence
 
 from rationing import load
 from rationing.benchmarks.learning.runs import versions
 from rationing.cli.speed import learners, plans, scores, simulator, solvers
-from rationing.cli.speed.measures import Measure, Measures
+from rationing.cli.speed.measures import Measure, Measures, named
 from rationing.cli.speed.scenarios import balanced, many_spares, queue
+from rationing.cli.speed.timed_solve import by_highs, by_scipy
 from rationing.core.errors import InputError, one_of, shown
 from rationing.core.results import Progress, Result, silent
-
-FIRST_DRAW = 1000  # The solver was tuned on hard scenarios with lower numbers.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,8 +29,8 @@ class Speed(Result):
 
 def _quick_works(limit: float) -> dict[str, Callable[[], Measures]]:
     """A peer's solve is stopped after `limit` seconds."""
-    usual = "SciPy", "dynaplex"
-    slower = "HiGHS", "mdpsolver", "stormpy"
+    scipy = {"SciPy": by_scipy}
+    both = {"SciPy": by_scipy, "HiGHS": by_highs}
     return {
         "events": lambda: simulator.events("paper"),
         "events-assembly": lambda: simulator.events("assembly"),
@@ -45,36 +43,27 @@ def _quick_works(limit: float) -> dict[str, Callable[[], Measures]]:
         "training": learners.training,
         "solve-100": solvers.groups,
         "plan-1e3": lambda: plans.table(1000),
-        "solve-1e4": lambda: solvers.solve(queue(10**4), ("SciPy", "HiGHS"), limit),
+        "solve-1e4": lambda: solvers.solve(queue(10**4), both, limit),
         "solve-1e6": lambda: solvers.growth(queue(10**6), "ours at 1e5", queue(10**5)),
-        "index-1e3": solvers.index,
-        "index-1e6": solvers.large_index,
-        "balanced-4e3": lambda: solvers.solve(balanced(15), usual, limit),
-        "balanced-1e4": lambda: solvers.solve(load("balanced-1e4"), usual + slower, limit),
-        "balanced-1e5": lambda: solvers.solve(load("balanced-1e5"), usual, limit),
+        "index-1e3": lambda: solvers.index(1000),
+        "index-1e6": lambda: solvers.index(10**6),
+        "balanced-4e3": lambda: solvers.solve(balanced(15), scipy, limit),
+        "balanced-1e4": lambda: solvers.solve(load("balanced-1e4"), both, limit),
+        "balanced-1e5": lambda: solvers.solve(load("balanced-1e5"), scipy, limit),
         "spares-3e5": lambda: solvers.growth(
             many_spares(), "ours on balanced-1e5", load("balanced-1e5")
         ),
-        "hard-10": lambda: solvers.hard(range(FIRST_DRAW, FIRST_DRAW + 10)),
     }
 
 
 _LONG_WORKS: dict[str, Callable[[], Measures]] = {
-    "hard-200": lambda: solvers.hard(range(FIRST_DRAW, FIRST_DRAW + 200)),
-    "lean-1e6": lambda: solvers.solve(load("lean-1e6")),
-    "balanced-1e6": lambda: solvers.solve(load("balanced-1e6")),
+    "lean-1e6": lambda: [solvers.own_solve(load("lean-1e6"))],
+    "balanced-1e6": lambda: [solvers.own_solve(load("balanced-1e6"))],
     "balanced-1e7": lambda: solvers.growth(balanced(215), "ours at 1e6", load("balanced-1e6")),
     "evaluate-1e6": solvers.poor_policies,
     "path-1e6": scores.large_path,
     "plan-1e4": lambda: plans.table(10_000),
 }
-
-
-def _work(name: str, works: Mapping[str, Callable[[], Measures]]) -> Callable[[], Measures]:
-    """One of `works`, or `draw-N` for the hard scenario N alone."""
-    if draw := re.fullmatch(r"draw-([0-9]{1,9})", str(name)):
-        return lambda: solvers.hard([int(draw[1])])
-    return works[one_of("work", name, works)]
 
 
 def speed(
@@ -87,8 +76,7 @@ def speed(
     """Time the simulator and the solvers, beside other programs that do the same work.
 
     Args:
-        only: The names of the works to measure; by default, all but the long ones. `draw-N`
-            names one of the hard scenarios.
+        only: The names of the works to measure; by default, all but the long ones.
         long: Whether "all" includes the works that take minutes.
         limit: The seconds after which a peer's solve is stopped.
         progress: Called with what is going on, how much is done, and the total if it is known.
@@ -104,13 +92,13 @@ def speed(
     """
     if not (isinstance(limit, int | float) and 0 < limit <= 10**6):
         raise InputError(f"limit must be a number of seconds above 0, not {shown(limit)}.")
-    names = [only] if isinstance(only, str) else list(only)
     quick = _quick_works(limit)
-    names = names or list(quick | _LONG_WORKS if long else quick)
-    works = [(name, _work(name, quick | _LONG_WORKS)) for name in names]
+    works = quick | _LONG_WORKS
+    asked = [only] if isinstance(only, str) else only
+    names = [one_of("work", name, works) for name in asked] or list(works if long else quick)
     measures = []
-    for done, (name, work) in enumerate(works):
-        progress(f"measuring {name}", done, len(works))
-        measures += [dataclasses.replace(measure, name=name.lower()) for measure in work()]
+    for done, name in enumerate(names):
+        progress(f"measuring {name}", done, len(names))
+        measures += named(name, works[name]())
     machine = f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores"
     return Speed(tuple(measures), machine, versions())

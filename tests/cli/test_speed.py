@@ -3,12 +3,13 @@
 import math
 from types import SimpleNamespace
 
+import hard_scenarios
 import pytest
+from peers import solvers as peers
 
 import rationing
-from rationing.cli.speed import hard_scenarios, learners, measures, plans, scenarios, solvers
-from rationing.cli.speed.peers import simpy_model, solver_peers
-from rationing.cli.speed.speed import FIRST_DRAW
+from rationing.cli.speed import learners, measures, plans, scenarios, simpy_model, timed_solve
+from rationing.cli.speed.timed_solve import by_highs, by_scipy, timed
 from rationing.core.states.space import space_of
 from rationing.solvers.general.limits import require_solvable
 
@@ -44,19 +45,15 @@ def test_the_loop_over_evaluate_finds_our_plans():
 
 @pytest.mark.slow
 def test_a_peer_is_timed_or_stopped():
-    small = scenarios.queue(50)
-    assert solver_peers.timed("HiGHS", small, 60).profit == pytest.approx(
-        rationing.solve(small).profit
-    )
-    assert solver_peers.timed("HiGHS", rationing.load("balanced-1e4"), 0.01) == solver_peers.Timing(
-        0.01
-    )
-    assert "KeyError" in solver_peers.timed("unknown", small, 60).error
+    small, large = scenarios.queue(50), rationing.load("balanced-1e4")
+    assert timed(by_highs, small, 60).profit == pytest.approx(rationing.solve(small).profit)
+    assert timed(by_highs, large, 0.01) == timed_solve.Timing(0.01)
+    assert "AssertionError" in timed(by_scipy, rationing.load("bursty"), 60).error
 
 
 def test_the_hard_scenarios_repeat_and_have_every_trait():
-    drawn = [hard_scenarios.draw(number) for number in range(FIRST_DRAW, 1200)]
-    assert drawn[0] == hard_scenarios.draw(FIRST_DRAW) != drawn[1]
+    drawn = [hard_scenarios.draw(number) for number in range(1000, 1200)]
+    assert drawn[0] == hard_scenarios.draw(1000) != drawn[1]
     assert all(20_000 <= space_of(scenario).states <= 200_000 for scenario in drawn)
     assert {len(scenario.products) for scenario in drawn} == {1, 2, 3}
     demands = [demand for scenario in drawn for demand in scenario.demands]
@@ -67,34 +64,41 @@ def test_the_hard_scenarios_repeat_and_have_every_trait():
     assert any(max(own) > 1e4 * min(own) for own in rates)
 
 
-def test_the_worst_draw_and_those_that_raise_are_named(monkeypatch):
+def test_the_worst_draw_and_those_that_raise_are_named(monkeypatch, capsys):
     clock = [0.0]
 
     def solve(scenario):
         clock[0] += {"hard-1004": 9, "hard-1007": 3}.get(scenario.name, 2)
         if scenario.name == "hard-1007":
             raise rationing.SolverError("no bound")
+        return SimpleNamespace(profit=1)
 
-    monkeypatch.setattr(rationing, "solve", solve)
-    monkeypatch.setattr(solvers.time, "process_time", lambda: clock[0])
-    ten, one = rationing.speed(only=["hard-10", "draw-1004"]).measures
-    assert (ten.seconds, ten.peer_seconds) == (one.seconds, one.peer_seconds) == (9, 2)
-    assert ten.note == (
-        "4.5 times as long; draw-1004 is the slowest of 10, whose median is 2 s; draw-1007 raised"
-    )
-    assert (one.name, one.note[-11:]) == ("draw-1004", "none raised")
+    monkeypatch.setattr(hard_scenarios, "solve", solve)
+    monkeypatch.setattr(hard_scenarios.time, "process_time", lambda: clock[0])
+    hard_scenarios.main(1000, 10)
+    *rows, last = capsys.readouterr().out.splitlines()
+    assert [row.split()[1] for row in rows if "RAISED" in row] == ["1007"]
+    assert last == "The median is 2.00 s, and the worst is draw 1004, at 9.00 s."
 
 
 @pytest.mark.parametrize(
     "scenario", [scenarios.queue(200), scenarios.balanced(5)], ids=["one", "three"]
 )
-@pytest.mark.parametrize("peer", ["SciPy", "dynaplex"])
-def test_a_peer_finds_our_optimum(peer, scenario):
-    if peer == "dynaplex":
-        pytest.importorskip(peer)
-    work, profit = solver_peers.SOLVERS[peer](scenario)
+@pytest.mark.parametrize(
+    ("package", "solver"),
+    [
+        ("scipy", by_scipy),
+        ("dynaplex", peers.by_dynaplex),
+        ("mdpsolver", peers.by_mdpsolver),
+        ("stormpy", peers.by_stormpy),
+    ],
+)
+def test_a_peer_finds_our_optimum(package, solver, scenario):
+    pytest.importorskip(package)
+    work, profit = solver(scenario)
+    tolerance = 1e-5 if package == "stormpy" else 1e-7  # Storm runs at its default precision.
     best = rationing.solve(scenario)
-    assert profit(work()) == pytest.approx(best.profit, rel=1e-7)
+    assert profit(work()) == pytest.approx(best.profit, rel=tolerance)
     assert best.profit > 1.001 * rationing.evaluate(scenario, "always").profit
 
 

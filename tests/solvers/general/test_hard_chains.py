@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import drawing
+import hard_scenarios
 import numpy as np
 import pytest
 from tiers import first_quick
 
 import rationing
-from rationing.cli.speed import hard_scenarios
 from rationing.solvers.chains import block
 from rationing.solvers.chains.chain import Chain
 from rationing.solvers.chains.iterative import incomplete_lu, multilevel

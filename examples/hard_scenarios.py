@@ -2,16 +2,25 @@
 
 A draw has one to three products. Each of these traits is drawn by itself, so they come in every
 mix: stiff rates, Erlang or slowly switching phases, money of either sign, batches and backorders.
+
+    python examples/hard_scenarios.py [FIRST [COUNT]]
+
+This solves each draw once, and prints its CPU time beside that of `balanced-1e5`.
 """
 
 import math
+import statistics
+import sys
+import time
 from typing import Any
 
 import numpy as np
 
-from rationing import Scenario, load
+from rationing import Scenario, SolverError, load, solve
 
 FEWEST_STATES, MOST_STATES = 20_000, 200_000
+FIRST_DRAW = 1000  # The solver was tuned on draws with lower numbers.
+KERNELS_DRAW = 2  # A quick one that needs most of the solver's kernels.
 
 Table = dict[str, Any]
 
@@ -112,3 +121,28 @@ def draw(seed: int) -> Scenario:
     return load(
         {"name": f"hard-{seed}", "product": products, "supply": supplies, "demand": demands}
     )
+
+
+def report(name: str, scenario: Scenario) -> float:
+    """Solve it, and print the outcome. Returns the CPU seconds."""
+    start = time.process_time()
+    try:
+        outcome = f"profit {solve(scenario).profit:.9f}"
+    except SolverError as error:
+        outcome = f"RAISED: {error}"
+    seconds = time.process_time() - start
+    print(f"{name:14} {seconds:7.2f} s   {outcome}", flush=True)
+    return seconds
+
+
+def main(first: int = FIRST_DRAW, count: int = 200) -> None:
+    solve(draw(KERNELS_DRAW))
+    report("balanced-1e5", load("balanced-1e5"))
+    times = {n: report(f"draw {n}", draw(n)) for n in range(first, first + count)}
+    worst = max(times, key=times.__getitem__)
+    median = statistics.median(times.values())
+    print(f"The median is {median:.2f} s, and the worst is draw {worst}, at {times[worst]:.2f} s.")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
