@@ -35,7 +35,7 @@ class Tariff(NamedTuple):
         """The most money that one offer can bring or cost."""
         taken = self.if_taken(size)
         outcomes = (taken, taken + size * self.low_unit.amount, self.if_declined(size))
-        return float(np.abs(outcomes).max())
+        return max(abs(float(money)) for money in outcomes)
 
 
 def tariff_of(stream: Supply | Demand) -> Tariff:
