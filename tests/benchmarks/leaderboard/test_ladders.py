@@ -32,11 +32,10 @@ def lines_of(file):
 @pytest.fixture(scope="module")
 def board(tmp_path_factory):
     out = tmp_path_factory.mktemp("ladders")
-    with in_this_process():
-        with without_pictures():
-            options = {"only": "easy", "keep_models": True, "jobs": 1}
-            rationing.bench(SUITE, "some=differential-q", out=out, **options)
-        return rationing.bench(SUITE, ["psrl", "model-based"], out=out, jobs=1)
+    with in_this_process(), without_pictures():
+        options = {"only": "easy", "keep_models": True, "jobs": 1}
+        rationing.bench(SUITE, "some=differential-q", out=out, **options)
+        return rationing.bench(SUITE, ["psrl", "sensitivity"], out=out, jobs=1)
 
 
 def test_each_rung_is_scored_from_its_own_zero(board):
@@ -56,7 +55,7 @@ def test_rows_rank_by_the_clipped_mean_and_one_with_a_ladder_missing_comes_last(
     assert (last.agent, last.ranked, last.failed, list(last.scenarios)) == (
         ("some", False, 0, ["paper", "band"])
     )
-    assert [{pair.agent, pair.over} for pair in board.improvements] == [{"psrl", "model-based"}]
+    assert [{pair.agent, pair.over} for pair in board.improvements] == [{"psrl", "sensitivity"}]
 
 
 def test_a_board_of_some_ladders_says_that_it_is_not_the_whole_suite(board, tmp_path, started):
@@ -71,7 +70,7 @@ def test_a_learner_that_cannot_run_a_rung_scores_as_the_worst_rule_and_the_table
     assert not board.failures and rows["psrl"].failed == 0
     assert rows["psrl"].scenarios["wide-8"] == rows["never"].scenarios["wide-8"] < 0
     assert "psrl cannot run it: it keeps a table" in (board.path / "leaderboard.md").read_text()
-    assert (rows["psrl"].knows, rows["model-based"].knows) == ("nothing", "structure")
+    assert (rows["psrl"].knows, rows["sensitivity"].knows) == ("nothing", "structure")
 
 
 def test_declining_every_rung_flatters_no_column(tmp_path, started):
@@ -139,8 +138,9 @@ def test_a_kept_model_is_the_runs_agent_and_nothing_of_ours_opens_it(board, tmp_
 
 
 @pytest.mark.slow
-def test_the_page_opens_with_the_ladders(board, browser_page):
-    browser_page.goto((board.path / "leaderboard.html").as_uri())
+def test_the_page_opens_with_the_ladders(board, browser_page, tmp_path):
+    drawn = rationing.merge_results([board.path], out=tmp_path)
+    browser_page.goto((drawn.path / "leaderboard.html").as_uri())
     first = browser_page.locator("img, table").first
     assert "against the rung" in first.get_attribute("alt")
     assert first.evaluate("image => image.naturalWidth") > 0

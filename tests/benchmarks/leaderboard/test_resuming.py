@@ -96,23 +96,23 @@ def test_runs_known_by_their_file_alone_resume_and_join_only_one_agent(started):
 
 @pytest.mark.parametrize("by", ["bench", "merge"])
 def test_a_revised_learner_is_refused_and_then_replaced_in_a_pack(started, by):
-    agents = ["differential-q", "model-based"]
+    agents = ["differential-q", "psrl"]
     bench(agents, out="old")
-    change_origin("old/runs/model-based/band.seed0.json", revision=1)
+    change_origin("old/runs/psrl/band.seed0.json", revision=0)
     rationing.merge_results(["old"], out="out", pack=True)
     before = Path("out", result_folder.PACK).read_bytes()
     replace = partial(bench, agents)
     if by == "merge":
-        bench("model-based", out="new")
+        bench("psrl", out="new")
         replace = partial(rationing.merge_results, ["new"], out="out", pack=True)
 
-    revision = LEARNERS["model-based"].revision
-    with pytest.raises(rationing.InputError, match=f"revision: 1 there, and {revision}.*overwrite"):
+    revision = LEARNERS["psrl"].revision
+    with pytest.raises(rationing.InputError, match=f"revision: 0 there, and {revision}.*overwrite"):
         replace()
     assert Path("out", result_folder.PACK).read_bytes() == before
     replace(overwrite=True)
-    assert started == [*agents, "model-based"] and rationing.verify_results("out").ok
-    assert Folder("out").runs["model-based", "band", 0].origin.revision == revision
+    assert started == [*agents, "psrl"] and rationing.verify_results("out").ok
+    assert Folder("out").runs["psrl", "band", 0].origin.revision == revision
 
 
 def test_an_edit_during_a_bench_stops_it():
