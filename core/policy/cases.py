@@ -4,7 +4,6 @@ A table's last axis is the level, or one product's stock. Each other axis is som
 matter: the size, a phase, another stock, what is on order. A cell with no possible offer is NaN.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -65,38 +64,13 @@ def merged(table: Array, axes: tuple[int, ...]) -> Array:
     return np.where(least < most, VARIES, least)
 
 
-def distinct_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Array]]:
-    """The cases that differ, in words, each with its row of the table.
-
-    Axes that make no difference are dropped, and equal neighbours along the last one are merged.
-    """
-    kept: list[Heading] = []
-    for heading in headings:
-        least, most = (f.reduce(table, axis=len(kept)) for f in (np.fmin, np.fmax))
-        if np.array_equal(least, most, equal_nan=True):
-            table = least
-        else:
-            kept.append(heading)
-    if not kept:
-        yield "", table
-        return
-    *outer, inner = kept
-    for index in np.ndindex(table.shape[:-2]):
-        block = np.nan_to_num(table[index], nan=-1)
-        changes = np.flatnonzero((block[1:] != block[:-1]).any(axis=1)) + 1
-        words = [each.case(i, i) for each, i in zip(outer, index, strict=True)]
-        for first, end in itertools.pairwise([0, *changes, len(block)]):
-            if block[first].max() >= 0:
-                yield ", ".join([*words, inner.case(first, end - 1)]), table[index][first]
-
-
 def span(first: int, last: int) -> str:
     """A range of whole numbers in words."""
     return str(first) if first == last else f"{first} to {last}"
 
 
-def nested_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Array]]:
-    """As `distinct_rows`, for a table most of whose cells cannot occur, as with lead times.
+def distinct_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Array]]:
+    """The cases that differ, in words, each with its row of the table.
 
     Each axis is named only within the cases of the earlier ones in which it matters.
     """
@@ -106,7 +80,7 @@ def nested_rows(headings: list[Heading], table: Array) -> Iterator[tuple[str, Ar
     heading, stretches = headings[0], _agreeing_stretches(table)
     for first, last, union in stretches:
         case = heading.case(first, last) if len(stretches) > 1 else ""
-        for inner, row in nested_rows(headings[1:], union):
+        for inner, row in distinct_rows(headings[1:], union):
             yield ", ".join(filter(None, [case, inner])), row
 
 

@@ -15,7 +15,6 @@ from rationing.core.policy.cases import (
     Trait,
     distinct_rows,
     merged,
-    nested_rows,
     span,
     tabulate,
 )
@@ -173,7 +172,7 @@ def _table_rules(
         headings.append(Heading(f"{space.streams[s].name} phase", range(space.phase_counts[s])))
     *others, along = [*headings, *(trait.heading() for trait in traits)]
     table = table.reshape(*(len(heading.values) for heading in others), -1)
-    for when, row in (nested_rows if space.pipelines else distinct_rows)(others, table):
+    for when, row in distinct_rows(others, table):
         if when or not (row == VARIES).any():
             yield Rule(offers[0].name, when, _action(offers[0], along, row))
 

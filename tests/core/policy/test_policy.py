@@ -74,6 +74,14 @@ def test_a_policy_answers_both_kinds_of_observation(seed):
         ("band", "never", ["regular: never serve"]),
         ("band", "random", ["regular: serve from stock 1 up with probability 0.5"]),
         ("batches", "levels:regular=8", ["regular: serve orders that leave stock 7 or more"]),
+        (
+            "batches",
+            "optimal",
+            [
+                "regular (size 1 to 2): serve from stock 10 up",
+                "regular (size 5): serve from stock 12 up",
+            ],
+        ),
         ("supply-control", "optimal", ["supply: make until 16", "regular: serve from stock 3 up"]),
         (
             "bursty",
