@@ -24,34 +24,22 @@ POLICY_HELP = (
 _GROUPED = re.compile(r"\d{1,3}(,\d{2,3})*,\d{3}(\.0*)?")
 
 
-def _whole_number(text: str | int) -> int | None:
-    """A number from 0 up, read in decimal, since a float would drop a large seed's last digits."""
+def count(text: str | int) -> int:
+    """The parser for a count or a seed, which may be written 1e6, 1_000_000 or 1,000,000."""
     digits = str(text).strip()
     if _GROUPED.fullmatch(digits):
         digits = digits.replace(",", "")
     try:
-        number = Decimal(digits)
+        number = Decimal(digits)  # A float would drop a large seed's last digits.
     except InvalidOperation:
-        return None
+        number = Decimal("nan")
     if not number.is_finite() or number < 0 or number != number.to_integral_value():
-        return None
+        raise typer.BadParameter(
+            f"{shown(text)} is not a whole number of at least 0. Write it like 7, 100000 or 1e5."
+        )
     if number.adjusted() >= MAX_DIGITS:
         raise typer.BadParameter(f"{shown(text)} has over {MAX_DIGITS:,} digits. Lower it.")
     return int(number)
-
-
-def count(text: str | int) -> int:
-    """The parser for a count, which may be written 1e6, 1_000_000 or 1,000,000."""
-    if (number := _whole_number(text)) is None:
-        raise typer.BadParameter(f"{shown(text)} is no count. Write it like 7, 100000 or 1e5.")
-    return number
-
-
-def seed(text: str | int) -> int:
-    """The parser for a seed, which is written as a count is."""
-    if (number := _whole_number(text)) is None:
-        raise typer.BadParameter(f"a seed must be a whole number of at least 0, not {shown(text)}.")
-    return number
 
 
 ScenarioName = Annotated[
@@ -63,7 +51,7 @@ Changes = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a file that exists.")]
-Seed = Annotated[int, typer.Option(parser=seed, help="Seeds all random numbers.")]
+Seed = Annotated[int, typer.Option(parser=count, metavar="SEED", help="Seeds all random numbers.")]
 Baseline = Annotated[
     str, typer.Option(metavar="POLICY", help="The policy that scores 0, such as best-levels.")
 ]

@@ -1,13 +1,18 @@
 """`rationing solve`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import rationing
 from rationing.cli import options, output
 from rationing.core.files import refuse_existing
+
+if TYPE_CHECKING:
+    from rationing import Policy, Scenario
+    from rationing.solvers.rules.critical_levels import BestLevels
+    from rationing.solvers.solution import Solution
 
 # Past this many states the search for critical levels takes much longer than the solve.
 BASELINE_STATES = 5000
@@ -20,7 +25,7 @@ METHOD_HELP = (
 )
 
 
-def print_rules(policy: Any) -> None:
+def print_rules(policy: "Policy") -> None:
     """A line for each stream that follows one rule, and a table for the others."""
     from rationing.core.policy.descriptions import describe, legend
 
@@ -34,7 +39,7 @@ def print_rules(policy: Any) -> None:
         print("\n".join(meanings) + "\n")
 
 
-def _note_binding_capacities(policy: Any) -> None:
+def _note_binding_capacities(policy: "Policy") -> None:
     from rationing.core.policy.policies import on_parts
     from rationing.core.scenario.remarks import binding_capacities
     from rationing.solvers import methods
@@ -47,7 +52,7 @@ def _note_binding_capacities(policy: Any) -> None:
                 output.note(f"note: {remark}")
 
 
-def _levels_are_quick_to_find(scenario: Any) -> bool:
+def _levels_are_quick_to_find(scenario: "Scenario") -> bool:
     from rationing.core.scenario.groups import parts_of
     from rationing.core.scenario.two_class import as_two_class
     from rationing.core.states.space import space_of
@@ -57,7 +62,7 @@ def _levels_are_quick_to_find(scenario: Any) -> bool:
     return is_small and bool(space_of(scenario).controllable)
 
 
-def _facts(best: Any, levels: Any) -> dict[str, str]:
+def _facts(best: "Solution", levels: "BestLevels | None") -> dict[str, str]:
     if best.visible_profit is None:
         bound = "bound" if best.discount is None else "bound, discounted"
         facts = {

@@ -32,7 +32,8 @@ from rationing.core.policy import Policy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.solvers import methods
-from rationing.solvers.chains.chain import Chain, reachable, within
+from rationing.solvers.chains.block import within
+from rationing.solvers.chains.chain import Chain, reachable
 from rationing.solvers.chains.mixing_time import MixingTimes, mixing_times
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.generator import Generator

@@ -172,8 +172,5 @@ class FilterPolicy(Policy):
     def _stored(self) -> dict[str, Any]:
         return {"filters": [{"grids": g.grids, "margins": g.margins.ravel()} for g in self.groups]}
 
-    def _plain(self) -> Any:
-        return None
-
     def __repr__(self) -> str:
         return f"<Policy for {self.scenario.name!r}: it filters the hidden phases>"

@@ -57,8 +57,5 @@ class GroupPolicy(Policy):
     def _stored(self) -> dict[str, Any]:
         return {"groups": [piece._stored() for piece in self.pieces]}
 
-    def _plain(self) -> Any:
-        return self._per_decision() if is_listable(self.scenario) else None
-
     def __repr__(self) -> str:
         return f"<Policy for {self.scenario.name!r}: {len(self.pieces):,} independent groups>"

@@ -159,8 +159,9 @@ class Policy:
     def _stored(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _plain(self) -> Any:
-        return self._per_decision()
+    def _plain(self) -> Array | None:
+        has_table = not self.has_memory and is_listable(self.scenario)
+        return self._per_decision() if has_table else None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -253,9 +254,6 @@ class RulePolicy(Policy):
     def _stored(self) -> dict[str, Any]:
         return {"levels": self.levels, "chance": self.chance}
 
-    def _plain(self) -> Any:
-        return self._per_decision() if is_listable(self.scenario) else None
-
     def __repr__(self) -> str:
         return f"<Policy for {self.scenario.name!r}: {self._stored()}>"
 
@@ -299,10 +297,7 @@ def threshold(scenario: Scenario, level: int) -> Policy:
 
 def per_observation(policy: Policy) -> Array:
     """The probability of accepting at every observation, decision or not."""
-    space = space_of(policy.scenario)
-    table = (space.kinds == FORCED).astype(float)
-    table[space.decisions] = np.asarray(policy)
-    return table
+    return space_of(policy.scenario).chances(np.asarray(policy))
 
 
 def moved_to(policy: Policy, scenario: Scenario) -> Policy:

@@ -3,9 +3,9 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache, wraps
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -16,6 +16,8 @@ from rationing.core.scenario.checks import tables as checks
 from rationing.core.scenario.overrides import assign, builtin_types
 from rationing.core.scenario.schema import FORMAT, Demand, Product, ScenarioFile, Supply, Table
 from rationing.core.scenario.text import to_toml
+
+_Made = TypeVar("_Made")
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
@@ -133,18 +135,12 @@ class Scenario:
             )
         if not changes:
             return self
-        data = self.to_dict()
-        defaults = {"supply": [str(supply.name) for supply in self.supplies]}
-        for key, value in changes.items():
-            names = {
-                part: [str(table.get("name")) for table in data[part] if isinstance(table, dict)]
-                for part in ("product", "demand")
-                if isinstance(data.get(part), list)
-            }
-            try:
-                assign(data, str(key), value, defaults | names)
-            except InputError as error:
-                raise InputError(f"{self._source}: {error}") from None
+        data, supplies = self.to_dict(), [str(supply.name) for supply in self.supplies]
+        try:
+            for key, value in changes.items():
+                assign(data, str(key), value, supplies)
+        except InputError as error:
+            raise InputError(f"{self._source}: {error}") from None
         return Scenario(data, source=self._source)
 
     def to_dict(self) -> dict[str, Any]:
@@ -181,6 +177,18 @@ class Scenario:
 
     def _plain(self) -> dict[str, Any]:
         return self.to_dict()
+
+
+def remembered(
+    latest: int,
+) -> Callable[[Callable[[Scenario], _Made]], Callable[[Scenario], _Made]]:
+    """A cache for a function of a scenario. Messages use the name, so it is part of the key."""
+
+    def decorate(make: Callable[[Scenario], _Made]) -> Callable[[Scenario], _Made]:
+        cached = lru_cache(latest)(lambda scenario, name: make(scenario))
+        return wraps(make)(lambda scenario: cached(scenario, scenario.name))
+
+    return decorate
 
 
 def all_streams(scenario: Scenario) -> tuple[Supply | Demand, ...]:

@@ -4,10 +4,9 @@ Nothing that happens in one group touches another. So a policy that treats them 
 of what it earns in each, and the optimum is such a policy.
 """
 
-from functools import lru_cache
 from typing import Any
 
-from rationing.core.scenario.definition import Scenario, spelled_out
+from rationing.core.scenario.definition import Scenario, remembered, spelled_out
 from rationing.core.scenario.hidden import revealed
 
 _LONGEST_NAME = 200
@@ -36,8 +35,8 @@ def _whole_warehouses(scenario: Scenario) -> list[set[str]]:
     return whole
 
 
-@lru_cache(maxsize=4)
-def _groups(scenario: Scenario, name: str) -> tuple[Scenario, ...]:
+@remembered(4)
+def _groups(scenario: Scenario) -> tuple[Scenario, ...]:
     warehouses = _whole_warehouses(scenario)
     if len(warehouses) < 2:
         return (scenario,)
@@ -51,7 +50,7 @@ def _groups(scenario: Scenario, name: str) -> tuple[Scenario, ...]:
     for demand in tables["demand"]:
         file_of[next(iter(demand["needs"]))]["demand"].append(demand)
     for file in files:
-        file["name"] = f"{name}/{file['product'][0]['name']}"[:_LONGEST_NAME].strip()
+        file["name"] = f"{scenario.name}/{file['product'][0]['name']}"[:_LONGEST_NAME].strip()
     return tuple(Scenario(file, source=file["name"]) for file in files)
 
 
@@ -60,7 +59,7 @@ def groups_of(scenario: Scenario) -> tuple[Scenario, ...]:
 
     Products and streams keep their names and their order.
     """
-    return _groups(scenario, scenario.name) if len(scenario.products) > 1 else (scenario,)
+    return _groups(scenario) if len(scenario.products) > 1 else (scenario,)
 
 
 def parts_of(scenario: Scenario) -> tuple[Scenario, ...]:

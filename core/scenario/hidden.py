@@ -1,9 +1,7 @@
 """Streams whose phases an agent cannot see, and the same warehouse with all phases in view."""
 
-from functools import lru_cache
-
 from rationing.core.errors import InputError
-from rationing.core.scenario.definition import Scenario, all_streams, spelled_out
+from rationing.core.scenario.definition import Scenario, all_streams, remembered, spelled_out
 
 
 def has_hidden(scenario: Scenario) -> bool:
@@ -11,17 +9,17 @@ def has_hidden(scenario: Scenario) -> bool:
     return any(stream.hidden for stream in all_streams(scenario))
 
 
-@lru_cache(maxsize=4)
-def _revealed(scenario: Scenario, name: str) -> Scenario:
+@remembered(4)
+def _revealed(scenario: Scenario) -> Scenario:
     tables = spelled_out(scenario)
     for stream in (*tables["supply"], *tables["demand"]):
         stream.pop("hidden", None)
-    return Scenario({"name": name, **tables}, source=name)
+    return Scenario({"name": scenario.name, **tables}, source=scenario.name)
 
 
 def revealed(scenario: Scenario) -> Scenario:
     """The same scenario with no stream hidden. Under one seed, both have the same arrivals."""
-    return _revealed(scenario, scenario.name) if has_hidden(scenario) else scenario
+    return _revealed(scenario) if has_hidden(scenario) else scenario
 
 
 def hiding_keys(scenario: Scenario) -> list[str]:

@@ -61,14 +61,15 @@ def _pick(items: list[Any], names: Sequence[str], rest: str, key: str) -> tuple[
     raise InputError(f"{key}: there is no entry {shown(head)}. {hint}")
 
 
-def assign(data: dict[str, Any], key: str, value: Any, names: Mapping[str, Sequence[str]]) -> None:
-    """Set `key` in `data`, or remove it if `value` is None. `names` names each list's tables."""
+def assign(data: dict[str, Any], key: str, value: Any, supplies: Sequence[str]) -> None:
+    """Set `key` in `data`, or with None remove it. `supplies` has their implied names."""
     node: Any = data
     rest, parent = key, ""
     step: Any
     while True:
         if isinstance(node, list):
-            step, rest = _pick(node, names.get(parent, ()), rest, key)
+            written = [str(table.get("name")) for table in node if isinstance(table, dict)]
+            step, rest = _pick(node, supplies if parent == "supply" else written, rest, key)
         elif isinstance(node, dict):
             step, _, rest = rest.partition(".")
             step = step if step in node or parent == "needs" else step.lower()

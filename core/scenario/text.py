@@ -41,20 +41,12 @@ def _syntax_problem(message: str, text: str) -> str:
     lines = text.rstrip().split("\n")
     place = re.search(r"\(at line (\d+)", message)
     number = min(int(place[1]), len(lines)) if place else len(lines)
-    line = lines[number - 1]
-    if re.search("[\u2018\u2019\u201c\u201d]", line):
-        fix = "Use straight quotes, not curly ones."
-    elif "\xa0" in line:
-        fix = "Replace its no-break spaces with plain ones."
-    elif re.search(r"=\s*-?\d+,\d", line):
-        fix = "Write numbers with a decimal point and no commas."
-    elif re.search(r"=\s*(True|TRUE|False|FALSE)\b", line):
-        fix = "Write true and false in lower case."
-    elif "twice" in message and (table := re.match(r"\s*\[(demand|supply|product)\]", line)):
-        fix = f"For several of them, write [[{table[1]}]] each time, with two brackets."
-    else:
-        fix = "Write `key = value`, with text in quotes, and each key once."
-    return f"line {number}, {shown(line)}: not valid TOML ({message.split(' (at ')[0]}). {fix}"
+    return (
+        f"line {number}, {shown(lines[number - 1])}: not valid TOML ({message.split(' (at ')[0]}). "
+        "Write `key = value` with plain spaces, text in straight quotes, a decimal point and no "
+        "commas in numbers, and true and false in lower case. Give each key once, and a table that "
+        "repeats in two brackets, as in [[supply]]."
+    )
 
 
 def _key(key: str) -> str:

@@ -12,6 +12,7 @@ from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
 from rationing.core.states.features import COORDINATE_FIELDS, LEFT_OUT, Features
 from rationing.core.states.inventories.reachable import Reachable
+from rationing.core.states.inventories.stages import joint_terms
 from rationing.core.states.offers import DECISION
 from rationing.core.states.space import MAX_OBSERVATIONS, Space
 
@@ -93,9 +94,7 @@ def listing_tables(space: Space, *, numbered: bool) -> ListingTables | None:
     pipelines["first"] = [widths.stocks + widths.phases + p.first_column for p in space.pipelines]
     pipelines["stages"] = [pipeline.stages for pipeline in space.pipelines]
     pipelines["stride"] = listing.search.grid.strides[widths.stocks :]
-    terms = np.zeros(np.max([each.terms.shape for each in listing.spreads], axis=0), np.int64)
-    for each in listing.spreads:
-        terms[: each.terms.shape[0], : each.terms.shape[1]] = each.terms
+    terms = joint_terms([each.terms for each in listing.spreads])
     keys, firsts = listing.keys, listing.firsts
     if keys[-1] < _MOST_PADDING * len(keys):  # List the keys that never occur too: no search then.
         keys = np.arange(keys[-1] + 1)

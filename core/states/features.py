@@ -112,7 +112,7 @@ class Features:
         """The offers and states behind a batch of features."""
         rows = rows.astype(float)
         if not np.isfinite(rows).all():
-            raise self._foreign()
+            raise self.foreign()
         space = self.space
         layout = space.states_in(self.coordinates[None])
         stocks = self._counts(rows, layout.stocks[0], space.lowest, space.highest)
@@ -132,10 +132,11 @@ class Features:
         """The inverse of `write_elapsed`. A time so long that it was rounded to 1 stays finite."""
         shares = rows[:, self._elapsed_field].astype(float)
         if not ((shares >= 0) & (shares <= 1)).all():
-            raise self._foreign()
+            raise self.foreign()
         return self._mean_step * shares / np.maximum(1 - shares, 2.0**-25)
 
-    def _foreign(self) -> InputError:
+    def foreign(self) -> InputError:
+        """The error for rows that this layout cannot have made."""
         return InputError(
             f"these are not observations of '{self.space.scenario.name}'. Pass them as its "
             "environment returns them, without normalising them."
@@ -147,7 +148,7 @@ class Features:
         counts = np.rint(exact)
         is_whole = abs(exact - counts) < 1e-3 + 1e-7 * np.abs(counts)
         if not (is_whole & (counts >= lowest) & (counts <= highest)).all():
-            raise self._foreign()
+            raise self.foreign()
         return counts.astype(np.int64)
 
     def _offers_in(self, rows: Array) -> Array:
@@ -162,5 +163,5 @@ class Features:
             one_hot = rows[:, self._stream_field : self._stream_field + len(space.stopping)]
             wanted += per_stream * one_hot.argmax(axis=1)
         if not np.isin(wanted, keys).all():
-            raise self._foreign()
+            raise self.foreign()
         return np.searchsorted(keys, wanted)

@@ -18,6 +18,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.compiled import coordinate_table, features_at
 from rationing.core.states.features import LEFT_OUT, Features
+from rationing.core.states.observations import check_indices, check_rows
 from rationing.core.states.parts import Parts
 from rationing.core.states.space import Space
 
@@ -153,10 +154,8 @@ class Lookup:
     @cached_property
     def _keys(self) -> list[_Key]:
         """That of each group's state, and last that of the offer."""
-        shown, pairs = (
-            self._features.coordinates,
-            zip(self._parts.spaces, self._parts.columns, strict=True),
-        )
+        shown = self._features.coordinates
+        pairs = zip(self._parts.spaces, self._parts.columns, strict=True)
         of_states = [_state_key(space, shown[columns]) for space, columns in pairs]
         return [*of_states, _offer_key(self._features.offers(), self._sizes)]
 
@@ -206,26 +205,16 @@ class Lookup:
             valid &= np.array_equal(occurring[places], keys[:, column])
             keys[:, column] = numbers[places]
         if not valid:
-            raise InputError(
-                f"these are not observations of '{self._whole.scenario.name}'. Pass them as its "
-                "environment returns them, without normalising them."
-            )
+            raise self._features.foreign()
         offers, states = keys[:, -1].view(np.int64), keys[:, :-1].view(np.int64)
         return Found(self._places.parts[offers], self._places.positions[offers], states)
 
     def _checked(self, observations: Any) -> Array:
-        given, whole, width = np.asarray(observations), self._whole, len(self._features.names)
+        given = np.asarray(observations)
         if given.dtype.kind in "iu":
-            whole.require_table("the 'index' observation")
-            if given.size and not 0 <= given.min() <= given.max() < whole.observations:
-                raise InputError(
-                    f"index observations run from 0 to {whole.observations - 1:,} here."
-                )
-        elif given.dtype.kind != "f" or given.shape[-1:] != (width,):
-            raise InputError(
-                f"expected whole-number indices, or rows of {width} features, not an array of "
-                f"shape {given.shape} and type {given.dtype}."
-            )
+            check_indices(self._whole, given)
+        else:
+            check_rows(self._features, given)
         return given
 
     def in_chunks(self, observations: Any) -> tuple[tuple[int, ...], Iterator[Found]]:

@@ -17,22 +17,32 @@ def check_kind(observation: Any) -> str:
     return one_of("observation", observation, OBSERVATION_KINDS)
 
 
-def read_observations(space: Space, observations: Any) -> tuple[Array, States, bool]:
-    """Offers and states from observations of either kind, and whether only one was given."""
-    given = np.asarray(observations)
-    if given.dtype.kind in "iu" and given.ndim <= 1:
-        space.require_table("the 'index' observation")
-        if given.size and not 0 <= given.min() <= given.max() < space.observations:
-            raise InputError(f"index observations run from 0 to {space.observations - 1:,} here.")
-        return *space.split(given.astype(np.int64).reshape(-1)), given.ndim == 0
-    features = Features(space)
+def check_indices(space: Space, given: Array) -> None:
+    """Check a batch of `index` observations."""
+    space.require_table("the 'index' observation")
+    if given.size and not 0 <= given.min() <= given.max() < space.observations:
+        raise InputError(f"index observations run from 0 to {space.observations - 1:,} here.")
+
+
+def check_rows(features: Features, given: Array, most_axes: float = np.inf) -> None:
+    """Check the shape and type of a batch of `features` observations."""
     width = len(features.names)
-    if given.dtype.kind not in "iuf" or given.ndim not in (1, 2) or given.shape[-1] != width:
+    if given.dtype.kind not in "iuf" or given.shape[-1:] != (width,) or given.ndim > most_axes:
         raise InputError(
             f"expected whole-number indices, or rows of {width} features, not an array of shape "
             f"{given.shape} and type {given.dtype}."
         )
-    return *features.decode(given.reshape(-1, width)), given.ndim == 1
+
+
+def read_observations(space: Space, observations: Any) -> tuple[Array, States, bool]:
+    """Offers and states from observations of either kind, and whether only one was given."""
+    given = np.asarray(observations)
+    if given.dtype.kind in "iu" and given.ndim <= 1:
+        check_indices(space, given)
+        return *space.split(given.astype(np.int64).reshape(-1)), given.ndim == 0
+    features = Features(space)
+    check_rows(features, given, most_axes=2)
+    return *features.decode(np.atleast_2d(given)), given.ndim == 1
 
 
 def observations_at(space: Space, indices: Array, observation: str) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of
-from rationing.core.states.space import MAX_OBSERVATIONS, Space, States, space_of
+from rationing.core.states.space import MAX_OBSERVATIONS, Space, States, rows_by_label, space_of
 
 NO_PART = -1
 MAX_JOINT_STATES = 5 * 10**6
@@ -65,10 +65,8 @@ class Parts:
     def split(self, offers: Array, states: States) -> Iterator[tuple[int, Array, Array]]:
         """Share out a batch of the whole's observations. Yields each part that has any of them,
         their rows in the batch, and their indices in the part."""
-        coordinates, owners = states.side_by_side(), self._of_stops.parts[offers]
-        order = np.argsort(owners, kind="stable")
-        found, starts = np.unique(owners[order], return_index=True)
-        for part, rows in zip(found.tolist(), np.split(order, starts[1:]), strict=False):
+        coordinates = states.side_by_side()
+        for part, rows in rows_by_label(self._of_stops.parts[offers]):
             if part != NO_PART:
                 space = self.spaces[part]
                 own = space.as_seen(space.states_in(coordinates[np.ix_(rows, self.columns[part])]))

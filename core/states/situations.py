@@ -15,6 +15,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states import compiled
 from rationing.core.states.compiled import ListingTables
+from rationing.core.states.inventories.stages import joint_terms
 from rationing.core.states.parts import NO_PART, Parts
 from rationing.core.states.space import Space
 
@@ -67,16 +68,11 @@ def _listing(space: Space, columns: Array) -> ListingTables | None:
 def _end_to_end(listings: Sequence[ListingTables]) -> ListingTables | None:
     if not listings:
         return None
-    # The terms of ranks are binomial coefficients, the same for all; each has only those it needs.
-    terms = np.zeros(np.max([each.terms.shape for each in listings], axis=0), np.int64)
-    for each in listings:
-        own = terms[: each.terms.shape[0], : each.terms.shape[1]]
-        np.maximum(own, each.terms, out=own)
     return ListingTables(
         pipelines=np.concatenate([each.pipelines for each in listings], dtype=compiled.PIPELINE),
         keys=np.concatenate([each.keys for each in listings]),
         firsts=np.concatenate([each.firsts for each in listings]),
-        terms=terms,
+        terms=joint_terms([each.terms for each in listings]),
         phases=1,
     )
 

@@ -11,7 +11,7 @@ on the space of the `revealed` scenario.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +19,13 @@ import numpy as np
 from rationing.core.errors import InputError
 from rationing.core.results import Array, frozen
 from rationing.core.scenario import Scenario
-from rationing.core.scenario.definition import all_streams
+from rationing.core.scenario.definition import all_streams, remembered
 from rationing.core.scenario.streams import phase_count
 from rationing.core.states.grid import Grid
 from rationing.core.states.inventories.box import Box
 from rationing.core.states.inventories.reachable import NOT_LISTED, Reachable
 from rationing.core.states.inventory import Inventory, pipelines_of
-from rationing.core.states.offers import DECISION, Offer, offers_of
+from rationing.core.states.offers import DECISION, FORCED, Offer, offers_of
 
 MAX_OBSERVATIONS = 5 * 10**7
 
@@ -51,6 +51,13 @@ class States(NamedTuple):
 def count_text(count: int) -> str:
     """A count for a message, however large."""
     return f"{count:,}" if count < 10**15 else f"about 10^{math.log10(count):.0f}"
+
+
+def rows_by_label(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each label that occurs, and the rows that have it."""
+    order = np.argsort(labels, kind="stable")
+    found, starts = np.unique(labels[order], return_index=True)
+    return zip(found.tolist(), np.split(order, starts[1:]), strict=False)
 
 
 class Space:
@@ -226,9 +233,7 @@ class Space:
 
     def each_offer(self, offers: Array, states: States) -> Iterator[tuple[Offer, Array, Inventory]]:
         """Each offer in a batch of observations, the rows where it occurs, and what it finds."""
-        order = np.argsort(offers, kind="stable")
-        found, starts = np.unique(offers[order], return_index=True)
-        for position, rows in zip(found, np.split(order, starts[1:]), strict=False):
+        for position, rows in rows_by_label(offers):
             yield self.offers[position], rows, self.inventory(states.rows(rows))
 
     def per_observation(self, by_offer: list[Array], dtype: type) -> Array:
@@ -252,6 +257,12 @@ class Space:
         """The indices of the observations that are decisions."""
         return frozen(np.flatnonzero(self.kinds == DECISION))
 
+    def chances(self, table: Array) -> Array:
+        """From the probability of accepting at each decision, to that at each observation."""
+        chances = (self.kinds == FORCED).astype(float)
+        chances[self.decisions] = table
+        return chances
+
     def streams_and_levels(self, indices: Array) -> tuple[Array, Array]:
         """For each of these observations: the stream that offers, and the level that it sees."""
         streams, levels = np.zeros((2, len(indices)), dtype=np.int64)
@@ -273,11 +284,7 @@ class Space:
         return all(map(np.array_equal, [*mine.stocks, *mine.lots], [*theirs.stocks, *theirs.lots]))
 
 
-@lru_cache(maxsize=4)
-def _space(scenario: Scenario, name: str) -> Space:
-    return Space(scenario)
-
-
+@remembered(4)
 def space_of(scenario: Scenario) -> Space:
     """The scenario's space. Recent ones are kept, with the tables that they have worked out."""
-    return _space(scenario, scenario.name)  # Messages use the name, which equality ignores.
+    return Space(scenario)

@@ -14,12 +14,10 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from rationing.core.results import Array
 from rationing.solvers.chains import classes
-from rationing.solvers.chains.block import Block, within
+from rationing.solvers.chains.block import Block
 from rationing.solvers.chains.iterative.multilevel import Effort
 from rationing.solvers.chains.potentials import Potentials
 from rationing.solvers.chains.sparse_rows import Matrix, rows_of
-
-__all__ = ["Chain", "Potentials", "reachable", "within"]
 
 
 def reachable(rates: Matrix, start: int) -> Array:

@@ -75,25 +75,8 @@ def search(rates: Rows, first: int, last: int) -> tuple[Array, Array]:
     return labels, is_closed[:classes]
 
 
-@compiled
-def _listed(labels: Array, wanted: Array) -> tuple[Array, Array]:
-    sizes = np.zeros(len(wanted), np.int32)
-    for label in labels:
-        sizes[unsigned(label)] += 1
-    starts, next_place, classes = np.zeros(len(wanted) + 1, np.int32), sizes.copy(), 0
-    for label in range(len(wanted)):
-        if wanted[label]:
-            next_place[label], starts[classes + 1] = starts[classes], starts[classes] + sizes[label]
-            classes += 1
-    members = np.empty(starts[classes], np.int64)
-    for state in range(len(labels)):
-        label = unsigned(labels[state])
-        if wanted[label]:
-            members[next_place[label]] = state
-            next_place[label] += 1
-    return members, starts[: classes + 1]
-
-
 def listed(labels: Array, wanted: Array) -> Classes:
     """The classes that `wanted` marks. No state may be UNSEEN."""
-    return Classes(*_listed(labels, wanted))
+    states = np.flatnonzero(wanted[labels])
+    starts = np.append(0, np.bincount(labels)[wanted].cumsum()).astype(np.int32)
+    return Classes(states[np.argsort(labels[states], kind="stable")], starts)

@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.core.results import Array
-from rationing.solvers.chains.chain import Chain, Potentials
+from rationing.solvers.chains.chain import Chain
+from rationing.solvers.chains.potentials import Potentials
 
 FOREVER = 1e30
 """Stands for any time too long to work out."""

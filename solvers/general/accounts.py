@@ -27,16 +27,6 @@ class Accounts(NamedTuple):
     shelf_rates: dict[str, float]
 
 
-class _Ledger:
-    def __init__(self) -> None:
-        self.by_kind, self.gross = dict.fromkeys(MONEY_KINDS, 0.0), 0.0
-
-    def enter(self, amounts: money.Amounts, rate: float) -> None:
-        for kind, amount in amounts.items():
-            self.by_kind[kind] += float(rate * amount)
-            self.gross += abs(float(rate * amount))
-
-
 def shelf_units(offer: Offer, inventory: Inventory) -> Array:
     """How many units of an order are handed over at once, if it is taken."""
     return np.clip(offer.level(inventory), 0, offer.size)
@@ -44,7 +34,8 @@ def shelf_units(offer: Offer, inventory: Inventory) -> Array:
 
 def accounts(model: DecisionProcess, table: Array, stationary: Array) -> Accounts:
     """The accounts of the policy `table`, under this stationary distribution."""
-    space, accepting, ledger = model.space, model.accepting(table), _Ledger()
+    space, accepting = model.space, model.accepting(table)
+    flows: list[tuple[money.Amounts, float]] = []  # Each with the rate at which it is paid.
     every, spread = space.inventories.every, space.inventories.spread
     asked, served, from_shelf = np.zeros((3, len(space.streams)))
 
@@ -55,28 +46,32 @@ def accounts(model: DecisionProcess, table: Array, stationary: Array) -> Account
             chance = space.by_inventory(accepting[model.positions[row]])
         taken, declined = (arrivals * chance).sum(axis=1), (arrivals * (1 - chance)).sum()
 
-        ledger.enter(rules.taken, taken.sum())
-        ledger.enter(rules.declined, declined)
-        ledger.enter(rules.per_low_unit, (taken * spread(offer.low_units(every))).sum())
+        flows += [(rules.taken, taken.sum()), (rules.declined, declined)]
+        flows.append((rules.per_low_unit, (taken * spread(offer.low_units(every))).sum()))
         for pipeline, lots in model.lots_triggered(offer, every).items():
-            ledger.enter(model.lot_money[pipeline], (taken * spread(lots)).sum())
+            flows.append((model.lot_money[pipeline], (taken * spread(lots)).sum()))
 
         asked[offer.stream] += offer.size * (taken.sum() + declined)
         served[offer.stream] += offer.size * taken.sum()
         from_shelf[offer.stream] += (taken * spread(shelf_units(offer, every))).sum()
 
+    by_kind, gross = dict.fromkeys(MONEY_KINDS, 0.0), 0.0
+    for paid, rate in flows:
+        for kind, amount in paid.items():
+            by_kind[kind] += float(rate * amount)
+            gross += abs(float(rate * amount))
     for product, shares in zip(
         model.scenario.products, space.by_stock(stationary).values(), strict=True
     ):
         stocks = np.arange(-product.backorder_limit, product.capacity + 1)
         for kind, amounts in money.of_stock(product, stocks).items():
-            ledger.by_kind[kind] += float(shares @ amounts)
-            ledger.gross += float(shares @ np.abs(amounts))
+            by_kind[kind] += float(shares @ amounts)
+            gross += float(shares @ np.abs(amounts))
 
     classes = dict(enumerate(model.scenario.demands, start=len(model.scenario.supplies)))
     return Accounts(
-        money=ledger.by_kind,
-        gross=ledger.gross,
+        money=by_kind,
+        gross=gross,
         fill_rates={each.name: float(served[s] / asked[s]) for s, each in classes.items()},
         shelf_rates={each.name: float(from_shelf[s] / asked[s]) for s, each in classes.items()},
     )

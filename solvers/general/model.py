@@ -7,13 +7,14 @@ its `advantage` on top, and changes the inventory to `successors`. Between event
 A *table* is a policy, as the probability of accepting each decision.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import remembered
 from rationing.core.scenario.hidden import require_visible
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.inventory import Inventory, lots_due
@@ -153,9 +154,7 @@ class DecisionProcess:
 
     def accepting(self, table: Array) -> Array:
         """The probability of accepting, for each controllable offer (rows) and each state."""
-        chances = (self.space.kinds == FORCED).astype(float)
-        chances[self.space.decisions] = table
-        return self.space.by_offer_and_state(chances)
+        return self.space.by_offer_and_state(self.space.chances(table))
 
     def arrivals(self, offer: Offer, stationary: Array) -> Array:
         """How often `offer` comes and finds each state, under this stationary distribution."""
@@ -183,11 +182,7 @@ class DecisionProcess:
         return after, self.declined[rows, None] + taken * self.advantages[cells][:, None]
 
 
-@lru_cache(maxsize=2)
-def _model(scenario: Scenario, name: str) -> DecisionProcess:
-    return DecisionProcess(scenario)
-
-
+@remembered(2)
 def model_of(scenario: Scenario) -> DecisionProcess:
     """The scenario's decision process. The latest ones are kept."""
-    return _model(scenario, scenario.name)
+    return DecisionProcess(scenario)

@@ -18,7 +18,8 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.states.inventory import position
 from rationing.core.states.offers import DECISION, FORCED
-from rationing.solvers.chains.chain import Chain, reachable, within
+from rationing.solvers.chains.block import within
+from rationing.solvers.chains.chain import Chain, reachable
 from rationing.solvers.chains.iterative.multilevel import Effort
 from rationing.solvers.chains.quick_stationary import MAX_SWEEPS, quick_stationary
 from rationing.solvers.chains.sparse_rows import Rows, square_matrix

@@ -9,7 +9,7 @@ The spreads of `n` lots have exactly the ranks below `C(n + k - 1, k - 1)`. Stag
 sum, so placing an order leaves the rank as it was, and each step towards delivery raises it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,15 @@ class Advance(NamedTuple):
     after: Array
     lots: Array
     """How many lots are in that stage."""
+
+
+def joint_terms(tables: Sequence[Array]) -> Array:
+    """One table of `Spreads.terms` that holds all these. They agree wherever they overlap."""
+    joint = np.zeros(np.max([table.shape for table in tables], axis=0), np.int64)
+    for table in tables:
+        corner = joint[: table.shape[0], : table.shape[1]]
+        np.maximum(corner, table, out=corner)
+    return joint
 
 
 class Spreads:

@@ -26,7 +26,7 @@ from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
-from rationing.solvers.chains.chain import within
+from rationing.solvers.chains.block import within
 from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator, arrival_matrix, with_diagonal
 from rationing.solvers.general.limits import require_solvable

@@ -88,17 +88,26 @@ def test_the_look_ahead_meets_decisions_as_often_as_they_come(seed):
         assert meeting[:, decision] == pytest.approx(added.toarray()[:, after[decision]])
 
 
-def test_looking_ahead_moves_a_front_many_states_in_a_round():
-    # Stock pays only when the shelf is full, and no lot is worth its cost unless it leads there.
-    scenario = rationing.load(
+def paying_when_full(capacity):
+    """Stock pays only when the shelf is full, so a lot is worth its cost only if it leads there."""
+    return rationing.load(
         {
-            "capacity": 200,
-            "holding_cost": [0] * 200 + [-50],
+            "capacity": capacity,
+            "holding_cost": [0] * capacity + [-50],
             "supply": {"rate": 5, "unit_cost": 1, "optional": True},
             "demand": [{"name": "few", "rate": 0.01, "price": 0}],
         }
     )
-    solver = policy_iteration.GeneralSolver(scenario)
+
+
+def test_a_front_that_is_longer_than_the_limit_of_rounds_is_followed():
+    # Taking every lot leaves an M/M/1 queue of gaps, and each sale is replaced at a cost of 1.
+    best = rationing.solve(paying_when_full(3000))
+    assert best.profit == pytest.approx(50 * (1 - 0.01 / 5) - 0.01)
+
+
+def test_looking_ahead_moves_a_front_many_states_in_a_round():
+    solver = policy_iteration.GeneralSolver(paying_when_full(200))
     table = np.zeros(200)
     rates, rewards, _ = solver.generator(table)
     potentials = Potentials.of(np.zeros(201))
