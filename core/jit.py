@@ -3,20 +3,44 @@
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
 from rationing.core.jit_cache import DiskCache
 
 
+def _with_records(value: Any) -> Any:
+    """`value`, with the fields of its structured arrays readable as attributes, as in numba."""
+    if isinstance(value, tuple):
+        items = [_with_records(item) for item in value]
+        return value._make(items) if hasattr(value, "_make") else tuple(items)
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.view(np.dtype((np.record, value.dtype)))
+    return value
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For NUMBA_DISABLE_JIT. As in compiled code, whole numbers wrap around in silence."""
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*_with_records(arguments))
+
+    return run
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _interpreted(function)
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
-    dispatcher._cache = DiskCache(dispatcher)  # Where `cache=True` would put numba's own.
+    dispatcher._cache = DiskCache(function)  # Where `cache=True` would put it.
     return dispatcher
 
 

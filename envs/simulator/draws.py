@@ -44,10 +44,10 @@ def bits(state: Array, copy: int, at: int) -> np.uint64:
     a, b, c = _U(state[copy, at]), _U(state[copy, at + 1]), _U(state[copy, at + 2])
     count = _U(state[copy, at + 3])
     out = a + b + count
-    state[copy, at] = b ^ (b >> _U(11))
-    state[copy, at + 1] = c + (c << _U(3))
-    state[copy, at + 2] = ((c << _U(24)) | (c >> _U(40))) + out
-    state[copy, at + 3] = count + _U(1)
+    state[copy, at] = np.int64(b ^ (b >> _U(11)))
+    state[copy, at + 1] = np.int64(c + (c << _U(3)))
+    state[copy, at + 2] = np.int64(((c << _U(24)) | (c >> _U(40))) + out)
+    state[copy, at + 3] = np.int64(count + _U(1))
     return out
 
 

@@ -219,7 +219,7 @@ def settle(
 
     Without lead times it has no branch, as whether an offer is taken is hard to predict.
     """
-    low_units = min(event.size, max(0, event.asks_below - level)) * take
+    low_units = min(event["size"], max(0, event.asks_below - level)) * take
     share = 1.0 * take
     money = share * event.taken + (1 - share) * event.declined - low_units * event.penalty
     return _with_orders(tables, tables.deliveries, event, take, state, i, money), low_units

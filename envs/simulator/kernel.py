@@ -291,7 +291,7 @@ def run(
         outcomes[picked, LOW_UNITS] += low_units
         if has_backorders:
             below_zero = max(0, -(found.level + event.change))
-            outcomes[picked, BACKORDERED_UNITS] += min(event.size, below_zero) * take
+            outcomes[picked, BACKORDERED_UNITS] += min(event["size"], below_zero) * take
         total += money - cost
         time += gap
         if trace is not None:

@@ -45,7 +45,7 @@ EVENT = _record(
     ("phase", np.int64),  # The stream's phase afterwards.
     ("stops", np.int64),  # 1 if the environment stops at it.
     # What it finds.
-    ("size", np.int64),  # 0 for a change of phase alone.
+    ("size", np.int64),  # 0 for a change of phase alone. As an attribute, NumPy's own hides it.
     ("change", np.int64),  # The size: plus for a lot, minus for a customer's order.
     ("least", np.int64),  # With one product, it is possible if the level after it lies from here
     ("most", np.int64),  # to here.
