@@ -52,7 +52,7 @@ class _Locator(caching.UserProvidedCacheLocator):
 
 
 class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
+    _locator_classes = [_Locator]  # noqa: RUF012 (numba declares it so)
 
 
 class DiskCache(caching.FunctionCache):
