@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rationing.benchmarks.validation.comparison import Check, Validation
-from rationing.benchmarks.validation.quantities import FACTOR
+from rationing.benchmarks.validation.quantities import Kind
 from rationing.core.files import PathLike
 from rationing.core.scenario import Scenario
 from rationing.reports import style
@@ -63,7 +63,7 @@ def _checks(axes: Axes, checks: tuple[Check, ...]) -> None:
 
 def write(found: Validation, scenario: Scenario, path: PathLike, *, overwrite: bool) -> None:
     """Draw a validation."""
-    factors = [check for check in found.checks if check.kind == FACTOR]
+    factors = [check for check in found.checks if check.kind == Kind.FACTOR]
     with style.figure(10, 6.5) as drawn:
         top, bottom = drawn.subfigures(2, 1, squeeze=False)[:, 0]
         left, right = top.subplots(1, 2)

@@ -24,10 +24,9 @@ from rationing.benchmarks.validation import event_prices, excursions, samples
 from rationing.benchmarks.validation.expectations import Expectations, Requirement
 from rationing.benchmarks.validation.quantities import (
     ENVIRONMENT,
-    FACTOR,
-    PROFIT,
     RUNS,
     SIMULATOR,
+    Kind,
     MeasurementPlan,
     Quantity,
 )
@@ -149,8 +148,10 @@ class _Judge:
     def checks(self, source: str, sample: Sample) -> Iterator[Check]:
         for quantity, ratio in sample.ratios.items():
             truth, estimate = self._truths[quantity], ratio.estimate
-            if quantity.kind == FACTOR:  # An excursion's money, shared among the passages.
-                effect = self._effects[Quantity(PROFIT)] * self._time / max(ratio.weights.sum(), 1)
+            if quantity.kind == Kind.FACTOR:  # An excursion's money, shared among the passages.
+                effect = (
+                    self._effects[Quantity(Kind.PROFIT)] * self._time / max(ratio.weights.sum(), 1)
+                )
             else:
                 effect = self._effects[quantity]
             if not (truth or effect or ratio.amounts.any()):
@@ -159,10 +160,11 @@ class _Judge:
             tolerance = float(spread + EXCURSIONS_IN_TOLERANCE * effect + 1e-7 * abs(truth))
             passed = abs(estimate - truth) <= tolerance if self._long_enough else None
             interval = self._interval(quantity, ratio, effect)
-            yield Check(source, *quantity, truth, estimate, interval, tolerance, passed)
+            kind, name = str(quantity.kind), quantity.name
+            yield Check(source, kind, name, truth, estimate, interval, tolerance, passed)
 
     def convergence(self, sample: Sample) -> Convergence:
-        profit, time = Quantity(PROFIT), sample.time.sum(axis=1)
+        profit, time = Quantity(Kind.PROFIT), sample.time.sum(axis=1)
         effects = self._effects[profit] * time[-1] / time  # The less time, the more one weighs.
         so_far = zip(map(Ratio, sample.money, sample.time), effects, strict=True)
         low, high = np.transpose([self._interval(profit, *each) for each in so_far])

@@ -12,18 +12,7 @@ Intervals and tolerances allow for several such effects, on top of the runs' spr
 import numpy as np
 
 from rationing.benchmarks.validation.expectations import Expectations
-from rationing.benchmarks.validation.quantities import (
-    FILL_RATE,
-    MONEY,
-    OFFERS,
-    PROFIT,
-    SHELF_RATE,
-    STEP_SHARE,
-    TIME_SHARE,
-    MeasurementPlan,
-    Quantity,
-    of_kind,
-)
+from rationing.benchmarks.validation.quantities import Kind, MeasurementPlan, Quantity, of_kind
 from rationing.core.results import MONEY_KINDS, Array
 from rationing.solvers.general import money
 
@@ -105,15 +94,19 @@ def effects(expected: Expectations, plan: MeasurementPlan, time: float) -> dict[
     duration = 2 * max(expected.mixing_time, slowest)
 
     by_kind = _money_by_kind(expected, duration, time)
-    moved = of_kind(MONEY, by_kind)
-    moved[Quantity(PROFIT)] = min(_profit_of_an_excursion(expected, time), money.total(by_kind))
+    moved = of_kind(Kind.MONEY, by_kind)
+    moved[Quantity(Kind.PROFIT)] = min(
+        _profit_of_an_excursion(expected, time), money.total(by_kind)
+    )
     for name, burst in expected.burst_sizes.items():
-        moved[Quantity(OFFERS, name)] = burst
+        moved[Quantity(Kind.OFFERS, name)] = burst
         units = np.array([offer.size * (offer.name == name) for offer in expected.space.all_offers])
         share = _in_one_excursion(expected, units, duration, time) / (units @ expected.offer_rates)
-        moved[Quantity(FILL_RATE, name)] = moved[Quantity(SHELF_RATE, name)] = share
+        moved[Quantity(Kind.FILL_RATE, name)] = moved[Quantity(Kind.SHELF_RATE, name)] = share
     largest_burst = max(expected.burst_sizes.values())
     for name in plan.range_names:
-        moved[Quantity(TIME_SHARE, name)] = duration
-        moved[Quantity(STEP_SHARE, name)] = duration + largest_burst / (expected.step_rate or 1)
+        moved[Quantity(Kind.TIME_SHARE, name)] = duration
+        moved[Quantity(Kind.STEP_SHARE, name)] = duration + largest_burst / (
+            expected.step_rate or 1
+        )
     return {quantity: amount / time for quantity, amount in moved.items()}

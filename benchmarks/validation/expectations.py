@@ -15,14 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.benchmarks.validation.quantities import (
-    FILL_RATE,
-    MONEY,
-    OFFERS,
-    PROFIT,
     RUNS,
-    SHELF_RATE,
-    STEP_SHARE,
-    TIME_SHARE,
+    Kind,
     MeasurementPlan,
     Quantity,
     StatePair,
@@ -166,7 +160,7 @@ class Expectations:
     def values(self, plan: MeasurementPlan) -> dict[Quantity, float]:
         """Every quantity's true value."""
         values = self._averages(plan, self.stationary)
-        values[Quantity(PROFIT)] = self.evaluation.profit  # Better than the sum of its kinds.
+        values[Quantity(Kind.PROFIT)] = self.evaluation.profit  # Better than the sum of its kinds.
         if (factors := self.evaluation.realization_factors) is not None:
             values |= {pair.quantity: float(factors.flat[pair.lower]) for pair in plan.pairs}
         return values
@@ -174,15 +168,15 @@ class Expectations:
     def _averages(self, plan: MeasurementPlan, shares: Array) -> dict[Quantity, float]:
         """The quantities that are averages, when time is shared out by `shares`."""
         space, totals = self.space, accounts(self.model, self.table, shares)
-        values = {Quantity(PROFIT): sum(totals.money.values())}
-        values |= of_kind(OFFERS, self.stream_rates)
-        values |= of_kind(MONEY, totals.money)
-        values |= of_kind(FILL_RATE, totals.fill_rates)
-        values |= of_kind(SHELF_RATE, totals.shelf_rates)
-        values |= of_kind(TIME_SHARE, plan.by_range(space.by_stock(shares)))
+        values = {Quantity(Kind.PROFIT): sum(totals.money.values())}
+        values |= of_kind(Kind.OFFERS, self.stream_rates)
+        values |= of_kind(Kind.MONEY, totals.money)
+        values |= of_kind(Kind.FILL_RATE, totals.fill_rates)
+        values |= of_kind(Kind.SHELF_RATE, totals.shelf_rates)
+        values |= of_kind(Kind.TIME_SHARE, plan.by_range(space.by_stock(shares)))
         if space.offers:
             steps = space.by_offer_and_state(self.model.observation_rates(shares)).sum(axis=0)
-            values |= of_kind(STEP_SHARE, plan.by_range(space.by_stock(steps / steps.sum())))
+            values |= of_kind(Kind.STEP_SHARE, plan.by_range(space.by_stock(steps / steps.sum())))
         return values
 
     def _closed_sets(self) -> list[Array]:

@@ -12,9 +12,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rationing.benchmarks.validation.quantities import StatePair
+from rationing.benchmarks.validation.quantities import RUNS, StatePair
 from rationing.core.jit import bare
 from rationing.core.results import Array
+from rationing.core.states.space import States
+from rationing.envs.long_runs.paths import SimulatedPath
 
 
 @bare
@@ -36,37 +38,39 @@ def _follow(
 
 
 class Passages:
-    """One run's passages. `money`, `time` and `count` have a total for each pair."""
+    """`money`, `time` and `count` are totals for each pair (rows) in each run."""
 
     def __init__(self, pairs: Sequence[StatePair]) -> None:
-        self.pairs = pairs
-        self._under_way = np.zeros(len(pairs), bool)
-        self.clear_totals()
+        self._pairs, self._under_way = pairs, np.zeros((len(pairs), RUNS), bool)
+        self._totals = np.zeros((3, len(pairs), RUNS))
+        self.money, self.time, self.count = self._totals
 
-    def clear_totals(self) -> None:
-        """Count from here on. Passages that are under way go on."""
-        self.money, self.time, self.count = np.zeros((3, len(self.pairs)))
+    def follow(self, run: int, path: SimulatedPath, chunks: list[int]) -> tuple[float, float]:
+        """As `path.advance`, for each number of events in `chunks`.
 
-    def follow(self, states: Array, money: Array, waits: Array) -> None:
-        """Take in the next events: the state after each, its money, and the wait before it."""
-        for j, pair in enumerate(self.pairs):
-            earned, time, count, self._under_way[j] = _follow(
-                states, money, waits, pair.lower, pair.upper, self._under_way[j]
-            )
-            self.money[j] += earned
-            self.time[j] += time
-            self.count[j] += count
+        The run's totals start again, and passages that are under way go on.
+        """
+        self._totals[..., run], began, money = 0, path.time, 0.0
+        for events in chunks:
+            start, trace = path.time, path.trace(events)
+            states = path.player.space.numbers(States(trace.stock, trace.phase, trace.on_order))
+            waits = np.diff(trace.time, prepend=start)
+            for j, pair in enumerate(self._pairs):
+                *totals, self._under_way[j, run] = _follow(
+                    states, trace.money, waits, pair.lower, pair.upper, self._under_way[j, run]
+                )
+                self._totals[:, j, run] += totals
+            money += trace.money.sum()
+        return money, path.time - began
 
+    def excess_money(self, run_money: Array, run_time: Array) -> Array:
+        """The passages' money less the profit over their time.
 
-def excess_money(runs: Sequence[Passages], run_money: Array, run_time: Array) -> Array:
-    """For each run (rows) and pair, the passages' money less the profit over their time.
-
-    `run_money` and `run_time` are each run's totals while it counted passages. The profit is itself
-    estimated from them. A last term, which sums to 0 over the runs, carries that error into their
-    spread (the delta method).
-    """
-    money, time = np.array([run.money for run in runs]), np.array([run.time for run in runs])
-    profit = run_money.sum() / run_time.sum()
-    share_under_way = time.sum(axis=0) / run_time.sum()
-    profit_error = np.outer(run_money - profit * run_time, share_under_way)
-    return money - profit * time - profit_error
+        The profit is itself estimated, from each run's money and time while it counted passages. A
+        last term, which sums to 0 over the runs, carries that error into their spread (the delta
+        method).
+        """
+        profit = run_money.sum() / run_time.sum()
+        share_under_way = self.time.sum(axis=1) / run_time.sum()
+        profit_error = np.outer(share_under_way, run_money - profit * run_time)
+        return self.money - profit * self.time - profit_error

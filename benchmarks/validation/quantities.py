@@ -1,6 +1,7 @@
 """What a validation compares. The solver's side and the measured side share only these names."""
 
 import dataclasses
+import enum
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -14,19 +15,29 @@ RUNS = 32
 """The number of independent runs. Their spread gives every interval."""
 
 SIMULATOR, ENVIRONMENT = "simulator", "environment"
-PROFIT, OFFERS, MONEY = "profit", "offers", "money"
-FILL_RATE, SHELF_RATE = "fill rate", "shelf rate"
-TIME_SHARE, STEP_SHARE, FACTOR = "share of time", "share of steps", "realization factor"
+
+
+class Kind(enum.StrEnum):
+    """The kinds of quantity, as a check names them."""
+
+    PROFIT = "profit"
+    OFFERS = "offers"
+    MONEY = "money"
+    FILL_RATE = "fill rate"
+    SHELF_RATE = "shelf rate"
+    TIME_SHARE = "share of time"
+    STEP_SHARE = "share of steps"
+    FACTOR = "realization factor"
 
 
 class Quantity(NamedTuple):
     """A long-run average: its kind, and the stream, stock or kind of money that it is about."""
 
-    kind: str
+    kind: Kind
     name: str = ""
 
 
-def of_kind(kind: str, by_name: Mapping[str, float]) -> dict[Quantity, float]:
+def of_kind(kind: Kind, by_name: Mapping[str, float]) -> dict[Quantity, float]:
     """Values by name, as values by quantity."""
     return {Quantity(kind, name): float(value) for name, value in by_name.items()}
 
@@ -40,7 +51,7 @@ class StatePair(NamedTuple):
 
     @property
     def quantity(self) -> Quantity:
-        return Quantity(FACTOR, f"stock {self.stock}")
+        return Quantity(Kind.FACTOR, f"stock {self.stock}")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,30 +7,20 @@ warm-up. The estimate is `sum(a) / sum(w)`, and the spread among the runs gives 
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationing.benchmarks.validation.passages import Passages, excess_money
-from rationing.benchmarks.validation.quantities import (
-    FILL_RATE,
-    MONEY,
-    OFFERS,
-    PROFIT,
-    RUNS,
-    SHELF_RATE,
-    STEP_SHARE,
-    TIME_SHARE,
-    MeasurementPlan,
-    Quantity,
-)
+from rationing.benchmarks.validation.passages import Passages
+from rationing.benchmarks.validation.quantities import RUNS, Kind, MeasurementPlan, Quantity
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import per_observation
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Demand
-from rationing.core.states.space import States, space_of
+from rationing.core.states.space import space_of
 from rationing.envs.long_runs.paths import Player, SimulatedPath, Tally, Trace
 from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
@@ -40,6 +30,9 @@ WARM_UP = 0.2
 CHECKPOINTS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 """The profit is noted at these shares of what is counted. They cut a run into *pieces*."""
 _CHUNK = 2**16  # The most events or steps that are held in memory at once.
+
+Totals = dict[Quantity, tuple[Any, Any]]
+"""An amount and a weight for each quantity."""
 
 
 class Ratio(NamedTuple):
@@ -84,74 +77,22 @@ def _chunks(count: int, size: int) -> list[int]:
     return [min(size, count - start) for start in range(0, count, size)]
 
 
-class _PlayedRun(NamedTuple):
-    """One run of the simulator, after its warm-up."""
-
-    money: Array
-    """In each piece."""
-    time: Array
-    tally: Tally
-    passages: Passages
-    """Of the last piece."""
-
-
-def _advance_with_passages(
-    run: SimulatedPath, events: int, passages: Passages
-) -> tuple[float, float]:
-    """As `run.advance`, but `passages` sees every event."""
-    money = time = 0.0
-    for count in _chunks(events, _CHUNK):
-        start = run.time
-        trace = run.trace(count)
-        states = run.player.space.numbers(States(trace.stock, trace.phase, trace.on_order))
-        waits = np.diff(trace.time, prepend=start)
-        passages.follow(states, trace.money, waits)
-        money += trace.money.sum()
-        time += waits.sum()
-    return money, time
-
-
-def _play(run: SimulatedPath, events: int, plan: MeasurementPlan) -> _PlayedRun:
-    warm_up, pieces = _warm_up_and_pieces(events)
-    run.advance(warm_up)
-    run.tally = run.player.new_tally()
-    passages = Passages(plan.pairs)
-    money, time = np.zeros((2, len(pieces)))
-    for piece, count in enumerate(pieces):
-        # Passages count in the last piece. The one before shows which are under way at its start.
-        if plan.pairs and piece >= len(pieces) - 2:
-            passages.clear_totals()
-            money[piece], time[piece] = _advance_with_passages(run, count, passages)
-        else:
-            money[piece], time[piece] = run.advance(count)
-    return _PlayedRun(money, time, run.tally, passages)
-
-
-def _offer_counts(player: Player, tally: Tally) -> dict[str, float]:
-    """How many offers each stream has made."""
-    counts = player.totals(tally).offers
-    return {offer.name: counts[offer.stream] for offer in player.space.all_offers}
-
-
-def _totals(
-    player: Player, run: _PlayedRun, plan: MeasurementPlan
-) -> dict[Quantity, tuple[float, float]]:
-    """One run's amount and weight, for each quantity but the realization factors."""
-    time = run.time.sum()
-    totals = {Quantity(PROFIT): (run.money.sum(), time)}
-    for name, count in _offer_counts(player, run.tally).items():
-        totals[Quantity(OFFERS, name)] = count, time
-    for kind, amount in player.money(run.tally).items():
-        totals[Quantity(MONEY, kind)] = amount, time
-    units, from_shelf = player.units(run.tally), player.shelf_units(run.tally)
+def _totals(player: Player, tally: Tally, time: float, plan: MeasurementPlan) -> Totals:
+    """What the tally of one run shows."""
+    totals, counts = Totals(), player.totals(tally).offers
+    for offer in player.space.all_offers:
+        totals[Quantity(Kind.OFFERS, offer.name)] = counts[offer.stream], time
+    for kind, amount in player.money(tally).items():
+        totals[Quantity(Kind.MONEY, kind)] = amount, time
+    units, from_shelf = player.units(tally), player.shelf_units(tally)
     for name, (served, asked) in units.items():
-        totals[Quantity(FILL_RATE, name)] = served, asked
+        totals[Quantity(Kind.FILL_RATE, name)] = served, asked
     for demand in plan.scenario.demands:
         if demand.waits:  # For any other class, the shelf rate is the fill rate.
             _, asked = units[demand.name]
-            totals[Quantity(SHELF_RATE, demand.name)] = from_shelf[demand.name], asked
-    for name, time_there in plan.by_range(player.level_times(run.tally)).items():
-        totals[Quantity(TIME_SHARE, name)] = time_there, time
+            totals[Quantity(Kind.SHELF_RATE, demand.name)] = from_shelf[demand.name], asked
+    for name, time_there in plan.by_range(player.level_times(tally)).items():
+        totals[Quantity(Kind.TIME_SHARE, name)] = time_there, time
     return totals
 
 
@@ -159,23 +100,29 @@ def simulator(
     policy: Policy, plan: MeasurementPlan, events: int, seed: int, progress: Progress
 ) -> Sample:
     """Play `RUNS` runs of `events` events each."""
-    player = Player(plan.scenario, policy)
-    money, time = np.zeros((2, len(CHECKPOINTS), RUNS))
-    all_runs, totals, passages = player.new_tally(), [], []
-    for number in range(RUNS):
-        progress("simulating", number, RUNS)
-        # The environment has the first `RUNS` copies under this seed.
-        run = _play(SimulatedPath(player, seed, RUNS + number), events, plan)
-        money[:, number], time[:, number] = run.money, run.time
-        all_runs += run.tally
-        totals.append(_totals(player, run, plan))
-        passages.append(run.passages)
+    player, passages = Player(plan.scenario, policy), Passages(plan.pairs)
+    warm_up, pieces = _warm_up_and_pieces(events)
+    money, time = np.zeros((2, len(pieces), RUNS))
+    all_runs, totals = player.new_tally(), []
+    for run in range(RUNS):
+        progress("simulating", run, RUNS)
+        path = SimulatedPath(player, seed, RUNS + run)  # The environment has the first copies.
+        path.advance(warm_up)
+        path.tally = player.new_tally()
+        for piece, count in enumerate(pieces):
+            # Passages count in the last piece. The one before shows which are under way by then.
+            if plan.pairs and piece >= len(pieces) - 2:
+                played = passages.follow(run, path, _chunks(count, _CHUNK))
+            else:
+                played = path.advance(count)
+            money[piece, run], time[piece, run] = played
+        all_runs += path.tally
+        totals.append(_totals(player, path.tally, time[:, run].sum(), plan))
 
-    ratios = {key: Ratio(*np.transpose([each[key] for each in totals])) for key in totals[0]}
-    excess = excess_money(passages, money[-1], time[-1])
-    counts = np.array([each.count for each in passages])
-    for j, pair in enumerate(plan.pairs):
-        ratios[pair.quantity] = Ratio(excess[:, j], counts[:, j])
+    ratios = {Quantity(Kind.PROFIT): Ratio(money.sum(axis=0), time.sum(axis=0))}
+    ratios |= {key: Ratio(*np.transpose([each[key] for each in totals])) for key in totals[0]}
+    excess = passages.excess_money(money[-1], time[-1])
+    ratios |= {p.quantity: Ratio(excess[j], passages.count[j]) for j, p in enumerate(plan.pairs)}
     levels = {name: at / time.sum() for name, at in player.level_times(all_runs).items()}
     return Sample(ratios, money.cumsum(axis=0), time.cumsum(axis=0), levels)
 
@@ -184,100 +131,61 @@ def _vector_env(scenario: Scenario, copies: int) -> RationingVectorEnv:
     return RationingVectorEnv(scenario, copies, observation="index", max_episode_steps=-1)
 
 
-class _EnvironmentSteps(NamedTuple):
-    """Steps of the environment. Each array has a row for each step and a column for each run."""
-
-    observations: Array
-    actions: Array
-    rewards: Array
-    times: Array
+def _count_by_run(values: Array, kinds: int, weights: Array | None = None) -> Array:
+    """For each of `0 .. kinds - 1` (rows), how often each run (a column of `values`) has it."""
+    cells = (values * RUNS + np.arange(RUNS)).ravel()
+    return np.bincount(cells, weights, minlength=kinds * RUNS).reshape(kinds, RUNS)
 
 
-class _PolicyAgent:
-    """An agent that follows a policy in `RUNS` copies of the environment."""
-
-    def __init__(self, scenario: Scenario, policy: Policy, seed: int) -> None:
-        self._chances = per_observation(policy)
-        self._rng = np.random.default_rng([seed, 1])
-        self._env = _vector_env(scenario, RUNS)
-        self._observations, _ = self._env.reset(seed=seed)
-
-    def roll_out(self, steps: int) -> _EnvironmentSteps:
-        observations, actions = np.empty((steps, RUNS), int), np.empty((steps, RUNS), bool)
-        rewards, times = np.empty((2, steps, RUNS))
-        for step, uniforms in enumerate(self._rng.random((steps, RUNS))):
-            observations[step] = self._observations
-            actions[step] = uniforms < self._chances[self._observations]
-            self._observations, rewards[step], _, _, info = self._env.step(actions[step])
-            times[step] = info["time"]
-        return _EnvironmentSteps(observations, actions, rewards, times)
-
-
-def _count_by_run(values: Array, kinds: int, counted: Array | None = None) -> Array:
-    """How often each run (a column of `values`) has each of `0 .. kinds - 1`, where `counted`."""
-    cells = values + kinds * np.arange(RUNS)
-    chosen = cells.ravel() if counted is None else cells[counted]
-    return np.bincount(chosen, minlength=RUNS * kinds).reshape(RUNS, kinds)
-
-
-class _StepCounts:
-    """What the environment's steps have shown. Each array has a row for each run."""
-
-    def __init__(self, plan: MeasurementPlan) -> None:
-        self._plan, self._space = plan, space_of(plan.scenario)
-        self._seen, self._accepted = np.zeros((2, RUNS, len(self._space.offers)))
-        self._visits = np.zeros((RUNS, len(plan.range_names)))
-
-    def add(self, rollout: _EnvironmentSteps) -> None:
-        shape = rollout.observations.shape
-        offers, states = self._space.split(rollout.observations.reshape(-1))
-        offers, all_stocks = offers.reshape(shape), states.stocks.T.reshape(-1, *shape)
-        self._seen += _count_by_run(offers, len(self._space.offers))
-        self._accepted += _count_by_run(offers, len(self._space.offers), rollout.actions)
-        visits = []
-        for product, stocks in zip(self._plan.scenario.products, all_stocks, strict=True):
-            starts = self._plan.range_starts[product.name]
-            ranges = np.searchsorted(starts, stocks + product.backorder_limit, "right") - 1
-            visits.append(_count_by_run(ranges, len(starts)))
-        self._visits += np.hstack(visits)
-
-    def ratios(self, time: Array) -> dict[Quantity, Ratio]:
-        """`time` is how long each run was counted."""
-        space, ratios = self._space, {}
-        sizes = np.array([offer.size for offer in space.offers])
-        for position in space.controllable:
-            stream = space.streams[position]
-            is_own = np.array([offer.stream == position for offer in space.offers])
-            ratios[Quantity(OFFERS, str(stream.name))] = Ratio(self._seen @ is_own, time)
-            if isinstance(stream, Demand):
-                served, asked = self._accepted @ (is_own * sizes), self._seen @ (is_own * sizes)
-                ratios[Quantity(FILL_RATE, stream.name)] = Ratio(served, asked)
-        steps = self._seen.sum(axis=1)
-        for name, visits in zip(self._plan.range_names, self._visits.T, strict=True):
-            ratios[Quantity(STEP_SHARE, name)] = Ratio(visits, steps)
-        return ratios
+def _step_totals(plan: MeasurementPlan, observations: Array, actions: Array, time: Array) -> Totals:
+    """What some steps (rows) of each run (columns) show. `time` is how long each run's took."""
+    space, totals = space_of(plan.scenario), Totals()
+    offers, states = space.split(observations.ravel())
+    seen = _count_by_run(offers.reshape(-1, RUNS), len(space.offers))
+    accepted = _count_by_run(offers.reshape(-1, RUNS), len(space.offers), actions.ravel())
+    for position in space.controllable:
+        stream = space.streams[position]
+        units = np.array([offer.size * (offer.stream == position) for offer in space.offers])
+        totals[Quantity(Kind.OFFERS, str(stream.name))] = (units > 0) @ seen, time
+        if isinstance(stream, Demand):
+            totals[Quantity(Kind.FILL_RATE, stream.name)] = units @ accepted, units @ seen
+    visits = list[Array]()
+    for product, stocks in zip(plan.scenario.products, states.stocks.T, strict=True):
+        starts = plan.range_starts[product.name]
+        ranges = np.searchsorted(starts, stocks + product.backorder_limit, "right") - 1
+        visits.extend(_count_by_run(ranges.reshape(-1, RUNS), len(starts)))
+    steps, named = seen.sum(axis=0), zip(plan.range_names, visits, strict=True)
+    return totals | {Quantity(Kind.STEP_SHARE, name): (count, steps) for name, count in named}
 
 
 def environment(
     policy: Policy, plan: MeasurementPlan, steps: int, seed: int, progress: Progress
 ) -> Sample:
     """Step `RUNS` copies `steps` times each, as an agent that follows the policy would."""
-    agent, counts = _PolicyAgent(plan.scenario, policy, seed), _StepCounts(plan)
+    env, chances = _vector_env(plan.scenario, RUNS), per_observation(policy)
+    rng = np.random.default_rng([seed, 1])
+    seen, _ = env.reset(seed=seed)
     warm_up, pieces = _warm_up_and_pieces(steps)
     money, time = np.zeros((2, len(pieces), RUNS))
-    done = 0
+    totals, done = defaultdict[Quantity, Array](lambda: np.zeros((2, RUNS))), 0
     for piece, length in [(None, warm_up), *enumerate(pieces)]:
         for count in _chunks(length, _CHUNK // RUNS):
             progress("stepping the environment", done, steps)
-            rollout = agent.roll_out(count)
+            observations, actions = np.empty((count, RUNS), int), np.empty((count, RUNS), bool)
+            rewards, times = np.empty((2, count, RUNS))
+            for step, uniforms in enumerate(rng.random((count, RUNS))):
+                observations[step], actions[step] = seen, uniforms < chances[seen]
+                seen, rewards[step], _, _, info = env.step(actions[step])
+                times[step] = info["time"]
             done += count
             if piece is not None:
-                money[piece] += rollout.rewards.sum(axis=0)
-                time[piece] += rollout.times.sum(axis=0)
-                counts.add(rollout)
-    money, time = money.cumsum(axis=0), time.cumsum(axis=0)
-    ratios = {Quantity(PROFIT): Ratio(money[-1], time[-1]), **counts.ratios(time[-1])}
-    return Sample(ratios, money, time, levels={})
+                money[piece] += rewards.sum(axis=0)
+                time[piece] += times.sum(axis=0)
+                for key, more in _step_totals(plan, observations, actions, times.sum(0)).items():
+                    totals[key] += more
+    ratios = {Quantity(Kind.PROFIT): Ratio(money.sum(axis=0), time.sum(axis=0))}
+    ratios |= {key: Ratio(*both) for key, both in totals.items()}
+    return Sample(ratios, money.cumsum(axis=0), time.cumsum(axis=0), levels={})
 
 
 def first_events(scenario: Scenario, policy: Policy, events: int, seed: int) -> Trace:
