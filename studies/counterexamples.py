@@ -15,7 +15,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -73,14 +73,9 @@ class Counterexample:
         return "refuted under either reading of (46) and (47)" if self.as_printed else "refuted"
 
 
-class _Extremes(NamedTuple):
-    """`P_L` and `P_H`."""
-
-    low: float
-    high: float
-
-
-_Condition = Callable[[_Extremes], bool]
+_Condition = Callable[[float, float], bool]
+"""Of `P_L` and `P_H`."""
+_Region = Literal["high", "low", "in order", "out of order"]
 
 
 class _Case:
@@ -92,7 +87,6 @@ class _Case:
         self.text = ", ".join(f"{symbol}={value}" for symbol, value in values.items())
         self.solver = queue_of(self.scenario)
         self.queue = self.solver.queue
-        self.penalty = values["P"]
 
     @cached_property
     def optimum(self) -> str:
@@ -107,43 +101,30 @@ class _Case:
     def critical(self, bits: str) -> CriticalPenalties:
         return critical_penalties(self.scenario, self.policy(bits))
 
-    def is_high(self, extremes: _Extremes) -> bool:
-        return self.penalty >= extremes.high
+    def is_high(self, low: float, high: float) -> bool:
+        return self.queue.p >= high
 
-    def is_low(self, extremes: _Extremes) -> bool:
-        return 0 <= self.penalty <= extremes.low
-
-    def is_between(self, extremes: _Extremes) -> bool:
-        return extremes.low < self.penalty < extremes.high
+    def is_low(self, low: float, high: float) -> bool:
+        return 0 <= self.queue.p <= low
 
     def shows(self, theorem: str, claim: str, finding: str, fails: object) -> Counterexample:
-        """For a claim with no condition on `P_H` or `P_L`. `fails` is whether it does here."""
+        """`fails` is whether the claim's conclusion does, here."""
         return Counterexample(theorem, claim, self.text, finding, bool(fails), bool(fails), None)
 
-    def shows_if(
-        self,
-        theorem: str,
-        claim: str,
-        finding: str,
-        *,
-        reference: str,
-        condition: _Condition,
-        fails: object,
+    def only_if(
+        self, condition: _Condition, reference: str, shown: Counterexample
     ) -> Counterexample:
-        """For a claim that is made only where `P_H` and `P_L` meet a condition."""
+        """What is `shown` refutes its claim only under a reading that meets the `condition`."""
         own = self.critical(reference)
         policies = map("".join, itertools.product("01", repeat=self.queue.k))
         of_each = [self.critical(bits) for bits in policies]
-        printed = _Extremes(min(c.low for c in of_each), max(c.high for c in of_each))
-        holds = "holds" if condition(printed) else "does not hold"
-        as_printed = (
-            f"Over all policies, P_L is {printed.low:.4g} and P_H is {printed.high:.4g}. With "
-            f"those, the claim's condition {holds} here."
-        )
-        refuted = bool(fails and condition(_Extremes(own.low, own.high)))
-        refuted_as_printed = bool(fails and condition(printed))
-        return Counterexample(
-            theorem, claim, self.text, finding, refuted, refuted_as_printed, as_printed
+        low, high = min(c.low for c in of_each), max(c.high for c in of_each)
+        return dataclasses.replace(
+            shown,
+            refuted=shown.refuted and bool(condition(own.low, own.high)),
+            refuted_as_printed=shown.refuted and bool(condition(low, high)),
+            as_printed=f"Over all policies, P_L is {low:.4g} and P_H is {high:.4g}. With those, "
+            f"the claim's condition {'holds' if condition(low, high) else 'does not hold'} here.",
         )
 
 
@@ -204,23 +185,16 @@ def _monotone(name: str, theorem: str, claim: str, nearer: str, farther: str) ->
     found = case.critical(reference)
     bound = f"P_H is {found.high:.4g}" if from_never else f"P_L is {found.low:.4g}"
     near, far = case.profit(nearer), case.profit(farther)
-    return case.shows_if(
-        theorem,
-        claim,
+    finding = (
         f"Under {reference}, {bound}. Yet {farther} earns {far:.6g}, more than the "
-        f"{near:.6g} of {nearer}.",
-        reference=reference,
-        condition=case.is_high if from_never else case.is_low,
-        fails=far > near + _CLEARLY,
+        f"{near:.6g} of {nearer}."
     )
+    shown = case.shows(theorem, claim, finding, fails=far > near + _CLEARLY)
+    return case.only_if(case.is_high if from_never else case.is_low, reference, shown)
 
 
 def _one_step(
-    name: str,
-    theorem: str,
-    claim: str,
-    reference: str,
-    region: Literal["high", "low", "in order", "out of order"],
+    name: str, theorem: str, claim: str, reference: str, region: _Region
 ) -> Counterexample:
     """Against a claim that the optimum can be read off the critical penalties of any policy."""
     case = _Case(name)
@@ -228,62 +202,54 @@ def _one_step(
     read = _bits(one_step_policy(case.scenario, case.policy(reference)))
     earned, best = case.profit(read), case.profit(case.optimum)
 
-    def condition(extremes: _Extremes) -> bool:
-        if region in ("high", "low"):
-            return case.is_high(extremes) if region == "high" else case.is_low(extremes)
+    def is_between(low: float, high: float) -> bool:
         # Theorems 8 and 9 also ask that the policy's own critical penalties run from P_L to P_H.
-        spans = np.allclose((found.low, found.high), extremes)
-        return spans and case.is_between(extremes) and _in_order(found) == (region == "in order")
+        spans = np.allclose((found.low, found.high), (low, high))
+        return spans and low < case.queue.p < high and _in_order(found) == (region == "in order")
 
-    return case.shows_if(
-        theorem,
-        claim,
+    finding = (
         f"Under {reference} the critical penalties are {_listed(found.values)}. That gives {read}, "
-        f"which earns {earned:.6g}; {case.optimum} earns {best:.6g}.",
-        reference=reference,
-        condition=condition,
-        fails=best > earned + _CLEARLY,
+        f"which earns {earned:.6g}; {case.optimum} earns {best:.6g}."
     )
+    shown = case.shows(theorem, claim, finding, fails=best > earned + _CLEARLY)
+    condition = {"high": case.is_high, "low": case.is_low}.get(region, is_between)
+    return case.only_if(condition, reference, shown)
 
 
 def _theorem_10() -> Counterexample:
     case = _Case("F")
-    found = case.critical("0000")
-    optimum_is_threshold = "10" not in case.optimum
-    return case.shows_if(
+    found, penalty = case.critical("0000"), case.queue.p
+    shown = case.shows(
         "Theorem 10 (b)",
         "If P is among critical penalties that are out of order, the optimum is no threshold.",
         f"Under 0000 they are {_listed(found.values)}, and the optimum is {case.optimum}.",
-        reference="0000",
-        condition=lambda extremes: case.is_between(extremes) and not _in_order(found),
-        fails=optimum_is_threshold,
+        fails="10" not in case.optimum and not _in_order(found),
     )
+    return case.only_if(lambda low, high: low < penalty < high, "0000", shown)
 
 
 def _theorem_11() -> Counterexample:
     case = _Case("B")
     always, never = case.critical("11").high, case.critical("00").high
-    return case.shows_if(
+    shown = case.shows(
         "Theorem 11",
         "If P is at least P_H of some policy, it is at least P_H of never serving.",
         f"P_H is {always:.4g} under 11, and {never:.4g} under 00.",
-        reference="11",
-        condition=case.is_high,
-        fails=case.penalty < never,
+        fails=case.queue.p < never,
     )
+    return case.only_if(case.is_high, "11", shown)
 
 
 def _theorem_12() -> Counterexample:
     case = _Case("C")
     low, always, best = case.critical("11").low, case.profit("11"), case.profit(case.optimum)
-    return case.shows_if(
+    shown = case.shows(
         "Theorem 12 (2)",
         "Always serving is optimal if its P_L is positive.",
         f"P_L is {low:.4g}. Yet 11 earns {always:.6g}, and {case.optimum} earns {best:.6g}.",
-        reference="11",
-        condition=lambda extremes: extremes.low > 0,
         fails=best > always + _CLEARLY,
     )
+    return case.only_if(lambda low, high: low > 0, "11", shown)
 
 
 def _equation_11() -> Counterexample:
