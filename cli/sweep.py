@@ -1,70 +1,44 @@
 """`rationing sweep`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import rationing
 from rationing.cli import options, output
 from rationing.cli.file_names import default_path
-from rationing.core.errors import InputError, shown
 
 if TYPE_CHECKING:
-    from rationing.solvers.rules.critical_levels import BestLevels
     from rationing.studies.sweeps import Sweep
 
 # So that -3 is a number and not an option. A mistyped option is then caught as an argument.
 CONTEXT = {"ignore_unknown_options": True}
-SHOWN_RULE_LENGTH = 130
-
-
-def _constant_rules(found: "Sweep") -> list[str]:
-    """The rules that hold at every value, if the table has no room to repeat them."""
-    if all(len("; ".join(point.rules)) <= SHOWN_RULE_LENGTH * 2 // 3 for point in found.points):
-        return []
-    first, *others = (point.rules for point in found.points)
-    constant = [rule for rule in first if all(rule in rules for rules in others)]
-    return constant if len(constant) < len(first) else []
-
-
-def _policy(rules: tuple[str, ...], left_out: list[str]) -> str:
-    text = "; ".join(rule for rule in rules if rule not in left_out)
-    return text if len(text) <= SHOWN_RULE_LENGTH else text[: SHOWN_RULE_LENGTH - 3] + "..."
-
-
-def _value_of_rationing(best: "BestLevels") -> str:
-    return ("" if best.exhaustive else "at most ") + output.number(best.gap)
 
 
 def _print_table(found: "Sweep") -> None:
-    if constant := _constant_rules(found):
+    first, *others = (point.rules for point in found.points)
+    constant = [rule for rule in first if all(rule in rules for rules in others)]
+    if constant:
         print("\n  ".join(["At every value:", *constant]) + "\n")
     header = [found.key, "optimal policy", "profit", "accepting all"]
-    rows: list[list[Any]] = [
-        [output.number(at.value, 10), _policy(at.rules, constant), at.profit, at.always_profit]
-        for at in found.points
-    ]
-    base_stocks = [point.best_base_stock for point in found.points]
-    if any(base_stocks):
+    if any(point.best_base_stock for point in found.points):
         header += ["best base stock", "value of rationing"]
-        for row, best in zip(rows, base_stocks, strict=True):
-            row += [best.profit, _value_of_rationing(best)] if best else ["", ""]
+    rows = []
+    for at in found.points:
+        rules = "; ".join(rule for rule in at.rules if rule not in constant) or "-"
+        row = [output.number(at.value, 10), rules, at.profit, at.always_profit]
+        if best := at.best_base_stock:
+            row += [best.profit, ("" if best.exhaustive else "at most ") + output.number(best.gap)]
+        rows.append(row)
     output.table(header, rows, text=2)
-
-
-def _end(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{name} must be a number, not {shown(text)}. See --help.") from None
 
 
 def command(
     scenario: options.ScenarioName,
     key: Annotated[str, typer.Argument(metavar="KEY", help="As in --set: supply.rate.")],
-    start: Annotated[str, typer.Argument(metavar="FROM", help="Its first value.")],
-    stop: Annotated[str, typer.Argument(metavar="TO", help="Its last value.")],
+    start: Annotated[float, typer.Argument(metavar="FROM", help="Its first value.")],
+    stop: Annotated[float, typer.Argument(metavar="TO", help="Its last value.")],
     points: Annotated[
         int, typer.Option(parser=options.count, help="How many values, evenly spaced.")
     ] = 41,
@@ -77,19 +51,14 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Follow the optimal profit and policy along one parameter."""
-    loaded, ends = options.load(scenario, changes), (_end("FROM", start), _end("TO", stop))
+    loaded = options.load(scenario, changes)
     out = out or default_path("sweep", loaded.name, ".csv", ".png")
     with output.progress() as progress:
         found = rationing.sweep(
-            loaded, key, *ends, points=points, out=out, overwrite=overwrite, progress=progress
+            loaded, key, start, stop, points=points, out=out, overwrite=overwrite, progress=progress
         )
     if as_json:
         output.print_json(found)
     else:
         _print_table(found)
-    optional = any(supply.optional for supply in loaded.supplies)
-    if optional and not all(point.best_base_stock for point in found.points):
-        from rationing.studies.sweeps import MAX_BASE_STOCK_STATES
-
-        output.note(f"note: past {MAX_BASE_STOCK_STATES:,} states, the base stock is left out.")
     output.note(f"Saved {' and '.join(map(str, found.paths))}")

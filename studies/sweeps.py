@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.errors import InputError, shown, whole
+from rationing.core.errors import InputError, shown, warn, whole
 from rationing.core.policy import Policy
 from rationing.core.policy.descriptions import describe
 from rationing.core.results import Array, Progress, Result, silent
@@ -159,4 +159,7 @@ def sweep(
     for value in values:
         progress("sweeping", len(found), len(values))
         found.append(_point(_at(scenario, key, value), value))
+    has_optional_supply = any(supply.optional for supply in scenario.supplies)
+    if has_optional_supply and not all(point.best_base_stock for point in found):
+        warn(f"past {MAX_BASE_STOCK_STATES:,} states, the base stock is left out.")
     return Sweep(key, tuple(found))

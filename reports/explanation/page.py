@@ -16,7 +16,7 @@ MAX_SHOWN_TEXT = 20_000
 
 def write(found: Explanation, path: PathLike, *, overwrite: bool) -> None:
     """Write the page, with each part that applies to the scenario."""
-    scenario, kinds = found.policy.scenario, words.money_kinds(found)
+    scenario = found.policy.scenario
     text, decides = to_toml(scenario.to_dict()), bool(found.margins)
     write_page(
         path,
@@ -28,7 +28,7 @@ def write(found: Explanation, path: PathLike, *, overwrite: bool) -> None:
         fixed_rules=words.fixed_rules(found),
         has_lead_times=any(supply.lead_time is not None for supply in scenario.supplies),
         stability=words.stability(found),
-        kinds=kinds,
+        kinds=words.money_kinds(found),
         legend=legend(scenario, found.rules),
         amount=partial(words.amount, found),
         several_cases=any((m.least != m.most).any() for m in found.margins.values()),
@@ -36,7 +36,6 @@ def write(found: Explanation, path: PathLike, *, overwrite: bool) -> None:
         hidden_panels=max(len(found.margins), len(found.levels)) > plots.MAX_PANELS,
         max_panels=plots.MAX_PANELS,
         scenario_text=text if len(text) <= MAX_SHOWN_TEXT else None,
-        money_plot=plots.money(found, kinds) if kinds else None,
         levels_plot=plots.levels(found),
         margins_plot=plots.margins(found) if decides else None,
         penalties_plot=plots.penalties(found) if found.penalty_curve else None,

@@ -1,7 +1,7 @@
 """The plots of the page that explains an optimum. Each function returns an image's `src`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -39,21 +39,6 @@ def _panels(count: int, height: float) -> Iterator[tuple[Figure, list[Axes]]]:
     rows = math.ceil(count / columns)
     with style.figure(9 if count > 1 else 7, height * rows) as drawn:
         yield drawn, [drawn.add_subplot(rows, columns, n + 1) for n in range(count)]
-
-
-def money(found: Explanation, kinds: Sequence[str]) -> str:
-    """Each kind of money, under the optimum and when everything is accepted."""
-    with style.figure(7, 0.9 + 0.42 * len(kinds)) as drawn:
-        axes, rows = drawn.subplots(), np.arange(len(kinds))
-        axes.barh(rows - 0.2, [found.money[kind] for kind in kinds], 0.38, label="this rule")
-        always = [found.always_money[kind] for kind in kinds]
-        axes.barh(rows + 0.2, always, 0.38, color="#C7CCD4", label="serving everyone")
-        axes.set_yticks(rows, [kind.replace("_", " ") for kind in kinds])
-        axes.axvline(0, color=style.INK, linewidth=0.8)
-        axes.invert_yaxis()
-        axes.set_xlabel("money per unit time")
-        drawn.legend(loc="outside upper right", ncols=2)
-        return style.data_url(drawn)
 
 
 def levels(found: Explanation) -> str:

@@ -17,7 +17,7 @@ def test_names_stay_text_and_every_picture_loads(browser_page, tmp_path):
     assert browser_page.inner_text("h1") == name and browser_page.title().startswith(name)
     assert browser_page.inner_text(".rule") == f"{regular}: serve from stock 5 up"
     assert browser_page.locator("script, b").count() == 0
-    assert browser_page.eval_on_selector_all("img", LOADED) == [True] * 4
+    assert browser_page.eval_on_selector_all("img", LOADED) == [True] * 3
     assert browser_page.evaluate("document.documentElement.scrollWidth") <= 375
 
     browser_page.goto(rationing.paper(out=tmp_path / "paper").paths[0].as_uri())
