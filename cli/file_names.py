@@ -1,9 +1,9 @@
 """Default names for the files that commands write."""
 
-import itertools
-import os
 import re
 from pathlib import Path
+
+from rationing.core.files import unused
 
 
 def default_path(command: str, name: str, *suffixes: str) -> Path:
@@ -12,6 +12,4 @@ def default_path(command: str, name: str, *suffixes: str) -> Path:
     Of the scenario's `name`, only letters and digits get into it.
     """
     stem = "-".join([command, *re.findall(r"\w+", name[:40])])
-    stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    free = next(s for s in stems if not any(os.path.lexists(s + suffix) for suffix in suffixes))
-    return Path(free + suffixes[0])
+    return unused(stem + suffixes[0], *suffixes[1:])

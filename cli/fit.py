@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rationing.orders.fits.variability import Variability
 
 SHOWN_CLASSES = SHOWN_PARTS = 40
-# Up to this many classes, their streams and sizes are spelled out.
+# Up to this many classes, their streams are spelled out.
 DETAILED_CLASSES = 8
 
 
@@ -45,9 +45,6 @@ def _print_classes(result: "Fit") -> None:
             speeds = zip(own.two_speed.rates, own.two_speed.durations, strict=True)
             stays = (f"{amount(r, 3)} a day for {amount(days, 3)} days" for r, days in speeds)
             print(f"  speeds: {', then '.join(stays)}, on average")
-        if own.sizes and list(own.sizes) != [1]:
-            shares = (f"{size}: {100 * share:.3g}%" for size, share in own.sizes.items())
-            print(f"  sizes: {', '.join(shares)}")
     if len(classes) > DETAILED_CLASSES:
         print(f"--json has all {len(classes):,} classes in full. --group merges them.")
     print()
@@ -86,14 +83,6 @@ def _print_parts(result: "PartsFit") -> None:
     if len(parts) > SHOWN_PARTS:
         print(f"Those are the {SHOWN_PARTS} busiest. --out and --json have all.\n")
     output.facts({"parts": len(parts), "  thin": sum(own.thin for _, own in parts)})
-
-
-def _next_step(base: str | None, starter: Path | None) -> str:
-    if base:
-        return "add --out FILE"
-    if starter:
-        return "edit the starter, then use --base and --out"
-    return "add --starter base.toml for a base to edit, then use --base and --out"
 
 
 @order_logs.with_reading_flags
@@ -158,4 +147,4 @@ def command(
     for path in filter(None, (starter, out, plot)):
         output.note(f"Saved {path}")
     if not (as_json or out):
-        output.note(f"To get a {'table' if by else 'scenario'}, {_next_step(base, starter)}.")
+        output.note("To save the fit, use --base and --out. --starter writes a base to edit.")

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from rationing.orders.logs.log import Account
 
 
-def _column(flag: str, text: str) -> Any:
-    return typer.Option(flag, metavar="COL", help=text)
+def _flag(name: str, value: str, text: str) -> Any:
+    return typer.Option(name, metavar=value, help=text)
 
 
 def _switch(name: str, text: str) -> Any:
@@ -28,45 +28,22 @@ LogPath = Annotated[
     str,
     typer.Argument(metavar="LOG", help="Orders, as text, a workbook or Parquet. It may be zipped."),
 ]
-Time = Annotated[
-    list[str] | None, _column("--time", "When each order came. Repeat it for a time in parts.")
-]
-Class = Annotated[str | None, _column("--class", "Each order's class of customer.")]
-Quantity = Annotated[str | None, _column("--quantity", "Its units. Without this, one.")]
-Price = Annotated[str | None, _column("--price", "The price of one unit.")]
-Invoice = Annotated[str | None, _column("--invoice", "Merge rows that share this into one order.")]
-Where = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="COL=VALUE", help="Keep these rows only. Repeat a column for either value."
-    ),
-]
-Group = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME=A,B", help="Merge classes. 'NAME=*' takes all the rest."),
-]
-From = Annotated[
-    str | None,
-    typer.Option("--from", metavar="DATE", help="Start here, as for an item launched late."),
-]
+Text, Texts = str | None, list[str] | None
+Time = Annotated[Texts, _flag("--time", "COL", "When each order came. Repeat it for its parts.")]
+Class = Annotated[Text, _flag("--class", "COL", "Each order's class of customer.")]
+Quantity = Annotated[Text, _flag("--quantity", "COL", "Its units. Without this, one.")]
+Price = Annotated[Text, _flag("--price", "COL", "The price of one unit.")]
+Invoice = Annotated[Text, _flag("--invoice", "COL", "Merge rows that share this into one order.")]
+Where = Annotated[Texts, _flag("--where", "COL=VALUE", "Keep these rows only. May be repeated.")]
+Group = Annotated[Texts, _flag("--group", "NAME=A,B", "Merge classes. 'NAME=*' takes the rest.")]
+From = Annotated[Text, _flag("--from", "DATE", "Start here, as for an item launched late.")]
 DayFirst = Annotated[bool, typer.Option("--dayfirst", help="1/2/2024 is 1 February.")]
 MonthFirst = Annotated[bool, typer.Option("--monthfirst", help="1/2/2024 is January 2.")]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="The decimal mark, '.' or ',', if in doubt.")
-]
-Sheet = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a file in a zip.")
-]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Such as cp1251 or gbk. By default, guessed.")
-]
-Sign = Annotated[
-    str | None,
-    typer.Option("--sign", metavar="SIGN", help="Are orders 'positive' or 'negative' quantities?"),
-]
-Swapped = Annotated[
-    bool | None, _switch("swapped", "Did a spreadsheet swap day and month in its date cells?")
-]
+Decimal = Annotated[Text, _flag("--decimal", "MARK", "The decimal mark, '.' or ',', if in doubt.")]
+Sheet = Annotated[Text, _flag("--sheet", "NAME", "A workbook's sheet, or a file in a zip.")]
+Encoding = Annotated[Text, _flag("--encoding", "NAME", "Such as cp1252. By default, guessed.")]
+Sign = Annotated[Text, _flag("--sign", "SIGN", "Are orders 'positive' or 'negative' quantities?")]
+Swapped = Annotated[bool | None, _switch("swapped", "Did a spreadsheet swap day and month?")]
 Slots = Annotated[bool | None, _switch("slots", "Is 08:00-10:00 a time slot?")]
 FillDown = Annotated[bool | None, _switch("fill-down", "Does an empty cell mean 'as above'?")]
 Pack = Annotated[
@@ -75,7 +52,7 @@ Pack = Annotated[
         metavar="UNITS", parser=options.count, help="Count stock in packs. By default, if large."
     ),
 ]
-By = Annotated[str | None, _column("--by", "Each row's part number, for a table of many parts.")]
+By = Annotated[Text, _flag("--by", "COL", "Each row's part number, for a table of many parts.")]
 Poisson = Annotated[bool, typer.Option("--poisson", help="Fit plain rates, even to bursts.")]
 
 

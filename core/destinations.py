@@ -16,10 +16,6 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 
-def _failure(code: int) -> OSError:
-    return OSError(code, os.strerror(code))
-
-
 def _status(path: Path) -> os.stat_result | None:
     """Of what `path` leads to, or None if nothing is there yet."""
     try:
@@ -44,7 +40,7 @@ def probe(path: Path) -> None:
     """Fail as writing `path` would, as far as that can be foreseen, and leave no trace."""
     if is_stream(path):  # Opening a pipe would wait for its reader, and closing it would end them.
         if not os.access(path, os.W_OK):
-            raise _failure(errno.EACCES)
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
         return
     target = Path(os.path.realpath(path))
     folder = next((parent for parent in target.parents if parent.exists()), target.parent)

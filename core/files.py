@@ -16,13 +16,19 @@ PathLike = str | os.PathLike[str]
 MEGABYTE = 2**20
 
 
+def too_large(source: PathLike, limit: int) -> InputError:
+    """For a file that holds over `limit` bytes, as it is or when unpacked."""
+    return InputError(
+        f"{source}: its content is over the limit of {limit // MEGABYTE} MB. Split it."
+    )
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The content of `path`, which may hold at most `limit` bytes."""
-    too_large = InputError(f"{path}: the file is over the limit of {limit // MEGABYTE} MB.")
     try:
         with open(Path(path).expanduser(), "rb") as file:
             if os.fstat(file.fileno()).st_size > limit:
-                raise too_large
+                raise too_large(path, limit)
             data = file.read(limit + 1)  # A pipe reports no size.
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
@@ -31,7 +37,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
     if len(data) > limit:
-        raise too_large
+        raise too_large(path, limit)
     return data
 
 
@@ -57,6 +63,10 @@ def decode(data: bytes, source: PathLike, encoding: str | None = None) -> str:
         raise InputError(
             f"{source}: line {line:,} is not in the encoding {shown(encoding)}. Save the file as "
             "UTF-8."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"`encoding={shown(encoding)}` is unknown. Use a name such as utf-8, cp1251 or gbk."
         ) from None
     text = text.lstrip("\ufeff").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
@@ -141,11 +151,11 @@ def refuse_existing(path: PathLike, overwrite: bool) -> None:
         destinations.probe(Path(path))
 
 
-def unused(path: PathLike) -> Path:
-    """`path` if nothing is there, or else the first free one of `name-2`, `name-3` and so on."""
+def unused(path: PathLike, *other_suffixes: str) -> Path:
+    """The first of `path`, `name-2`, `name-3` and so on that is free, also with other suffixes."""
     first = found = Path(path)
     number = 1
-    while os.path.lexists(found):
+    while any(map(os.path.lexists, [found, *map(found.with_suffix, other_suffixes)])):
         number += 1
         found = first.with_name(f"{first.stem}-{number}{first.suffix}")
     return found

@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from rationing.core.errors import InputError, one_of, shown, whole
@@ -11,6 +11,12 @@ from rationing.core.scenario.schema import MAX_UNITS
 from rationing.orders.labels import squash, tidy
 
 REST = "*"
+
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "decimal": (".", ","),
+    "sign": ("positive", "negative"),
+    **dict.fromkeys(["dayfirst", "swapped", "slots", "fill_down"], (True, False)),
+}
 
 Values = Mapping[str, Any]
 """For each name, one value or a list of them."""
@@ -63,60 +69,22 @@ def _texts(value: Any) -> tuple[str, ...]:
     return tuple(map(tidy, value if many else [value]))
 
 
-def _time_columns(name: str, value: Any) -> tuple[str, ...]:
-    columns = _texts(value)
-    if not 1 <= len(columns) <= 6:
-        raise InputError(
-            "`time=` names from one to six columns: a date, or its year, month and day; and then "
-            "a time of day, or its hour, minute and second."
-        )
-    return columns
-
-
-def _table(name: str, value: Any) -> dict[str, tuple[str, ...]]:
-    if value == "":
-        return {}
-    if not isinstance(value, Mapping):
-        example = '{"item": "A1"}' if name == "where" else '{"export": ["FR", "DE"]}'
-        raise InputError(f"`{name}=` takes a dict, as in {example}, not {shown(value)}.")
-    return {tidy(key): _texts(values) for key, values in value.items()}
-
-
-def _switch(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"`{name}=` is True, False or None, not {shown(value)}.")
-    return value
-
-
-def _either(first: str, second: str) -> Callable[[str, Any], str]:
-    def check(name: str, value: Any) -> str:
-        if value not in (first, second, ""):
-            raise InputError(f"`{name}=` is '{first}' or '{second}', not {shown(value)}.")
+def _checked(name: str, value: Any) -> Any:
+    """An option's value, tidied. An empty text is allowed, as it drops a remembered choice."""
+    if name in _CHOICES:
+        if not any(value == own and type(value) is type(own) for own in (*_CHOICES[name], "")):
+            choices = " or ".join(map(repr, _CHOICES[name]))
+            raise InputError(f"`{name}=` is {choices}, not {shown(value)}.")
         return value
-
-    return check
-
-
-def _encoding(name: str, value: Any) -> str:
-    try:
-        if value != "":
-            "a".encode(value)
-    except (LookupError, TypeError, ValueError):
-        raise InputError(
-            f"`encoding={shown(value)}` is unknown. Use a name such as utf-8, cp1251 or gbk."
-        ) from None
-    return value
-
-
-# What refuses a bad value and tidies a good one, for each option that is not just a text.
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "time": _time_columns,
-    "decimal": _either(".", ","),
-    "encoding": _encoding,
-    "sign": _either("positive", "negative"),
-    **dict.fromkeys(["where", "group"], _table),
-    **dict.fromkeys(["dayfirst", "swapped", "slots", "fill_down"], _switch),
-}
+    if name in ("where", "group") and value != "":
+        if not isinstance(value, Mapping):
+            raise InputError(f"`{name}=` takes a dict of values or lists, not {shown(value)}.")
+        return {tidy(key): _texts(values) for key, values in value.items()}
+    if name == "time":
+        if not 1 <= len(columns := _texts(value)) <= 6:
+            raise InputError("`time=` names from one to six columns, from the year to the second.")
+        return columns
+    return tidy(value)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -144,8 +112,7 @@ class Recipe:
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
-            checked = _CHECKS[name](name, value) if name in _CHECKS else tidy(value)
-            object.__setattr__(self, name, checked)
+            object.__setattr__(self, name, _checked(name, value))
 
     @property
     def gives_sizes(self) -> bool:
@@ -181,13 +148,6 @@ class Recipe:
         """The choices that were made, under the keys of a scenario's `[log]` table."""
         return {name.rstrip("_"): _shortest(value) for name, value in self.given().items()}
 
-    def described(self, but: "Recipe") -> str:
-        """The choices that `but` leaves open, for a message."""
-        settled = but.as_table()
-        return ", ".join(
-            f"{key} = {own!r}" for key, own in self.as_table().items() if key not in settled
-        )
-
 
 @dataclasses.dataclass(frozen=True)
 class FitRecord:
@@ -199,14 +159,6 @@ class FitRecord:
     span: tuple[float, float]
     """The days that were fitted."""
 
-    @classmethod
-    def of(cls, recipe: Recipe, pack: int, start: float, end: float) -> "FitRecord":
-        return cls(recipe, pack, (round(start, 6), round(end, 6)))
-
-    def as_table(self) -> dict[str, Any]:
-        """As a scenario's `[log]` table. Its keys are the flags' names."""
-        return self.recipe.as_table() | {"pack": self.pack, "span": self.span}
-
 
 def _shortest(value: Any) -> Any:
     if isinstance(value, Mapping):
@@ -215,7 +167,7 @@ def _shortest(value: Any) -> Any:
 
 
 def recorded(scenario: Scenario) -> FitRecord | None:
-    """The inverse of `FitRecord.as_table`, or None for a scenario that has no `[log]`."""
+    """The inverse of `OrderLog.record`, or None for a scenario that has no `[log]` table."""
     table = scenario.to_dict().get("log")
     if table is None:
         return None

@@ -4,25 +4,17 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from rationing._api.log_options import (
-    LogLike,
-    load_base,
-    read,
-    remembered,
-    spell_out_reading,
-)
+from rationing._api.log_options import LogLike, load_base, read, remembered, spell_out_reading
 from rationing.core import files
 from rationing.core.errors import InputError
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike
-from rationing.orders.fits.base import BaseScenario
 from rationing.orders.recipe import ReadingOptions, Recipe
 
 if TYPE_CHECKING:
     from rationing.orders.fits.catalogue import PartsFit
     from rationing.orders.fits.demand import Fit
-    from rationing.orders.logs.log import OrderLog
 
 
 def _check_outputs(log: LogLike, paths: Sequence[PathLike | None], overwrite: bool) -> None:
@@ -32,50 +24,6 @@ def _check_outputs(log: LogLike, paths: Sequence[PathLike | None], overwrite: bo
             raise InputError(f"{path} is named twice. Give each file a name of its own.")
         taken.append(os.path.realpath(path))
         files.refuse_existing(path, overwrite)
-
-
-def _check_fit_files(
-    by: str | None,
-    has_base: bool,
-    out: PathLike | None,
-    starter: PathLike | None,
-    plot: PathLike | None,
-) -> None:
-    if by is None and out is not None and not has_base:
-        raise InputError(
-            "`out=` needs `base=`, for the capacity, supply and costs that a log cannot give. "
-            "`starter=` writes a base to edit."
-        )
-    if by is not None and out is not None and not str(out).lower().endswith((".csv", ".xlsx")):
-        raise InputError(f"{out}: `by=` makes a table. End its name in .csv or .xlsx.")
-    if by is not None and plot is not None:
-        raise InputError("`plot=` draws one part. Choose it with `where=`, in the place of `by=`.")
-    if starter is not None and str(starter).lower().endswith(".json"):
-        raise InputError(f"{starter}: a starter is TOML, for its comments. End its name in .toml.")
-    if plot is not None:
-        from rationing.reports.style import check_picture
-
-        check_picture(plot)
-
-
-def _save_fit(
-    result: "Fit | PartsFit",
-    log: "OrderLog",
-    base: BaseScenario | None,
-    out: PathLike,
-    overwrite: bool,
-) -> None:
-    from rationing.orders.fits import catalogue, scenario_file
-    from rationing.orders.parts.table_files import write_parts
-
-    if isinstance(result, catalogue.PartsFit):
-        write_parts(out, [dict(row) for row in result.table], overwrite=overwrite)
-        return
-    assert base is not None and result.scenario is not None
-    if str(out).lower().endswith(".json"):
-        result.scenario.save(out, overwrite=overwrite)
-    else:
-        files.write_text(out, scenario_file.scenario_text(result, log, base), overwrite=overwrite)
 
 
 class _FitOptions(ReadingOptions, total=False):
@@ -154,28 +102,46 @@ def fit(
         (5, True)
     """
     by = by or None
-    _check_fit_files(by, base is not None, out, starter, plot)
+    if by is None and out is not None and base is None:
+        raise InputError(
+            "`out=` needs `base=`, for the capacity, supply and costs that a log cannot give. "
+            "`starter=` writes a base to edit."
+        )
+    if by is not None and out is not None:
+        files.check_suffix(out, "a table of parts", ".csv", ".xlsx")
+    if starter is not None and str(starter).lower().endswith(".json"):
+        raise InputError(f"{starter}: a starter is TOML, for its comments. End its name in .toml.")
+    if plot is not None:
+        if by is not None:
+            raise InputError("`plot=` draws one part. Choose it with `where=`, not `by=`.")
+        from rationing.reports.style import check_picture
+
+        check_picture(plot)
     _check_outputs(log, (out, starter, plot), overwrite)
     loaded = None if base is None else load_base(base)
     earlier = remembered(loaded.scenario if loaded else None)
     orders = read(log, Recipe(**reading, by=by), earlier, progress)
     orders = orders if split is None else orders.side(split, before=True)
 
-    from rationing.orders.fits import catalogue, demand
+    from rationing.orders.fits import catalogue, demand, scenario_file
     from rationing.orders.fits import starter as starters
 
-    result: Fit | PartsFit
-    if by is None:
-        result = demand.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
-        classes = [result.classes]
-    else:
-        result = catalogue.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
-        classes = [part.classes for part in result.parts.values()]
+    if by is not None:
+        from rationing.orders.parts.table_files import write_parts
+
+        fits = catalogue.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
+        if starter is not None:
+            classes = [part.classes for part in fits.parts.values()]
+            files.write_text(starter, starters.text(classes), overwrite=overwrite)
+        if out is not None:
+            write_parts(out, [dict(row) for row in fits.table], overwrite=overwrite)
+        return fits
+    result = demand.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
     if starter is not None:
-        files.write_text(starter, starters.text(classes), overwrite=overwrite)
-    if out is not None:
-        _save_fit(result, orders, loaded, out, overwrite)
-    if plot is not None and isinstance(result, demand.Fit):
+        files.write_text(starter, starters.text([result.classes]), overwrite=overwrite)
+    if out is not None and loaded is not None:
+        scenario_file.save(result, orders, loaded, out, overwrite=overwrite)
+    if plot is not None:
         from rationing.reports import fit_plot
 
         fit_plot.save(result, orders, plot, overwrite=overwrite)

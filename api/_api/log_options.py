@@ -83,9 +83,11 @@ def read(log: LogLike, recipe: Recipe, earlier: Recipe, progress: Progress) -> "
     if recipe.by:  # A fit of one part kept only its rows. Now all parts are wanted.
         earlier = dataclasses.replace(earlier.for_all_parts(), by=recipe.by).for_all_parts()
     earlier = dataclasses.replace(earlier, by=None)
-    if not (choices := earlier.described(but=recipe)):
+    given = recipe.as_table()
+    taken = [f"{key} = {own!r}" for key, own in earlier.as_table().items() if key not in given]
+    if not taken:
         return read_log(log, recipe.over(earlier), progress)
-    said = f"The scenario remembers {choices}"
+    said = f"The scenario remembers {', '.join(taken)}"
     try:
         orders = read_log(log, recipe.over(earlier), progress)
     except InputError as error:

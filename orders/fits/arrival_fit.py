@@ -87,21 +87,17 @@ def scenario_keys(arrivals: ArrivalFit) -> dict[str, Any]:
     return {"rate": short(arrivals.rate)}
 
 
-def silent_ends(times: Array, start: float, end: float) -> tuple[bool, bool]:
-    """Whether the orders start well after `start`, and whether they stop well before `end`.
+def covers_only_part(times: Array, start: float, end: float) -> bool:
+    """Whether the orders start well after `start`, or stop well before `end`.
 
     Such a silence is a tenth of the span or more, is too long for Poisson orders at the 0.1% level,
     and is over three times the longest gap between orders, so bursts do not explain it either.
     """
-    if len(times) < 10:
-        return False, False
-    longest_gap = np.diff(times).max()
-
-    def is_telling(silence: float) -> bool:
-        share = silence / (end - start)
-        return bool(share >= 0.1 and (1 - share) ** len(times) < 1e-3 and silence > 3 * longest_gap)
-
-    return is_telling(times[0] - start), is_telling(end - times[-1])
+    silence = max(times[0] - start, end - times[-1])
+    share = silence / (end - start)
+    if len(times) < 10 or share < 0.1:
+        return False
+    return bool((1 - share) ** len(times) < 1e-3 and silence > 3 * np.diff(times).max())
 
 
 def unrounded(times: Array, tick: float) -> Array:

@@ -18,7 +18,7 @@ from rationing.orders.fits.variability import Variability
 from rationing.orders.labels import by_reason, some
 from rationing.orders.logs.classes import BLANK
 from rationing.orders.logs.log import Account, OrderLog
-from rationing.orders.recipe import FitRecord, recorded
+from rationing.orders.recipe import recorded
 
 MAX_CLASSES = 100
 THIN = arrival_fit.MIN_ORDERS
@@ -125,8 +125,8 @@ def _row(
     }
     for name in names:
         row |= _class_cells(name, fitted.classes.get(name), log, base)
-    record = FitRecord.of(log.recipe.for_part(part), 1, log.start, log.end)
-    return row | {"fit_notes": " ".join(fitted.notes) or None, "log": record.as_table()}
+    record = log.record(log.recipe.for_part(part), pack=1)
+    return row | {"fit_notes": " ".join(fitted.notes) or None, "log": record}
 
 
 def _without_empty_columns(rows: list[dict[str, Any]]) -> tuple[dict[str, Any], ...]:

@@ -10,18 +10,16 @@ from rationing.core.errors import InputError, shown, whole
 from rationing.core.results import Array, FrozenDict, Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import MAX_UNITS, Demand
-from rationing.core.states.space import count_text, space_of
+from rationing.core.states.space import space_of
 from rationing.orders.fits import arrival_fit, packs, variability, windows
 from rationing.orders.fits.base import PARTS, BaseScenario, lacks, match
 from rationing.orders.fits.sizes import size_table
-from rationing.orders.fits.variability import Variability
-from rationing.orders.labels import fold
+from rationing.orders.fits.variability import FittedClass, LoggedDemand, Variability
+from rationing.orders.labels import fold, some
 from rationing.orders.logs.log import Account, OrderLog
-from rationing.orders.recipe import FitRecord, recorded
+from rationing.orders.recipe import recorded
 
 MAX_STREAM_FITS = 100
-_MANY_PHASES = 64
-_SHOWN_PARTWAY = 5
 _PLAIN = "plain rates were asked for"
 _NO_LEAD_TIME = "that needs a base with a lead_time"
 
@@ -98,23 +96,10 @@ def scenario_keys(name: str, own: ClassFit, log: OrderLog, pack: int) -> dict[st
     return parts
 
 
-def _require_given(demand: Demand, parts: Mapping[str, Any], base: Scenario) -> None:
-    for key in lacks(demand):
-        if not any(key in PARTS[part] for part in parts):
-            why, other_fix = "the log has no orders of this class", "remove the class"
-            if parts:
-                why, other_fix = "the log gives no price", "name a column with `price=`"
-            raise InputError(
-                f"{base.name}: demand.{demand.name}.{key}: this key is missing, and {why}. Add it, "
-                f"or {other_fix}."
-            )
-
-
-def _note_size_problems(
+def _note_unservable(
     scenario: Scenario, orders: Mapping[str, Array], pack: int, notes: list[str]
 ) -> None:
-    space = space_of(scenario)
-    for offer in {offer.stream: offer for offer in space.all_offers}.values():
+    for offer in {offer.stream: offer for offer in space_of(scenario).all_offers}.values():
         if isinstance(offer.source, Demand) and offer.name in orders:
             lowest, highest = offer.level_range
             sizes = orders[offer.name]["size"]
@@ -125,11 +110,6 @@ def _note_size_problems(
                     f"Orders of {shown(offer.name)} that exceed the capacity can never be served: "
                     f"{len(large):,} of them, with {large.sum() / sizes.sum():.0%} of its units."
                 )
-    if space.phases > _MANY_PHASES:
-        notes.append(
-            f"The streams' phases make {count_text(space.states)} states. If that is too many to "
-            "solve, merge classes with `group=`, or keep plain rates with `poisson=True`."
-        )
 
 
 def _tie_notes(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> list[str]:
@@ -147,25 +127,6 @@ def _tie_notes(orders: Mapping[str, Array], classes: Mapping[str, ClassFit]) -> 
     return [note] if ties else []
 
 
-def _partway(times: Array, log: OrderLog) -> str | None:
-    """How a class's orders cover only a part of the log, or None if they cover it all."""
-    late, early = arrival_fit.silent_ends(times, log.start, log.end)
-    start, stop = f"start at {log.clock.text(times[0])}", f"stop at {log.clock.text(times[-1])}"
-    return " and ".join(text for text, holds in ((start, late), (stop, early)) if holds) or None
-
-
-def _partway_notes(partway: Mapping[str, str]) -> list[str]:
-    notes = [
-        f"Orders of {shown(name)} {how}, partway through the log. Its rate is the mean over the "
-        "whole log: keep only the days that are like those to come, with `from_=` or `split=`, "
-        "or merge a renamed class with `group=`."
-        for name, how in list(partway.items())[:_SHOWN_PARTWAY]
-    ]
-    if len(partway) > _SHOWN_PARTWAY:
-        notes.append(f"More classes start or stop partway too ({len(partway) - len(notes):,}).")
-    return notes
-
-
 def _scenario(
     base: BaseScenario, log: OrderLog, classes: Mapping[str, ClassFit], pack: int, notes: list[str]
 ) -> Scenario:
@@ -174,7 +135,12 @@ def _scenario(
     for table, demand in zip(data["demand"], base.scenario.demands, strict=True):
         own = classes.get(demand.name)
         parts = scenario_keys(demand.name, own, log, pack) if own else {}
-        _require_given(demand, parts, base.scenario)
+        for key in lacks(demand):
+            if not any(key in PARTS[part] for part in parts):
+                raise InputError(
+                    f"{base.scenario.name}: demand.{demand.name}.{key}: this key is missing, and "
+                    "the log does not give it. Add it, or check `class_=`, `where=` and `price=`."
+                )
         if own is None:
             notes.append(f"The log has no orders of {shown(demand.name)}, so it keeps its demand.")
         for part, keys in parts.items():
@@ -184,18 +150,18 @@ def _scenario(
             for key in PARTS[part]:
                 table.pop(key, None)
             table.update(keys)
-    data["log"] = FitRecord.of(log.recipe, pack, log.start, log.end).as_table()
+    data["log"] = log.record(log.recipe, pack)
     return Scenario(data, source=f"the fit of {base.scenario.name}")
 
 
 def _pack(base: BaseScenario | None, sizes: list[Array], pack: int | None) -> int:
     record = recorded(base.scenario) if base else None
-    if record and pack not in (None, record.pack):
-        raise InputError(
-            f"`pack={shown(pack)}`: this scenario was fitted in packs of {record.pack:,}, and "
-            "keeps them. Fit its base again for another pack."
-        )
     if record:
+        if pack not in (None, record.pack):
+            raise InputError(
+                f"`pack={shown(pack)}`: this scenario was fitted in packs of {record.pack:,}, and "
+                "keeps them. Fit its base again for another pack."
+            )
         return record.pack
     if pack is not None:
         return whole("`pack=`", pack, 1, MAX_UNITS)
@@ -203,17 +169,6 @@ def _pack(base: BaseScenario | None, sizes: list[Array], pack: int | None) -> in
         return packs.choose(sizes, None)
     capacity = min(product.capacity for product in base.scenario.products)
     return packs.choose(sizes, capacity, [s.lot for s in base.scenario.supplies if s.lot])
-
-
-def _to_compare(
-    name: str, orders: Array, own: ClassFit, pack: int, base: BaseScenario | None, why: str | None
-) -> variability.FittedClass:
-    """One class as the scenario will have it. `why` is a reason to keep its stream."""
-    sizes = windows.in_units(own.sizes, pack) if own.sizes else {own.mean_size: 1.0}
-    if base is None or (name, "timing") not in base.pinned:
-        return variability.FittedClass(orders, own, sizes, why)
-    as_set = next(demand for demand in base.scenario.demands if demand.name == name)
-    return variability.FittedClass(orders, own, sizes, "its timing is as set", as_set)
 
 
 def fit_classes(
@@ -231,33 +186,44 @@ def fit_classes(
 
     With no lead time they are compared over a week, and matched only if `must_match`.
     """
-    in_base = {demand.name for demand in base.scenario.demands} if base else set()
+    in_base = {demand.name: demand for demand in base.scenario.demands} if base else {}
     lead_time = variability.lead_time(base.scenario if base else None)
-    classes, partway, compared = {}, {}, {}
+    span, window = log.end - log.start, lead_time or variability.WEEK
+    classes, partway, compared = {}, [], {}
     for rank, (name, own) in enumerate(orders.items()):
         progress("fitting", rank, len(orders))
         plain = _PLAIN if poisson else None
         if rank >= MAX_STREAM_FITS and name not in in_base:
             plain = f"only the {MAX_STREAM_FITS} busiest classes get other streams"
         why_kept = plain or (None if lead_time or must_match else _NO_LEAD_TIME)
-        if how := _partway(own["time"], log):
-            partway[name], plain = how, "that is because its orders start or stop partway"
-        classes[name] = _fit_class(own, log, pack, plain)
+        if arrival_fit.covers_only_part(own["time"], log.start, log.end):
+            partway.append(name)
+            plain = "that is because its orders start or stop partway"
+        classes[name] = found = _fit_class(own, log, pack, plain)
         if base is None or name in in_base:
-            compared[name] = _to_compare(name, own, classes[name], pack, base, why_kept)
-    notes += _partway_notes(partway)
-
-    found = variability.compare(compared, log, lead_time or variability.WEEK)
-    for name, arrivals in found.arrivals.items():
-        changes: dict[str, Any] = vars(arrivals) | {"variability": found.classes[name]}
-        classes[name] = dataclasses.replace(classes[name], **changes)
-    notes += variability.doubts(found.classes, found.together)
-    if lead_time and found.together.verdict == variability.UNTESTED:
+            logged = LoggedDemand(windows.times_from_start(own, log), own["size"], span, window)
+            sizes = windows.in_units(found.sizes, pack) if found.sizes else {found.mean_size: 1.0}
+            as_set = in_base[name] if base and (name, "timing") in base.pinned else None
+            why_kept = "its timing is as set" if as_set else why_kept
+            compared[name] = FittedClass(logged, found, sizes, why_kept, as_set)
+    if partway:
         notes.append(
-            f"The variability over the lead time was not matched: {found.together.reason}. Replay "
+            f"Orders of {some(partway)} start or stop partway through the log, but rates are over "
+            "all of it. Keep only the days that are like those to come, with `from_=` or "
+            "`split=`, or merge a renamed class with `group=`."
+        )
+
+    together = variability.match(list(compared.values()))
+    varies = {name: own.demand.against(own.variance()) for name, own in compared.items()}
+    for name, matched in compared.items():
+        classes[name] = ClassFit(**vars(matched.arrivals) | {"variability": varies[name]})
+    notes += variability.doubts(varies, together)
+    if lead_time and together.verdict == variability.UNTESTED:
+        notes.append(
+            f"The variability over the lead time was not matched: {together.reason}. Replay "
             "a plan before you trust its promises."
         )
-    return classes, found.together
+    return classes, together
 
 
 def fit(
@@ -275,8 +241,7 @@ def fit(
     orders = {name_in_base.get(name, name): own for name, own in orders.items()}
     pack = _pack(base, [orders[name]["size"] for name in used or orders], pack)
     if pack > 1:
-        counted = "Size tables and the scenario" if base else "Size tables"
-        notes.append(f"{counted} count packs of {pack:,} units.")
+        notes.append(f"Size tables and any scenario count packs of {pack:,} units.")
     if log.clock.dates_only:
         notes.append("The log has no time of day, so its gaps were not tested against Poisson.")
     classes, together = fit_classes(
@@ -287,7 +252,7 @@ def fit(
     scenario = None
     if base is not None:
         scenario = _scenario(base, log, {name: classes[name] for name in used}, pack, notes)
-        _note_size_problems(scenario, orders, pack, notes)
+        _note_unservable(scenario, orders, pack, notes)
     return Fit(
         **log.account(*notes), classes=classes, pack=pack, scenario=scenario, variability=together
     )

@@ -4,9 +4,10 @@ import textwrap
 from pathlib import PurePath
 from typing import Any
 
+from rationing.core.files import PathLike, write_text
 from rationing.core.scenario.text import to_toml
 from rationing.orders.fits.arrival_fit import verdict
-from rationing.orders.fits.base import TIMING_KEYS, BaseScenario
+from rationing.orders.fits.base import BaseScenario
 from rationing.orders.fits.demand import ClassFit, Fit
 from rationing.orders.logs.log import OrderLog
 
@@ -41,9 +42,12 @@ def _class_notes(own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict[str,
     return notes
 
 
-def scenario_text(fit: Fit, log: OrderLog, base: BaseScenario) -> str:
-    """The fitted scenario as TOML, saying which values the log gave."""
+def save(fit: Fit, log: OrderLog, base: BaseScenario, path: PathLike, *, overwrite: bool) -> None:
+    """Save the fitted scenario. In TOML, comments say which values the log gave."""
     assert fit.scenario is not None
+    if str(path).lower().endswith(".json"):
+        fit.scenario.save(path, overwrite=overwrite)
+        return
     data = fit.scenario.to_dict()
     data.pop("name", None)  # A scenario with no name takes its file's.
     unit = f"packs of {fit.pack:,} units, and money is per pack" if fit.pack > 1 else "single units"
@@ -59,11 +63,8 @@ def scenario_text(fit: Fit, log: OrderLog, base: BaseScenario) -> str:
     }
     for table in data["demand"]:
         name = table["name"]
-        for key in (*TIMING_KEYS, "sizes", "price"):  # The fitted keys go last, in one order.
-            if key in table:
-                table[key] = table.pop(key)
         if name in fit.classes:
             for part, own in _class_notes(fit.classes[name], log, fit.pack).items():
                 if (name, part) not in base.pinned:
                     notes |= {f"demand.{name}.{key}": note for key, note in own.items()}
-    return commented(data, notes)
+    write_text(path, commented(data, notes), overwrite=overwrite)

@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from rationing.core.errors import InputError
 from rationing.core.scenario import Scenario
@@ -35,19 +35,12 @@ _NOTES = {
 }
 
 
-class _SupplyGuess(NamedTuple):
-    lead_time: float
-    reorder_point: int
-    lot: int
-    capacity: int
-
-
 def _round(number: float, digits: int = 2) -> float:
     return float(f"{number:.{digits}g}")
 
 
-def _ordering(parts: Sequence[Mapping[str, ClassFit]]) -> _SupplyGuess:
-    """A lot of about a lead time's demand, and room for the busiest part."""
+def _ordering(parts: Sequence[Mapping[str, ClassFit]]) -> tuple[dict[str, Any], int]:
+    """A supply whose lot is about a lead time's demand, and a capacity for the busiest part."""
     orders_per_day = [sum(own.rate for own in part.values()) for part in parts]
     units_per_day = [sum(own.rate * own.mean_size for own in part.values()) for part in parts]
     lead_time = _round(min(WEEK, _ORDERS_IN_A_LEAD_TIME / max(orders_per_day)), 1)
@@ -57,7 +50,8 @@ def _ordering(parts: Sequence[Mapping[str, ClassFit]]) -> _SupplyGuess:
     lot = int(min(_round(max(usual, most / 4, mean_order, 1), 1), MAX_UNITS // 4))
     reorder_point = int(min(_round(max(1.5 * usual, mean_order)), MAX_UNITS // 2))
     room = max(20, 10 * mean_order, 8 * most + 2 * lot)
-    return _SupplyGuess(lead_time, reorder_point, lot, int(min(_round(room), MAX_UNITS)))
+    supply = {"lead_time": lead_time, "stages": 2, "reorder_point": reorder_point, "lot": lot}
+    return supply, int(min(_round(room), MAX_UNITS))
 
 
 def text(parts: Sequence[Mapping[str, ClassFit]]) -> str:
@@ -71,21 +65,14 @@ def text(parts: Sequence[Mapping[str, ClassFit]]) -> str:
             f"the log has {len(fits):,} classes, and a starter takes {MAX_CLASSES}. "
             "Merge them with `group=`."
         )
-    lead_time, reorder_point, lot, capacity = _ordering(parts)
+    supply, capacity = _ordering(parts)
     prices = {name: statistics.median(x.mean_price or 1.0 for x in fits[name]) for name in fits}
     cost = _round(min(abs(x.mean_price or 1.0) for own in fits.values() for x in own) / 2)
     data: dict[str, Any] = {
         "format": FORMAT,
         "capacity": capacity,
         "holding_cost": _round(cost / 1000),
-        "supply": {
-            "lead_time": lead_time,
-            "stages": 2,
-            "reorder_point": reorder_point,
-            "lot": lot,
-            "unit_cost": cost,
-            "order_cost": 0,
-        },
+        "supply": supply | {"unit_cost": cost, "order_cost": 0},
         "demand": [],
     }
     notes = dict(_NOTES)

@@ -42,11 +42,6 @@ class TwoSpeedEstimate(NamedTuple):
     """Its log likelihood less that of a Poisson stream."""
 
 
-class _LocalMaximum(NamedTuple):
-    log_likelihood: float
-    point: Array
-
-
 @compiled
 def log_likelihood(gaps: Array, first: float, second: float, leave: float, back: float) -> float:
     """Of gaps that follow an order, at two speeds and these rates of switching."""
@@ -84,7 +79,9 @@ def _rates(point: Array) -> tuple[float, float, float, float]:
     return first, second, switching * (1 - time_share), switching * time_share
 
 
-def _maximise(gaps: Array, start: Array, step: float, lowest: Array) -> _LocalMaximum:
+def _maximise(gaps: Array, start: Array, step: float, lowest: Array) -> tuple[float, Array]:
+    """A local maximum of the log likelihood, and its point."""
+
     def loss(point: Array) -> float:
         return -log_likelihood(gaps, *_rates(np.clip(point, lowest, _BOUND)))
 
@@ -92,7 +89,7 @@ def _maximise(gaps: Array, start: Array, step: float, lowest: Array) -> _LocalMa
     simplex = np.maximum(start, lowest) + step * np.eye(4, 3)
     options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-4}
     found = minimize(loss, simplex[-1], method="Nelder-Mead", options=options)
-    return _LocalMaximum(-found.fun, np.clip(found.x, lowest, _BOUND))
+    return -found.fun, np.clip(found.x, lowest, _BOUND)
 
 
 def _search_sample(gaps: Array) -> Array:
@@ -109,15 +106,15 @@ def fit(gaps: Array) -> TwoSpeedEstimate:
     lowest = np.array([-_BOUND, -_BOUND, -math.log(len(gaps))])
     sample = _search_sample(gaps)
     maxima = [_maximise(sample, start, 1.0, lowest) for start in np.array(_STARTS)]
-    highest = max(maxima, key=lambda found: found.log_likelihood)
-    best = _maximise(gaps, highest.point, 0.2, lowest)
+    _, point = max(maxima, key=lambda found: found[0])
+    best, point = _maximise(gaps, point, 0.2, lowest)
 
-    first, second, leave, back = _rates(best.point)
+    first, second, leave, back = _rates(point)
     speeds = sorted([(first, 1 / leave), (second, 1 / back)], reverse=True)
     (fast, fast_stay), (slow, slow_stay) = speeds
     cycle = fast_stay + slow_stay
     orders_due_when_slow = slow * slow_stay / cycle * len(gaps)
     if orders_due_when_slow < 0.1:
         fast, slow = cycle / fast_stay, 0.0
-    gain_on_poisson = float(best.log_likelihood + gaps.sum())
+    gain_on_poisson = float(best + gaps.sum())
     return TwoSpeedEstimate((fast, slow), (fast_stay, slow_stay), gain_on_poisson)

@@ -15,7 +15,6 @@ hours, and miss a busy month. `windows.py` gives that variance for a log and for
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -26,7 +25,6 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.schema import Stream
 from rationing.orders.fits import arrival_fit, moment_match, windows
 from rationing.orders.fits.arrival_fit import ArrivalFit
-from rationing.orders.logs.log import OrderLog
 
 WEEK = 7.0
 """The window where there is no lead time."""
@@ -71,27 +69,6 @@ class Variability:
     """The verdict in words."""
 
 
-class FittedClass(NamedTuple):
-    """One class, as it was fitted to its gaps and sizes."""
-
-    orders: Array
-    arrivals: ArrivalFit
-    sizes: Mapping[float, float]
-    """The fit's share of each size, in the log's units."""
-    kept_because: str | None = None
-    """A reason to keep its stream, whatever the log's variability."""
-    stream: Stream | None = None
-    """What the scenario has in the place of `arrivals`, if that was set on purpose."""
-
-
-class Comparison(NamedTuple):
-    """The streams after matching, and how they compare with the log."""
-
-    arrivals: dict[str, ArrivalFit]
-    classes: dict[str, Variability]
-    together: Variability
-
-
 def lead_time(scenario: Scenario | None) -> float | None:
     """The longest mean lead time, if there is any."""
     supplies = scenario.supplies if scenario else ()
@@ -119,183 +96,173 @@ def _close(first: float, second: float) -> bool:
     return first <= TOLERANCE * second and second <= TOLERANCE * first
 
 
-class _Matcher:
-    """One class's orders and its stream, which `match` replaces."""
+class LoggedDemand:
+    """The units of some orders, by the window of `window` days."""
 
-    def __init__(self, fitted: FittedClass, log: OrderLog, window: float) -> None:
-        self.fitted, self.arrivals, self.window = fitted, fitted.arrivals, window
-        self.span, self.sizes = log.end - log.start, fitted.orders["size"]
-        self.times = windows.times_from_start(fitted.orders, log)
-        self.mean = float(self.sizes.sum()) * window / self.span
-        self.carries_the_sum = False
+    def __init__(self, times: Array, sizes: Array, span: float, window: float) -> None:
+        self.times, self.sizes, self.span, self.window = times, sizes, span, window
+        self.mean = float(sizes.sum()) * window / span
+        self.logged: float | None = None
+        if span >= 2 * window:
+            self.logged = windows.logged_moments(times, sizes, span, window).variance
+        self.verdict, self.reason = AGREES, _WITHIN_CHANCE
+        if span < MIN_WINDOWS * window:
+            short = (
+                f"the log is shorter than {MIN_WINDOWS} times {window:g} days, too short to tell"
+            )
+            self.verdict, self.reason = UNTESTED, short
+        elif len(sizes) < MIN_ORDERS:
+            self.verdict, self.reason = UNTESTED, f"under {MIN_ORDERS} orders are too few to tell"
+
+    def against(self, fitted: float) -> Variability:
+        """The log beside a fit with this variance."""
+        return Variability(
+            days=self.window,
+            mean=self.mean,
+            log_sd=None if self.logged is None else math.sqrt(self.logged),
+            fit_sd=math.sqrt(fitted),
+            ratio=None if self.logged is None else self.logged / fitted,
+            verdict=self.verdict,
+            reason=self.reason,
+        )
+
+
+@dataclasses.dataclass
+class FittedClass:
+    """One class's demand and its stream, which `match` replaces."""
+
+    demand: LoggedDemand
+    arrivals: ArrivalFit
+    sizes: Mapping[float, float]
+    """The fit's share of each size, in the log's units."""
+    kept_because: str | None = None
+    """A reason to keep its stream, whatever the log's variability."""
+    stream: Stream | None = None
+    """What the scenario has in the place of `arrivals`, if that was set on purpose."""
+
+    def __post_init__(self) -> None:
+        self.has_bursts = self.arrivals.stream == "two-speed"
 
     def variance(self, arrivals: ArrivalFit | None = None) -> float:
         """Of the units in a window under these arrivals; by default, under its own."""
-        stream = self.fitted.stream or Stream(
-            **arrival_fit.scenario_keys(arrivals or self.arrivals)
-        )
-        return windows.stream_variance(stream, self.fitted.sizes, self.window)
-
-    def logged(self) -> float:
-        return windows.logged_moments(self.times, self.sizes, self.span, self.window).variance
+        stream = self.stream or Stream(**arrival_fit.scenario_keys(arrivals or self.arrivals))
+        return windows.stream_variance(stream, self.sizes, self.demand.window)
 
     def error(self) -> float:
-        return windows.poisson_error(self.sizes, self.span, self.window)
+        return windows.poisson_error(self.demand.sizes, self.demand.span, self.demand.window)
+
+    def has_free_speeds(self) -> bool:
+        return self.arrivals.stream == "two-speed" and not self.kept_because
 
     def agrees(self, logged: float) -> bool:
         """Whether its stream is close to the log, or as close as chance allows."""
-        fitted = self.variance()
+        fitted, own = self.variance(), self.demand
         if _close(logged, fitted):
             return True
-        if self.arrivals.stream == "poisson" and not self.fitted.stream:
-            poisson = float(self.sizes @ self.sizes) * self.window / self.span
-            return not _beyond_chance(logged, poisson, self.error(), len(self.sizes))
-        if self.fitted.kept_because or self.arrivals.stream == "erlang":
-            error = fitted * math.sqrt(4 / 3 * self.window / self.span)  # As for normal totals.
-            return not _beyond_chance(logged, fitted, error, len(self.sizes))
-        return False  # Other speeds cost no more states, so there is no cause to bear a difference.
+        if self.arrivals.stream == "poisson" and not self.stream:
+            poisson = float(own.sizes @ own.sizes) * own.window / own.span
+            return not _beyond_chance(logged, poisson, self.error(), len(own.sizes))
+        if self.has_free_speeds():
+            return False  # Other speeds cost no more states, so no difference need be borne.
+        error = fitted * math.sqrt(4 / 3 * own.window / own.span)  # As for normal totals.
+        return not _beyond_chance(logged, fitted, error, len(own.sizes))
 
     def match(self, wanted: float) -> None:
         """Take the stream whose variance is `wanted`, or the nearest to it."""
-        over = f"to match how demand varies over {self.window:g} days"
-        reason = f"the stream is Poisson, {over}"
-        self.arrivals = _with_stages(self.arrivals, 1, reason)
-        poisson = self.variance()
-        if wanted > TOLERANCE * poisson:
-            found = moment_match.speeds_adding(
-                wanted - poisson, self.times, self.sizes, self.span, self.window
-            )
+        own = self.demand
+        over = f"to match how demand varies over {own.window:g} days"
+        self.arrivals = _with_stages(self.arrivals, 1, f"the stream is Poisson, {over}")
+        if wanted > TOLERANCE * self.variance():
+            added = wanted - self.variance()
+            speeds = moment_match.speeds_adding(added, own.times, own.sizes, own.span, own.window)
             reason = f"the stream has two speeds, {over}"
             self.arrivals = dataclasses.replace(
-                self.arrivals, stream="two-speed", two_speed=found, reason=reason
+                self.arrivals, stream="two-speed", two_speed=speeds, reason=reason
             )
-            return
-        if self.fitted.arrivals.stream == "two-speed":
-            return  # Its orders come in bursts, so even gaps would be wrong within the window.
-        # Each stage multiplies the states, so more are taken only if they gain enough.
-        for stages in range(2, arrival_fit.MAX_STAGES + 1):
-            now = self.variance()
-            steadier = _with_stages(self.arrivals, stages, f"the gaps have stages, {over}")
-            if now > TOLERANCE * max(wanted, self.variance(steadier)):
-                self.arrivals = steadier
-
-    def has_free_speeds(self) -> bool:
-        return self.arrivals.stream == "two-speed" and not self.fitted.kept_because
-
-    def swings_slowly(self) -> bool:
-        speeds = self.arrivals.two_speed
-        return speeds is not None and self.span < _MIN_CYCLES * sum(speeds.durations)
+        elif not self.has_bursts:  # With bursts, even gaps would be wrong within the window.
+            # Each stage multiplies the states, so more are taken only if they gain enough.
+            for stages in range(2, arrival_fit.MAX_STAGES + 1):
+                steadier = _with_stages(self.arrivals, stages, f"the gaps have stages, {over}")
+                if self.variance() > TOLERANCE * max(wanted, self.variance(steadier)):
+                    self.arrivals = steadier
 
 
-def _why_untested(orders: int, span: float, window: float) -> str | None:
-    if span < MIN_WINDOWS * window:
-        return f"the log is shorter than {MIN_WINDOWS} times {window:g} days, too short to tell"
-    if orders < MIN_ORDERS:
-        return f"under {MIN_ORDERS} orders are too few to tell"
-    return None
+def _match_alone(fitted: FittedClass) -> None:
+    """Match one class to its own orders, and give its verdict."""
+    own = fitted.demand
+    if own.verdict == UNTESTED or own.logged is None or fitted.agrees(own.logged):
+        return
+    before = own.logged / fitted.variance()
+    if not fitted.kept_because:
+        fitted.match(own.logged)
+    if _close(own.logged, fitted.variance()):
+        own.verdict = MATCHED
+        own.reason = f"the log had {before:.3g} times the variance of a fit to the gaps alone"
+    elif own.logged < fitted.variance():
+        own.verdict = STEADIER
+        own.reason = "the log is steadier than the fit, so its promises are cautious"
+    else:
+        own.verdict, own.reason = UNMATCHED, str(fitted.kept_because)
 
 
-def _variability(
-    window: float, mean: float, logged: float | None, fitted: float, verdict: str, reason: str
-) -> Variability:
-    return Variability(
-        days=window,
-        mean=mean,
-        log_sd=None if logged is None else math.sqrt(logged),
-        fit_sd=math.sqrt(fitted),
-        ratio=None if logged is None else logged / fitted,
-        verdict=verdict,
-        reason=reason,
-    )
-
-
-def _matched_alone(own: _Matcher, logged: float | None) -> tuple[str, str]:
-    """Match one class to its own orders. Returns the verdict and its reason."""
-    if untested := _why_untested(len(own.sizes), own.span, own.window):
-        return UNTESTED, untested
-    assert logged is not None
-    if own.agrees(logged):
-        return AGREES, _WITHIN_CHANCE
-    before = logged / own.variance()
-    if not own.fitted.kept_because:
-        own.match(logged)
-    if _close(logged, own.variance()):
-        return MATCHED, f"the log had {before:.3g} times the variance of a fit to the gaps alone"
-    if logged < own.variance():
-        return STEADIER, "the log is steadier than the fit, so its promises are cautious"
-    return UNMATCHED, str(own.fitted.kept_because)
-
-
-def _sum_varies_more(demands: list[_Matcher], logged: float) -> bool:
+def _sum_varies_more(classes: list[FittedClass], total: LoggedDemand) -> bool:
     """Whether the classes' sum varies more than the fit's, by enough to act on."""
-    variances = np.array([own.variance() for own in demands])
-    if logged <= TOLERANCE * variances.sum():
+    variances = np.array([own.variance() for own in classes])
+    if len(classes) == 1 or not total.logged or total.logged <= TOLERANCE * variances.sum():
         return False
-    if any(own.has_free_speeds() for own in demands):
+    if any(own.has_free_speeds() for own in classes):
         return True
-    share = demands[0].window / demands[0].span
+    share = total.window / total.span
     between_classes = 4 / 3 * share * (variances.sum() ** 2 - variances @ variances)
-    within = sum(own.error() ** 2 for own in demands if own.arrivals.stream != "two-speed")
-    error, fitted = math.sqrt(max(between_classes, 0) + within), float(variances.sum())
-    return _beyond_chance(logged, fitted, error, sum(len(own.sizes) for own in demands))
+    within = sum(own.error() ** 2 for own in classes if own.arrivals.stream != "two-speed")
+    error = math.sqrt(max(between_classes, 0) + within)
+    return _beyond_chance(total.logged, float(variances.sum()), error, len(total.sizes))
 
 
-def _match_the_sum(demands: list[_Matcher], logged: float) -> None:
-    """Share the missing variance among the bursty classes, or else give it to the largest."""
-    free = [own for own in demands if not own.fitted.kept_because]
+def _match_the_sum(classes: list[FittedClass], total: LoggedDemand) -> None:
+    """Share any missing variance among the bursty classes, or else give it to the largest."""
+    if total.verdict == UNTESTED or total.logged is None:
+        return
+    if tested := [own.demand for own in classes if own.demand.verdict != UNTESTED]:
+        worst = max(tested, key=lambda own: VERDICTS.index(own.verdict))
+        total.verdict, total.reason = worst.verdict, worst.reason
+    missing = total.logged - sum(own.variance() for own in classes)
+    if not _sum_varies_more(classes, total):
+        if total.verdict == STEADIER and -missing <= (TOLERANCE - 1) * total.logged:
+            total.verdict, total.reason = AGREES, _WITHIN_CHANCE
+        return
+    free = [own for own in classes if not own.kept_because]
     bursty = [own for own in free if own.has_free_speeds()]
-    carriers = bursty or sorted(free, key=lambda own: own.mean)[-1:]
-    missing = logged - sum(own.variance() for own in demands)
+    carriers = bursty or sorted(free, key=lambda own: own.demand.mean)[-1:]
+    their_mean = sum(own.demand.mean for own in carriers)
     for own in carriers:
-        own.match(own.variance() + missing * own.mean / sum(each.mean for each in carriers))
-        own.carries_the_sum = True
+        own.match(own.variance() + missing * own.demand.mean / their_mean)
+        own.demand.verdict = MATCHED
+        own.demand.reason = f"it varies more than its log, as {_BUSY_TOGETHER}"
+    if _sum_varies_more(classes, total):
+        kept = (own.kept_because for own in classes if own.kept_because)
+        total.verdict, total.reason = UNMATCHED, next(kept, _BUSY_TOGETHER)
+    elif total.verdict != UNMATCHED:
+        total.verdict, total.reason = MATCHED, _BUSY_TOGETHER
 
 
-def _together(demands: list[_Matcher], verdicts: list[tuple[str, str]]) -> Variability:
-    """Match the sum of the classes, and judge it."""
-    span, window = demands[0].span, demands[0].window
+def match(classes: list[FittedClass]) -> Variability:
+    """Match the classes that need not be kept, in place. Returns the variability of their sum."""
+    demands = [own.demand for own in classes]
     times = np.concatenate([own.times for own in demands])
     sizes = np.concatenate([own.sizes for own in demands])
-    logged = None
-    if span >= 2 * window:
-        logged = windows.logged_moments(times, sizes, span, window).variance
-    if untested := _why_untested(len(sizes), span, window):
-        verdict, reason = UNTESTED, untested
-    else:
-        tested = [each for each in verdicts if each[0] != UNTESTED] or [(AGREES, _WITHIN_CHANCE)]
-        verdict, reason = max(tested, key=lambda each: VERDICTS.index(each[0]))
-    if logged and not untested and len(demands) > 1 and _sum_varies_more(demands, logged):
-        _match_the_sum(demands, logged)
-        if _sum_varies_more(demands, logged):
-            kept = (own.fitted.kept_because for own in demands if own.fitted.kept_because)
-            verdict, reason = UNMATCHED, next(kept, _BUSY_TOGETHER)
-        elif verdict != UNMATCHED:
-            verdict, reason = MATCHED, _BUSY_TOGETHER
-    fitted = sum(own.variance() for own in demands)
-    if verdict == STEADIER and logged and TOLERANCE * logged >= fitted:
-        verdict, reason = AGREES, _WITHIN_CHANCE
-    return _variability(window, sum(own.mean for own in demands), logged, fitted, verdict, reason)
-
-
-def compare(classes: Mapping[str, FittedClass], log: OrderLog, window: float) -> Comparison:
-    """Compare each class and their sum with the log, and match those that need not be kept."""
-    demands = {name: _Matcher(fitted, log, window) for name, fitted in classes.items()}
-    measurable = log.end - log.start >= 2 * window
-    logged = {name: own.logged() if measurable else None for name, own in demands.items()}
-    verdicts = {name: _matched_alone(own, logged[name]) for name, own in demands.items()}
-    together = _together(list(demands.values()), list(verdicts.values()))
-
-    found = {}
-    for name, own in demands.items():
-        verdict, reason = verdicts[name]
-        if own.carries_the_sum:
-            verdict, reason = MATCHED, f"it varies more than its log, as {_BUSY_TOGETHER}"
-        if verdict in (AGREES, MATCHED) and own.swings_slowly():
-            verdict, reason = SLOW_SWINGS, _SLOW
-            if together.verdict != UNMATCHED:
-                together = dataclasses.replace(together, verdict=verdict, reason=reason)
-        found[name] = _variability(window, own.mean, logged[name], own.variance(), verdict, reason)
-    return Comparison({name: own.arrivals for name, own in demands.items()}, found, together)
+    total = LoggedDemand(times, sizes, demands[0].span, demands[0].window)
+    for own in classes:
+        _match_alone(own)
+    _match_the_sum(classes, total)
+    for own in classes:
+        speeds = own.arrivals.two_speed
+        swings_slowly = speeds and total.span < _MIN_CYCLES * sum(speeds.durations)
+        if swings_slowly and own.demand.verdict in (AGREES, MATCHED):
+            own.demand.verdict, own.demand.reason = SLOW_SWINGS, _SLOW
+            if total.verdict != UNMATCHED:
+                total.verdict, total.reason = SLOW_SWINGS, _SLOW
+    return total.against(sum(own.variance() for own in classes))
 
 
 def _doubt(subject: str, found: Variability) -> str | None:

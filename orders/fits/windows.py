@@ -94,14 +94,9 @@ def in_units(table: Mapping[int, float], pack: int) -> dict[float, float]:
     return {size * pack: share for size, share in table.items()}
 
 
-def _size_moments(table: Mapping[float, float]) -> tuple[float, float]:
-    """The mean size and the mean squared size, from the share of each size."""
-    sizes, shares = np.array(list(table), dtype=float), np.array(list(table.values()))
-    return float(shares @ sizes), float(shares @ sizes**2)
-
-
 def stream_variance(stream: Stream, sizes: Mapping[float, float], window: float) -> float:
     """The variance of the units in a window, for orders that are timed as `stream`."""
     mean_count, count_variance = count_moments(stream, window)
-    mean_size, mean_square = _size_moments(sizes)
+    units, shares = np.array(list(sizes), dtype=float), np.array(list(sizes.values()))
+    mean_size, mean_square = float(shares @ units), float(shares @ units**2)
     return mean_count * (mean_square - mean_size**2) + count_variance * mean_size**2

@@ -26,13 +26,10 @@ def invoice_numbers(column: LogColumn) -> Array:
     return np.where(missing[codes], -1, codes)
 
 
-def _hint(value: str, column: LogColumn) -> str:
-    common = np.argsort(-np.bincount(column.codes), kind="stable")[:2000]
-    return suggest(value, dict.fromkeys(tidy(column.values[n])[:60] for n in common))
-
-
 def _missing(value: str, column: LogColumn) -> str:
-    return f"No row has {shown(value)} in column {shown(column.name)}. {_hint(value, column)}"
+    common = np.argsort(-np.bincount(column.codes), kind="stable")[:2000]
+    hint = suggest(value, dict.fromkeys(tidy(column.values[n])[:60] for n in common))
+    return f"No row has {shown(value)} in column {shown(column.name)}. {hint}"
 
 
 def _marked(column: LogColumn, folded: Array, values: tuple[str, ...], notes: list[str]) -> Array:

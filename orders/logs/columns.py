@@ -75,13 +75,6 @@ def _from_own_invoice(column: LogColumn, invoices: Array) -> LogColumn | None:
     return dataclasses.replace(column, codes=np.where(takes, inherited, column.codes))
 
 
-def _by_invoice(
-    columns: Mapping[str, LogColumn], names: Sequence[str], invoices: Array
-) -> dict[str, LogColumn]:
-    filled = {name: _from_own_invoice(columns[name], invoices) for name in names}
-    return {name: column for name, column in filled.items() if column is not None}
-
-
 def filled_down(
     columns: Mapping[str, LogColumn], recipe: Recipe, notes: list[str]
 ) -> dict[str, LogColumn]:
@@ -91,17 +84,18 @@ def filled_down(
     neither could as well be a subtotal.
     """
     own_fields = [*recipe.time, recipe.class_]
-    filters = list(filter(None, [*(recipe.where or ()), recipe.by]))
+    fields = list(filter(None, [*own_fields, *(recipe.where or ()), recipe.by]))
     columns = dict(columns)
     if recipe.fill_down is False:
         return columns
     if recipe.fill_down:
-        names = filter(None, [*own_fields, *filters, recipe.invoice])
+        names = filter(None, [*fields, recipe.invoice])
         return columns | {name: _from_above(columns[name]) for name in names}
     if recipe.invoice is not None:
         invoices = classes.invoice_numbers(columns[recipe.invoice])
-        if filled := _by_invoice(columns, own_fields, invoices):
-            filled |= _by_invoice(columns, filters, invoices)
+        inherited = {name: _from_own_invoice(columns[name], invoices) for name in fields}
+        if any(inherited[name] for name in own_fields):
+            filled = {name: column for name, column in inherited.items() if column}
             columns |= filled
             notes.append(
                 f"Lines with no {' or '.join(shown(own.name) for own in filled.values())} took it "

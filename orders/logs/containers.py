@@ -12,7 +12,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from rationing.core.errors import InputError, shown, suggest
-from rationing.core.files import MEGABYTE
+from rationing.core.files import MEGABYTE, too_large
 from rationing.orders.labels import fold
 from rationing.orders.logs import workbook
 
@@ -24,13 +24,6 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-
-
-def too_large(source: str, limit: int) -> InputError:
-    return InputError(
-        f"{source}: it unpacks to over the limit of {limit // MEGABYTE} MB. Export one item, or a "
-        "shorter time."
-    )
 
 
 def _read_within(stream: Any, limit: int, source: str) -> bytes:

@@ -128,6 +128,8 @@ def _ascii(value: Any) -> str:
     """Text with plain digits and spaces, from any cell."""
     if isinstance(value, str) and value.isascii():
         return value
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     return unicodedata.normalize("NFKC", tidy(value))
 
 
@@ -169,30 +171,16 @@ def _cut(texts: list[str], found: DateFormat) -> Array:
 
 def _parts(texts: list[str]) -> Array:
     parts = np.zeros(len(texts), _PARTS)
-    known: dict[str, DateFormat | None] = {}
     for start in range(0, len(texts), _BATCH):
         batch = np.array(texts[start : start + _BATCH], dtype=object)
         codes, shapes = factorize([text.translate(_NINES) for text in batch])
         groups = np.split(np.argsort(codes), np.cumsum(np.bincount(codes))[:-1])
         for shape, rows in zip(shapes, groups, strict=True):
-            if shape not in known:
-                known[shape] = format_of(shape)
-            if found := known[shape]:
+            if found := format_of(shape):
                 parts[start + rows] = _cut(batch[rows].tolist(), found)
             if _NUMBER.fullmatch(shape):
                 parts["number"][start + rows] = True
     return parts
-
-
-def _typed_parts(date: datetime.date) -> tuple[int, ...]:
-    """The record of `_PARTS` for a cell that is a date already."""
-    clock, offset = 0, None
-    if isinstance(date, datetime.datetime):
-        clock = ((date.hour * 60 + date.minute) * 60 + date.second) * SECOND + date.microsecond
-        offset = date.utcoffset()
-    minutes = int(offset.total_seconds() / 60) if offset else 0
-    zoned = offset is not None
-    return date.year, date.month, date.day, clock, minutes, zoned, True, False, False, False
 
 
 def _calendar_days(year: Array, month: Array, day: Array) -> Array:
@@ -320,17 +308,12 @@ def _from_numbers(
 
 def read(column: LogColumn, recipe: Recipe, notes: list[str]) -> tuple[Array, LogClock]:
     """Each row's time in days, NaN where it has none, and how the column tells the time."""
-    typed = np.array([isinstance(value, datetime.date) for value in column.values])
-    texts = [
-        "" if is_date else _ascii(value)
-        for value, is_date in zip(column.values, typed, strict=True)
-    ]
-    if not typed.any() and (found := periods.read(column, texts, notes)):
+    texts = [_ascii(value) for value in column.values]
+    if found := periods.read(column, texts, notes):
         days, length = found
         return days[column.codes], LogClock(True, length)
     texts, slot_length = slots.to_starts(texts, recipe.slots, notes)
     parts = _parts(texts)
-    parts[typed] = np.fromiter(map(_typed_parts, column.values[typed]), _PARTS)
     real = ~(np.isnan(_days(parts, True)) & np.isnan(_days(parts, False)))
     if (parts["number"] & ~real).sum() > real.sum():
         days, clock = _from_numbers(column, texts, parts["number"], notes)

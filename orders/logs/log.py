@@ -134,14 +134,17 @@ class OrderLog:
             "notes": (*self.notes, *notes),
         }
 
+    def record(self, recipe: Recipe, pack: int) -> dict[str, Any]:
+        """The `[log]` table of a scenario that was fitted to these days."""
+        days = round(self.start, 6), round(self.end, 6)
+        return recipe.as_table() | {"pack": pack, "span": days}
+
     def side(self, split: Any, *, before: bool, argument: str = "split") -> "OrderLog":
         """The rows before the moment `split`, or those from it on. `argument` gave it."""
         moment = self.clock.moment(split, argument)
         own = (self.entries["time"] < moment) == before
-        if before:
-            start, end = self.start, min(moment, self.end)
-        else:
-            start, end = max(moment, self.start), self.end
+        cut = min(max(moment, self.start), self.end)
+        start, end = (self.start, cut) if before else (cut, self.end)
         if not ((self.entries["size"][own] > 0).any() and start < end):
             first, last = (self.clock.text(self.entries["time"][n]) for n in (0, -1))
             raise InputError(
@@ -204,8 +207,6 @@ def _prices(
             "These rows have no readable price, so they count as orders but not in mean "
             f"prices: {table.listed(column.rows[unpriced])}."
         )
-    if free := int((prices[orders] == 0).sum()):
-        notes.append(f"Mean prices include the rows with a price of 0 ({free:,}).")
     return prices
 
 
@@ -217,27 +218,6 @@ def _meeting_where(named: Mapping[str, LogColumn], recipe: Recipe, notes: list[s
     if not chosen.any():
         raise InputError("no row meets every `where=` at once. Drop one.")
     return chosen
-
-
-def _require_orders(is_order: Array) -> None:
-    if not is_order.any():
-        raise InputError(
-            "no row kept is an order, with a quantity above 0 (or below, with `sign='negative'`). "
-            "Check `quantity=` and `sign=`."
-        )
-
-
-def _check_counts(entries: Array, recipe: Recipe) -> None:
-    if recipe.by is not None and (count := len(np.unique(entries["part"]))) > MAX_PARTS:
-        raise InputError(
-            f"column {shown(recipe.by)} has {count:,} parts, over the limit of {MAX_PARTS:,}. "
-            "Keep some with `where=`, or name another column."
-        )
-    if (count := len(np.unique(entries["class"]))) > MAX_CLASSES:
-        raise InputError(
-            f"column {shown(recipe.class_)} has {count:,} classes, over the limit of "
-            f"{MAX_CLASSES:,}. Merge them with `group=`, or name another column."
-        )
 
 
 def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
@@ -258,26 +238,22 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
         entries["part"], parts = classes.classify(named[recipe.by], {}, notes)
         is_total |= classes.totals(named[recipe.by], {}, [])
     wanted = meets_where & ~is_total
-    bad_cells = [unreadable.BadCells(time, wanted & np.isnan(entries["time"]), "date")]
+    bad_cells = {"date": (time, wanted & np.isnan(entries["time"]))}
     if recipe.quantity is not None:
         quantity = named[recipe.quantity]
         entries["size"] = amounts.read(quantity, found, recipe.decimal, notes, counts=True)
-        bad_cells.append(
-            unreadable.BadCells(quantity, wanted & np.isnan(entries["size"]), "number")
-        )
+        bad_cells["number"] = quantity, wanted & np.isnan(entries["size"])
 
     # Find the orders among the rows that could be read.
     readable = ~is_total & ~np.isnan(entries["time"]) & ~np.isnan(entries["size"])
     kept = readable & meets_where
-    left_out = unreadable.row_numbers(found, bad_cells, int(kept.sum()), notes)
-    unreadable.refuse_many(
-        bad_cells, np.isin(entries["class"], entries["class"][kept]), int(kept.sum())
-    )
+    left_out = unreadable.left_out(bad_cells, found.ragged, entries["class"], kept, notes)
     subtotals.refuse(found, entries["size"] if recipe.quantity else None, ~is_total, kept)
     if recipe.quantity is not None:
         entries["size"] = _orders_positive(entries["size"], kept, recipe.sign, notes)
     is_order = kept & (entries["size"] > 0)
-    _require_orders(is_order)
+    if not is_order.any():
+        raise InputError("no row kept has a quantity above 0. Check `quantity=` and `sign=`.")
     if recipe.price is not None:
         entries["price"] = _prices(named[recipe.price], found, recipe.decimal, is_order, notes)
 
@@ -295,7 +271,15 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
     if recipe.invoice is not None:
         entries = _merged(entries, classes.invoice_numbers(named[recipe.invoice])[positions])
         entries = entries[_sort_order(entries)]
-    _check_counts(entries, recipe)
+    for field, name, most in (
+        ("part", recipe.by, MAX_PARTS),
+        ("class", recipe.class_, MAX_CLASSES),
+    ):
+        if (count := len(np.unique(entries[field]))) > most:
+            raise InputError(
+                f"column {shown(name)} has {count:,} values, over the limit of {most:,}. Name "
+                "another column, keep some rows with `where=`, or merge classes with `group=`."
+            )
 
     return OrderLog(
         source=found.source,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rationing.core.errors import InputError, require
+from rationing.core.files import too_large
 from rationing.orders.labels import squash
-from rationing.orders.logs.containers import too_large
 
 if TYPE_CHECKING:
     import pyarrow

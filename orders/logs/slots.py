@@ -1,8 +1,8 @@
 """Time slots such as 08:00-10:00, which look like a time with an offset from UTC."""
 
-import dataclasses
 import re
 import statistics
+from typing import NamedTuple
 
 from rationing.core.errors import shown
 
@@ -28,16 +28,10 @@ _DOUBTFUL = re.compile(r"[\sT](\d\d?:\d\d ?-\d\d?(:\d\d)?|\d\d?-\d\d)$")
 _SURELY_OFFSET = re.compile(r"\d:\d\d:\d\d ?-\d\d?(:\d\d)?$")
 
 
-@dataclasses.dataclass(frozen=True)
-class TimeSlot:
-    """A stretch of one day, in minutes."""
-
-    date: str
-    start: int
-    length: int
-
-    def start_text(self) -> str:
-        return f"{self.date} {self.start // 60:02}:{self.start % 60:02}"
+class TimeSlot(NamedTuple):
+    start: str
+    """Its date and its first minute."""
+    minutes: int
 
 
 def _minutes(hour: str, minute: str | None, half: str | None) -> int:
@@ -56,13 +50,15 @@ def _slot(text: str) -> TimeSlot | None:
         start = (start + _DAY // 2) % _DAY
     if max(start, end) > _DAY:
         return None
-    return TimeSlot(found["date"], start, (end - start) % _DAY or _DAY)
+    return TimeSlot(
+        f"{found['date']} {start // 60:02}:{start % 60:02}", (end - start) % _DAY or _DAY
+    )
 
 
 def _look_like_slots(sample: list[str]) -> bool:
     """Slots have a few lengths, of up to half a day. Times with offsets would have any length."""
     doubtful = [_slot(text) for text in sample if _DOUBTFUL.search(text)]
-    lengths = {slot.length if slot else _DAY for slot in doubtful}
+    lengths = {slot.minutes if slot else _DAY for slot in doubtful}
     return len(lengths) <= _MOST_LENGTHS and all(length <= _DAY // 2 for length in lengths)
 
 
@@ -86,6 +82,6 @@ def to_starts(texts: list[str], slots: bool | None, notes: list[str]) -> tuple[l
             "slot's start. If they are not slots, pass `slots=False`."
         )
     found = [_slot(text) for text in texts]
-    starts = [slot.start_text() if slot else text for slot, text in zip(found, texts, strict=True)]
-    lengths = [slot.length for slot in found if slot and slot.length < _DAY]
+    starts = [slot.start if slot else text for slot, text in zip(found, texts, strict=True)]
+    lengths = [slot.minutes for slot in found if slot and slot.minutes < _DAY]
     return starts, statistics.median_low(lengths or [0]) / _DAY

@@ -53,17 +53,10 @@ def _check_rows(count: int, source: str) -> None:
 
 def _lines(text: str) -> Iterator[str]:
     """Unlike a `StringIO`, this makes no copy of the text at four bytes to a letter."""
-    start = 0
-    while start < len(text):
-        stop = text.find("\n", start + 2**16)
-        stop = len(text) - text.endswith("\n") if stop < 0 else stop
-        if stop - start > MAX_LINE:  # Only the last of these lines can be long.
-            last = text.rfind("\n", start, stop)
-            if last < 0:
-                raise csv.Error
-            stop = last
-        yield from [line + "\n" for line in text[start:stop].split("\n")]
-        start = stop + 1
+    for line in re.finditer(r".*\n|.+", text):
+        if line.end() - line.start() > MAX_LINE:
+            raise csv.Error
+        yield line[0]
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:

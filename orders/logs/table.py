@@ -5,8 +5,8 @@ import datetime
 import itertools
 import operator
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,14 +105,6 @@ def _texts(row: Row) -> list[str]:
     return ["" if cell is pd.NA or cell is pd.NaT else tidy(cell) for cell in row]
 
 
-def _matches(names: Sequence[str], wanted: str) -> list[int]:
-    for form in (tidy, fold, squash):
-        key = form(wanted)
-        if found := [i for i, name in enumerate(names) if name and form(name) == key]:
-            return found
-    return []
-
-
 def _best_row(view: RowSource, wanted: Sequence[str]) -> _Header:
     """The row with most of the wanted names; among equals, the first with the most names."""
     best, rank = _Header(view, 0, [], 0), (0, 0)
@@ -159,7 +151,10 @@ def names(log: Any, recipe: Recipe) -> list[str]:
 def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, int]:
     places = {}
     for name in wanted:
-        found = _matches(header.names, name)
+        for form in (tidy, fold, squash):  # The closest spelling wins.
+            key = form(name)
+            if found := [n for n, own in enumerate(header.names) if own and form(own) == key]:
+                break
         if not found:
             hint = suggest(name, [known[:60] for known in header.names if known])
             hint = " ".join([hint, *header.view.notes])
@@ -173,35 +168,27 @@ def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, in
     return places
 
 
-def _chunks(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
-    while chunk := list(itertools.islice(rows, 1 + _CHUNK_CELLS // width)):
-        yield chunk
+def _usable(
+    chunk: list[Row], first_number: int, width: int, needed: list[int], table: LogTable
+) -> Array:
+    """Which rows may be orders. Counts the others in `table`, and pads short rows in place.
 
-
-class _RowShape(NamedTuple):
-    width: int
-    """The header's number of cells."""
-    least_width: int
-    """A shorter row lacks a cell that is needed."""
-    time_place: int
-
-
-def _usable(chunk: list[Row], first_number: int, shape: _RowShape, table: LogTable) -> Array:
-    """Which rows may be orders. Counts the others in `table`, and pads short rows in place."""
+    `needed` are the places that a row must reach, with the time's first.
+    """
     lengths = np.fromiter(map(len, chunk), np.int64, len(chunk))
-    for n in np.flatnonzero(lengths < shape.width).tolist():
-        chunk[n] = [*chunk[n], *[""] * (shape.width - lengths[n])]
-    codes, times = _cells_at(chunk, shape.time_place)
+    for n in np.flatnonzero(lengths < width).tolist():
+        chunk[n] = [*chunk[n], *[""] * (width - lengths[n])]
+    codes, times = _cells_at(chunk, needed[0])
     odd_time = np.array([not looks_filled(time, str.isdigit) for time in times])[codes]
     usable = np.ones(len(chunk), dtype=bool)
-    for n in np.flatnonzero(odd_time | (lengths != shape.width)).tolist():
+    for n in np.flatnonzero(odd_time | (lengths != width)).tolist():
         row, time = chunk[n], str(times[codes[n]])
         has_time = _DIGIT.search(time) is not None
         if not has_time and not any(_texts(row)):
             table.blank += 1
         elif TOTAL.search(time.lower() if has_time else " ".join(_texts(row)).lower()):
             table.totals += 1
-        elif lengths[n] < shape.least_width or any(_texts(row[shape.width :])):
+        elif lengths[n] <= max(needed) or any(_texts(row[width:])):
             table.ragged.append(first_number + n)
         else:
             continue
@@ -224,30 +211,21 @@ def _concatenated(pieces: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     return np.concatenate(codes), values
 
 
-def _no_rows(table: LogTable) -> InputError:
-    if table.ragged:
-        return InputError(
-            f"{table.source}: no row lines up with the header, starting with row "
-            f"{table.ragged[0]:,}. Put quotes around cells that hold the separator."
-        )
-    return InputError(f"{table.source}: there are no rows below the header. Export the orders too.")
-
-
 def read(log: Any, recipe: Recipe, progress: Progress) -> LogTable:
     """The columns that `recipe` names. A row may end before its price."""
     source, time = sources.name_of(log), recipe.time[0]
     header = _header(log, recipe.columns(), recipe)
     places, view = _places(header, recipe.columns(), source), header.view
     needed = [place for name, place in places.items() if name != recipe.price or name == time]
-    shape = _RowShape(len(header.names), least_width=1 + max(needed), time_place=places[time])
+    width = len(header.names)
 
     table = LogTable(source, view.separator, notes=view.notes)
     row_numbers: list[Array] = []
     pieces: dict[str, list[tuple[Array, Array]]] = {name: [] for name in places}
     body = itertools.islice(view.rows(), header.position + 1, None)
     first_number = view.first_row + header.position + 1
-    for chunk in _chunks(body, shape.width):
-        usable = _usable(chunk, first_number, shape, table)
+    while chunk := list(itertools.islice(body, 1 + _CHUNK_CELLS // width)):
+        usable = _usable(chunk, first_number, width, needed, table)
         kept = list(itertools.compress(chunk, usable.tolist()))
         table.sample = table.sample or kept[:500]
         row_numbers.append(first_number + np.flatnonzero(usable))
@@ -256,7 +234,10 @@ def read(log: Any, recipe: Recipe, progress: Progress) -> LogTable:
         progress("reading", min(first_number, view.size), view.size)
         first_number += len(chunk)
     if not sum(map(len, row_numbers)):
-        raise _no_rows(table)
+        raise InputError(
+            f"{source}: there are no rows below the header that line up with it. Export the "
+            "orders too, with quotes around cells that hold the separator."
+        )
 
     rows = np.concatenate(row_numbers)
     for name, place in places.items():

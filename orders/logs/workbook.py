@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from rationing.core.errors import InputError, require, shown, suggest
-from rationing.core.files import MEGABYTE
+from rationing.core.files import MEGABYTE, too_large
 from rationing.orders.labels import fold
 from rationing.orders.logs import shown_cells
 from rationing.orders.logs.shown_cells import ShownCells
@@ -90,10 +90,7 @@ def sheets(
     try:
         parts = zipfile.ZipFile(io.BytesIO(data)).infolist() if data.startswith(_ZIP) else []
         if sum(part.file_size for part in parts) > MAX_UNPACKED:
-            raise InputError(
-                f"{source}: the workbook unpacks to over the limit of {MAX_UNPACKED // MEGABYTE} "
-                "MB. Save its sheet as CSV."
-            )
+            raise too_large(source, MAX_UNPACKED)
         extras = shown_cells.by_sheet(data)
         if any(extra.cells > MAX_CELLS for extra in extras.values()):
             raise _too_many_cells(source)

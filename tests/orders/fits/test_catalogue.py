@@ -95,5 +95,5 @@ def test_bad_input_is_refused(options, message):
 
 def test_too_many_parts_are_refused(monkeypatch):
     monkeypatch.setattr(reading, "MAX_PARTS", 10)
-    with pytest.raises(InputError, match="parts, over the limit of 10"):
+    with pytest.raises(InputError, match="'Item' has .* values, over the limit of 10"):
         rationing.fit(LOG.assign(Item=np.arange(len(LOG))), **OPTIONS)

@@ -109,6 +109,16 @@ def test_a_legacy_encoding_is_guessed_from_the_classes_alone(fit, encoding, name
     assert list(result.classes) == names and "`encoding=`" in said(result)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1252", "España"), ("cp932", "オンライン"), ("cp850", "Détail")]
+)
+def test_one_word_is_read_rightly_or_the_guess_is_shown_with_its_fix(fit, encoding, name):
+    content = TEXT.decode().replace("Café", name).encode(encoding)
+    guessed = fit(content)
+    assert sorted(counts(guessed).values()) == [20, 39] and "`encoding=`" in said(guessed)
+    assert counts(fit(content, encoding=encoding, where={"Class": name})) == {name: 20}
+
+
 def test_one_accent_late_in_a_long_file_is_read(fit):
     lines = TEXT.decode().replace("Café", "shop").splitlines(keepends=True)
     text = "".join(lines + lines[1:] * 60) + "A,2024-02-01 10:00,Café,1,1,\n"
@@ -175,7 +185,7 @@ def test_limits_hold_for_what_is_unpacked(fit, monkeypatch):
         ods([HEADER, *ROWS], repeated(1, 1, "x" * 200_000)),
         long_names.to_parquet(),
     ):
-        with pytest.raises(InputError, match="unpacks to over the limit"):
+        with pytest.raises(InputError, match="content is over the limit"):
             fit(content)
 
 
@@ -261,12 +271,12 @@ def test_full_width_letters_match(fit):
     assert counts(fit(text)) == {"Web shop": 39, "Café": 20}
 
 
-@pytest.mark.parametrize(("low", "high", "word"), [(0, 50, "stop at"), (60, 100, "start at")])
-def test_a_class_that_covers_part_of_the_log_is_not_called_bursty(low, high, word):
+@pytest.mark.parametrize(("low", "high"), [(0, 50), (60, 100)])
+def test_a_class_that_covers_part_of_the_log_is_not_called_bursty(low, high):
     rng = np.random.default_rng(0)
     days = np.append(rng.uniform(low, high, 200), rng.uniform(0, 100, 200))
     result = rationing.fit(frame(days, ["part"] * 200 + ["whole"] * 200), **COLUMNS)
-    assert f"Orders of 'part' {word}" in said(result) and "'whole'" not in said(result)
+    assert "Orders of 'part' start or stop" in said(result) and "'whole'" not in said(result)
     assert result.classes["part"].stream == "poisson"
     assert "partway" in result.classes["part"].reason
 

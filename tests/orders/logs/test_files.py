@@ -260,7 +260,7 @@ def test_lines_of_an_invoice_become_one_order(fit):
 
 def test_many_unreadable_orders_stop_the_fit_but_page_headers_do_not(fit):
     lines = TEXT.splitlines(keepends=True)
-    with pytest.raises(InputError, match="12 of 60 orders cannot be read.*row 2, column 'Date'"):
+    with pytest.raises(InputError, match="12 of 60 rows cannot be read.*row 2, column 'Date'"):
         fit(TEXT.replace(",2024-", ",2O24-", 12))
     paged = "".join(lines[0] + "".join(lines[n : n + 4]) for n in range(1, 61, 4))
     assert essence(fit(paged)) == essence(fit(TEXT))
