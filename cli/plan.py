@@ -1,6 +1,6 @@
 """`rationing plan`."""
 
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -33,7 +33,7 @@ def _targets(assignments: list[str]) -> dict[str, float]:
         name, _, text = (piece.strip() for piece in assignment.rpartition("="))
         try:
             share = float(Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
-        except (InvalidOperation, ArithmeticError, ValueError):
+        except (ArithmeticError, ValueError):
             name = ""
         if not name:
             raise InputError(
@@ -92,10 +92,8 @@ def _saving(plan: "Plan") -> str:
         return "Rationing is needed: no plan was found that serves everyone and meets the targets."
     if (saved := _more(plan.profit - other.profit, other.profit)) is None:
         return "Rationing saves nothing here: serving everyone is as good."
-    differences = [] if other.reorder_point is None else [f"reorder point {other.reorder_point:,}"]
-    if other.lot and other.lot != plan.lot:
-        differences.append(f"lot {other.lot:,}")
-    where = f"{', '.join(differences)} and " if differences else ""
+    where = "" if other.reorder_point is None else f"reorder point {other.reorder_point:,} and "
+    where += f"lot {other.lot:,} and " if other.lot and other.lot != plan.lot else ""
     return (
         f"Rationing saves {saved} over the best plan that serves everyone.\n"
         f"That plan has {where}mean stock {output.number(other.mean_stock, 4)}."
@@ -176,19 +174,18 @@ def _print_parts(found: "PlannedParts") -> None:
             figures = plan.reorder_point, plan.lot, output.number(plan.mean_stock, 4), plan.profit
             rows.append((tidy(each.part) + " (thin)" * each.thin, levels, *figures))
     output.table(["part", "levels", "reorder point", "lot", "mean stock", "profit"], rows, text=2)
-    facts: dict[str, Any] = {"parts planned": totals.planned, "parts failed": totals.failed}
-    if totals.planned:
-        facts["searched exhaustively"] = totals.exhaustive
-        facts |= {"fitted to few orders (thin)": totals.thin} if totals.thin else {}
-        facts |= {
-            "total mean stock": totals.mean_stock,
-            "total profit per unit time": totals.profit,
-        }
-        facts |= {"rationing saves, per unit time": totals.saving}
-        facts |= {"rationing saves, in mean stock": totals.stock_saved}
-        if totals.only_with_rationing:
-            facts["parts that need rationing, not in those savings"] = totals.only_with_rationing
-    output.facts(facts)
+    facts = {
+        "parts planned": totals.planned,
+        "parts failed": totals.failed,
+        "searched exhaustively": totals.exhaustive,
+        "fitted to few orders (thin)": totals.thin or None,
+        "total mean stock": totals.mean_stock,
+        "total profit per unit time": totals.profit,
+        "rationing saves, per unit time": totals.saving,
+        "rationing saves, in mean stock": totals.stock_saved,
+        "parts that need rationing, not in those savings": totals.only_with_rationing or None,
+    }
+    output.facts({name: value for name, value in facts.items() if value is not None})
     failed = [each for each in found.parts if each.error]
     for each in failed[:SHOWN_FAILURES]:
         print(with_flags(f"{tidy(each.part)} (row {each.row:,}) failed: {each.error}"))

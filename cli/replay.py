@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 SHOWN_PARTS = 40
 
+_PROMISES = ["promise", "orders", "target", "promised", "delivered", "95%, supply", "gap, points"]
 _LABELS = {"always": "first come", "best-levels": "best levels"}
 
 
@@ -80,16 +81,6 @@ def _print_differences(result: "Replay") -> None:
     output.table(header, rows, text=3)
 
 
-def _print_settings(result: "Replay") -> None:
-    levels = ", ".join(f"{name}={level}" for name, level in (result.levels or {}).items())
-    packs = f" (packs of {result.pack:,})" if result.pack > 1 else ""
-    facts = {"best levels": levels + packs} if levels else {}
-    output.facts({**facts, "draws of the supply": result.runs})
-
-
-_PROMISES = ["promise", "orders", "target", "promised", "delivered", "95%, supply", "gap, points"]
-
-
 def _promise_verdict(own: "Delivery") -> str:
     if own.missed:
         return "MISSED"
@@ -102,20 +93,21 @@ def _promise_cells(own: "Delivery") -> list[Any]:
     promised = output.percent(own.promised)
     if not own.orders:
         return ["no orders", 0, target, promised, "-", "-", "-"]
-    return [
-        _promise_verdict(own),
-        own.orders,
-        target,
-        promised,
-        output.percent(own.delivered),
-        " to ".join(f"{100 * end:.1f}" for end in own.interval),
-        f"{100 * (own.delivered - own.promised):+.1f}",
-    ]
+    span = " to ".join(f"{100 * end:.1f}" for end in own.interval)
+    delivered, gap = output.percent(own.delivered), f"{100 * (own.delivered - own.promised):+.1f}"
+    return [_promise_verdict(own), own.orders, target, promised, delivered, span, gap]
 
 
-def _print_promises(result: "Replay") -> None:
+def _print_one(result: "Replay") -> None:
     rows = [[name, *_promise_cells(own)] for name, own in result.promises.items()]
     output.table(["shelf rate", *_PROMISES], rows, text=2)
+    _print_profits(result)
+    _print_service(result)
+    _print_differences(result)
+    levels = ", ".join(f"{name}={level}" for name, level in (result.levels or {}).items())
+    packs = f" (packs of {result.pack:,})" if result.pack > 1 else ""
+    facts = {"best levels": levels + packs} if levels else {}
+    output.facts({**facts, "draws of the supply": result.runs})
 
 
 def _print_parts(result: "PartsReplay") -> None:
@@ -142,31 +134,6 @@ def _print_parts(result: "PartsReplay") -> None:
             "draws of the supply": result.runs,
         }
     )
-
-
-def _print(result: "Replay | PartsReplay") -> None:
-    from rationing.orders.replay.deliveries import PartsReplay
-
-    order_logs.print_account(result)
-    if isinstance(result, PartsReplay):
-        _print_parts(result)
-    else:
-        _print_promises(result)
-        _print_profits(result)
-        _print_service(result)
-        _print_differences(result)
-        _print_settings(result)
-    order_logs.print_notes(result)
-
-
-def _scenario_or_plan(name: str, changes: list[str] | None) -> Any:
-    from rationing.orders.replay.promises import is_plan
-
-    if not is_plan(name):
-        return order_logs.base(name, changes)
-    if changes:
-        raise InputError("--set would void a plan's promises. Give it to `rationing plan`.")
-    return name
 
 
 @order_logs.with_reading_flags
@@ -210,7 +177,12 @@ def command(
     Given a plan or a table of plans, it shows each promised shelf rate beside the delivered one.
     The exit status is 1 if a promise was missed, or a plan could not be replayed.
     """
-    loaded = _scenario_or_plan(scenario, changes)
+    from rationing.orders.replay.deliveries import PartsReplay
+    from rationing.orders.replay.promises import is_plan
+
+    if (planned := is_plan(scenario)) and changes:
+        raise InputError("--set would void a plan's promises. Give it to `rationing plan`.")
+    loaded = scenario if planned else order_logs.base(scenario, changes)
     with output.progress() as progress:
         result = rationing.replay(
             log,
@@ -227,6 +199,11 @@ def command(
     if as_json:
         output.print_json(result)
     else:
-        _print(result)
+        order_logs.print_account(result)
+        if isinstance(result, PartsReplay):
+            _print_parts(result)
+        else:
+            _print_one(result)
+        order_logs.print_notes(result)
     if result.failed:
         raise typer.Exit(1)

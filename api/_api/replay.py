@@ -15,7 +15,7 @@ from rationing._api.log_options import (
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.errors import InputError, require, shown
 from rationing.core.results import Progress, silent
-from rationing.core.scenario.hidden import hiding_keys
+from rationing.core.scenario import Scenario
 from rationing.core.scenario.load import ScenarioLike
 from rationing.orders.labels import fold
 from rationing.orders.recipe import ReadingOptions, Recipe
@@ -24,14 +24,10 @@ if TYPE_CHECKING:
     from rationing.orders.replay.comparison import Replay
     from rationing.orders.replay.deliveries import PartsReplay
     from rationing.orders.replay.promises import Promise
+    from rationing.solvers.oracles import Oracle
 
 _NEED_A_SOLVE = ("optimal", "best-levels")
 _ALWAYS_PLAYED = (*_NEED_A_SOLVE, "always")
-_HIDDEN_NOTE = "The key hidden changes no replay, which sees the phases of supplies and no others."
-_LEVELS_ONLY_NOTE = (
-    "A plan given as a policy lends only its levels. To see whether it keeps its promises, name "
-    "it in the place of the scenario."
-)
 
 PlanLike = Any
 """What `plan` or `plan_parts` returned, or the path of a file that one of them saved."""
@@ -51,15 +47,19 @@ def _named(policy: Any) -> dict[str, PolicyLike]:
     return {str(own) if isinstance(own, str | os.PathLike) else n: own for n, own in named.items()}
 
 
-def _promises(scenario: Any) -> "list[Promise]":
-    """Those of a plan or a table of plans; none for a scenario."""
-    from rationing.orders.replay.promises import is_plan, read_promises
+def _oracle(scenario: Scenario, *, needed: bool, notes: list[str]) -> "Oracle | None":
+    """None if the scenario is too large to solve, and the replay can do without."""
+    from rationing._api.recent_oracles import oracle_of
 
-    if not is_plan(scenario):
-        return []
-    if not (promises := read_promises(scenario)):
-        raise InputError("no part of this table has a plan to replay. Its remarks say why not.")
-    return promises
+    try:
+        if not (oracle := oracle_of(scenario)).is_enumerable:
+            raise InputError(f"{scenario.name}: it has too many states for a policy table.")
+    except InputError as error:
+        if needed:
+            raise InputError(f"{error} Or replay a rule of your own with `policy=`.") from None
+        notes.append("The scenario is too large to solve, so there is no optimum to compare with.")
+        return None
+    return oracle
 
 
 def _part_column(by: str | None, promises: "list[Promise]", policy: Any) -> str | None:
@@ -158,14 +158,14 @@ def replay(
     from rationing.orders.fits import demand
     from rationing.orders.replay import comparison
     from rationing.orders.replay.deliveries import replay_parts
-    from rationing.orders.replay.promises import is_plan
+    from rationing.orders.replay.promises import is_plan, read_promises
+    from rationing.orders.replay.scripts import unhidden
 
-    promises = _promises(scenario)
-    if promises and (pack is not None or poisson):
-        raise InputError("`pack=` and `poisson=` are for a fit, and a plan is not fitted again.")
-    if split is None and (pack is not None or poisson):
+    promises = read_promises(scenario) if is_plan(scenario) else []
+    if (pack is not None or poisson) and (promises or split is None):
         raise InputError(
-            "`pack=` and `poisson=` are for the fit that `split=` makes. Add `split=`."
+            "`pack=` and `poisson=` are for the fit that a scenario gets before `split=`. Add "
+            "`split=`, or leave them out. A plan is not fitted again."
         )
     recipe = Recipe(**reading, by=_part_column(by, promises, policy))
     base = load_base(promises[0].scenario if promises else scenario)
@@ -176,28 +176,25 @@ def replay(
     if recipe.by:
         return replay_parts(orders, promises, split=split, runs=runs, seed=seed, progress=progress)
 
-    named = _named(policy)
-    notes = [_LEVELS_ONLY_NOTE] if any(map(is_plan, named.values())) and not promises else []
+    notes: list[str] = []
     if split is not None and not promises:
         fitted = demand.before(orders, split, base, pack=pack, poisson=poisson, progress=progress)
         assert fitted.scenario is not None
-        used, notes = fitted.scenario, [*fitted.notes, *notes]
-    if keys := hiding_keys(used):
-        used, notes = used.replace(dict.fromkeys(keys)), [*notes, _HIDDEN_NOTE]
-    words = {fold(own) for own in named.values() if isinstance(own, str)}
+        used, notes = fitted.scenario, list(fitted.notes)
+    used, named, oracle = unhidden(used), _named(policy), None
+    own = {n: as_policy(used, each) for n, each in named.items() if fold(n) not in _ALWAYS_PLAYED}
+    words = {fold(each) for each in named.values() if isinstance(each, str)}
+    if not promises or not words.isdisjoint(_NEED_A_SOLVE):
+        oracle = _oracle(used, needed=not (own or promises), notes=notes)
     return comparison.replay(
         orders,
         used,
-        {
-            name: as_policy(used, own)
-            for name, own in named.items()
-            if fold(name) not in _ALWAYS_PLAYED
-        },
+        own,
+        oracle,
         split=split,
         runs=runs,
         seed=seed,
         notes=notes,
         promise=promises[0] if promises else None,
-        solve=not promises or not words.isdisjoint(_NEED_A_SOLVE),
         progress=progress,
     )

@@ -25,9 +25,7 @@ def plan_row(row: PartRow, defaults: Defaults) -> PlannedPart:
         plan = plan_part(part, alone=False, pack=pack)
     except (InputError, SolverError) as known:
         error = str(known).removeprefix(f"{SOURCE}: ").removeprefix(f"{row.part}: ")
-    except MemoryError:
-        error = "out of memory. Use fewer jobs, or a larger pack."
-    except Exception as unforeseen:  # A fault of ours must not cost the other parts their plans.
+    except Exception as unforeseen:  # Lack of memory, say, must not cost the others their plans.
         error = f"{type(unforeseen).__name__}: {unforeseen}"
     thin = bool(row.values.get(("thin",)))
     return PlannedPart(row.part, row.number, plan, error, thin, row.passed)

@@ -20,10 +20,9 @@ _YES = ("true", "yes", "y", "x", "1", "wahr", "vrai", "ja", "oui")
 _NO = ("false", "no", "n", "0", "falsch", "faux", "nein", "non")
 # What exports put around a value so that a spreadsheet keeps it as text.
 _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\s*[-=+@\d].*)', re.DOTALL)
-_GROUPED = r"[1-9]\d{0,2}(?:[,. '\u2019]\d{3})+"  # 2,500 or 2.500 or 2 500
-_WHOLE = rf"({_GROUPED}|\d{{1,9}})"
-_RANGE = re.compile(rf"{_WHOLE}\s*(?::|\.\.|-|\u2013|to)\s*{_WHOLE}(?:\s*(?::|by)\s*{_WHOLE})?")
-_LIST = re.compile(r"[1-9]\d{0,8}(?:[, ][1-9]\d{0,8})*")
+_RANGE = re.compile(r"(\d{1,9})\s*(?::|\.\.|-|\u2013|to)\s*(\d{1,9})(?:\s*(?::|by)\s*(\d{1,9}))?")
+_LIST = re.compile(r"[1-9]\d{0,8}(?:[,;| ]+[1-9]\d{0,8})*")
+_THOUSANDS = re.compile(r"\b\d{1,3}(?:[, ]\d{3})+\b")  # 2,500 or 2 500
 _SIZE = r"(\d{1,9})\s*[:=]\s*(\d*[.,]?\d+(?:[eE]-?\d+)?)\s*(%?)"
 SHARES_MAY_MISS = 0.0101
 """Shares that were rounded, and sum to 1 within this, are scaled to sum to 1."""
@@ -91,22 +90,12 @@ def _is_a_time(cell: Any) -> bool:
     return isinstance(cell, datetime.time | datetime.timedelta | datetime.date)
 
 
-def _ungrouped(digits: str) -> int:
-    return int(re.sub(r"\D", "", digits))
-
-
-def _listed_lots(written: str) -> list[int] | None:
-    """From `6,12,24` or `1,000`. A comma or a space may split lots or thousands, but not both."""
-    listed = list(map(int, re.split("[, ]", written))) if _LIST.fullmatch(written) else None
-    if re.fullmatch(_GROUPED, written) and (single := _ungrouped(written)) <= MAX_UNITS:
-        if listed is None:
-            return [single]
-        raise InputError(
-            f"{shown(written)} may be one lot or several. Write {single} for one, or "
-            f"{listed} for several."
-        )
-    # In "500 1,500" a lot seems to follow a larger one, as the thousands were split off.
-    return None if listed and re.search(_GROUPED, written) and listed != sorted(listed) else listed
+def _may_hold_thousands(written: str, listed: list[int]) -> bool:
+    """Whether a mark in a list may split the digits of one lot, as in `2,500` or `500 1,500`."""
+    for piece in re.split(r" ?(?:[;|] ?|, )", written):
+        if _THOUSANDS.fullmatch(piece) and int(re.sub(r"\D", "", piece)) <= MAX_UNITS:
+            return True
+    return bool(_THOUSANDS.search(written)) and listed != sorted(listed)
 
 
 def lots(cell: Any) -> Any:
@@ -117,13 +106,17 @@ def lots(cell: Any) -> Any:
         raise InputError("a spreadsheet has made a time or a date of it. Write it as '10 to 60'.")
     written = fold(cell)
     if found := _RANGE.fullmatch(written):
-        low, high, step = (_ungrouped(digits or "1") for digits in found.groups())
+        low, high, step = (int(digits or 1) for digits in found.groups())
         if 1 <= low <= high and step:
             return range(low, high + 1, step)
-    else:
-        pieces = [_listed_lots(piece) for piece in re.split(r" ?(?:[;|] ?|, )", written)]
-        if all(pieces):
-            return [lot for piece in pieces for lot in piece or ()]
+    elif _LIST.fullmatch(written):
+        listed = list(map(int, re.findall(r"\d+", written)))
+        if _may_hold_thousands(written, listed):
+            raise InputError(
+                f"{shown(written)} may be one lot or several. Write no marks between thousands, "
+                f"or for several write {listed}."
+            )
+        return listed
     raise InputError(
         f"{shown(tidy(cell))} is no choice of lots. Write LOW:HIGH as in 10:60, LOW:HIGH:STEP, or "
         "a list such as 6,12,24, with no marks between thousands."

@@ -21,15 +21,9 @@ from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.streams import phase_count, size_shares
 from rationing.orders.fits.packs import in_packs
 from rationing.solvers.rules import best_plan
-from rationing.solvers.rules.best_plan import Budget, Searches, Starts
+from rationing.solvers.rules.best_plan import Budget, Searches
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.plan_search import (
-    MAX_TRANSITIONS,
-    Candidate,
-    Evaluators,
-    SearchResult,
-    Start,
-)
+from rationing.solvers.rules.plan_search import MAX_TRANSITIONS, Candidate, Evaluators, Start
 from rationing.solvers.rules.plans import Plan, with_remark
 
 QUICK_TRANSITIONS = 10**5
@@ -104,14 +98,11 @@ class InPacks:
         packed = Scenario(in_packs(scenario, pack), source=scenario.name)
         self.part = Part.of(packed, part.targets, lots)
 
-    def in_units(self, found: SearchResult) -> SearchResult:
+    def in_units(self, best: Candidate) -> Candidate:
         """The same plan and figures, counted in units."""
-        real, pack, best = self._real, self.pack, found.best
-        lot = self._real_lots[best.ordering.lot]
-        points, point = (
-            real.reorder_points(lot),
-            best.ordering.reorder_point * pack + (pack - 1) // 2,
-        )
+        real, pack, lot = self._real, self.pack, self._real_lots[best.ordering.lot]
+        points = real.reorder_points(lot)
+        point = best.ordering.reorder_point * pack + (pack - 1) // 2
         levels = {name: level * pack for name, level in best.levels.items()}
         for demand in real.scenario.demands:
             if demand.low_stock is not None:
@@ -119,8 +110,8 @@ class InPacks:
                 level = levels[demand.name] - pack + 1
                 levels[demand.name] = min(max(level, lowest), demand.low_stock + 1)
         ordering = Ordering(min(max(point, points[0]), points[-1]), lot)
-        best = best._replace(ordering=ordering, levels=levels, mean_stock=best.mean_stock * pack)
-        return SearchResult(best, exhaustive=False)
+        stock = best.mean_stock * pack
+        return best._replace(ordering=ordering, levels=levels, mean_stock=stock, exhaustive=False)
 
     def from_units(
         self, ordering: Ordering, levels: Mapping[str, int]
@@ -133,10 +124,6 @@ class InPacks:
         }
         return Ordering(ordering.reorder_point // self.pack, self.part.lots[0]), packed
 
-    def start_from(self, found: SearchResult) -> Start:
-        best = self.in_units(found).best
-        return Start(best.ordering, best.levels, self.pack // 2, is_close=True)
-
 
 def shelf_rates_of(
     part: Part, ordering: Ordering, levels: Mapping[str, int], pack: int
@@ -147,7 +134,7 @@ def shelf_rates_of(
         part, (ordering, levels) = packs.part, packs.from_units(ordering, levels)
     evaluators = Evaluators(part)
     if (evaluator := evaluators.at(ordering)) is None:
-        raise InputError(f"{evaluators.too_large[ordering]}. Give it a larger pack.")
+        raise InputError(f"{evaluators.too_large}. Give it a larger pack.")
     (rates,) = evaluator(np.array([[levels[name] for name in evaluator.choices]])).shelf_rates
     return {each.name: float(rate) for each, rate in zip(part.scenario.demands, rates, strict=True)}
 
@@ -156,42 +143,28 @@ def shelf_rates_of(
 
 
 def _searches_in_units(
-    part: Part, packs: InPacks, coarse: Searches, budget: Budget, progress: Progress
+    part: Part, coarse: Searches, pack: int, budget: Budget, progress: Progress
 ) -> Searches | None:
     """The short searches from the plans in packs, or None if their chains are too large."""
-    starts = Starts(packs.start_from(coarse.rationed), packs.start_from(coarse.serving_all))
+    found = coarse.serving_all, coarse.rationed
+    starts = [Start(each.ordering, each.levels, pack // 2, is_close=True) for each in found]
     evaluators = Evaluators(part)
-    if any(evaluators.at(start.ordering) is None for start in starts):
+    if any(evaluators.at(start.ordering) is None for start in reversed(starts)):
         return None
-    found = best_plan.search(
-        evaluators, budget._replace(local_search=budget.local_search / 4), progress, starts
-    )
-    return None if found.too_large and found.rationed.best.shortfall else found
+    short = budget._replace(local_search=budget.local_search / 4)
+    fine = best_plan.search(evaluators, short, progress, starts)
+    return None if fine.too_large and fine.rationed.shortfall else fine
 
 
-def _plan_in_packs(part: Part, packs: InPacks, coarse: Searches) -> Plan:
-    both = packs.in_units(coarse.rationed), packs.in_units(coarse.serving_all)
-    too_large = coarse.too_large and f"in packs of {packs.pack:,}, {coarse.too_large}"
-    plan = best_plan.plan_from(part, Searches(*both, too_large), packs.pack)
-    return with_remark(
-        plan,
-        "The part is too large to evaluate unit by unit, so the figures are those of a model in "
-        f"packs of {packs.pack:,}.",
-    )
-
-
-def _with_gain_in_packs(plan: Plan, packs: InPacks, best: Candidate, progress: Progress) -> Plan:
-    """Where the most that any policy earns is not known in units, packs give an idea of it."""
-    if plan.any_policy_profit is not None or best.shortfall:
-        return plan
-    most = best_plan.with_any_policy(plan, packs.part, best, progress).any_policy_profit
-    if most is None:
-        return plan
-    gain = most - best.profit
-    return with_remark(
-        plan,
-        f"In packs of {packs.pack:,}, no policy earns over {gain:.3g} more than the best levels.",
-    )
+def _searches_in_packs(part: Part, pack: int, budget: Budget, progress: Progress) -> Searches:
+    """What they find is counted in units."""
+    try:
+        packs = InPacks(part, pack)
+        found = best_plan.search(Evaluators(packs.part), budget._replace(enumeration=0), progress)
+    except InputError as error:
+        raise InputError(f"{error} (This was counted in packs of {pack:,}.)") from None
+    too_large = found.too_large and f"in packs of {pack:,}, {found.too_large}"
+    return Searches(packs.in_units(found.rationed), packs.in_units(found.serving_all), too_large)
 
 
 def plan_part(
@@ -202,18 +175,16 @@ def plan_part(
     A part that is planned `alone` gets a larger budget than one of many, and `any_policy_profit`.
     """
     budget = best_plan.ONE_PART if alone else best_plan.ONE_OF_MANY
-
-    def plan_from(found: Searches) -> Plan:
-        plan, best = best_plan.plan_from(part, found), found.rationed.best
-        return best_plan.with_any_policy(plan, part, best, progress) if alone else plan
-
     if (pack := pack or choose_pack(part)) == 1:
-        return plan_from(best_plan.search(Evaluators(part), budget, progress))
-    try:
-        packs = InPacks(part, pack)
-        coarse = best_plan.search(Evaluators(packs.part), budget._replace(enumeration=0), progress)
-    except InputError as error:
-        raise InputError(f"{error} (This was counted in packs of {pack:,}.)") from None
-    fine = _searches_in_units(part, packs, coarse, budget, progress)
-    plan = plan_from(fine) if fine else _plan_in_packs(part, packs, coarse)
-    return _with_gain_in_packs(plan, packs, coarse.rationed.best, progress) if alone else plan
+        found = best_plan.search(Evaluators(part), budget, progress)
+    else:
+        coarse = _searches_in_packs(part, pack, budget, progress)
+        if (fine := _searches_in_units(part, coarse, pack, budget, progress)) is None:
+            return with_remark(
+                best_plan.plan_from(part, coarse, pack),
+                "The part is too large to evaluate unit by unit, so the figures are those of a "
+                f"model in packs of {pack:,}.",
+            )
+        found = fine
+    plan = best_plan.plan_from(part, found)
+    return best_plan.with_any_policy(plan, part, found.rationed, progress) if alone else plan

@@ -70,7 +70,9 @@ class PlannedParts(Result):
         """The rows of the table that `save` writes, as dicts. `pandas.DataFrame` takes them."""
         plans = [each.plan for each in self.parts if each.plan]
         own = [_own_columns(each) for each in self.parts]
-        names = _in_order(list(dict.fromkeys(name for row in own for name in row)))
+        in_every_table = [name for name in _COLUMNS if name not in _BY_STREAM]
+        names = list(dict.fromkeys([*(name for row in own for name in row), *in_every_table]))
+        names.sort(key=lambda name: _COLUMNS.index(name.partition(".")[0]))
         if not any(plan.reorder_point is not None for plan in plans) and plans:
             names.remove("reorder_point")
         taken = {name.casefold() for name in (*names, "scenario", "format")}
@@ -128,12 +130,6 @@ _COLUMNS = (
     *("mean_stock", "profit", "saving", "stock_saved", "exhaustive", "pack", "thin", "remarks"),
 )
 _BY_STREAM = ("base_stock", "level", "shelf_rate", "target")
-
-
-def _in_order(names: list[str]) -> list[str]:
-    """Every column that each table has, with those of each class in their place."""
-    names = list(dict.fromkeys([*names, *(name for name in _COLUMNS if name not in _BY_STREAM)]))
-    return sorted(names, key=lambda name: _COLUMNS.index(name.partition(".")[0]))
 
 
 def level_column(scenario: Scenario, stream: str) -> str:

@@ -123,7 +123,8 @@ def _demand(table: Mapping[str, Any], row: PartRow, capacity: Any, base_capacity
 def _scenario(row: PartRow, defaults: Defaults, any_lot: bool) -> Scenario:
     base = defaults.data
     data = base | {key[0]: x for key, x in row.values.items() if key[0] in _PRODUCT_KEYS}
-    data["name"], data["log"] = SOURCE, row.values.get(("log",), base.get("log"))
+    data["name"] = row.part[:200] if is_name(row.part[:200]) else SOURCE
+    data["log"] = row.values.get(("log",), base.get("log"))
     supplies = []
     for table in base["supply"]:
         supply = _overlaid(table, _own_values(row.values, "supply", table["name"]))
@@ -133,8 +134,6 @@ def _scenario(row: PartRow, defaults: Defaults, any_lot: bool) -> Scenario:
     data["demand"] = [demand for demand in demands if demand.get("rate") != 0]
     if not data["demand"]:
         raise InputError("every class has a rate of 0, so there is nothing to plan for.")
-    if is_name(row.part[:200]):
-        data["name"] = row.part[:200]
     scenario = Scenario(data, source=SOURCE)
     for demand in scenario.demands:
         for key in lacks(demand):

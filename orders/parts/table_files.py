@@ -20,7 +20,6 @@ MAX_CELL = 32_767
 _OTHER_FORMATS = (".xls", ".xlsm", ".ods", ".parquet", ".json", ".toml", ".tsv", ".gz", ".zip")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WIDEST = 40
-_NUMBER_FORMATS = {"shelf_rate": "0.00%", "target": "0.00%"}
 
 
 def _is_workbook(path: PathLike) -> bool:
@@ -52,7 +51,6 @@ def _cell(value: Any) -> Any:
 def _write_workbook(path: PathLike, names: Sequence[str], rows: list[list[Any]]) -> None:
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
     book = openpyxl.Workbook(write_only=True)
@@ -64,19 +62,16 @@ def _write_workbook(path: PathLike, names: Sequence[str], rows: list[list[Any]])
         width = min(max(len(name) + 2, 8, *map(len, texts)), _WIDEST) + 2
         sheet.column_dimensions[get_column_letter(place + 1)].width = width
 
-    def made(value: Any, name: str, font: Any = None) -> Any:
-        cell = WriteOnlyCell(sheet, value)
-        if isinstance(value, str):  # Never a formula or an error code, even once it is edited.
-            cell.data_type, cell.number_format = "s", "@"
-        elif style := _NUMBER_FORMATS.get(name.partition(".")[0]):
-            cell.number_format = style
-        if font:
-            cell.font = font
-        return cell
-
-    sheet.append([made(name, name, Font(bold=True)) for name in names])
-    for row in rows:
-        sheet.append([made(value, name) for value, name in zip(row, names, strict=True)])
+    for row in (names, *rows):
+        cells = [WriteOnlyCell(sheet, value) for value in row]
+        for cell, name, value in zip(cells, names, row, strict=True):
+            if isinstance(value, str):  # Never a formula or an error code, even once it is edited.
+                cell.data_type, cell.number_format = "s", "@"
+            elif name.startswith(("shelf_rate.", "target.")):
+                cell.number_format = "0.00%"
+            if row is names:
+                cell.font = openpyxl.styles.Font(bold=True)
+        sheet.append(cells)
     book.save(path)
 
 

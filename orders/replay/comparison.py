@@ -22,12 +22,12 @@ from rationing.orders.fits.base import match
 from rationing.orders.logs.log import Account, OrderLog
 from rationing.orders.replay import caveats
 from rationing.orders.replay.deliveries import Delivery, deliveries, mean_interval
+from rationing.orders.replay.expected_margins import optimal_player
 from rationing.orders.replay.promises import Promise
 from rationing.orders.replay.scripts import MAX_RUNS, PERIODS, Scripts
-from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer, optimal_player
+from rationing.orders.replay.simulator import ScriptedPlayer
 from rationing.orders.replay.stand_ins import carried, carried_margins, reaches_new_states
-from rationing.solvers import methods
-from rationing.solvers.rules.critical_levels import best_levels
+from rationing.solvers.oracles import Oracle
 
 OPTIMAL, LEVELS, FIRST_COME = "optimal", "best-levels", "always"
 PLAN = "plan"
@@ -99,59 +99,30 @@ class Replay(Account):
         return any(own.missed for own in self.promises.values())
 
 
-def _policies(
-    scenario: Scenario, own: Mapping[str, Policy], notes: list[str], progress: Progress
-) -> tuple[dict[str, Policy], Mapping[str, int] | None]:
-    """The usual three and then `own`, and the best levels if the scenario can be solved."""
-    first_come = {FIRST_COME: constant(scenario, 1.0)}
-    try:
-        methods.solver_for(scenario)
-    except InputError as error:
-        if not own:
-            raise InputError(f"{error} Or replay a rule of your own with `policy=`.") from None
-        notes.append("The scenario is too large to solve, so there is no optimum to compare with.")
-        return first_come | dict(own), None
-    best = methods.solve(scenario, progress=progress)
-    levels = best_levels(scenario, best, progress)
-    return {OPTIMAL: best.policy, LEVELS: levels.policy, **first_come, **own}, levels.levels
-
-
-def _players(scripts: Scripts, policies: Mapping[str, Policy]) -> list[ScriptedPlayer]:
+def _players(
+    scripts: Scripts, policies: Mapping[str, Policy], oracle: Oracle | None
+) -> dict[str, ScriptedPlayer]:
     """The optimum's table, under any name, is played by its margins."""
-    warehouse, optimum = scripts.warehouse, policies.get(OPTIMAL)
-    players = []
-    if optimum is not None:
-        solver, best = methods.solver_for(optimum.scenario), np.asarray(optimum)
-        values = solver.values(best, solver.long_run(best).profit)
-        margins = carried_margins(optimum, values, warehouse.scenario)
-    for policy in policies.values():
+    warehouse, wide = scripts.warehouse, scripts.warehouse.scenario
+    players, best = {}, np.asarray(oracle.policy if oracle else ())
+    for name, policy in policies.items():
         is_table = not isinstance(policy, RulePolicy)
-        if optimum is not None and is_table and np.array_equal(np.asarray(policy), best):
-            players.append(optimal_player(warehouse, margins))
+        if oracle and is_table and np.array_equal(np.asarray(policy), best):
+            margins = carried_margins(oracle.evaluate(policy), wide)
+            players[name] = optimal_player(warehouse, margins)
         else:
-            players.append(ScriptedPlayer(warehouse, carried(policy, warehouse.scenario)))
+            players[name] = ScriptedPlayer(warehouse, carried(policy, wide))
     return players
 
 
-def _play(
-    scripts: Scripts, players: Sequence[ScriptedPlayer], runs: int, seed: int, progress: Progress
-) -> Array:
-    """Profit per day by `[policy, run, period]`."""
-    money = np.zeros((len(players), runs, PERIODS))
-    for run in range(runs):
-        progress("replaying", run, runs)
-        periods = scripts.draw(seed, run)
-        money[:, run] = [each.play(periods, seed, run, warm_up=scripts.warm) for each in players]
-    return money * PERIODS / scripts.days
+def _profits(player: ScriptedPlayer, scripts: Scripts) -> Array:
+    """Per day, by `[run, period]`."""
+    return np.array(player.period_money) * PERIODS / scripts.days
 
 
-def _outcome(
-    profits: Array, totals: ReplayTotals, model_profit: float | None, scripts: Scripts
-) -> Outcome:
-    """From one policy's profit per day by `[run, period]`, and its totals."""
-    runs = len(profits)
-    scenario = scripts.warehouse.scenario
-    has_lead_times = any(supply.lead_time for supply in scenario.supplies)
+def _outcome(player: ScriptedPlayer, scripts: Scripts, model_profit: float | None) -> Outcome:
+    profits, scenario = _profits(player, scripts), scripts.warehouse.scenario
+    runs, has_lead_times = len(profits), any(supply.lead_time for supply in scenario.supplies)
 
     def mean_units(packs: Array) -> dict[str, float]:
         pairs = zip(scenario.products, packs / runs, strict=True)
@@ -161,11 +132,11 @@ def _outcome(
         profit=float(profits.mean()),
         interval=mean_interval(profits.mean(axis=1)),
         model_profit=model_profit,
-        fill_rates=totals.fill_rates,
-        shelf_rates={name: float(rates.mean()) for name, rates in totals.shelf_rates.items()},
-        money={kind: amount / runs / scripts.days for kind, amount in totals.money.items()},
-        closing_stock=mean_units(totals.closing_stock),
-        closing_on_order=mean_units(totals.closing_on_order) if has_lead_times else {},
+        fill_rates=player.fill_rates(),
+        shelf_rates={name: float(rates.mean()) for name, rates in player.shelf_rates().items()},
+        money={kind: amount / runs / scripts.days for kind, amount in player.money().items()},
+        closing_stock=mean_units(player.closing_stock),
+        closing_on_order=mean_units(player.closing_on_order) if has_lead_times else {},
     )
 
 
@@ -185,20 +156,20 @@ def _differences(profits: Mapping[str, Array]) -> tuple[Difference, ...]:
 def replay(
     log: OrderLog,
     scenario: Scenario,
-    policies: Mapping[str, Policy],
+    own: Mapping[str, Policy],
+    oracle: Oracle | None,
     *,
     split: Any = None,
     runs: int | None = None,
     seed: int = 0,
     notes: Sequence[str] = (),
     promise: Promise | None = None,
-    solve: bool = True,
     progress: Progress = silent,
 ) -> Replay:
-    """Play the orders from `split` on under the usual three policies and `policies`.
+    """Play the orders from `split` on under the usual three policies and `own`.
 
     `notes` join the result's. With a `promise` its plan is played too, and the runs are warm; else
-    they start empty. Without `solve` there is no optimum and there are no best levels.
+    they start empty. Without an `oracle` there is no optimum and there are no best levels.
     """
     seed, said = whole("seed", seed), [*notes]
     runs = None if runs is None else whole("runs", runs, 2, MAX_RUNS)
@@ -209,34 +180,30 @@ def replay(
     said += caveats.of_the_orders(scripts)
     runs = runs or min(max(_EVENTS // max(scripts.events, 1), _FEWEST_RUNS), _MOST_RUNS)
 
-    if promise and PLAN in policies:
+    if promise and PLAN in own:
         raise InputError(f"the plan itself is called '{PLAN}'. Rename your policy.")
-    own = {PLAN: moved_to(promise.policy, scenario), **policies} if promise else policies
-    policies, levels = {FIRST_COME: constant(scenario, 1.0), **own}, None
-    if solve:
-        policies, levels = _policies(scenario, own, said, progress)
-    players = _players(scripts, policies)
+    planned = {PLAN: moved_to(promise.policy, scenario)} if promise else {}
+    policies, levels = {FIRST_COME: constant(scenario, 1.0), **planned, **own}, None
+    model_profits = {PLAN: promise.profit} if promise else {}
+    if oracle:
+        best = oracle.best_levels(progress)
+        policies, levels = {OPTIMAL: oracle.policy, LEVELS: best.policy, **policies}, best.levels
+        model_profits = {n: oracle.profit(each)[0] for n, each in policies.items()} | model_profits
+    players = _players(scripts, policies, oracle)
     has_tables = not all(isinstance(policy, RulePolicy) for policy in policies.values())
     if has_tables and reaches_new_states(scripts.warehouse.scenario, scenario):
         said.append(
             "The log's order sizes can lead to states that the scenario's own sizes never reach. "
             "There the optimum, like any policy table, decides as in the nearest state it lists."
         )
-    profits = dict(zip(policies, _play(scripts, players, runs, seed, progress), strict=True))
-    solver = None if levels is None else methods.solver_for(scenario)
-    outcomes, promises = {}, {}
-    for (name, policy), player in zip(policies.items(), players, strict=True):
-        model_profit = solver.long_run(np.asarray(policy)).profit if solver else None
-        if promise and name == PLAN:
-            promises, model_profit = deliveries(promise, player.totals(), scripts), promise.profit
-        outcomes[name] = _outcome(profits[name], player.totals(), model_profit, scripts)
+    scripts.play(list(players.values()), runs, seed, progress)
     return Replay(
         **played.account(*dict.fromkeys(said)),
-        policies=outcomes,
-        differences=_differences(profits),
+        policies={n: _outcome(each, scripts, model_profits.get(n)) for n, each in players.items()},
+        differences=_differences({n: _profits(each, scripts) for n, each in players.items()}),
         levels=levels,
         runs=runs,
         pack=scripts.pack,
         scenario=scenario,
-        promises=promises,
+        promises=deliveries(promise, players[PLAN], scripts) if promise else {},
     )

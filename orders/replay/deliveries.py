@@ -14,14 +14,13 @@ import numpy as np
 
 from rationing.core.errors import InputError, shown, whole
 from rationing.core.results import Array, Progress, silent
-from rationing.core.scenario.hidden import hiding_keys
 from rationing.envs.long_runs.simulation import ratio_interval
 from rationing.orders.labels import by_reason, fold, some
 from rationing.orders.logs.log import Account, OrderLog
 from rationing.orders.replay import caveats
 from rationing.orders.replay.promises import Promise
-from rationing.orders.replay.scripts import MAX_RUNS, Scripts
-from rationing.orders.replay.simulator import ReplayTotals, ScriptedPlayer
+from rationing.orders.replay.scripts import MAX_RUNS, Scripts, unhidden
+from rationing.orders.replay.simulator import ScriptedPlayer
 from rationing.orders.replay.stand_ins import carried
 
 # By default a table gets this many runs in all, and each part a number within these bounds.
@@ -75,10 +74,10 @@ def mean_interval(sample: Array) -> tuple[float, float]:
     return ratio_interval(sample, np.ones(len(sample)))
 
 
-def deliveries(promise: Promise, totals: ReplayTotals, scripts: Scripts) -> dict[str, Delivery]:
-    """For each class of a plan, from the totals of its runs."""
+def deliveries(promise: Promise, player: ScriptedPlayer, scripts: Scripts) -> dict[str, Delivery]:
+    """For each class of a plan, once its player has played the runs."""
     found = {}
-    for name, rates in totals.shelf_rates.items():
+    for name, rates in player.shelf_rates().items():
         target, promised = promise.targets.get(name), promise.shelf_rates[name]
         low, high = np.clip(mean_interval(rates), 0, 1).tolist()
         missed = high < (promised if target is None else target) - 1e-9
@@ -90,16 +89,13 @@ def deliveries(promise: Promise, totals: ReplayTotals, scripts: Scripts) -> dict
 def _replay_part(
     promise: Promise, log: OrderLog, start: float, runs: int, seed: int
 ) -> dict[str, Delivery]:
-    scenario, logged = promise.scenario, {fold(name): name for name in log.names}
-    if keys := hiding_keys(scenario):  # Critical levels look at no phase.
-        scenario = scenario.replace(dict.fromkeys(keys))
+    scenario, logged = unhidden(promise.scenario), {fold(name): name for name in log.names}
     names = [demand.name for demand in scenario.demands]
     classes = {name: logged[fold(name)] for name in names if fold(name) in logged}
     scripts = Scripts(log, start, scenario, classes, warm=True)
     player = ScriptedPlayer(scripts.warehouse, carried(promise.policy, scripts.warehouse.scenario))
-    for run in range(runs):
-        player.play(scripts.draw(seed, run), seed, run, warm_up=scripts.warm)
-    return deliveries(promise, player.totals(), scripts)
+    scripts.play([player], runs, seed)
+    return deliveries(promise, player, scripts)
 
 
 def _unplanned_notes(played: OrderLog, promises: Sequence[Promise]) -> list[str]:
@@ -169,8 +165,6 @@ def replay_parts(
         raise InputError(f"{failed[0]}.") if failed else _no_orders(log, promises)
 
     said += caveats.of_the_days(played, [own.scenario for own in promises], warm=True)
-    if thin := [str(own.part) for own in promises if own.thin]:
-        said.append(f"These parts were fitted to few orders, so expect wide gaps: {some(thin)}.")
     gaps = np.array([own.delivered - own.promised for own in judged])
     return PartsReplay(
         **played.account(*said, *by_reason("No replay of", left_out)),

@@ -14,8 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.core.jit import bare, inlined
+from rationing.core.policy.policies import Policy, constant
 from rationing.core.results import Array
-from rationing.core.states.space import Space
+from rationing.core.scenario.streams import phase_count
+from rationing.core.states.space import space_of
 from rationing.envs.long_runs.paths import SimulatedPath
 from rationing.envs.simulator import dynamics, kernel
 from rationing.envs.simulator.tables import (
@@ -27,6 +29,7 @@ from rationing.envs.simulator.tables import (
     PolicyTables,
     Tables,
 )
+from rationing.orders.replay.simulator import Script, ScriptedPlayer, ScriptedWarehouse
 
 
 class Margins(NamedTuple):
@@ -38,17 +41,6 @@ class Margins(NamedTuple):
     """For each class that has phases."""
     joint_belief: Array
     """Scratch space, with an entry for each joint phase of the classes."""
-
-
-def class_phase_counts(space: Space) -> list[int]:
-    """How many phases each class has that has any."""
-    return [space.phase_counts[s] for s in space.phased if s >= len(space.scenario.supplies)]
-
-
-def margins_of(space: Space, by_decision: Array) -> Margins:
-    counts, by_observation = class_phase_counts(space), np.zeros(space.observations)
-    by_observation[space.decisions] = by_decision
-    return Margins(by_observation, np.array(counts), np.empty(np.prod(counts)))
 
 
 @inlined
@@ -109,11 +101,25 @@ def _follow(
     return money
 
 
-def follow(run: SimulatedPath, margins: Margins, script: Array, beliefs: Array) -> float:
-    """Play a script on `run`, whose policy accepts every offer. Returns the money."""
-    player, states = run.player, (run.state, run.state.copy())
-    money = _follow(
-        player.tables, margins, player.policy, states, run.tally.counters, script, beliefs
-    )
-    run.advance(0, script[:0])  # This adds the lots that reorder points ordered to its tally.
-    return money
+class _BeliefPlayer(ScriptedPlayer):
+    def __init__(self, warehouse: ScriptedWarehouse, margins: Margins) -> None:
+        super().__init__(warehouse, constant(warehouse.scenario, 1.0))
+        self._margins = margins
+
+    def _follow(self, run: SimulatedPath, script: Script) -> float:
+        tables, rule, states = run.player.tables, run.player.policy, (run.state, run.state.copy())
+        money = _follow(tables, self._margins, rule, states, run.tally.counters, *script)
+        run.advance(0, script.rows[:0])  # This tallies the lots that reorder points ordered.
+        return money
+
+
+def optimal_player(warehouse: ScriptedWarehouse, margins: Array) -> ScriptedPlayer:
+    """The player that accepts a decision of the wide scenario where its margin is positive."""
+    wide, space = warehouse.scenario, space_of(warehouse.scenario)
+    counts = [count for count in map(phase_count, wide.demands) if count > 1]
+    if not counts:
+        return ScriptedPlayer(warehouse, Policy.from_table(wide, margins > 0))
+    by_observation = np.zeros(space.observations)
+    by_observation[space.decisions] = margins
+    joint_belief = np.empty(np.prod(counts))
+    return _BeliefPlayer(warehouse, Margins(by_observation, np.array(counts), joint_belief))

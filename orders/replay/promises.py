@@ -13,6 +13,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.load import MAX_FILE_BYTES, PLAN_FORMAT
 from rationing.core.scenario.schema import MAX_UNITS
+from rationing.core.scenario.text import parse
 from rationing.orders.labels import fold
 from rationing.orders.parts import cells
 from rationing.orders.parts.fast_movers import shelf_rates_of
@@ -41,7 +42,6 @@ class Promise:
     targets: Mapping[str, float]
     shelf_rates: Mapping[str, float]
     profit: float | None = None
-    thin: bool = False
 
 
 def _is_table(path: PathLike) -> bool:
@@ -52,20 +52,14 @@ def is_plan(source: Any) -> bool:
     """Whether it is a plan, a result of `plan_parts`, or the path of a saved plan or of a table."""
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, Plan | PlannedParts)
-    if _is_table(source):
-        return True
-    if not os.path.isfile(os.path.expanduser(source)):
-        return False
-    try:
-        record = parse_json(decode(read_bytes(source, MAX_FILE_BYTES), source), source)
-    except InputError:
-        return False
-    return isinstance(record, dict) and record.get("kind") == "plan"
+    if _is_table(source) or not os.path.isfile(os.path.expanduser(source)):
+        return _is_table(source)
+    text = decode(read_bytes(source, MAX_FILE_BYTES), source)
+    return parse(text, str(source)).get("kind") == "plan"
 
 
-def _of_plan(plan: Plan, part: str | None = None, thin: bool = False) -> Promise:
-    figures = plan.targets, plan.shelf_rates, plan.profit
-    return Promise(part, plan.scenario, plan.policy, *figures, thin)
+def _of_plan(plan: Plan, part: str | None = None) -> Promise:
+    return Promise(part, plan.scenario, plan.policy, plan.targets, plan.shelf_rates, plan.profit)
 
 
 def _of_file(path: PathLike) -> Promise:
@@ -91,15 +85,12 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
             raise InputError(f"the column {shown(name)} has no number. Fill it in, or plan again.")
         return int(found) if found.is_integer() else found
 
-    try:
-        data = parse_json(str(row["scenario"] or "null"), "scenario")
-    except InputError:
-        raise InputError("the cell of its scenario has been changed. Plan it again.") from None
-    if not isinstance(data, dict):
+    if not (written := str(row["scenario"] or "")).startswith("{"):
         raise InputError(
-            "its scenario is missing, as it is when too long for a cell. Plan this part by itself."
+            "the cell of its scenario was changed, or was too short for it. Plan this part again, "
+            "by itself."
         )
-    part = Part.of(Scenario(data))
+    part = Part.of(Scenario(parse_json(written, "the cell of its scenario")))
     if part.supply is not None and only_size(part.supply) is not None:
         part = Part.of(part.scenario, lots=[number("lot")])
     ordering = Ordering(number("reorder_point") if part.reorders else 0, part.lots[0])
@@ -118,7 +109,6 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
         policy=Policy.critical_levels(scenario, levels),
         targets={name: checked_target(name, number(f"target.{name}")) for name in targeted},
         shelf_rates=shelf_rates_of(part, ordering, levels, pack),
-        thin=row.get("thin") is not None and cells.flag(row["thin"]),
     )
 
 
@@ -165,5 +155,9 @@ def read_promises(source: Plan | PlannedParts | PathLike) -> list[Promise]:
     if isinstance(source, Plan):
         return [_of_plan(source)]
     if isinstance(source, PlannedParts):
-        return [_of_plan(each.plan, each.part, each.thin) for each in source.parts if each.plan]
-    return _of_table(source) if _is_table(source) else [_of_file(source)]
+        promises = [_of_plan(each.plan, each.part) for each in source.parts if each.plan]
+    else:
+        promises = _of_table(source) if _is_table(source) else [_of_file(source)]
+    if not promises:
+        raise InputError("no part of this table has a plan to replay. Its remarks say why not.")
+    return promises

@@ -7,14 +7,14 @@ joins the lead-in at a random time in its first half, so no one opening stock is
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.errors import InputError
-from rationing.core.results import Array
+from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.hidden import hiding_keys
 from rationing.core.scenario.streams import phase_count
 from rationing.envs.simulator.tables import SCRIPT_GAP
 from rationing.orders.fits import packs
@@ -23,6 +23,7 @@ from rationing.orders.recipe import recorded
 from rationing.orders.replay.phases import PhaseFilter
 from rationing.orders.replay.simulator import (
     Script,
+    ScriptedPlayer,
     ScriptedWarehouse,
     ScriptEvents,
     SupplyDraws,
@@ -32,7 +33,6 @@ from rationing.orders.replay.stand_ins import with_sizes
 
 PERIODS = 10
 MAX_RUNS = 100_000
-MAX_STAGE_ENDS = 10**8
 _INSTANT = 1e-6
 
 
@@ -49,9 +49,8 @@ def _timed_orders(log: OrderLog, start: float, streams: Mapping[str, int]) -> _T
     orders = log.orders
     times = orders["time"] - start
     if log.clock.dates_only:
-        times = times + log.clock.lengths(orders["time"]) * np.random.default_rng(0).random(
-            len(times)
-        )
+        within_period = np.random.default_rng(0).random(len(times))
+        times = times + log.clock.lengths(orders["time"]) * within_period
     stream_of_class = np.array([streams.get(name, -1) for name in log.names])
     stream = stream_of_class[orders["class"]]
     by_time = np.argsort(times, kind="stable")
@@ -70,22 +69,9 @@ def _looped(log: OrderLog, days: float) -> OrderLog:
     return dataclasses.replace(log, entries=entries, start=log.start - days)
 
 
-class _Inferred(NamedTuple):
-    """The classes' phases at some moments. Each array has a row for each moment."""
-
-    likeliest: Array
-    """A column for each class that has phases."""
-    beliefs: Array
-    """A column for each phase of each of them."""
-
-
-def _checked_stage_ends(scenario: Scenario, sizes: Mapping[str, Array]) -> int:
-    if (count := stage_ends(scenario, sizes)) > MAX_STAGE_ENDS:
-        raise InputError(
-            f"{scenario.name}: the lots for these orders may pass through {count:,} stages in a "
-            f"run, over the limit of {MAX_STAGE_ENDS:,}. Use fewer stages, or a larger lot."
-        )
-    return count
+def unhidden(scenario: Scenario) -> Scenario:
+    """Whatever the key `hidden` says, a replay sees the phases of supplies and infers the rest."""
+    return scenario.replace(dict.fromkeys(hiding_keys(scenario)))
 
 
 class Scripts:
@@ -130,7 +116,7 @@ class Scripts:
         self._lots_are_offered = any(supply.reorder_point is None for supply in scenario.supplies)
         self._periods: list[Script] = []
         self.events = int(replayed.sum()) + self._supply.events
-        self.events += _checked_stage_ends(scenario, class_sizes)
+        self.events += stage_ends(scenario, class_sizes)
 
         self._filters: list[tuple[PhaseFilter, Array]] = []
         for demand in wide.demands:
@@ -141,35 +127,35 @@ class Scripts:
                 seen = np.append(own[~replayed].sum(), np.cumsum(own)[replayed])
                 self._filters.append((known, seen))
         times = orders.time[replayed]
-        phases, self._beliefs = self._inferred(times, np.arange(1, len(times) + 1))
-        self._orders = ScriptEvents(times, orders.stream[replayed], sizes[replayed], phases)
+        inferred = self._inferred(times, np.arange(1, len(times) + 1))
+        self._orders = ScriptEvents(times, orders.stream[replayed], sizes[replayed], inferred)
 
-    def _inferred(self, times: Array, orders_replayed: Array) -> _Inferred:
+    def _inferred(self, times: Array, orders_replayed: Array) -> Array:
+        """A row for each time: each phased class's likeliest phase, and then all their beliefs."""
         beliefs = [known.beliefs(times, seen[orders_replayed]) for known, seen in self._filters]
-        nothing = np.zeros((len(times), 0))
         likeliest = [own.argmax(axis=1) for own in beliefs]
-        return _Inferred(np.column_stack([nothing, *likeliest]), np.hstack([nothing, *beliefs]))
+        return np.column_stack([np.zeros((len(times), 0)), *likeliest, *beliefs])
 
-    def _unused(self, count: int) -> _Inferred:
-        """For events at which no policy looks at the phases."""
-        widths = len(self._filters), self._beliefs.shape[1]
-        return _Inferred(*(np.zeros((count, width)) for width in widths))
+    def play(
+        self, players: Sequence[ScriptedPlayer], runs: int, seed: int, progress: Progress = silent
+    ) -> None:
+        """In each run, every player meets the same draw of the supply."""
+        for run in range(runs):
+            progress("replaying", run, runs)
+            lead_in, periods = self.draw(seed, run)
+            for player in players:
+                player.play(lead_in, periods, seed, run)
 
-    def _inferred_at_lots(self, times: Array) -> _Inferred:
-        if not self._supply_decides:
-            return self._unused(len(times))
-        return self._inferred(times, np.searchsorted(self._orders.time, times))
-
-    def draw(self, seed: int, copy: int) -> list[Script]:
-        """The script of one run: its lead-in if it is warm, and then periods of equal length."""
+    def draw(self, seed: int, copy: int) -> tuple[Script | None, list[Script]]:
+        """The scripts of one run: its lead-in if it is warm, and periods of equal length."""
         if self._lots_are_offered or not self._periods:
             self._periods = self._merged_with(self._supply.draw(seed, copy))
         if not self.warm:
-            return self._periods
+            return None, self._periods
         lead_in, *periods = self._periods
         joins_at = np.random.default_rng([seed, copy]).uniform(0, self._lead_in / 2)
         first = np.searchsorted(np.cumsum(lead_in.rows[:, SCRIPT_GAP]), joins_at)
-        return [Script(lead_in.rows[first:], lead_in.beliefs[first:]), *periods]
+        return Script(lead_in.rows[first:], lead_in.beliefs[first:]), periods
 
     def _merged_with(self, lots: ScriptEvents) -> list[Script]:
         orders = self._orders
@@ -186,14 +172,18 @@ class Scripts:
 
         # The supplies start in their first phases, and keep a phase until their next event.
         supply_phases = np.insert(lots.phase, 0, 0, axis=0)[np.cumsum(is_lot)]
-        at_lots, at_ends = self._inferred_at_lots(lots.time), self._unused(len(period_ends))
-        class_phases = np.vstack([at_lots.likeliest, orders.phase, at_ends.likeliest])
-        beliefs = np.vstack([at_lots.beliefs, self._beliefs, at_ends.beliefs])[by_time]
+        # The classes' phases are inferred only where a policy may look at them.
+        inferred = np.zeros((len(times), orders.phase.shape[1]))
+        inferred[len(lots.time) : -len(period_ends)] = orders.phase
+        if self._supply_decides:
+            orders_so_far = np.searchsorted(orders.time, lots.time)
+            inferred[: len(lots.time)] = self._inferred(lots.time, orders_so_far)
+        class_phases, beliefs = (own[by_time] for own in np.hsplit(inferred, [len(self._filters)]))
         events = ScriptEvents(
             time=times[by_time],
             stream=np.concatenate([lots.stream, orders.stream, nothing])[by_time],
             size=np.concatenate([lots.size, orders.size, nothing])[by_time],
-            phase=np.hstack([supply_phases, class_phases[by_time]]),
+            phase=np.hstack([supply_phases, class_phases]),
         )
         rows, cuts = self.warehouse.script(events), np.flatnonzero(is_period_end)[:-1] + 1
         return list(map(Script, np.split(rows, cuts), np.split(beliefs, cuts)))

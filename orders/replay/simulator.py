@@ -21,9 +21,9 @@ from rationing.core.states.space import space_of
 from rationing.envs.long_runs.paths import Player, SimulatedPath
 from rationing.envs.simulator import building, tables
 from rationing.orders.fits.base import TIMING_KEYS
-from rationing.orders.replay import expected_margins
 
 MAX_SUPPLY_EVENTS = 2 * 10**7
+MAX_STAGE_ENDS = 10**8
 _LEAD_TIME_KEYS = ("lead_time", "lead_time_sd", "stages", "channels", "reorder_point")
 
 
@@ -73,6 +73,11 @@ def stage_ends(scenario: Scenario, sizes: Mapping[str, Array]) -> int:
             taken = sizes[demand.name] * (demand.needs or {}).get(product.name, 0)
             units += int(taken[taken <= room].sum())
         total += units // pipeline.lot * pipeline.stages
+    if total > MAX_STAGE_ENDS:
+        raise InputError(
+            f"{scenario.name}: the lots for these orders may pass through {total:,} stages in a "
+            f"run, over the limit of {MAX_STAGE_ENDS:,}. Use fewer stages, or a larger lot."
+        )
     return total
 
 
@@ -128,76 +133,47 @@ class ScriptedWarehouse:
         return np.column_stack([np.diff(events.time, prepend=0), rows, events.phase])
 
 
-class ReplayTotals(NamedTuple):
-    """Sums over all the runs of one policy, and the classes' shares of units that were served."""
-
-    money: Mapping[str, float]
-    """By kind."""
-    fill_rates: Mapping[str, float]
-    """NaN for a class that ordered nothing."""
-    shelf_rates: Mapping[str, Array]
-    """In each run."""
-    closing_stock: Array
-    """For each product."""
-    closing_on_order: Array
-    """For each product."""
-
-
 class ScriptedPlayer:
-    """One policy for the wide scenario, which plays run after run and keeps their totals."""
+    """One policy for the wide scenario, which plays run after run and keeps their accounts."""
 
     def __init__(self, warehouse: ScriptedWarehouse, policy: Policy) -> None:
         self._player = Player(warehouse.scenario, policy)
         self._player.tables = warehouse.tables
         self._tally = self._player.new_tally()
         self._shelf_units_so_far: list[dict[str, float]] = []
-        self._closing_stock, self._closing_on_order = np.zeros((2, len(warehouse.tables.products)))
+        self.period_money: list[list[float]] = []
+        """By run, and then by period."""
+        self.closing_stock, self.closing_on_order = np.zeros((2, len(warehouse.tables.products)))
+        """For each product, summed over the runs."""
 
     def _follow(self, run: SimulatedPath, script: Script) -> float:
         return run.advance(len(script.rows), script.rows)[0]
 
-    def play(
-        self, periods: Sequence[Script], seed: int, copy: int, *, warm_up: bool = False
-    ) -> list[float]:
-        """Play one run's scripts from an empty warehouse. Returns the money of each period.
-
-        With `warm_up`, the first script counts for nothing.
-        """
+    def play(self, lead_in: Script | None, periods: Sequence[Script], seed: int, copy: int) -> None:
+        """Play one run from an empty warehouse. The lead-in counts for nothing."""
         run = SimulatedPath(self._player, seed, copy)
-        if warm_up:
-            self._follow(run, periods[0])
-            periods = periods[1:]
+        if lead_in is not None:
+            self._follow(run, lead_in)
         run.tally = self._tally
-        money = [self._follow(run, script) for script in periods]
+        self.period_money.append([self._follow(run, script) for script in periods])
         self._shelf_units_so_far.append(self._player.shelf_units(self._tally))
-        self._closing_stock += run.stocks
+        self.closing_stock += run.stocks
         if self._player.space.pipelines:
-            self._closing_on_order += run.state[0, self._player.tables.products["on_order"]]
-        return money
+            self.closing_on_order += run.state[0, self._player.tables.products["on_order"]]
 
-    def totals(self) -> ReplayTotals:
-        fill_rates, shelf_rates = {}, {}
-        for name, (served, ordered) in self._player.units(self._tally).items():
+    def money(self) -> dict[str, float]:
+        """By kind, summed over the runs."""
+        return self._player.money(self._tally)
+
+    def fill_rates(self) -> dict[str, float]:
+        """NaN for a class that ordered nothing."""
+        units = self._player.units(self._tally)
+        return {name: served / (ordered or math.nan) for name, (served, ordered) in units.items()}
+
+    def shelf_rates(self) -> dict[str, Array]:
+        """For each class, in each run."""
+        rates = {}
+        for name, (_, ordered) in self._player.units(self._tally).items():
             from_shelf = np.diff([own[name] for own in self._shelf_units_so_far], prepend=0)
-            fill_rates[name] = served / (ordered or math.nan)
-            shelf_rates[name] = from_shelf / (ordered / len(from_shelf) or math.nan)
-        closing = self._closing_stock, self._closing_on_order
-        return ReplayTotals(self._player.money(self._tally), fill_rates, shelf_rates, *closing)
-
-
-class BeliefPlayer(ScriptedPlayer):
-    """A player that weighs each margin by its beliefs (see `expected_margins.py`)."""
-
-    def __init__(self, warehouse: ScriptedWarehouse, margins: Array) -> None:
-        super().__init__(warehouse, constant(warehouse.scenario, 1.0))
-        self._margins = expected_margins.margins_of(self._player.space, margins)
-
-    def _follow(self, run: SimulatedPath, script: Script) -> float:
-        return expected_margins.follow(run, self._margins, *script)
-
-
-def optimal_player(warehouse: ScriptedWarehouse, margins: Array) -> ScriptedPlayer:
-    """The player that accepts a decision of the wide scenario where its margin is positive."""
-    if expected_margins.class_phase_counts(space_of(warehouse.scenario)):
-        return BeliefPlayer(warehouse, margins)
-    return ScriptedPlayer(warehouse, Policy.from_table(warehouse.scenario, margins > 0))
+            rates[name] = from_shelf / (ordered / len(from_shelf) or math.nan)
+        return rates

@@ -26,7 +26,7 @@ from rationing.core.states.inventory import Inventory
 from rationing.core.states.offers import FORCED, Offer
 from rationing.core.states.space import MAX_OBSERVATIONS, Space, States, space_of
 from rationing.solvers.general.model import DecisionProcess
-from rationing.solvers.solution import Values
+from rationing.solvers.solution import Evaluation
 
 _FIX = "Check `quantity=`, or fit with a larger `pack=`."
 _COORDINATES_AT_ONCE = 2**22
@@ -169,23 +169,23 @@ def _has_new_size(wide: Space, known: Space) -> Array:
     return np.array(is_new, dtype=bool)[offers]
 
 
-def carried_margins(optimum: Policy, values: Values, wide: Scenario) -> Array:
+def carried_margins(optimum: Evaluation, wide: Scenario) -> Array:
     """For each decision of `wide`, what accepting is worth to the optimum over declining.
 
     An order of a new size is judged as the known ones are: by its money, less the potential that
     it uses up. Where the potentials cannot say that, it takes its stand-in's margin.
     """
-    known, space = space_of(optimum.scenario), space_of(wide)
+    known, space = space_of(optimum.policy.scenario), space_of(wide)
     # The table gives the signs, so that it also settles the ties.
-    sizes = np.abs(np.nan_to_num(values.margins)).clip(_SLIGHT, _DECISIVE)
+    sizes = np.abs(np.nan_to_num(optimum.margins)).clip(_SLIGHT, _DECISIVE)
     by_observation = np.where(known.kinds == FORCED, _DECISIVE, -_DECISIVE)
-    by_observation[known.decisions] = np.where(np.asarray(optimum) > 0, sizes, -sizes)
+    by_observation[known.decisions] = np.where(np.asarray(optimum.policy) > 0, sizes, -sizes)
     margins = _at_stand_ins(by_observation, known, space)
 
     # Where the chain splits into parts that earn differently, potentials cannot be compared.
-    if not np.isinf(values.margins).any():
+    if not np.isinf(optimum.margins).any():
         numbers = _numbers_in(known, space)
-        potentials = np.where(numbers == NOT_LISTED, np.nan, values.potentials[numbers])
+        potentials = np.where(numbers == NOT_LISTED, np.nan, optimum.potentials.ravel()[numbers])
         before, after, money = DecisionProcess(wide).decisions
         own = money + potentials[after] - potentials[before]
         judged = _has_new_size(space, known) & np.isfinite(own)

@@ -4,20 +4,18 @@ Where lots may be declined, taking them all fills the warehouse, so the optimum'
 grows with the capacity and says little. Its gain over this policy is the value of rationing.
 
 A *point* has a base stock for each optional supply, which takes a lot if that lifts the position
-to the base stock at most. If the points are few, each is evaluated exactly. Otherwise a compass
-search finds a local optimum: it moves to the best point a step away, and halves the step when
-none is better.
+to the base stock at most. If the points are few, each is evaluated exactly. Otherwise the search
+of `critical_levels.py` finds a local optimum.
 """
 
 from collections.abc import Iterator
-
-import numpy as np
 
 from rationing.core.policy import critical_levels
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
-from rationing.solvers.rules.critical_levels import EXHAUSTIVE, BestLevels, LevelSearch, Point
+from rationing.solvers.rules.compass import Point
+from rationing.solvers.rules.critical_levels import EXHAUSTIVE, BestLevels, LevelSearch
 from rationing.solvers.solution import Solution
 
 EXHAUSTIVE_STATES = 200_000
@@ -30,27 +28,6 @@ def _doubling_points(search: LevelSearch) -> Iterator[Point]:
     powers_of_two = [2**power for power in range(max(capacities).bit_length() + 1)]
     for stock in [0, *powers_of_two]:
         yield tuple(min(stock, capacity) for capacity in capacities)
-
-
-def _neighbours(search: LevelSearch, point: Point, step: int) -> Iterator[Point]:
-    """A step down or up: in each base stock, and in all together, as a kit of parts needs."""
-    each_alone, all_together = np.eye(len(point), dtype=int), np.ones(len(point), dtype=int)
-    for direction in (*each_alone, all_together):
-        yield search.moved(point, -step * direction)
-        yield search.moved(point, step * direction)
-
-
-def _compass_search(search: LevelSearch) -> Point:
-    # The profit can be flat over high stocks, where no step would show the way down.
-    best = search.best_of(_doubling_points(search))
-    step = max(max(best) // 4, 1)
-    while step:
-        neighbour = search.best_of(_neighbours(search, best, step))
-        if search.improves(neighbour, best):
-            best = neighbour
-        else:
-            step //= 2
-    return best
 
 
 def best_base_stock(
@@ -68,6 +45,8 @@ def best_base_stock(
     choices = {lot.name: critical_levels.choices(lot) for lot in lots}
     search = LevelSearch(scenario, choices, progress, "searching base stocks")
     points = search.point_count
-    exhaustive = points <= EXHAUSTIVE and points * space.states <= EXHAUSTIVE_STATES
-    best = search.best_of_all() if exhaustive else _compass_search(search)
-    return search.result(best, optimum, exhaustive=exhaustive)
+    if points <= EXHAUSTIVE and points * space.states <= EXHAUSTIVE_STATES:
+        return search.result(search.best_of_all(), optimum, exhaustive=True)
+    # The profit can be flat over high stocks, where no step would show the way down.
+    start = search.best_of(_doubling_points(search))
+    return search.result(search.local_optimum(start), optimum, exhaustive=False)

@@ -1,7 +1,7 @@
 """From a part to its best plan: the searches with and without rationing, and their remarks."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ from rationing.core.policy import Policy
 from rationing.core.results import Progress
 from rationing.core.scenario.hidden import has_hidden, revealed
 from rationing.core.scenario.rates import offers_per_time
-from rationing.core.scenario.streams import size_shares
+from rationing.core.scenario.schema import Supply
 from rationing.core.states.space import space_of
-from rationing.solvers.general import limits
+from rationing.solvers.general.limits import transitions
 from rationing.solvers.general.optimum import service_targets
 from rationing.solvers.rules.part import Ordering, Part, mean_size
 from rationing.solvers.rules.plan_search import (
@@ -21,7 +21,6 @@ from rationing.solvers.rules.plan_search import (
     Candidate,
     Evaluators,
     PlanSearch,
-    SearchResult,
     Start,
 )
 from rationing.solvers.rules.plans import Plan, in_words, only_size, with_remark
@@ -41,19 +40,12 @@ ANY_POLICY_TRANSITIONS = 10**6
 
 
 class Searches(NamedTuple):
-    """What was found for one part."""
+    """The best that was found for one part. One with a shortfall is the nearest miss."""
 
-    rationed: SearchResult
-    serving_all: SearchResult
+    rationed: Candidate
+    serving_all: Candidate
     too_large: str | None
     """Why some reorder point could not be tried."""
-
-
-class Starts(NamedTuple):
-    """For each of the two searches."""
-
-    rationed: Start
-    serving_all: Start
 
 
 def _first_start(part: Part) -> Start:
@@ -64,18 +56,21 @@ def _first_start(part: Part) -> Start:
 
 
 def search(
-    evaluators: Evaluators, budget: Budget, progress: Progress, starts: Starts | None = None
+    evaluators: Evaluators, budget: Budget, progress: Progress, starts: Sequence[Start] = ()
 ) -> Searches:
-    """First the best plan that serves everyone. Rationing starts from it, and so does no worse."""
+    """First the best plan that serves everyone. Rationing starts from it, and so does no worse.
+
+    `starts` may say where each begins: first that which serves everyone.
+    """
     part = evaluators.part
-    first = starts.serving_all if starts else _first_start(part)
+    first = starts[0] if starts else _first_start(part)
     plain = PlanSearch(evaluators, budget.local_search, progress, rations=False)
     best = plain.local_search(first)
     if all(demand.low_stock is None for demand in part.scenario.demands):
         rationed = serving_all = plain.enumerate_rest(budget.enumeration)
     else:
         if starts:
-            first = starts.rationed
+            first = starts[1]
         elif not best.shortfall:
             first = Start(best.ordering, best.levels, first.step // 2)
         rationing = PlanSearch(evaluators, budget.local_search, progress, rations=True)
@@ -85,70 +80,50 @@ def search(
         serving_all = plain.enumerate_rest(
             budget.enumeration if rationed.exhaustive else budget.enumeration / 10
         )
-        if serving_all.best.rank < rationed.best.rank:
-            rationed = rationed._replace(best=serving_all.best)
-    why = evaluators.too_large[min(evaluators.too_large)] if evaluators.too_large else None
-    return Searches(rationed, serving_all, why)
+        if serving_all.rank < rationed.rank:
+            rationed = serving_all._replace(exhaustive=rationed.exhaustive)
+    return Searches(rationed, serving_all, evaluators.too_large)
 
 
 # When no plan meets the targets
 
 
-def _is_at_capacity(part: Part, found: Candidate) -> bool:
-    if part.reorders and sum(found.ordering) >= part.product.capacity:
-        return True
-    base_stocks = (found.levels.get(str(supply.name)) for supply in part.scenario.supplies)
-    return part.product.capacity in base_stocks
-
-
-def _most_supplied(part: Part, lot: int) -> float:
-    """The units per unit time that all supplies can bring."""
-    most = 0.0
-    for supply in part.scenario.supplies:
-        size = lot if lot and supply is part.supply else mean_size(supply)
-        rate = np.inf if supply.reorder_point is not None else offers_per_time(supply) * size
-        if supply.channels and supply.lead_time:
-            rate = min(rate, supply.channels * size / supply.lead_time)
-        most += rate
-    return most
+def _most_supplied(part: Part, supply: Supply) -> float:
+    """The units per unit time that a supply can bring."""
+    size = (supply is part.supply and part.lots[-1]) or mean_size(supply)
+    rate = np.inf if supply.reorder_point is not None else offers_per_time(supply)
+    if supply.channels and supply.lead_time:
+        rate = min(rate, supply.channels / supply.lead_time)
+    return rate * size
 
 
 def _what_to_change(part: Part, searches: Searches) -> str:
-    scenario, capacity = part.scenario, part.product.capacity
     needed = float(part.least_rates @ part.demand_rates)
-    if needed >= (supplied := _most_supplied(part, part.lots[-1])):
-        by_channels = any(supply.channels for supply in scenario.supplies)
-        keys = "channels or lot, shorten lead_time" if by_channels else "the supply's rate"
+    supplied = sum(_most_supplied(part, supply) for supply in part.scenario.supplies)
+    if needed >= supplied:
         return (
             f"The targets take {needed:.4g} units per unit time, and at most {supplied:.4g} can be "
-            f"supplied. Raise {keys}, or lower the targets."
+            "supplied. Raise the supply's rate, channels or lot, or lower the targets."
         )
     if searches.too_large:
         return f"No higher stock could be tried: {searches.too_large}. {HOW_TO_SHRINK}"
-    fixes = [f"Raise capacity (now {capacity:,})"]
-    if any(max(size_shares(demand)) > capacity for demand in scenario.demands):
-        fixes[0] += ", which some orders are larger than"
-    if part.lots_asked and part.lots[0] > 1:
-        fixes.append(f"try lots below {part.lots[0]:,}")
-    if part.lead_time_demand:
-        fixes.append("shorten lead_time")
-    least_served = scenario.demands[int(part.least_rates.argmin())]
-    if least_served.low_stock is None and np.ptp(part.least_rates):
-        fixes.append(f"let {least_served.name} be rationed by giving it low_stock")
-    return ", ".join(fixes) + ", or lower the targets."
+    return (
+        f"Raise capacity (now {part.product.capacity:,}), use a smaller lot or a shorter "
+        "lead_time, give more classes low_stock so that they can be rationed, or lower the targets."
+    )
 
 
 def _no_plan(part: Part, searches: Searches) -> InputError:
-    nearest, exhaustive = searches.rationed
+    nearest = searches.rationed
     rates = zip(part.scenario.demands, nearest.shelf_rates, part.least_rates, strict=True)
-    misses = [
+    misses = " and ".join(
         f"{demand.name} {_percent_below(rate, target)} for a target of {100 * target:.10g}%"
         for demand, rate, target in rates
         if rate < target
-    ]
-    verdict = "no plan meets" if exhaustive else "the search, not exhaustive, found no plan for"
+    )
+    verdict = "no plan meets" if nearest.exhaustive else "a partial search found no plan for"
     return InputError(
-        f"{part.scenario.name}: {verdict} the targets. The nearest gives {' and '.join(misses)}. "
+        f"{part.scenario.name}: {verdict} the targets. The nearest gives {misses}. "
         + _what_to_change(part, searches)
     )
 
@@ -163,28 +138,29 @@ def _percent_below(rate: float, target: float) -> str:
 
 
 def _remarks(part: Part, searches: Searches) -> Iterator[str]:
-    best, product, asked = searches.rationed.best, part.product, part.lots_asked
-    if _is_at_capacity(part, best):
-        yield f"The plan is at the capacity of {product.capacity:,}. A larger one may earn more."
-    if asked and len(part.lots) < len(asked):
+    """What may hold the plan down."""
+    best, capacity, classes = searches.rationed, part.product.capacity, part.scenario.demands
+    base_stocks = [best.levels.get(str(supply.name)) for supply in part.scenario.supplies]
+    if capacity in base_stocks or (part.reorders and sum(best.ordering) >= capacity):
+        yield f"The plan is at the capacity of {capacity:,}. A larger one may earn more."
+    if part.lots_asked and len(part.lots) < len(part.lots_asked):
         yield f"Lots above {part.lots[-1]:,} do not fit the capacity, and were not tried."
     elif len(part.lots) > 1 and best.ordering.lot == part.lots[-1]:
         yield f"The best lot is the largest that was tried, {part.lots[-1]:,}. Try larger ones."
     if len(part.lots) > 1 and best.ordering.lot == part.lots[0] > 1:
         yield f"The best lot is the smallest that was tried, {part.lots[0]:,}. Try smaller ones."
-    for demand in part.scenario.demands:
-        limit = demand.low_stock
-        if limit is not None and best.levels[demand.name] == limit + 1 <= product.capacity:
-            yield f"The level of {demand.name} is held down by its low_stock of {limit:,}."
-    classes = part.scenario.demands
-    if len(classes) > 1 and all(demand.low_stock is None for demand in classes):
+    limits = {each.name: each.low_stock for each in classes if each.low_stock is not None}
+    for name, limit in limits.items():
+        if best.levels[name] == limit + 1 <= capacity:
+            yield f"The level of {name} is held down by its low_stock of {limit:,}."
+    if len(classes) > 1 and not limits:
         yield "No class has low_stock, so none can be rationed. Add it to any that may be."
     if searches.too_large and not searches.rationed.exhaustive:
         yield f"Some plans were not tried: {searches.too_large}."
 
 
-def _plan(part: Part, found: SearchResult, pack: int) -> Plan:
-    best, scenario = found.best, part.ordered(found.best.ordering)
+def _plan(part: Part, best: Candidate, pack: int) -> Plan:
+    scenario = part.ordered(best.ordering)
     names = [demand.name for demand in scenario.demands]
     return Plan(
         reorder_point=best.ordering.reorder_point if part.reorders else None,
@@ -194,7 +170,7 @@ def _plan(part: Part, found: SearchResult, pack: int) -> Plan:
         shelf_rates=dict(zip(names, best.shelf_rates.tolist(), strict=True)),
         targets=dict(part.targets),
         mean_stock=best.mean_stock,
-        exhaustive=found.exhaustive,
+        exhaustive=best.exhaustive,
         rules=tuple(in_words(scenario, best.levels)),
         scenario=scenario,
         policy=Policy.critical_levels(scenario, best.levels),
@@ -204,12 +180,12 @@ def _plan(part: Part, found: SearchResult, pack: int) -> Plan:
 
 def plan_from(part: Part, searches: Searches, pack: int = 1) -> Plan:
     """The plan that was found, without `any_policy_profit`. It is an error if there is none."""
-    if searches.rationed.best.shortfall:
+    if searches.rationed.shortfall:
         raise _no_plan(part, searches)
     serving_all = searches.serving_all
     return dataclasses.replace(
         _plan(part, searches.rationed, pack),
-        without_rationing=None if serving_all.best.shortfall else _plan(part, serving_all, pack),
+        without_rationing=None if serving_all.shortfall else _plan(part, serving_all, pack),
         remarks=tuple(_remarks(part, searches)),
     )
 
@@ -221,7 +197,7 @@ def with_any_policy(plan: Plan, part: Part, best: Candidate, progress: Progress)
     unknown = "What any policy could earn was not worked out"
     scenario = revealed(part.ordered(best.ordering))
     space = space_of(scenario)
-    if limits.transitions(space) > ANY_POLICY_TRANSITIONS:
+    if transitions(space) > ANY_POLICY_TRANSITIONS:
         return with_remark(plan, f"{unknown}: {space.why_large()} are too many.")
     known = service_targets.Performance(best.profit, best.shelf_rates)
     try:

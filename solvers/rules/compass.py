@@ -4,25 +4,27 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from rationing.core.results import Array
+
 Point = tuple[int, ...]
 
 MAX_PAIRED_AXES = 6
 """With more axes than this there are too many pairs to move each pair together."""
 
 
+def joint_directions(axes: Array) -> list[Array]:
+    """Along all these unit vectors together; then each pair, the same way and opposite ways."""
+    pairs = itertools.combinations(axes, 2) if len(axes) <= MAX_PAIRED_AXES else ()
+    return [axes.sum(axis=0), *(one + sign * other for one, other in pairs for sign in (1, -1))]
+
+
 def _directions(spans: Sequence[range]) -> list[Point]:
-    """Up and down each axis; then along all together, and each pair with and against each other."""
-    free = [axis for axis, span in enumerate(spans) if len(span) > 1]
-    signed = [{axis: 1} for axis in free] + [dict.fromkeys(free, 1)] * bool(free)
-    if len(free) <= MAX_PAIRED_AXES:
-        pairs = itertools.combinations(free, 2)
-        signed += [{first: 1, second: sign} for first, second in pairs for sign in (1, -1)]
-    directions = (
-        tuple(way * signs.get(axis, 0) for axis in range(len(spans)))
-        for signs in signed
-        for way in (1, -1)
-    )
-    return list(dict.fromkeys(directions))
+    """Up and down each axis that leaves a choice, and then each joint direction."""
+    axes = np.eye(len(spans), dtype=int)[[len(span) > 1 for span in spans]]
+    both_ways = (way * each for each in (*axes, *joint_directions(axes)) for way in (1, -1))
+    return list(dict.fromkeys(tuple(each.tolist()) for each in both_ways))
 
 
 def compass_search(

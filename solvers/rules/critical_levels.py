@@ -26,17 +26,14 @@ from rationing.core.scenario import Scenario
 from rationing.core.states.space import Space, space_of
 from rationing.solvers.general.model import model_of
 from rationing.solvers.methods import solver_for
+from rationing.solvers.rules.compass import Point, joint_directions
 from rationing.solvers.solution import Solution
 from rationing.solvers.two_class.queue import Queue
 
 EXHAUSTIVE = 400
 """Up to this many points, all are tried."""
-MAX_PAIRED_STREAMS = 6
-"""With more streams than this there are too many pairs to move each pair together."""
 ROUNDING = 1e-12
 """A gain below this share of the profit is no gain."""
-
-Point = tuple[int, ...]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -87,21 +84,38 @@ class LevelSearch:
             self.profits[point] = self.solver.long_run(np.asarray(self.rule(point))).profit
         return self.profits[point]
 
-    def improves(self, new: Point, old: Point) -> bool:
-        """Whether `new` earns more than `old`, beyond rounding."""
-        return self.profit(new) > self.profit(old) + ROUNDING * abs(self.profit(old))
-
-    def moved(self, point: Point, move: Array) -> Point:
-        """`point + move`, with each level held within its choices."""
-        targets = zip(np.add(point, move).tolist(), self.choices.values(), strict=True)
-        return tuple(min(max(level, span[0]), span[-1]) for level, span in targets)
-
     def best_of(self, points: Iterable[Point]) -> Point:
         """The point that earns the most. Of equals, the first."""
         return max(points, key=self.profit)
 
     def best_of_all(self) -> Point:
         return self.best_of(itertools.product(*self.choices.values()))
+
+    def _line_search(self, point: Point, move: Array) -> Point:
+        """Go on in one direction, in doubling steps, for as long as that pays beyond rounding."""
+        while True:
+            targets = zip(np.add(point, move).tolist(), self.choices.values(), strict=True)
+            further = tuple(min(max(level, span[0]), span[-1]) for level, span in targets)
+            if not self.profit(further) > self.profit(point) + ROUNDING * abs(self.profit(point)):
+                return point
+            point, move = further, 2 * move
+
+    def _sweep(self, point: Point, directions: Iterable[Array]) -> Point:
+        """Search up and then down each direction in turn."""
+        for direction in directions:
+            point = self._line_search(self._line_search(point, direction), -direction)
+        return point
+
+    def local_optimum(self, point: Point) -> Point:
+        """Move single levels while that pays, and else several at once, until neither does."""
+        axes = np.eye(len(point), dtype=int)
+        while True:
+            better = self._sweep(point, axes)
+            if better == point:
+                better = self._sweep(point, joint_directions(axes))
+            if better == point:
+                return point
+            point = better
 
     def result(self, point: Point, optimum: Solution, *, exhaustive: bool) -> BestLevels:
         """The point with its gap, which is 0 if it is within the optimum's own accuracy."""
@@ -113,9 +127,6 @@ class LevelSearch:
             exhaustive=exhaustive,
             policy=self.rule(point),
         )
-
-
-# Where to start
 
 
 def _collecting_most(space: Space, weights: Array) -> Point:
@@ -145,51 +156,6 @@ def _starts(search: LevelSearch, optimum: Solution) -> list[Point]:
     ]
 
 
-# Local search
-
-
-def _single_directions(streams: int) -> list[Array]:
-    """One level at a time."""
-    return list(np.eye(streams, dtype=int))
-
-
-def _joint_directions(streams: int) -> list[Array]:
-    """All levels together; then each pair, the same way and opposite ways."""
-    axes = np.eye(streams, dtype=int)
-    directions = [axes.sum(axis=0)]
-    if streams <= MAX_PAIRED_STREAMS:
-        for first, second in itertools.combinations(axes, 2):
-            directions += [first + second, first - second]
-    return directions
-
-
-def _line_search(search: LevelSearch, point: Point, move: Array) -> Point:
-    """Go on in one direction, in doubling steps, for as long as that pays."""
-    while search.improves(further := search.moved(point, move), point):
-        point, move = further, 2 * move
-    return point
-
-
-def _sweep(search: LevelSearch, point: Point, directions: list[Array]) -> Point:
-    """Search up and then down each direction in turn."""
-    for direction in directions:
-        point = _line_search(search, point, direction)
-        point = _line_search(search, point, -direction)
-    return point
-
-
-def _local_search(search: LevelSearch, point: Point) -> Point:
-    """Move single levels while that pays, and several at once when it does not, until neither."""
-    single, joint = _single_directions(len(point)), _joint_directions(len(point))
-    while True:
-        better = _sweep(search, point, single)
-        if better == point:
-            better = _sweep(search, point, joint)
-        if better == point:
-            return point
-        point = better
-
-
 def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = silent) -> BestLevels:
     """Try all levels if they are few, and else search from those nearest to the optimum."""
     choices = level_choices(space_of(scenario))
@@ -200,5 +166,5 @@ def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = sile
         return search.result((threshold,), optimum, exhaustive=True)
     if search.point_count <= EXHAUSTIVE:
         return search.result(search.best_of_all(), optimum, exhaustive=True)
-    local_optima = (_local_search(search, start) for start in _starts(search, optimum))
+    local_optima = map(search.local_optimum, _starts(search, optimum))
     return search.result(search.best_of(local_optima), optimum, exhaustive=False)

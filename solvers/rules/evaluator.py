@@ -100,12 +100,7 @@ def _chain_at(process: _Process, point: Array) -> tuple[Array, Array, Array, Arr
 
 @compiled
 def _add_figures(
-    process: _Process,
-    pi: Array,
-    rewards: Array,
-    accepting: Array,
-    figures: Figures,
-    row: int,
+    process: _Process, pi: Array, rewards: Array, accepting: Array, figures: Figures, row: int
 ) -> None:
     """Add one point's accounts to its row of `figures`."""
     chain, accounts, phases = process.chain, process.accounts, len(process.chain.first_moves) - 1
@@ -115,19 +110,14 @@ def _add_figures(
         figures.profits[row] += pi[state] * rewards[state]
         figures.mean_stocks[row] += pi[state] * accounts.on_shelf[inventory]
         for move in range(chain.first_moves[phase], chain.first_moves[phase + 1]):
-            offer, arrivals = (
-                chain.moves.offers[move],
-                pi[state] * chain.moves.rates[move],
-            )
+            offer, arrivals = chain.moves.offers[move], pi[state] * chain.moves.rates[move]
             if offer == NO_OFFER or accounts.classes[offer] < 0:
                 continue
-            taken = 1.0 * (chain.kinds[offer, inventory] == FORCED)
+            own, taken = accounts.classes[offer], 1.0 * (chain.kinds[offer, inventory] == FORCED)
             if chain.positions[offer] >= 0:
                 taken = accepting[chain.positions[offer], state]
-            asked[accounts.classes[offer]] += arrivals * accounts.sizes[offer]
-            handed_over[accounts.classes[offer]] += (
-                arrivals * taken * accounts.from_shelf[offer, inventory]
-            )
+            asked[own] += arrivals * accounts.sizes[offer]
+            handed_over[own] += arrivals * taken * accounts.from_shelf[offer, inventory]
     for each in range(len(asked)):
         handed_over[each] /= asked[each]
 

@@ -33,10 +33,6 @@ def mean_size(stream: Supply | Demand) -> float:
     return sum(size * share for size, share in size_shares(stream).items())
 
 
-def units_per_time(stream: Supply | Demand) -> float:
-    return offers_per_time(stream) * mean_size(stream)
-
-
 def checked_target(name: str, target: Any) -> float:
     """A shelf rate that a plan can promise."""
     is_number = isinstance(target, numbers.Real) and not isinstance(target, bool)
@@ -156,7 +152,7 @@ class Part:
     @cached_property
     def demand_rates(self) -> list[float]:
         """The units that each class asks for per unit time."""
-        return [units_per_time(demand) for demand in self.scenario.demands]
+        return [offers_per_time(each) * mean_size(each) for each in self.scenario.demands]
 
     @cached_property
     def has_unit_poisson_orders(self) -> bool:
@@ -195,25 +191,20 @@ class Part:
         never_wait = self.supply.channels is None or self.supply.channels >= most_lots
         return not (ordering.lot == 1 and never_wait and self.has_unit_poisson_orders)
 
-    def _with(self, scenario: Scenario, ordering: Ordering, more: dict[str, Any]) -> Scenario:
+    def ordered(self, ordering: Ordering, **changes: Any) -> Scenario:
+        """The scenario with this reorder point and lot, and any other changes to their supply."""
         if self.supply is None:
-            return scenario
-        changes = dict(more)
+            return self.scenario
         if self.reorders:
             changes["reorder_point"] = ordering.reorder_point
         if self.lots_asked is not None:
             changes |= {"sizes": None, "lot": ordering.lot}
-        data = scenario.to_dict()
+        data = self.scenario.to_dict()
         tables = data["supply"] if isinstance(data["supply"], list) else [data["supply"]]
-        table = tables[[each.name for each in scenario.supplies].index(self.supply.name)]
-        table.update(changes)
-        return Scenario(data, source=scenario.name)
-
-    def ordered(self, ordering: Ordering) -> Scenario:
-        """The scenario with this reorder point and lot."""
-        return self._with(self.scenario, ordering, {})
+        tables[self.scenario.supplies.index(self.supply)].update(changes)
+        return Scenario(data, source=self.scenario.name)
 
     def for_evaluation(self, ordering: Ordering) -> Scenario:
         """The smallest scenario in which critical levels do just what they do in `ordered`."""
         one_stage = {} if self.stages_matter(ordering) else {"stages": 1, "lead_time_sd": None}
-        return self._with(revealed(self.scenario), ordering, one_stage)
+        return revealed(self.ordered(ordering, **one_stage))

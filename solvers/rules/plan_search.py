@@ -1,8 +1,7 @@
 """The search for the best plan: a reorder point, a lot and critical levels.
 
-Plans are ranked by their *shortfall*, the sum of what the shelf rates lack of their targets, and
-then by their profit. So a search that starts from a plan that misses its targets is led to one that
-meets them. It has two steps.
+Plans are ranked by their shortfall from the targets, and then by their profit. So a search that
+starts from a plan that misses its targets is led to one that meets them. It has two steps.
 
 1. Local search finds a good plan. It is three compass searches, one inside the other: for each lot
    it seeks the best reorder point, and for each reorder point the best levels. Where orders are
@@ -51,16 +50,11 @@ class Candidate(NamedTuple):
     mean_stock: float
     shelf_rates: Array
     shortfall: float
+    """What the shelf rates lack of their targets, in all."""
     rank: tuple[float, ...]
     """Lower is better. Of plans that earn the same, the one with less stock comes first."""
-
-
-class SearchResult(NamedTuple):
-    """The end of a search."""
-
-    best: Candidate
-    """If it has a shortfall, this is the plan that came nearest."""
-    exhaustive: bool
+    exhaustive: bool = False
+    """Whether it is proved that no other ranks better."""
 
 
 class Start(NamedTuple):
@@ -75,7 +69,7 @@ class Start(NamedTuple):
 
 HOW_TO_SHRINK = "Use fewer stages, phases or sizes, or a larger lot, or count in larger units."
 _Rank = Callable[[int], tuple[float, ...]]
-_WORST = (math.inf,)
+_LEAST_ROOM = 5000  # Even the smallest chain has its scenario and tables.
 
 
 def _rounded(values: Array) -> Array:
@@ -89,35 +83,35 @@ class Evaluators:
 
     def __init__(self, part: Part) -> None:
         self.part, self.bounds = part, Bounds(part)
-        self.too_large: dict[Ordering, str] = {}
-        """The orderings that could not be evaluated, and why."""
+        self._too_large: dict[Ordering, str] = {}
         self._kept: dict[Ordering, Evaluator] = {}
         self._room = MAX_TRANSITIONS
 
     def __contains__(self, ordering: Ordering) -> bool:
         return ordering in self._kept
 
-    @staticmethod
-    def _weight(evaluator: Evaluator) -> int:
-        return evaluator.transitions + 5000  # Even the smallest has its scenario and tables.
+    @property
+    def too_large(self) -> str | None:
+        """Why the lowest of the orderings that could not be evaluated was too large."""
+        return self._too_large[min(self._too_large)] if self._too_large else None
 
     def at(self, ordering: Ordering) -> Evaluator | None:
         """None if the chain is too large."""
-        if ordering in self._kept or ordering in self.too_large:
+        if ordering in self._kept or ordering in self._too_large:
             return self._kept.get(ordering)
         scenario = self.part.for_evaluation(ordering)
         space = space_of(scenario)
         if (count := limits.transitions(space)) > MAX_TRANSITIONS:
             where = f"at a reorder point of {ordering.reorder_point:,}, " * self.part.reorders
-            self.too_large[ordering] = (
+            self._too_large[ordering] = (
                 f"{where}{space.why_large()} make {count_text(count)} transitions, past a plan's "
                 f"limit of {MAX_TRANSITIONS:,}"
             )
             return None
         self._kept[ordering] = evaluator = Evaluator(scenario)
-        self._room -= self._weight(evaluator)
+        self._room -= evaluator.transitions + _LEAST_ROOM
         while self._room < 0 and len(self._kept) > 1:
-            self._room += self._weight(self._kept.pop(next(iter(self._kept))))
+            self._room += self._kept.pop(next(iter(self._kept))).transitions + _LEAST_ROOM
         return evaluator
 
 
@@ -238,7 +232,7 @@ class PlanSearch:
         """Of the best levels that are found at this ordering."""
         if ordering not in self._best_at:
             if self._has_plan() and ordering.reorder_point not in self._promising(ordering.lot):
-                return (*_WORST, *ordering)
+                return (math.inf, *ordering)
             self._progress(self._task, len(self._best_at), None)
             if (evaluator := self._evaluator(ordering)) is None:
                 self._best_at[ordering] = None
@@ -248,7 +242,7 @@ class PlanSearch:
                 self._search_levels(ordering, evaluator, start)
         found = self._best_at[ordering]
         # Among chains that are too large, the way out is down.
-        return (*_WORST, *ordering) if found is None else found.rank
+        return (math.inf, *ordering) if found is None else found.rank
 
     def _search_line(
         self, rank: _Rank, first: int, span: range, step: int, moves: list[int]
@@ -278,8 +272,7 @@ class PlanSearch:
         first = int(np.searchsorted(part.lots, start.ordering.lot))
         self._search_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8, [*NEARBY])
         if self._best is None:
-            why = self._evaluators.too_large[min(self._evaluators.too_large)]
-            raise InputError(f"{part.scenario.name}: {why}. {HOW_TO_SHRINK}")
+            raise InputError(f"{part.scenario.name}: {self._evaluators.too_large}. {HOW_TO_SHRINK}")
         return self._best
 
     # Enumeration
@@ -320,10 +313,10 @@ class PlanSearch:
                     return False
         return True
 
-    def enumerate_rest(self, work: float) -> SearchResult:
+    def enumerate_rest(self, work: float) -> Candidate:
         """After local search, try all other plans, if that takes no more than `work`."""
         assert self._best is not None
         until = self._work + work
         self._try_all_around(self._best.ordering, until)
         exhaustive = self._try_all_promising(self._best.ordering, until)
-        return SearchResult(self._best, exhaustive)
+        return self._best._replace(exhaustive=exhaustive)

@@ -47,7 +47,7 @@ class Plan(Result):
     any_policy_profit: float | None = None
     """The most that any policy earns under the targets, at this reorder point and lot. It may
     be random, and see the phases and what is on order. None if it was not worked out: in a table of
-    parts, in `without_rationing`, and where a remark says so."""
+    parts, in `without_rationing`, with `pack` above 1, and where a remark says so."""
     pack: int = 1
     """Above 1 if the part is too large to evaluate unit by unit. The figures, still in units, are
     then those of a model that counts in packs of this many."""

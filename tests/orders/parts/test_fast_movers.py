@@ -59,7 +59,7 @@ def test_a_part_that_is_too_large_keeps_the_figures_in_packs_but_counts_in_units
         4,
         1,
     )
-    assert "packs of 10" in plan.remarks[0] and "In packs of 10, no policy" in plan.remarks[1]
+    assert "packs of 10" in plan.remarks[0] and plan.any_policy_profit is None
     exact = rationing.evaluate(
         plan.scenario.replace({"demand.home.sizes": {10: 0.7, 30: 0.3}}), plan
     )

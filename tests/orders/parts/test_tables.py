@@ -201,19 +201,25 @@ def test_a_row_with_an_error_cell_fails_in_every_kind_of_file(kind, tmp_path):
         ("[2,500]", [2, 500]),
         ("100,200,300", [100, 200, 300]),
         ("500 1000", [500, 1000]),
-        ("2,000", [2000]),
-        ("2.500", [2500]),
-        ("2'500", [2500]),
-        ("1,000; 2,000", [1000, 2000]),
-        ("1,500 to 2,500 by 500", [1500, 2000, 2500]),
     ],
 )
-def test_thousands_in_lots(cell, lots):
+def test_lists_of_lots(cell, lots):
     assert list(lots_in(cell)) == lots
 
 
 @pytest.mark.parametrize(
-    "cell", ["2,500", "2 500", "500; 1,500", "500 1,500", "1,500,2,500", "2.5"]
+    "cell",
+    [
+        "2,500",
+        "2 500",
+        "500; 1,500",
+        "500 1,500",
+        "1,500,2,500",
+        "2.5",
+        "2,000",
+        "2.500",
+        "1,500 to 2,500",
+    ],
 )
 def test_lots_that_can_be_read_two_ways_are_refused(cell):
     with pytest.raises(rationing.InputError, match="one lot or several|no choice of lots"):
@@ -305,7 +311,6 @@ def test_plans_are_read_back_from_every_form(base, tmp_path):
         assert is_plan(source) and promise.scenario == plan.scenario
         assert promise.policy.levels == plan.levels
         assert promise.shelf_rates == pytest.approx(plan.shelf_rates)
-        assert promise.thin == (promise.part == "A")
     plan.policy.save(tmp_path / "policy.json")
     assert not is_plan(tmp_path / "policy.json") and not is_plan("optimal")
 

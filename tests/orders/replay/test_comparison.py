@@ -15,7 +15,6 @@ from rationing.orders.logs.log import read_log
 from rationing.orders.recipe import Recipe
 from rationing.orders.replay import scripts, simulator, stand_ins
 from rationing.orders.replay.phases import PhaseFilter
-from rationing.solvers.solution import Values
 
 LOG = shop_and_web()
 TRACED = {"time": "time", "class_": "stream", "quantity": "size"}
@@ -131,7 +130,7 @@ def test_no_event_sees_later_orders():
     for own in (log, other):
         orders = read_log(own, Recipe(**TRACED))
         names = {name: name for name in ("priority", "regular")}
-        periods = scripts.Scripts(orders, orders.start, scenario, names).draw(0, 0)
+        _, periods = scripts.Scripts(orders, orders.start, scenario, names).draw(0, 0)
         played.append(np.vstack([np.hstack(script) for script in periods]))
     early = int((np.cumsum(played[0][:, 0]) < log["time"][999] - log["time"][0]).sum())
     assert early > 500 and set(played[0][:early, -3]) == {0, 1}
@@ -154,8 +153,7 @@ def test_the_optimum_treats_a_new_size_as_it_would_if_it_knew_it_to_be_rare():
     sizes = dict.fromkeys(range(2, 9), 1e-11) | {1: 0.9, 9: 0.1}
     knowing = rationing.solve(scenario.replace({"demand.regular.sizes": sizes})).policy
     best, wide = rationing.evaluate(scenario), stand_ins.with_sizes(scenario, {"regular": [*sizes]})
-    values = Values(best.potentials, best.margins, None)
-    assert np.array_equal(stand_ins.carried_margins(best.policy, values, wide) > 0, knowing)
+    assert np.array_equal(stand_ins.carried_margins(best, wide) > 0, knowing)
     assert not np.array_equal(stand_ins.carried(best.policy, wide), knowing)
 
 

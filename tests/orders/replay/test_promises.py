@@ -84,7 +84,7 @@ def test_a_plan_is_replayed_beside_first_come_and_the_optimum_only_if_asked():
     assert any("only 2.9 lead times" in note for note in result.notes)
     assert "optimal" in rationing.replay(log, plan, policy="optimal", runs=5, **COLUMNS).policies
     as_policy = rationing.replay(log, ONE_UNIT, policy=plan, runs=5, **COLUMNS)
-    assert not as_policy.promises and any("only its levels" in note for note in as_policy.notes)
+    assert not as_policy.promises
 
 
 def test_a_base_stock_plan_keeps_its_promises_on_orders_like_its_own():

@@ -147,7 +147,7 @@ def test_local_search_jumps_by_whole_orders(scenario, target):
     figures = (rationing.evaluate(each, "always") for each in ordered)
     best = max(each.profit for each in figures if each.shelf_rates["all"] >= target)
     part = Part.of(scenario, {"all": target})
-    found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent).rationed.best
+    found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent).rationed
     assert not found.shortfall and found.profit == pytest.approx(best)
 
 
@@ -241,8 +241,8 @@ def test_what_holds_a_plan_down_is_remarked_on():
     ("scenario", "options", "message"),
     [
         ("spares", {"targets": dict.fromkeys(SPARES, 0.99999)}, r"Raise capacity \(now 12\)"),
-        ("spares", {"targets": SPARES, "lots": range(10, 61)}, "try lots below 10"),
-        (spares(supply__channels=1), {"targets": SPARES}, "at most 0.1 can be.*Raise channels"),
+        ("spares", {"targets": SPARES, "lots": range(10, 61)}, "use a smaller lot"),
+        (spares(supply__channels=1), {"targets": SPARES}, "at most 0.1 can be.*channels"),
         ("paper", {"targets": {"priority": 0.9}}, "Raise the supply's rate"),
         (spares(supply__stages=900, supply__lot=2), {"targets": SPARES}, "Use fewer stages"),
         ("spares", {"targets": {"glod": 0.9}}, "Did you mean 'gold'"),
