@@ -18,7 +18,7 @@ from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
 from rationing.core.states.space import Space, States, space_of
 from rationing.envs import views
-from rationing.envs.simulator import building, kernel, tables
+from rationing.envs.simulator import builder, kernel, tables
 from rationing.envs.simulator.phases import phases_at_steps
 from rationing.envs.threads import stepper, threads_for
 
@@ -92,7 +92,7 @@ class Copies:
             """For each `index` observation, its place in an action."""
             self.bit_of[space.decisions] = np.arange(len(space.decisions))
             self._step_extras = (self.bit_of, self.period)
-        self.tables = building.build(space, numbered=observation == "index" or period is not None)
+        self.tables = builder.build(space, numbered=observation == "index" or period is not None)
         self.state = np.zeros((0, 0), dtype=np.int64)
         self.everyone = np.arange(self.count)
         self.nobody = np.zeros(self.count, dtype=bool)
@@ -120,7 +120,7 @@ class Copies:
 
     def seed(self, seed: int, which: Array | None = None) -> None:
         """Give the copies `which`, or all, their streams of `seed`."""
-        fresh = building.new_state(self.space, whole("seed", seed), range(self.count))
+        fresh = builder.new_state(self.space, whole("seed", seed), range(self.count))
         if which is None or not self.started:
             self.state = fresh
         else:
@@ -128,7 +128,7 @@ class Copies:
 
     def seed_alone(self, copy: int, seed: int) -> None:
         """Give one copy the streams that a single environment has under `seed`."""
-        building.seed_rows(self.space, self.state[copy : copy + 1], whole("seed", seed), range(1))
+        builder.seed_rows(self.space, self.state[copy : copy + 1], whole("seed", seed), range(1))
 
     def start(self, seed: int, *, stationary: bool = False) -> Array:
         """Seed all copies and start them afresh. Returns their observations.
@@ -188,7 +188,7 @@ class Copies:
     ) -> None:
         """Start the copies `which` afresh in these phases, and write their rows of `out`."""
         stocks = self.starting_stocks(None) if stocks is None else stocks
-        self.state[which, building.phase_columns(self.space)] = phases
+        self.state[which, builder.phase_columns(self.space)] = phases
         kernel.restart(self.tables, self.state, which, stocks, out)
         self.episodes[which] += 1
         self.last_times[which] = 0

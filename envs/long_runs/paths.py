@@ -10,7 +10,7 @@ from rationing.core.results import MONEY_KINDS, Array, Result
 from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
 from rationing.envs.long_runs.policy_tables import for_a_new_run, needs_index, policy_tables
-from rationing.envs.simulator import building, kernel, tables
+from rationing.envs.simulator import builder, kernel, tables
 from rationing.envs.simulator.money import stock_costs_of, tariff_of
 
 _NO_SCRIPT = np.zeros((0, 0))
@@ -75,7 +75,7 @@ class Player:
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
         self.space = space = space_of(scenario)
-        self.tables = building.build(space, numbered=needs_index(policy))
+        self.tables = builder.build(space, numbered=needs_index(policy))
         self.policy = policy_tables(space, policy, self.tables.events)
         self._classes = dict(enumerate(scenario.demands, start=len(scenario.supplies)))
         self._level_counts = np.subtract(space.highest, space.lowest) + 1
@@ -149,10 +149,10 @@ class SimulatedPath:
 
     def __init__(self, player: Player, seed: int, copy: int = 0, phases: Array | int = 0) -> None:
         self.player, self._policy = player, for_a_new_run(player.policy)
-        self.state = building.new_state(
+        self.state = builder.new_state(
             player.space, seed, range(copy, copy + 1), random_actions=True
         )
-        self.state[0, building.phase_columns(player.space)] = phases
+        self.state[0, builder.phase_columns(player.space)] = phases
         self.tally = player.new_tally()
         self.time = 0.0
 

@@ -19,7 +19,7 @@ from rationing.core.errors import InputError, warn, whole
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario import Scenario
-from rationing.envs.long_runs import intervals, mixing
+from rationing.envs.long_runs import intervals, recurrence
 from rationing.envs.long_runs.intervals import ratio_interval
 from rationing.envs.long_runs.paths import Player, SimulatedPath, Tally, Trace
 from rationing.envs.simulator.phases import PhaseChain, phases_at_events
@@ -90,7 +90,7 @@ class _Experiment:
         event_rate = sum(chain.event_rate for chain in self.chains)
         self.time = events / event_rate
         """The time that the events are expected to take."""
-        self.can_split = mixing.can_split(player.space)
+        self.can_split = recurrence.can_split(player.space)
         stretch = (warm_up or events / runs / (2 if self.has_many_runs else BATCHES)) / event_rate
         self._slow = [
             s for s in player.space.phased if stretch < MIXING_TIMES * self.chains[s].mixing_time
@@ -124,7 +124,7 @@ class _Experiment:
             return "the runs are too short to forget their start, as their profit still drifts"
         if not self.has_many_runs and intervals.are_correlated(pieces):
             return "the stock mixes too slowly for so few events"
-        if not mixing.recovers(measured.first_run, measured.tally, self.time):
+        if not recurrence.recovers(measured.first_run, measured.tally, self.time):
             return "after a burst of offers, the stock lingers at levels that the run hardly saw"
         return None
 

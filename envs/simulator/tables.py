@@ -1,6 +1,6 @@
 """The arrays that drive the kernel, and the row in which it keeps a copy of the warehouse.
 
-`building.py` fills them. Numba compiles one version of the kernel for each pattern of None among
+`builder.py` fills them. Numba compiles one version of the kernel for each pattern of None among
 the tables, so a plain scenario pays for no feature that it lacks. A version takes seconds to
 compile, so there are only six: with one product or with `needs`, and each of these plain, with
 `extras`, or with `extras` and `deliveries`.

@@ -19,7 +19,7 @@ from rationing.core.scenario.schema import MIN_RATE
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import space_of
 from rationing.envs.long_runs.paths import Player, SimulatedPath
-from rationing.envs.simulator import building, tables
+from rationing.envs.simulator import builder, tables
 from rationing.orders.fits.base import TIMING_KEYS
 
 MAX_SUPPLY_EVENTS = 2 * 10**7
@@ -118,7 +118,7 @@ class ScriptedWarehouse:
 
     def __init__(self, wide: Scenario) -> None:
         self.scenario = wide
-        built = building.build(space_of(wide))
+        built = builder.build(space_of(wide))
         keys = _offer_keys(built.events["stream"], built.events["size"])
         self._keys, self._rows = np.unique(keys, return_index=True)
         # One more row, of size 0, is an event that only lets time pass.

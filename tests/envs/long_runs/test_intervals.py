@@ -9,7 +9,7 @@ import pytest
 import rationing
 from rationing.core.errors import RationingWarning
 from rationing.core.states.space import space_of
-from rationing.envs.long_runs.mixing import can_split
+from rationing.envs.long_runs.recurrence import can_split
 
 SPLIT_CHAIN = rationing.load(Path(__file__).with_name("split-chain.json"))
 

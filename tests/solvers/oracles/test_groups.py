@@ -10,7 +10,7 @@ import pytest
 import rationing
 from rationing.core.scenario.groups import groups_of
 from rationing.core.scenario.load import load
-from rationing.envs.simulator import building
+from rationing.envs.simulator import builder
 from rationing.solvers import methods
 
 
@@ -98,7 +98,7 @@ def test_trees_of_sums_play_the_same_events_as_passes_over_all_products(hundred,
         )
 
     width, observations, rewards = play()
-    monkeypatch.setattr(building, "FEW_TERMS", 10**6)
+    monkeypatch.setattr(builder, "FEW_TERMS", 10**6)
     plain_width, plain_observations, plain_rewards = play()
     assert width == plain_width + 2 * (128 + 64 + 32)
     assert np.array_equal(observations, plain_observations)

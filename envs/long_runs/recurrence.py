@@ -9,7 +9,7 @@ from rationing.core.scenario.schema import Demand
 from rationing.core.states.offers import Offer
 from rationing.core.states.space import Space
 from rationing.envs.long_runs.paths import SimulatedPath, Tally
-from rationing.envs.simulator import building, tables
+from rationing.envs.simulator import builder, tables
 
 _FIRST_LOOK, _LONGEST_LOOK = 1000, 2**22  # The events between two looks at the stock.
 
@@ -72,7 +72,7 @@ def _not_beyond(times: Array, now: int, direction: int) -> slice:
 
 def _play_only(run: SimulatedPath, kinds: Array, gap: float) -> None:
     """Play these rows of the table of events, `gap` apart, and leave the phases as they are."""
-    phases = run.state[0, building.phase_columns(run.player.space)]
+    phases = run.state[0, builder.phase_columns(run.player.space)]
     script = np.empty((len(kinds), tables.SCRIPT_PHASES + len(phases)))
     script[:, tables.SCRIPT_GAP], script[:, tables.SCRIPT_EVENT] = gap, kinds
     script[:, tables.SCRIPT_PHASES :] = phases
