@@ -5,14 +5,13 @@ import importlib
 import inspect
 import json
 import math
-import os
-import sys
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 from rationing.core.errors import InputError, one_of, require, shown, suggest
 from rationing.core.scenario.overrides import builtin_types
+from rationing.core.user_code import imported
 
 FIRST_REVISION = 1
 KNOWLEDGE = NOTHING, STRUCTURE = "nothing", "structure"
@@ -147,17 +146,7 @@ def _outside(name: str, function: Callable[..., Any], settings: Mapping[str, Any
 
 
 def _imported(name: str) -> Callable[[Any], Any]:
-    module, _, function = name.rpartition(":")
-    if os.getcwd() not in sys.path:  # As with `python -m`: a console script does not look here.
-        sys.path.append(os.getcwd())
-    try:
-        found = getattr(importlib.import_module(module), function)
-    except Exception as error:
-        raise InputError(
-            f"cannot load the agent {shown(name)} ({type(error).__name__}: {error}). Write "
-            "module:function, for a module that Python can import from this folder."
-        ) from None
-    if not callable(found):
+    if not callable(found := imported(name)):
         raise InputError(f"{shown(name)} is no function. Name one that takes a task.")
     return found
 

@@ -1,17 +1,15 @@
 """`rationing diagnose`."""
 
-import os
-import pkgutil
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import rationing
 from rationing.cli import options, output
 from rationing.cli.values import state_text
-from rationing.core.errors import InputError, shown
+from rationing.core.errors import InputError
+from rationing.core.user_code import imported
 
 if TYPE_CHECKING:
     from rationing.benchmarks.diagnosis import Diagnosis
@@ -52,8 +50,8 @@ def command(
         raise InputError("name one agent, as in: rationing diagnose scarce threshold:8.")
     found = rationing.diagnose(
         options.load(scenario, changes),
-        named or agent if model is None else _imported(model),
-        critic=None if critic is None else _imported(critic),
+        named or agent if model is None else imported(model),
+        critic=None if critic is None else imported(critic),
         discount=discount,
         greedy=False if stochastic else None,
         baseline=baseline,
@@ -66,18 +64,6 @@ def command(
         _print(found)
     if plot is not None:
         output.note(f"Saved {plot}")
-
-
-def _imported(name: str) -> Any:
-    if os.getcwd() not in sys.path:  # As with `python -m`: a console script does not look here.
-        sys.path.append(os.getcwd())
-    try:
-        return pkgutil.resolve_name(name)
-    except Exception as error:
-        raise InputError(
-            f"cannot load {shown(name)} ({type(error).__name__}: {error}). Write module:name, for "
-            "a module that Python can import from this folder."
-        ) from None
 
 
 def _print(found: "Diagnosis") -> None:
