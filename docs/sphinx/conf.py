@@ -25,7 +25,13 @@ extensions = [
 ]
 
 root_doc = "README"
-include_patterns = ["README.md", "docs/**.md", "docs/api/*.rst", "results/*/leaderboard.md"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs/**.md",
+    "docs/api/*.rst",
+    "results/*/leaderboard.md",
+]
 exclude_patterns = [".*", "build", "runs", "site"]  # Sphinx would walk through these.
 myst_heading_anchors = 4  # The anchors that GitHub makes.
 
