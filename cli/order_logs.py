@@ -28,7 +28,8 @@ LogPath = Annotated[
     str,
     typer.Argument(metavar="LOG", help="Orders, as text, a workbook or Parquet. It may be zipped."),
 ]
-Text, Texts = str | None, list[str] | None
+Text = str | None
+Texts = list[str] | None
 Time = Annotated[Texts, _flag("--time", "COL", "When each order came. Repeat it for its parts.")]
 Class = Annotated[Text, _flag("--class", "COL", "Each order's class of customer.")]
 Quantity = Annotated[Text, _flag("--quantity", "COL", "Its units. Without this, one.")]

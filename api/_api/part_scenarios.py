@@ -12,7 +12,7 @@ from rationing.orders.parts.rows import with_open_ordering
 def _opened(scenario: ScenarioLike, any_lot: bool) -> tuple[dict[str, Any], str]:
     """Its keys, with a reorder point that fits, and its name in messages."""
     keys, source = unchecked(scenario)
-    listed = keys.get("product")
+    listed = keys.get("product", [])
     is_one = isinstance(listed, list) and len(listed) == 1 and isinstance(listed[0], dict)
     product = listed[0] if is_one else keys
 

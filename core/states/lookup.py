@@ -120,7 +120,8 @@ def _state_key(space: Space, shown: Array) -> _Key:
         box = coordinate_table(space, numbered=True)
         strides, constant, occurring = box["stride"].tolist(), -box["lowest"] @ box["stride"], None
 
-    weights, phase_counts = {}, dict(enumerate(space.phased, start=len(space.lowest)))
+    weights: dict[int, int] = {}
+    phase_counts = dict(enumerate(space.phased, start=len(space.lowest)))
     for column, (field, stride) in enumerate(zip(shown["field"], strides, strict=True)):
         if column in phase_counts:
             one_hot = range(space.phase_counts[phase_counts[column]])
@@ -132,7 +133,8 @@ def _state_key(space: Space, shown: Array) -> _Key:
 
 def _offer_key(shown: Array, sizes: Array) -> _Key:
     """`shown` has the fields of each offer."""
-    weights, occurring = {}, np.zeros(len(sizes), np.int64)
+    weights: dict[int, int] = {}
+    occurring = np.zeros(len(sizes), np.int64)
     if shown["stream_field"][0] != LEFT_OUT:
         occurring += (shown["stream_field"] + 1) * (sizes.max() + 1)
         weights |= dict(zip(shown["stream_field"], occurring.tolist(), strict=True))

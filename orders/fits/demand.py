@@ -216,7 +216,8 @@ def fit_classes(
     together = variability.match(list(compared.values()))
     varies = {name: own.demand.against(own.variance()) for name, own in compared.items()}
     for name, matched in compared.items():
-        classes[name] = ClassFit(**vars(matched.arrivals) | {"variability": varies[name]})
+        fields: dict[str, Any] = vars(matched.arrivals) | {"variability": varies[name]}
+        classes[name] = ClassFit(**fields)
     notes += variability.doubts(varies, together)
     if lead_time and together.verdict == variability.UNTESTED:
         notes.append(
