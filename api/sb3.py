@@ -115,7 +115,7 @@ class ScoreCallback(BaseCallback):
     """
 
     curve: list[CurvePoint]
-    """The points so far, with `steps`, `score`, `stochastic_score`, `gap` and `interval`."""
+    """The points so far: `steps`, `score`, `nines`, `stochastic_score`, `gap` and `interval`."""
     critic_errors: dict[int, float]
     """With `critic=True`, the critic's error at the steps of each point."""
 
@@ -172,7 +172,7 @@ class ScoreCallback(BaseCallback):
             return
         row = Logger(self.logger.dir, self.logger.output_formats)
         row.set_level(self.logger.level)
-        for name in ("score", "stochastic_score", "gap"):
+        for name in ("score", "nines", "stochastic_score", "gap"):
             if (value := getattr(point, name)) is not None:
                 row.record(f"rationing/{name}", value)
         if point.steps in self.critic_errors:

@@ -48,6 +48,11 @@ class _Recording:
         """The score of all steps so far. None before the first, or where no policy matters."""
         return self._online_scale.score(self._meter.account.regret, self._meter.account.steps)
 
+    @property
+    def online_nines(self) -> float | None:
+        """The nines of all steps so far. None before the first, or if a trivial policy is best."""
+        return self._online_scale.nines(self._meter.account.regret, self._meter.account.steps)
+
 
 class RecordRegret(_Recording, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Puts each step's regret in `info["regret"]`, and keeps `total_regret` and `online_score`.

@@ -38,6 +38,10 @@ def score_text(score: float | None) -> str:
     return "-" if score is None else f"{score:.4f}"
 
 
+def nines_text(nines: float | None) -> str:
+    return "-" if nines is None else f"{nines:.2f}"
+
+
 def table(header: Sequence[str] | None, rows: Iterable[Sequence[Any]], *, text: int = 1) -> None:
     """Print a table and an empty line. The first `text` columns are words, and the rest numbers.
 

@@ -58,14 +58,24 @@ def command(
     output.table(["lost on", "level", "per unit time"], _loss_rows(result) if result.gap else [])
 
 
+def _nines(result: "Score") -> str:
+    if result.nines_interval is None:
+        return "none: always, never or random is optimal"
+    text = output.nines_text(result.nines)
+    if not result.exact:
+        text += f" ({' to '.join(map(output.nines_text, result.nines_interval))})"
+    return f"{text}, of a trivial gap of {output.number(result.trivial_gap)}"
+
+
 def _facts(result: "Score") -> dict[str, str]:
     digits = 10 if result.exact else 6
     facts = {
         "score": f"none: {result.reason}" if result.reason else output.score_text(result.score)
     }
+    if result.interval and not result.exact:
+        facts["95% interval"] = " to ".join(map(output.score_text, result.interval))
+    facts["nines"] = _nines(result)
     if not result.exact:
-        if result.interval:
-            facts["95% interval"] = " to ".join(map(output.score_text, result.interval))
         facts["measured"] = f"along a path of {result.steps:,} steps"
     facts |= {"gap": output.number(result.gap), "profit": output.number(result.profit, digits)}
     if result.visible_profit is None:

@@ -49,7 +49,6 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Train a learner, scoring it as it goes."""
-    from rationing.benchmarks.leaderboard.suites import frontier_baseline
     from rationing.benchmarks.learning.runs import run_file
     from rationing.core.scenario.overrides import parse_assignments
 
@@ -84,9 +83,14 @@ def command(
         spacing = max(len(run.curve) // SHOWN_POINTS, 1)
         shown = reversed(run.curve[::-spacing])  # Counted from the end, to include the last.
         output.table(
-            ["steps", "score", "stochastic", "gap"],
+            ["steps", "score", "stochastic", "gap", "nines"],
             [
-                (p.steps, *map(output.score_text, (p.score, p.stochastic_score)), p.gap)
+                (
+                    p.steps,
+                    *map(output.score_text, (p.score, p.stochastic_score)),
+                    p.gap,
+                    output.nines_text(p.nines),
+                )
                 for p in shown
             ],
             text=0,
@@ -94,13 +98,14 @@ def command(
         facts = {
             "scale": f"1 is optimal, and 0 is {_zero(run.baseline_name, baseline)}",
             "online score": f"{output.score_text(run.online_score)}, over the whole budget",
+            "online nines": output.nines_text(run.online_nines),
         }
         if run.interval:
             spread = " to ".join(map(output.score_text, run.interval))
             facts["last score"] = f"{spread} with 95% confidence, along a path"
+        if run.nines_interval:
+            facts["last nines"] = " to ".join(map(output.nines_text, run.nines_interval))
         output.facts(facts)
         if run.path and run.path.warning:
             output.note(f"warning: {run.path.warning.removesuffix(' Raise steps.')}")
-    if baseline == "random" and (levels := frontier_baseline(loaded)):
-        output.note(f"The suite frontier has another 0 here. To compare, pass --baseline {levels}")
     output.note(f"Saved {file}")

@@ -28,7 +28,7 @@ def score(
     steps: int = DEFAULT_STEPS,
     seed: int = 0,
 ) -> Score:
-    """An agent's score and gap, and the levels at which it loses its money.
+    """An agent's score, nines and gap, and the levels at which it loses its money.
 
     They are exact if the agent has a table of decisions that the solver can evaluate. Any other
     agent acts on many copies of the environment, and is scored by its regret along that path.
@@ -56,8 +56,8 @@ def score(
         seed: Seeds a path's streams, and the agent's random choices.
 
     Returns:
-        The score and the gap with their intervals, the profits behind them, and the losses by
-        stream and level.
+        The score, the nines and the gap with their intervals, the profits behind them, and the
+        losses by stream and level.
 
     Raises:
         InputError: Also if the path is too short to tell what the agent earns in the long run.

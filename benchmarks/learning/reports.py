@@ -49,10 +49,12 @@ class Measurement(NamedTuple):
     """A point of a learning curve, and the two policies or paths behind it."""
 
     point: CurvePoint
+    trivial_gap: float
     policy: Policy | None
     stochastic_policy: Policy | None
     path: RecordedPath | None = None
     stochastic_path: RecordedPath | None = None
+    nines_interval: tuple[float, float] | None = None
 
 
 def require_small_table(scorer: Scorer, agent: Contestant, effort: Thoroughness) -> None:
@@ -79,20 +81,24 @@ def contestants(scorer: Scorer, agent: Any, options: Options) -> tuple[Contestan
 
 
 def _exactly(scorer: Scorer, scored: Contestant, sampling: Contestant, steps: int) -> Measurement:
+    stochastic: Policy | None
     if isinstance(scored, Deployment) and scored.period is not None:
         full = scorer.exactly(scored)
-        return Measurement(CurvePoint(steps, full.score, None, full.gap), full.policy, full.policy)
-    policy = scorer.policy_of(scored)
-    score, gap = scorer.brief(policy)
-    try:
-        stochastic = policy if sampling is scored else scorer.policy_of(sampling)
-    except NoTable:  # Its `predict` draws the actions, and keeps their chances to itself.
-        return Measurement(CurvePoint(steps, score, None, gap), policy, None)
-    if stochastic is policy or np.array_equal(policy, stochastic):
-        return Measurement(CurvePoint(steps, score, score, gap), policy, policy)
-    return Measurement(
-        CurvePoint(steps, score, scorer.brief(stochastic)[0], gap), policy, stochastic
-    )
+        score, gap, stochastic_score = full.score, full.gap, None
+        policy = stochastic = full.policy
+    else:
+        policy = stochastic = scorer.policy_of(scored)
+        score, gap = scorer.brief(policy)
+        stochastic_score = score
+        try:
+            if sampling is not scored and not np.array_equal(
+                table := scorer.policy_of(sampling), policy
+            ):
+                stochastic, stochastic_score = table, scorer.brief(table)[0]
+        except NoTable:  # Its `predict` draws the actions, and keeps their chances to itself.
+            stochastic = stochastic_score = None
+    point = CurvePoint(steps, score, stochastic_score, gap, nines=scorer.scale.nines(gap))
+    return Measurement(point, scorer.scale.trivial_gap, policy, stochastic)
 
 
 def _along_a_path(
@@ -110,7 +116,8 @@ def _along_a_path(
         return scorer.along_a_path(agent, steps, _PATH_SEEDS + seed, sketch=sketch)
 
     if effort.is_thrifty and not is_last:
-        return dataclasses.replace(score(scored, sketch=True), interval=None), None
+        rough = score(scored, sketch=True)
+        return dataclasses.replace(rough, interval=None, nines_interval=None), None
     found = score(scored, sketch=False)
     if sampling is scored:
         return found, None if isinstance(scored, Deployment) and scored.period else found
@@ -142,11 +149,24 @@ def measure(
         return _exactly(scorer, scored, sampling, steps)
     except NoTable:
         found, stochastic = _along_a_path(scorer, scored, sampling, effort, seed, is_last)
-    stochastic_score = stochastic.score if stochastic else None
-    point = CurvePoint(steps, found.score, stochastic_score, found.gap, found.interval, exact=False)
-    if stochastic is None:
-        return Measurement(point, found.policy, None, found.path)
-    return Measurement(point, found.policy, stochastic.policy, found.path, stochastic.path)
+    point = CurvePoint(
+        steps=steps,
+        score=found.score,
+        stochastic_score=stochastic.score if stochastic else None,
+        gap=found.gap,
+        interval=found.interval,
+        exact=False,
+        nines=found.nines,
+    )
+    return Measurement(
+        point=point,
+        trivial_gap=found.trivial_gap,
+        policy=found.policy,
+        stochastic_policy=stochastic.policy if stochastic else None,
+        path=found.path,
+        stochastic_path=stochastic.path if stochastic else None,
+        nines_interval=found.nines_interval,
+    )
 
 
 def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:

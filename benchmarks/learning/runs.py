@@ -56,6 +56,8 @@ class CurvePoint:
         default=None, repr=False, compare=False, metadata=_HIDDEN
     )
     """The table behind an exact score, as a file holds it. Only a leaderboard keeps it."""
+    nines: float | None = None
+    """Those of `gap`. None if a trivial policy is optimal, and in files of release 0.1.0."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,6 +106,10 @@ class Run(Result):
     """Of Python, and of the packages that can move a result."""
     score: float | None = None
     """The score of `policy`: 1 is optimal and 0 is the baseline. None if no policy matters."""
+    nines: float | None = None
+    """`log10(trivial_gap / gap)`, clipped to between 0 and 3. None if `trivial_gap` is 0."""
+    trivial_gap: float | None = None
+    """The least gap of `always`, `never` and `random`. None in files of release 0.1.0."""
     baseline_name: str = dataclasses.field(init=False)
     """What scores 0: a policy such as `"random"` or `"levels:gold=3"`, if it is a rule."""
     stochastic_score: float | None = None
@@ -121,6 +127,8 @@ class Run(Result):
     online_score: float | None = None
     """The score of every step of the budget, exploring ones too. The last agent plays any that
     the learner left."""
+    online_nines: float | None = None
+    """The nines of those steps."""
     regret_curve: tuple[RegretPoint, ...] = dataclasses.field(default=(), repr=False)
     """The regret of those steps so far, at about each hundredth of the budget."""
     baseline: Policy | None = dataclasses.field(default=None, repr=False)
@@ -129,6 +137,8 @@ class Run(Result):
     """False if the scores were measured along a path."""
     interval: tuple[float, float] | None = None
     """95%, on `score`, if so."""
+    nines_interval: tuple[float, float] | None = None
+    """The same, on `nines`."""
     path: RecordedPath | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
     """The agent's actions along that path, which `rationing.score` replays."""
     stochastic_path: RecordedPath | None = dataclasses.field(
@@ -141,6 +151,8 @@ class Run(Result):
     """Whether every reset emptied the warehouse, as in `Rationing-v0`."""
     knows: str | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
     """On a leaderboard: what the learner says that it knows of the problem."""
+    pretrained: bool = dataclasses.field(default=False, repr=False, metadata=_HIDDEN)
+    """On a leaderboard: whether the learner says that it brings what it learned elsewhere."""
     origin: Origin | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)
     """On a leaderboard: which code learned. None for a fixed rule."""
     error: str | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)

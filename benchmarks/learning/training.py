@@ -108,9 +108,12 @@ class _Harness:
             self._resumed = self.clock.seconds()
 
     def _cost_of_learning(self) -> dict[str, Any]:
-        account = self._account
-        score = self._scorer.online_scale.score(account.regret, account.steps)
-        return {"online_score": score, "regret_curve": account.curve()}
+        account, scale = self._account, self._scorer.online_scale
+        return {
+            "online_score": scale.score(account.regret, account.steps),
+            "online_nines": scale.nines(account.regret, account.steps),
+            "regret_curve": account.curve(),
+        }
 
     def _score(self, report: _Report, *, is_last: bool) -> None:
         scorer, task = self._scorer, self.task
@@ -132,6 +135,8 @@ class _Harness:
             seconds=self._seconds,
             versions=versions(),
             score=found.point.score,
+            nines=found.point.nines,
+            trivial_gap=found.trivial_gap,
             stochastic_score=found.point.stochastic_score,
             gap=found.point.gap,
             curve=tuple(self._curve),
@@ -141,6 +146,7 @@ class _Harness:
             baseline=scorer.baseline,
             exact=found.point.exact,
             interval=found.point.interval,
+            nines_interval=found.nines_interval,
             path=found.path,
             stochastic_path=found.stochastic_path,
             track="online" if task.online else "train",

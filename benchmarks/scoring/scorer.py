@@ -36,8 +36,12 @@ class Score(Result):
 
     score: float | None
     """1 is optimal and 0 is the baseline. None if they earn alike; `reason` then says so."""
+    nines: float | None
+    """`log10(trivial_gap / gap)`, clipped to between 0 and 3. None if `trivial_gap` is 0."""
     gap: float
     """`optimal_profit` less `profit`. It is 0 where they agree to the solver's accuracy."""
+    trivial_gap: float
+    """The least gap of `always`, `never` and `random`. It is 0 if one of them is optimal."""
     profit: float
     """The agent's long-run profit."""
     optimal_profit: float
@@ -65,6 +69,8 @@ class Score(Result):
     """95%, on the score. Both ends are the score if that is exact, and None stands for no score."""
     gap_interval: tuple[float, float]
     """The same, on the gap."""
+    nines_interval: tuple[float, float] | None
+    """The same, on the nines."""
     steps: int
     """Those that the path counted, over all copies and after the burn-in. 0 if it is exact."""
     warning: str | None
@@ -98,12 +104,24 @@ class Scorer:
         oracle = self.oracle
         return OnlineScale(self.path_scale, oracle.visible_profit, oracle.regrets.steps_per_time)
 
+    @property
+    def trivial_gap(self) -> float:
+        """That of paths and of online scores. An exact score on a large scenario has its own."""
+        return self.path_scale.trivial_gap
+
+    def online_nines(self, regret: float, steps: int) -> float | None:
+        """The nines of some steps, from their total regret."""
+        return self.online_scale.nines(regret, steps)
+
     def _result(
         self, scale: Scale, found: Earnings | path.Measured, gap: float, **how: Any
     ) -> Score:
         return Score(
             score=scale.score(gap),
+            nines=scale.nines(gap),
             gap=gap,
+            trivial_gap=scale.trivial_gap,
+            nines_interval=scale.nines_interval(how["gap_interval"]),
             profit=found.profit,
             optimal_profit=scale.top,
             random_profit=scale.random_profit,

@@ -119,8 +119,12 @@ class Oracle(ABC):
         runs = [chain.solver.long_run(table) for chain, table in self.tables(policy)]
         return sum(run.profit for run in runs), sum(run.bound for run in runs)
 
+    def constant_profit(self, chance: float) -> float:
+        """What it earns to accept every decision with this chance, as the trivial policies do."""
+        return sum(chain.constant_profit(chance) for chain in self.chains)
+
     def earnings(self, policy: Policy) -> Earnings:
-        """The same, with where it loses against the optimum."""
+        """Its profit and that bound, with where it loses against the optimum."""
         parts = [chain.earnings(table) for chain, table in self.tables(policy)]
         return Earnings(
             profit=sum(part.profit for part in parts),

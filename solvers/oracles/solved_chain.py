@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from rationing.solvers.general.optimum.policy_iteration import GeneralSolver
     from rationing.solvers.two_class.queue import Queue
 
+NEVER, COIN, ALWAYS = 0.0, 0.5, 1.0
+"""The *trivial* policies, by their chance of accepting."""
+
 Losses = dict[str, dict[int, float]]
 """Money per unit time, by the name of a controllable stream and then by level."""
 
@@ -54,6 +57,7 @@ class SolvedChain:
         methods.require_within_limits(scenario)
         self.scenario, self.space = scenario, space_of(scenario)
         self._solution: Solution | None = None
+        self._constant_profits: dict[float, float] = {}
 
     @cached_property
     def solver(self) -> "Queue | GeneralSolver":
@@ -86,9 +90,18 @@ class SolvedChain:
     @cached_property
     def random_play(self) -> RandomPlay:
         """On a large scenario this can take longer than the solve did."""
-        table = np.full(len(self.space.decisions), 0.5)
+        table = np.full(len(self.space.decisions), COIN)
         profit, _, stationary = self.solver.long_run(table)
         return RandomPlay(profit, accounts(self.model, table, stationary).gross)
+
+    def constant_profit(self, chance: float) -> float:
+        """What it earns to accept every decision with this chance."""
+        if chance == COIN:
+            return self.random_play.profit
+        if chance not in self._constant_profits:
+            table = np.full(len(self.space.decisions), chance)
+            self._constant_profits[chance] = self.solver.long_run(table).profit
+        return self._constant_profits[chance]
 
     def earnings(self, table: Array, run: LongRun | None = None) -> Earnings:
         """`run` is the table's long run, if that is known."""
