@@ -1,5 +1,7 @@
 """The picture of a diagnosis: the critic against the truth, and the policy against the optimum."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -15,7 +17,7 @@ from rationing.reports.level_plots import MAX_DRAWN, fill_levels, short, thinned
 MAX_STREAMS = 3
 SELDOM = 1e-4  # Values are not drawn where the visits are under this share of the most.
 BLUE, RED, GREEN = style.COLOURS[:3]
-_POLICY_LOOKS = {
+_POLICY_LOOKS: dict[str, dict[str, Any]] = {
     "optimum": {"color": "#C7CCD4", "linewidth": 5},
     "discounted optimum": {"color": GREEN, "linestyle": "--"},
     "sampled": {"color": BLUE, "linestyle": ":"},

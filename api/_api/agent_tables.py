@@ -21,7 +21,7 @@ def checked_discount(discount: Any) -> float | None:
     if discount is None:
         return None
     if isinstance(discount, bool) or not (
-        isinstance(discount, numbers.Real) and 0 <= discount <= 1
+        isinstance(discount, numbers.Real) and 0 <= float(discount) <= 1
     ):
         raise InputError(f"`discount=` must be a number from 0 to 1, not {shown(discount)}.")
     return None if discount == 1 else float(discount)

@@ -77,4 +77,5 @@ def indices(scenario: Scenario) -> Work:
 
 
 def index(levels: int) -> Measures:
-    yield Measure("index", *best_times(indices(all_levels_low(levels))))
+    (seconds,) = best_times(indices(all_levels_low(levels)))
+    yield Measure("index", seconds)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from rationing.core.errors import InputError, require, shown, whole
 from rationing.core.files import PathLike, decode, parse_json, read_bytes, read_record
@@ -48,7 +48,7 @@ def _is_table(path: PathLike) -> bool:
     return os.fspath(path).lower().endswith(_TABLE_ENDS)
 
 
-def is_plan(source: Any) -> bool:
+def is_plan(source: Any) -> TypeGuard[Plan | PlannedParts | PathLike]:
     """Whether it is a plan, a result of `plan_parts`, or the path of a saved plan or of a table."""
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, Plan | PlannedParts)
