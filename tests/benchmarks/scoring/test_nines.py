@@ -23,7 +23,7 @@ def test_the_formula(trivial_gap, gap, expected):
     assert scale.nines(trivial_gap, gap) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("name", ["band", "scarce", "paper", "delay-5", "wide-8"])
+@pytest.mark.parametrize("name", ["band", "workshop", "paper", "delay-5", "wide-8"])
 def test_nines_count_from_the_best_trivial_policy_whatever_the_baseline(name):
     found = rationing.score(name, "best-levels")
     assert found.trivial_gap == pytest.approx(least_trivial_gap(name))
@@ -58,8 +58,8 @@ def test_on_a_large_chain_paths_rule_out_the_poorer_trivial_policies(monkeypatch
 
 
 def test_a_run_has_nines_for_its_curve_and_for_its_regret():
-    run = rationing.train("scarce", steps=20_000)
-    assert run.trivial_gap == pytest.approx(least_trivial_gap("scarce"))
-    assert run.nines == run.curve[-1].nines == rationing.score("scarce", run).nines
-    online_gap = (1 - run.online_score) * rationing.score("scarce", "random").gap
+    run = rationing.train("band", steps=20_000)
+    assert run.trivial_gap == pytest.approx(least_trivial_gap("band"))
+    assert run.nines == run.curve[-1].nines == rationing.score("band", run).nines
+    online_gap = (1 - run.online_score) * rationing.score("band", "random").gap
     assert run.online_nines == pytest.approx(scale.nines(run.trivial_gap, online_gap))
