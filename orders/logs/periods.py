@@ -23,6 +23,7 @@ _CODES = [
         rf"{_YEAR}[-/.,_ ]?(?P<mark>[mw]?)(?P<number>\d\d)",
         rf"{_YEAR}(?=[-/_ mw]).??(?P<mark>[mw]?)(?P<number>\d)",
         rf"(?P<mark>[mw]?)(?P<number>\d\d|\d(?!\d))[-/.,_ ]?{_YEAR}",
+        rf"(?P<mark>)0(?P<number>\d\d)[-/.,_ ]{_YEAR}",  # SAP writes 001.2023.
         rf"(?P<mark>)(?P<number>[^\W\d]{{3,}})[-/., ]*{_YEAR}",
         rf"{_YEAR}[-/. ]*(?P<mark>)(?P<number>[^\W\d]{{3,}})",
     )
@@ -108,14 +109,26 @@ def _year_of(number: float, form: str) -> int | None:
     return date.year if spelled and 1970 <= date.year < 2070 else None
 
 
+def _spell_dates(numbers: list[float], form: str) -> bool:
+    years = list(filter(None, (_year_of(number, form) for number in numbers)))
+    return len(years) > 0.9 * len(numbers) and (form == "%Y" or np.ptp(years) < _MOST_YEARS)
+
+
+def _spell_unpadded_periods(numbers: list[float]) -> bool:
+    """Whether all are a year and a quarter, as 20234 is, or run on as from 20239 to 202310."""
+    found = [re.fullmatch(rf"{_YEAR}(?P<number>[1-9]\d?)", f"{each:.12g}") for each in numbers]
+    periods = [int(code["number"]) for code in found if code]
+    if not periods or len(periods) < len(numbers):
+        return False
+    return max(periods) <= 4 or min(periods) < 10 <= max(periods)
+
+
 def refuse_date_codes(column: LogColumn, numbers: Array) -> None:
     """Stop if a column's distinct numbers spell dates, as 230115 does. NaN is no number."""
     known = numbers[~np.isnan(numbers)]
     sample = known[:: 1 + len(known) // _SAMPLE].tolist()
-    for form in _DATE_CODES:
-        years = list(filter(None, (_year_of(number, form) for number in sample)))
-        if len(years) > 0.9 * len(sample) and (form == "%Y" or np.ptp(years) < _MOST_YEARS):
-            raise InputError(
-                f"{column.first(~np.isnan(numbers))} may be a count of time, or a year or a date "
-                "with no separators. Write dates as in 2011-09-01, or count days from 0."
-            )
+    if _spell_unpadded_periods(sample) or any(_spell_dates(sample, form) for form in _DATE_CODES):
+        raise InputError(
+            f"{column.first(~np.isnan(numbers))} may be a count of time, or a year or a date "
+            "with no separators. Write dates as in 2011-09-01, or count days from 0."
+        )

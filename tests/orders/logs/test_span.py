@@ -94,6 +94,7 @@ def test_a_file_of_period_codes():
         (range(202301, 202353), "period", "2023-01-02", 52 * 7),
         (range(202301, 202307), "OrderWeek", "2023-01-02", 6 * 7),
         (range(202301, 202307), "Monat", "2023-01-01", 181),
+        ([f"{month:03}.2023" for month in range(1, 13)], "period", "2023-01-01", 365),
         (["2024-W01", "2024-W03"], "time", "2024-01-01", 21),
         (range(1, 1900, 7), "d", 1, 1898),
         (range(100, 1000), "d", 100, 900),
@@ -118,6 +119,8 @@ def test_the_header_or_the_numbers_tell_the_unit(times, header, start, days):
             (pd.date_range("2023-01-05", periods=90).strftime(form).astype(int), "date", "a date")
             for form in ("%y%m%d", "%d%m%y", "%d%m%Y", "%Y%j", "%y%m", "%m%y", "%m%Y", "%Y%m%d%H")
         ),
+        ([20233, 20234, 20241, 20242], "time", "a year or a date"),
+        ([20238, 20239, 202310, 202311], "time", "a year or a date"),
         (range(1, 25), "Month", "count months"),
         ([0.5, 7.25, 30], "time (hours)", "count hours"),
     ],
