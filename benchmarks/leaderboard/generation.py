@@ -14,6 +14,8 @@ from rationing.core.scenario import Scenario
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import model_of
 from rationing.solvers.methods import solver_for
+from rationing.solvers.oracles import oracle_for
+from rationing.solvers.oracles.solved_chain import ALWAYS, COIN, NEVER
 from rationing.solvers.rules.critical_levels import best_levels
 
 # A draw is kept if the optimum beats the random policy by this share of the money that moves.
@@ -148,7 +150,8 @@ def _general(draw: Draw) -> dict[str, Any]:
     }
 
 
-KINDS = {"two-class": _two_class, "band": _band, "general": _general, **RUNGS}
+_PLAIN_KINDS = {"two-class": _two_class, "band": _band, "general": _general}
+KINDS = (*_PLAIN_KINDS, *RUNGS)
 
 
 def _is_worth_learning(scenario: Scenario, kind: str) -> bool:
@@ -161,6 +164,29 @@ def _is_worth_learning(scenario: Scenario, kind: str) -> bool:
     if gain <= MATTERS * turnover:
         return False
     return kind != "band" or best_levels(scenario, optimum).gap > (1 - BAND_SCORE) * gain
+
+
+def stake(scenario: Scenario) -> float:
+    """The trivial gap, as a share of the money that the optimum moves, in and out."""
+    oracle = oracle_for(scenario)
+    gross = 0.0
+    for chain in oracle.chains:
+        stationary = chain.solver.long_run(chain.table).stationary
+        gross += accounts(chain.model, chain.table, stationary).gross
+    return (oracle.top - max(map(oracle.constant_profit, (NEVER, COIN, ALWAYS)))) / gross
+
+
+def _draws(seed: int | str) -> Draw:
+    source = random.Random(seed)  # Python promises this stream; NumPy does not.
+    return lambda low, high: round(low + (high - low) * source.random(), 2)
+
+
+def _sibling(rung: str, seed: int) -> dict[str, Any]:
+    draw = _draws(f"{rung} {seed}")  # So that one seed's draws of two rungs are unrelated.
+    while True:
+        keys, stand_in, least_stake = RUNGS[rung](draw)
+        if stake(Scenario(stand_in)) >= least_stake:
+            return keys
 
 
 def generate(seed: int, *, kind: str = "two-class") -> Scenario:
@@ -180,14 +206,12 @@ def generate(seed: int, *, kind: str = "two-class") -> Scenario:
         >>> rationing.generate(7).name
         'generated-7'
     """
-    make = KINDS[one_of("kind", kind, KINDS)]
-    source = random.Random(whole("seed", seed))  # Python promises this stream; NumPy does not.
+    kind, seed = one_of("kind", kind, KINDS), whole("seed", seed)
     name = f"generated-{seed}" if kind == "two-class" else f"generated-{kind}-{seed}"
-
-    def draw(low: float, high: float) -> float:
-        return round(low + (high - low) * source.random(), 2)
-
+    if kind in RUNGS:
+        return Scenario({"name": name} | _sibling(kind, seed))
+    draw = _draws(seed)
     while True:
-        scenario = Scenario({"name": name} | make(draw))
-        if kind in RUNGS or _is_worth_learning(scenario, kind):
+        scenario = Scenario({"name": name} | _PLAIN_KINDS[kind](draw))
+        if _is_worth_learning(scenario, kind):
             return scenario
