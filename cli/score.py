@@ -1,5 +1,6 @@
 """`rationing score`."""
 
+import math
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -81,8 +82,10 @@ def _facts(result: "Score") -> dict[str, str]:
     if result.visible_profit is None:
         facts["optimal profit"] = output.number(result.optimal_profit, 10)
     else:
-        facts["no agent earns more than"] = output.number(result.optimal_profit, 10)
-        facts["losses count from"] = f"{result.visible_profit:.10g}, with the phases in view"
+        facts["a score of 1 is"] = f"a profit of {output.number(result.optimal_profit)}"
+        losses = sum(loss for own in result.losses.values() for loss in own.values())
+        if not math.isclose(losses, result.gap, rel_tol=1e-6, abs_tol=1e-9):
+            facts["losses count from"] = f"{result.visible_profit:.10g}, with the phases in view"
     zero = f"{result.baseline_name}, which earns {output.number(result.baseline_profit, 10)}"
     return facts | {"a score of 0 is": zero}
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from rationing.benchmarks.learning.runs import RegretPoint
+from rationing.benchmarks.scoring.step_regrets import step_regrets
 from rationing.core.results import Array
 from rationing.envs.copies import Copies
 from rationing.solvers.oracles.regret import RegretTable
@@ -45,7 +46,7 @@ class RegretMeter:
     """Watches the copies of one environment, and adds their steps to an account."""
 
     def __init__(self, account: RegretAccount) -> None:
-        self.account = account
+        self.account, self._step_regrets = account, step_regrets(account.table)
         # For each copy: how often it had started afresh, and what it has lost for good since.
         self._episodes: Array = np.zeros(1)
         self._lost: Array = np.zeros(1)
@@ -56,7 +57,7 @@ class RegretMeter:
     def _measure(self, copies: Copies, answers: Array, resting: Array) -> Array:
         """Add a step to the account. Returns each copy's regret."""
         table, regrets = self.account.table, np.empty(copies.count)
-        total, steps = copies.look_up(table.regrets, answers, resting, regrets)
+        total, steps = self._step_regrets(copies, answers, resting, regrets)
         if table.lasting_losses is not None:
             newly_lost = np.empty(copies.count)
             copies.look_up(table.lasting_losses, answers, resting, newly_lost)

@@ -67,7 +67,7 @@ class RegretPoint:
     steps: int
     """The steps that had been taken."""
     regret: float
-    """The money that they lost in all, against the optimum that sees every phase."""
+    """The money that they lost in all, against the optimum."""
 
 
 @dataclasses.dataclass(frozen=True)

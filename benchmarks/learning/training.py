@@ -182,9 +182,9 @@ class _Harness:
 
     def _charge_at_its_gap(self, run: Run, steps: int) -> None:
         """Otherwise there is no one warehouse, so each step costs what it does in the long run."""
-        oracle = self._scorer.oracle
-        loss = max(oracle.visible_profit - oracle.top + (run.gap or 0.0), 0.0)
-        self._account.add(steps * loss / oracle.regrets.steps_per_time, steps)
+        table = self._account.table
+        loss = max(table.top - self._scorer.oracle.top + (run.gap or 0.0), 0.0)
+        self._account.add(steps * loss / table.steps_per_time, steps)
 
     def finish(self) -> Run:
         """Give the last report its full path if it is owed one, and the rest of the budget."""

@@ -19,6 +19,7 @@ from rationing.benchmarks.scoring.recorded_path import RecordedPath, encoded, ro
 from rationing.benchmarks.scoring.walk import Leg, Walk
 from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
+from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.policy.policies import RulePolicy, on_parts
 from rationing.core.results import Array
 from rationing.core.scenario.rates import offers_per_time, steps_per_time
@@ -48,7 +49,7 @@ class Unsettled(InputError):
 
 
 class Measured(NamedTuple):
-    """Money is per unit time. Losses are against the optimum that sees every phase."""
+    """Money is per unit time. Losses count from the `top` of the oracle's regrets."""
 
     profit: float
     standard_error: float
@@ -112,6 +113,11 @@ def _settle(
 
 
 def _is_the_optimum(oracle: Oracle, agent: Policy | Deployment) -> bool:
+    if (optimum := oracle.regrets.filter) is not None:
+        return isinstance(agent, FilterPolicy) and all(
+            np.array_equal(mine.margins, its.margins)
+            for mine, its in zip(agent.groups, optimum.groups, strict=True)
+        )
     if not isinstance(agent, Policy) or on_parts(agent) is None:
         return False
     return all(np.array_equal(table, chain.table) for chain, table in oracle.tables(agent))
@@ -199,7 +205,7 @@ def _measured(oracle: Oracle, walk: Walk, counted: _Counted, path: RecordedPath)
     total_regret = walk.regret_by_situation.sum()
     share = max(loss - closed_set_loss, 0) / total_regret if total_regret else 0.0
     return Measured(
-        profit=oracle.visible_profit - loss,
+        profit=walk.table.top - loss,
         standard_error=_standard_error(samples[0]),
         margins=(float(higher), float(lower)),
         allowance=allowance,

@@ -32,7 +32,8 @@ class RecordedPath:
     """For each step a row of bits, padded to whole bytes; compressed by zlib, in base 64."""
     lead_in: int | None = None
     """The steps that pushed the copies apart, before the burn-in. None in a path of release 0.1.0,
-    whose copies all start in their first phases, and whose interval is Student's t alone."""
+    whose copies all start in their first phases, whose regret is always at the true phases, and
+    whose interval is Student's t alone."""
     is_optimal: bool = False
     """Whether the agent was the optimum's own table, which errs nowhere off the path either."""
 

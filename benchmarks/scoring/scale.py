@@ -6,9 +6,9 @@ With profits in the long run, per unit time,
     score = 1 - gap / (top - the baseline's profit)
     nines = log10(trivial gap / gap), clipped to between 0 and 3.
 
-The top is the optimum, or with hidden phases the upper bound on it. The baseline is the uniform
-random policy, unless another is named. The trivial gap is the least of those of `always`, `never`
-and the uniform random policy, so nines do not depend on the baseline.
+The top is the optimum, as nearly as the oracle knows it. The baseline is the uniform random policy,
+unless another is named. The trivial gap is the least of those of `always`, `never` and the uniform
+random policy, so nines do not depend on the baseline.
 """
 
 import dataclasses
@@ -20,6 +20,7 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import constant
 from rationing.core.scenario.two_class import as_two_class
 from rationing.solvers.oracles import Oracle
+from rationing.solvers.oracles.regret import RegretTable
 from rationing.solvers.oracles.solved_chain import ALWAYS, COIN, NEVER
 
 # There is no score if the top leads the baseline by at most this share of the money that moves.
@@ -111,12 +112,11 @@ class OnlineScale:
     """The *online score* puts the mean regret of some steps in the place of the gap."""
 
     scale: Scale
-    visible_profit: float
-    """The profit of steps that have no regret."""
-    steps_per_time: float
+    table: RegretTable
+    """That which the regret was counted by."""
 
     def _gap(self, regret: float, steps: int) -> float:
-        return self.scale.gap(self.visible_profit - regret / steps * self.steps_per_time)
+        return self.scale.gap(self.table.top - regret / steps * self.table.steps_per_time)
 
     def score(self, regret: float, steps: int) -> float | None:
         """From their total regret. None if there are no steps, or no scores."""

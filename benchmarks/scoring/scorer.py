@@ -45,7 +45,7 @@ class Score(Result):
     profit: float
     """The agent's long-run profit."""
     optimal_profit: float
-    """The most that any policy earns. With hidden phases, the upper bound on that."""
+    """The most that any policy earns. With hidden phases, an estimate of that or a bound on it."""
     random_profit: float
     """What the uniform random policy earns."""
     reason: str | None
@@ -53,8 +53,8 @@ class Score(Result):
     losses: Mapping[str, Mapping[int, float]]
     """For each controllable stream, what the agent loses at each level where it errs."""
     closed_set_loss: float
-    """What it loses by entering a poorer closed set. With `losses`, this sums to `gap`, or with
-    hidden phases to `visible_profit` less `profit`."""
+    """What it loses by entering a poorer closed set. With `losses`, this sums to `gap`. With
+    hidden phases, unless a path measured it at the belief, to `visible_profit` less `profit`."""
     policy: Policy | None
     """The probabilities that were scored. None if the agent was asked along a path."""
     baseline_name: str
@@ -99,10 +99,15 @@ class Scorer:
             return self.scale
         return measured_scale(self.oracle, self.baseline)
 
+    @cached_property
+    def of_first_release(self) -> "Scorer":
+        """What gives release 0.1.0's figures again. They differ only with hidden phases."""
+        oracle = self.oracle.at_true_phases
+        return self if oracle is self.oracle else Scorer(oracle, self.baseline)
+
     @property
     def online_scale(self) -> OnlineScale:
-        oracle = self.oracle
-        return OnlineScale(self.path_scale, oracle.visible_profit, oracle.regrets.steps_per_time)
+        return OnlineScale(self.path_scale, self.oracle.regrets)
 
     @property
     def trivial_gap(self) -> float:
@@ -137,11 +142,11 @@ class Scorer:
     # Exactly. Each of these raises `NoTable` if only a path can tell.
 
     def _exact_gap(self, profit: float, bound: float) -> float:
-        scale = self.scale
-        if profit - scale.top > 10 * (scale.rounding + bound):
+        scale, most = self.scale, self.oracle.upper_bound
+        if profit - most > 10 * (scale.rounding + bound):
             raise SolverError(
                 f"{self.scenario.name}: this policy earns {profit!r}, which is above the optimum "
-                f"of {scale.top!r}. That is a bug in rationing; please report it."
+                f"of {most!r}. That is a bug in rationing; please report it."
             )
         return max(scale.gap(profit, bound), 0.0)
 
@@ -197,11 +202,14 @@ class Scorer:
         self, agent: Scorable, steps: int, seed: int, *, sketch: bool = False
     ) -> Score:
         """A recorded path is replayed, with its own steps and seed. A `sketch` burns in briefly."""
-        if isinstance(agent, RecordedPath):
-            found = path.replay(self.oracle, agent)
-        else:
-            found = path.measure(self.oracle, agent, steps, seed, sketch=sketch)
+        if not isinstance(agent, RecordedPath):
+            return self._of_path(
+                agent, path.measure(self.oracle, agent, steps, seed, sketch=sketch)
+            )
+        scorer = self.of_first_release if agent.lead_in is None else self
+        return scorer._of_path(agent, path.replay(scorer.oracle, agent))
 
+    def _of_path(self, agent: Scorable, found: path.Measured) -> Score:
         scale, quantile = self.path_scale, float(stdtrit(found.path.copies - 1, 0.975))
         gap, (higher, lower), interval = scale.gap(found.profit), found.margins, None
         if (score := scale.score(gap)) is not None:

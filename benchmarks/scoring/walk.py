@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.agents.actors import Act, Actor
+from rationing.benchmarks.scoring.step_regrets import step_regrets
 from rationing.core.results import Array
 from rationing.core.scenario.schema import Supply
 from rationing.envs.copies import Copies
@@ -45,6 +46,7 @@ class Walk:
         self, oracle: Oracle, observation: str, count: int, seed: int, *, stationary_phases: bool
     ) -> None:
         self.table, self.count, self._seed = oracle.regrets, count, seed
+        self._step_regrets = step_regrets(self.table)
         self._copies = Copies(oracle.scenario, count, observation, None)
         self._seen = self._copies.start(seed, stationary=stationary_phases)
         self._random = np.random.default_rng([seed, 1])
@@ -109,12 +111,12 @@ class Walk:
 
     def advance(self, steps: int) -> Leg:
         """Take this many more steps in each copy."""
-        copies, regret_of = self._copies, self.table.regrets.reshape(-1)
+        copies, regrets = self._copies, np.empty(self.count)
         regret, stocks, is_risky = np.zeros(self.count), [], False
         for step in range(steps):
             situations, chances = copies.situations(), self._act(self._seen)
             actions = self._random.random(self.count) < chances
-            regrets = regret_of[2 * situations + actions]
+            self._step_regrets(copies, actions.view(np.uint8), copies.nobody, regrets)
             regret += regrets
             np.add.at(self.regret_by_situation, situations, regrets)
             is_risky |= self._charge_lasting_losses(situations, chances, actions)

@@ -128,7 +128,7 @@ def _weighted_margin(tables: Filter, own: Any, first_margin: int, memory: Array)
     combinations = 1
     for w in range(own.first, own.end):
         combinations *= 2 if tables.watched[w].points else tables.watched[w].phases
-    margin = 0.0
+    mean = 0.0
     for combination in range(combinations):
         rest, weight, place = combination, 1.0, first_margin
         for w in range(own.first, own.end):
@@ -142,20 +142,20 @@ def _weighted_margin(tables: Filter, own: Any, first_margin: int, memory: Array)
                 rest, phase = rest // one.phases, rest % one.phases
                 weight *= memory[one.memory + _BELIEF + phase]
                 place += phase * one.stride
-        margin += weight * tables.margins[place]
-    return margin
+        mean += weight * tables.margins[place]
+    return mean
 
 
-@bare
-def answer(tables: Filter, memory: Array, time: float, stream: int, first_margin: int) -> bool:
-    """Let `time` pass, see an offer of `stream`, and say whether to accept it.
+@inlined
+def margin(tables: Filter, memory: Array, time: float, stream: int, first_margin: int) -> float:
+    """Let `time` pass, see an offer of `stream`, and say what accepting it is worth, or else 0.
 
     `stream` is NONE if only time has passed. `first_margin` is NONE if the offer is no decision.
     """
     for one in tables.watched:
         memory[one.memory + _UNSEEN] += time
     if stream == NONE:
-        return False
+        return 0.0
     own = tables.streams[stream]
     for w in range(own.first, own.end):
         one = tables.watched[w]
@@ -163,7 +163,13 @@ def answer(tables: Filter, memory: Array, time: float, stream: int, first_margin
             _catch_up(tables, one, memory, w == own.watched)
         if one.points and first_margin != NONE:
             _place_on_grid(tables, one, memory)
-    return first_margin != NONE and _weighted_margin(tables, own, first_margin, memory) > 0
+    return 0.0 if first_margin == NONE else _weighted_margin(tables, own, first_margin, memory)
+
+
+@bare
+def answer(tables: Filter, memory: Array, time: float, stream: int, first_margin: int) -> bool:
+    """As `margin`, but say whether to accept."""
+    return margin(tables, memory, time, stream, first_margin) > 0
 
 
 @bare

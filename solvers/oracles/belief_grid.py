@@ -37,7 +37,7 @@ from rationing.solvers.solution import Solution
 WIDEST_LOG_ODDS = 8
 # Grids are made as fine as this many states allow. One that would be too coarse is left out.
 STATE_BUDGET = 250_000
-FEWEST_POINTS = 6
+FEWEST_POINTS, FINE_POINTS = 6, 50
 
 
 class BeliefStream(NamedTuple):
@@ -57,6 +57,8 @@ class Bracket(NamedTuple):
     upper_bound: float
     """No agent that sees only the offers earns more."""
     margins: BeliefMargins
+    is_tight: bool
+    """Whether fine grids give the bound, so that acting on the margins all but earns it."""
 
 
 def _on_points(stream: Stream, points: Array) -> BeliefStream:
@@ -120,9 +122,8 @@ def _points_for_each(space: Space) -> int:
     return math.floor(min(by_states, by_events, MAX_PHASES))
 
 
-def _belief_streams(space: Space) -> dict[int, BeliefStream]:
+def _belief_streams(space: Space, points: int) -> dict[int, BeliefStream]:
     """For the hidden streams that get a grid, by position."""
-    points = _points_for_each(space)
     if points < FEWEST_POINTS:
         return {}
     two_phased = (s for s in space.hidden if space.phase_counts[s] == 2)
@@ -158,12 +159,26 @@ def bracket(group: Scenario, visible: SolvedChain) -> Bracket:
     """For one independent group, which need not have a hidden stream, and its visible chain."""
     seen, informed = space_of(group), visible
     upper_bound = visible.solution.profit + visible.solution.bound
-    if replacements := _belief_streams(seen):
+    points, is_tight = _points_for_each(seen), not seen.hidden
+    if replacements := _belief_streams(seen, points):
         informed = SolvedChain(_with_streams(group, replacements))
         # The grid has lost the belief at the start, so its optimum must not depend on the start.
         if informed.gains is None:
             upper_bound = min(upper_bound, informed.solution.profit + informed.solution.bound)
+            is_tight = len(replacements) == len(seen.hidden) and points >= FINE_POINTS
     grids = tuple(
         frozen(replacements[s].points) if s in replacements else None for s in seen.hidden
     )
-    return Bracket(upper_bound, _by_belief(seen, informed.solution, grids))
+    return Bracket(upper_bound, _by_belief(seen, informed.solution, grids), is_tight)
+
+
+def extrapolated(group: Scenario, fine: Bracket) -> float:
+    """The optimum behind a tight bracket, by Richardson's rule.
+
+    Half as many points leave twice the excess, so the two bounds differ by that of the fine one.
+    """
+    seen = space_of(group)
+    if not (replacements := _belief_streams(seen, _points_for_each(seen) // 2)):
+        return fine.upper_bound
+    coarse = SolvedChain(_with_streams(group, replacements)).solution
+    return fine.upper_bound - max(coarse.profit - fine.upper_bound, 0.0)

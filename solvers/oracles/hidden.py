@@ -1,7 +1,8 @@
 """The oracle of a scenario with hidden phases. It brackets the optimum.
 
 `belief_grid.py` gives each group an upper bound, and a policy that filters. That policy has memory,
-so what it earns is measured along a seeded path, and reported as a lower confidence limit.
+so what it earns is measured along a seeded path, and reported as a lower confidence limit. That
+takes regret at the true phases. Other agents are held to the policy itself, at the belief.
 """
 
 import dataclasses
@@ -19,9 +20,10 @@ from rationing.core.results import Array, Progress, missing
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of
 from rationing.core.scenario.hidden import has_hidden, hiding_keys, require_visible
-from rationing.solvers.oracles.belief_grid import Bracket, bracket
+from rationing.solvers.oracles.belief_grid import Bracket, bracket, extrapolated
 from rationing.solvers.oracles.groups import SumOracle
 from rationing.solvers.oracles.oracle import Estimate, Measure, Oracle, Tables
+from rationing.solvers.oracles.regret import RegretTable, regret_table
 from rationing.solvers.oracles.solved_chain import Earnings
 from rationing.solvers.rules.critical_levels import BestLevels
 from rationing.solvers.solution import Evaluation, Solution
@@ -48,31 +50,54 @@ class FilterOracle(Oracle):
         return list(map(bracket, groups_of(self.scenario), self.chains))
 
     @cached_property
-    def policy(self) -> Policy:
+    def policy(self) -> FilterPolicy:
         return FilterPolicy(self.scenario, tuple(each.margins for each in self._brackets))
 
     @property
-    def top(self) -> float:
+    def upper_bound(self) -> float:
         return math.fsum(each.upper_bound for each in self._brackets)
+
+    @property
+    def _measures_at_beliefs(self) -> bool:
+        """Only if the policy is as good as optimal can it be what agents are held to."""
+        is_split = self.visible.regrets.lasting_losses is not None
+        return not is_split and all(each.is_tight for each in self._brackets)
+
+    @cached_property
+    def top(self) -> float:
+        if not self._measures_at_beliefs:
+            return self.upper_bound
+        return math.fsum(map(extrapolated, groups_of(self.scenario), self._brackets))
+
+    @cached_property
+    def regrets(self) -> RegretTable:
+        at_phases = regret_table(self.scenario, self.chains)
+        if not self._measures_at_beliefs:
+            return at_phases
+        return dataclasses.replace(at_phases, top=self.top, filter=self.policy)
+
+    @cached_property
+    def at_true_phases(self) -> Oracle:
+        return _AtTruePhases(self)
 
     def _solution(self, earns: Estimate, groups: tuple[Solution, ...] = ()) -> Solution:
         noise = float(stdtrit(DEGREES_OF_FREEDOM, CONFIDENCE)) * earns.standard_error
-        lower = min(earns.profit - noise - earns.unseen_loss, self.top)
+        lower = min(earns.profit - noise - earns.unseen_loss, self.upper_bound)
         return Solution(
             profit=lower,
             policy=self.policy,
             margins=_NO_MARGINS,
-            bound=self.top - lower,
+            bound=self.upper_bound - lower,
             trace=(),
             visible_profit=self.visible_profit,
             groups=groups,
         )
 
     def solve(self, progress: Progress, measure: Measure) -> Solution:
-        """`profit` is a lower limit on what the policy earns, and `profit + bound` the top."""
+        """`profit` is a lower limit on what the policy earns, and `profit + bound` the bound."""
         progress("solving, and measuring the filter", 0, len(self.chains))
         if not isinstance(self.visible, SumOracle):
-            return self._solution(measure(self, STEPS, 0))
+            return self._solution(measure(self.at_true_phases, STEPS, 0))
 
         groups = groups_of(self.scenario)
         steps = max(STEPS // sum(map(has_hidden, groups)), LEAST_STEPS)
@@ -82,7 +107,8 @@ class FilterOracle(Oracle):
             if has_hidden(group):
                 own = FilterOracle(group, visible)
                 own._brackets = [self._brackets[n]]
-                estimates.append(measure(own, steps, n))  # Its own seed makes its error its own.
+                # Its own seed makes its error its own.
+                estimates.append(measure(own.at_true_phases, steps, n))
                 solutions.append(own._solution(estimates[-1]))
             else:
                 solutions.append(visible.chains[0].solution)
@@ -125,3 +151,15 @@ class FilterOracle(Oracle):
 
     def earnings_in_periods(self, actions: Array, period: int) -> tuple[Policy, Earnings]:
         raise NoTable("its policy depends on the stock, and some phases are hidden")
+
+
+class _AtTruePhases(FilterOracle):
+    _measures_at_beliefs = False
+
+    def __init__(self, solved: FilterOracle) -> None:
+        super().__init__(solved.scenario, solved.visible)
+        self._solved = solved
+
+    @cached_property
+    def _brackets(self) -> list[Bracket]:
+        return self._solved._brackets

@@ -69,13 +69,23 @@ class Oracle(ABC):
 
     @property
     def visible_profit(self) -> float:
-        """The optimal profit with every phase in view. Regret and losses count from it."""
+        """The optimal profit with every phase in view. Exact losses count from it."""
         return math.fsum(chain.solution.profit for chain in self.chains)
 
     @property
-    def top(self) -> float:
+    def upper_bound(self) -> float:
         """No agent earns more."""
         return self.visible_profit
+
+    @property
+    def top(self) -> float:
+        """The optimal profit, as nearly as it is known. Gaps count from it."""
+        return self.upper_bound
+
+    @property
+    def at_true_phases(self) -> "Oracle":
+        """This oracle, with regret counted at the true phases and gaps from the upper bound."""
+        return self
 
     @abstractmethod
     def best_levels(self, progress: Progress) -> BestLevels:

@@ -6,7 +6,8 @@ otherwise 0. By the optimality equation, along a path with no resets,
     profit = optimal profit - (mean regret of a step) * (steps per unit time) - lasting losses.
 
 The margin is that of the offer's own group, at the true phases, so the optimum here is the one that
-sees them. Regret therefore tells hidden phases, and must never reach a learner.
+sees them. With hidden phases, a table may instead name a `filter`, whose margins at the belief take
+their place. Either way regret tells the optimum's action, and must never reach a learner.
 
 On a split chain, some actions lead to a poorer closed set. Such an action has no regret, but a
 *lasting loss*: the difference in gain, per unit time and for good.
@@ -16,11 +17,13 @@ offer at which no chain stops. `Copies.situations` numbers them in the same way.
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.rates import steps_per_time
@@ -38,6 +41,10 @@ class RegretTable:
     starts: Array
     """Each chain's first situation, and last the one that belongs to no chain."""
     steps_per_time: float
+    top: float
+    """The profit of steps that have no regret."""
+    filter: FilterPolicy | None = None
+    """If there is one, regret is counted at its beliefs, and `regrets` only tells its size."""
 
     def __deepcopy__(self, memo: Any) -> "RegretTable":
         return self  # Nothing in it changes.
@@ -76,4 +83,5 @@ def regret_table(scenario: Scenario, chains: Sequence[SolvedChain]) -> RegretTab
 
     is_split = any(_lasting_losses(chain).any() for chain in chains)
     lasting_losses = by_action(_lasting_losses) if is_split else None
-    return RegretTable(by_action(_regrets), lasting_losses, starts, steps_per_time(scenario))
+    top = math.fsum(chain.solution.profit for chain in chains)
+    return RegretTable(by_action(_regrets), lasting_losses, starts, steps_per_time(scenario), top)

@@ -12,6 +12,7 @@ from pytest import approx
 
 import rationing
 from rationing.benchmarks.scoring import path, scale
+from rationing.solvers.oracles import oracle_for
 
 SHORT = {"steps": 20_000}
 
@@ -61,8 +62,9 @@ def test_a_path_finds_a_random_policys_exact_profit(case):
     assert exact.exact and exact.interval == (exact.score, exact.score) and exact.steps == 0
     assert not found.exact and 50_000 <= found.steps < 50_256 and is_near(found, exact.profit)
     total = sum(loss for by_level in found.losses.values() for loss in by_level.values())
-    top = found.visible_profit or found.optimal_profit
-    assert total + found.closed_set_loss == approx(top - found.profit)
+    assert total + found.closed_set_loss == approx(
+        oracle_for(rationing.load(scenario)).regrets.top - found.profit
+    )
 
 
 def test_the_losses_by_level_are_the_exact_ones():

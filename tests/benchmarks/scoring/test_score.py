@@ -1,5 +1,3 @@
-import dataclasses
-
 import drawing
 import numpy as np
 import pytest
@@ -25,9 +23,9 @@ def test_no_score_where_no_policy_matters():
     assert found.score is None and "no policy matters" in found.reason and found.gap == 0
 
 
-def test_a_score_above_one_raises():
+def test_a_score_above_one_raises(monkeypatch):
     scorer = Scorer(oracle_for(rationing.load("paper")))
-    scorer.scale = dataclasses.replace(scorer.scale, top=scorer.scale.top - 1e-6)
+    monkeypatch.setattr(type(scorer.oracle), "upper_bound", scorer.scale.top - 1e-6)
     with pytest.raises(rationing.SolverError, match="above the optimum"):
         scorer.score(rationing.solve("paper").policy)
 

@@ -46,7 +46,7 @@ def test_the_stream_on_a_grid_has_the_distribution_of_the_hidden_one(seed):
 def test_the_bound_lies_between_the_best_levels_and_the_visible_optimum(seed, monkeypatch):
     monkeypatch.setattr(belief_grid, "STATE_BUDGET", 3000)
     scenario = drawing.with_hidden(seed)
-    levels, bound = rationing.best_levels(scenario), oracle_for(scenario).top
+    levels, bound = rationing.best_levels(scenario), oracle_for(scenario).upper_bound
     assert levels.profit - 1e-7 <= bound <= rationing.solve(revealed(scenario)).profit + 1e-7
     assert levels.gap == pytest.approx(bound - levels.profit, abs=1e-7)
 

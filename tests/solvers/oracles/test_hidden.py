@@ -59,7 +59,7 @@ def test_the_filter_acts_on_a_path_as_its_predict_does():
     by_name, by_predict = (
         rationing.score("small-store", a, steps=640) for a in ("optimal", Plainly)
     )
-    assert by_name.path == by_predict.path
+    assert by_name.path.actions == by_predict.path.actions
 
 
 def test_hidden_groups_add_up(few_steps):
