@@ -13,9 +13,7 @@ from rationing.core.errors import InputError
 if TYPE_CHECKING:
     from rationing.benchmarks.leaderboard.board import Leaderboard
 
-SHOWN_FAILURES, SHOWN_SCENARIOS, SHOWN_RUNGS = 10, 8, 6
-DETAILS = ("over scenarios", "gap", "stochastic", "optimal")
-"""Columns that a terminal has no room for. The files have them."""
+SHOWN_FAILURES = 10
 
 
 def _show(board: "Leaderboard", as_json: bool) -> None:
@@ -25,12 +23,10 @@ def _show(board: "Leaderboard", as_json: bool) -> None:
     if as_json:
         output.print_json(board)
     else:
-        summary, means = tables.summary(board), tables.by_scenario(board)
-        output.table(*summary.only([t for t in summary.header if t not in DETAILS]).texts())
-        at_once = SHOWN_RUNGS if board.ladders else SHOWN_SCENARIOS
-        if board.ladders or len(board.baselines) <= at_once:
-            for start in range(0, len(board.baselines), at_once):
-                output.table(*means.part(start, at_once).texts())
+        output.table(*tables.summary(board).texts())
+        parts = tables.by_scenario_in_parts(board)
+        for part in parts if board.ladders or len(parts) == 1 else ():
+            output.table(*part.texts())
         print(tables.scale(board))
         for note in tables.notes(board):
             output.note(note)
@@ -40,6 +36,15 @@ def _show(board: "Leaderboard", as_json: bool) -> None:
     if failed := sum(row.failed for row in board.rows):
         output.note(f"Runs that failed or are missing: {failed:,}.")
         raise typer.Exit(1)
+
+
+def _seeds(text: str | None) -> int | list[int] | None:
+    """A count, or a list such as `7,` or `100,101`. A lone 0 is no count, so it is that seed."""
+    if text is None:
+        return None
+    numbers = [options.count(part) for part in text.replace(",", " ").split()]
+    is_count = len(numbers) == 1 and "," not in text and numbers != [0]
+    return numbers[0] if is_count else numbers
 
 
 def _run(suite: str, as_json: bool, **arguments: Any) -> None:
@@ -84,7 +89,16 @@ def command(
         typer.Option(metavar="[NAME.]KEY=VALUE", help="A setting of every agent, or of one."),
     ] = None,
     only: Annotated[
-        list[str] | None, typer.Option(metavar="LADDER", help="Run this ladder alone. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Run this ladder or rung alone. Repeatable."),
+    ] = None,
+    steps: Annotated[
+        int | None,
+        typer.Option(parser=options.count, metavar="N", help="Another budget: unofficial."),
+    ] = None,
+    seeds: Annotated[
+        str | None,
+        typer.Option(metavar="N|A,B,...", help="The first N seeds, or these ones: unofficial."),
     ] = None,
     keep_models: Annotated[
         bool, typer.Option("--keep-models", help="Save each trained agent beside its run.")
@@ -117,7 +131,7 @@ def command(
     """Train agents on a suite and rank them, or verify or merge results."""
     from rationing.core.scenario.overrides import parse_assignments
 
-    is_about_running = agent or setting or only or keep_models or send
+    is_about_running = agent or setting or only or keep_models or send or steps or seeds
     if verify and not (suite or merge or is_about_running or pack or overwrite):
         _verify(verify, as_json)
     elif merge and out and not (suite or verify or is_about_running):
@@ -130,6 +144,8 @@ def command(
             out=out,
             settings=parse_assignments(setting or [], "--setting"),
             only=only or (),
+            steps=steps,
+            seeds=_seeds(seeds),
             keep_models=keep_models,
             jobs=jobs,
             scheduler=scheduler,

@@ -22,6 +22,8 @@ def bench(
     out: PathLike,
     settings: Mapping[str, Any] | None = None,
     only: str | Sequence[str] = (),
+    steps: int | None = None,
+    seeds: int | Sequence[int] | None = None,
     keep_models: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -43,7 +45,9 @@ def bench(
         out: The folder for the runs and the leaderboard's files.
         settings: Changes to our learners' settings, or keyword arguments for your functions. A
             plain key is for every agent. `"NAME.key"`, or a dict under `"NAME"`, is for one.
-        only: The ladder or ladders to run. By default, the whole suite.
+        only: The ladders or single rungs to run. By default, the whole suite.
+        steps: Another budget for each run. Like `seeds` and `only`, it marks the board unofficial.
+        seeds: How many of the suite's seeds to run, or a list of other ones.
         keep_models: Whether each new run's trained agent is saved beside it.
         jobs: How many runs go at once. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run there.
@@ -73,8 +77,8 @@ def bench(
         jobs = whole("jobs", jobs, 1, 4096)
     paths = [send] if isinstance(send, str | os.PathLike) else list(send or ())
     with locked(out):
-        folder = Folder(out, suite, resuming=True)
-        submitted = submissions(agents, settings, time_limit, paths)
+        folder = Folder(out, suite, steps=steps, seeds=seeds, resuming=True)
+        submitted = submissions(folder.suite, agents, settings, time_limit, paths)
         running.run(
             folder,
             submitted,

@@ -1,74 +1,58 @@
 """Run agents on a suite, here or on a cluster, and save each run as it ends."""
 
 import contextlib
-import itertools
 import os
 import sys
-import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Iterator, Sequence
 
-import joblib
-
-from rationing.benchmarks.leaderboard import cluster, identity, worker
+from rationing.benchmarks.leaderboard import cluster, identity, local_jobs, worker
+from rationing.benchmarks.leaderboard.entries import Assignment, Entry
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.benchmarks.leaderboard.rules import RULES, rule_policy, rule_run
+from rationing.benchmarks.leaderboard.rules import scorer_for
 from rationing.benchmarks.leaderboard.submissions import Submission
-from rationing.benchmarks.leaderboard.suites import BEST_LEVELS, RANDOM, Suite
+from rationing.benchmarks.leaderboard.suites import NINES
 from rationing.benchmarks.learning.runs import Run
-from rationing.benchmarks.scoring.scorer import Scorer
-from rationing.core.errors import InputError, one_of, shown, warn
+from rationing.core.errors import InputError, shown, warn
 from rationing.core.results import Progress
-from rationing.core.scenario import Scenario
 from rationing.solvers.oracles import oracle_for
 
 
-def _run_locally(
-    jobs: Sequence[worker.Job], at_once: int | None
-) -> Generator[worker.Answer, None, None]:
-    """Threads are enough here: each only waits for its child process."""
-    stopped = threading.Event()
-    agents = {job.submission.name: job.submission for job in jobs}
-    parallel = joblib.Parallel(at_once or -1, backend="threading", return_as="generator_unordered")
-    try:
-        for answer in parallel(joblib.delayed(worker.execute)(job, stopped.is_set) for job in jobs):
-            agents[answer.run.agent].require_unedited()
-            yield answer
-    finally:
-        stopped.set()
-        worker.close_idle_children()
-
-
-def _chosen(suite: Suite, ladders: Sequence[str]) -> list[Scenario]:
-    """The scenarios of these ladders, or with none named, all."""
-    if ladders and not suite.ladders():
-        raise InputError(f"{suite.name}: this suite has no ladders. Leave out `only=`.")
-    wanted = {one_of("ladder", ladder, suite.ladders()) for ladder in ladders}
-    return [s for s in suite.scenarios if not wanted or suite.terms[s.name].ladder in wanted]
-
-
-def _missing_rules(folder: Folder, scenario: Scenario) -> list[Run]:
-    """The fixed rules' runs that the folder lacks. Refuses a scenario that cannot rank agents."""
+def _shared_rules(folder: Folder, entry: Entry) -> list[Run]:
+    """The missing runs of fixed rules that serve every seed. Refuses a scenario with no scores."""
     suite = folder.suite
-    missing = [name for name in RULES if (name, scenario.name, None) not in folder.runs]
-    if not missing:
+    missing = [name for name in suite.rules if (name, entry.name, None) not in folder.runs]
+    if not missing or suite.rule_seed(entry.name, 0) is not None:
         return []
-    oracle = oracle_for(scenario)
-    policies = {name: rule_policy(suite, oracle, name) for name in missing}
-    is_from_random = suite.terms[scenario.name].baseline == RANDOM
-    baseline = None if is_from_random else folder.baseline(scenario) or policies[BEST_LEVELS]
-    scorer = Scorer(oracle, baseline)
+    scorer = scorer_for(oracle_for(entry.scenario(None)), entry, folder.baseline(entry))
     if reason := scorer.path_scale.reason:
         raise InputError(
-            f"{suite.name}: {shown(scenario.name)} has no score, because {reason}. Take it out of "
+            f"{suite.name}: {shown(entry.name)} has no score, because {reason}. Take it out of "
             "the suite."
         )
-    return [rule_run(suite, scorer, name, policy) for name, policy in policies.items()]
+    terms = Assignment(scorer, entry, None, suite.restart)
+    return [suite.track.run_rule(name, terms) for name in missing]
 
 
-def _make_room(folder: Folder, agent: Submission, overwrite: bool) -> None:
+def _missing_runs(
+    folder: Folder, entry: Entry, agents: Sequence[Submission]
+) -> Iterator[tuple[Submission | None, Run]]:
+    """Who must do each, and which it is. Our learners come first, since they share a process."""
+    suite = folder.suite
+    for seed in suite.seeds:
+        for rule in suite.rules if suite.rule_seed(entry.name, seed) is not None else ():
+            if not folder.run_of(rule, entry.name, seed):
+                terms = suite.terms_of_runs(entry.name)
+                yield None, Run(rule, entry.scenario(seed), {}, seed, **terms)
+    for agent in sorted(agents, key=lambda agent: not agent.built_in):
+        for seed in suite.seeds:
+            if (agent.name, entry.name, seed) not in folder.runs:
+                yield agent, agent.empty_run(suite, entry.scenario(seed), seed)
+
+
+def _make_room(folder: Folder, agent: Submission, entry: Entry, overwrite: bool) -> None:
     """Refuse an agent whose name the folder has for another, unless those runs may go."""
     suite, earlier = folder.suite, folder.runs_of(agent.name)
-    to_come = agent.empty_run(suite, suite.scenarios[0], suite.seeds[0])
+    to_come = agent.empty_run(suite, entry.scenario(suite.seeds[0]), suite.seeds[0])
     is_known_by_file_alone = not agent.built_in and any(
         run.origin and identity.AGENT not in run.origin.digests for run in earlier
     )
@@ -104,21 +88,21 @@ def run(
     progress: Progress,
 ) -> None:
     """Do every run that the folder lacks. It is not changed until all checks have passed."""
-    suite, scenarios = folder.suite, _chosen(folder.suite, only)
+    suite, entries = folder.suite, folder.suite.chosen(only)
     for agent in agents:
-        _make_room(folder, agent, overwrite)
-    # One scenario after another, so that a worker seldom has to solve one twice.
-    wanted = list(itertools.product(scenarios, agents, suite.seeds))
-    missing = [(s, a, seed) for s, a, seed in wanted if (a.name, s.name, seed) not in folder.runs]
+        _make_room(folder, agent, entries[0], overwrite)
+
+    rules: list[Run] = []
+    missing: list[tuple[Submission | None, Run]] = []
+    for done, entry in enumerate(entries):
+        progress("preparing the scenarios", done, len(entries))
+        rules += _shared_rules(folder, entry)
+        missing += _missing_runs(folder, entry, agents)
 
     with contextlib.ExitStack() as stack:
         client = (
             stack.enter_context(cluster.connected(scheduler)) if scheduler and missing else None
         )
-        rules = []
-        for done, scenario in enumerate(scenarios):
-            progress("solving the scenarios", done, len(scenarios))
-            rules += _missing_rules(folder, scenario)
         folder.start()
         for rule in rules:
             folder.save(rule)
@@ -126,22 +110,25 @@ def run(
         to_do = [
             worker.Job(
                 submission=agent,
-                empty_run=agent.empty_run(suite, scenario, seed),
-                baseline=folder.baseline(scenario),
-                effort=suite.terms[scenario.name].effort,
+                empty_run=empty_run,
+                entry=(entry := suite.entries[empty_run.scenario.name]),
+                baseline=folder.baseline(entry),
                 import_paths=None if scheduler else tuple(map(os.path.abspath, sys.path)),
                 keeps_model=keep_models,
+                keeps_curve_tables=suite.rank_by != NINES,
             )
-            for scenario, agent, seed in missing
+            for agent, empty_run in missing
         ]
-        answers = _run_locally(to_do, jobs) if client is None else cluster.run_all(to_do, client)
+        answers = local_jobs.run_all(to_do, jobs) if client is None else cluster.run_all(to_do, client)
         stack.callback(answers.close)
 
-        done = len(wanted) - len(missing)
-        progress("running", done, len(wanted))
+        total = len(entries) * len(suite.seeds) * len(agents)
+        total += sum(agent is None for agent, _ in missing)
+        done = total - len(missing)
+        progress("running", done, total)
         for answer in answers:
             if answer.warning:
                 warn(answer.warning)
             folder.save(answer.run, answer.model_files)
             done += 1
-            progress("running", done, len(wanted))
+            progress("running", done, total)

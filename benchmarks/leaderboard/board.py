@@ -2,7 +2,7 @@
 
 An agent's scores form a matrix, with a row for each scenario and a column for each seed
 (`outcomes.py`). The suite's track says which score ranks the agents, and the suite says by which of
-the `statistics.py`: the interquartile mean (IQM), or the mean of clipped scores.
+the `statistics.py`: the mean of nines, the interquartile mean (IQM), or the mean of clipped scores.
 """
 
 import dataclasses
@@ -15,16 +15,17 @@ import numpy as np
 
 from rationing.agents.registry import NOTHING, STRUCTURE
 from rationing.benchmarks.leaderboard import statistics
-from rationing.benchmarks.leaderboard.outcomes import outcomes_of, scenarios_begun
+from rationing.benchmarks.leaderboard.outcomes import Outcome, outcomes_of, scenarios_begun
 from rationing.benchmarks.leaderboard.result_folder import Folder
-from rationing.benchmarks.leaderboard.rules import RULES, TRIVIAL
+from rationing.benchmarks.leaderboard.rules import TRIVIAL
 from rationing.benchmarks.leaderboard.statistics import Intervals, clipped_mean, iqm, optimality_gap
-from rationing.benchmarks.leaderboard.suites import Suite
+from rationing.benchmarks.leaderboard.suites import NINES, Suite
+from rationing.benchmarks.scoring.scale import MOST_NINES
 from rationing.core.results import Array, Result
 
 MOST_COMPARED = 20
 """Only so many of the best learners are compared in pairs."""
-_STATISTICS = {"iqm": iqm, "mean": clipped_mean}
+_STATISTICS = {"iqm": iqm, "mean": clipped_mean, NINES: statistics.mean}
 _HIDDEN = {"json": False}
 
 
@@ -39,7 +40,13 @@ class Row(Result):
     figure: float
     """The one that ranks it, which the board's `rank_by` names."""
     measures: Array = dataclasses.field(metadata=_HIDDEN)
-    """What the suite's track measures of each run, unclipped and laid out like `scores`."""
+    """What `figure` is made from: each run's nines, or its score. Laid out like `scores`."""
+    nines: float | None
+    """The mean over its runs. Those where a trivial policy is optimal have none."""
+    ladders: Mapping[str, float | None]
+    """That mean, on each ladder whose rungs it has all run."""
+    run_nines: Array
+    """Each run's, or NaN. Laid out like `scores`."""
     iqm: float
     """The mean of the middle half of its scores, over all scenarios and seeds."""
     interval: tuple[float, float]
@@ -74,19 +81,23 @@ class Row(Result):
     optimality_gap: float = 0.0
     """The mean of 1 less its scores. One above 1 counts as 1, and one below 0 counts in full."""
     intervals: Mapping[str, Intervals] = dataclasses.field(default_factory=dict)
-    """Over seeds and over scenarios, for "iqm", "mean", "optimality_gap" and any "online"."""
+    """Over seeds and over scenarios, for "nines", "iqm", "mean", "optimality_gap" and any "online"."""
     knows: str | None = None
     """Either "nothing", for a general method, or "structure", for one that reads the observation's
     fields or assumes a warehouse. None for an agent of yours that does not say."""
+    pretrained: bool = False
+    """Whether it declares that it brings weights or a policy that it learned before."""
+    details: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """The means of any further figures that the suite's track has."""
     ranked: bool = True
-    """False if it has no run on some of the board's ladders. Its figures are then of the others."""
+    """False if it has no run on some of the board's rungs. Its figures are then of the others."""
     cannot_run: Mapping[str, str] = dataclasses.field(default_factory=dict)
     """By rung: why it cannot run there. Those runs score as failed ones do."""
     online_scores: Array | None = None
     """Laid out like `scores`, if it has an `online`."""
     band: Array | None = None
     """At each fiftieth of the budget: the low end of a 95% interval, the value and the high end,
-    of the mean if the suite is ranked by that, and otherwise of the IQM."""
+    of the nines or the mean if the suite is ranked by that, and otherwise of the IQM."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,19 +133,21 @@ class Leaderboard(Result):
     path: Path = dataclasses.field(metadata=_HIDDEN)
     """The folder."""
     rank_by: str = "iqm"
-    """What orders the rows: "iqm", "mean", or a track's own figure, such as "online"."""
+    """What orders the rows: "nines", "iqm", "mean", or a track's own figure, such as "online"."""
     track: str = "train"
     """The suite's."""
     restart: bool = False
     """Whether every reset emptied the warehouse, as in `Rationing-v0`."""
     baselines: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    """What scores 0 on each scenario. Ladders that nobody has run are left out."""
+    """What scores 0 on each scenario. Rungs that nobody has run are left out."""
     ladders: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     """The rungs of each."""
     improvements: tuple[Improvement, ...] = ()
     """One for each pair of ranked learners."""
-    ladders_left_out: tuple[str, ...] = dataclasses.field(default=(), metadata=_HIDDEN)
-    """Those of the suite that nobody has run. The figures are then not of the whole suite."""
+    official: bool = True
+    """False for a trial: one with other steps or seeds than the suite's, or with only a part of it."""
+    left_out: tuple[str, ...] = dataclasses.field(default=(), metadata=_HIDDEN)
+    """The suite's ladders, or single rungs, that nobody has run."""
 
 
 def _band(curves: Array, statistic: statistics.Statistic) -> Array:
@@ -145,11 +158,24 @@ def _band(curves: Array, statistic: statistics.Statistic) -> Array:
 
 
 def _rank_by(suite: Suite) -> str:
-    return suite.track.column or suite.rank_by
+    return NINES if suite.rank_by == NINES else suite.track.column or suite.rank_by
+
+
+def mean_of(values: Array) -> float | None:
+    """Of a matrix, without its NaNs. None if there is nothing else."""
+    return float(statistics.mean(values)) if np.isfinite(values).any() else None
+
+
+def _details(suite: Suite, outcomes: list[Outcome]) -> dict[str, float]:
+    """The means over the runs that gave an answer."""
+    runs = [each.run for each in outcomes if each.run and each.run.error is None]
+    found = list(map(suite.track.details, runs))
+    titles = dict.fromkeys(title for each in found for title in each)
+    return {t: float(np.mean([each[t] for each in found if t in each])) for t in titles}
 
 
 def _row(folder: Folder, agent: str, scenarios: list[str]) -> Row:
-    suite, outcomes, learned = folder.suite, outcomes_of(folder, agent), agent not in RULES
+    suite, outcomes, learned = folder.suite, outcomes_of(folder, agent), agent not in folder.suite.rules
     own_scenarios = [outcome.scenario for outcome in outcomes[:: len(suite.seeds)]]
     runs = [outcome.run for outcome in outcomes if outcome.run]
     answered = [run for run in runs if run.error is None]
@@ -158,7 +184,9 @@ def _row(folder: Folder, agent: str, scenarios: list[str]) -> Row:
         values = np.array([getattr(outcome, field) for outcome in outcomes]).T
         return values.reshape(*values.shape[:-1], -1, len(suite.seeds))
 
-    scores, measures, statistic = matrix("score"), matrix("measure"), _STATISTICS[suite.rank_by]
+    scores, run_nines, statistic = matrix("score"), matrix("nines"), _STATISTICS[suite.rank_by]
+    by_nines = suite.rank_by == NINES
+    measures = run_nines if by_nines else matrix("measure")
     has_online = learned and all(outcome.online is not None for outcome in outcomes)
     online_scores = matrix("online") if has_online else None
     figures: dict[str, tuple[statistics.Statistic, Array]] = {
@@ -168,15 +196,23 @@ def _row(folder: Folder, agent: str, scenarios: list[str]) -> Row:
     }
     if online_scores is not None:
         figures["online"] = (iqm, online_scores)
-    if learned:
+    if learned and not by_nines:
         figures[_rank_by(suite)] = (statistic, measures)
     intervals = {name: statistics.intervals(*each) for name, each in figures.items()}
+    intervals[NINES] = statistics.intervals_of_mean(run_nines, 0, MOST_NINES)
     is_one_seed = learned and len(suite.seeds) == 1
     return Row(
         agent=agent,
         learned=learned,
         figure=float(statistic(measures)),
         measures=measures,
+        nines=mean_of(run_nines),
+        ladders={
+            ladder: mean_of(run_nines[[own_scenarios.index(rung) for rung in rungs]])
+            for ladder, rungs in suite.ladders().items()
+            if set(rungs) <= set(own_scenarios)
+        },
+        run_nines=run_nines,
         iqm=float(iqm(scores)),
         interval=intervals["iqm"].scenarios if is_one_seed else intervals["iqm"].seeds,
         stochastic_iqm=float(iqm(matrix("stochastic"))),
@@ -195,10 +231,12 @@ def _row(folder: Folder, agent: str, scenarios: list[str]) -> Row:
         optimality_gap=float(optimality_gap(scores)),
         intervals=intervals,
         knows=runs[0].knows if learned else NOTHING if agent in TRIVIAL else STRUCTURE,
+        pretrained=runs[0].pretrained,
+        details=_details(suite, outcomes),
         ranked=own_scenarios == scenarios,
         cannot_run={each.scenario: each.inability for each in outcomes if each.inability},
         online_scores=online_scores,
-        band=_band(matrix("curve"), statistic) if learned else None,
+        band=_band(matrix("nines_curve" if by_nines else "curve"), statistic) if learned else None,
     )
 
 
@@ -206,7 +244,7 @@ def _improvements(rows: list[Row], *, clipped: bool) -> tuple[Improvement, ...]:
     found, learners = [], [row for row in rows if row.learned and row.ranked][:MOST_COMPARED]
     for higher, lower in itertools.combinations(learners, 2):
         # Scores that differ by no more than the solver's rounding are ties.
-        pair = [row.measures.round(9) for row in (higher, lower)]
+        pair = [np.nan_to_num(row.measures).round(9) for row in (higher, lower)]
         pair = [scores.clip(0, 1) for scores in pair] if clipped else pair
         chance = float(statistics.improvement(*pair))
         intervals = statistics.intervals(statistics.improvement, *pair)
@@ -226,10 +264,15 @@ def rank(folder: Folder) -> Leaderboard:
     failures = sorted(
         f"{agent} on {scenario}, seed {seed}: {run.error}"
         for (agent, scenario, seed), run in folder.runs.items()
-        if run.error is not None and not (run.cannot_run and suite.terms[scenario].ladder)
+        if run.error is not None and not (run.cannot_run and suite.entries[scenario].ladder)
     )
     ladders = suite.ladders()
-    begun = {name: tuple(rungs) for name, rungs in ladders.items() if rungs[0] in scenarios}
+    begun = {name: tuple(r for r in rungs if r in scenarios) for name, rungs in ladders.items()}
+    left_out = [
+        part
+        for name, rungs in ladders.items()
+        for part in ([rung for rung in rungs if rung not in scenarios] if begun[name] else [name])
+    ]
     return Leaderboard(
         suite=suite.name,
         version=suite.version,
@@ -241,8 +284,9 @@ def rank(folder: Folder) -> Leaderboard:
         rank_by=_rank_by(suite),
         track=suite.track.name,
         restart=suite.restart,
-        baselines={name: suite.terms[name].baseline for name in scenarios},
-        ladders=begun,
+        baselines={name: suite.entries[name].baseline for name in scenarios},
+        ladders={name: rungs for name, rungs in begun.items() if rungs},
         improvements=_improvements(rows, clipped=suite.rank_by == "mean"),
-        ladders_left_out=tuple(name for name in ladders if name not in begun),
+        official=not suite.trial and len(scenarios) == len(suite.entries),
+        left_out=tuple(left_out),
     )

@@ -106,12 +106,12 @@ class _Dispatcher:
 
     def _submit(self, jobs: Sequence[worker.Job]) -> list[Any]:
         """Each agent is pickled once, because its files may be large."""
-        agents = {job.submission.name: job.submission for job in jobs}
+        agents = {job.empty_run.agent: job.submission for job in jobs}
         pickled = {name: pickle.dumps(agent) for name, agent in agents.items()}
         rest = [f.name for f in dataclasses.fields(worker.Job) if f.name != "submission"]
         return self._client.map(
             _remote_function(),
-            [pickled[job.submission.name] for job in jobs],
+            [pickled[job.empty_run.agent] for job in jobs],
             [pickle.dumps({name: getattr(job, name) for name in rest}) for job in jobs],
             pure=False,
         )

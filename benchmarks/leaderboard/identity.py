@@ -122,7 +122,8 @@ def first_difference(there: Mapping[str, Any], now: Mapping[str, Any]) -> str | 
 
 def _declared(run: Run) -> dict[str, Any]:
     origin = {key: getattr(run.origin, key, None) for key in ("learner", "time_limit", "revision")}
-    return origin | {f"the setting {key}": value for key, value in run.settings.items()}
+    settings = {f"the setting {key}": value for key, value in run.settings.items()}
+    return origin | settings | {"pretrained": run.pretrained}
 
 
 def difference(there: Run, now: Run) -> str | None:

@@ -18,15 +18,8 @@ from typing import Any
 import filelock
 
 from rationing.benchmarks.leaderboard import identity, models
-from rationing.benchmarks.leaderboard.rules import RULES
-from rationing.benchmarks.leaderboard.suites import (
-    BEST_LEVELS,
-    RANDOM,
-    SUITE_FORMAT,
-    Suite,
-    SuiteLike,
-    load_suite,
-)
+from rationing.benchmarks.leaderboard.entries import BEST_LEVELS, RANDOM, Entry
+from rationing.benchmarks.leaderboard.suites import SUITE_FORMAT, Suite, SuiteLike, load_suite
 from rationing.benchmarks.learning.run_files import FORMATS, run_from
 from rationing.benchmarks.learning.runs import RUN_FORMAT, Run, fields_of
 from rationing.core.errors import InputError, shown, warn
@@ -53,7 +46,7 @@ PACK = "runs.jsonl.xz"
 MAX_RUN_BYTES, MAX_PACK_BYTES = 1024 * MEGABYTE, 4096 * MEGABYTE
 
 RunKey = tuple[str, str, int | None]
-"""The agent, the scenario and the seed. A fixed rule has no seed."""
+"""The agent, the scenario and the seed. A fixed rule has none if its run serves every seed."""
 
 
 def key_of(run: Run) -> RunKey:
@@ -71,13 +64,12 @@ def _slug(name: str) -> str:
 
 
 def _outline(suite: Suite) -> dict[str, Any]:
-    hashes = {f"the hash of {each.name}": fingerprint(each) for each in suite.scenarios}
-    terms = {
-        f"the {key} of {name}": value
-        for name, own in suite.terms.items()
-        for key, value in vars(own).items()
-    }
-    return plain(suite) | {"scenarios": suite.names()} | hashes | terms
+    """All that tells two suites apart, by a name for messages."""
+    outline = plain(suite) | {"scenarios": list(suite.entries)}
+    for name, entry in suite.entries.items():
+        outline |= {f"the {key} of {name}": value for key, value in plain(entry).items()}
+        outline[f"the scenario of {name}"] = entry.fixed and fingerprint(entry.fixed)
+    return outline
 
 
 def _unpacked(path: Path) -> Iterator[tuple[Any, str]]:
@@ -160,20 +152,33 @@ def locked(path: PathLike) -> Iterator[None]:
 class Folder:
     """The results at `path`. Give the `suite` to start a folder, or to go on with one.
 
-    Reading changes nothing on disk. With `resuming`, a damaged run counts as missing.
+    `steps` and `seeds` make it a trial of that suite. Reading changes nothing on disk.
+    With `resuming`, a damaged run counts as missing.
     """
 
     def __init__(
-        self, path: PathLike, suite: SuiteLike | None = None, *, resuming: bool = False
+        self,
+        path: PathLike,
+        suite: SuiteLike | None = None,
+        *,
+        steps: int | None = None,
+        seeds: int | Sequence[int] | None = None,
+        resuming: bool = False,
     ) -> None:
         self.path = Path(path)
-        self.suite = self._stored_suite() or self._new_suite(suite)
-        if suite is not None:  # A folder keeps the rule that it was run under.
-            self.require_suite(load_suite(suite, restart=self.suite.restart))
+        kept = self._stored_suite()
+        restart = bool(kept and kept.restart)  # A folder keeps the rule that it was run under.
+        given = None if suite is None else load_suite(suite, restart=restart).tried(steps, seeds)
+        self.suite = kept or self._new_suite(given)
+        if kept and given:
+            self.require_suite(given)
         self.runs: dict[RunKey, Run] = {}
         self.sources: dict[RunKey, str] = {}
         """Where each run was read: a file, or a line of the pack."""
-        self._scenarios = {each.name: each for each in self.suite.scenarios}
+        self._scenarios: dict[tuple[str, int | None], Scenario] = {
+            (name, None): entry.fixed for name, entry in self.suite.entries.items() if entry.fixed
+        }
+        """By name, and by seed if it is drawn. A draw is taken from the first run that has it."""
         self._versions_of: dict[str, list[Run]] = {}  # By agent, a run for each distinct origin.
         self._packed: list[RunKey] = []
         self._loose: dict[Path, str] = {}  # The agent of each file.
@@ -182,7 +187,8 @@ class Folder:
         self._read_pack()
         self._read_loose(resuming)
         for key, run in self.runs.items():  # The runs of 0.1.0 do not hold their baseline.
-            self.runs[key] = dataclasses.replace(run, baseline=self.baseline(run.scenario))
+            baseline = self.baseline(self.suite.entries[run.scenario.name])
+            self.runs[key] = dataclasses.replace(run, baseline=baseline)
 
     # Reading
 
@@ -197,7 +203,7 @@ class Folder:
             )
         return load_suite(read_record(file, {"suite": SUITE_FORMAT}), str(file))
 
-    def _new_suite(self, suite: SuiteLike | None) -> Suite:
+    def _new_suite(self, suite: Suite | None) -> Suite:
         if suite is None:
             raise InputError(
                 f"{self.path}: there is no suite.json. Name a folder that bench wrote."
@@ -206,10 +212,16 @@ class Folder:
             raise InputError(
                 f"{self.path}: something else is already there. Choose another folder."
             )
-        return load_suite(suite)
+        return suite
 
     def _read(self, record: Any, source: str) -> Run:
-        run = run_from(record, source, self._scenarios, **self.suite.terms_of_every_run())
+        """A scenario that is known already is not read again, since a large one is slow."""
+        keys = record if isinstance(record, dict) else {}
+        own = keys.get("scenario")
+        name = own.get("name") if isinstance(own, dict) else own
+        wanted = [(name, None), (name, keys.get("seed"))]
+        known = {key[0]: scenario for key, scenario in self._scenarios.items() if key in wanted}
+        run = run_from(record, source, known, **self.suite.terms_of_runs())
         self.admit(run, source)
         return run
 
@@ -238,15 +250,32 @@ class Folder:
     def runs_of(self, agent: str) -> list[Run]:
         return [run for run in self.runs.values() if run.agent == agent]
 
-    def baseline(self, scenario: Scenario) -> Policy | None:
+    def _scenario_key(self, run: Run) -> tuple[str, int | None]:
+        name = run.scenario.name
+        return name, run.seed if self.suite.entries[name].draw else None
+
+    def runs_by_scenario(self) -> list[list[Run]]:
+        """The runs, in groups that share a scenario."""
+        groups: dict[tuple[str, int | None], list[Run]] = {}
+        for run in self.runs.values():
+            groups.setdefault(self._scenario_key(run), []).append(run)
+        return list(groups.values())
+
+    def run_of(self, agent: str, name: str, seed: int) -> Run | None:
+        """That of a learner or a fixed rule, for this entry and seed."""
+        return self.runs.get((agent, name, seed)) or self.runs.get((agent, name, None))
+
+    def baseline(self, entry: Entry) -> Policy | None:
         """The levels that score 0 there. None for the random policy, or before they are saved."""
-        levels = self.runs.get((BEST_LEVELS, scenario.name, None))
-        is_from_random = self.suite.terms[scenario.name].baseline == RANDOM
-        return None if is_from_random or levels is None else levels.policy
+        levels = self.run_of(BEST_LEVELS, entry.name, self.suite.seeds[0])
+        return None if entry.baseline == RANDOM or levels is None else levels.policy
 
     def require_suite(self, suite: Suite) -> None:
         if change := identity.first_difference(_outline(self.suite), _outline(suite)):
-            raise InputError(f"{self.path} holds another suite ({change}). Choose another folder.")
+            raise InputError(
+                f"{self.path} holds another suite ({change}). Choose another folder, or to go on "
+                f"with that suite, name {self.path / 'suite.json'}."
+            )
 
     def change(self, run: Run) -> str | None:
         """How the agent of `run` differs from the one that is here under its name."""
@@ -260,13 +289,19 @@ class Folder:
         self._versions_of.pop(agent, None)
         self._forgotten.add(agent)
 
+    def _is_asked_for(self, run: Run) -> bool:
+        suite, name = self.suite, run.scenario.name
+        if name not in suite.entries or (run.origin is None) != (run.agent in suite.rules):
+            return False
+        seeds = [seed if run.origin else suite.rule_seed(name, seed) for seed in suite.seeds]
+        own = self._scenarios.get(self._scenario_key(run), run.scenario)
+        return run.seed in seeds and own == run.scenario
+
     def _problem(self, run: Run) -> str | None:
         """Why `run` cannot be ranked with this suite's."""
-        own = self._scenarios.get(run.scenario.name)
-        seeds = self.suite.seeds if run.origin else (None,) if run.agent in RULES else ()
-        if own != run.scenario or run.seed not in seeds:
+        if not self._is_asked_for(run):
             return "its scenario, seed or agent is not of this suite"
-        terms = self.suite.terms_of_every_run()
+        terms = self.suite.terms_of_runs(run.scenario.name)
         if change := identity.first_difference(terms, {key: getattr(run, key) for key in terms}):
             return f"it is not of this suite ({change})"
         for curve in (run.curve, run.regret_curve):
@@ -274,7 +309,7 @@ class Folder:
             if steps != sorted(set(steps)):
                 return "the steps of its curves do not rise, or pass the budget"
         scores = (run.score, self.suite.track.measure(run), *(point.score for point in run.curve))
-        if run.error is None and (None in scores or not (run.policy or run.path)):
+        if run.error is None and (None in scores or not self.suite.track.has_evidence(run)):
             return "a score or its policy is missing"
         return None
 
@@ -300,6 +335,7 @@ class Folder:
                 )
             return False
         self.runs[key], self.sources[key] = run, source
+        self._scenarios.setdefault(self._scenario_key(run), run.scenario)
         return True
 
     # Writing
@@ -358,7 +394,7 @@ class Folder:
 
     def _pack(self, keys: Iterable[RunKey]) -> None:
         """Write these runs as one compressed file. Those of one scenario compress well together."""
-        self._packed = sorted(keys, key=lambda key: (key[1], str(key)))
+        self._packed = sorted(keys, key=lambda key: (key[1], str(key[2]), key[0]))
         with (
             replacing(self.path / PACK, overwrite=True) as scratch,
             lzma.open(scratch, "wt") as file,

@@ -12,6 +12,7 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import stdtrit
 
 from rationing.core.results import Array
 
@@ -23,7 +24,7 @@ Statistic = Callable[..., Array]
 
 @dataclasses.dataclass(frozen=True)
 class Intervals:
-    """95% bootstrap intervals on one figure."""
+    """95% intervals on one figure."""
 
     seeds: tuple[float, float]
     """From drawing each scenario's seeds afresh. With one seed it has no width."""
@@ -41,6 +42,12 @@ def iqm(scores: Array) -> Array:
 def clipped_mean(scores: Array) -> Array:
     """The mean of the scores, each held between 0 and 1."""
     return scores.clip(0, 1).mean(axis=(-2, -1))
+
+
+def mean(values: Array) -> Array:
+    """The mean of the entries that are not NaN, or 0 if all are."""
+    counts = np.isfinite(values).sum(axis=(-2, -1))
+    return np.nansum(values, axis=(-2, -1)) / np.maximum(counts, 1)
 
 
 def optimality_gap(scores: Array) -> Array:
@@ -82,3 +89,26 @@ def intervals(statistic: Statistic, *matrices: Array) -> Intervals:
         for too in (False, True)
     )
     return Intervals(over_seeds, over_scenarios)
+
+
+def _t_interval(centre: float, samples: list[Array], total: int) -> tuple[float, float]:
+    """For the mean of `total` values, from independent samples of them: Welch's interval."""
+    varied = [each for each in samples if len(each) > 1 and np.ptp(each) > 0]
+    if not varied:
+        return centre, centre
+    sizes = np.array([len(each) for each in varied])
+    variances = np.array([each.var(ddof=1) for each in varied]) * sizes / total**2
+    freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
+    margin = float(stdtrit(freedom, 0.975) * np.sqrt(variances.sum()))
+    return centre - margin, centre + margin
+
+
+def intervals_of_mean(values: Array, lowest: float, highest: float) -> Intervals:
+    """On `mean`, by Student's t: with a few seeds, a bootstrap's intervals are too narrow."""
+    rows = [row[np.isfinite(row)] for row in values if np.isfinite(row).any()]
+    centre, means = float(mean(values)), np.array([row.mean() for row in rows])
+    over_seeds = _t_interval(centre, rows, sum(map(len, rows)))
+    over_scenarios = _t_interval(centre, [means], len(means))
+    return Intervals(
+        *((max(low, lowest), min(high, highest)) for low, high in (over_seeds, over_scenarios))
+    )

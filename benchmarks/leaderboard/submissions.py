@@ -1,6 +1,7 @@
 """The agents submitted to a benchmark, in a form that can travel to another process or machine."""
 
 import dataclasses
+import functools
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,6 @@ import cloudpickle
 
 from rationing.agents import registry
 from rationing.benchmarks.leaderboard import identity
-from rationing.benchmarks.leaderboard.rules import RULES
 from rationing.benchmarks.leaderboard.suites import Suite
 from rationing.benchmarks.learning.runs import Origin, Run
 from rationing.core.errors import InputError, is_name, one_of, shown
@@ -39,6 +39,7 @@ class Submission:
     settings: Mapping[str, Any]
     """As its runs record them."""
     knows: str | None
+    pretrained: bool
     target: str | bytes
     """What `registry.find` takes, or a pickled function."""
     changes: Mapping[str, Any]
@@ -52,8 +53,9 @@ class Submission:
 
     def empty_run(self, suite: Suite, scenario: Scenario, seed: int) -> Run:
         """What says which run this is, with no result yet."""
-        own: dict[str, Any] = {"knows": self.knows, "origin": self.origin}
-        return Run(self.name, scenario, self.settings, seed, **own, **suite.terms_of_every_run())
+        own = {key: getattr(self, key) for key in ("knows", "pretrained", "origin")}
+        terms = suite.terms_of_runs(scenario.name)
+        return Run(self.name, scenario, self.settings, seed, **own, **terms)
 
     def require_unedited(self) -> None:
         """A local run imports its modules afresh, so an edit would pass under the old hashes."""
@@ -118,6 +120,15 @@ def _own_file(agent: Any) -> tuple[SentFile, ...]:
     return (SentFile(place, file, read_bytes(file, MAX_SENT_BYTES)),)
 
 
+def _is_pretrained(name: str, train: Any) -> bool:
+    """What the function declares."""
+    while isinstance(train, functools.partial) and not hasattr(train, "pretrained"):
+        train = train.func
+    if not isinstance(declared := getattr(train, "pretrained", False), bool):
+        raise InputError(f"{name}: set `pretrained` to True or False, not {shown(declared)}.")
+    return declared
+
+
 def _submission(
     name: str, agent: Any, changes: Mapping[str, Any], time_limit: float, named: Sequence[SentFile]
 ) -> Submission:
@@ -125,7 +136,7 @@ def _submission(
     settings = plain(learner.settings)
     if isinstance(agent, str) and learner.name in registry.LEARNERS:
         origin = Origin(learner.name, time_limit, registry.LEARNERS[learner.name].revision)
-        return Submission(name, origin, settings, learner.knows, learner.name, changes)
+        return Submission(name, origin, settings, learner.knows, False, learner.name, changes)
 
     try:
         target = agent if isinstance(agent, str) else cloudpickle.dumps(agent)
@@ -138,7 +149,8 @@ def _submission(
     digests |= {f"./{file.place}": identity.file_digest(file.content) for file in named}
     origin = Origin(learner.name, time_limit, digests=digests)
     files = (*named, *_own_file(agent))
-    return Submission(name, origin, settings, learner.knows, target, changes, files)
+    pretrained = _is_pretrained(name, learner.train)
+    return Submission(name, origin, settings, learner.knows, pretrained, target, changes, files)
 
 
 def _split_name(agent: Any) -> tuple[Any, Any]:
@@ -150,13 +162,13 @@ def _split_name(agent: Any) -> tuple[Any, Any]:
     return None, agent
 
 
-def _named_agents(agents: Any) -> list[tuple[str, Any]]:
+def _named_agents(agents: Any, rules: Sequence[str]) -> list[tuple[str, Any]]:
     """Each agent with the name of its row. The fixed rules are left out: they are rows anyway."""
     if isinstance(agents, str) or callable(agents):
         agents = [agents]
     named = []
     for name, agent in agents.items() if isinstance(agents, Mapping) else map(_split_name, agents):
-        if name is None and agent in RULES:
+        if name is None and agent in rules:
             continue
         if name is None:
             name = registry.find(agent).name
@@ -164,7 +176,7 @@ def _named_agents(agents: Any) -> list[tuple[str, Any]]:
             raise InputError(
                 f"{shown(name)} will not do as an agent's name. Use a short line of text."
             )
-        if name in RULES:
+        if name in rules:
             raise InputError(f"'{name}' is the name of a fixed rule's row. Choose another.")
         named.append((name, agent))
     return named
@@ -190,10 +202,10 @@ def _settings_by_agent(settings: Any, names: Iterable[str]) -> dict[str, dict[st
 
 
 def submissions(
-    agents: Any, settings: Any, time_limit: float, send: Sequence[PathLike] = ()
+    suite: Suite, agents: Any, settings: Any, time_limit: float, send: Sequence[PathLike] = ()
 ) -> list[Submission]:
     """From one agent, a list, or a dict by name. Each agent of the user's gets the files `send`."""
-    named, files = _named_agents(agents), _named_files(send)
+    named, files = _named_agents(agents, suite.rules), _named_files(send)
     changes = _settings_by_agent(settings or {}, (name for name, _ in named))
     found: dict[str, Submission] = {}
     for name, agent in named:

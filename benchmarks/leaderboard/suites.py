@@ -2,148 +2,113 @@
 
 import dataclasses
 import os
-import tomllib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.leaderboard.generation import generate
+from rationing.benchmarks.leaderboard.entries import FIRST_DRAW, MAX_STEPS, Entry, checked_name, read_entry
 from rationing.benchmarks.leaderboard.tracks import TRACKS, Track
-from rationing.benchmarks.learning.reports import MOST_DECISIONS, REPORT_STEPS, Thoroughness
-from rationing.benchmarks.scoring.named_policies import rule_named
-from rationing.core.errors import InputError, format_problem, is_name, one_of, shown, suggest, whole
+from rationing.core.errors import InputError, format_problem, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.results import FrozenDict
-from rationing.core.scenario import Scenario, builtin
-from rationing.core.scenario.load import MAX_FILE_BYTES, load
+from rationing.core.scenario.load import MAX_FILE_BYTES
 from rationing.core.scenario.text import parse
 
 SUITE_FORMAT = 3
 MAX_SCENARIOS = MAX_SEEDS = 1000
 FOLDER = Path(__file__).parent / "suite_files"
-NAMES = ("smoke", "core", "general", "fresh", "frontier", "online")
-RANDOM, BEST_LEVELS = "random", "best-levels"
+NAMES = tuple(sorted(file.stem for file in FOLDER.glob("*.toml")))
+NINES = "nines"
 _KEYS = (
     *("format", "name", "version", "description", "steps", "seeds", "scenarios"),
-    *("track", "online", "rank_by", "restart"),
+    *("track", "online", "rank_by", "restart", "first_draw", "trial"),
 )
-_MOST_PATH_STEPS = 10**7
-
-
-@dataclasses.dataclass(frozen=True)
-class EntryTerms:
-    """How one scenario of a suite is grouped and scored."""
-
-    ladder: str | None = None
-    """Its rungs are its scenarios, in the suite's order."""
-    baseline: str = RANDOM
-    """What scores 0: the uniform random policy, the best levels, or those levels written out."""
-    path_steps: int = REPORT_STEPS
-    """How many a final score counts, if it is measured along a path."""
-
-    @property
-    def effort(self) -> Thoroughness:
-        return Thoroughness(self.path_steps, MOST_DECISIONS)
-
-
-_TERM_KEYS = [field.name for field in dataclasses.fields(EntryTerms)]
 
 
 @dataclasses.dataclass(frozen=True)
 class Suite:
-    """An agent has one run, with a budget of `steps`, for each scenario and seed."""
+    """An agent has one run for each entry and seed."""
 
     name: str
     version: int
     steps: int
+    """The budget of each run, unless its entry has another."""
     seeds: tuple[int, ...]
-    scenarios: tuple[Scenario, ...]
-    terms: Mapping[str, EntryTerms]
-    """By the scenario's name."""
+    entries: Mapping[str, Entry]
+    """By name."""
     track: Track
     rank_by: str
-    """The statistic of the track's measure that orders the agents: "iqm" or "mean"."""
+    """What orders the agents: the mean of "nines", or the "iqm" or "mean" of the track's measure."""
     restart: bool
     """Whether every reset empties the warehouse, as in `Rationing-v0`."""
+    trial: bool
+    """Whether its steps or seeds were changed from those of the suite with this name."""
 
-    def terms_of_every_run(self) -> dict[str, Any]:
-        """By the name of a field of `Run`."""
-        return {"steps": self.steps, "track": self.track.name, "restart": self.restart}
+    @cached_property
+    def rules(self) -> tuple[str, ...]:
+        """The rows that learn nothing."""
+        return self.track.rules(list(self.entries.values()))
 
-    def names(self) -> list[str]:
-        return [scenario.name for scenario in self.scenarios]
+    def rule_seed(self, name: str, seed: int) -> int | None:
+        """That of the fixed rules' runs which stand beside a learner's run with this seed."""
+        return seed if self.entries[name].draw or self.track.has_seeded_rules else None
+
+    def terms_of_runs(self, name: str | None = None) -> dict[str, Any]:
+        """What the runs of an entry share, or else those of most, by the name of a field of `Run`."""
+        steps = self.steps if name is None else self.entries[name].steps
+        return {"steps": steps, "track": self.track.name, "restart": self.restart}
 
     def ladders(self) -> dict[str, list[str]]:
         """The names of each one's rungs."""
         rungs: dict[str, list[str]] = {}
-        for name, terms in self.terms.items():
-            if terms.ladder is not None:
-                rungs.setdefault(terms.ladder, []).append(name)
+        for entry in self.entries.values():
+            if entry.ladder is not None:
+                rungs.setdefault(entry.ladder, []).append(entry.name)
         return rungs
+
+    def chosen(self, only: Sequence[str]) -> list[Entry]:
+        """The entries of these ladders and rungs, or with none named, all."""
+        ladders = self.ladders()
+        if only and not ladders:
+            raise InputError(f"{self.name}: this suite has no ladders. Leave out `only=`.")
+        known = [*ladders, *(rung for rungs in ladders.values() for rung in rungs)]
+        wanted = {one_of("ladder or rung", name, known) for name in only}
+        return [e for e in self.entries.values() if not wanted or wanted & {e.ladder, e.name}]
+
+    def tried(self, steps: int | None, seeds: int | Sequence[int] | None) -> "Suite":
+        """With another budget, which scales those of its entries, or other seeds."""
+        suite = self
+        if seeds is not None:
+            suite = dataclasses.replace(suite, seeds=self._other_seeds(seeds))
+        if steps is not None:
+            steps = whole("steps", steps, 1, MAX_STEPS)
+            entries = {
+                name: dataclasses.replace(entry, steps=max(entry.steps * steps // self.steps, 1))
+                for name, entry in self.entries.items()
+            }
+            suite = dataclasses.replace(suite, steps=steps, entries=FrozenDict(entries))
+        is_changed = (suite.steps, suite.seeds) != (self.steps, self.seeds)
+        return dataclasses.replace(suite, trial=True) if is_changed else self
+
+    def _other_seeds(self, seeds: Any) -> tuple[int, ...]:
+        """A count stands for the first of its own, and past those for the next whole numbers."""
+        if isinstance(seeds, Sequence):
+            return _seeds(seeds)
+        count, following = whole("seeds", seeds, 1, MAX_SEEDS), max(self.seeds) + 1
+        return _seeds([*self.seeds, *range(following, following + count)][:count])
 
     def _plain(self) -> dict[str, Any]:
         """As a file holds it."""
-        names = ("name", "version", "steps", "seeds", "rank_by", "restart")
-        entries = [{"scenario": each, **vars(self.terms[each.name])} for each in self.scenarios]
+        names = ("name", "version", "steps", "seeds", "rank_by", "restart", "trial")
         keys = {name: getattr(self, name) for name in names}
-        return keys | {"track": self.track.name, "scenarios": entries}
+        entries = list(self.entries.values())
+        keys |= {"track": self.track.name, "first_draw": entries[0].first_draw}
+        return keys | {"scenarios": entries}
 
 
 SuiteLike = Suite | PathLike | Mapping[str, Any]
-
-
-def _scenario(entry: Any, position: int, folder: Path) -> Scenario:
-    """An entry is a seed to generate from, a scenario's keys, a name, or a path from `folder`."""
-    where = f"scenarios.{position}"
-    if isinstance(entry, Mapping) and "generate" in entry:
-        for key in entry:
-            one_of(f"key of {where}", key, ["generate", "kind", *_TERM_KEYS])
-        return generate(entry["generate"], kind=entry.get("kind", "two-class"))
-    if isinstance(entry, Mapping):
-        named = any(str(key).lower() == "name" for key in entry)
-        return Scenario(entry if named else {**entry, "name": f"scenario-{position}"}, source=where)
-    if isinstance(entry, str) and entry.lower() not in builtin.files():
-        beside = folder / entry.replace("\\", "/")
-        entry = beside if "." in entry or os.path.lexists(beside) else entry
-    return load(entry)
-
-
-def _checked_terms(given: Mapping[str, Any], scenario: Scenario) -> EntryTerms:
-    terms = EntryTerms(**given)
-    if terms.ladder is not None and (not is_name(terms.ladder) or len(terms.ladder) > 200):
-        raise InputError(f"ladder: {shown(terms.ladder)} will not do. Use a short line of text.")
-    kind, colon, levels = str(terms.baseline).strip().partition(":")
-    baseline = kind.lower() + colon + levels
-    if baseline.startswith(("levels:", "threshold:")):
-        rule_named(scenario, baseline)  # It refuses levels that do not fit.
-    elif baseline not in (RANDOM, BEST_LEVELS):
-        raise InputError(
-            f'baseline: {shown(terms.baseline)} will not do. Write "{RANDOM}", "{BEST_LEVELS}", or '
-            'the best levels as "levels:NAME=N,...".'
-        )
-    return EntryTerms(
-        terms.ladder, baseline, whole("path_steps", terms.path_steps, 1, _MOST_PATH_STEPS)
-    )
-
-
-def _entry(entry: Any, position: int, folder: Path) -> tuple[Scenario, EntryTerms]:
-    """A table may have the keys of `EntryTerms`, beside `scenario` or whatever else gives one."""
-    terms = {}
-    if isinstance(entry, Mapping):
-        keys = {str(key).strip().lower(): key for key in entry}
-        terms = {name: entry[keys[name]] for name in _TERM_KEYS if name in keys}
-        if "scenario" in keys:
-            for name in keys:
-                one_of(f"key of scenarios.{position}", name, ["scenario", *_TERM_KEYS])
-            entry = entry[keys["scenario"]]
-        else:
-            entry = {key: x for key, x in entry.items() if str(key).strip().lower() not in terms}
-    scenario = _scenario(entry, position, folder)
-    try:
-        return scenario, _checked_terms(terms, scenario)
-    except InputError as error:
-        raise InputError(f"scenarios.{position}: {error}") from None
 
 
 def _flag(data: Mapping[str, Any], key: str, default: bool) -> bool:
@@ -161,17 +126,11 @@ def _track(data: Mapping[str, Any]) -> Track:
 
 
 def _rank_by(data: Mapping[str, Any], track: Track) -> str:
-    given = one_of("rank_by", str(data.get("rank_by", "iqm")).strip().lower(), ("iqm", "mean"))
-    if track.column and given != "iqm":
-        raise InputError(
-            f"rank_by: this track is ranked by the IQM of the {track.measure_name}. Remove this "
-            "key."
-        )
-    return given
+    given = str(data.get("rank_by", track.rankings[0])).strip().lower()
+    return one_of(f"rank_by of the track {track.name}", given, track.rankings)
 
 
-def _listed(data: Mapping[str, Any], key: str, limit: int, example: str) -> list[Any]:
-    items = data[key]
+def _listed(key: str, items: Any, limit: int, example: str) -> list[Any]:
     if not isinstance(items, list | tuple | range) or not 1 <= len(items) <= limit:
         raise InputError(f"{key}: give a list of 1 to {limit:,} entries, as in {example}.")
     return list(items)
@@ -183,6 +142,13 @@ def _refuse_repeats(key: str, items: list[Any]) -> None:
         raise InputError(f"{key}: {shown(item)} is there twice. Change or remove one.")
 
 
+def _seeds(given: Any) -> tuple[int, ...]:
+    listed = _listed("seeds", given, MAX_SEEDS, "[0, 1]")
+    seeds = [whole("a seed", seed, 0, 2**32 - 1) for seed in listed]
+    _refuse_repeats("seeds", seeds)
+    return tuple(seeds)
+
+
 def _checked(given: Mapping[str, Any], name: str, folder: Path, restart: bool) -> Suite:
     data = {one_of("key", str(key).strip().lower(), _KEYS): item for key, item in given.items()}
     if problem := format_problem(data.get("format", SUITE_FORMAT), SUITE_FORMAT):
@@ -190,30 +156,25 @@ def _checked(given: Mapping[str, Any], name: str, folder: Path, restart: bool) -
     for key in ("steps", "seeds", "scenarios"):
         if key not in data:
             raise InputError(f"{key}: this key is missing. Add `{key} = ...`.")
-    name = data.get("name", name)
-    if not is_name(name) or len(name) > 200:
-        raise InputError(f"name: {shown(name)} will not do. Use a short line of text.")
-    steps = whole("steps", data["steps"], 1, 10**12)
-    version = whole("version", data.get("version", 1))
-    seeds = [whole("a seed", s, 0, 2**32 - 1) for s in _listed(data, "seeds", MAX_SEEDS, "[0, 1]")]
-    entries = _listed(data, "scenarios", MAX_SCENARIOS, '["paper", "mine.toml"]')
-    found = [_entry(entry, i, folder) for i, entry in enumerate(entries)]
-    scenarios, terms = tuple(each for each, _ in found), {each.name: own for each, own in found}
-    track = _track(data)
-    suite = Suite(
-        name=name,
-        version=version,
+    steps, track = whole("steps", data["steps"], 1, MAX_STEPS), _track(data)
+    listed = _listed("scenarios", data["scenarios"], MAX_SCENARIOS, '["paper", "mine.toml"]')
+    first_draw = whole("first_draw", data.get("first_draw", FIRST_DRAW), 0, 2**63)
+    entries = [
+        read_entry(item, position, folder, track.options, steps=steps, first_draw=first_draw)
+        for position, item in enumerate(listed)
+    ]
+    _refuse_repeats("scenarios", [entry.name for entry in entries])
+    return Suite(
+        name=checked_name("name", data.get("name", name)),
+        version=whole("version", data.get("version", 1)),
         steps=steps,
-        seeds=tuple(seeds),
-        scenarios=scenarios,
-        terms=FrozenDict(terms),
+        seeds=_seeds(data["seeds"]),
+        entries=FrozenDict({entry.name: entry for entry in entries}),
         track=track,
         rank_by=_rank_by(data, track),
         restart=_flag(data, "restart", restart) and track.has_resets,
+        trial=_flag(data, "trial", False),
     )
-    _refuse_repeats("seeds", seeds)
-    _refuse_repeats("scenarios", suite.names())
-    return suite
 
 
 def load_suite(suite: SuiteLike, source: str = "suite", *, restart: bool = False) -> Suite:
@@ -242,12 +203,3 @@ def load_suite(suite: SuiteLike, source: str = "suite", *, restart: bool = False
         return _checked(data, name, folder, restart)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-
-
-def frontier_baseline(scenario: Scenario) -> str | None:
-    """The levels that score 0 on `scenario` in the suite `frontier`, if it is such a rung."""
-    entries = tomllib.loads((FOLDER / "frontier.toml").read_text("utf-8"))["scenarios"]
-    baseline = {entry["scenario"]: entry["baseline"] for entry in entries}.get(
-        scenario.name, RANDOM
-    )
-    return baseline if baseline != RANDOM and load(scenario.name) == scenario else None

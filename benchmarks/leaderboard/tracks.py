@@ -4,29 +4,17 @@ To add one, subclass `Track` and list it in `TRACKS`. Ranking, folders and pages
 all that differs between them.
 """
 
-import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from rationing.agents.registry import Learner
+from rationing.benchmarks.leaderboard import evidence, rules
+from rationing.benchmarks.leaderboard.entries import Assignment, Entry, OptionChecks
 from rationing.benchmarks.learning import training
-from rationing.benchmarks.learning.reports import Thoroughness
 from rationing.benchmarks.learning.runs import Run
-from rationing.benchmarks.scoring.scorer import Scorer
+from rationing.core.results import FrozenDict
 
 Curve = list[tuple[int, float]]
 """The steps taken, and a value."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Assignment:
-    """All that a suite says of one run."""
-
-    scorer: Scorer
-    """It has the scenario, its oracle and its baseline. A learner must not see it."""
-    steps: int
-    seed: int
-    restart: bool
-    effort: Thoroughness
 
 
 class Track:
@@ -38,32 +26,67 @@ class Track:
     """If `measure` is not the final score: the name of the figure that is made from it."""
     measure_name = "score"
     """`measure` in words, for tables and plots."""
+    nines_legend = (
+        "One nine closes 90% of the gap between the best of always, never and random and the "
+        "optimum, two close 99%, and three, the most, close 99.9%."
+    )
+    rankings: tuple[str, ...] = ("iqm", "mean", "nines")
+    """What a suite's `rank_by` may say. The first is the default."""
     has_resets = True
     """If not, a learner has one environment and one episode, whatever `restart` says."""
+    options: OptionChecks = FrozenDict()
+    """The keys of its own that an entry may have."""
+    has_seeded_rules = False
+    """Whether a fixed rule needs a run for each seed, even on one scenario."""
 
     def run(self, learner: Learner, terms: Assignment, checkpoint: Callable[[Run], None]) -> Run:
         """Do one run. `checkpoint` is given the run so far at each point of its curve."""
+        assert terms.seed is not None
         return training.train(
             terms.scorer,
             learner,
-            steps=terms.steps,
+            steps=terms.entry.steps,
             seed=terms.seed,
             online=not self.has_resets,
             restart=terms.restart,
-            effort=terms.effort,
+            effort=terms.entry.effort,
             checkpoint=checkpoint,
         )
 
+    def rules(self, entries: Sequence[Entry]) -> tuple[str, ...]:
+        """The rows that learn nothing, on a suite with these entries."""
+        return rules.RULES + (rules.GUESS,) * all(entry.draw for entry in entries)
+
+    def run_rule(self, name: str, terms: Assignment) -> Run:
+        """The run of one of those."""
+        return rules.rule_run(name, rules.rule_policy(name, terms), terms, self.name)
+
     def measure(self, run: Run) -> float | None:
-        """The number that ranks a run which did not fail: 1 is optimal, and 0 the baseline.
+        """The score of a run which did not fail: 1 is optimal, and 0 the baseline.
 
         It is also asked of the fixed rules. None means that the run lacks it, and is damaged.
         """
         return run.score
 
+    def nines(self, run: Run) -> float | None:
+        """The same in nines. None where a trivial policy is optimal."""
+        return run.nines
+
     def curves(self, run: Run) -> dict[str, Curve]:
         """By name, those that go in `leaderboard.curves.csv`."""
         return {"score": [(p.steps, p.score) for p in run.curve if p.score is not None]}
+
+    def details(self, run: Run) -> Mapping[str, float]:
+        """Further figures of a run, by the title of a column. A row shows their means."""
+        return {}
+
+    def has_evidence(self, run: Run) -> bool:
+        """Whether a run that did not fail holds what `problems` checks it against."""
+        return bool(run.policy or run.path)
+
+    def problems(self, run: Run, terms: Assignment) -> Iterator[str]:
+        """A line for each figure of a run which did not fail that its evidence does not give."""
+        return evidence.problems(run, terms)
 
 
 class OnlineTrack(Track):
@@ -71,10 +94,15 @@ class OnlineTrack(Track):
 
     name = column = "online"
     measure_name = "online score"
+    nines_legend = f"{Track.nines_legend} Every step of learning counts."
+    rankings = ("iqm", "nines")
     has_resets = False
 
     def measure(self, run: Run) -> float | None:
         return run.score if run.origin is None else online_score(run)
+
+    def nines(self, run: Run) -> float | None:
+        return run.online_nines if run.regret_curve else run.nines
 
     def curves(self, run: Run) -> dict[str, Curve]:
         regrets = [(point.steps, point.regret) for point in run.regret_curve]

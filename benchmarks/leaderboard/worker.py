@@ -7,6 +7,7 @@ when it is ready to learn, which starts the time limit, and then the `Answer`.
 import atexit
 import contextlib
 import dataclasses
+import math
 import os
 import pickle
 import queue
@@ -25,10 +26,11 @@ import numpy as np
 
 from rationing.agents import registry
 from rationing.benchmarks.leaderboard import identity, models
+from rationing.benchmarks.leaderboard.entries import Assignment, Entry
+from rationing.benchmarks.leaderboard.rules import scorer_for
 from rationing.benchmarks.leaderboard.submissions import Submission
-from rationing.benchmarks.leaderboard.tracks import TRACKS, Assignment
+from rationing.benchmarks.leaderboard.tracks import TRACKS
 from rationing.benchmarks.learning import training
-from rationing.benchmarks.learning.reports import Thoroughness
 from rationing.benchmarks.learning.runs import CurvePoint, Run
 from rationing.benchmarks.scoring.scorer import Scorer
 from rationing.core.errors import CannotRun, InputError, shown
@@ -36,7 +38,6 @@ from rationing.core.policy import Policy
 from rationing.core.policy.policies import TablePolicy
 from rationing.core.policy.records import stored
 from rationing.core.results import plain
-from rationing.core.scenario import Scenario
 from rationing.solvers.oracles import oracle_for
 
 # Probabilities are rounded and then scored, which keeps files small. The final agent's are not.
@@ -51,14 +52,21 @@ _CREATE_NEW_PROCESS_GROUP = 0x200  # `subprocess` has this name only on Windows.
 class Job:
     """One run to do."""
 
-    submission: Submission
+    submission: Submission | None
+    """None for a fixed rule."""
     empty_run: Run
     """Which run it is."""
+    entry: Entry
     baseline: Policy | None
-    effort: Thoroughness
     import_paths: tuple[str, ...] | None
     """The client's `sys.path`, or None on a machine that shares no disk with it."""
     keeps_model: bool
+    keeps_curve_tables: bool
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it runs no code of a user's."""
+        return self.submission is None or self.submission.built_in
 
 
 @dataclasses.dataclass(frozen=True)
@@ -144,13 +152,14 @@ class _ChildProcess:
 
 
 _alive: set[_ChildProcess] = set()
-_idle: queue.SimpleQueue[_ChildProcess] = queue.SimpleQueue()
+_idle: dict[int, _ChildProcess] = {}
+"""By the thread that used each last. It keeps its scenario solved for that thread's next job."""
 
 
 def close_idle_children() -> None:
-    with contextlib.suppress(queue.Empty):
-        while True:
-            _idle.get_nowait().close()
+    for thread in list(_idle):
+        if child := _idle.pop(thread, None):
+            child.close()
 
 
 @atexit.register
@@ -160,14 +169,12 @@ def _kill_all_children() -> None:
         child.kill()
 
 
-def _child_for(job: Job) -> _ChildProcess:
-    """Our learners keep nothing between runs, so they share children. Others get a new one."""
-    with contextlib.suppress(queue.Empty):
-        while job.submission.built_in:
-            child = _idle.get_nowait()
-            if child.process.poll() is None:
-                return child
-            child.close()
+def _free_child() -> _ChildProcess:
+    """Our own jobs leave nothing behind, so a child goes on until it has run a user's agent."""
+    if child := _idle.pop(threading.get_ident(), None):
+        if child.process.poll() is None:
+            return child
+        child.close()
     return _ChildProcess()
 
 
@@ -179,11 +186,11 @@ def _write_files(submission: Submission, folder: Path) -> None:
 
 def execute(job: Job, cancelled: Callable[[], bool]) -> Answer:
     """Do one run in a child, whatever becomes of it. It is ended as soon as `cancelled()`."""
-    child, time_limit = _child_for(job), job.submission.origin.time_limit
-    answer = None
+    child, answer = _free_child(), None
+    time_limit = job.submission.origin.time_limit if job.submission else math.inf
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            if job.import_paths is None:
+            if job.submission and job.import_paths is None:
                 _write_files(job.submission, Path(folder))
             child.send(job, folder)
             ready = child.receive(START_LIMIT, cancelled)
@@ -191,8 +198,8 @@ def execute(job: Job, cancelled: Callable[[], bool]) -> Answer:
             if ready:
                 answer = child.receive(time_limit, cancelled)
     finally:
-        if answer and job.submission.built_in and not cancelled():
-            _idle.put(child)
+        if answer and job.is_ours and not cancelled():
+            _idle[threading.get_ident()] = child
         else:
             status = child.close()
     if answer:
@@ -206,9 +213,9 @@ def execute(job: Job, cancelled: Callable[[], bool]) -> Answer:
 # The child's side
 
 
-def _learner(job: Job, folder: str) -> registry.Learner:
+def _learner(job: Job, submission: Submission, folder: str) -> registry.Learner:
     """On a cluster, a user's agent runs in `folder`, which has the files that were sent."""
-    submission, target = job.submission, job.submission.target
+    target = submission.target
     is_sent = job.import_paths is None and not submission.built_in
     if not submission.built_in:
         sys.path[:0] = job.import_paths or [folder]
@@ -233,24 +240,22 @@ def _rounded(policy: Policy, score: float | None, scorer: Scorer) -> tuple[Polic
     return policy, score
 
 
-def _trained(job: Job, learner: registry.Learner, scorer: Scorer) -> Run:
-    """The run as a folder keeps it: with its origin, and the table behind each exact score."""
-    empty = job.empty_run
-    assert empty.seed is not None
+def _trained(job: Job, learner: registry.Learner, terms: Assignment) -> Run:
+    """The run as a folder keeps it: with its origin, and the tables behind its exact scores."""
+    empty, scorer = job.empty_run, terms.scorer
     with_tables: dict[int, CurvePoint] = {}  # By the steps taken.
 
     def keep_table(run: Run) -> None:
-        steps = run.curve[-1].steps
+        steps = run.curve[-1].steps if run.curve else 0
         with_tables.pop(steps, None)
-        if run.exact and run.policy:
+        if job.keeps_curve_tables and run.exact and run.policy:
             final = run.policy, run.score
             policy, score = final if run.finished else _rounded(run.policy, run.score, scorer)
             with_tables[steps] = CurvePoint(steps, score, policy=plain(stored(policy)))
 
-    terms = Assignment(scorer, empty.steps, empty.seed, empty.restart, job.effort)
     run = TRACKS[empty.track].run(learner, terms, keep_table)
     keep_table(run)
-    heading = ("agent", "settings", "track", "restart", "knows", "origin")
+    heading = ("agent", "settings", "track", "restart", "knows", "pretrained", "origin")
     changes = {field: getattr(empty, field) for field in heading}
     if run.exact and run.stochastic_policy and run.stochastic_policy is not run.policy:
         sampling = _rounded(run.stochastic_policy, run.stochastic_score, scorer)
@@ -281,25 +286,30 @@ class Runner:
 
     def __init__(self) -> None:
         self._scorer: Scorer | None = None
+        self._terms: tuple[Any, ...] = ()
 
     def _scorer_for(self, job: Job) -> Scorer:
-        def terms(scenario: Scenario, baseline: Policy | None) -> tuple[Any, ...]:
-            return scenario, scenario.name, baseline and plain(stored(baseline))
-
-        last, scenario = self._scorer, job.empty_run.scenario
-        if last is None or terms(last.scenario, last.baseline) != terms(scenario, job.baseline):
-            last = self._scorer = Scorer(oracle_for(scenario), job.baseline)
-        return last
+        scenario = job.empty_run.scenario
+        terms = scenario, scenario.name, job.baseline and plain(stored(job.baseline))
+        if self._scorer is None or terms != self._terms:
+            self._scorer = None  # Its memory is free before the next is solved.
+            self._scorer = scorer_for(oracle_for(scenario), job.entry, job.baseline)
+            self._terms = terms
+        return self._scorer
 
     def do(self, job: Job, folder: str, say_ready: Callable[[], None]) -> Answer:
         """Whatever the agent raises becomes the run's error."""
         start, ready = time.perf_counter(), False
         try:
-            learner, scorer = _learner(job, folder), self._scorer_for(job)
-            training.warm_up(scorer)  # The time limit is for the learner alone.
+            empty = job.empty_run
+            learner = job.submission and _learner(job, job.submission, folder)
+            terms = Assignment(self._scorer_for(job), job.entry, empty.seed, empty.restart)
+            training.warm_up(terms.scorer)  # The time limit is for the learner alone.
             say_ready()
             start, ready = time.perf_counter(), True
-            return _answer(job, _trained(job, learner, scorer))
+            if learner is None:
+                return Answer(TRACKS[empty.track].run_rule(empty.agent, terms))
+            return _answer(job, _trained(job, learner, terms))
         except BaseException as error:
             if not ready:
                 say_ready()

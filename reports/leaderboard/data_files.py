@@ -29,11 +29,14 @@ def _agent_line(board: Leaderboard, row: Row) -> dict[str, Any]:
     line["iqm_low"], line["iqm_high"] = row.interval
     line |= {f"score:{name}": row.scenarios.get(name) for name in board.baselines}
     line |= {key: getattr(row, key) for key in ("mean", "optimality_gap", "knows", "ranked")}
-    for figure in dict.fromkeys(("iqm", "mean", "optimality_gap", "online", board.rank_by)):
+    for figure in dict.fromkeys(("iqm", "mean", "optimality_gap", "online", "nines", board.rank_by)):
         for over in ("seeds", "scenarios"):
             ends = getattr(row.intervals.get(figure), over, (None, None))
             line[f"{figure}_{over}_low"], line[f"{figure}_{over}_high"] = ends
-    return line | {"figure": row.figure, "baseline": tables.zero(board)}
+    line |= {"figure": row.figure, "baseline": tables.zero(board), "nines": row.nines}
+    line |= {f"nines:{name}": row.ladders.get(name) for name in board.ladders}
+    line |= {name: row.details.get(name) for each in board.rows for name in each.details}
+    return line | {"pretrained": row.pretrained, "official": board.official}
 
 
 def _run_lines(board: Leaderboard, folder: Folder) -> Iterator[dict[str, Any]]:
@@ -67,6 +70,8 @@ def _run_lines(board: Leaderboard, folder: Folder) -> Iterator[dict[str, Any]]:
                 "error": run.error if run else "the run is missing",
                 "measure": outcome.measure,
                 "baseline": board.baselines[outcome.scenario],
+                "nines": plain(outcome.nines),
+                "official": board.official,
             }
 
 

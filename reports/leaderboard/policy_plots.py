@@ -5,10 +5,10 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
 from rationing.benchmarks.leaderboard.board import Leaderboard, Row
+from rationing.benchmarks.leaderboard.entries import Entry
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.learning.runs import Run
 from rationing.core.results import Array
-from rationing.core.scenario import Scenario
 from rationing.core.states.space import space_of
 from rationing.reports import style
 from rationing.reports.leaderboard.score_plots import short
@@ -17,14 +17,14 @@ from rationing.solvers.oracles import oracle_for
 MAX_SCENARIOS, MAX_STREAMS, MAX_COLUMNS = 16, 6, 400
 
 
-def _median_run(folder: Folder, row: Row, scenario: Scenario) -> Run | None:
-    """The agent's run with the median score on one scenario, unless that failed."""
-    if scenario.name not in row.scenarios:
+def _typical_run(folder: Folder, row: Row, entry: Entry) -> Run | None:
+    """The agent's run with the median score, or on drawn scenarios its first, if it has a table."""
+    if entry.name not in row.scenarios:
         return None
-    position, seeds = list(row.scenarios).index(scenario.name), folder.suite.seeds
+    position, seeds = list(row.scenarios).index(entry.name), folder.suite.seeds
     worst_first = np.argsort(row.scores[position], kind="stable")
-    seed = seeds[worst_first[(len(seeds) - 1) // 2]]
-    run = folder.runs.get((row.agent, scenario.name, seed if row.learned else None))
+    seed = seeds[0 if entry.draw else worst_first[(len(seeds) - 1) // 2]]
+    run = folder.run_of(row.agent, entry.name, seed)
     return run if run and run.policy and run.exact else None
 
 
@@ -65,10 +65,10 @@ def runs_to_draw(board: Leaderboard, folder: Folder) -> dict[str, list[Run]]:
     """For the first scenarios that have tables: the optimum, and each agent's median run."""
     rows = [row for row in board.rows if row.agent == "optimal"]
     rows += [row for row in board.rows if row.learned or row.agent == "best-levels"]
-    scenarios = [each for each in folder.suite.scenarios if each.name in board.baselines]
-    found = {
-        scenario.name: [run for row in rows if (run := _median_run(folder, row, scenario))]
-        for scenario in scenarios[:MAX_SCENARIOS]
-        if (oracle := oracle_for(scenario)).is_fully_observed and oracle.is_enumerable
-    }
-    return {name: runs for name, runs in found.items() if runs}
+    found = {}
+    for name in list(board.baselines)[:MAX_SCENARIOS]:
+        runs = [run for row in rows if (run := _typical_run(folder, row, folder.suite.entries[name]))]
+        oracle = runs and runs[0].agent == "optimal" and oracle_for(runs[0].scenario)
+        if oracle and oracle.is_fully_observed and oracle.is_enumerable:
+            found[name] = runs
+    return found

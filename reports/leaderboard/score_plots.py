@@ -1,4 +1,4 @@
-"""The leaderboard's pictures of scores: by rung, along the budget, and as profiles."""
+"""The leaderboard's pictures of results: the ranking, by rung, along the budget, and as profiles."""
 
 import itertools
 import math
@@ -15,12 +15,16 @@ from matplotlib.ticker import EngFormatter, FormatStrFormatter
 
 from rationing.agents.registry import LEARNERS
 from rationing.benchmarks.leaderboard import statistics
-from rationing.benchmarks.leaderboard.board import Leaderboard, Row
+from rationing.benchmarks.leaderboard.board import Leaderboard, Row, mean_of
+from rationing.benchmarks.leaderboard.rules import OPTIMAL, TRIVIAL
+from rationing.benchmarks.leaderboard.suites import NINES
+from rationing.benchmarks.scoring.scale import MOST_NINES
 from rationing.core.results import Array
 from rationing.reports import style
 from rationing.reports.leaderboard import tables
 
-MOST_LADDERS, _LADDERS_IN_A_ROW = 20, 5
+MOST_RANKED, MOST_LADDERS, _LADDERS_IN_A_ROW = 20, 20, 5
+_FIGURE_NAMES = {"mean": "mean of the clipped score", NINES: "mean nines of the agent so far"}
 _CROWDED, _SMALLEST_GAP = 0.9, 1e-4
 Look = dict[str, Any]
 # Ours that stand in one picture most often come first, so that their colours differ.
@@ -46,53 +50,94 @@ def _legend(figure: Figure, drawn: dict[str, Look], **options: Any) -> None:
     figure.legend(lines, [" " + short(label) for label in drawn], **options)
 
 
-def _name_the_scale(figure: Figure, board: Leaderboard) -> None:
+def _name_the_scale(figure: Figure, scale: str, board: Leaderboard) -> None:
     """A picture is often shown without its page."""
-    lines = textwrap.wrap(tables.scale(board), int(14 * figure.get_figwidth()), max_lines=2)
+    text = scale if board.official else f"Unofficial. {scale}"
+    lines = textwrap.wrap(text, int(15 * figure.get_figwidth()), max_lines=2)
     figure.suptitle("\n".join(lines), color=style.GREY, fontsize="medium")
 
 
+def _rows_and_looks(board: Leaderboard) -> list[tuple[Row, Look]]:
+    """The learners, and the fixed rules that are lines to beat."""
+    chosen = looks([row.agent for row in board.rows if row.learned])
+    rules = [row for row in board.rows if not row.learned and row.agent not in (OPTIMAL, *TRIVIAL)]
+    dashes = itertools.cycle(["--", ":", "-."])
+    for row in sorted(rules, key=lambda row: row.agent):
+        chosen[row.agent] = {"color": style.GREY, "ls": next(dashes)}
+    return [(row, chosen[row.agent]) for row in board.rows if row.agent in chosen]
+
+
+def _draw_ranking(panel: Axes, board: Leaderboard, drawn: list[tuple[Row, Look]]) -> None:
+    """A dot and an interval for each ranked learner, and a line for each rule to beat."""
+    learners = [(row, look) for row, look in drawn if row.learned and row.ranked][:MOST_RANKED]
+    for place, (row, look) in enumerate(learners):
+        low, high = tables.interval(row, board) or (row.figure, row.figure)
+        panel.plot([low, high], [place] * 2, color=look["color"], lw=2.5, alpha=0.6)
+        panel.plot(row.figure, place, "o", color=look["color"], clip_on=False)
+        panel.annotate(
+            tables.figure(row.figure, 2),
+            (high, place),
+            xytext=(7, 0),
+            textcoords="offset points",
+            va="center",
+            bbox={"color": "white", "pad": 0.5},
+        )
+    for row, look in drawn:
+        if not row.learned:
+            panel.axvline(row.figure, lw=1.2, zorder=0, **look)
+    names = [short(row.agent) + " (pretrained)" * row.pretrained for row, _ in learners]
+    panel.set_yticks(range(len(learners)), names)
+    panel.set(ylim=(len(learners) - 0.4, -0.6), title=f"Ranked by {tables.ranked_by(board)}")
+    panel.set_xlim((0, MOST_NINES) if board.rank_by == NINES else (None, 1.1))
+    panel.tick_params(axis="y", length=0)
+
+
 def _draw_ladder(panel: Axes, rungs: Sequence[str], row: Row, look: Look, offset: float) -> None:
-    """A line through the means of the clipped scores, with a bar for each one's interval."""
-    places = [list(row.scenarios).index(rung) for rung in rungs]
-    by_rung = row.scores[places, None, :]  # A matrix of one scenario for each.
-    means = statistics.clipped_mean(by_rung)
-    draws = statistics.resampled(statistics.clipped_mean, by_rung, scenarios_too=False)
+    """A line through the mean nines of the rungs, with a bar for each one's interval."""
+    by_rung = dict(zip(row.scenarios, row.run_nines[:, None], strict=True))
+    means = np.array([mean_of(by_rung[r]) if r in by_rung else None for r in rungs], dtype=float)
     x = np.arange(len(rungs)) + offset
+    if not row.learned:
+        panel.plot(x, means, marker="_", lw=1.2, **look)
+        return
     can_run = np.array([rung not in row.cannot_run for rung in rungs])
     panel.plot(x, np.where(can_run, means, np.nan), marker="o", ms=3.5, **look)
-    panel.vlines(x, *statistics.ends(draws), color=look["color"], lw=1, alpha=0.6)
     panel.plot(x[~can_run], means[~can_run], "x", ms=5, color=look["color"])
+    for place, rung in zip(x, rungs, strict=True):
+        if rung in by_rung:
+            ends = statistics.intervals_of_mean(by_rung[rung], 0, MOST_NINES).seeds
+            panel.vlines(place, *ends, color=look["color"], lw=1, alpha=0.35)
 
 
 def ladders(board: Leaderboard, path: Path) -> str:
-    """Save the score against the rung, for each ladder, and return it for a page."""
-    rows = [row for row in board.rows if row.learned]
-    chosen = looks([row.agent for row in rows])
-    shown = list(board.ladders.items())[:MOST_LADDERS]
+    """Save the ranking above each ladder's nines against the rung, and return it for a page."""
+    drawn, shown = _rows_and_looks(board), list(board.ladders.items())[:MOST_LADDERS]
     columns = min(len(shown), _LADDERS_IN_A_ROW)
     lines = math.ceil(len(shown) / columns)
-    with style.figure(max(2.2 * columns, 6), 0.9 + 3 * lines) as figure:
-        panels = figure.subplots(lines, columns, sharey=True, squeeze=False)
+    ranked = min(sum(row.learned and row.ranked for row, _ in drawn), MOST_RANKED)
+    heights = [0.8 + 0.26 * ranked, 3 * lines]
+    with style.figure(max(2.2 * columns, 8), 1 + sum(heights)) as figure:
+        above, below = figure.subfigures(2, 1, height_ratios=heights)
+        _draw_ranking(above.subplots(), board, drawn)
+        panels = below.subplots(lines, columns, sharey=True, squeeze=False)
+        offsets = 0.05 * (np.arange(len(drawn)) - (len(drawn) - 1) / 2) / max(len(drawn) / 8, 1)
         for panel, (ladder, rungs) in zip(panels.flat, shown, strict=False):
-            for row, offset in zip(rows, np.linspace(-0.12, 0.12, len(rows)), strict=True):
-                if rungs[0] in row.scenarios:
-                    _draw_ladder(panel, rungs, row, chosen[row.agent], offset * (len(rows) > 1))
+            for (row, look), offset in zip(drawn, offsets, strict=True):
+                _draw_ladder(panel, rungs, row, look, offset * row.learned)
             labels = [short(rung.removeprefix(f"{ladder}-")) for rung in rungs]
             panel.set_xticks(range(len(rungs)), labels, rotation=30 * (len("".join(labels)) > 20))
             panel.set(title=short(ladder), xlabel="rung", xlim=(-0.4, len(rungs) - 0.6))
-            panel.set_ylim(-0.04, 1.04)
-            panel.hlines([0, 1], -0.4, len(rungs), color=style.PALE, zorder=0)
+            panel.set(ylim=(-0.1, MOST_NINES + 0.1), yticks=range(int(MOST_NINES) + 1))
+            panel.grid(axis="y", color=style.PALE)
         for panel in panels.flat[len(shown) :]:
             panel.set_visible(False)
         for panel in panels[:, 0]:
-            panel.set_ylabel("mean clipped score")
-        drawn = {row.agent: chosen[row.agent] for row in rows}
-        if any(row.cannot_run for row in rows):
-            drawn["cannot run the rung"] = {"color": style.GREY, "marker": "x", "ls": ""}
-        if drawn:
-            _legend(figure, drawn, loc="outside lower center", ncols=max(columns, 3))
-        _name_the_scale(figure, board)
+            panel.set_ylabel("mean nines")
+        legend = {row.agent: look for row, look in drawn}
+        if any(row.cannot_run for row, _ in drawn):
+            legend["cannot run the rung"] = {"color": style.GREY, "marker": "x", "ls": ""}
+        _legend(figure, legend, loc="outside lower center", ncols=max(columns, 4))
+        _name_the_scale(figure, f"{tables.nines_legend(board)} Bars are 95% intervals.", board)
         style.save(figure, path, overwrite=True)
         return style.data_url(figure)
 
@@ -111,23 +156,25 @@ def _band_of(row: Row, rank_by: str) -> Array:
     """A fixed rule's has no width."""
     if row.band is not None:
         return row.band
-    return np.full((len(row.curve), 3), row.mean if rank_by == "mean" else row.iqm)
+    figure = {"mean": row.mean, NINES: row.figure}.get(rank_by, row.iqm)
+    return np.full((len(row.curve), 3), figure)
 
 
 def curves(board: Leaderboard, path: Path) -> str:
     """Save the learning curves and the performance profiles, and return them for a page.
 
-    If several learners end near 1, their gaps get a panel too, on a log scale.
+    If several learners' scores end near 1, their gaps get a panel too, on a log scale.
     """
-    rows = [r for r in board.rows if r.ranked and (r.learned or r.agent == "best-levels")]
-    chosen = looks([row.agent for row in board.rows if row.learned])
-    drawn = {row.agent: chosen.get(row.agent, {"color": style.GREY, "ls": "--"}) for row in rows}
+    rows = [row for row, _ in _rows_and_looks(board) if row.ranked]
+    drawn = {row.agent: look for row, look in _rows_and_looks(board) if row.ranked}
     bands = [_band_of(row, board.rank_by) for row in rows]
-    is_crowded = sum(b[-1, 1] > _CROWDED for r, b in zip(rows, bands, strict=True) if r.learned) > 1
-    figure_name = "mean of the clipped score" if board.rank_by == "mean" else "IQM of the score"
+    top = MOST_NINES if board.rank_by == NINES else 1
+    near_one = sum(b[-1, 1] > _CROWDED for r, b in zip(rows, bands, strict=True) if r.learned)
+    is_crowded = near_one > 1 and board.rank_by != NINES
+    figure_name = _FIGURE_NAMES.get(board.rank_by, "IQM of the score")
     with style.figure(11, 4.2) as figure:
         learning, *gaps, profiles = figure.subplots(1, 2 + is_crowded)
-        levels = np.linspace(0, 1, 501)
+        levels = np.linspace(0, top, 501)
         for row, band, look in zip(rows, bands, drawn.values(), strict=True):
             _draw_band(learning, board.steps, band, look)
             for panel in gaps:
@@ -135,15 +182,15 @@ def curves(board: Leaderboard, path: Path) -> str:
             shares = (row.measures.reshape(-1, 1) > levels - 1e-12).mean(axis=0)
             profiles.step(levels[1:], shares[1:], where="post", **look)
         lowest = min([-0.02, *(band[-1, 1] - 0.05 for band in bands)])
-        learning.set(title="Learning curves", ylabel=figure_name, ylim=(lowest, 1.02))
+        learning.set(title="Learning curves", ylabel=figure_name, ylim=(lowest, 1.02 * top))
         for panel in gaps:
             panel.set(title="1 - score", yscale="log", ylim=(None, 1))
             panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
             panel.tick_params(axis="y", which="minor", labelleft=False)
-        profiles.set(title="Performance profiles", ylim=(0, 1.02), xlim=(0, 1))
+        profiles.set(title="Performance profiles", ylim=(0, 1.02), xlim=(0, top))
         profiles.set_xlabel(tables.measure_name(board))
         profiles.set_ylabel("share of runs that reach it")
         _legend(figure, drawn, loc="outside right center")
-        _name_the_scale(figure, board)
+        _name_the_scale(figure, tables.scale(board), board)
         style.save(figure, path, overwrite=True)
         return style.data_url(figure)

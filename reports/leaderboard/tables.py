@@ -1,14 +1,18 @@
 """A leaderboard's tables as people read them: on the screen, in Markdown and on the page."""
 
 import re
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from rationing.benchmarks.leaderboard.board import Leaderboard, Row
-from rationing.benchmarks.leaderboard.suites import RANDOM
+import numpy as np
+
+from rationing.benchmarks.leaderboard.board import Leaderboard, Row, mean_of
+from rationing.benchmarks.leaderboard.entries import RANDOM
+from rationing.benchmarks.leaderboard.rules import TRIVIAL
+from rationing.benchmarks.leaderboard.suites import NINES
 from rationing.benchmarks.leaderboard.tracks import TRACKS
 
 LEADERBOARD_FORMAT = 4
+MOST_LADDER_COLUMNS = 6
 _TITLES = {"iqm": "IQM"}
 _LAST = -1e300  # The sort key of a cell with no figure.
 
@@ -31,13 +35,7 @@ class BoardTable(NamedTuple):
 
     def part(self, start: int, count: int) -> "BoardTable":
         """The first column, and `count` of the others from `start`."""
-        return self._columns([0, *range(1, len(self.header))[start : start + count]])
-
-    def only(self, titles: Sequence[str]) -> "BoardTable":
-        """Those of these columns that it has."""
-        return self._columns([self.header.index(title) for title in titles if title in self.header])
-
-    def _columns(self, places: Sequence[int]) -> "BoardTable":
+        places = [0, *range(1, len(self.header))[start : start + count]]
         rows = [[row[place] for place in places] for row in self.rows]
         return BoardTable([self.header[place] for place in places], rows)
 
@@ -54,9 +52,18 @@ def _span(ends: tuple[float, float], digits: int = 3) -> Cell:
     return Cell(" to ".join(figure(end, digits) for end in ends), ends[0])
 
 
+def label(row: Row) -> str:
+    remarks = {
+        "not learned": not row.learned,
+        "pretrained": row.pretrained,
+        "not ranked": row.learned and not row.ranked,
+    }
+    said = ", ".join(remark for remark, applies in remarks.items() if applies)
+    return f"{row.agent} ({said})" if said else row.agent
+
+
 def _name(row: Row) -> Cell:
-    remark = "" if row.ranked else " (not ranked)"
-    return Cell(row.agent + (remark if row.learned else " (not learned)"), row.agent)
+    return Cell(label(row), row.agent)
 
 
 def _table(rows: list[dict[str, Cell]]) -> BoardTable:
@@ -65,11 +72,11 @@ def _table(rows: list[dict[str, Cell]]) -> BoardTable:
 
 def measure_name(board: Leaderboard) -> str:
     """What the board's track measures of a run, such as "score"."""
-    return TRACKS[board.track].measure_name
+    return NINES if board.rank_by == NINES else TRACKS[board.track].measure_name
 
 
 def ranked_by(board: Leaderboard) -> str:
-    statistic = "clipped mean" if board.rank_by == "mean" else "IQM"
+    statistic = {"mean": "clipped mean", NINES: "mean"}.get(board.rank_by, "IQM")
     return f"the {statistic} of the {measure_name(board)}"
 
 
@@ -87,51 +94,74 @@ def zero(board: Leaderboard) -> str:
     return f"the best critical levels (on {where}) or the uniform random policy (elsewhere)"
 
 
+def nines_legend(board: Leaderboard) -> str:
+    return TRACKS[board.track].nines_legend
+
+
 def scale(board: Leaderboard) -> str:
+    """What the figure that ranks means."""
+    if board.rank_by == NINES:
+        return nines_legend(board)
     return f"A score of 1 is optimal, and 0 is {zero(board)}."
 
 
-def _summary_cells(row: Row, board: Leaderboard) -> dict[str, Cell]:
+def title(board: Leaderboard) -> str:
+    return f"{board.suite}, version {board.version}" + ("" if board.official else " (unofficial)")
+
+
+def terms(board: Leaderboard) -> str:
+    return f"{board.steps:,} steps, {len(board.seeds)} seed{'s' * (len(board.seeds) > 1)}."
+
+
+def interval_is_over(board: Leaderboard) -> str:
+    return "seeds" if len(board.seeds) > 1 else "scenarios"
+
+
+def interval(row: Row, board: Leaderboard) -> tuple[float, float] | None:
+    """95%, on the figure that ranks. None where that cannot vary, or one run cannot tell."""
+    if not row.learned and board.rank_by != NINES:
+        return None
+    low, high = getattr(row.intervals[board.rank_by], interval_is_over(board))
+    return (low, high) if high - low > 1e-9 else None
+
+
+def _digits(board: Leaderboard) -> int:
+    return {NINES: 2, "iqm": 4}.get(board.rank_by, 3)
+
+
+def _summary_columns(row: Row, board: Leaderboard) -> list[tuple[str, Cell]]:
     def if_learned(cell: Cell) -> Cell:
         return cell if row.learned else Cell("-", cell.key)
 
-    intervals = row.intervals[board.rank_by] if row.learned else None
-    first = {
-        "agent": _name(row),
-        "knows": Cell(row.knows or "-", {"nothing": 0, "structure": 1}.get(row.knows or "", -1)),
-        _TITLES.get(board.rank_by, board.rank_by): _number(
-            row.figure, 3 + (board.rank_by == "iqm")
-        ),
-        "over seeds": _span(intervals.seeds) if intervals and len(board.seeds) > 1 else _BLANK,
-        "over scenarios": _span(intervals.scenarios) if intervals else _BLANK,
-    }
-    others = {
-        "IQM": _number(row.iqm, 4),
-        "mean": _number(row.mean),
-        "online": _number(row.online),
-        "gap": _number(row.optimality_gap),
-        "stochastic": _number(row.stochastic_iqm),
-        "worst": _number(row.worst),
-        "optimal": Cell(f"{row.optimal_share:.0%}", row.optimal_share),
-        "AUC": if_learned(_number(row.auc)),
-        "seconds": if_learned(_number(row.seconds, 1)),
-        "failed": if_learned(_failures(row, board)),
-    }
-    if all(each.online is None for each in board.rows):
-        del others["online"]
-    return first | {title: cell for title, cell in others.items() if title not in first}
-
-
-def _failures(row: Row, board: Leaderboard) -> Cell:
-    """With the rungs that it declined."""
-    rungs = len(row.cannot_run)
-    declined = f" + {rungs} rung{'s' * (rungs > 1)}" if rungs else ""
-    return Cell(f"{row.failed}{declined}", row.failed + rungs * len(board.seeds))
+    knows, ends = row.knows if row.learned else None, interval(row, board)
+    columns = [
+        ("agent", _name(row)),
+        ("knows", Cell(knows or "-", {"nothing": 0, "structure": 1}.get(knows or "", -1))),
+        (_TITLES.get(board.rank_by, board.rank_by), _number(row.figure, _digits(board))),
+        ("95% interval", _span(ends, min(_digits(board), 3)) if ends else _BLANK),
+    ]
+    if board.rank_by != NINES:
+        columns += [("worst", _number(row.worst)), (NINES, _number(row.nines, 2))]
+    ladders = [name for name in board.ladders if any(name in each.ladders for each in board.rows)]
+    if len(ladders) <= MOST_LADDER_COLUMNS:
+        columns += [(name, _number(row.ladders.get(name), 2)) for name in ladders]
+    details = dict.fromkeys(name for each in board.rows for name in each.details)
+    columns += [(name, _number(row.details.get(name), 2)) for name in details]
+    columns.append(("seconds", if_learned(_number(row.seconds, 1))))
+    if any(each.failed for each in board.rows):
+        columns.append(("failed", Cell(str(row.failed), row.failed)))
+    return columns
 
 
 def summary(board: Leaderboard) -> BoardTable:
-    """The main table. The figure that ranks comes first, with its intervals."""
-    return _table([_summary_cells(row, board) for row in board.rows])
+    """The main table. The data files have many more columns."""
+    rows = [_summary_columns(row, board) for row in _rows_to_show(board)]
+    return BoardTable([name for name, _ in rows[0]], [[cell for _, cell in row] for row in rows])
+
+
+def _rows_to_show(board: Leaderboard) -> list[Row]:
+    """In nines, the trivial policies are all at 0."""
+    return [row for row in board.rows if board.rank_by != NINES or row.agent not in TRIVIAL]
 
 
 def reasons(board: Leaderboard) -> dict[tuple[str, str], int]:
@@ -144,24 +174,39 @@ def notes(board: Leaderboard) -> list[str]:
     """The lines that go under `by_scenario`."""
     lines = [f"({n}) {agent} cannot run it: {why}" for (agent, why), n in reasons(board).items()]
     if lines:
-        lines.append("Such a run scores as a failed one: the worst of never, always and random.")
-    if board.ladders_left_out:
+        lines.append("Such a run counts as a failed one: as the worst trivial policy, or 0 nines.")
+    rows = [row for row in board.rows if row.ranked]
+    if rows and (without := int(np.isnan(rows[0].run_nines).any(axis=1).sum())):
         lines.append(
-            f"Nobody has run these ladders here: {', '.join(board.ladders_left_out)}. So compare "
-            "with the whole suite's results by scenario, and not by the overall figures."
+            f"Nines leave out runs in which a trivial policy is optimal, on {without} of the "
+            "scenarios."
         )
+    if board.left_out:
+        lines.append(
+            f"Unofficial: nobody has run {', '.join(board.left_out)} here. So compare with the "
+            "whole suite's results by scenario, and not by the overall figures."
+        )
+    elif not board.official:
+        lines.append("Unofficial: the steps or seeds are not those of the suite.")
     return lines
 
 
 def by_scenario(board: Leaderboard) -> BoardTable:
-    """The mean on each scenario of what the track measures, unclipped."""
-    numbers, rows = reasons(board), []
-    for row in board.rows:
-        cells = dict(zip(row.scenarios, map(_number, row.measures.mean(axis=1)), strict=True))
+    """The mean on each scenario of what the board is ranked by. Scores are not clipped."""
+    numbers, rows, digits = reasons(board), [], min(_digits(board), 3)
+    for row in _rows_to_show(board):
+        means = (_number(mean_of(own[None]), digits) for own in row.measures)
+        cells = dict(zip(row.scenarios, means, strict=True))
         for rung, why in row.cannot_run.items():
             cells[rung] = Cell(f"{cells[rung].text} ({numbers[row.agent, why]})", cells[rung].key)
         rows.append([_name(row), *(cells.get(name, _BLANK) for name in board.baselines)])
     return BoardTable(["agent", *board.baselines], rows)
+
+
+def by_scenario_in_parts(board: Leaderboard) -> list[BoardTable]:
+    """Each narrow enough for a page or a terminal."""
+    table, at_once = by_scenario(board), 6 if board.ladders else 8
+    return [table.part(start, at_once) for start in range(0, len(board.baselines), at_once)]
 
 
 def by_scenario_title(board: Leaderboard) -> str:
@@ -201,8 +246,8 @@ def _markdown_table(table: BoardTable) -> str:
 def markdown(board: Leaderboard) -> str:
     parts = [
         f"<!-- rationing, leaderboard format {LEADERBOARD_FORMAT} -->",
-        f"# Suite {_escaped(board.suite)}, version {board.version}\n",
-        f"{board.steps:,} steps, {len(board.seeds)} seed{'s' * (len(board.seeds) > 1)}.",
+        f"# Suite {_escaped(title(board))}\n",
+        terms(board),
         f"{_escaped(scale(board))}\n",
         _markdown_table(summary(board)),
         f"{by_scenario_title(board)}:\n",

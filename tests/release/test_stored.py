@@ -135,6 +135,7 @@ def test_a_folder_of_results_verifies_merges_and_resumes(stored, tmp_path, no_pi
         assert {row.agent for row in board.rows} == rows_in(stored).keys()
         for row in board.rows:
             ran = [name not in row.cannot_run for name in row.scenarios]
+            assert 0 <= row.nines <= 3 and (row.agent != "random" or row.nines == 0)
             assert row.scores[ran] == near(np.array(rows_in(stored)[row.agent]["scores"])[ran])
 
 
@@ -184,8 +185,8 @@ def test_seeded_data_is_as_it_was():
         assert [fingerprint(rationing.generate(seed, kind=kind)) for seed in range(3)] == digests
     for name, outline in EARLIER["suites"].items():
         suite = load_suite(name)
-        digests = [fingerprint(scenario) for scenario in suite.scenarios]
-        assert [suite.version, suite.steps, list(suite.seeds), digests] == outline
+        digests = [fingerprint(entry.fixed) for entry in suite.entries.values()]
+        assert [suite.steps, list(suite.seeds), digests] == outline[1:]
     for name, profit in EARLIER["simulated"].items():
         found = rationing.simulate(name, "random", events=2000, seed=5, runs=2)
         assert found.profit == pytest.approx(profit, rel=1e-12)

@@ -24,7 +24,7 @@ def in_this_process():
     started, runner = [], worker.Runner()
 
     def execute(job, cancelled):
-        started.append(job.submission.name)
+        started.append(job.empty_run.agent)
         return runner.do(job, "", lambda: None)
 
     with pytest.MonkeyPatch.context() as patch:

@@ -199,9 +199,9 @@ def test_names_stay_text_and_the_table_sorts(results, browser_page):
         "b"
     ).count()
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 2
-    place = page.locator("#summary th").all_inner_texts().index("stochastic") + 1
+    place = page.locator("#summary th").all_inner_texts().index("worst") + 1
     for falling in (True, False):
-        page.get_by_role("button", name="stochastic").click()
+        page.get_by_role("button", name="worst").click()
         assert column(place) == sorted(column(place), key=float, reverse=falling)
 
 

@@ -10,8 +10,6 @@ import pytest
 from quick_bench import in_this_process, without_pictures
 
 import rationing
-from rationing.benchmarks.leaderboard.ladders import RUNGS
-from rationing.benchmarks.leaderboard.suites import load_suite
 
 SUITE = {
     "steps": 300,
@@ -61,8 +59,8 @@ def test_rows_rank_by_the_clipped_mean_and_one_with_a_ladder_missing_comes_last(
 def test_a_board_of_some_ladders_says_that_it_is_not_the_whole_suite(board, tmp_path, started):
     part = rationing.bench(SUITE, "differential-q", out=tmp_path, only="easy", jobs=1)
     for name in ("leaderboard.md", "leaderboard.html"):
-        assert "Nobody has run these ladders here: wide." in (part.path / name).read_text()
-        assert "Nobody has run" not in (board.path / name).read_text()
+        assert "Unofficial: nobody has run wide here." in (part.path / name).read_text()
+        assert "Unofficial" not in (board.path / name).read_text()
 
 
 def test_a_learner_that_cannot_run_a_rung_scores_as_the_worst_rule_and_the_table_says_why(board):
@@ -88,7 +86,7 @@ def test_declining_every_rung_flatters_no_column(tmp_path, started):
         assert getattr(last, column) <= min(getattr(row, column) for row in others)
     assert last.optimality_gap > max(row.optimality_gap for row in others)
     assert last.online < next(row.online for row in others if row.learned)
-    assert "| 0 + 2 rungs |" in (tmp_path / "leaderboard.md").read_text()
+    assert last.nines == 0
 
 
 def test_every_output_names_its_zero(board, cli, no_pictures):
@@ -101,7 +99,6 @@ def test_every_output_names_its_zero(board, cli, no_pictures):
 
     first_try = cli("train", "delay-5", "--steps", 20)
     assert "0 is the uniform random policy" in first_try.out
-    assert "--baseline levels:supply=9" in first_try.err
     as_the_suite = ["train", "delay-5", "--steps", 20, "--baseline", "levels:supply=9"]
     assert "0 is levels:supply=9" in cli(*as_the_suite).out
     assert json.loads(cli(*as_the_suite, "--json").out)["baseline_name"] == "levels:supply=9"
@@ -153,23 +150,3 @@ def test_an_unknown_ladder_is_refused(tmp_path):
     with pytest.raises(rationing.InputError, match="no ladders"):
         rationing.bench("smoke", "psrl", out=tmp_path / "out", only="wide")
     assert not (tmp_path / "out").exists()
-
-
-def test_each_rung_is_a_draw_and_its_siblings_differ_only_in_numbers():
-    suite = load_suite("frontier")
-    assert suite.names() == list(RUNGS) and {len(r) for r in suite.ladders().values()} == {3}
-    for rung in suite.scenarios:
-        same, sibling = (rationing.generate(seed, kind=rung.name) for seed in (10_000, 0))
-        assert same.replace({"name": rung.name, "description": rung.description}) == rung
-        assert sibling.demands != rung.demands
-        assert [each.name for each in sibling.demands] == [each.name for each in rung.demands]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["coupled-3", "delay-5", "hidden-2", "hidden-20", "hidden-200"])
-def test_the_levels_that_are_written_out_are_the_best(name):
-    written = load_suite("frontier").terms[name].baseline
-    best = rationing.best_levels(name)
-    assert best.exhaustive
-    assert written == "levels:" + ",".join(f"{key}={n}" for key, n in best.levels.items())
-    assert best.gap >= 0.01 * np.abs(best.profit)

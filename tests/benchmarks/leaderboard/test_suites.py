@@ -11,8 +11,12 @@ from rationing.core.scenario.two_class import as_two_class
 from rationing.core.states.space import space_of
 
 
+def scenarios_of(suite):
+    return [entry.scenario(0) for entry in suite.entries.values()]
+
+
 def scores(suite, policy):
-    return np.array([[rationing.score(scenario, policy).score] for scenario in suite.scenarios])
+    return np.array([[rationing.score(scenario, policy).score] for scenario in scenarios_of(suite)])
 
 
 @pytest.mark.parametrize(
@@ -28,17 +32,16 @@ def scores(suite, policy):
 )
 def test_a_suite_changes_only_with_its_version(name, digest):
     suite = load_suite(name)
-    content = [suite.version, suite.steps, suite.seeds, *map(fingerprint, suite.scenarios)]
-    assert suite.restart == suite.track.has_resets
-    if name in ("frontier", "online"):
-        terms = [(own.ladder, own.baseline, own.path_steps) for own in suite.terms.values()]
-        content += [suite.track.column or suite.rank_by, *terms]
+    content = [suite.version, suite.steps, suite.seeds, suite.track.name, suite.rank_by]
+    content += map(fingerprint, scenarios_of(suite))
+    content += [(own.ladder, own.steps, own.path_steps) for own in suite.entries.values()]
+    assert not suite.restart
     assert hashlib.sha256(str(content).encode()).hexdigest()[:12] == digest
 
 
 def test_core_is_not_won_by_a_fixed_rule():
     suite = load_suite("core")
-    assert len(suite.scenarios) == 8 and all(map(as_two_class, suite.scenarios))
+    assert len(suite.entries) == 8 and all(map(as_two_class, scenarios_of(suite)))
     assert iqm(scores(suite, "never")) < 0.6 and iqm(scores(suite, "always")) < 0.6
     assert (scores(suite, "best-levels") < 0.9).sum() >= 2
 
@@ -46,10 +49,10 @@ def test_core_is_not_won_by_a_fixed_rule():
 @pytest.mark.slow
 def test_general_is_not_won_by_a_fixed_rule():
     suite = load_suite("general")
-    assert max(space_of(scenario).states for scenario in suite.scenarios) >= 10_000
+    assert max(space_of(scenario).states for scenario in scenarios_of(suite)) >= 10_000
     assert scores(suite, "never").max() < 0.6 and scores(suite, "always").max() < 0.6
     for name in ("seasons", "rush"):
-        assert name in suite.names() and rationing.best_levels(name).exhaustive
+        assert name in suite.entries and rationing.best_levels(name).exhaustive
         assert rationing.score(name, "best-levels").score < 0.9
 
 
@@ -67,7 +70,7 @@ def test_a_suite_of_ones_own(tmp_path):
     text = 'Steps = 1e3\r\nseeds = [7]\r\nscenarios = ["paper", "mine.toml", { generate = 3 }]\r\n'
     (tmp_path / "own.toml").write_text(text, encoding="utf-8-sig")
     suite = load_suite(tmp_path / "own.toml")
-    assert (suite.name, suite.steps, suite.names()) == (
+    assert (suite.name, suite.steps, list(suite.entries)) == (
         "own",
         1000,
         ["paper", "mine", "generated-3"],
@@ -86,7 +89,7 @@ def test_a_suite_of_ones_own(tmp_path):
         ({"name": "two\nlines"}, "will not do"),
         ({"scenarios": ["paper", "paper"]}, "twice"),
         ({"online": "yes"}, "online: write true or false"),
-        ({"online": True, "rank_by": "mean"}, "Remove this key"),
+        ({"online": True, "rank_by": "mean"}, "Choose from: iqm, nines"),
         ({"track": "onlin"}, "Did you mean 'online'"),
         ({"track": "train", "online": True}, "Remove this key"),
         ({"restart": 1}, "restart: write true or false"),
@@ -96,6 +99,10 @@ def test_a_suite_of_ones_own(tmp_path):
         ({"scenarios": [{"scenario": "paper", "baseline": "optimal"}]}, "best levels as"),
         ({"scenarios": [{"generate": 1, "baseline": "levels:gold=2"}]}, r"scenarios\.0: .*gold"),
         ({"scenarios": [{"scenario": "paper", "path_steps": 0}]}, "path_steps must be"),
+        ({"scenarios": [{"draw": "delay-11"}]}, r"scenarios\.0: .*Did you mean 'delay-10'"),
+        ({"scenarios": [{"draw": "band", "baseline": "best-levels"}]}, "drawn scenario has none"),
+        ({"scenarios": [{"draw": "band", "scenario": "band"}]}, "unknown key"),
+        ({"scenarios": [{"draw": "band"}, "band"]}, "twice"),
         ({"scenarios": [{"capacity": 3}]}, r"scenarios\.0: supply: this key is missing"),
     ],
 )
@@ -109,4 +116,4 @@ def test_names_and_formats_as_other_programs_write_them(name, tmp_path):
     rationing.load("paper").replace({"name": name, "format": 1.0}).save(tmp_path / "s.toml")
     keys = {"format": 1.0, "name": name, "steps": 10, "seeds": [0]}
     suite = load_suite(keys | {"scenarios": [str(tmp_path / "s.toml")]})
-    assert (suite.name, suite.names()) == (name, [name])
+    assert (suite.name, list(suite.entries)) == (name, [name])

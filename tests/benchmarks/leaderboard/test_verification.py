@@ -47,7 +47,7 @@ def folder(original, tmp_path, no_pictures):
 def test_an_honest_folder_passes_and_what_is_unchecked_is_listed(folder, cli):
     done = cli("bench", "--verify", folder)
     assert done.status == 0
-    assert "curves that are not exact, and so the AUC: 1 run of memory" in done.out
+    assert "curves that have no table, and so the AUC: 1 run of memory" in done.out
     assert "the online score follows: 2 runs of memory, tabular" in done.out
 
 
@@ -107,7 +107,9 @@ def cut_the_regret_short(run):
             "does not end at its score",
         ),
         ("memory", lambda run: run.update(interval=[run["score"]] * 2), "but its path gives"),
-        ("memory", lambda run: run["curve"][0].update(exact=True), "has no table"),
+        ("tabular", lambda run: run.update(nines=3), "nines is 3"),
+        ("tabular", lambda run: run.update(online_nines=3), "online_nines is 3"),
+        ("tabular", lambda run: run.update(trivial_gap=99), "trivial_gap is 99"),
         ("never", lambda run: run["policy"].update(chance=1), "its policy is not never"),
         ("best-levels", lambda run: run["policy"].update(levels={"regular": 9}), "is not levels:"),
     ],
