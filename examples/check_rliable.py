@@ -43,7 +43,7 @@ def agrees(what: str, ours: float, ends: list[float], of: Callable[..., Any], sc
 
 
 def ranking_matrix(agent: str) -> np.ndarray:
-    scores = matrix(agent, "online_score" if board["rank_by"] == "online" else "score").round(9)
+    scores = matrix(agent, "nines" if board["rank_by"] == "nines" else "measure").round(9)
     return scores.clip(0, 1) if board["rank_by"] == "mean" else scores
 
 
