@@ -119,7 +119,9 @@ def run(
             )
             for agent, empty_run in missing
         ]
-        answers = local_jobs.run_all(to_do, jobs) if client is None else cluster.run_all(to_do, client)
+        answers = (
+            local_jobs.run_all(to_do, jobs) if client is None else cluster.run_all(to_do, client)
+        )
         stack.callback(answers.close)
 
         total = len(entries) * len(suite.seeds) * len(agents)

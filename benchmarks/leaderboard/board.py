@@ -81,7 +81,7 @@ class Row(Result):
     optimality_gap: float = 0.0
     """The mean of 1 less its scores. One above 1 counts as 1, and one below 0 counts in full."""
     intervals: Mapping[str, Intervals] = dataclasses.field(default_factory=dict)
-    """Over seeds and over scenarios, for "nines", "iqm", "mean", "optimality_gap" and any "online"."""
+    """For "nines", "iqm", "mean", "optimality_gap" and any "online"."""
     knows: str | None = None
     """Either "nothing", for a general method, or "structure", for one that reads the observation's
     fields or assumes a warehouse. None for an agent of yours that does not say."""
@@ -145,7 +145,7 @@ class Leaderboard(Result):
     improvements: tuple[Improvement, ...] = ()
     """One for each pair of ranked learners."""
     official: bool = True
-    """False for a trial: one with other steps or seeds than the suite's, or with only a part of it."""
+    """False for a trial: with other steps or seeds than the suite's, or only a part of it."""
     left_out: tuple[str, ...] = dataclasses.field(default=(), metadata=_HIDDEN)
     """The suite's ladders, or single rungs, that nobody has run."""
 
@@ -175,7 +175,11 @@ def _details(suite: Suite, outcomes: list[Outcome]) -> dict[str, float]:
 
 
 def _row(folder: Folder, agent: str, scenarios: list[str]) -> Row:
-    suite, outcomes, learned = folder.suite, outcomes_of(folder, agent), agent not in folder.suite.rules
+    suite, outcomes, learned = (
+        folder.suite,
+        outcomes_of(folder, agent),
+        agent not in folder.suite.rules,
+    )
     own_scenarios = [outcome.scenario for outcome in outcomes[:: len(suite.seeds)]]
     runs = [outcome.run for outcome in outcomes if outcome.run]
     answered = [run for run in runs if run.error is None]

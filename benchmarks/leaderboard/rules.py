@@ -55,6 +55,7 @@ def rule_run(name: str, policy: Policy, terms: Assignment, track: str) -> Run:
         steps=entry.steps,
         score=found.score,
         nines=found.nines,
+        nines_interval=None if found.exact else found.nines_interval,
         stochastic_score=found.score,
         gap=found.gap,
         trivial_gap=found.trivial_gap,

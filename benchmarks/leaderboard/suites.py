@@ -8,7 +8,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.leaderboard.entries import FIRST_DRAW, MAX_STEPS, Entry, checked_name, read_entry
+from rationing.benchmarks.leaderboard.entries import (
+    FIRST_DRAW,
+    MAX_STEPS,
+    Entry,
+    checked_name,
+    read_entry,
+)
 from rationing.benchmarks.leaderboard.tracks import TRACKS, Track
 from rationing.core.errors import InputError, format_problem, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
@@ -40,7 +46,7 @@ class Suite:
     """By name."""
     track: Track
     rank_by: str
-    """What orders the agents: the mean of "nines", or the "iqm" or "mean" of the track's measure."""
+    """What ranks: the mean of "nines", or the "iqm" or "mean" of the track's measure."""
     restart: bool
     """Whether every reset empties the warehouse, as in `Rationing-v0`."""
     trial: bool
@@ -56,7 +62,7 @@ class Suite:
         return seed if self.entries[name].draw or self.track.has_seeded_rules else None
 
     def terms_of_runs(self, name: str | None = None) -> dict[str, Any]:
-        """What the runs of an entry share, or else those of most, by the name of a field of `Run`."""
+        """What the runs of an entry, or of the suite, share: by the name of a field of `Run`."""
         steps = self.steps if name is None else self.entries[name].steps
         return {"steps": steps, "track": self.track.name, "restart": self.restart}
 

@@ -29,7 +29,9 @@ def _agent_line(board: Leaderboard, row: Row) -> dict[str, Any]:
     line["iqm_low"], line["iqm_high"] = row.interval
     line |= {f"score:{name}": row.scenarios.get(name) for name in board.baselines}
     line |= {key: getattr(row, key) for key in ("mean", "optimality_gap", "knows", "ranked")}
-    for figure in dict.fromkeys(("iqm", "mean", "optimality_gap", "online", "nines", board.rank_by)):
+    for figure in dict.fromkeys(
+        ("iqm", "mean", "optimality_gap", "online", "nines", board.rank_by)
+    ):
         for over in ("seeds", "scenarios"):
             ends = getattr(row.intervals.get(figure), over, (None, None))
             line[f"{figure}_{over}_low"], line[f"{figure}_{over}_high"] = ends

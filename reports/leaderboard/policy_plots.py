@@ -67,7 +67,9 @@ def runs_to_draw(board: Leaderboard, folder: Folder) -> dict[str, list[Run]]:
     rows += [row for row in board.rows if row.learned or row.agent == "best-levels"]
     found = {}
     for name in list(board.baselines)[:MAX_SCENARIOS]:
-        runs = [run for row in rows if (run := _typical_run(folder, row, folder.suite.entries[name]))]
+        runs = [
+            run for row in rows if (run := _typical_run(folder, row, folder.suite.entries[name]))
+        ]
         oracle = runs and runs[0].agent == "optimal" and oracle_for(runs[0].scenario)
         if oracle and oracle.is_fully_observed and oracle.is_enumerable:
             found[name] = runs

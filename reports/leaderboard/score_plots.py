@@ -1,4 +1,4 @@
-"""The leaderboard's pictures of results: the ranking, by rung, along the budget, and as profiles."""
+"""The leaderboard's pictures: the ranking, by rung, along the budget, and as profiles."""
 
 import itertools
 import math

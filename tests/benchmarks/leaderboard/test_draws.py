@@ -20,19 +20,26 @@ SUITE = {
     "rank_by": "nines",
     "scenarios": [
         {"draw": "rare-1e3", "ladder": "rare"},
-        {"draw": "rare-1e4", "ladder": "rare"},
+        {"draw": "rare-1e3", "ladder": "rare", "name": "twin"},
         {"draw": "band", "ladder": "other", "name": "bands"},
     ],
 }
-KINDS = {"rare-1e3": "rare-1e3", "rare-1e4": "rare-1e4", "bands": "band"}
+KINDS = {"rare-1e3": "rare-1e3", "twin": "rare-1e3", "bands": "band"}
 
 
-def keeps_a_third(features):
-    return features[:, 0] > 0.34
+def nearly_optimal(scenario):
+    optimum = np.asarray(rationing.solve(scenario).policy)
+    return rationing.Policy.from_table(scenario, 0.001 + 0.998 * optimum)
 
 
 def fixed(task):
-    return keeps_a_third
+    """It breaks the rules: it looks its scenario up."""
+    space = task.make_env(observation="index").observation_space
+    for kind in KINDS.values():
+        scenario = rationing.generate(10_000 + task.seed, kind=kind)
+        if space.n == len(rationing.observations(scenario, observation="index")):
+            return nearly_optimal(scenario)
+    return lambda index: np.where(index > 5, 1.0, 0.0)
 
 
 def nines_by_hand(scenario, agent):
@@ -58,12 +65,8 @@ def board(tmp_path_factory):
 
 
 def test_each_seed_has_its_own_scenario_and_nines(board):
-    expected = np.array(
-        [
-            [nines_by_hand(rationing.generate(10_000 + s, kind=kind), keeps_a_third) for s in (0, 1)]
-            for kind in KINDS.values()
-        ]
-    )
+    drawn = [rationing.generate(10_000 + s, kind=kind) for kind in KINDS.values() for s in (0, 1)]
+    expected = np.reshape([nines_by_hand(each, nearly_optimal(each)) for each in drawn], (3, 2))
     row = rows_of(board)["fixed"]
     assert expected.max() > 0 and row.run_nines == pytest.approx(expected)
     assert list(row.scenarios) == list(KINDS)
@@ -112,7 +115,7 @@ def test_runs_in_which_a_trivial_policy_is_optimal_have_no_nines(tmp_path, start
     suite = SUITE | {"seeds": [0], "scenarios": ["scarce", "paper"]}
     row = rows_of(rationing.bench(suite, fixed, out=tmp_path, jobs=1))["fixed"]
     assert np.isnan(row.run_nines[0, 0])
-    assert row.nines == pytest.approx(nines_by_hand("paper", keeps_a_third))
+    assert row.nines == pytest.approx(nines_by_hand("paper", "threshold:6"))
     assert "a trivial policy is optimal, on 1 of" in (tmp_path / "leaderboard.md").read_text()
 
 
@@ -120,7 +123,7 @@ def test_runs_in_which_a_trivial_policy_is_optimal_have_no_nines(tmp_path, start
     ("flags", "steps", "seeds", "rungs"),
     [
         (["--steps", "1e2", "--seeds", "1"], 100, [0], 3),
-        (["--only", "rare-1e4"], 300, [0, 1], 1),
+        (["--only", "twin"], 300, [0, 1], 1),
         (["--only", "bands", "--seeds", "3"], 300, [0, 1, 2], 1),
         (["--only", "rare", "--seeds", "7,"], 300, [7], 2),
     ],
@@ -143,7 +146,12 @@ def test_a_trial_does_not_join_the_suites_results(board, tmp_path, started):
         rationing.merge_results([board.path, shorter.path], out=tmp_path / "b")
     rung = rationing.bench(SUITE, {"one": fixed}, out=tmp_path / "c", only="bands", jobs=1)
     last = rationing.merge_results([board.path, rung.path], out=tmp_path / "d").rows[-1]
-    assert (last.agent, last.ranked, last.failed, list(last.ladders)) == ("one", False, 0, ["other"])
+    assert (last.agent, last.ranked, last.failed, list(last.ladders)) == (
+        "one",
+        False,
+        0,
+        ["other"],
+    )
 
 
 def test_a_core_stays_with_its_scenario_until_all_are_begun():
