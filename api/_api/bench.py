@@ -78,7 +78,7 @@ def bench(
     paths = [send] if isinstance(send, str | os.PathLike) else list(send or ())
     with locked(out):
         folder = Folder(out, suite, steps=steps, seeds=seeds, resuming=True)
-        submitted = submissions(folder.suite, agents, settings, time_limit, paths)
+        submitted = submissions(agents, settings, time_limit, paths, folder.suite.rules)
         running.run(
             folder,
             submitted,

@@ -12,6 +12,7 @@ import cloudpickle
 
 from rationing.agents import registry
 from rationing.benchmarks.leaderboard import identity
+from rationing.benchmarks.leaderboard.rules import RULES
 from rationing.benchmarks.leaderboard.suites import Suite
 from rationing.benchmarks.learning.runs import Origin, Run
 from rationing.core.errors import InputError, is_name, one_of, shown
@@ -202,10 +203,14 @@ def _settings_by_agent(settings: Any, names: Iterable[str]) -> dict[str, dict[st
 
 
 def submissions(
-    suite: Suite, agents: Any, settings: Any, time_limit: float, send: Sequence[PathLike] = ()
+    agents: Any,
+    settings: Any,
+    time_limit: float,
+    send: Sequence[PathLike] = (),
+    rules: Sequence[str] = RULES,
 ) -> list[Submission]:
     """From one agent, a list, or a dict by name. Each agent of the user's gets the files `send`."""
-    named, files = _named_agents(agents, suite.rules), _named_files(send)
+    named, files = _named_agents(agents, rules), _named_files(send)
     changes = _settings_by_agent(settings or {}, (name for name, _ in named))
     found: dict[str, Submission] = {}
     for name, agent in named:

@@ -79,7 +79,7 @@ def test_a_run_opens_whole_and_is_saved_again_without_loss(kind, tmp_path):
     run.save(tmp_path / "again.json")
     new = json.loads((tmp_path / "again.json").read_text())
     for point in new["curve"]:
-        del point["policy"]
+        del point["policy"], point["nines"]
     for key in ("path", "stochastic_path"):  # A path may have gained keys.
         new[key] = new[key] and {name: new[key][name] for name in old[key]}
     assert {key: new[key] for key in old} == old | {"format": 3}

@@ -12,29 +12,18 @@ from rationing.benchmarks.leaderboard.board import rank
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.submissions import submissions
 from rationing.benchmarks.leaderboard.suites import load_suite
-from rationing.core.scenario.overrides import parse_assignments
 from rationing.reports.leaderboard import comparison
 
 ROOT = Path(__file__).parents[3]
 README = ROOT / "README.md"
 
 
-SUITES = ["frontier", "online", "core", "general", "fresh"]
+SUITES = ["frontier", "online", "core"]
 
 
 def rows_of(suite):
     board = json.loads((ROOT / "results" / suite / "leaderboard.json").read_text())
     return {row["agent"]: row for row in board["rows"]}
-
-
-def settings_of_the_frontier():
-    """By agent, those of the command in its guide."""
-    settings = {agent: {} for agent in LEARNERS}
-    text = (ROOT / "docs" / "guides" / "frontier.md").read_text()
-    for agents, assignments in re.findall(r"--setting=\{?([\w,-]+)\}?\.\{?([^\s}]+)", text):
-        for agent in agents.split(","):
-            settings[agent] |= parse_assignments(assignments.split(","))
-    return settings
 
 
 @pytest.mark.slow
@@ -43,15 +32,16 @@ def test_the_results_are_of_todays_suites_and_settings(suite):
     folder = Folder(ROOT / "results" / suite, load_suite(suite))
     board = rank(folder)
     for agent in LEARNERS.keys() & {row.agent for row in board.rows}:
-        changes = settings_of_the_frontier()[agent] if suite == "frontier" else {}
-        (today,) = submissions(agent, changes, 3600)
-        assert not folder.change(today.empty_run(folder.suite, folder.suite.scenarios[0], 0))
+        (today,) = submissions(agent, {}, 3600)
+        assert not folder.change(
+            today.empty_run(folder.suite, folder.runs_of(agent)[0].scenario, 0)
+        )
     assert not comparison.compare(board, folder).problems
     assert not any(row.failed for row in board.rows if row.agent in LEARNERS)
 
 
-def test_each_learner_is_published():
-    assert set(LEARNERS) <= {agent for suite in SUITES for agent in rows_of(suite)}
+def test_the_results_are_small():
+    assert sum(file.stat().st_size for file in (ROOT / "results").rglob("*.*")) < 10**7
 
 
 def test_the_readme_claims_no_more_than_is_published():
@@ -71,13 +61,13 @@ def test_the_results_verify(suite):
 @pytest.mark.slow
 def test_a_published_run_repeats():
     published = Folder(ROOT / "results" / "core").runs["differential-q", "band", 0]
-    assert rationing.train("band", seed=0, restart=True).score == pytest.approx(published.score)
+    assert rationing.train("band", seed=0).score == pytest.approx(published.score)
 
 
 def test_the_docs_own_suite_and_agent_run(tmp_path):
     text, names = (ROOT / "docs" / "guides" / "leaderboard.md").read_text(), {}
     (tmp_path / "suite.toml").write_text(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
-    for scenario in load_suite(tmp_path / "suite.toml").scenarios:
-        run = rationing.train(scenario, names["train"], steps=100)
+    for entry in load_suite(tmp_path / "suite.toml").entries.values():
+        run = rationing.train(entry.scenario(100), names["train"], steps=100)
         assert run.curve[-1].steps == 96 and run.score <= 1

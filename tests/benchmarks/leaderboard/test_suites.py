@@ -22,10 +22,10 @@ def scores(suite, policy):
 @pytest.mark.parametrize(
     ("name", "digest"),
     [
-        ("smoke", "7dd50e5fb245"),
-        ("core", "3155ef4394b9"),
-        ("general", "ccfc495c8461"),
-        ("fresh", "a8e573d0e3f3"),
+        ("smoke", "9fde9e14358e"),
+        ("core", "a755eb22768a"),
+        ("general", "1341b7c4eb6b"),
+        ("fresh", "8943300daf46"),
         ("frontier", "d4a6666de7c5"),
         ("online", "618a670a4348"),
     ],
