@@ -46,6 +46,7 @@ LEARNERS = {
     "dqn": BuiltInLearner("sb3", "DQN", needs="stable_baselines3"),
     "a2c": BuiltInLearner("sb3", "A2C", needs="stable_baselines3"),
     "fitted-sensitivity": BuiltInLearner("fitted.learner", knows=STRUCTURE),
+    "lspi": BuiltInLearner("lspi.learner"),
     "psrl": BuiltInLearner("psrl"),
     "average-ppo": BuiltInLearner("sb3", "AveragePPO", needs="stable_baselines3"),
     "recurrent-ppo": BuiltInLearner("sb3", "RecurrentPPO", needs="sb3_contrib"),

@@ -6,5 +6,6 @@ Start at `learner.py`. Each of its rounds works through:
     afterstates.py    where each action leaves the stocks, and which money it brings
     basis.py          the smooth functions of which the potentials are a sum
     poisson.py        the Poisson equation along the path
-    posterior.py      its solution, and how uncertain that is
+
+`smooth/posterior.py` solves that equation, and says how uncertain the solution is.
 """

@@ -27,8 +27,8 @@ from rationing.agents.learners.fitted import hidden_phase
 from rationing.agents.learners.fitted.afterstates import Effects, effects_of
 from rationing.agents.learners.fitted.basis import SmoothBasis, choose_basis
 from rationing.agents.learners.fitted.poisson import Design, PoissonEquations
-from rationing.agents.learners.fitted.posterior import Estimator, Posterior
 from rationing.agents.learners.schedules import copies_for, epsilon_now, growing_rounds
+from rationing.agents.learners.smooth.posterior import Estimator, Posterior
 from rationing.agents.learners.warehouse.observations import Coordinates, Observations
 from rationing.agents.learners.warehouse.sample_path import SamplePath
 from rationing.agents.task import Task

@@ -1,4 +1,4 @@
-"""What the equations of `poisson.py` say about the unknowns.
+"""What the equations of least-squares temporal differences say about their unknowns.
 
 A normal prior on the weights gives a normal posterior. Its mean exists however few the data, and
 is near 0 for wiggles that they cannot tell from noise. The prior's scale in each term is that
@@ -6,18 +6,37 @@ which the data make likeliest, by MacKay's fixed point, so a term that does not 
 switched off.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
 
-from rationing.agents.learners.fitted.basis import Prior
-from rationing.agents.learners.fitted.poisson import PoissonEquations
 from rationing.core.results import Array
 
 # Variances, in units of the rewards' own.
 _VAGUE, _FIRST_SCALE = 1e4, 100.0
 _ROUNDS_OF_SCALING = 5
+
+
+class Prior(NamedTuple):
+    """What is expected of the weights, up to a scale for each term."""
+
+    variance: Array
+    """By function."""
+    term: Array
+    """By function."""
+    family: Array
+    """By term. Terms of one family have as many axes, and as many contexts among them."""
+
+
+class Equations(Protocol):
+    """`b = A w + error`, where the error's covariance is `C` times the noise's variance."""
+
+    def normal_equations(self) -> tuple[Array, Array]:
+        """`A^T C^-1 A` and `A^T C^-1 b`."""
+
+    def noise(self, unknowns: Array) -> float:
+        """The variance of the temporal differences."""
 
 
 class Posterior(NamedTuple):
@@ -43,12 +62,12 @@ def _posterior(information: Array, evidence: Array, prior_variances: Array) -> P
 class Estimator:
     """Solves one round's equations, and keeps the scales of the prior from solve to solve."""
 
-    def __init__(self, equations: PoissonEquations, prior: Prior, sharing: float) -> None:
+    def __init__(self, equations: Equations, prior: Prior, sharing: float) -> None:
         self._equations, self._prior, self._sharing = equations, prior, sharing
         self._noise, self._scales = 1.0, np.full(len(prior.family), _FIRST_SCALE)
 
     def _variances(self, unknowns: int) -> Array:
-        """The prior's: of the weights, then of the money, and last of the reward rate."""
+        """The prior's: of the weights, and then of the other unknowns, such as the reward rate."""
         prior, variances = self._prior, np.full(unknowns, _VAGUE)
         variances[: len(prior.term)] = prior.variance * self._scales[prior.term]
         return variances

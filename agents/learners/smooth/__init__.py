@@ -1,0 +1,5 @@
+"""Linear values on smooth features, as `fitted-sensitivity` and `lspi` both fit them.
+
+    curves.py      smooth functions of one axis, and which of their products to keep
+    posterior.py   the weights that some equations give, under a prior with fitted scales
+"""
