@@ -9,7 +9,7 @@ and `rate` moves by the mean error. The critic is fitted to `v(s) + advantage`. 
 clipped policy-gradient steps (Schulman et al., 2017): with `ratio` the new chance of the action
 over the old, it climbs `min(ratio * advantage, clip(ratio) * advantage)` and a bonus for entropy.
 
-**It assumes little structure.** It reads one feature by name, `decision`, so that the actor learns
+**It assumes little structure.** It reads the feature `decision` by name, so that the actor learns
 only where its action counts. The others are plain inputs to its networks.
 """
 
@@ -21,6 +21,7 @@ import numpy as np
 from scipy.special import expit
 
 from rationing.agents.learners.network import Network
+from rationing.agents.learners.running_averages import Averages, WithAverages, spans_for
 from rationing.agents.learners.schedules import copies_for, is_report_due
 from rationing.agents.task import Task
 from rationing.core.results import Array
@@ -40,6 +41,8 @@ class Settings:
     width: int = 32
     octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
     """The networks also see each feature's sine and cosine, at so many doubling frequencies."""
+    averages: int = dataclasses.field(default=3, metadata={"may_be_zero": True})
+    """Where a phase is hidden, they also see this many running averages of each feature."""
     learning_rate: float = 0.01
     """It falls to 0 along the run."""
     trace: float = 0.5
@@ -49,6 +52,8 @@ class Settings:
     clip: float = 0.2
     entropy: float = 0.03
     """It falls to 0 too."""
+    discount: float = 1.0
+    """Below 1 it trades the long run for less noise."""
     reports: int = 20
 
 
@@ -104,7 +109,8 @@ class ActorCritic:
         self._settings, self._decision_column = settings, fields.index("decision")
         self._rng = np.random.default_rng(seed)
         self._frequencies = np.pi * 2 ** np.arange(settings.octaves, dtype="f4")
-        inputs = len(fields) * (1 + 2 * settings.octaves)
+        self._averages = Averages(spans_for(fields, settings.averages))
+        inputs = len(fields) * (1 + len(self._averages.spans)) * (1 + 2 * settings.octaves)
         self._actor = Network(inputs, settings.width, 0.01, self._rng)
         self._critic = Network(inputs, settings.width, 0.1, self._rng)
         self._feature_mean, self._feature_spread = np.zeros(1, "f4"), np.ones(1, "f4")
@@ -127,12 +133,22 @@ class ActorCritic:
         """The chance of accepting at each observation."""
         return expit(self._actor(self._inputs(np.asarray(features, "f4"))))
 
+    def see(self, observations: Array) -> Array:
+        """The features of the copies' next observations in training."""
+        if not len(self._averages.spans):
+            return observations
+        self._averages = self._averages.after(observations)
+        return self._averages.beside(observations)
+
+    def for_scoring(self) -> "ActorCritic | WithAverages":
+        return WithAverages(self, self._averages.spans) if len(self._averages.spans) else self
+
     def play(self, env: RationingVectorEnv, observations: Array, steps: int) -> _Rollout:
         features, actions, rewards = [observations], [], []
         for draws in self._rng.random((steps, len(observations))):
             action = draws < self(observations)
             observations, reward, *_ = env.step(action)
-            features.append(observations)
+            features.append(observations := self.see(observations))
             actions.append(action)
             rewards.append(reward)
         return _Rollout(np.array(features), np.array(actions), np.array(rewards))
@@ -141,7 +157,8 @@ class ActorCritic:
         """Estimate the advantages and the critic's targets, and update the reward rate."""
         inputs = self._inputs(rollout.features)
         values = _VALUE_RANGE * self._critic(inputs)
-        errors = (rollout.rewards - self._rate) / self._reward_spread + np.diff(values, axis=0)
+        gains = self._settings.discount * values[1:] - values[:-1]
+        errors = (rollout.rewards - self._rate) / self._reward_spread + gains
         self._rate += self._reward_spread * errors.mean()
 
         advantages = (errors - errors.mean()).astype("f4")
@@ -179,18 +196,17 @@ class ActorCritic:
             )
 
 
-def train(task: Task, settings: Settings) -> ActorCritic:
+def train(task: Task, settings: Settings) -> ActorCritic | WithAverages:
     copies = copies_for(task, settings.copies)
     rollout_steps = settings.rollout * (settings.copies if task.online else 1)
     env = cast(RationingVectorEnv, task.make_vec(copies, max_episode_steps=-1))
-    observations, _ = env.reset(seed=task.seed)
     agent = ActorCritic(env.observation_fields, settings, task.seed)
-    episode_steps = 0
+    observations, episode_steps = agent.see(env.reset(seed=task.seed)[0]), 0
 
     while steps := min(rollout_steps, (task.steps - task.used) // copies):
         used_before = task.used
         if episode_steps >= settings.episode and not task.online:
-            observations, _ = env.reset()
+            observations = agent.see(env.reset()[0])
             episode_steps = 0
         rollout = agent.play(env, observations, steps)
         observations = rollout.features[-1]
@@ -200,5 +216,5 @@ def train(task: Task, settings: Settings) -> ActorCritic:
             agent.set_scales(rollout)
         agent.learn(*agent.evaluate(rollout), share_left=1 - used_before / task.steps)
         if is_report_due(task, used_before, settings.reports):
-            task.report(agent)
-    return agent
+            task.report(agent.for_scoring())
+    return agent.for_scoring()

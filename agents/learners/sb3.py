@@ -1,7 +1,7 @@
 """PPO, A2C and DQN from Stable-Baselines3, and two variants of PPO, on the native `VecEnv`.
 
-**They assume no structure.** The features are plain inputs to their networks. All but the
-average-reward PPO discount, so their objective is not quite the average reward that is scored.
+**They assume no structure.** The features are plain inputs to their networks. With a discount
+below 1, their objective is not quite the average reward that is scored.
 Online, one copy takes as many steps between updates as all the copies would have.
 
 Saved models name `Waves` and `DifferentialReturns` by this module's path, so those must stay.
@@ -10,8 +10,10 @@ Saved models name `Waves` and `DifferentialReturns` by this module's path, so th
 import contextlib
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, cast
 
+import gymnasium as gym
 import numpy as np
 import stable_baselines3 as sb3
 import torch
@@ -19,6 +21,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
@@ -26,6 +29,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 from torch.distributions import Distribution
 
+from rationing.agents.learners.running_averages import Averages, WithAverages, spans_for
 from rationing.agents.learners.schedules import copies_for, is_report_due
 from rationing.agents.task import Task
 from rationing.core.errors import BudgetSpent, InputError
@@ -50,33 +54,40 @@ class Settings:
 
 
 @dataclasses.dataclass(frozen=True)
-class PPO(Settings):
+class _WithInputs(Settings):
+    octaves: int = dataclasses.field(default=0, metadata={"may_be_zero": True})
+    """Ours: the network also sees the sine and cosine of each feature, at this many doubling
+    frequencies. Without them it seldom learns to refuse at the top of a band."""
+    averages: int = dataclasses.field(default=3, metadata={"may_be_zero": True})
+    """Ours: where a phase is hidden, it also sees this many running averages of each feature."""
+
+
+@dataclasses.dataclass(frozen=True)
+class PPO(_WithInputs):
     copies: int = 32
     episode: int = 10_000
     width: int = 32
     standardise: bool = False
     octaves: int = dataclasses.field(default=2, metadata={"may_be_zero": True})
-    """Ours: the network also sees the sine and cosine of each feature, at this many doubling
-    frequencies. Without them it seldom learns to refuse at the top of a band."""
     learning_rate: float = 0.01
     n_steps: int = 32
     batch_size: int = 512
     n_epochs: int = 5
     gamma: float = 0.998
+    """With 1 it is PPO for the average reward: see `DifferentialReturns`."""
     gae_lambda: float = 0.5
     ent_coef: float = 0.03
+    rate_step: float = 0.3
+    """Ours, with no discount: how far the estimates of the reward rate and the mean value move at
+    each rollout."""
+    anchoring: float = 0.3
+    """Ours, with no discount: the share of that mean value that is taken off the critic's targets."""
 
 
 @dataclasses.dataclass(frozen=True)
 class AveragePPO(PPO):
-    """PPO for the average reward: see `DifferentialReturns`."""
-
     episode: int = 10**12
     gamma: float = 1.0
-    rate_step: float = 0.3
-    """Ours: how far the estimates of the reward rate and the mean value move at each rollout."""
-    anchoring: float = 0.3
-    """Ours: the share of that mean value that is taken off the critic's targets."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,7 +132,7 @@ class A2C(Settings):
 
 
 @dataclasses.dataclass(frozen=True)
-class DQN(Settings):
+class DQN(_WithInputs):
     algorithm = sb3.DQN
     learning_rate: float = 5e-3
     batch_size: int = 512
@@ -151,6 +162,46 @@ class Centred(VecEnvWrapper):
         self._rewards.update(rewards.astype(float))
         scaled: Array = (rewards - self._rewards.mean) / self.reward_scale
         return observations, scaled.astype(np.float32), ended, infos
+
+
+class Averaged(VecEnvWrapper):
+    """Puts running averages beside each observation. They go on through the end of an episode."""
+
+    def __init__(self, venv: VecEnv, spans: Array) -> None:
+        size = gym.spaces.flatdim(venv.observation_space) * (1 + len(spans))
+        super().__init__(venv, Box(-1, 1, (size,)))
+        self._averages = Averages(spans)
+
+    def _seen(self, observations: Any) -> Array:
+        self._averages = self._averages.after(observations)
+        return self._averages.beside(observations)
+
+    def reset(self) -> VecEnvObs:
+        return self._seen(self.venv.reset())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        seen = self._seen(observations)
+        for copy in np.flatnonzero(ended):
+            last = infos[copy]["terminal_observation"]
+            infos[copy]["terminal_observation"] = np.append(last, seen[copy, len(last) :])
+        return seen, rewards, ended, infos
+
+
+def _chances(network: BasePolicy, statistics: RunningMeanStd, inputs: Array) -> Array:
+    """Of accepting. The inputs are standardised as `VecNormalize` does it."""
+    scaled = ((inputs - statistics.mean) / np.sqrt(statistics.var + 1e-8)).clip(-10, 10)
+    if isinstance(network, ActorCriticPolicy):
+        actions: Any = network.get_distribution(torch.as_tensor(scaled))
+        return actions.distribution.probs[:, 1]
+    return network.predict(scaled, deterministic=True)[0]
+
+
+def _agent_of(model: BaseAlgorithm, spans: Array) -> BaseAlgorithm | WithAverages:
+    if not len(spans):
+        return model
+    statistics = cast(Any, model.get_vec_normalize_env()).obs_rms
+    return WithAverages(partial(_chances, model.policy, statistics), spans)
 
 
 class DifferentialReturns(RolloutBuffer):
@@ -186,13 +237,13 @@ class Waves(BaseFeaturesExtractor):
 
 
 class _Reports(BaseCallback):
-    def __init__(self, task: Task, count: int) -> None:
+    def __init__(self, task: Task, count: int, spans: Array) -> None:
         super().__init__()
-        self._task, self._count, self._used = task, count, 0
+        self._task, self._count, self._spans, self._used = task, count, spans, 0
 
     def _on_rollout_start(self) -> None:
         if is_report_due(self._task, self._used, self._count):
-            self._task.report(self.model)
+            self._task.report(_agent_of(self.model, self._spans))
         self._used = self._task.used
 
     def _on_step(self) -> bool:
@@ -210,32 +261,37 @@ def _unchecked() -> Iterator[None]:
         Distribution.set_default_validate_args(before)
 
 
-def _make_env(task: Task, settings: Settings) -> VecEnv:
+def _make_env(task: Task, settings: Settings) -> tuple[VecEnv, Array]:
+    """With the spans of its running averages. Those vary little, so they are always standardised."""
     env = task.make_sb3(copies_for(task, settings.copies), max_episode_steps=settings.episode)
+    spans = spans_for(env.get_attr("observation_fields", 0)[0], getattr(settings, "averages", 0))
+    if len(spans):
+        env = Averaged(env, spans)
     if settings.centre:
         env = Centred(env)
-    if settings.standardise:
+    if settings.standardise or len(spans):
         env = VecNormalize(env, norm_reward=False)
-    return env
+    return env, spans
 
 
 def _sb3_arguments(settings: Settings, online: bool) -> dict[str, Any]:
     """The settings as keyword arguments of the algorithm."""
-    ours = {field.name for field in dataclasses.fields(Settings)}
+    ours = {field.name for field in dataclasses.fields(_WithInputs)}
     arguments = {key: value for key, value in vars(settings).items() if key not in ours}
     if settings.anneal:
         arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
     for key in {"n_steps", "train_freq"} & set(arguments if online else ()):
         arguments[key] *= settings.copies
-    if isinstance(settings, AveragePPO):
-        arguments["rollout_buffer_class"] = DifferentialReturns
+    if isinstance(settings, PPO):
         of_buffer = {key: arguments.pop(key) for key in ("rate_step", "anchoring")}
-        arguments["rollout_buffer_kwargs"] = of_buffer
+        if settings.gamma == 1:
+            arguments["rollout_buffer_class"] = DifferentialReturns
+            arguments["rollout_buffer_kwargs"] = of_buffer
 
     network: dict[str, Any] = {"net_arch": [settings.width] * 2}
     if isinstance(settings, RecurrentPPO):
         network["lstm_hidden_size"] = arguments.pop("memory")
-    if octaves := arguments.pop("octaves", 0):
+    if octaves := getattr(settings, "octaves", 0):
         network["features_extractor_class"] = Waves
         network["features_extractor_kwargs"] = {"octaves": octaves}
     if isinstance(settings, PPO | DefaultPPO | RecurrentPPO):
@@ -244,8 +300,8 @@ def _sb3_arguments(settings: Settings, online: bool) -> dict[str, Any]:
     return arguments | {"policy_kwargs": network}
 
 
-def train(task: Task, settings: Settings) -> BaseAlgorithm:
-    env, arguments = _make_env(task, settings), _sb3_arguments(settings, task.online)
+def train(task: Task, settings: Settings) -> BaseAlgorithm | WithAverages:
+    (env, spans), arguments = _make_env(task, settings), _sb3_arguments(settings, task.online)
     algorithm, policy = settings.algorithm, "MlpPolicy"
     if isinstance(settings, RecurrentPPO):
         import sb3_contrib  # The other learners do without it.
@@ -257,7 +313,7 @@ def train(task: Task, settings: Settings) -> BaseAlgorithm:
         raise InputError(f"SB3 refuses these settings: {error}") from None
     # SB3 would finish its last rollout past the budget.
     with contextlib.suppress(BudgetSpent), _unchecked():
-        model.learn(task.steps, callback=_Reports(task, settings.reports))
+        model.learn(task.steps, callback=_Reports(task, settings.reports, spans))
     # `diagnose` needs this to turn the critic's values into money. SB3 saves it with the model.
     model.reward_scale = getattr(env, "reward_scale", 1.0)
-    return model
+    return _agent_of(model, spans)

@@ -87,7 +87,8 @@ def _advantages(
         for function in range(starts[context[row]], starts[context[row] + 1]):
             product = weights[function]
             for place in range(3):
-                if curve := functions[function, place]:
+                curve = functions[function, place]
+                if curve != 0:
                     product *= curves.heights[curve, position[curves.axis[curve], row]]
             out[row] += product
     return out
