@@ -22,6 +22,7 @@ from ._api.solve import solve as solve
 from ._api.sweep import sweep as sweep
 from ._api.to_mdp import to_mdp as to_mdp
 from ._api.train import train as train
+from ._api.tune import tune as tune
 from ._api.validate import validate as validate
 from ._api.values import values as values
 from ._api.verify_results import verify_results as verify_results

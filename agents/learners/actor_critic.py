@@ -43,6 +43,8 @@ class Settings:
     """The networks also see each feature's sine and cosine, at so many doubling frequencies."""
     averages: int = dataclasses.field(default=3, metadata={"may_be_zero": True})
     """Where a phase is hidden, they also see this many running averages of each feature."""
+    standardise: bool = True
+    """Whether the features are centred and scaled, by their spread in the first rollout."""
     learning_rate: float = 0.01
     """It falls to 0 along the run."""
     trace: float = 0.5
@@ -117,9 +119,10 @@ class ActorCritic:
         self._rate, self._reward_spread = 0.0, 1.0
 
     def set_scales(self, rollout: _Rollout) -> None:
-        self._feature_mean = rollout.features.mean(axis=(0, 1))
-        # One rollout may see little change.
-        self._feature_spread = rollout.features.std(axis=(0, 1)).clip(min=0.1)
+        if self._settings.standardise:
+            self._feature_mean = rollout.features.mean(axis=(0, 1))
+            # One rollout may see little change.
+            self._feature_spread = rollout.features.std(axis=(0, 1)).clip(min=0.1)
         self._rate, self._reward_spread = rollout.rewards.mean(), rollout.rewards.std() or 1.0
 
     def _inputs(self, features: Array) -> Array:
