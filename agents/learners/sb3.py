@@ -197,11 +197,15 @@ def _chances(network: BasePolicy, statistics: RunningMeanStd, inputs: Array) -> 
     return network.predict(scaled, deterministic=True)[0]
 
 
-def _agent_of(model: BaseAlgorithm, spans: Array) -> BaseAlgorithm | WithAverages:
+def _reported(task: Task, model: BaseAlgorithm, spans: Array) -> BaseAlgorithm | WithAverages:
+    """Report the model, or else the agent that keeps its running averages."""
     if not len(spans):
+        task.report(model)
         return model
     statistics = cast(Any, model.get_vec_normalize_env()).obs_rms
-    return WithAverages(partial(_chances, model.policy, statistics), spans)
+    agent = WithAverages(partial(_chances, model.policy, statistics), spans)
+    task.report(agent, normalize=np.asarray)  # It takes raw observations.
+    return agent
 
 
 class DifferentialReturns(RolloutBuffer):
@@ -243,7 +247,7 @@ class _Reports(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         if is_report_due(self._task, self._used, self._count):
-            self._task.report(_agent_of(self.model, self._spans))
+            _reported(self._task, self.model, self._spans)
         self._used = self._task.used
 
     def _on_step(self) -> bool:
@@ -316,4 +320,4 @@ def train(task: Task, settings: Settings) -> BaseAlgorithm | WithAverages:
         model.learn(task.steps, callback=_Reports(task, settings.reports, spans))
     # `diagnose` needs this to turn the critic's values into money. SB3 saves it with the model.
     model.reward_scale = getattr(env, "reward_scale", 1.0)
-    return _agent_of(model, spans)
+    return _reported(task, model, spans) if len(spans) else model

@@ -28,6 +28,7 @@ from rationing.benchmarks.tuning.trials import COMPLETE, FAILED, PRUNED, Trial, 
 from rationing.core.errors import InputError
 from rationing.core.files import read_record, write_record
 from rationing.core.results import Progress, plain
+from rationing.core.scenario.definition import fingerprint
 
 KIND, FORMAT = "tuning", 1
 RESULT, JOURNAL = "tuning.json", "journal.jsonl"
@@ -59,7 +60,7 @@ class Plan:
             "restart": self.suite.restart,
             "runs": [sibling.name for sibling in self.siblings],
             "steps": [sibling.entry.steps for sibling in self.siblings],
-            "scenarios": [each.entry.scenario(each.seed).hash for each in self.siblings],
+            "scenarios": [fingerprint(each.entry.scenario(each.seed)) for each in self.siblings],
             "options": [sibling.entry.options for sibling in self.siblings],
             **{f"the space of {name}": values for name, values in self.space.items()},
             **{f"the setting {name}": value for name, value in agent.settings.items()},
