@@ -9,7 +9,7 @@ from rationing.benchmarks.leaderboard.result_folder import locked
 from rationing.benchmarks.leaderboard.submissions import Submission, submissions
 from rationing.benchmarks.leaderboard.suites import MAX_SEEDS, SuiteLike, load_suite
 from rationing.benchmarks.tuning.siblings import siblings_of
-from rationing.benchmarks.tuning.spaces import PLAIN_VERSIONS, space_of
+from rationing.benchmarks.tuning.spaces import PLAIN_VERSIONS, settings_of, space_of
 from rationing.benchmarks.tuning.trials import Tuning
 from rationing.core.errors import InputError, require, shown, whole
 from rationing.core.files import PathLike
@@ -79,7 +79,7 @@ def tune(
     name, fixed = find(agent, settings).name, dict(settings or {})
     searched = space_of(agent, space, fixed)
     for key, values in searched.items():  # A misspelt name should not cost a study.
-        find(agent, {key: values.first})
+        find(agent, settings_of(key, values.first))
 
     def submit(changes: Mapping[str, Any]) -> Submission:
         return submissions(chosen, {name: agent}, {name: changes}, time_limit)[0]

@@ -14,16 +14,15 @@ from rationing.core.user_code import imported
 if TYPE_CHECKING:
     from optuna import Trial
 
-_INPUTS = {"width": [32, 64], "octaves": [0, 1, 2]}
+_INPUTS = {"width": [32, 64], "octaves": [0, 1]}
 _DISCOUNTS = [0.9, 0.95, 0.98, 0.99, 0.995, 0.998]
 _PPO = {
     **_INPUTS,
     "standardise": [False, True],
-    "copies": [32, 64, 128],
-    "n_steps": [16, 32, 64, 128],
-    "batch_size": [128, 256, 512, 1024, 2048],
-    "n_epochs": (2, 4),
-    "learning_rate": (3e-4, 2e-2, "log"),
+    "copies": [128, 256],
+    "n_steps": [4, 8, 16, 32],
+    "batch_size,n_epochs": [[128, 1], [256, 1], [512, 2], [512, 3], [1024, 4]],
+    "learning_rate": (1e-3, 2e-2, "log"),
     "gae_lambda": (0.2, 0.95),
     "ent_coef": (1e-3, 0.1, "log"),
 }
@@ -33,9 +32,9 @@ OUR_SPACES: dict[str, dict[str, Any]] = {
     "dqn": {
         **_INPUTS,
         "standardise": [False, True],
-        "copies": [64, 128, 256],
-        "batch_size": [64, 128, 256, 512, 1024],
-        "learning_rate": (3e-4, 2e-2, "log"),
+        "copies": [128, 256],
+        "batch_size": [128, 256, 512, 1024],
+        "learning_rate": (1e-3, 2e-2, "log"),
         "gamma": _DISCOUNTS,
         "target_update_interval": (250, 16_000, "log"),
         "exploration_final_eps": (0.05, 0.6),
@@ -43,11 +42,11 @@ OUR_SPACES: dict[str, dict[str, Any]] = {
     "actor-critic": {
         **_INPUTS,
         "standardise": [False, True],
-        "copies": [16, 32, 64, 128],
-        "rollout": [16, 32, 64, 128],
+        "copies": [32, 64, 128],
+        "rollout": [8, 16, 32, 64],
         "batches": [1, 2, 4, 8],
         "epochs": (2, 5),
-        "learning_rate": (3e-4, 2e-2, "log"),
+        "learning_rate": (1e-3, 2e-2, "log"),
         "discount": [*_DISCOUNTS[1:], 1.0],
         "trace": (0.2, 0.95),
         "entropy": (1e-3, 0.1, "log"),
@@ -118,6 +117,17 @@ class Choices:
 
 
 Space = dict[str, Range | Choices]
+"""Settings that go together share a key, such as "a,b". Each choice is then a list of values."""
+
+
+def settings_of(name: str, value: Any) -> dict[str, Any]:
+    """What a value of the space's key `name` stands for."""
+    return dict(zip(name.split(","), value, strict=True)) if "," in name else {name: value}
+
+
+def value_of(name: str, settings: Mapping[str, Any]) -> Any:
+    """The reverse."""
+    return [settings.get(key) for key in name.split(",")] if "," in name else settings.get(name)
 
 
 def _from_text(name: str, text: str) -> Any:
@@ -130,8 +140,16 @@ def _from_text(name: str, text: str) -> Any:
     return tuple(values) if is_range else values
 
 
+def _is_list_of(count: int, values: Any) -> bool:
+    return isinstance(values, list | tuple) and len(values) == count
+
+
 def _dimension(name: str, given: Any) -> Range | Choices:
     found = _from_text(name, given) if isinstance(given, str) else given
+    if "," in name:
+        count = name.count(",") + 1
+        if not (isinstance(found, list) and all(_is_list_of(count, each) for each in found)):
+            raise InputError(f"the space of {name} must be a list of lists of {count} values.")
     if isinstance(found, list) and found:
         return Choices(builtin_types(found))
     if isinstance(found, tuple) and len(found) >= 2 and found[2:] in ((), ("log",)):
@@ -157,11 +175,12 @@ def _declared(agent: Any) -> Any:
 def space_of(agent: Any, given: Any, fixed: Mapping[str, Any]) -> Space:
     """The `given` space, or else the agent's own without the `fixed` settings."""
     space = given or _declared(agent)
-    if not isinstance(space, Mapping):
+    if not (isinstance(space, Mapping) and all(isinstance(name, str) for name in space)):
         raise InputError(f"a space is a dict, as in {{'width': [32, 64]}}, not {shown(space)}.")
-    if given and (both := [name for name in space if name in fixed]):
+    both = [name for name in space if fixed.keys() & name.split(",")]
+    if given and both:
         raise InputError(f"{both[0]} is both fixed and in the space. Leave it out of one.")
-    found = {name: _dimension(name, each) for name, each in space.items() if name not in fixed}
+    found = {name: _dimension(name, each) for name, each in space.items() if name not in both}
     if not found:
         raise InputError(
             "there is nothing to tune. Name a setting and its values with `space=`, or give your "

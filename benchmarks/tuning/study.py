@@ -23,7 +23,7 @@ from rationing.benchmarks.leaderboard.identity import first_difference
 from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.leaderboard.suites import Suite
 from rationing.benchmarks.tuning.siblings import Sibling
-from rationing.benchmarks.tuning.spaces import Space
+from rationing.benchmarks.tuning.spaces import Space, settings_of, value_of
 from rationing.benchmarks.tuning.trials import COMPLETE, FAILED, PRUNED, Trial, Tuning
 from rationing.core.errors import InputError
 from rationing.core.files import read_record, write_record
@@ -99,7 +99,7 @@ class Study:
     def _queue(self, settings: Mapping[str, Any]) -> None:
         """The sampler takes such a trial for one at the nearest point of the space."""
         space, known = self._plan.space, {**self._plan.submit(settings).settings, **settings}
-        nearest = {name: space[name].parameter(known.get(name)) for name in space}
+        nearest = {name: space[name].parameter(value_of(name, known)) for name in space}
         parameters = {name: value for name, value in nearest.items() if value is not None}
         self._study.enqueue_trial(parameters, user_attrs={"settings": dict(settings)})
 
@@ -124,7 +124,9 @@ class Study:
             for name in self._study.trials[trial.number].system_attrs["fixed_params"]:
                 space[name].draw(trial, name)
         else:
-            drawn = {name: values.draw(trial, name) for name, values in space.items()}
+            drawn: dict[str, Any] = {}
+            for name, values in space.items():
+                drawn |= settings_of(name, values.draw(trial, name))
             trial.set_user_attr("settings", drawn | dict(self._plan.fixed))
         return trial, trial.user_attrs["settings"]
 
