@@ -82,7 +82,7 @@ def tune(
         find(agent, settings_of(key, values.first))
 
     def submit(changes: Mapping[str, Any]) -> Submission:
-        return submissions(chosen, {name: agent}, {name: changes}, time_limit)[0]
+        return submissions({name: agent}, {name: changes}, time_limit, rules=())[0]
 
     rungs = [only] if isinstance(only, str) else list(only or ())
     has_plain_version = isinstance(agent, str) and name in PLAIN_VERSIONS and not space

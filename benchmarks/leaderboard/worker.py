@@ -62,6 +62,8 @@ class Job:
     """The client's `sys.path`, or None on a machine that shares no disk with it."""
     keeps_model: bool
     keeps_curve_tables: bool
+    is_for_tuning: bool = False
+    """If so, its process goes on to other such jobs, and keeps all their scenarios solved."""
 
     @property
     def is_ours(self) -> bool:
@@ -198,7 +200,7 @@ def execute(job: Job, cancelled: Callable[[], bool]) -> Answer:
             if ready:
                 answer = child.receive(time_limit, cancelled)
     finally:
-        if answer and job.is_ours and not cancelled():
+        if answer and (job.is_ours or job.is_for_tuning) and not cancelled():
             _idle[threading.get_ident()] = child
         else:
             status = child.close()
@@ -285,17 +287,18 @@ class Runner:
     """Does one job after another in this process, and keeps its last scenario solved."""
 
     def __init__(self) -> None:
-        self._scorer: Scorer | None = None
-        self._terms: tuple[Any, ...] = ()
+        self._solved: list[tuple[tuple[Any, ...], Scorer]] = []
 
     def _scorer_for(self, job: Job) -> Scorer:
         scenario = job.empty_run.scenario
         terms = scenario, scenario.name, job.baseline and plain(stored(job.baseline))
-        if self._scorer is None or terms != self._terms:
-            self._scorer = None  # Its memory is free before the next is solved.
-            self._scorer = scorer_for(oracle_for(scenario), job.entry, job.baseline)
-            self._terms = terms
-        return self._scorer
+        scorer = next((scorer for own, scorer in self._solved if own == terms), None)
+        if scorer is None:
+            if not job.is_for_tuning:
+                self._solved.clear()  # Its memory is free before the next is solved.
+            scorer = scorer_for(oracle_for(scenario), job.entry, job.baseline)
+            self._solved.append((terms, scorer))
+        return scorer
 
     def do(self, job: Job, folder: str, say_ready: Callable[[], None]) -> Answer:
         """Whatever the agent raises becomes the run's error."""

@@ -88,7 +88,9 @@ class Range:
     def draw(self, trial: "Trial", name: str) -> Any:
         if isinstance(self.low, int) and isinstance(self.high, int):
             return trial.suggest_int(name, self.low, self.high, log=self.log)
-        return trial.suggest_float(name, self.low, self.high, log=self.log)
+        value = trial.suggest_float(name, self.low, self.high, log=self.log)
+        scale = value if self.log else self.high - self.low
+        return self.parameter(round(value, 2 - math.floor(math.log10(scale))))  # Three digits.
 
     def parameter(self, value: Any) -> Any:
         """What Optuna must be told for `draw` to give the nearest value. None if none is near."""
