@@ -104,6 +104,7 @@ def problems(run: Run, terms: Assignment) -> Iterator[str]:
     """A line for each figure that the run's table, path or regret curve does not give."""
     if run.origin is None:
         yield from _rule_problems(run, terms)
-    yield from _final_problems(run, terms.scorer)
-    yield from _curve_problems(run, terms.scorer)
-    yield from _online_problems(run, terms.scorer)
+    scorer = terms.scorer.of_first_release if run.trivial_gap is None else terms.scorer
+    yield from _final_problems(run, scorer)
+    yield from _curve_problems(run, scorer)
+    yield from _online_problems(run, scorer)

@@ -305,7 +305,7 @@ class Runner:
         start, ready = time.perf_counter(), False
         try:
             empty = job.empty_run
-            learner = job.submission and _learner(job, job.submission, folder)
+            learner = _learner(job, job.submission, folder) if job.submission else None
             terms = Assignment(self._scorer_for(job), job.entry, empty.seed, empty.restart)
             training.warm_up(terms.scorer)  # The time limit is for the learner alone.
             say_ready()

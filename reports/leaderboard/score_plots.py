@@ -88,7 +88,8 @@ def _draw_ranking(panel: Axes, board: Leaderboard, drawn: list[tuple[Row, Look]]
     names = [short(row.agent) + " (pretrained)" * row.pretrained for row, _ in learners]
     panel.set_yticks(range(len(learners)), names)
     panel.set(ylim=(len(learners) - 0.4, -0.6), title=f"Ranked by {tables.ranked_by(board)}")
-    panel.set_xlim((0, MOST_NINES) if board.rank_by == NINES else (None, 1.1))
+    if board.rank_by == NINES:
+        panel.set_xlim(0, MOST_NINES)
     panel.tick_params(axis="y", length=0)
 
 
@@ -117,7 +118,8 @@ def ladders(board: Leaderboard, path: Path) -> str:
     ranked = min(sum(row.learned and row.ranked for row, _ in drawn), MOST_RANKED)
     heights = [0.8 + 0.26 * ranked, 3 * lines]
     with style.figure(max(2.2 * columns, 8), 1 + sum(heights)) as figure:
-        above, below = figure.subfigures(2, 1, height_ratios=heights)
+        grid = figure.add_gridspec(2, 1, height_ratios=heights)
+        above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         _draw_ranking(above.subplots(), board, drawn)
         panels = below.subplots(lines, columns, sharey=True, squeeze=False)
         offsets = 0.05 * (np.arange(len(drawn)) - (len(drawn) - 1) / 2) / max(len(drawn) / 8, 1)
