@@ -74,20 +74,17 @@ def _draw_ranking(panel: Axes, board: Leaderboard, drawn: list[tuple[Row, Look]]
         low, high = tables.interval(row, board) or (row.figure, row.figure)
         panel.plot([low, high], [place] * 2, color=look["color"], lw=2.5, alpha=0.6)
         panel.plot(row.figure, place, "o", color=look["color"], clip_on=False)
-        panel.annotate(
-            tables.figure(row.figure, 2),
-            (high, place),
-            xytext=(7, 0),
-            textcoords="offset points",
-            va="center",
-            bbox={"color": "white", "pad": 0.5},
-        )
     for row, look in drawn:
         if not row.learned:
             panel.axvline(row.figure, lw=1.2, zorder=0, **look)
-    names = [short(row.agent) + " (pretrained)" * row.pretrained for row, _ in learners]
+            text = f" {row.agent} {tables.figure(row.figure, 2)}"
+            panel.text(row.figure, -1, text, color=style.GREY, va="center", clip_on=True)
+    names = [
+        f"{short(row.agent)}{' (pretrained)' * row.pretrained}  {tables.figure(row.figure, 2)}"
+        for row, _ in learners
+    ]
     panel.set_yticks(range(len(learners)), names)
-    panel.set(ylim=(len(learners) - 0.4, -0.6), title=f"Ranked by {tables.ranked_by(board)}")
+    panel.set(ylim=(len(learners) - 0.4, -1.6), title=f"Ranked by {tables.ranked_by(board)}")
     if board.rank_by == NINES:
         panel.set_xlim(0, MOST_NINES)
     panel.tick_params(axis="y", length=0)
@@ -116,7 +113,7 @@ def ladders(board: Leaderboard, path: Path) -> str:
     columns = min(len(shown), _LADDERS_IN_A_ROW)
     lines = math.ceil(len(shown) / columns)
     ranked = min(sum(row.learned and row.ranked for row, _ in drawn), MOST_RANKED)
-    heights = [0.8 + 0.26 * ranked, 3 * lines]
+    heights = [1 + 0.26 * ranked, 3 * lines]
     with style.figure(max(2.2 * columns, 8), 1 + sum(heights)) as figure:
         grid = figure.add_gridspec(2, 1, height_ratios=heights)
         above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
@@ -139,7 +136,9 @@ def ladders(board: Leaderboard, path: Path) -> str:
         if any(row.cannot_run for row, _ in drawn):
             legend["cannot run the rung"] = {"color": style.GREY, "marker": "x", "ls": ""}
         _legend(figure, legend, loc="outside lower center", ncols=max(columns, 4))
-        _name_the_scale(figure, f"{tables.nines_legend(board)} Bars are 95% intervals.", board)
+        _name_the_scale(
+            figure, f"Suite {board.suite}, version {board.version}. Bars are 95% intervals.", board
+        )
         style.save(figure, path, overwrite=True)
         return style.data_url(figure)
 

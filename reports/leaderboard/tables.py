@@ -76,7 +76,9 @@ def measure_name(board: Leaderboard) -> str:
 
 
 def ranked_by(board: Leaderboard) -> str:
-    statistic = {"mean": "clipped mean", NINES: "mean"}.get(board.rank_by, "IQM")
+    if board.rank_by == NINES:
+        return "mean nines"
+    statistic = "clipped mean" if board.rank_by == "mean" else "IQM"
     return f"the {statistic} of the {measure_name(board)}"
 
 
