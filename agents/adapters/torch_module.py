@@ -63,7 +63,7 @@ class _Inference:
 
 def for_inference(agent: Agent, owner: Any) -> Agent:
     """Any agent may use torch inside. `owner`, as the user gave it, may be or hold a module."""
-    if "torch" not in sys.modules:
+    if sys.modules.get("torch") is None:
         return agent
     networks: list[Any] = list(filter(is_module, (owner, getattr(owner, "policy", None))))
     return _Inference(agent, [layer for network in networks for layer in network.modules()])

@@ -35,7 +35,7 @@ def bench(
     """Train each agent on every scenario and seed of a suite, and rank them.
 
     Each run is saved as it ends. Runs that are there already are not repeated. Notes, such as that
-    a damaged run was set aside, are `RationingWarning`s.
+    a damaged run was set aside, are each a `RationingWarning`.
 
     Args:
         suite: "frontier", "online", "smoke", "core", "general", "fresh", a suite file's path, or
