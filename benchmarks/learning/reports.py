@@ -1,10 +1,11 @@
 """Score one report of a learner: as `rationing.score` would, and also when it samples.
 
 A leaderboard scores thousands of reports, so it is *thrifty*. It takes a path for any table of
-over `MOST_DECISIONS`. And along a path only a run's last report gets the full length; for the
-curve, a *sketch* will do: a short path with a short burn-in, and no interval.
+over `MOST_DECISIONS`. Only a run's last report is scored when it samples, or gets a full path. For
+the curve a *rough* path will do: a short one with a short burn-in, and no interval.
 """
 
+import contextlib
 import dataclasses
 from typing import Any, NamedTuple
 
@@ -20,8 +21,8 @@ from rationing.core.errors import NoTable
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import moved_to
 
-REPORT_STEPS, SKETCH_STEPS = 200_000, 32_000
-MOST_DECISIONS = 200_000
+REPORT_STEPS, ROUGH_STEPS = 200_000, 10_000
+MOST_DECISIONS = 30_000
 # Added to a run's seed, so that its path has other streams than any that it is likely to learn on.
 _PATH_SEEDS = 2**40
 
@@ -80,75 +81,86 @@ def contestants(scorer: Scorer, agent: Any, options: Options) -> tuple[Contestan
     return scored, deploy(scorer.oracle.space, agent, dataclasses.replace(options, greedy=False))
 
 
-def _exactly(scorer: Scorer, scored: Contestant, sampling: Contestant, steps: int) -> Measurement:
-    stochastic: Policy | None
-    if isinstance(scored, Deployment) and scored.period is not None:
+class Reading(NamedTuple):
+    """An agent as it is scored, and as it samples. Tables stay as they are while it learns on."""
+
+    scored: Contestant
+    sampling: Contestant | None
+    """`scored` itself if they are the same, and None if that cannot be told."""
+    may_be_exact: bool
+
+
+def _table_when_sampling(scorer: Scorer, sampling: Contestant, scored: Policy) -> Policy | None:
+    try:
+        table = scorer.policy_of(sampling)
+    except NoTable:  # Its `predict` draws the actions, and keeps their chances to itself.
+        return None
+    return scored if np.array_equal(table, scored) else table
+
+
+def read(scorer: Scorer, agent: Any, options: Options, effort: Thoroughness) -> Reading:
+    """The agent as tables, if it has any and they are worth this effort."""
+    scored, sampling = contestants(scorer, agent, options)
+    is_in_periods = isinstance(scored, Deployment) and scored.period is not None
+    try:
+        require_small_table(scorer, scored, effort)
+        if is_in_periods:
+            return Reading(scored, None, may_be_exact=True)
+        table = scorer.policy_of(scored)
+    except NoTable:
+        return Reading(scored, None if is_in_periods else sampling, may_be_exact=False)
+    sampled = table if sampling is scored else _table_when_sampling(scorer, sampling, table)
+    return Reading(table, sampled, may_be_exact=True)
+
+
+def _exactly(scorer: Scorer, reading: Reading, steps: int, *, rough: bool) -> Measurement:
+    scored, sampling, _ = reading
+    if isinstance(scored, Deployment):  # It acts in periods.
         full = scorer.exactly(scored)
-        score, gap, stochastic_score = full.score, full.gap, None
-        policy = stochastic = full.policy
-    else:
-        policy = stochastic = scorer.policy_of(scored)
-        score, gap = scorer.brief(policy)
-        stochastic_score = score
-        try:
-            if sampling is not scored and not np.array_equal(
-                table := scorer.policy_of(sampling), policy
-            ):
-                stochastic, stochastic_score = table, scorer.brief(table)[0]
-        except NoTable:  # Its `predict` draws the actions, and keeps their chances to itself.
-            stochastic = stochastic_score = None
+        point = CurvePoint(steps, full.score, None, full.gap, nines=full.nines)
+        return Measurement(point, full.trivial_gap, full.policy, full.policy)
+    score, gap = scorer.brief(scored)
+    stochastic, stochastic_score = None, None
+    if sampling is scored:
+        stochastic, stochastic_score = scored, score
+    elif isinstance(sampling, Policy) and not rough:
+        stochastic, stochastic_score = sampling, scorer.brief(sampling)[0]
     point = CurvePoint(steps, score, stochastic_score, gap, nines=scorer.scale.nines(gap))
-    return Measurement(point, scorer.scale.trivial_gap, policy, stochastic)
+    return Measurement(point, scorer.scale.trivial_gap, scored, stochastic)
 
 
 def _along_a_path(
-    scorer: Scorer,
-    scored: Contestant,
-    sampling: Contestant,
-    effort: Thoroughness,
-    seed: int,
-    is_last: bool,
+    scorer: Scorer, reading: Reading, effort: Thoroughness, seed: int, *, rough: bool
 ) -> tuple[Score, Score | None]:
     """The agent's score, and where a path can tell and it is worth the time, that of sampling."""
+    scored, sampling, _ = reading
 
-    def score(agent: Contestant, *, sketch: bool) -> Score:
-        steps = min(SKETCH_STEPS, effort.path_steps) if sketch else effort.path_steps
-        return scorer.along_a_path(agent, steps, _PATH_SEEDS + seed, sketch=sketch)
+    def score(agent: Contestant, *, rough: bool) -> Score:
+        steps = min(ROUGH_STEPS, effort.path_steps) if rough else effort.path_steps
+        return scorer.along_a_path(agent, steps, _PATH_SEEDS + seed, rough=rough)
 
-    if effort.is_thrifty and not is_last:
-        rough = score(scored, sketch=True)
-        return dataclasses.replace(rough, interval=None, nines_interval=None), None
-    found = score(scored, sketch=False)
-    if sampling is scored:
-        return found, None if isinstance(scored, Deployment) and scored.period else found
+    found = score(scored, rough=rough)
+    if rough:
+        return dataclasses.replace(found, interval=None, nines_interval=None), None
+    if sampling is None or sampling is scored:
+        return found, None if sampling is None else found
     try:
-        stochastic = score(sampling, sketch=effort.is_thrifty)
-        acts_alike = effort.is_thrifty and stochastic.path == score(scored, sketch=True).path
+        stochastic = score(sampling, rough=effort.is_thrifty)
+        acts_alike = effort.is_thrifty and stochastic.path == score(scored, rough=True).path
     except Unsettled:
         return found, None
     return found, found if acts_alike else stochastic
 
 
-def measure(
-    scorer: Scorer,
-    agent: Any,
-    options: Options,
-    steps: int,
-    *,
-    effort: Thoroughness = IN_FULL,
-    seed: int = 0,
-    is_last: bool = True,
+def measure_reading(
+    scorer: Scorer, reading: Reading, steps: int, effort: Thoroughness, seed: int, *, is_last: bool
 ) -> Measurement:
-    """Score an agent that has had `steps` steps. Raises `Unsettled` if no path can tell.
-
-    Every report of a run has the same `seed`, and so the same streams, which smooths its curve.
-    """
-    scored, sampling = contestants(scorer, agent, options)
-    try:
-        require_small_table(scorer, scored, effort)
-        return _exactly(scorer, scored, sampling, steps)
-    except NoTable:
-        found, stochastic = _along_a_path(scorer, scored, sampling, effort, seed, is_last)
+    """As `measure`, for an agent that has been read."""
+    rough = effort.is_thrifty and not is_last
+    if reading.may_be_exact:
+        with contextlib.suppress(NoTable):  # A policy may yet have memory, or too many states.
+            return _exactly(scorer, reading, steps, rough=rough)
+    found, stochastic = _along_a_path(scorer, reading, effort, seed, rough=rough)
     point = CurvePoint(
         steps=steps,
         score=found.score,
@@ -167,6 +179,23 @@ def measure(
         stochastic_path=stochastic.path if stochastic else None,
         nines_interval=found.nines_interval,
     )
+
+
+def measure(
+    scorer: Scorer,
+    agent: Any,
+    options: Options,
+    steps: int,
+    *,
+    effort: Thoroughness = IN_FULL,
+    seed: int = 0,
+) -> Measurement:
+    """Score an agent that has had `steps` steps. Raises `Unsettled` if no path can tell.
+
+    Every report of a run has the same `seed`, and so the same streams, which smooths its curve.
+    """
+    reading = read(scorer, agent, options, effort)
+    return measure_reading(scorer, reading, steps, effort, seed, is_last=True)
 
 
 def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:

@@ -25,14 +25,15 @@ from rationing.envs.single import RationingEnv
 from rationing.envs.vector import RationingVectorEnv
 
 REGRET_POINTS = 100
-SKETCHES = 10
-"""Thrifty scoring along a path takes one report at most from so many parts of the budget."""
+THRIFTY_PARTS = 10
+"""Thrifty scoring takes the first report in each of so many parts of the budget, and the last."""
 
 
 class _Report(NamedTuple):
     agent: Any
     used: int
     options: Options
+    reading: reports.Reading
 
 
 def warm_up(scorer: Scorer) -> None:
@@ -66,7 +67,7 @@ class _Harness:
         def on_report(agent: Any, used: int, observation: str, normalize: Any) -> None:
             agent, wrap = (agent.agent, agent.wrap) if isinstance(agent, Wrapped) else (agent, None)
             options = Options(observation=observation, normalize=normalize, wrap=wrap)
-            self._on_report(_Report(agent, used, options))
+            self._on_report(agent, used, options)
 
         def new_watcher(copies: Copies) -> RegretMeter:
             self._copies = copies
@@ -88,20 +89,19 @@ class _Harness:
 
     # While the learner runs
 
-    def _is_sketching(self) -> bool:
-        """Whether the latest score is only a sketch, or could not be had from one."""
-        is_along_a_path = self._refusal is not None or not (self._latest and self._latest.exact)
-        return self._effort.is_thrifty and self._last_report is not None and is_along_a_path
+    def _is_worth_scoring(self, used: int) -> bool:
+        if self._last_report is None or not self._effort.is_thrifty:
+            return True
+        steps = (used, self._last_report.used)
+        part, earlier_part = (n * THRIFTY_PARTS // self.task.steps for n in steps)
+        return earlier_part < part < THRIFTY_PARTS
 
-    def _is_worth_a_sketch(self, used: int) -> bool:
-        earlier = self._curve[-1].steps if self._curve else -self.task.steps
-        part, earlier_part = (n * SKETCHES // self.task.steps for n in (used, earlier))
-        return earlier_part < part < SKETCHES
-
-    def _on_report(self, report: _Report) -> None:
+    def _on_report(self, agent: Any, used: int, options: Options) -> None:
         self._seconds += self.clock.seconds() - self._resumed
         try:
-            if not self._is_sketching() or self._is_worth_a_sketch(report.used):
+            reading = reports.read(self._scorer, agent, options, self._effort)
+            report = _Report(agent, used, options, reading)
+            if self._is_worth_scoring(used):
                 self._score(report, is_last=False)
             self._last_report = report
         finally:
@@ -117,9 +117,10 @@ class _Harness:
 
     def _score(self, report: _Report, *, is_last: bool) -> None:
         scorer, task = self._scorer, self.task
-        how: dict[str, Any] = {"effort": self._effort, "seed": task.seed, "is_last": is_last}
         try:
-            found = reports.measure(scorer, report.agent, report.options, report.used, **how)
+            found = reports.measure_reading(
+                scorer, report.reading, report.used, self._effort, task.seed, is_last=is_last
+            )
         except Unsettled as refusal:
             self._refusal = refusal
             return
@@ -167,7 +168,7 @@ class _Harness:
 
     def _play_on(self, run: Run, report: _Report, steps: int) -> None:
         """Online, the last agent goes on from where the learner left its one warehouse."""
-        agent = run.policy or reports.contestants(self._scorer, report.agent, report.options)[0]
+        agent = run.policy or report.reading.scored
         actor, left = actor_of(agent), self._copies
         copies = Copies(run.scenario, 1, actor.observation, None)
         if left is not None and left.started:
@@ -187,8 +188,8 @@ class _Harness:
         self._account.add(steps * loss / table.steps_per_time, steps)
 
     def finish(self) -> Run:
-        """Give the last report its full path if it is owed one, and the rest of the budget."""
-        if self._last_report is not None and self._is_sketching():
+        """Give the last report its full score if it is owed one, and the rest of the budget."""
+        if self._last_report is not None and self._effort.is_thrifty:
             self._score(self._last_report, is_last=True)
         if self._refusal is not None:
             raise self._refusal

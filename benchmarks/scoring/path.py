@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from rationing.agents.actors import Actor, actor_of
+from rationing.agents.actors import Act, Actor, actor_of
 from rationing.agents.deployment import Deployment
 from rationing.agents.seeds import repeatable
 from rationing.benchmarks.scoring import rare_events
@@ -23,6 +23,7 @@ from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.policy.policies import RulePolicy, on_parts
 from rationing.core.results import Array
 from rationing.core.scenario.rates import offers_per_time, steps_per_time
+from rationing.envs.copies import Copies
 from rationing.envs.simulator.phases import PhaseChain
 from rationing.solvers.oracles import Oracle
 from rationing.solvers.oracles.oracle import Estimate
@@ -35,7 +36,8 @@ MOST_COPIES_OF_A_SOLVE = 2048
 # A copy's burn-in, and its lead-in, may each take this many times its counted steps, or else this.
 BURN_IN_SHARE, BURN_IN_ALLOWANCE = 32, 2**15
 SHORTEST_BURN_IN, PHASE_MIXING_TIMES = 64, 5
-SKETCH_BURN_IN = 750
+ROUGH_BURN_IN = (256, 640)
+"""The least and the most."""
 DISAGREEMENT = 0.2
 """Sets of copies that stay apart are refused if their gaps differ by over this share."""
 
@@ -83,14 +85,24 @@ def _size(steps: int, most_copies: int) -> tuple[int, int, int]:
     return copies, length, max(BURN_IN_SHARE * length, BURN_IN_ALLOWANCE)
 
 
+def _steps_per_lot(oracle: Oracle) -> float:
+    """The mean steps from one offer of the slowest supply to its next."""
+    supply_rates = filter(None, map(offers_per_time, oracle.scenario.supplies))
+    return steps_per_time(oracle.scenario) / min(supply_rates, default=math.inf)
+
+
+def _least_for_stocks(oracle: Oracle, most: int) -> int:
+    """Long enough for a lot or two of each supply."""
+    return math.ceil(np.clip(_steps_per_lot(oracle), SHORTEST_BURN_IN, most / 8))
+
+
 def _least_burn_in(oracle: Oracle, most: int) -> int:
-    """Long enough for a lot or two of each supply, and where it matters, for the phases to mix.
+    """Long enough for the stocks to move, and where it matters, for the phases to mix.
 
     It matters if an agent has to infer them, or if they did not start as in the long run.
     """
     per_time = steps_per_time(oracle.scenario)
-    supply_rates = filter(None, map(offers_per_time, oracle.scenario.supplies))
-    least = np.clip(per_time / min(supply_rates, default=math.inf), SHORTEST_BURN_IN, most / 8)
+    least: float = _least_for_stocks(oracle, most)
     if not oracle.is_fully_observed or not _has_stationary_phases(oracle):
         slowest = max(oracle.space.streams, key=lambda stream: PhaseChain(stream).mixing_time)
         least = max(least, PHASE_MIXING_TIMES * PhaseChain(slowest).mixing_time * per_time)
@@ -104,8 +116,9 @@ def _settle(
     oracle: Oracle, walk: Walk, agent: Policy | Deployment, actor: Actor, most: int
 ) -> None:
     least = _least_burn_in(oracle, most)
+    lead_in = _least_for_stocks(oracle, most) if _has_stationary_phases(oracle) else least
     # Critical levels never sell less, or buy more, as the stock rises. So they cannot linger.
-    if not isinstance(agent, RulePolicy) and not walk.push_to_extremes(least // 2, most):
+    if not isinstance(agent, RulePolicy) and not walk.push_to_extremes(lead_in // 2, most):
         raise _unsettled(oracle, "it cannot fill the warehouse, to see what the agent does there")
     walk.follow(actor)
     if not walk.burn_in(max(least, walk.lead_in // 4), most):
@@ -144,12 +157,12 @@ def _count(walk: Walk, length: int) -> _Counted:
     return _Counted(losses, walk.disagrees([losses, stock], standard_errors=4), halves)
 
 
-def _require_settled(oracle: Oracle, walk: Walk, counted: _Counted, *, sketch: bool) -> None:
+def _require_settled(oracle: Oracle, walk: Walk, counted: _Counted, *, rough: bool) -> None:
     may_yet_lose = any(half.risks_lasting_loss for half in counted.halves)
     if may_yet_lose or (walk.has_risked_lasting_loss and not walk.lasting_losses.any()):
         cause = "the agent enters a poorer closed set too seldom to tell where it ends"
         raise _unsettled(oracle, cause)
-    if not sketch and walk.drifts(counted.halves[0], counted.halves[-1], standard_errors=5):
+    if not rough and walk.drifts(counted.halves[0], counted.halves[-1], standard_errors=5):
         raise _unsettled(oracle, "the stock or the regret still drifts")
     gaps = [counted.losses[members].mean() for members in walk.sets]
     if counted.are_apart and np.ptp(gaps) > DISAGREEMENT * max(gaps):
@@ -223,24 +236,24 @@ def measure(
     seed: int,
     most_copies: int = MOST_COPIES,
     *,
-    sketch: bool = False,
+    rough: bool = False,
 ) -> Measured:
     """Count at least `steps` steps over all copies, or raise `Unsettled`.
 
-    A `sketch` has no lead-in and a fixed, short burn-in, so its interval promises nothing.
+    A `rough` path has no lead-in and a short burn-in, so its interval promises nothing.
     """
     (copies, length, most), actor = _size(steps, most_copies), actor_of(agent)
     stationary = _has_stationary_phases(oracle)
     with repeatable(seed):
         walk = Walk(oracle, actor.observation, copies, seed, stationary_phases=stationary)
-        if sketch:
+        if rough:
             walk.follow(actor)
-            walk.advance(SKETCH_BURN_IN)
+            walk.advance(int(np.clip(2 * _steps_per_lot(oracle), *ROUGH_BURN_IN)))
         else:
             _settle(oracle, walk, agent, actor, most)
         burn_in, counted = walk.steps, _count(walk, length)
-    _require_settled(oracle, walk, counted, sketch=sketch)
-    actions, is_optimal = encoded(walk.actions), _is_the_optimum(oracle, agent)
+    _require_settled(oracle, walk, counted, rough=rough)
+    actions, is_optimal = encoded(walk.departures), _is_the_optimum(oracle, agent)
     path = RecordedPath(seed, copies, burn_in, length, None, actions, walk.lead_in, is_optimal)
     return _measured(oracle, walk, counted, path)
 
@@ -249,14 +262,18 @@ def replay(oracle: Oracle, path: RecordedPath) -> Measured:
     """Measure the recorded actions again."""
     rows = iter(rows_of(path))
 
-    def act(seen: Array) -> Array:
-        return np.unpackbits(next(rows), count=path.copies)
+    def start(copies: Copies, seed: int) -> Act:
+        def act(seen: Array) -> Array:
+            bits = np.unpackbits(next(rows), count=path.copies)
+            return bits if path.lead_in is None else walk.habits.actions(copies.situations(), bits)
+
+        return act
 
     stationary = path.lead_in is not None and _has_stationary_phases(oracle)
     walk = Walk(oracle, "features", path.copies, path.seed, stationary_phases=stationary)
     if path.lead_in:
         walk.push_apart(path.lead_in)
-    walk.follow(Actor("features", lambda copies, seed: act))
+    walk.follow(Actor("features", start))
     walk.advance(path.burn_in)
     return _measured(oracle, walk, _count(walk, path.length), path)
 

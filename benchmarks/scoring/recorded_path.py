@@ -29,7 +29,8 @@ class RecordedPath:
     warning: str | None
     """A doubt that release 0.1.0 had of its interval. Later ones refuse instead."""
     actions: str = dataclasses.field(repr=False)
-    """For each step a row of bits, padded to whole bytes; compressed by zlib, in base 64."""
+    """For each step a row of bits, padded to whole bytes; compressed by zlib, in base 64. A bit
+    marks a departure from `Habits`, or in a path of release 0.1.0 is the action itself."""
     lead_in: int | None = None
     """The steps that pushed the copies apart, before the burn-in. None in a path of release 0.1.0,
     whose copies all start in their first phases, whose regret is always at the true phases, and
@@ -38,13 +39,38 @@ class RecordedPath:
     """Whether the agent was the optimum's own table, which errs nowhere off the path either."""
 
 
+class Habits:
+    """The latest action at each decision, which starts as declining.
+
+    Most agents repeat themselves, so their departures from these compress far better than their
+    actions do. An action where the offer is no decision has no effect, and is not kept.
+    """
+
+    def __init__(self, is_decision: Array) -> None:
+        self._is_decision, self._latest = is_decision, np.zeros(len(is_decision), dtype=bool)
+
+    def departures(self, situations: Array, actions: Array) -> Array:
+        """Take in one step of all copies."""
+        actions = actions & self._is_decision[situations]
+        departures = actions ^ self._latest[situations]
+        self._latest[situations] = actions
+        return departures
+
+    def actions(self, situations: Array, departures: Array) -> Array:
+        """Those of the next step, from its departures."""
+        return self._latest[situations] ^ departures
+
+
 def encoded(packed: bytearray) -> str:
     """Rows of packed bits, as `RecordedPath.actions` holds them."""
-    return base64.b64encode(zlib.compress(packed, 1)).decode()
+    strategies = (zlib.Z_RLE, zlib.Z_HUFFMAN_ONLY)  # For very few departures, and for more.
+    compressors = (zlib.compressobj(strategy=each) for each in strategies)
+    shortest = min((each.compress(packed) + each.flush() for each in compressors), key=len)
+    return base64.b64encode(shortest).decode()
 
 
 def rows_of(path: RecordedPath) -> Array:
-    """The packed actions, with a row for each step."""
+    """The packed bits, with a row for each step."""
     shape = (path.burn_in + path.length, math.ceil(path.copies / 8))
     try:
         packed = base64.b64decode(path.actions, validate=True)

@@ -198,14 +198,10 @@ class Scorer:
 
     # Along a path, or whichever applies
 
-    def along_a_path(
-        self, agent: Scorable, steps: int, seed: int, *, sketch: bool = False
-    ) -> Score:
-        """A recorded path is replayed, with its own steps and seed. A `sketch` burns in briefly."""
+    def along_a_path(self, agent: Scorable, steps: int, seed: int, *, rough: bool = False) -> Score:
+        """A recorded path is replayed, with its own steps and seed. A `rough` one burns in less."""
         if not isinstance(agent, RecordedPath):
-            return self._of_path(
-                agent, path.measure(self.oracle, agent, steps, seed, sketch=sketch)
-            )
+            return self._of_path(agent, path.measure(self.oracle, agent, steps, seed, rough=rough))
         scorer = self.of_first_release if agent.lead_in is None else self
         return scorer._of_path(agent, path.replay(scorer.oracle, agent))
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationing.agents.actors import Act, Actor
+from rationing.benchmarks.scoring.recorded_path import Habits
 from rationing.benchmarks.scoring.step_regrets import step_regrets
 from rationing.core.results import Array
 from rationing.core.scenario.schema import Supply
@@ -55,7 +56,7 @@ class Walk:
         """The set that each copy belongs to."""
         self.lead_in = self.steps = 0
         """Those that each copy has taken before the actor's turn, and since."""
-        self.actions = bytearray()
+        self.habits, self.departures = Habits(self.table.is_decision), bytearray()
         """A row of packed bits for each of the actor's steps, with a bit for each copy."""
         self.regret_by_situation = np.zeros(len(self.table.regrets))
         self.lasting_losses = np.zeros(count)
@@ -122,7 +123,7 @@ class Walk:
             is_risky |= self._charge_lasting_losses(situations, chances, actions)
             if step % math.ceil(steps / _STOCK_SAMPLES) == 0:
                 stocks.append(self._stocks())
-            self.actions += np.packbits(actions).tobytes()
+            self.departures += np.packbits(self.habits.departures(situations, actions)).tobytes()
             self._seen = copies.step(actions, copies.nobody).observations
         self.steps += steps
         self.has_risked_lasting_loss |= is_risky

@@ -27,6 +27,7 @@ from rationing.core.policy.filter_policy import FilterPolicy
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.rates import steps_per_time
+from rationing.core.states.offers import DECISION
 from rationing.solvers.oracles.solved_chain import SolvedChain
 
 TIE = 1e-10  # Of the money that could move.
@@ -38,6 +39,8 @@ class RegretTable:
     """A row for each situation: the regret of declining, and of accepting."""
     lasting_losses: Array | None
     """Laid out like `regrets`, in money per unit time. None if no action has one."""
+    is_decision: Array
+    """For each situation."""
     starts: Array
     """Each chain's first situation, and last the one that belongs to no chain."""
     steps_per_time: float
@@ -84,4 +87,6 @@ def regret_table(scenario: Scenario, chains: Sequence[SolvedChain]) -> RegretTab
     is_split = any(_lasting_losses(chain).any() for chain in chains)
     lasting_losses = by_action(_lasting_losses) if is_split else None
     top = math.fsum(chain.solution.profit for chain in chains)
-    return RegretTable(by_action(_regrets), lasting_losses, starts, steps_per_time(scenario), top)
+    is_decision = np.concatenate([*(chain.space.kinds == DECISION for chain in chains), [False]])
+    regrets, per_time = by_action(_regrets), steps_per_time(scenario)
+    return RegretTable(regrets, lasting_losses, is_decision, starts, per_time, top)

@@ -11,7 +11,7 @@ from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import rationing
-from rationing.benchmarks.scoring.recorded_path import rows_of
+from rationing.benchmarks.scoring.recorded_path import Habits
 from rationing.sb3 import make_vec_env
 
 SHORT = {"steps": 20_000}
@@ -97,8 +97,17 @@ def actions_by_hand(model, env, steps):
     return actions
 
 
-def first_copys_actions(found):
-    return (rows_of(found.path)[:, 0] >> 7).tolist()
+@pytest.fixture
+def first_copys_actions(monkeypatch):
+    """Filled by the next path."""
+    taken, departures = [], Habits.departures
+
+    def note(habits, situations, actions):
+        taken.append(int(actions[0]))
+        return departures(habits, situations, actions)
+
+    monkeypatch.setattr(Habits, "departures", note)
+    return taken
 
 
 @pytest.mark.parametrize(
@@ -109,13 +118,14 @@ def first_copys_actions(found):
         lambda env: VecFrameStack(VecNormalize(env), 4),
     ],
 )
-def test_a_model_with_stacked_frames_acts_as_in_its_own_environment(wrap):
+def test_a_model_with_stacked_frames_acts_as_in_its_own_environment(wrap, first_copys_actions):
     env = wrap(make_vec_env("band", max_episode_steps=-1))
     model = model_on(env)
     if scaler := model.get_vec_normalize_env():
         scaler.training = False
         scaler.obs_rms.mean += np.linspace(0, 0.3, len(scaler.obs_rms.mean))
-    actions = first_copys_actions(rationing.score("band", model, steps=6400))
+    rationing.score("band", model, steps=6400)
+    actions = first_copys_actions
     # SB3 pads the first stacks with zeros and we do not, so the paths take some steps to meet.
     assert actions[-60:] == actions_by_hand(model, env, len(actions))[-60:]
     assert 0 < np.mean(actions[-60:]) < 1
