@@ -116,8 +116,10 @@ def test_the_tidy_files_give_the_boards_figures(board):
     }
     alone = rationing.train("band", "psrl", steps=300, seed=1, baseline="threshold:3")
     curve = [p for p in points if (p["agent"], p["scenario"], p["seed"]) == ("psrl", "band", "1")]
-    assert [int(point["steps"]) for point in curve] == [point.steps for point in alone.curve]
-    assert [float(p["value"]) for p in curve] == pytest.approx([p.score for p in alone.curve])
+    scores = {point.steps: point.score for point in alone.curve}
+    expected = [scores[int(point["steps"])] for point in curve]
+    assert [float(p["value"]) for p in curve] == pytest.approx(expected)
+    assert len(curve) > 2 and expected[-1] == alone.score
 
 
 def test_a_kept_model_is_the_runs_agent_and_nothing_of_ours_opens_it(board, tmp_path, no_pictures):

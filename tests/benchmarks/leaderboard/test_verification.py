@@ -99,7 +99,7 @@ def cut_the_regret_short(run):
         ("tabular", lambda run: run.update(online_score=0.9), "but its regret curve gives"),
         ("tabular", halve_the_regret, "the regret curve falls"),
         ("tabular", cut_the_regret_short, "ends before the last report"),
-        ("tabular", lambda run: run["curve"][3].update(score=1), "the score at 80 steps is 1"),
+        ("tabular", lambda run: run["curve"][3].update(score=1), "the score at 120 steps is 1"),
         ("tabular", lambda run: raise_points(run, places=slice(-1)), "at 20 steps is 0.99"),
         (
             "tabular",

@@ -131,14 +131,14 @@ def test_a_model_with_stacked_frames_acts_as_in_its_own_environment(wrap, first_
     assert 0 < np.mean(actions[-60:]) < 1
 
 
-def test_a_recurrent_model_acts_as_in_its_own_environment():
+def test_a_recurrent_model_acts_as_in_its_own_environment(first_copys_actions):
     env = make_vec_env("band", max_episode_steps=-1)
     network = {"lstm_hidden_size": 8, "net_arch": []}
     model = RecurrentPPO("MlpLstmPolicy", env, seed=1, policy_kwargs=network)
     for name, weights in model.policy.named_parameters():
         torch.nn.init.normal_(weights, std=0 if "bias" in name else 2)
     found = rationing.score("band", model, steps=6400)
-    actions = first_copys_actions(found)[:150]
+    actions = first_copys_actions[:150]
     assert not found.exact and actions == actions_by_hand(model, env, 150)
     assert 0 < np.mean(actions) < 1
     with pytest.raises(rationing.InputError, match="cannot be scored exactly: it has memory"):
