@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 Draw = Callable[[float, float], float]
 """A uniform number between two bounds, to two decimals."""
 Keys = dict[str, Any]
+Bounds = tuple[float, float]
 
 
 class Candidate(NamedTuple):
@@ -113,41 +114,76 @@ def _delay(draw: Draw, lead_time: int) -> Candidate:
     stands in: a trivial policy earns the same with any number.
     """
     supply = {"rate": draw(2.5, 3.5), "optional": True, "unit_cost": 0, "lead_time": lead_time}
-    orders = {"rate": draw(0.4, 1.3), "price": 0, "lost_sale_cost": _log_uniform(draw, 3, 100)}
+    # A policy for middling costs would do fairly well on all, so a lost sale is cheap or dear.
+    costs = (1.2, 6) if draw(0, 1) < 0.5 else (20, 200)
+    orders = {"rate": draw(0.5, 1.3), "price": 0, "lost_sale_cost": _log_uniform(draw, *costs)}
     keys = {
         "capacity": lead_time + 9,
         "holding_cost": draw(0.9, 1.1),
         "supply": supply,
         "demand": [{"name": "orders", **orders}],
     }
-    return Candidate(keys | {"supply": supply | {"stages": lead_time // 5}}, keys, least_stake=0.2)
+    return Candidate(keys | {"supply": supply | {"stages": lead_time // 5}}, keys, least_stake=0.1)
+
+
+class _Markets(NamedTuple):
+    """Three far-apart ranges for what sales gain, since one policy suits most of any single range.
+
+    Each has bounds on a contract sale's gain, in units of the holding cost, and then on a spot sale.
+    """
+
+    clearance: tuple[Bounds, Bounds]
+    """A spot sale *loses* this many units, and pays only if it keeps the shelf low."""
+    lean: tuple[Bounds, Bounds]
+    """Running out is cheap. A spot sale gains this share of what a contract sale does."""
+    dear: tuple[Bounds, Bounds]
+    """The same, but running out is dear."""
+
+    def gains(self, draw: Draw) -> tuple[float, float]:
+        """Those of a contract sale and a spot sale, in one of the markets."""
+        market = self[int(draw(0, 2.99))]
+        contract, spot = (_log_uniform(draw, *bounds) for bounds in market)
+        return contract, -spot if market is self.clearance else spot * contract
+
+
+_MARKETS = {
+    2: _Markets(((0.1, 2.5), (2, 5)), ((1, 8), (0.1, 1)), ((25, 700), (0.017, 0.09))),
+    20: _Markets(((5, 20), (3.5, 9)), ((2, 12), (0.1, 0.3)), ((30, 300), (0.03, 0.11))),
+    200: _Markets(((0.5, 150), (0.5, 1.5)), ((1, 7.5), (0.01, 0.35)), ((17, 120), (0.08, 0.2))),
+}
+"""By rung: where the decisions matter depends on how far apart the speeds are."""
 
 
 def _hidden(draw: Draw, orders: int, duration: int) -> Candidate:
     """Contract orders have two speeds. About `orders` of them give odds of 20 to 1 on the true one.
 
     At the rates `m (1 + d)` and `m (1 - d)`, an order adds `d log((1 + d) / (1 - d))` to those log
-    odds, on average.
+    odds, on average. All siblings have the same demand, and so the same filter.
     """
     contrasts = (hundredths / 100 for hundredths in range(1, 100))
     contrast = next(d for d in contrasts if orders * d * math.log((1 + d) / (1 - d)) >= 3)
-    capacity, mean = 12, draw(1.55, 1.75)
-    speeds = {
-        "rates": [round(mean * (1 + sign * contrast), 2) for sign in (1, -1)],
-        "durations": [draw(0.9 * duration, 1.1 * duration) for _ in range(2)],
+    capacity, mean, holding_cost = 12, 1.65, draw(1, 3)
+    rates = [round(mean * (1 + sign * contrast), 2) for sign in (1, -1)]
+    supply_rate = _rounded(mean * (draw(1, 1.1) + draw(0.4, 0.8) * contrast))
+    contract_gain, spot_gain = (holding_cost * each for each in _MARKETS[orders].gains(draw))
+    unit_cost = draw(1, 2)
+    contract = {
+        "name": "contract",
+        "two_speed": {"rates": rates, "durations": [duration, duration]},
+        "price": _rounded(unit_cost + contract_gain / 2),
+        "lost_sale_cost": _rounded(contract_gain / 2),
     }
-    contract = {"name": "contract", "two_speed": speeds, "price": 30}
-    contract["lost_sale_cost"] = _log_uniform(draw, 10, 300)
     spot = {
         "name": "spot",
-        "rate": draw(1.8, 2.2),
-        "price": _log_uniform(draw, 5, 40),
+        "rate": 2,
+        "price": _rounded(unit_cost + max(spot_gain, 0)),
+        "penalty": _rounded(max(-spot_gain, 0)),
         "low_stock": capacity,
     }
     keys = {
         "capacity": capacity,
-        "holding_cost": _log_uniform(draw, 0.5, 8),
-        "supply": {"rate": round(mean * (1.05 + 0.7 * contrast), 2), "unit_cost": 4},
+        "holding_cost": holding_cost,
+        "supply": {"rate": supply_rate, "unit_cost": unit_cost},
         "demand": [contract, spot],
     }
     hidden = keys | {"demand": [contract | {"hidden": True}, spot]}
@@ -184,7 +220,7 @@ RUNGS: dict[str, Callable[[Draw], Candidate]] = {
     **{f"delay-{n}": partial(_delay, lead_time=n) for n in (5, 10, 20)},
     "hidden-2": partial(_hidden, orders=2, duration=60),
     "hidden-20": partial(_hidden, orders=20, duration=200),
-    "hidden-200": partial(_hidden, orders=200, duration=600),
+    "hidden-200": partial(_hidden, orders=200, duration=1000),
     "rare-1e3": partial(_rare, one_in=1000),
     "rare-1e4": partial(_rare, one_in=10_000),
     "rare-1e5": partial(_rare, one_in=100_000),

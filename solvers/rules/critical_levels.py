@@ -2,7 +2,7 @@
 
 A *point* has one level for each controllable stream, and its profit is the exact long-run average
 of that rule. A class's level is compared with the stock, and a supply's with the position. The
-best point is found in one of three ways.
+best point is found in one of four ways.
 
 1. The two-class queue has one level, and prices all its thresholds in one pass.
 2. If there are at most `EXHAUSTIVE` points, each is tried.
@@ -11,6 +11,8 @@ best point is found in one of three ways.
    constant, where `rate` is how often `d` arises under the rule. The first start maximises that
    sum at the optimum's own rates. The second agrees with the optimum on the most decisions, so it
    also heeds those that the optimum never meets. The result is a local optimum.
+4. Past `MOST_SEARCHED`, that would take many minutes. Each start is then fitted once more, at its
+   own rates, and the result is the best of those four points.
 """
 
 import dataclasses
@@ -32,6 +34,8 @@ from rationing.solvers.two_class.queue import Queue
 
 EXHAUSTIVE = 400
 """Up to this many points, all are tried."""
+MOST_SEARCHED = 5 * 10**6
+"""Local search takes at most this many states times levels to choose."""
 ROUNDING = 1e-12
 """A gain below this share of the profit is no gain."""
 
@@ -47,7 +51,8 @@ class BestLevels(Result):
     gap: float
     """The optimal profit less `profit`. With hidden phases, the upper bound less `profit`."""
     exhaustive: bool
-    """Whether no other levels can be better. If not, none of their neighbours is."""
+    """Whether no other levels can be better. If not, none of their neighbours is, unless the
+    states times the number of levels pass 5 million: then only a few were tried."""
     policy: Policy = dataclasses.field(metadata={"json": False})
     """The rule with these levels."""
 
@@ -143,17 +148,48 @@ def _collecting_most(space: Space, weights: Array) -> Point:
     return tuple(span[int(collected[name].argmax())] for name, span in choices.items())
 
 
-def _starts(search: LevelSearch, optimum: Solution) -> list[Point]:
-    """The levels nearest to the optimum: in money, and in the number of decisions."""
+def _nearest_in_money(search: LevelSearch, optimum: Solution, stationary: Array) -> Point:
+    """The levels that lose the least, if the states came up in these shares."""
     model = model_of(search.scenario)
-    stationary = search.solver.long_run(np.asarray(optimum.policy)).stationary
     decision_rates = model.observation_rates(stationary)[model.space.decisions]
     # A margin is infinite where the decision leads to another closed set of states.
     margins = np.nan_to_num(optimum.margins, posinf=1e100, neginf=-1e100)
-    return [
-        _collecting_most(model.space, decision_rates * margins),
-        _collecting_most(model.space, np.sign(margins)),
-    ]
+    return _collecting_most(model.space, decision_rates * margins)
+
+
+def _starts(search: LevelSearch, optimum: Solution, stationary: Array) -> list[Point]:
+    """The levels nearest to the optimum: in money, and in the number of decisions."""
+    signs = np.sign(np.nan_to_num(optimum.margins))
+    nearest_in_number = _collecting_most(space_of(search.scenario), signs)
+    return [_nearest_in_money(search, optimum, stationary), nearest_in_number]
+
+
+def _best_of_a_few(search: LevelSearch, optimum: Solution) -> Point:
+    """Of the starts, and of the levels that are nearest in money at the starts' own rates."""
+    from rationing.solvers.chains.quick_stationary import quick_stationary  # numba is slow.
+    from rationing.solvers.chains.sparse_rows import rows_of
+    from rationing.solvers.general.generator import Generator
+
+    model = model_of(search.scenario)
+    generator, order = Generator(model), np.arange(model.space.states)
+    inflow = np.zeros(len(order))
+
+    def long_run(policy: Policy) -> tuple[float, Array]:
+        """The profit and the stationary distribution. Sweeps from the last one's are quickest."""
+        table, stationary = np.asarray(policy), np.empty(len(order))
+        rates, rewards, _ = generator(table)
+        if not quick_stationary(rows_of(rates), model.start, order, inflow, stationary):
+            inflow[:], stationary = 0, search.solver.long_run(table).stationary
+        return float(stationary @ rewards), stationary
+
+    refitted = []
+    for start in dict.fromkeys(_starts(search, optimum, long_run(optimum.policy)[1])):
+        search.profits[start], stationary = long_run(search.rule(start))
+        refitted.append(_nearest_in_money(search, optimum, stationary))
+    for point in refitted:
+        if point not in search.profits:
+            search.profits[point], _ = long_run(search.rule(point))
+    return search.best_of(search.profits)
 
 
 def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = silent) -> BestLevels:
@@ -166,5 +202,8 @@ def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = sile
         return search.result((threshold,), optimum, exhaustive=True)
     if search.point_count <= EXHAUSTIVE:
         return search.result(search.best_of_all(), optimum, exhaustive=True)
-    local_optima = map(search.local_optimum, _starts(search, optimum))
+    if space_of(scenario).states * len(choices) > MOST_SEARCHED:
+        return search.result(_best_of_a_few(search, optimum), optimum, exhaustive=False)
+    stationary = search.solver.long_run(np.asarray(optimum.policy)).stationary
+    local_optima = map(search.local_optimum, _starts(search, optimum, stationary))
     return search.result(search.best_of(local_optima), optimum, exhaustive=False)
