@@ -3,11 +3,13 @@ from . import solvers as solvers
 from . import wrappers as wrappers
 from ._api.bench import bench as bench
 from ._api.best_levels import best_levels as best_levels
+from ._api.collect import collect as collect
 from ._api.demo import demo as demo
 from ._api.diagnose import diagnose as diagnose
 from ._api.evaluate import evaluate as evaluate
 from ._api.explain import explain as explain
 from ._api.fit import fit as fit
+from ._api.load_data import load_data as load_data
 from ._api.merge_results import merge_results as merge_results
 from ._api.observations import observations as observations
 from ._api.paper import paper as paper

@@ -15,7 +15,7 @@ from rationing.core.errors import InputError, RationingWarning, SolverError
 COMMANDS = (
     *("demo", "scenarios", "solve", "evaluate", "simulate", "train", "score", "values"),
     *("diagnose", "explain", "sweep", "validate", "paper", "bench", "fit", "plan", "replay"),
-    *("tune", "speed"),
+    *("tune", "collect", "speed"),
 )
 
 app = typer.Typer(

@@ -1,0 +1,1 @@
+"""Estimators for the track `evaluate`. Each gives the reward rate of every target policy."""

@@ -1,0 +1,1 @@
+"""Collect logged data, and measure what is learned or estimated from it."""
