@@ -21,6 +21,6 @@ class Settings(fitted_q.Settings, stationary_ratio.Settings):
 def train(task: EvaluationTask, settings: Settings) -> list[float]:
     counts, rates = Counts(task.data), []
     for target, fit in zip(task.targets, fitted_q.fits(task, counts, settings), strict=True):
-        shares = stationary_ratio.stationary(counts, target(counts.observations), settings.damping)
+        shares = stationary_ratio.stationary(counts, target(counts.observations), settings.prior)
         rates.append(fit.rate + float((shares * fit.errors).sum()))
     return rates
