@@ -51,6 +51,28 @@ LEARNERS = {
     "average-ppo": BuiltInLearner("sb3", "AveragePPO", needs="stable_baselines3", revision=2),
     "recurrent-ppo": BuiltInLearner("sb3", "RecurrentPPO", needs="sb3_contrib"),
 }
+"""Those that take a `Task`, and learn from its environments."""
+OFFLINE_LEARNERS = {
+    "cloning": BuiltInLearner("offline.cloning"),
+    "plug-in": BuiltInLearner("offline.plug_in"),
+    "pessimistic": BuiltInLearner("offline.pessimistic"),
+    "cql": BuiltInLearner("offline.cql"),
+}
+ESTIMATORS = {
+    "windowed-is": BuiltInLearner("estimators.windowed_is"),
+    "fitted-q": BuiltInLearner("estimators.fitted_q"),
+    "stationary-ratio": BuiltInLearner("estimators.stationary_ratio"),
+    "doubly-robust": BuiltInLearner("estimators.doubly_robust"),
+}
+BUILT_IN = LEARNERS | OFFLINE_LEARNERS | ESTIMATORS
+
+
+def require_among(name: str, able: Mapping[str, BuiltInLearner]) -> None:
+    """Stop unless our learner `name` is one of those that are `able` to take some kind of task."""
+    if name not in able:
+        own = "offline" if name in OFFLINE_LEARNERS else "evaluation"
+        needs = "environments" if name in LEARNERS else f"logged data, as on the suite {own}"
+        raise InputError(f"{name} is for tasks with {needs}. Here choose from: {', '.join(able)}.")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +104,7 @@ def _checked_setting(key: str, value: Any, default: Any, may_be_zero: bool) -> A
 
 
 def _built_in(name: str, changes: Mapping[str, Any]) -> Learner:
-    entry = LEARNERS[name]
+    entry = BUILT_IN[name]
     if entry.needs:
         require(entry.needs, "sb3", f"the agent {name}")
     module = importlib.import_module(f"rationing.agents.learners.{entry.module}")
@@ -160,12 +182,12 @@ def find(agent: Any, settings: Mapping[str, Any] | None = None) -> Learner:
     settings = settings or {}
     if not isinstance(settings, Mapping):
         raise InputError(f"settings must be a dict, as in {{'rate': 0.1}}, not {shown(settings)}.")
-    if isinstance(agent, str) and agent.lower() in LEARNERS:
+    if isinstance(agent, str) and agent.lower() in BUILT_IN:
         return _built_in(agent.lower(), settings)
     if isinstance(agent, str) and ":" in agent:
         return _outside(agent, _imported(agent), settings)
     if callable(agent):
         return _outside(getattr(agent, "__name__", "agent"), agent, settings)
     raise InputError(
-        f"unknown agent {shown(agent)}. {suggest(agent, LEARNERS)} Yours is module:function."
+        f"unknown agent {shown(agent)}. {suggest(agent, BUILT_IN)} Yours is module:function."
     )

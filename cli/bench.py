@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import rationing
-from rationing.agents.registry import LEARNERS
+from rationing.agents.registry import BUILT_IN
 from rationing.cli import options, output
 from rationing.core.errors import InputError
 
@@ -76,12 +76,13 @@ def command(
     suite: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SUITE]", help="frontier, online, smoke, core, general, fresh, or a file."
+            metavar="[SUITE]",
+            help="frontier, online, offline, evaluation, smoke, core, general, fresh, or a file.",
         ),
     ] = None,
     agent: Annotated[
         list[str] | None,
-        typer.Option(help=f"{', '.join(LEARNERS)}, or [NAME=]module:function. Repeat it for more."),
+        typer.Option(help=f"{', '.join(BUILT_IN)}, or [NAME=]module:function. Repeat it for more."),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The folder of results. It resumes.")] = None,
     setting: Annotated[

@@ -38,8 +38,8 @@ def bench(
     a damaged run was set aside, are each a `RationingWarning`.
 
     Args:
-        suite: "frontier", "online", "smoke", "core", "general", "fresh", a suite file's path, or
-            a dict of its keys.
+        suite: "frontier", "online", "offline", "evaluation", "smoke", "core", "general", "fresh",
+            a suite file's path, or a dict of its keys.
         agents: Names of our learners, "module:function", "NAME=module:function", or functions of
             a `Task`: one, a list, or a dict by name. The fixed rules are ranked in any case.
         out: The folder for the runs and the leaderboard's files.

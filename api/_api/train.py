@@ -64,6 +64,8 @@ def train(
     if out is not None:
         refuse_existing(run_file(out), overwrite)
     learner = registry.find(agent, settings)
+    if isinstance(agent, str) and learner.name in registry.BUILT_IN:
+        registry.require_among(learner.name, registry.LEARNERS)
     by_path = one_of("method", method, ("auto", "path")) == "path"
 
     def checkpoint(run: Run) -> None:

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 
+from rationing.agents import registry
 from rationing.benchmarks.leaderboard import cluster, identity, local_jobs, worker
 from rationing.benchmarks.leaderboard.entries import Assignment, Entry
 from rationing.benchmarks.leaderboard.result_folder import Folder
@@ -90,6 +91,8 @@ def run(
     """Do every run that the folder lacks. It is not changed until all checks have passed."""
     suite, entries = folder.suite, folder.suite.chosen(only)
     for agent in agents:
+        if agent.built_in:
+            registry.require_among(agent.origin.learner, suite.track.learners)
         _make_room(folder, agent, entries[0], overwrite)
 
     rules: list[Run] = []

@@ -19,7 +19,7 @@ from rationing.core.results import plain
 TOLERANCE = 1e-6
 
 _Evidence = Policy | RecordedPath | None
-_Figure = float | tuple[float, float] | None
+_Figure = float | tuple[float, ...] | None
 
 
 def _compare(what: str, claimed: _Figure, evidence: str, earned: _Figure) -> Iterator[str]:
@@ -31,7 +31,14 @@ def _compare(what: str, claimed: _Figure, evidence: str, earned: _Figure) -> Ite
         yield f"{what} is {claimed!r}, but its {evidence} gives {earned!r}"
 
 
-def _final_problems(run: Run, scorer: Scorer) -> Iterator[str]:
+def differences(run: Run, earned: Run, evidence: str) -> Iterator[str]:
+    """For a run that can be worked out again, and is then `earned`."""
+    for key in ("score", "gap", "trivial_gap", "nines", "estimates", "truths"):
+        yield from _compare(key, getattr(run, key), evidence, getattr(earned, key))
+
+
+def final_problems(run: Run, scorer: Scorer) -> Iterator[str]:
+    """Those of the last agent's figures."""
     kind, evidence = "table" if run.exact else "path", run.path or run.policy
     stochastic = run.stochastic_policy if run.exact else run.stochastic_path
     earned = _earned(scorer, evidence)
@@ -105,6 +112,6 @@ def problems(run: Run, terms: Assignment) -> Iterator[str]:
     if run.origin is None:
         yield from _rule_problems(run, terms)
     scorer = terms.scorer.of_first_release if run.trivial_gap is None else terms.scorer
-    yield from _final_problems(run, scorer)
+    yield from final_problems(run, scorer)
     yield from _curve_problems(run, scorer)
     yield from _online_problems(run, scorer)

@@ -216,7 +216,7 @@ def _rare(draw: Draw, one_in: int) -> Candidate:
 
 RUNGS: dict[str, Callable[[Draw], Candidate]] = {
     **{f"wide-{n}": partial(_wide, products=n) for n in (8, 32, 100)},
-    **{f"coupled-{n}": partial(_coupled, components=n) for n in (3, 6, 10)},
+    **{f"coupled-{n}": partial(_coupled, components=n) for n in (3, 4, 6, 10)},
     **{f"delay-{n}": partial(_delay, lead_time=n) for n in (5, 10, 20)},
     "hidden-2": partial(_hidden, orders=2, duration=60),
     "hidden-20": partial(_hidden, orders=20, duration=200),

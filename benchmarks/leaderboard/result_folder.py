@@ -54,7 +54,7 @@ def key_of(run: Run) -> RunKey:
 
 
 def _evidence(run: Run) -> tuple[Any, ...]:
-    return run.policy and plain(stored(run.policy)), run.path
+    return run.policy and plain(stored(run.policy)), run.path, run.estimates
 
 
 def _slug(name: str) -> str:

@@ -135,8 +135,8 @@ def _submission(
 ) -> Submission:
     learner = registry.find(agent, changes)
     settings = plain(learner.settings)
-    if isinstance(agent, str) and learner.name in registry.LEARNERS:
-        origin = Origin(learner.name, time_limit, registry.LEARNERS[learner.name].revision)
+    if isinstance(agent, str) and learner.name in registry.BUILT_IN:
+        origin = Origin(learner.name, time_limit, registry.BUILT_IN[learner.name].revision)
         return Submission(name, origin, settings, learner.knows, False, learner.name, changes)
 
     try:
@@ -158,7 +158,7 @@ def _split_name(agent: Any) -> tuple[Any, Any]:
     """Split `NAME=AGENT`. A name may hold anything, `=` too."""
     if isinstance(agent, str):
         name, equals, rest = agent.rpartition("=")
-        if equals and (":" in rest or rest.lower() in registry.LEARNERS):
+        if equals and (":" in rest or rest.lower() in registry.BUILT_IN):
             return name, rest
     return None, agent
 

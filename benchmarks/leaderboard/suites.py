@@ -15,7 +15,8 @@ from rationing.benchmarks.leaderboard.entries import (
     checked_name,
     read_entry,
 )
-from rationing.benchmarks.leaderboard.tracks import TRACKS, Track
+from rationing.benchmarks.leaderboard.track_list import TRACKS
+from rationing.benchmarks.leaderboard.tracks import Track
 from rationing.core.errors import InputError, format_problem, one_of, shown, suggest, whole
 from rationing.core.files import PathLike, decode, read_bytes
 from rationing.core.results import FrozenDict

@@ -1,12 +1,12 @@
 """A track is what a suite hands an agent, and how it measures the answer.
 
-To add one, subclass `Track` and list it in `TRACKS`. Ranking, folders and pages ask the track for
-all that differs between them.
+To add one, subclass `Track` and list it in `track_list.py`. Ranking, folders and pages ask the
+track for all that differs between them.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from rationing.agents.registry import Learner
+from rationing.agents.registry import LEARNERS, BuiltInLearner, Learner
 from rationing.benchmarks.leaderboard import evidence, rules
 from rationing.benchmarks.leaderboard.entries import Assignment, Entry, OptionChecks
 from rationing.benchmarks.learning import training
@@ -30,10 +30,16 @@ class Track:
         "One nine closes 90% of the gap between the best of always, never and random and the "
         "optimum, two close 99%, and three, the most, close 99.9%."
     )
+    details_legend = ""
+    """What the columns of `details` mean."""
     rankings: tuple[str, ...] = ("iqm", "mean", "nines")
     """What a suite's `rank_by` may say. The first is the default."""
     has_resets = True
     """If not, a learner has one environment and one episode, whatever `restart` says."""
+    has_curves = True
+    """Whether a run has a learning curve."""
+    learners: Mapping[str, BuiltInLearner] = LEARNERS
+    """Those of ours that can take its tasks."""
     options: OptionChecks = FrozenDict()
     """The keys of its own that an entry may have."""
     has_seeded_rules = False
@@ -121,6 +127,3 @@ def online_score(run: Run) -> float | None:
         return None
     share_left = 1 - run.regret_curve[-1].steps / run.steps
     return run.online_score + share_left * (run.score - run.online_score)
-
-
-TRACKS = {track.name: track for track in (Track(), OnlineTrack())}

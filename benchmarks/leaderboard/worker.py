@@ -29,7 +29,7 @@ from rationing.benchmarks.leaderboard import identity, models
 from rationing.benchmarks.leaderboard.entries import Assignment, Entry
 from rationing.benchmarks.leaderboard.rules import scorer_for
 from rationing.benchmarks.leaderboard.submissions import Submission
-from rationing.benchmarks.leaderboard.tracks import TRACKS
+from rationing.benchmarks.leaderboard.track_list import TRACKS
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.runs import CurvePoint, Run
 from rationing.benchmarks.scoring.scorer import Scorer

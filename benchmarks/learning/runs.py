@@ -146,7 +146,13 @@ class Run(Result):
     )
     """Those of the agent when it samples."""
     track: str = "train"
-    """`"online"` if the learner had one environment, with one copy and no reset."""
+    """`"online"` if the learner had one environment, with one copy and no reset. On a leaderboard
+    it may also be `"offline"` or `"evaluate"`."""
+    estimates: tuple[float, ...] = dataclasses.field(default=(), repr=False, metadata=_HIDDEN)
+    """On the track `"evaluate"`: of each target's reward rate. `gap` is then their error, and
+    `trivial_gap` that of the naive estimate."""
+    truths: tuple[float, ...] = dataclasses.field(default=(), repr=False, metadata=_HIDDEN)
+    """The targets' true reward rates."""
     restart: bool = False
     """Whether every reset emptied the warehouse, as in `Rationing-v0`."""
     knows: str | None = dataclasses.field(default=None, repr=False, metadata=_HIDDEN)

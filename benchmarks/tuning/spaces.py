@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from rationing.agents.registry import LEARNERS
+from rationing.agents.registry import BUILT_IN
 from rationing.core.errors import InputError, shown
 from rationing.core.scenario.overrides import builtin_types, parse_assignments
 from rationing.core.user_code import imported
@@ -26,6 +26,9 @@ _PPO = {
     "gae_lambda": (0.2, 0.95),
     "ent_coef": (1e-3, 0.1, "log"),
 }
+_STEP_SIZE = {"step_size": (1e-3, 3e-2, "log")}
+_FITTED_Q = {"centres": [25, 50, 100], "bandwidth": (0.3, 4.0, "log"), "ridge": (1e-4, 10.0, "log")}
+_RATIO = {"prior": (0.01, 10.0, "log")}
 OUR_SPACES: dict[str, dict[str, Any]] = {
     "ppo": {**_PPO, "gamma": [*_DISCOUNTS[1:], 1.0]},
     "average-ppo": _PPO,
@@ -51,6 +54,19 @@ OUR_SPACES: dict[str, dict[str, Any]] = {
         "trace": (0.2, 0.95),
         "entropy": (1e-3, 0.1, "log"),
     },
+    "cloning": {"updates": [250, 500, 1000, 2000], "width": [16, 32, 64], **_STEP_SIZE},
+    "plug-in": {"horizon": (1.0, 1000.0, "log")},
+    "pessimistic": {"horizon": (1.0, 1000.0, "log"), "caution": (0.003, 10.0, "log")},
+    "cql": {
+        "caution": (1e-4, 0.3, "log"),
+        "horizon": (5.0, 200.0, "log"),
+        "reward_scale": (0.03, 1.0, "log"),
+        **_STEP_SIZE,
+    },
+    "windowed-is": {"kept": (0.4, 0.95)},
+    "fitted-q": _FITTED_Q,
+    "stationary-ratio": _RATIO,
+    "doubly-robust": _FITTED_Q | _RATIO,
 }
 """Their bounds keep a run of 500,000 steps to about 15 seconds."""
 
@@ -166,7 +182,7 @@ def _dimension(name: str, given: Any) -> Range | Choices:
 
 
 def _declared(agent: Any) -> Any:
-    if isinstance(agent, str) and agent.lower() in LEARNERS:
+    if isinstance(agent, str) and agent.lower() in BUILT_IN:
         return OUR_SPACES.get(agent.lower(), {})
     function = imported(agent) if isinstance(agent, str) else agent
     while isinstance(function, functools.partial) and not hasattr(function, "space"):

@@ -18,6 +18,7 @@ def _write_page(
         "leaderboard.html",
         overwrite=True,
         board=board,
+        track=tables.track_of(board),
         title=tables.title(board),
         terms=tables.terms(board),
         scale=tables.scale(board),

@@ -161,37 +161,50 @@ def _band_of(row: Row, rank_by: str) -> Array:
     return np.full((len(row.curve), 3), figure)
 
 
+def _draw_learning(
+    panels: Sequence[Axes], board: Leaderboard, drawn: list[tuple[Row, Look]]
+) -> None:
+    """The curves, and in any second panel their gaps."""
+    (learning, *gaps), lowest = panels, -0.02
+    for row, look in drawn:
+        band = _band_of(row, board.rank_by)
+        _draw_band(learning, board.steps, band, look)
+        for panel in gaps:
+            _draw_band(panel, board.steps, np.maximum(1 - band, _SMALLEST_GAP), look)
+        lowest = min(lowest, band[-1, 1] - 0.05)
+    figure_name = _FIGURE_NAMES.get(board.rank_by, "IQM of the score")
+    learning.set(title="Learning curves", ylabel=figure_name, ylim=(lowest, 1.02 * _top(board)))
+    for panel in gaps:
+        panel.set(title="1 - score", yscale="log", ylim=(None, 1))
+        panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+        panel.tick_params(axis="y", which="minor", labelleft=False)
+
+
+def _top(board: Leaderboard) -> float:
+    return MOST_NINES if board.rank_by == NINES else 1
+
+
 def curves(board: Leaderboard, path: Path) -> str:
-    """Save the learning curves and the performance profiles, and return them for a page.
+    """Save any learning curves and the performance profiles, and return them for a page.
 
     If several learners' scores end near 1, their gaps get a panel too, on a log scale.
     """
-    rows = [row for row, _ in _rows_and_looks(board) if row.ranked]
-    drawn = {row.agent: look for row, look in _rows_and_looks(board) if row.ranked}
-    bands = [_band_of(row, board.rank_by) for row in rows]
-    top = MOST_NINES if board.rank_by == NINES else 1
-    near_one = sum(b[-1, 1] > _CROWDED for r, b in zip(rows, bands, strict=True) if r.learned)
+    drawn = [(row, look) for row, look in _rows_and_looks(board) if row.ranked]
+    near_one = sum(_band_of(r, board.rank_by)[-1, 1] > _CROWDED for r, _ in drawn if r.learned)
     is_crowded = near_one > 1 and board.rank_by != NINES
-    figure_name = _FIGURE_NAMES.get(board.rank_by, "IQM of the score")
+    curve_panels = (1 + is_crowded) * tables.track_of(board).has_curves
     with style.figure(11, 4.2) as figure:
-        learning, *gaps, profiles = figure.subplots(1, 2 + is_crowded)
-        levels = np.linspace(0, top, 501)
-        for row, band, look in zip(rows, bands, drawn.values(), strict=True):
-            _draw_band(learning, board.steps, band, look)
-            for panel in gaps:
-                _draw_band(panel, board.steps, np.maximum(1 - band, _SMALLEST_GAP), look)
+        *learning, profiles = figure.subplots(1, curve_panels + 1, squeeze=False)[0]
+        if learning:
+            _draw_learning(learning, board, drawn)
+        levels = np.linspace(0, _top(board), 501)
+        for row, look in drawn:
             shares = (row.measures.reshape(-1, 1) > levels - 1e-12).mean(axis=0)
             profiles.step(levels[1:], shares[1:], where="post", **look)
-        lowest = min([-0.02, *(band[-1, 1] - 0.05 for band in bands)])
-        learning.set(title="Learning curves", ylabel=figure_name, ylim=(lowest, 1.02 * top))
-        for panel in gaps:
-            panel.set(title="1 - score", yscale="log", ylim=(None, 1))
-            panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-            panel.tick_params(axis="y", which="minor", labelleft=False)
-        profiles.set(title="Performance profiles", ylim=(0, 1.02), xlim=(0, top))
+        profiles.set(title="Performance profiles", ylim=(0, 1.02), xlim=(0, _top(board)))
         profiles.set_xlabel(tables.measure_name(board))
         profiles.set_ylabel("share of runs that reach it")
-        _legend(figure, drawn, loc="outside right center")
+        _legend(figure, {row.agent: look for row, look in drawn}, loc="outside right center")
         _name_the_scale(figure, tables.scale(board), board)
         style.save(figure, path, overwrite=True)
         return style.data_url(figure)

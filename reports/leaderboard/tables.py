@@ -9,7 +9,8 @@ from rationing.benchmarks.leaderboard.board import Leaderboard, Row, mean_of
 from rationing.benchmarks.leaderboard.entries import RANDOM
 from rationing.benchmarks.leaderboard.rules import TRIVIAL
 from rationing.benchmarks.leaderboard.suites import NINES
-from rationing.benchmarks.leaderboard.tracks import TRACKS
+from rationing.benchmarks.leaderboard.track_list import TRACKS
+from rationing.benchmarks.leaderboard.tracks import Track
 
 LEADERBOARD_FORMAT = 4
 MOST_LADDER_COLUMNS = 6
@@ -70,9 +71,13 @@ def _table(rows: list[dict[str, Cell]]) -> BoardTable:
     return BoardTable(list(rows[0]), [list(row.values()) for row in rows])
 
 
+def track_of(board: Leaderboard) -> Track:
+    return TRACKS[board.track]
+
+
 def measure_name(board: Leaderboard) -> str:
     """What the board's track measures of a run, such as "score"."""
-    return NINES if board.rank_by == NINES else TRACKS[board.track].measure_name
+    return NINES if board.rank_by == NINES else track_of(board).measure_name
 
 
 def ranked_by(board: Leaderboard) -> str:
@@ -97,7 +102,7 @@ def zero(board: Leaderboard) -> str:
 
 
 def nines_legend(board: Leaderboard) -> str:
-    return TRACKS[board.track].nines_legend
+    return track_of(board).nines_legend
 
 
 def scale(board: Leaderboard) -> str:

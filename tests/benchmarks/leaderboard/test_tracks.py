@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.benchmarks.leaderboard.tracks import TRACKS, Track
+from rationing.benchmarks.leaderboard.track_list import TRACKS
+from rationing.benchmarks.leaderboard.tracks import Track
 
 SUITE = {"steps": 4000, "seeds": [0], "scenarios": ["paper"]}
 
