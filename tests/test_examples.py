@@ -35,6 +35,7 @@ def test_train_ppo(monkeypatch):
     assert names["callback"].curve[-1].score == rationing.score("band", names["model"]).score
 
 
+@pytest.mark.slow
 def test_the_outside_agents_learn(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     monkeypatch.syspath_prepend(ROOT)
@@ -46,6 +47,7 @@ def test_the_outside_agents_learn(tmp_path, monkeypatch):
     assert [row.iqm > 0.4 and row.auc != 0 for row in board.rows if row.learned] == [True, True]
 
 
+@pytest.mark.slow
 def test_the_readmes_first_example_learns():
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     names = {}

@@ -41,7 +41,10 @@ def test_its_episode_never_ends():
     assert not any(single.step(1)[3] or vector.step([1])[3].any() for _ in range(1500))
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(x, marks=pytest.mark.slow) if x == "recurrent-ppo" else x for x in LEARNERS],
+)
 def test_each_of_our_learners_takes_it(name):
     run = rationing.train("rush", name, steps=70, online=True)
     assert run.finished and run.regret_curve[-1].steps == 70

@@ -79,7 +79,7 @@ def unpacked(tmp_path_factory):
     return folder / "site"
 
 
-def test_the_wheel_is_whole_and_works_in_workers_with_no_cache(unpacked):
+def test_the_wheel_is_whole(unpacked):
     def files(folder):
         found = (file.relative_to(folder) for file in folder.rglob("*") if file.is_file())
         return {file for file in found if "__pycache__" not in file.parts}
@@ -88,6 +88,9 @@ def test_the_wheel_is_whole_and_works_in_workers_with_no_cache(unpacked):
     assert files(unpacked / "rationing") == expected
     assert {path.name.split("-")[0] for path in unpacked.iterdir()} == {"rationing"}
 
+
+@pytest.mark.slow
+def test_the_wheel_works_in_workers_with_no_cache(unpacked):
     # Files in the place of the cache's folders make them unwritable, even for root.
     for folder in [path for path in unpacked.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()

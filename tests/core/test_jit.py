@@ -130,6 +130,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.slow
 def test_the_simulator_takes_the_same_paths_with_compiling_switched_off(capsys):
     exec(PATHS, {})
     compiled = json.loads(capsys.readouterr().out)

@@ -31,7 +31,7 @@ def test_a_tiny_budget_is_enough_to_finish(name, scenario, steps):
 
 @pytest.mark.parametrize("name", ["sensitivity", "model-based"])
 @pytest.mark.parametrize(
-    "seed", tiered([2, 7, 9, 12, 15, 17, 18, 28, 30, 32], slow={7, 18, 28, 30, 32})
+    "seed", tiered([2, 7, 9, 12, 15, 17, 18, 28, 30, 32], slow={7, 15, 17, 18, 28, 30, 32})
 )
 def test_any_mix_of_features_is_learned_from(name, seed):
     """These are the first ten draws on which no rule that ignores the state scores 0.5.
