@@ -1,4 +1,4 @@
-"""Fresh scenarios from a seed, to tune learners on.
+"""Fresh scenarios from a seed, for suites to draw and to tune learners on.
 
 A seed must give the same scenario in every release, so the order of the draws may never change.
 """
@@ -166,7 +166,7 @@ def _is_worth_learning(scenario: Scenario, kind: str) -> bool:
     return kind != "band" or best_levels(scenario, optimum).gap > (1 - BAND_SCORE) * gain
 
 
-def stake(scenario: Scenario) -> float:
+def _stake(scenario: Scenario) -> float:
     """The trivial gap, as a share of the money that the optimum moves, in and out."""
     oracle = oracle_for(scenario)
     gross = 0.0
@@ -185,7 +185,7 @@ def _sibling(rung: str, seed: int) -> dict[str, Any]:
     draw = _draws(f"{rung} {seed}")  # So that one seed's draws of two rungs are unrelated.
     while True:
         keys, stand_in, least_stake = RUNGS[rung](draw)
-        if stake(Scenario(stand_in)) >= least_stake:
+        if _stake(Scenario(stand_in)) >= least_stake:
             return keys
 
 
@@ -197,6 +197,7 @@ def generate(seed: int, *, kind: str = "two-class") -> Scenario:
         kind: "two-class", where a threshold is nearly always optimal; "band", with two classes
             and no threshold that scores 0.9; "general", a mix of the general model's features; or
             the name of a rung of the suite `frontier`, such as "wide-8", for a sibling of it.
+            Siblings have the same states, and money that differs widely.
 
     Returns:
         The scenario, named after its kind and seed.

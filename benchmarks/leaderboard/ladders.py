@@ -149,7 +149,7 @@ class _Markets(NamedTuple):
 _MARKETS = {
     2: _Markets(((0.1, 2.5), (2, 5)), ((1, 8), (0.1, 1)), ((25, 700), (0.017, 0.09))),
     20: _Markets(((5, 20), (3.5, 9)), ((2, 12), (0.1, 0.3)), ((30, 300), (0.03, 0.11))),
-    200: _Markets(((0.5, 150), (0.5, 1.5)), ((1, 7.5), (0.01, 0.35)), ((17, 120), (0.08, 0.2))),
+    200: _Markets(((1, 12), (7, 14)), ((1.5, 10), (0.05, 0.5)), ((40, 200), (0.05, 0.3))),
 }
 """By rung: where the decisions matter depends on how far apart the speeds are."""
 
@@ -187,7 +187,7 @@ def _hidden(draw: Draw, orders: int, duration: int) -> Candidate:
         "demand": [contract, spot],
     }
     hidden = keys | {"demand": [contract | {"hidden": True}, spot]}
-    return Candidate(hidden, keys, least_stake=0.03)
+    return Candidate(hidden, keys, least_stake=0.02)
 
 
 def _rare(draw: Draw, one_in: int) -> Candidate:

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 import rationing
+from rationing.core.results import silent
 from rationing.core.states.space import space_of
+from rationing.solvers.chains import quick_stationary
+from rationing.solvers.oracles import oracle_for
 from rationing.solvers.rules import critical_levels
+from rationing.solvers.rules.critical_levels import level_choices
 
 
 @pytest.mark.parametrize("name", ["batches", "bursty", "backorders", "supply-control"])
@@ -74,3 +78,17 @@ def test_with_lead_times_no_other_levels_earn_more(name, monkeypatch):
     for found in (tried_all, rationing.best_levels(scenario)):
         assert found.profit == pytest.approx(max(profits.values()))
         assert found.profit == pytest.approx(profits[tuple(found.levels.values())])
+
+
+@pytest.mark.parametrize("sweeps_settle", [True, False])
+def test_on_a_large_scenario_a_few_points_come_near_the_search(sweeps_settle, monkeypatch):
+    scenario = rationing.generate(5, kind="coupled-6")
+    monkeypatch.setattr(critical_levels, "MOST_SEARCHED", 0)
+    if not sweeps_settle:
+        monkeypatch.setattr(quick_stationary, "quick_stationary", lambda *_: 0)
+    oracle = oracle_for(scenario)
+    found = oracle.best_levels(silent)
+    assert found.profit == pytest.approx(oracle.profit(found.policy)[0], rel=1e-9)
+    search = critical_levels.LevelSearch(scenario, level_choices(oracle.space), silent, "")
+    point = tuple(found.levels.values())
+    assert search.local_optimum(point) == point  # Here neither start is one.
