@@ -16,7 +16,7 @@ import numpy as np
 
 import rationing
 from rationing.benchmarks.leaderboard.generation import KINDS
-from rationing.benchmarks.leaderboard.guesses import GUESSES, Levels, Ordering, Sibling
+from rationing.benchmarks.leaderboard.guesses import GUESSES, Guess, Levels, Ordering, Sibling
 from rationing.benchmarks.leaderboard.ladders import RUNGS
 from rationing.benchmarks.scoring.scale import is_quick_to_evaluate
 from rationing.benchmarks.scoring.scorer import Scorer
@@ -31,6 +31,7 @@ SIBLINGS = dict.fromkeys(KINDS, 60) | {
     "wide-8": 30,
     "wide-32": 10,
     "wide-100": 5,
+    "coupled-4": 30,
     "coupled-6": 15,
     "coupled-10": 2,
     "delay-10": 40,
@@ -57,7 +58,7 @@ class Fixed:
         return moved_to(self.policy, scenario)
 
 
-def on_the_grid(guess):
+def on_the_grid(guess: Guess) -> Guess | Fixed:
     if not isinstance(guess, Sibling):
         return guess
     return Fixed(solved(rationing.generate(guess.seed, kind=guess.kind)).oracle.policy)
@@ -72,7 +73,7 @@ def nines(scorer: Scorer, policy: rationing.Policy) -> float:
     return np.nan if found is None else found
 
 
-def best(guesses: Iterable, siblings: list[Scorer]):
+def best(guesses: Iterable[Guess], siblings: list[Scorer]) -> tuple[Guess, float]:
     """The guess with the most nines, and those. Each batch of siblings drops the poorer half."""
     left = {guess: (on_the_grid(guess), []) for guess in guesses}
     for batch in np.array_split(np.arange(len(siblings)), 3):

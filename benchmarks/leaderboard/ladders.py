@@ -129,7 +129,7 @@ def _delay(draw: Draw, lead_time: int) -> Candidate:
 class _Markets(NamedTuple):
     """Three far-apart ranges for what sales gain, since one policy suits most of any single range.
 
-    Each has bounds on a contract sale's gain, in units of the holding cost, and then on a spot sale.
+    Each bounds a contract sale's gain, in units of the holding cost, and then a spot sale's.
     """
 
     clearance: tuple[Bounds, Bounds]
@@ -154,7 +154,7 @@ _MARKETS = {
 """By rung: where the decisions matter depends on how far apart the speeds are."""
 
 
-def _hidden(draw: Draw, orders: int, duration: int) -> Candidate:
+def _hidden(draw: Draw, orders: int, duration: int, least_stake: float) -> Candidate:
     """Contract orders have two speeds. About `orders` of them give odds of 20 to 1 on the true one.
 
     At the rates `m (1 + d)` and `m (1 - d)`, an order adds `d log((1 + d) / (1 - d))` to those log
@@ -187,7 +187,7 @@ def _hidden(draw: Draw, orders: int, duration: int) -> Candidate:
         "demand": [contract, spot],
     }
     hidden = keys | {"demand": [contract | {"hidden": True}, spot]}
-    return Candidate(hidden, keys, least_stake=0.02)
+    return Candidate(hidden, keys, least_stake)
 
 
 def _rare(draw: Draw, one_in: int) -> Candidate:
@@ -218,9 +218,9 @@ RUNGS: dict[str, Callable[[Draw], Candidate]] = {
     **{f"wide-{n}": partial(_wide, products=n) for n in (8, 32, 100)},
     **{f"coupled-{n}": partial(_coupled, components=n) for n in (3, 4, 6, 10)},
     **{f"delay-{n}": partial(_delay, lead_time=n) for n in (5, 10, 20)},
-    "hidden-2": partial(_hidden, orders=2, duration=60),
-    "hidden-20": partial(_hidden, orders=20, duration=200),
-    "hidden-200": partial(_hidden, orders=200, duration=1000),
+    "hidden-2": partial(_hidden, orders=2, duration=60, least_stake=0.03),
+    "hidden-20": partial(_hidden, orders=20, duration=200, least_stake=0.02),
+    "hidden-200": partial(_hidden, orders=200, duration=1000, least_stake=0.02),
     "rare-1e3": partial(_rare, one_in=1000),
     "rare-1e4": partial(_rare, one_in=10_000),
     "rare-1e5": partial(_rare, one_in=100_000),

@@ -81,7 +81,9 @@ def test_with_lead_times_no_other_levels_earn_more(name, monkeypatch):
 
 
 @pytest.mark.parametrize("sweeps_settle", [True, False])
-def test_on_a_large_scenario_a_few_points_come_near_the_search(sweeps_settle, monkeypatch):
+def test_on_a_large_scenario_the_starts_are_improved_and_the_profit_is_exact(
+    sweeps_settle, monkeypatch
+):
     scenario = rationing.generate(5, kind="coupled-6")
     monkeypatch.setattr(critical_levels, "MOST_SEARCHED", 0)
     if not sweeps_settle:
@@ -90,5 +92,7 @@ def test_on_a_large_scenario_a_few_points_come_near_the_search(sweeps_settle, mo
     found = oracle.best_levels(silent)
     assert found.profit == pytest.approx(oracle.profit(found.policy)[0], rel=1e-9)
     search = critical_levels.LevelSearch(scenario, level_choices(oracle.space), silent, "")
-    point = tuple(found.levels.values())
-    assert search.local_optimum(point) == point  # Here neither start is one.
+    optimum = oracle.chains[0].solution
+    stationary = search.solver.long_run(np.asarray(optimum.policy)).stationary
+    starts = critical_levels._starts(search, optimum, stationary)
+    assert found.profit > max(map(search.profit, starts)) + 0.01
