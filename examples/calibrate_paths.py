@@ -34,6 +34,7 @@ CASES = {
     "workshop, best levels": ("workshop", "best-levels"),
     "spares, drawn": ("spares", drawn("spares")),
     "small-store, best levels": ("small-store", "best-levels"),
+    "hidden-200, best levels": ("hidden-200", "best-levels"),
     "slow seasons": (hard("slow-seasons", {"capacity": 300}), "levels:b=1,supply=10"),
     "a slow, rare season": (hard("slow-seasons", RARE_SEASON), "levels:b=1,supply=3"),
     "a class met 0.02 times": (hard("rare-tender"), "levels:web=3,tender=21"),

@@ -2,7 +2,8 @@
 
 A leaderboard scores thousands of reports, so it is *thrifty*. It takes a path for any table of
 over `MOST_DECISIONS`. Only a run's last report is scored when it samples, or gets a full path. For
-the curve a *rough* path will do: a short one with a short burn-in, and no interval.
+the curve a *rough* path will do: a short one with a short burn-in, and no interval. An agent
+that lingers does not fail if it does worst from the empty start, and is scored from there.
 """
 
 import contextlib
@@ -137,7 +138,12 @@ def _along_a_path(
 
     def score(agent: Contestant, *, rough: bool) -> Score:
         steps = min(ROUGH_STEPS, effort.path_steps) if rough else effort.path_steps
-        return scorer.along_a_path(agent, steps, _PATH_SEEDS + seed, rough=rough)
+        try:
+            return scorer.along_a_path(agent, steps, _PATH_SEEDS + seed, rough=rough)
+        except Unsettled as refusal:
+            if not effort.is_thrifty or refusal.cautious_path is None:
+                raise
+            return scorer.score(refusal.cautious_path)
 
     found = score(scored, rough=rough)
     if rough:

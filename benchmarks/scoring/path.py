@@ -48,6 +48,8 @@ class Unsettled(InputError):
     def __init__(self, message: str, cause: str = "") -> None:
         super().__init__(message)
         self.cause = cause
+        self.cautious_path: RecordedPath | None = None
+        """If the agent lingers, and does worst from the empty start: a path that scores that."""
 
 
 class Measured(NamedTuple):
@@ -157,7 +159,9 @@ def _count(walk: Walk, length: int) -> _Counted:
     return _Counted(losses, walk.disagrees([losses, stock], standard_errors=4), halves)
 
 
-def _require_settled(oracle: Oracle, walk: Walk, counted: _Counted, *, rough: bool) -> None:
+def _require_settled(
+    oracle: Oracle, walk: Walk, counted: _Counted, path: RecordedPath, *, rough: bool
+) -> None:
     may_yet_lose = any(half.risks_lasting_loss for half in counted.halves)
     if may_yet_lose or (walk.has_risked_lasting_loss and not walk.lasting_losses.any()):
         cause = "the agent enters a poorer closed set too seldom to tell where it ends"
@@ -166,11 +170,13 @@ def _require_settled(oracle: Oracle, walk: Walk, counted: _Counted, *, rough: bo
         raise _unsettled(oracle, "the stock or the regret still drifts")
     gaps = [counted.losses[members].mean() for members in walk.sets]
     if counted.are_apart and np.ptp(gaps) > DISAGREEMENT * max(gaps):
-        raise _unsettled(
+        refusal = _unsettled(
             oracle,
             f"the agent lingers where it starts, and loses {min(gaps):.3g} per unit time from one "
             f"start and {max(gaps):.3g} from another",
         )
+        refusal.cautious_path = path if gaps[0] == max(gaps) else None
+        raise refusal
 
 
 def _standard_error(losses: Array) -> float:
@@ -252,9 +258,9 @@ def measure(
         else:
             _settle(oracle, walk, agent, actor, most)
         burn_in, counted = walk.steps, _count(walk, length)
-    _require_settled(oracle, walk, counted, rough=rough)
     actions, is_optimal = encoded(walk.departures), _is_the_optimum(oracle, agent)
     path = RecordedPath(seed, copies, burn_in, length, None, actions, walk.lead_in, is_optimal)
+    _require_settled(oracle, walk, counted, path, rough=rough)
     return _measured(oracle, walk, counted, path)
 
 

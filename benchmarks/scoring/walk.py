@@ -23,6 +23,8 @@ from rationing.solvers.oracles import Oracle
 EMPTY, HOARDED, DRAINED = range(3)
 # A lead-in goes on while doubling it moves the stock further than this share, and this many units.
 _GROWTH, _LEAST_GROWTH = 0.1, 0.25
+# A smaller share of a mean is no drift. Copies that are stuck alike have no noise to judge it by.
+_LEAST_DRIFT = 1e-3
 _STOCK_SAMPLES = 16  # In each leg.
 
 
@@ -131,11 +133,14 @@ class Walk:
 
     def drifts(self, earlier: Leg, later: Leg, standard_errors: float) -> bool:
         """Whether any set's mean regret or stock has moved by over this many standard errors."""
-        changes = (later.regret - earlier.regret, later.stock - earlier.stock)
-        return any(
-            _is_significant(own.mean(), own.var(ddof=1) / len(own), standard_errors)
-            for own in (change[members] for change in changes for members in self.sets)
-        )
+        for before, after in ((earlier.regret, later.regret), (earlier.stock, later.stock)):
+            for members in self.sets:
+                change = (after - before)[members]
+                matters = abs(change.mean()) > _LEAST_DRIFT * np.abs(after[members]).mean()
+                variance = change.var(ddof=1) / len(change)
+                if matters and _is_significant(change.mean(), variance, standard_errors):
+                    return True
+        return False
 
     def disagrees(self, measures: Iterable[Array], standard_errors: float) -> bool:
         """Whether any set's mean of any of these differs so from that of the empty starters."""

@@ -100,3 +100,9 @@ def test_hidden_phases_too_slow_to_measure_are_refused_before_any_solve(capacity
     monkeypatch.delattr("rationing.solvers.methods.solve")
     with pytest.raises(rationing.SolverError, match="phases of contract take about .* to mix"):
         rationing.solve(hard("slow-hidden").replace({"capacity": capacity}))
+
+
+@pytest.mark.parametrize("name", ["delay-5", "delay-10"])
+def test_an_agent_that_never_orders_has_no_noise_and_is_not_taken_to_drift(name):
+    found = rationing.score(name, "never", method="path", steps=20_000)
+    assert found.gap == pytest.approx(rationing.score(name, "never").gap)
