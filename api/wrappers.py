@@ -1,6 +1,6 @@
 """Gymnasium wrappers that measure regret in your own training script.
 
-Regret comes from the optimum, and **it tells hidden phases**. It is for the experimenter: an agent
+Regret comes from the optimum, and **it tells the best action**. It is for the experimenter: an agent
 that reads `info["regret"]` is no longer solving the problem.
 """
 
