@@ -10,7 +10,7 @@ import rationing
 from rationing.benchmarks.leaderboard import generation
 from rationing.benchmarks.leaderboard.guesses import GUESSES, Levels, Ordering, Sibling, guess
 from rationing.benchmarks.leaderboard.ladders import RUNGS
-from rationing.benchmarks.leaderboard.suites import load_suite
+from rationing.core.scenario import builtin
 from rationing.core.scenario.definition import spelled_out
 from rationing.core.states.features import Features
 from rationing.core.states.space import space_of
@@ -26,10 +26,10 @@ def test_a_seed_gives_the_same_rungs_in_every_release():
         + [each.holding_cost for each in scenario.products]
         for scenario in drawn
     ]
-    assert hashlib.sha256(json.dumps(money).encode()).hexdigest()[:16] == ""
+    assert hashlib.sha256(json.dumps(money).encode()).hexdigest()[:16] == "26143450ca2a9c4b"
 
 
-@pytest.mark.parametrize("rung", load_suite("frontier").names())
+@pytest.mark.parametrize("rung", [rung for rung in RUNGS if rung in builtin.files()])
 def test_siblings_differ_but_show_an_agent_what_the_built_in_rung_does(rung):
     one, other = (rationing.generate(seed, kind=rung) for seed in (0, 1))
     assert one.demands != other.demands and one == rationing.generate(0, kind=rung)
