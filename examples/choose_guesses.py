@@ -1,11 +1,11 @@
-"""Choose each kind's `guess` on some siblings, and print its mean nines on others.
+"""Choose the best guess of each form on some siblings, and print its mean nines on others.
 
 python examples/choose_guesses.py              # every kind
 python examples/choose_guesses.py delay-5 --siblings 200
 
-Beside it stand the best of each rival form, and each draw's own best levels. Profits are exact,
-except on the two largest rungs, which choose on a smaller scenario and are measured along a path.
-Hidden phases are replaced by a grid of beliefs, which all siblings share.
+Beside them stand the guess in `guesses.py`, and each draw's own best levels. Errors are standard
+errors over draws. Profits are exact, but the two largest rungs use a path, and choose on a smaller
+scenario. Hidden phases are replaced by a grid of beliefs, which all siblings share.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from rationing.core.results import silent
 from rationing.core.states.space import space_of
 from rationing.solvers.oracles import belief_grid, oracle_for
 
-FIRST_HELD_OUT, BELIEFS, PATH_STEPS, RIVAL_SIBLINGS = 5000, 30, 200_000, 30
+BELIEFS, PATH_STEPS, RIVAL_SIBLINGS = 30, 200_000, 30
 SIBLINGS = dict.fromkeys(KINDS, 60) | {
     "general": 20,
     "wide-8": 30,
@@ -58,10 +58,10 @@ class Fixed:
         return moved_to(self.policy, scenario)
 
 
-def on_the_grid(guess: Guess) -> Guess | Fixed:
+def on_the_grid(guess: Guess | Fixed) -> Guess | Fixed:
     if not isinstance(guess, Sibling):
         return guess
-    return Fixed(solved(rationing.generate(guess.seed, kind=guess.kind)).oracle.policy)
+    return Fixed(solved(guess.scenario()).oracle.policy)
 
 
 def nines(scorer: Scorer, policy: rationing.Policy) -> float:
@@ -98,12 +98,6 @@ def vote(siblings: list[Scorer]) -> Fixed:
     return Fixed(rationing.Policy.from_table(siblings[0].scenario, table))
 
 
-def median(rung: str) -> Fixed:
-    """The optimum when every draw takes the middle of its range."""
-    keys = RUNGS[rung](lambda low, high: (low + high) / 2).keys
-    return Fixed(solved(rationing.Scenario(keys)).oracle.policy)
-
-
 def to_choose_on(kind: str, count: int) -> list[Scorer]:
     if kind == "coupled-10":
         return to_choose_on("coupled-6", SIBLINGS["coupled-6"])
@@ -113,41 +107,50 @@ def to_choose_on(kind: str, count: int) -> list[Scorer]:
     return [solved(rationing.generate(seed, kind=kind)) for seed in range(count)]
 
 
-def study(kind: str, count: int) -> None:
+def rivals_of(kind: str, count: int) -> dict[str, Guess | Fixed]:
+    """The best of each form, by its description."""
     siblings, ladder = to_choose_on(kind, count), kind.partition("-")[0]
     steps = {"wide": 8, "coupled": 3, "hidden": 12}.get(ladder, 20)
-    forms = {"levels": [Levels(round(step / steps, 2)) for step in range(steps + 1)]}
+    forms = [[Levels(round(step / steps, 2)) for step in range(steps + 1)]]
     if ladder == "delay":
         targets = range(2, 2 * siblings[0].scenario.products[0].capacity // 3 + 4)
-        forms["ordering"] = [Ordering(w, n) for w in (1.5, 2.5, 4) for n in targets]
+        forms.append([Ordering(weight, target) for weight in (1.5, 2.5, 4) for target in targets])
     takes_tables = ladder != "wide" and kind in RUNGS and kind not in ("coupled-10", "delay-20")
-    if takes_tables and ladder != "rare":  # There a sibling's optimum is a level.
-        forms["sibling"] = [Sibling(kind, 1000 + n) for n in range(RIVAL_SIBLINGS)]
-    winners = {form: best(guesses, siblings) for form, guesses in forms.items()}
-    chosen, _ = max(winners.values(), key=lambda winner: winner[1])
-
-    rivals = {form: on_the_grid(guess) for form, (guess, _) in winners.items()}
     if takes_tables:
-        rivals |= {"median": median(kind), "vote": vote(siblings)}
-    rivals = {"guess": on_the_grid(chosen)} | rivals
-    found = {name: [] for name in (*rivals, "best-levels")}
-    for seed in range(FIRST_HELD_OUT, FIRST_HELD_OUT + count):
-        scorer = solved(rationing.generate(seed, kind=kind))
-        for name, rival in rivals.items():
-            found[name].append(nines(scorer, rival.on(scorer.scenario)))
-        gap = scorer.oracle.best_levels(silent).gap
-        found["best-levels"].append(scorer.path_scale.nines(gap) if scorer.trivial_gap else np.nan)
+        forms.append([Sibling(kind, None)])
+    if takes_tables and ladder != "rare":  # There a sibling's optimum is a level.
+        forms.append([Sibling(kind, 1000 + n) for n in range(RIVAL_SIBLINGS)])
+    winners = (best(guesses, siblings) for guesses in forms)
+    rivals = {f"{guess}, {mean:.2f} where it was chosen": guess for guess, mean in winners}
+    return rivals | ({"a vote of the siblings": vote(siblings)} if takes_tables else {})
 
-    means = ", ".join(f"{name} {np.nanmean(each):.2f}" for name, each in found.items())
-    error = np.nanstd(found["guess"], ddof=1) / count**0.5
-    shipped = "" if chosen == GUESSES.get(kind) else " (not the one in guesses.py)"
-    print(f"{kind}: {chosen}{shipped}\n    {means}; the guess's error {error:.2f}", flush=True)
+
+def print_held_out(kind: str, rivals: dict[str, Guess | Fixed], seeds: range) -> None:
+    guesses = {f"the guess, {GUESSES[kind]}": GUESSES[kind]} | rivals
+    usable = {name: on_the_grid(guess) for name, guess in guesses.items()}
+    found = {name: [] for name in (*usable, "each draw's best levels")}
+    for seed in seeds:
+        scorer = solved(rationing.generate(seed, kind=kind))
+        if not scorer.trivial_gap:
+            continue
+        for name, guess in usable.items():
+            found[name].append(nines(scorer, guess.on(scorer.scenario)))
+        gap = scorer.oracle.best_levels(silent).gap
+        found["each draw's best levels"].append(scorer.path_scale.nines(gap))
+    print(kind)
+    for name, each in found.items():
+        error = np.std(each, ddof=1) / len(each) ** 0.5
+        print(f"    {np.mean(each):.2f} +- {error:.2f}  {name}", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("kinds", nargs="*", default=KINDS)
     parser.add_argument("--siblings", type=int)
-    arguments = parser.parse_args()
-    for name in arguments.kinds:
-        study(name, arguments.siblings or SIBLINGS[name])
+    parser.add_argument("--first-held-out", type=int, default=5000)
+    parser.add_argument("--no-rivals", action="store_true", help="only measure the guess")
+    options = parser.parse_args()
+    for kind in options.kinds:
+        count, first = options.siblings or SIBLINGS[kind], options.first_held_out
+        rivals = {} if options.no_rivals else rivals_of(kind, count)
+        print_held_out(kind, rivals, range(first, first + count))

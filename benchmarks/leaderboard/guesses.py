@@ -8,6 +8,7 @@ import dataclasses
 from functools import lru_cache
 
 from rationing.benchmarks.leaderboard.generation import generate
+from rationing.benchmarks.leaderboard.ladders import RUNGS
 from rationing.core.errors import one_of
 from rationing.core.policy import Policy
 from rationing.core.policy.filter_policy import FilterPolicy
@@ -45,19 +46,25 @@ class Ordering:
 
 
 @lru_cache(maxsize=16)
-def _optimum(kind: str, seed: int) -> Policy:
-    return oracle_for(generate(seed, kind=kind)).policy
+def _optimum(sibling: "Sibling") -> Policy:
+    return oracle_for(sibling.scenario()).policy
 
 
 @dataclasses.dataclass(frozen=True)
 class Sibling:
-    """The optimum of `generate(seed, kind=kind)`."""
+    """The optimum of one draw of a rung."""
 
-    kind: str
-    seed: int
+    rung: str
+    seed: int | None
+    """None for the *median* draw, in which every number takes the middle of its range."""
+
+    def scenario(self) -> Scenario:
+        if self.seed is None:
+            return Scenario(RUNGS[self.rung](lambda low, high: (low + high) / 2).keys)
+        return generate(self.seed, kind=self.rung)
 
     def on(self, scenario: Scenario) -> Policy:
-        policy = _optimum(self.kind, self.seed)
+        policy = _optimum(self)
         if isinstance(policy, FilterPolicy):  # Siblings share their demand, and so their filter.
             return FilterPolicy(scenario, policy.groups)
         return moved_to(policy, scenario)
@@ -77,11 +84,11 @@ GUESSES: dict[str, Guess] = {
     "coupled-6": Levels(0.33),
     "coupled-10": Levels(0.33),
     "delay-5": Sibling("delay-5", 1006),
-    "delay-10": Ordering(2.5, 8),
+    "delay-10": Sibling("delay-10", 1018),
     "delay-20": Ordering(2.5, 12),
     "hidden-2": Sibling("hidden-2", 1010),
-    "hidden-20": Sibling("hidden-20", 1012),
-    "hidden-200": Levels(0.17),
+    "hidden-20": Sibling("hidden-20", None),
+    "hidden-200": Sibling("hidden-200", None),
     "rare-1e3": Levels(0.7),
     "rare-1e4": Levels(0.7),
     "rare-1e5": Levels(0.7),
