@@ -45,7 +45,7 @@ LEARNERS = {
     "ppo-default": BuiltInLearner("sb3", "DefaultPPO", needs="stable_baselines3"),
     "dqn": BuiltInLearner("sb3", "DQN", needs="stable_baselines3", revision=2),
     "a2c": BuiltInLearner("sb3", "A2C", needs="stable_baselines3"),
-    "fitted-sensitivity": BuiltInLearner("fitted.learner", knows=STRUCTURE),
+    "fitted-sensitivity": BuiltInLearner("fitted.learner", knows=STRUCTURE, revision=2),
     "lspi": BuiltInLearner("lspi.learner"),
     "psrl": BuiltInLearner("psrl"),
     "average-ppo": BuiltInLearner("sb3", "AveragePPO", needs="stable_baselines3", revision=2),

@@ -16,7 +16,7 @@ import numpy as np
 from rationing.agents.learners.warehouse.observations import Coordinates, Situations
 from rationing.agents.learners.warehouse.sample_path import Steps
 from rationing.agents.learners.warehouse.shifts import estimate_shifts
-from rationing.core.jit import inlined
+from rationing.core.jit import compiled, inlined
 from rationing.core.results import Array
 
 OFFERED, DECIDED, SPARED, FORCED = range(4)
@@ -45,7 +45,6 @@ def effects_of(coordinates: Coordinates, situations: Situations, steps: Steps) -
 
     is_above = situations.above_low_stock > 0
     is_needed = np.ones((offers, 4), dtype=bool)
-    is_needed[0, OFFERED] = False  # Only differences matter, so the first may be 0.
     is_needed[:, DECIDED] = occurs(situations.is_decision)
     is_needed[:, SPARED] = occurs(situations.is_decision & is_above)
     is_needed[:, FORCED] = occurs(~situations.is_decision & is_above) | ~is_needed[:, DECIDED]
@@ -73,6 +72,21 @@ def is_taken(effects: Effects, situations: Situations, row: int, action: bool) -
         if (shift < 0 and left < effects.empty[axis]) or (shift and left > effects.highest[axis]):
             return False
     return True
+
+
+@compiled
+def afterstates_of(
+    effects: Effects, situations: Situations, rows: Array, actions: Array
+) -> tuple[Array, Array]:
+    """The positions that these actions leave, and whether each offer is taken."""
+    left = np.empty((len(rows), len(effects.highest)), np.int32)
+    taken = np.empty(len(rows), np.bool_)
+    for i, row in enumerate(rows):
+        taken[i] = is_taken(effects, situations, row, actions[i])
+        position, shift = situations.position[row], effects.shift[situations.offer[row]]
+        for axis in range(len(shift)):
+            left[i, axis] = max(position[axis] + taken[i] * shift[axis], 0)
+    return left, taken
 
 
 @inlined

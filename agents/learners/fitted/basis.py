@@ -34,13 +34,13 @@ class SmoothBasis(NamedTuple):
     """The functions that depend on contexts alone, which no action can change."""
 
 
-def _links(position: Array, steps: Steps, kinds: Array) -> Array:
-    """For each pair of axes, whether they may share a term."""
+def links_of(position: Array, steps: Steps, kinds: Array, *, least: float) -> Array:
+    """By pair of axes, whether they may share a term: their moves have the `least` correlation."""
     moves = position[steps.next_row[-_SAMPLE:]] - position[steps.row[-_SAMPLE:]]
     moves = moves.astype(np.float32)
     moves -= moves.mean(axis=0)
     moves /= np.linalg.norm(moves, axis=0) + 1e-30
-    least = max(_LEAST_CORRELATION, 5 / np.sqrt(len(moves)))
+    least = max(least, 5 / np.sqrt(len(moves)))
     is_context = kinds == CONTEXT
     links = np.abs(moves.T @ moves) > least
     if len(kinds) - is_context.sum() <= 4:  # So few axes can afford every term.
@@ -58,7 +58,7 @@ def choose_basis(
         curves_of(np.bincount(column, minlength=size), smoothness)
         for column, size in zip(sample.T, sizes, strict=True)
     ]
-    terms = terms_of(_links(position, steps, kinds))
+    terms = terms_of(links_of(position, steps, kinds, least=_LEAST_CORRELATION))
     products = leading_products(terms, [variances for _, variances in by_axis], count)
 
     # Number the curves that are used. The constant fills the factors of a short product.

@@ -26,6 +26,7 @@ import numpy as np
 from rationing.agents.learners.fitted import hidden_phase
 from rationing.agents.learners.fitted.afterstates import Effects, effects_of
 from rationing.agents.learners.fitted.basis import SmoothBasis, choose_basis
+from rationing.agents.learners.fitted.credit import credit_of
 from rationing.agents.learners.fitted.poisson import Design, PoissonEquations
 from rationing.agents.learners.schedules import copies_for, epsilon_now, growing_rounds
 from rationing.agents.learners.smooth.posterior import Estimator, Posterior
@@ -37,10 +38,10 @@ from rationing.core.results import Array
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    copies: int = 16
+    copies: int = 64
     first_round: int = 1000
     """Its steps, which are all at random."""
-    growth: float = 1.5
+    growth: float = 2.0
     """Each round makes the steps so far this many times as many."""
     functions: int = 250
     """How many basis functions there are, unless three for each axis are more."""
@@ -150,7 +151,8 @@ def _learn(
     )
 
     # Policy iteration, on a running mean of the solutions.
-    equations = PoissonEquations(Design(basis, effects, situations), steps, next_actions)
+    credit = credit_of(basis, effects, situations, steps, coordinates.kinds)
+    equations = PoissonEquations(Design(basis, effects, situations), credit, steps, next_actions)
     estimator = Estimator(equations, prior, settings.sharing)
     running, root = estimator.solve()
     for done in range(1, improvements):

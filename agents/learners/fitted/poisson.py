@@ -1,12 +1,13 @@
 """The Poisson equation along a sample path, as least-squares temporal differences.
 
-Let `x` be a step's column of `basis.design_matrix`, with a 1 added for the reward rate, and `x'`
-the column for the action that the policy takes next, with a 0 added. Then the unknowns `w` have
+Let `x` be a step's column of `basis.design_matrix`, and `x'` the column for the action that the
+policy takes next. Then the unknowns `w` have
 
-    reward = (x - x') . w + noise,
+    reward = rate + (x - x') . w + noise,
 
-and the noise is uncorrelated with `x`. Summing `x` times this over the steps gives
-`b = A w + error`. The error's covariance is `C`, the sum of `x x^T`, times the noise's variance.
+and the noise is uncorrelated with `x`. Summing `x` less its mean times this over the steps gives
+`b = A w + error`. The error's covariance is `C`, the scatter of `x`, times the noise's variance.
+Each independent part has such an equation, in its own rewards and unknowns (`credit.py`).
 
 A context, such as a phase, runs on whatever the actions. Its own potential would cancel in every
 margin, and its swings would only add noise. So functions of contexts alone are 0 in `x'` too,
@@ -21,8 +22,10 @@ from scipy import linalg
 
 from rationing.agents.learners.fitted.afterstates import Effects
 from rationing.agents.learners.fitted.basis import SmoothBasis, design_matrix
+from rationing.agents.learners.fitted.credit import Credit
 from rationing.agents.learners.warehouse.observations import Situations
 from rationing.agents.learners.warehouse.sample_path import Steps
+from rationing.core.jit import compiled
 from rationing.core.results import Array
 
 _CHUNK = 1000  # Steps. Their columns stay in the processor's cache.
@@ -42,7 +45,7 @@ class Design(NamedTuple):
 
     def margins(self, rows: Array, unknowns: Array) -> Array:
         """What accepting gains over declining at each of these rows."""
-        weights = unknowns[:-1].astype(np.float32)
+        weights = unknowns.astype(np.float32)
         margins: list[Array] = [np.zeros(0)]
         for some in _chunks(rows):
             yes = np.ones(len(some), dtype=bool)
@@ -54,27 +57,46 @@ def _chunks(rows: Array) -> Iterator[Array]:
     return (rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK))
 
 
+@compiled
+def _add_some_products(sums: Array, left: Array, right: Array, pairs: Array) -> None:
+    for i, j in pairs:
+        sums[i, j] += np.dot(left[i], right[j])
+
+
 class PoissonEquations:
     """For the policy that takes `next_actions` at the situations to which the `steps` lead."""
 
-    def __init__(self, design: Design, steps: Steps, next_actions: Array) -> None:
-        self._design, self._steps, self._next_actions = design, steps, next_actions
-        # Centring and scaling the rewards changes no decision.
-        rewards = steps.reward
-        self._rewards = ((rewards - rewards.mean()) / (rewards.std() or 1)).astype(np.float32)
-        size = len(self._now(np.arange(1))) + 1
+    def __init__(self, design: Design, credit: Credit, steps: Steps, next_actions: Array) -> None:
+        self._design, self._credit = design, credit
+        self._steps, self._next_actions = steps, next_actions
+        self._is_same_part = credit.part[:, None] == credit.part
+        self._pairs = None if self._is_same_part.all() else np.argwhere(self._is_same_part)
+        size, count = len(credit.part), len(steps.row)
         gram, self._a = np.zeros((2, size, size))
-        self._b = np.zeros(size)
-        for chunk in _chunks(np.arange(len(rewards))):
-            now = self._now(chunk)
-            gram[:-1, :-1] += now @ now.T
-            gram[-1, :-1] += now.sum(axis=1)
+        self._b, self._mean, self._total_change = np.zeros((3, size))
+        total_rewards = np.zeros(credit.explained.shape[1])
+        for chunk in _chunks(np.arange(count)):
+            now, rewards = self._now(chunk), credit.rewards(chunk)
+            self._add_products(gram, now, now)
             self._add(now, now - self._next(chunk, next_actions[chunk]))
-            self._b[:-1] += now @ self._rewards[chunk]
-        gram[-1, -1] = len(rewards)
-        self._a[:, -1] = gram[:, -1] = gram[-1]
+            self._b += np.einsum("us,us->u", now, rewards[credit.part])
+            self._mean += now.sum(axis=1) / count
+            total_rewards += rewards.sum(axis=1)
+        self._b -= self._mean * total_rewards[credit.part]
         ridge = np.diag(_RIDGE * gram.diagonal() + 0.01)
-        self._root_of_c = linalg.cholesky(gram + ridge, lower=True)
+        scatter = self._centred(gram, count * self._mean)
+        self._root_of_c = linalg.cholesky(scatter + ridge, lower=True)
+
+    def _add_products(self, sums: Array, left: Array, right: Array) -> None:
+        """Add `left @ right.T`, but only within each part."""
+        if self._pairs is None:
+            sums += left @ right.T
+        else:
+            _add_some_products(sums, left, right, self._pairs)
+
+    def _centred(self, sums: Array, totals: Array) -> Array:
+        """Sums of `x` times something, as if `x` had the mean 0. `totals` are that thing's own."""
+        return sums - self._is_same_part * np.outer(self._mean, totals)
 
     def _now(self, chunk: Array) -> Array:
         """`x`, for the steps with these numbers."""
@@ -87,8 +109,8 @@ class PoissonEquations:
         return columns
 
     def _add(self, now: Array, change: Array) -> None:
-        self._a[:-1, :-1] += now @ change.T
-        self._a[-1, :-1] += change.sum(axis=1)
+        self._add_products(self._a, now, change)
+        self._total_change += change.sum(axis=1)
 
     def follow(self, unknowns: Array) -> None:
         """Go over to the policy that takes the signs of these unknowns' margins."""
@@ -101,14 +123,17 @@ class PoissonEquations:
         self._next_actions = wanted
 
     def noise(self, unknowns: Array) -> float:
-        """The variance of the temporal differences, from a sample."""
-        weights, errors, count = unknowns[:-1].astype(np.float32), [], len(self._rewards)
+        """The variance of a part's temporal differences, from a sample."""
+        credit, count, errors = self._credit, len(self._steps.row), []
+        is_own = credit.part == np.arange(credit.explained.shape[1])[:, None]
+        weights = (is_own * unknowns).astype(np.float32)
         for chunk in _chunks(np.arange(0, count, count // _NOISE_SAMPLE + 1)):
             change = self._now(chunk) - self._next(chunk, self._next_actions[chunk])
-            errors.append(self._rewards[chunk] - unknowns[-1] - weights @ change)
-        return float(np.mean(np.concatenate(errors) ** 2)) + 1e-12
+            errors.append(credit.rewards(chunk) - weights @ change)
+        return float(np.hstack(errors).var(axis=1).mean()) + 1e-12
 
     def normal_equations(self) -> tuple[Array, Array]:
         """`A^T C^-1 A` and `A^T C^-1 b`."""
-        a, b = (linalg.solve_triangular(self._root_of_c, m, lower=True) for m in (self._a, self._b))
+        sums = self._centred(self._a, self._total_change), self._b
+        a, b = (linalg.solve_triangular(self._root_of_c, each, lower=True) for each in sums)
         return a.T @ a, a.T @ b

@@ -21,12 +21,12 @@ from scipy import linalg
 from rationing.agents.learners.lspi.features import Features, evaluate, rows_by_context
 from rationing.agents.learners.lspi.grid import Places
 from rationing.agents.learners.lspi.history import History
+from rationing.agents.learners.smooth.rare_rewards import spread_out
 from rationing.core.results import Array
 
 _CHUNK = 1000  # Steps. Their features stay in the processor's cache.
 _RIDGE = 2e-5  # Of the diagonal. The features are summed in single precision.
 _NOISE_SAMPLE = 10_000
-_OUTLIER = 3  # Times the size that one reward in a hundred passes.
 
 
 def _chunks(rows: Array) -> Iterator[Array]:
@@ -42,10 +42,16 @@ class Equations:
         self._rows = rows_by_context(places, len(self._policy), len(features.starts) - 1)
         self._functions = np.vstack([features.of_values, [0, 0, 0]])
         self._has_future = np.append(~features.of_memory, False)
-        # Centring and scaling the rewards changes no decision.
-        rewards = history.rewards.ravel() - history.rewards.mean()
+        rewards = spread_out(history.rewards.ravel(), self._extremes)
+        rewards = rewards - rewards.mean()  # Centring and scaling change no decision.
         self._rewards = (rewards / (rewards.std() or 1)).astype(np.float32)
         self._sum_over_steps(history.surprises.ravel(), ridge)
+
+    def _extremes(self) -> Iterator[Array]:
+        """The lower of each step's two positions on an axis, and then the higher."""
+        for position in self._places.position:
+            yield np.minimum(position[: -self._copies], position[self._copies :])
+            yield np.maximum(position[: -self._copies], position[self._copies :])
 
     def _x_and_fall(self, rows: Array) -> tuple[Array, Array]:
         """`x` with a 1 added, and what the unknowns multiply in `rate + v - v'`."""
@@ -61,12 +67,6 @@ class Equations:
 
     def _sum_over_steps(self, surprises: Array, ridge: float) -> None:
         size, count = len(self._functions), len(self._features.variances)
-        # A rare, huge reward would swamp the regression. It still counts in full in the values.
-        middle = np.median(self._rewards)
-        bound = _OUTLIER * np.quantile(np.abs(self._rewards - middle), 0.99) or np.inf
-        tamed = self._rewards.clip(middle - bound, middle + bound)
-        tamed -= tamed.mean()
-
         gram, self._x_fall = np.zeros((2, size, size))
         self._x_reward, self._x_z = np.zeros(size), np.zeros((size, count))
         self._u_of_reward, self._u_of_fall = np.zeros(count), np.zeros((count, size))
@@ -79,7 +79,7 @@ class Equations:
                 self._x_fall += x @ fall.T
                 self._x_reward += x @ self._rewards[chunk]
                 z_z += z @ z.T
-                self._u_of_reward[own] += z @ tamed[chunk]
+                self._u_of_reward[own] += z @ self._rewards[chunk]
                 self._u_of_fall[own] += z @ fall.T
             z_z += np.diag(_RIDGE * z_z.diagonal())
             for sums in (self._u_of_reward, self._u_of_fall):

@@ -31,10 +31,10 @@ from rationing.core.results import Array
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    copies: int = 32
+    copies: int = 64
     first_round: int = 1000
     """Its steps, which are all at random."""
-    growth: float = 1.8
+    growth: float = 2.2
     """Each round makes the steps so far this many times as many."""
     values: int = 200
     """How many functions the values have, unless three for each axis are more."""

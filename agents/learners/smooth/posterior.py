@@ -45,9 +45,9 @@ class Posterior(NamedTuple):
     """`mean + root @ z` is a draw, if `z` is standard normal."""
 
     def draws(self, count: int, spread: float, rng: np.random.Generator) -> Array:
-        """`(unknowns, count)`, without the reward rate, and `spread` times as far from the mean."""
+        """`(unknowns, count)`, and `spread` times as far from the mean."""
         noise = self.root @ rng.standard_normal((self.root.shape[1], count))
-        return (self.mean[:, None] + spread * noise)[:-1].astype(np.float32)
+        return (self.mean[:, None] + spread * noise).astype(np.float32)
 
 
 def _posterior(information: Array, evidence: Array, prior_variances: Array) -> Posterior:
@@ -67,7 +67,7 @@ class Estimator:
         self._noise, self._scales = 1.0, np.full(len(prior.family), _FIRST_SCALE)
 
     def _variances(self, unknowns: int) -> Array:
-        """The prior's: of the weights, and then of the other unknowns, such as the reward rate."""
+        """The prior's: of the weights, and then of the other unknowns, such as money."""
         prior, variances = self._prior, np.full(unknowns, _VAGUE)
         variances[: len(prior.term)] = prior.variance * self._scales[prior.term]
         return variances
