@@ -1,9 +1,9 @@
 """Credit each part of a warehouse with its own rewards, if the parts move independently.
 
 With a hundred products, nearly all of a step's reward is the others' doing, and is mere noise to
-any one. A regression of the rewards on each stock's rises and falls, and on the offers taken, tells
-most of that money. A part's reward is the whole, less what the regression puts down to the other
-parts. That adds no bias, however poor the regression, since those parts are independent of it.
+any one. Regressions on the offers taken, and on each stock's rises, falls and level, tell most of
+that money. A part's reward is the whole, less what they put down to the other parts. That adds no
+bias, however poor the regressions, since those parts are independent of it.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,9 @@ from rationing.core.jit import compiled
 from rationing.core.results import Array
 
 
+_CHUNK = 4000  # Steps.
+
+
 class Credit(NamedTuple):
     """Rewards are centred and scaled, which changes no decision."""
 
@@ -28,14 +31,12 @@ class Credit(NamedTuple):
     """By unknown."""
     unexplained: Array
     """By step."""
-    explained: sparse.csr_array
-    """`(steps, parts)`."""
+    explained: Array
+    """`(parts, steps)`."""
 
     def rewards(self, steps: Array) -> Array:
         """`(parts, steps)`."""
-        if not self.explained.nnz:
-            return np.broadcast_to(self.unexplained[steps], (self.explained.shape[1], len(steps)))
-        return np.add(self.explained[steps].toarray().T, self.unexplained[steps], order="C")
+        return self.explained.take(steps, axis=1) + self.unexplained[steps]
 
 
 @compiled
@@ -55,6 +56,38 @@ def _events(position: Array, next_rows: Array, left: Array) -> tuple[Array, Arra
     return sizes, steps, kinds
 
 
+def _money_of_events(events: sparse.csr_array, rewards: Array) -> Array:
+    """The regression of centred rewards on the columns."""
+    means = events.mean(axis=0)
+    scatter = (events.T @ events).toarray() - len(rewards) * np.outer(means, means)
+    return np.linalg.solve(scatter + np.eye(len(means)), events.T @ rewards)
+
+
+def _explain_by_levels(credit: Credit, left: Array, empty: Array, of_axis: Array) -> None:
+    """Move to `explained` what goes with each stock's level, and with its being empty.
+
+    That money is small, but it lasts for many steps, so it does not average out.
+    """
+    chunks = [slice(start, start + _CHUNK) for start in range(0, len(left), _CHUNK)]
+    sample = left[:: len(left) // _CHUNK + 1]
+    means = np.hstack([sample, sample <= empty]).mean(axis=0, dtype="f4")
+
+    def levels(chunk: slice) -> Array:
+        return np.hstack([left[chunk], left[chunk] <= empty], dtype="f4") - means
+
+    scatter, products = np.eye(len(means)), np.zeros(len(means))
+    for chunk in chunks:
+        columns = levels(chunk)
+        scatter += columns.T @ columns
+        products += credit.unexplained[chunk] @ columns
+    is_own = np.arange(len(credit.explained))[:, None] == np.tile(of_axis, 2)
+    money = (is_own * np.linalg.solve(scatter, products)).astype("f4")
+    for chunk in chunks:
+        by_part = money @ levels(chunk).T
+        credit.explained[:, chunk] += by_part
+        credit.unexplained[chunk] -= by_part.sum(axis=0)
+
+
 def credit_of(
     basis: SmoothBasis, effects: Effects, situations: Situations, steps: Steps, kinds: Array
 ) -> Credit:
@@ -70,18 +103,17 @@ def credit_of(
     of_money = of_offer[np.nonzero(effects.columns != NO_COLUMN)[0]]
     part = np.concatenate([of_axis[basis.axis_of[basis.factors[:, 0]]], of_money])
     if parts == 1:
-        return Credit(part, rewards.astype("f4"), sparse.csr_array((len(rewards), 1), dtype="f4"))
+        return Credit(part, rewards.astype("f4"), np.zeros((1, len(rewards)), "f4"))
 
     sizes, *places = _events(situations.position, steps.next_row, left)
     moves = sparse.coo_array((sizes, places), shape=(len(rewards), 2 * len(of_axis)))
     places = [np.arange(len(rewards)), situations.offer[steps.row]]
     deals = sparse.coo_array((1.0 * taken, places), shape=(len(rewards), len(of_offer)))
     events = sparse.hstack([moves, deals], format="csr")
-    means = events.mean(axis=0)
-    covariance = (events.T @ events).toarray() - len(rewards) * np.outer(means, means)
-    money = np.linalg.solve(covariance + np.eye(len(means)), events.T @ rewards)
-
-    owners = np.concatenate([of_axis.repeat(2), of_offer])
+    money, owners = _money_of_events(events, rewards), np.append(of_axis.repeat(2), of_offer)
     by_part = sparse.csr_array((money, (np.arange(len(money)), owners)), shape=(len(money), parts))
-    unexplained = rewards - events @ money + means @ money
-    return Credit(part, unexplained.astype("f4"), (events @ by_part).astype("f4"))
+    explained = (events @ by_part).astype("f4").T.toarray(order="C")
+    unexplained = rewards - events @ money
+    credit = Credit(part, (unexplained - unexplained.mean()).astype("f4"), explained)
+    _explain_by_levels(credit, left, effects.empty, of_axis)
+    return credit

@@ -29,7 +29,7 @@ from rationing.agents.learners.fitted.basis import SmoothBasis, choose_basis
 from rationing.agents.learners.fitted.credit import credit_of
 from rationing.agents.learners.fitted.poisson import Design, PoissonEquations
 from rationing.agents.learners.schedules import copies_for, epsilon_now, growing_rounds
-from rationing.agents.learners.smooth.posterior import Estimator, Posterior
+from rationing.agents.learners.smooth.posterior import Estimator, Posterior, affordable
 from rationing.agents.learners.warehouse.observations import Coordinates, Observations
 from rationing.agents.learners.warehouse.sample_path import SamplePath
 from rationing.agents.task import Task
@@ -50,7 +50,8 @@ class Settings:
     sharing: float = 3.0
     """How strongly the prior's scale in a term is drawn towards that in its like."""
     improvements: int = 3
-    """Steps of policy iteration after each round. The last round has twice as many."""
+    """Steps of policy iteration after each round. The last round has twice as many, and a small
+    problem up to five times."""
     exploration: float = 0.1
     """The chance of a random action."""
     boldness: float = 1.0
@@ -155,7 +156,7 @@ def _learn(
     equations = PoissonEquations(Design(basis, effects, situations), credit, steps, next_actions)
     estimator = Estimator(equations, prior, settings.sharing)
     running, root = estimator.solve()
-    for done in range(1, improvements):
+    for done in range(1, affordable(improvements, len(running))):
         equations.follow(running)
         newest, root = estimator.solve()
         running = running + 2 / (done + 2) * (newest - running)

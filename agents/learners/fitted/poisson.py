@@ -74,7 +74,7 @@ class PoissonEquations:
         size, count = len(credit.part), len(steps.row)
         gram, self._a = np.zeros((2, size, size))
         self._b, self._mean, self._total_change = np.zeros((3, size))
-        total_rewards = np.zeros(credit.explained.shape[1])
+        total_rewards = np.zeros(len(credit.explained))
         for chunk in _chunks(np.arange(count)):
             now, rewards = self._now(chunk), credit.rewards(chunk)
             self._add_products(gram, now, now)
@@ -125,7 +125,7 @@ class PoissonEquations:
     def noise(self, unknowns: Array) -> float:
         """The variance of a part's temporal differences, from a sample."""
         credit, count, errors = self._credit, len(self._steps.row), []
-        is_own = credit.part == np.arange(credit.explained.shape[1])[:, None]
+        is_own = credit.part == np.arange(len(credit.explained))[:, None]
         weights = (is_own * unknowns).astype(np.float32)
         for chunk in _chunks(np.arange(0, count, count // _NOISE_SAMPLE + 1)):
             change = self._now(chunk) - self._next(chunk, self._next_actions[chunk])

@@ -24,7 +24,7 @@ from rationing.agents.learners.lspi.grid import Grid, Places, choose_grid
 from rationing.agents.learners.lspi.history import History
 from rationing.agents.learners.lspi.memory import Memory, find_memory
 from rationing.agents.learners.schedules import copies_for, epsilon_now, growing_rounds
-from rationing.agents.learners.smooth.posterior import Estimator
+from rationing.agents.learners.smooth.posterior import Estimator, affordable
 from rationing.agents.task import Task
 from rationing.core.results import Array
 
@@ -47,7 +47,8 @@ class Settings:
     ridge: float = 1.0
     """How strongly the advantages are drawn towards 0."""
     improvements: int = 3
-    """Steps of policy iteration after each round. The last round has twice as many."""
+    """Steps of policy iteration after each round. The last round has twice as many, and a small
+    problem up to five times."""
     temperature: float = 0.4
     """The advantage at which the odds of accepting are e to 1, as a share of a typical one."""
     exploration: float = 0.1
@@ -131,7 +132,7 @@ def _learn(
 
     estimator = Estimator(equations, features.prior, settings.sharing)
     weights = equations.advantage_weights(estimator.solve().mean)
-    for done in range(1, improvements):
+    for done in range(1, affordable(improvements, len(features.of_values) + 1)):
         equations.follow(features.advantages(places, weights)[:steps] >= 0)
         newest = equations.advantage_weights(estimator.solve().mean)
         weights = weights + 2 / (done + 2) * (newest - weights)

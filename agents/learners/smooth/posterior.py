@@ -16,6 +16,7 @@ from rationing.core.results import Array
 # Variances, in units of the rewards' own.
 _VAGUE, _FIRST_SCALE = 1e4, 100.0
 _ROUNDS_OF_SCALING = 5
+_FEW_UNKNOWNS = 120
 
 
 class Prior(NamedTuple):
@@ -37,6 +38,11 @@ class Equations(Protocol):
 
     def noise(self, unknowns: Array) -> float:
         """The variance of the temporal differences."""
+
+
+def affordable(improvements: int, unknowns: int) -> int:
+    """More steps of policy iteration where they are cheap. A long reserve takes many to build."""
+    return improvements * min(max(_FEW_UNKNOWNS // unknowns, 1), 5)
 
 
 class Posterior(NamedTuple):

@@ -13,6 +13,7 @@ from scipy.special import gammaln, logsumexp
 from rationing.core.results import Array
 
 _OUTLIER = 3  # Times the size that one reward in a hundred passes.
+_LEAST_SHARE = 0.1  # Of the largest, so that the tail of ordinary rewards does not count.
 _ENOUGH = 2000  # With so many outliers, half of each is left where it fell.
 # Each side's rate has a gamma prior. These are its shape, and its mean over the overall rate.
 _RISKY, _SAFE = (1.0, 3.0), (0.1, 0.02)
@@ -55,7 +56,7 @@ def _chances(is_event: Array, variables: Variables) -> Array:
 def spread_out(rewards: Array, variables: Variables) -> Array:
     """The rewards as they are, unless outliers of one sign make up most of their variance."""
     sizes = rewards - np.median(rewards)
-    bound = _OUTLIER * np.quantile(np.abs(sizes), 0.99)
+    bound = max(_OUTLIER * np.quantile(np.abs(sizes), 0.99), _LEAST_SHARE * np.abs(sizes).max())
     for is_outlier in (sizes < -bound, sizes > bound):
         outliers = sizes[is_outlier]
         if outliers @ outliers > sizes @ sizes / 2:
