@@ -94,7 +94,9 @@ class Study:
             return
         there = read_record(path, {KIND: FORMAT}).get("terms")
         if change := first_difference(there if isinstance(there, dict) else {}, self._terms):
-            raise InputError(f"{self._folder} holds another study ({change}). Choose another folder.")
+            raise InputError(
+                f"{self._folder} holds another study ({change}). Choose another folder."
+            )
 
     def _queue(self, settings: Mapping[str, Any]) -> None:
         """The sampler takes such a trial for one at the nearest point of the space."""
@@ -156,7 +158,9 @@ class Study:
                 trial.report(statistics.fmean(nines.values()), len(nines))
                 if sibling is not siblings[-1] and trial.should_prune():
                     return ended(PRUNED)
-        return ended(COMPLETE) if nines else ended(FAILED, "a trivial policy is optimal in every run")
+        return (
+            ended(COMPLETE) if nines else ended(FAILED, "a trivial policy is optimal in every run")
+        )
 
     def _do_a_trial(self) -> None:
         with self._lock:

@@ -84,7 +84,9 @@ class Equations:
             z_z += np.diag(_RIDGE * z_z.diagonal())
             for sums in (self._u_of_reward, self._u_of_fall):
                 sums[own] = np.linalg.solve(z_z, sums[own])
-        self._root_of_c = linalg.cholesky(gram + np.diag(_RIDGE * gram.diagonal() + 0.01), lower=True)
+        self._root_of_c = linalg.cholesky(
+            gram + np.diag(_RIDGE * gram.diagonal() + 0.01), lower=True
+        )
 
     def advantage_weights(self, unknowns: Array) -> Array:
         """`u`."""

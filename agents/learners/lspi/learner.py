@@ -93,7 +93,9 @@ def _play(
     """Take `length` steps in each copy, from the observations `first`. With no fit, at random."""
     shape = (length, len(first))
     observations = np.empty((length + 1, *first.shape), np.float32)
-    history = History(observations, np.empty(shape, bool), np.full(shape, 0.5, "f4"), np.empty(shape))
+    history = History(
+        observations, np.empty(shape, bool), np.full(shape, 0.5, "f4"), np.empty(shape)
+    )
     epsilon, temperature = boldness * settings.exploration, boldness**0.5 * settings.temperature
     observations[0] = first
     for step, draws in enumerate(rng.random(shape)):

@@ -63,7 +63,9 @@ def _signals_and_settings(history: History) -> tuple[Array, Array]:
     news = history.observations[1:] - lasts * history.observations[:-1]
     evidence = evidence_of_effect(history.surprises.ravel(), news.reshape(-1, len(lasts)))
     is_free = varies & (evidence < _LEAST_EVIDENCE)
-    return np.flatnonzero(is_free & (lasts < _LASTING)), np.flatnonzero(is_free & (lasts >= _LASTING))
+    return np.flatnonzero(is_free & (lasts < _LASTING)), np.flatnonzero(
+        is_free & (lasts >= _LASTING)
+    )
 
 
 def find_memory(history: History) -> Memory | None:
@@ -74,7 +76,9 @@ def find_memory(history: History) -> Memory | None:
     signals = history.observations[..., columns]
     means = signals.mean(axis=(0, 1), dtype=float).astype(np.float32)
     averages = [_running_average(signals[:-1] - means, span) for span in _SPANS]
-    table = np.concatenate([*averages, signals[1:], history.observations[:-1, :, settings]], axis=-1)
+    table = np.concatenate(
+        [*averages, signals[1:], history.observations[:-1, :, settings]], axis=-1
+    )
     table = table.reshape(history.actions.size, -1)
     table -= table.mean(axis=0, dtype=float).astype(np.float32)
     covariance = (table.T @ table).astype(float) / len(table)

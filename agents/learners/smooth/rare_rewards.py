@@ -22,11 +22,15 @@ Variables = Callable[[], Iterable[Array]]
 """Gives each variable's level at each step, as whole numbers from 0."""
 
 
-def _side(events: Array, steps: Array, prior: tuple[float, float], overall: float) -> tuple[Array, Array]:
+def _side(
+    events: Array, steps: Array, prior: tuple[float, float], overall: float
+) -> tuple[Array, Array]:
     """The log evidence of so many events in so many steps, and the posterior mean of their rate."""
     shape, exposure = prior[0], prior[0] / (prior[1] * overall)
     evidence = gammaln(shape + events) - (shape + events) * np.log(exposure + steps)
-    return evidence - gammaln(shape) + shape * np.log(exposure), (shape + events) / (exposure + steps)
+    return evidence - gammaln(shape) + shape * np.log(exposure), (shape + events) / (
+        exposure + steps
+    )
 
 
 def _rates_by_level(events: Array, steps: Array) -> tuple[float, Array]:

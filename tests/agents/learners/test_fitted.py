@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 import rationing
-from rationing.agents.learners.fitted import hidden_phase
+from rationing.agents.learners.fitted import hidden_phase, learner
 from rationing.agents.registry import find
 
 
@@ -73,3 +73,16 @@ def test_a_sale_is_seen_to_take_stock_even_if_it_is_made_only_in_the_good_season
     """Taking the sale for no move at all ends in the score of `always`, which is 0.14."""
     run = rationing.train("seasons", "fitted-sensitivity", steps=9000, seed=102, online=True)
     assert run.score > 0.9
+
+
+@pytest.mark.parametrize(("kind", "parts"), [("wide-8", 8), ("coupled-6", 1)])
+def test_independent_products_are_spared_each_others_noise(kind, parts, monkeypatch):
+    credits, credit_of = [], learner.credit_of
+    monkeypatch.setattr(
+        learner, "credit_of", lambda *a: credits.append(credit_of(*a)) or credits[-1]
+    )
+    task = rationing.Task(rationing.generate(50, kind=kind), 20_000, 0, lambda *report: None)
+    find("fitted-sensitivity", {"first_round": 20_000, "improvements": 1}).train(task)
+    variances = credits[-1].rewards(np.arange(19_000)).var(axis=1)  # The whole reward's is 1.
+    assert len(variances) == parts
+    assert variances.mean() < 0.4 if parts > 1 else variances[0] == pytest.approx(1, abs=0.05)
