@@ -57,7 +57,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUES",
-            help="A setting to tune: width=32,64 or trace=0.5:0.9 or rate=1e-4:1e-2:log. Repeatable.",
+            help="A setting to tune: width=32,64, trace=0.5:0.9, rate=1e-4:1e-2:log. Repeatable.",
         ),
     ] = None,
     setting: Annotated[

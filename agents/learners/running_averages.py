@@ -38,7 +38,7 @@ class Averages(NamedTuple):
 
 
 class WithAverages(NamedTuple):
-    """An `Agent` for bare observations, from a function that learned with their averages beside them."""
+    """An `Agent` for bare observations, from a function that takes their averages too."""
 
     chances: Callable[[Array], Array]
     spans: Array

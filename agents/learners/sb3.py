@@ -81,7 +81,7 @@ class PPO(_WithInputs):
     """Ours, with no discount: how far the estimates of the reward rate and the mean value move at
     each rollout."""
     anchoring: float = 0.3
-    """Ours, with no discount: the share of that mean value that is taken off the critic's targets."""
+    """Ours, with no discount: the share of that mean value to take off the critic's targets."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -266,7 +266,7 @@ def _unchecked() -> Iterator[None]:
 
 
 def _make_env(task: Task, settings: Settings) -> tuple[VecEnv, Array]:
-    """With the spans of its running averages. Those vary little, so they are always standardised."""
+    """With the spans of its running averages. They vary little, so are always standardised."""
     env = task.make_sb3(copies_for(task, settings.copies), max_episode_steps=settings.episode)
     spans = spans_for(env.get_attr("observation_fields", 0)[0], getattr(settings, "averages", 0))
     if len(spans):

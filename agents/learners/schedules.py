@@ -9,11 +9,17 @@ from rationing.agents.task import Task
 from rationing.core.results import Array
 
 _STEPS_OF_FULL_EXPLORATION = 1000
+_LONG_PATH = 2000  # Steps.
 
 
 def copies_for(task: Task, wanted: int) -> int:
     """As many of the `wanted` copies as the task allows."""
     return 1 if task.online else min(wanted, task.steps)
+
+
+def copies_with_long_paths(task: Task, most: int) -> int:
+    """Fewer on a small budget, so that each has time to leave the empty start behind."""
+    return copies_for(task, min(most, task.steps // _LONG_PATH + 1))
 
 
 def epsilon_now(task: Task, epsilon: float) -> float:

@@ -20,7 +20,6 @@ from rationing.agents.learners.warehouse.sample_path import Steps
 from rationing.core.jit import compiled
 from rationing.core.results import Array
 
-
 _CHUNK = 4000  # Steps.
 
 

@@ -28,7 +28,7 @@ from rationing.agents.learners.fitted.afterstates import Effects, effects_of
 from rationing.agents.learners.fitted.basis import SmoothBasis, choose_basis
 from rationing.agents.learners.fitted.credit import credit_of
 from rationing.agents.learners.fitted.poisson import Design, PoissonEquations
-from rationing.agents.learners.schedules import copies_for, epsilon_now, growing_rounds
+from rationing.agents.learners.schedules import copies_with_long_paths, epsilon_now, growing_rounds
 from rationing.agents.learners.smooth.posterior import Estimator, Posterior, affordable
 from rationing.agents.learners.warehouse.observations import Coordinates, Observations
 from rationing.agents.learners.warehouse.sample_path import SamplePath
@@ -39,6 +39,7 @@ from rationing.core.results import Array
 @dataclasses.dataclass(frozen=True)
 class Settings:
     copies: int = 64
+    """At most."""
     first_round: int = 1000
     """Its steps, which are all at random."""
     growth: float = 2.0
@@ -165,7 +166,7 @@ def _learn(
 
 
 def train(task: Task, settings: Settings) -> Fit:
-    copies = copies_for(task, settings.copies)
+    copies = copies_with_long_paths(task, settings.copies)
     path, rng = SamplePath(task, copies), np.random.default_rng(task.seed)
     first = settings.first_round if task.online else max(settings.first_round, task.steps / 50)
     rounds = growing_rounds(task.steps // copies, first / copies, settings.growth)

@@ -23,7 +23,7 @@ from rationing.agents.learners.lspi.features import Features, choose_features
 from rationing.agents.learners.lspi.grid import Grid, Places, choose_grid
 from rationing.agents.learners.lspi.history import History
 from rationing.agents.learners.lspi.memory import Memory, find_memory
-from rationing.agents.learners.schedules import copies_for, epsilon_now, growing_rounds
+from rationing.agents.learners.schedules import copies_with_long_paths, epsilon_now, growing_rounds
 from rationing.agents.learners.smooth.posterior import Estimator, affordable
 from rationing.agents.task import Task
 from rationing.core.results import Array
@@ -32,6 +32,7 @@ from rationing.core.results import Array
 @dataclasses.dataclass(frozen=True)
 class Settings:
     copies: int = 64
+    """At most."""
     first_round: int = 1000
     """Its steps, which are all at random."""
     growth: float = 2.2
@@ -146,7 +147,7 @@ def _learn(
 
 
 def train(task: Task, settings: Settings) -> Fit:
-    copies, rng = copies_for(task, settings.copies), np.random.default_rng(task.seed)
+    copies, rng = copies_with_long_paths(task, settings.copies), np.random.default_rng(task.seed)
     env = task.make_vec(copies, max_episode_steps=-1)
     first = settings.first_round if task.online else max(settings.first_round, task.steps / 50)
     rounds = growing_rounds(task.steps // copies, first / copies, settings.growth)

@@ -14,7 +14,7 @@ def test_rare_rewards_are_spread_over_the_levels_that_run_the_risk(risky, loss):
     rare = loss * (is_risky & (rng.random(STEPS) < 5e-4))
     added = spread_out(ordinary + rare, lambda: [others, levels]) - ordinary
     by_level = np.bincount(levels, added) / np.bincount(levels) / rare[is_risky].mean()
-    assert by_level == pytest.approx(np.isin(range(12), risky), abs=0.1)
+    assert by_level == pytest.approx(1.0 * np.isin(range(12), risky), abs=0.1)
     assert added.std() < rare.std() / 20
 
 
