@@ -9,7 +9,7 @@ from rationing.agents.task import Task
 from rationing.core.results import Array
 
 _STEPS_OF_FULL_EXPLORATION = 1000
-_LONG_PATH = 2000  # Steps.
+_LONG_PATH, _SPELL = 2000, 200  # Steps.
 
 
 def copies_for(task: Task, wanted: int) -> int:
@@ -33,6 +33,20 @@ def epsilon_greedy(greedy: Array, epsilon: float, rng: np.random.Generator) -> A
     """Replace each action by a uniformly random one, with the chance `epsilon`."""
     at_random = rng.random(len(greedy)) < 0.5
     return np.where(rng.random(len(greedy)) < epsilon, at_random, greedy)
+
+
+def wandering(
+    shape: tuple[int, int], share: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """By step and copy: whether it ignores the policy, and if so its chance of accepting.
+
+    Both last for a spell, so that a copy gets far from the policy's states. Single random actions
+    do not take it there, and nor does a fair coin.
+    """
+    spells = (shape[0] // _SPELL + 1, shape[1])
+    wanders, chances = rng.random(spells) < share, rng.uniform(0.02, 0.98, spells)
+    spell_of = np.arange(shape[0]) // _SPELL
+    return wanders[spell_of], chances[spell_of]
 
 
 def growing_rounds(steps: int, first: float, growth: float) -> list[int]:

@@ -28,7 +28,12 @@ from rationing.agents.learners.fitted.afterstates import Effects, effects_of
 from rationing.agents.learners.fitted.basis import SmoothBasis, choose_basis
 from rationing.agents.learners.fitted.credit import credit_of
 from rationing.agents.learners.fitted.poisson import Design, PoissonEquations
-from rationing.agents.learners.schedules import copies_with_long_paths, epsilon_now, growing_rounds
+from rationing.agents.learners.schedules import (
+    copies_with_long_paths,
+    epsilon_now,
+    growing_rounds,
+    wandering,
+)
 from rationing.agents.learners.smooth.posterior import Estimator, Posterior, affordable
 from rationing.agents.learners.warehouse.observations import Coordinates, Observations
 from rationing.agents.learners.warehouse.sample_path import SamplePath
@@ -55,6 +60,8 @@ class Settings:
     problem up to five times."""
     exploration: float = 0.1
     """The chance of a random action."""
+    wandering: float = 0.1
+    """The share of copies that ignore the policy for a spell. None does online."""
     boldness: float = 1.0
     """How many posterior standard deviations the draws stray by."""
     hold: int = 200
@@ -113,7 +120,9 @@ def _play(
 ) -> None:
     """Take `length` steps in each copy, from its latest belief. With no fit, all are random."""
     shape = (length, path.copies)
-    at_random, explores = rng.random(shape) < 0.5, rng.random(shape) < epsilon
+    wanders, chances = wandering(shape, (path.copies > 1) * settings.wandering if fit else 1, rng)
+    at_random = rng.random(shape) < np.where(wanders, chances, 0.5)
+    explores = wanders | (rng.random(shape) < epsilon)
     for step, actions in enumerate(at_random):
         if fit and step % settings.hold == 0:
             draws = fit.posterior.draws(path.copies, settings.boldness, rng)

@@ -23,7 +23,12 @@ from rationing.agents.learners.lspi.features import Features, choose_features
 from rationing.agents.learners.lspi.grid import Grid, Places, choose_grid
 from rationing.agents.learners.lspi.history import History
 from rationing.agents.learners.lspi.memory import Memory, find_memory
-from rationing.agents.learners.schedules import copies_with_long_paths, epsilon_now, growing_rounds
+from rationing.agents.learners.schedules import (
+    copies_with_long_paths,
+    epsilon_now,
+    growing_rounds,
+    wandering,
+)
 from rationing.agents.learners.smooth.posterior import Estimator, affordable
 from rationing.agents.task import Task
 from rationing.core.results import Array
@@ -54,6 +59,8 @@ class Settings:
     """The advantage at which the odds of accepting are e to 1, as a share of a typical one."""
     exploration: float = 0.1
     """The chance of a random action. Online, it and the temperature fall."""
+    wandering: float = 0.1
+    """The share of copies that ignore the policy for a spell. None does online."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,17 +101,17 @@ def _play(
     """Take `length` steps in each copy, from the observations `first`. With no fit, at random."""
     shape = (length, len(first))
     observations = np.empty((length + 1, *first.shape), np.float32)
-    history = History(
-        observations, np.empty(shape, bool), np.full(shape, 0.5, "f4"), np.empty(shape)
-    )
+    history = History(observations, np.empty(shape, bool), np.empty(shape, "f4"), np.empty(shape))
     epsilon, temperature = boldness * settings.exploration, boldness**0.5 * settings.temperature
-    observations[0] = first
+    wanders, leanings = wandering(shape, (len(first) > 1) * settings.wandering if fit else 1, rng)
+    observations[0], history.chances[:] = first, leanings
     for step, draws in enumerate(rng.random(shape)):
         if fit:
             places, state = fit.see(observations[step], state)
             advantages = fit.features.advantages(places, fit.weights)
             logits = advantages / (temperature * fit.typical[places.context] + 1e-30)
-            history.chances[step] = epsilon / 2 + (1 - epsilon) * expit(logits)
+            chances = epsilon / 2 + (1 - epsilon) * expit(logits)
+            history.chances[step] = np.where(wanders[step], leanings[step], chances)
         history.actions[step] = draws < history.chances[step]
         observations[step + 1], history.rewards[step], *_ = env.step(history.actions[step])
     return history
