@@ -1,6 +1,6 @@
 """Gymnasium wrappers that measure regret in your own training script.
 
-Regret comes from the optimum, and **it tells the best action**. It is for the experimenter: an agent
+Regret comes from the optimum, and **it tells the answer**. It is for the experimenter: an agent
 that reads `info["regret"]` is no longer solving the problem.
 """
 
@@ -58,7 +58,7 @@ class RecordRegret(_Recording, gym.Wrapper[Any, Any, Any, Any], gym.utils.Record
     """Puts each step's regret in `info["regret"]`, and keeps `total_regret` and `online_score`.
 
     A step's regret is 0 if the optimum acts alike, and otherwise the money that the action loses
-    in the long run. It tells hidden phases, so keep it from the agent.
+    in the long run. It tells the answer, so keep it from the agent.
 
     Args:
         env: A `Rationing-v1`, with any wrappers.
@@ -89,7 +89,7 @@ class RecordRegret(_Recording, gym.Wrapper[Any, Any, Any, Any], gym.utils.Record
 class VectorRecordRegret(_Recording, VectorWrapper):
     """`RecordRegret` for a vector environment: `info["regret"]` has an entry for each copy.
 
-    That is 0 for a step that only resets. It tells hidden phases, so keep it from the agent.
+    That is 0 for a step that only resets. It tells the answer, so keep it from the agent.
 
     Args:
         env: What `gym.make_vec("Rationing-v1", n)` returns, with any wrappers.

@@ -51,7 +51,7 @@ def test_an_agent_that_lingers_is_scored_only_if_that_cannot_flatter_it(is_worst
     policy = rationing.Policy.from_table(scenario, np.arange(1, 101) <= 35)
     if is_worst_from_empty:
         run = thrifty_run(scenario, lambda task: policy, most_decisions=0)
-        assert run.score < rationing.score(scenario, policy).score < run.interval[1]
+        assert run.score < 0.9 < rationing.score(scenario, policy).score <= run.interval[1] + 1e-9
     else:
         with pytest.raises(rationing.InputError, match="lingers where it starts"):
             thrifty_run(scenario, lambda task: policy, most_decisions=0)
