@@ -36,7 +36,10 @@ def _chunks(rows: Array) -> Iterator[Array]:
 class Equations:
     """The unknowns are `w`, and last the rate. At first the policy is to do what was done."""
 
-    def __init__(self, history: History, places: Places, features: Features, ridge: float) -> None:
+    def __init__(
+        self, history: History, places: Places, features: Features, focus: Array, ridge: float
+    ) -> None:
+        """`focus` is each step's weight in the regression."""
         self._places, self._features = places, features
         self._copies, self._policy = history.actions.shape[1], history.actions.ravel()
         self._rows = rows_by_context(places, len(self._policy), len(features.starts) - 1)
@@ -45,7 +48,7 @@ class Equations:
         rewards = spread_out(history.rewards.ravel(), self._extremes)
         rewards = rewards - rewards.mean()  # Centring and scaling change no decision.
         self._rewards = (rewards / (rewards.std() or 1)).astype(np.float32)
-        self._sum_over_steps(history.surprises.ravel(), ridge)
+        self._sum_over_steps(history.surprises.ravel(), focus.astype(np.float32), ridge)
 
     def _extremes(self) -> Iterator[Array]:
         """The lower of each step's two positions on an axis, and then the higher."""
@@ -65,7 +68,7 @@ class Equations:
         functions = self._features.of_advantages[self._features.own(context)]
         return evaluate(self._features.curves, functions, self._places.position, rows)
 
-    def _sum_over_steps(self, surprises: Array, ridge: float) -> None:
+    def _sum_over_steps(self, surprises: Array, focus: Array, ridge: float) -> None:
         size, count = len(self._functions), len(self._features.variances)
         gram, self._x_fall = np.zeros((2, size, size))
         self._x_reward, self._x_z = np.zeros(size), np.zeros((size, count))
@@ -78,9 +81,10 @@ class Equations:
                 gram += x @ x.T
                 self._x_fall += x @ fall.T
                 self._x_reward += x @ self._rewards[chunk]
-                z_z += z @ z.T
-                self._u_of_reward[own] += z @ self._rewards[chunk]
-                self._u_of_fall[own] += z @ fall.T
+                weighted = z * focus[chunk]
+                z_z += weighted @ z.T
+                self._u_of_reward[own] += weighted @ self._rewards[chunk]
+                self._u_of_fall[own] += weighted @ fall.T
             z_z += np.diag(_RIDGE * z_z.diagonal())
             for sums in (self._u_of_reward, self._u_of_fall):
                 sums[own] = np.linalg.solve(z_z, sums[own])

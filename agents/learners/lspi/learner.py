@@ -19,7 +19,7 @@ from gymnasium.vector import VectorEnv
 from scipy.special import expit
 
 from rationing.agents.learners.lspi.equations import Equations
-from rationing.agents.learners.lspi.features import Features, choose_features
+from rationing.agents.learners.lspi.features import Features, choose_features, rows_by_context
 from rationing.agents.learners.lspi.grid import Grid, Places, choose_grid
 from rationing.agents.learners.lspi.history import History
 from rationing.agents.learners.lspi.memory import Memory, find_memory
@@ -52,14 +52,16 @@ class Settings:
     """How strongly the prior's scale in a term is drawn towards that in its like."""
     ridge: float = 1.0
     """How strongly the advantages are drawn towards 0."""
+    focus: float = 2.0
+    """How much less a step counts in fitting the advantages, the clearer its decision was."""
     improvements: int = 3
     """Steps of policy iteration after each round. The last round has twice as many, and a small
     problem up to five times."""
-    temperature: float = 0.4
+    temperature: float = 0.25
     """The advantage at which the odds of accepting are e to 1, as a share of a typical one."""
     exploration: float = 0.1
     """The chance of a random action. Online, it and the temperature fall."""
-    wandering: float = 0.1
+    wandering: float = 0.05
     """The share of copies that ignore the policy for a spell. None does online."""
 
 
@@ -72,7 +74,7 @@ class Fit:
     features: Features
     weights: Array
     typical: Array
-    """By context: the mean size of an advantage."""
+    """By context: the median size of an advantage."""
 
     def see(self, observations: Array, state: Array | None) -> tuple[Places, Array | None]:
         """Where these observations lie, and the memory's next state."""
@@ -81,6 +83,11 @@ class Fit:
             return self.grid.places(observations, None), None
         state = self.memory.after(observations, state)
         return self.grid.places(observations, state.sum(axis=1)), state
+
+    def leads(self, places: Places) -> Array:
+        """The advantages of accepting, as multiples of a typical one."""
+        advantages = self.features.advantages(places, self.weights)
+        return advantages / (self.typical[places.context] + 1e-12)
 
     def act(self, observations: Array, memory: Array | None) -> tuple[Array, Array | None]:
         """The greedy actions."""
@@ -108,8 +115,7 @@ def _play(
     for step, draws in enumerate(rng.random(shape)):
         if fit:
             places, state = fit.see(observations[step], state)
-            advantages = fit.features.advantages(places, fit.weights)
-            logits = advantages / (temperature * fit.typical[places.context] + 1e-30)
+            logits = fit.leads(places) / (temperature + 1e-12)
             chances = epsilon / 2 + (1 - epsilon) * expit(logits)
             history.chances[step] = np.where(wanders[step], leanings[step], chances)
         history.actions[step] = draws < history.chances[step]
@@ -133,12 +139,13 @@ def _learn(
     memory = find_memory(history)
     grid = choose_grid(history, with_memory=memory is not None)
     places, state = places_along(memory, grid)
-    sizes = {"values": settings.values, "advantages": settings.advantages}
-    features = choose_features(history, grid, places, smoothness=settings.smoothness, **sizes)
-    equations = Equations(history, places, features, settings.ridge)
-    if earlier:
-        as_before, _ = places_along(earlier.memory, earlier.grid)
-        equations.follow(earlier.features.advantages(as_before, earlier.weights)[:steps] >= 0)
+    counts = {"values": settings.values, "advantages": settings.advantages}
+    features = choose_features(history, grid, places, smoothness=settings.smoothness, **counts)
+    leads = earlier and earlier.leads(places_along(earlier.memory, earlier.grid)[0])[:steps]
+    focus = np.ones(steps) if leads is None else 1 / (1 + np.square(settings.focus * leads))
+    equations = Equations(history, places, features, focus, settings.ridge)
+    if leads is not None:
+        equations.follow(leads >= 0)
 
     estimator = Estimator(equations, features.prior, settings.sharing)
     weights = equations.advantage_weights(estimator.solve().mean)
@@ -147,9 +154,9 @@ def _learn(
         newest = equations.advantage_weights(estimator.solve().mean)
         weights = weights + 2 / (done + 2) * (newest - weights)
 
-    contexts = len(grid.keys) + 1
-    totals = np.bincount(places.context, np.abs(features.advantages(places, weights)), contexts)
-    typical = totals / np.bincount(places.context, minlength=contexts).clip(1)
+    sizes = np.abs(features.advantages(places, weights))
+    by_context = rows_by_context(places, steps, len(grid.keys) + 1)
+    typical = np.array([np.median(sizes[rows]) if len(rows) else 0.0 for rows in by_context])
     return Fit(memory, grid, features, weights, typical), state
 
 
