@@ -64,7 +64,7 @@ def command(
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="A setting that stays fixed.")
     ] = None,
     only: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A ladder or a rung. Repeatable.")
+        list[str] | None, typer.Option(metavar="NAME", help="A ladder or scenario. Repeatable.")
     ] = None,
     steps: Annotated[int | None, _count("Each run's budget. By default the suite's.")] = None,
     siblings: Annotated[int, _count("Scenarios to draw for each rung.")] = 1,

@@ -47,7 +47,7 @@ def tune(
             range between two integers gives integers. By default it is the function's attribute
             `space`, or ours for `ppo`, `average-ppo`, `dqn` and `actor-critic`.
         settings: Those that stay fixed in every trial.
-        only: The ladders or rungs to tune on. By default, the whole suite.
+        only: The ladders or scenarios to tune on. By default, the whole suite.
         steps: The budget of each run. By default, the suite's.
         siblings: How many scenarios are drawn for each rung.
         seed: Seeds the search.

@@ -11,7 +11,7 @@ from rationing.benchmarks.leaderboard.entries import Entry
 from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.leaderboard.suites import Suite
 from rationing.benchmarks.learning.runs import Run
-from rationing.core.errors import warn
+from rationing.core.errors import one_of, warn
 
 FIRST_SEED = 100
 
@@ -42,7 +42,11 @@ class Sibling(NamedTuple):
 
 def siblings_of(suite: Suite, only: Sequence[str], count: int) -> list[Sibling]:
     """`count` for each chosen entry. Each has had one before any has its next."""
-    entries = suite.chosen(only)
+    if only and not suite.ladders():
+        wanted = {one_of("scenario", name, suite.entries) for name in only}
+        entries = [entry for entry in suite.entries.values() if entry.name in wanted]
+    else:
+        entries = suite.chosen(only)
     if fixed := [entry.name for entry in entries if entry.draw is None]:
         warn(
             f"{suite.name} does not draw {', '.join(fixed)}, so trials run on the suite's own "

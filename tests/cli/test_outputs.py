@@ -21,6 +21,7 @@ WRITERS = [
     "validate paper --out {}/a.png",
     "paper --out {}/a",
     "bench smoke --agent model-based --jobs 1 --out {}/a",
+    "tune frontier --agent actor-critic --only rare-1e3 --out {}/a",
     "fit log.csv --base paper --out {}/a.toml",
     "fit log.csv --starter {}/a.toml",
     "fit log.csv --plot {}/a.png",
