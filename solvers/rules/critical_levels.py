@@ -11,8 +11,8 @@ best point is found in one of four ways.
    constant, where `rate` is how often `d` arises under the rule. The first start maximises that
    sum at the optimum's own rates. The second agrees with the optimum on the most decisions, so it
    also heeds those that the optimum never meets. The result is a local optimum.
-4. Past `MOST_SEARCHED`, that would take many minutes. Each start is then fitted once more, at its
-   own rates, and the result is the best of those four points.
+4. Past `MOST_SEARCHED`, that would take many minutes. Only two points are then tried: the
+   second start, and the levels that maximise the sum at its rates.
 """
 
 import dataclasses
@@ -52,7 +52,7 @@ class BestLevels(Result):
     """The optimal profit less `profit`. With hidden phases, the upper bound less `profit`."""
     exhaustive: bool
     """Whether no other levels can be better. If not, none of their neighbours is, unless the
-    states times the number of levels pass 5 million: then only a few were tried."""
+    states times the number of levels pass 5 million: then only two were tried."""
     policy: Policy = dataclasses.field(metadata={"json": False})
     """The rule with these levels."""
 
@@ -157,16 +157,14 @@ def _nearest_in_money(search: LevelSearch, optimum: Solution, stationary: Array)
     return _collecting_most(model.space, decision_rates * margins)
 
 
-def _starts(search: LevelSearch, optimum: Solution, stationary: Array) -> list[Point]:
-    """The levels nearest to the optimum: in money, and in the number of decisions."""
-    signs = np.sign(np.nan_to_num(optimum.margins))
-    nearest_in_number = _collecting_most(space_of(search.scenario), signs)
-    return [_nearest_in_money(search, optimum, stationary), nearest_in_number]
+def _nearest_in_number(search: LevelSearch, optimum: Solution) -> Point:
+    """The levels that agree with the optimum on the most decisions."""
+    return _collecting_most(space_of(search.scenario), np.sign(optimum.margins))
 
 
-def _best_of_a_few(search: LevelSearch, optimum: Solution) -> Point:
-    """Of the starts, and of the levels that are nearest in money at the starts' own rates."""
-    from rationing.solvers.chains.quick_stationary import quick_stationary  # numba is slow.
+def _better_of_two(search: LevelSearch, optimum: Solution) -> Point:
+    """The levels nearest in number, or those nearest in money at the rates that they give."""
+    from rationing.solvers.chains.quick_stationary import quick_stationary  # numba loads slowly.
     from rationing.solvers.chains.sparse_rows import rows_of
     from rationing.solvers.general.generator import Generator
 
@@ -174,22 +172,20 @@ def _best_of_a_few(search: LevelSearch, optimum: Solution) -> Point:
     generator, order = Generator(model), np.arange(model.space.states)
     inflow = np.zeros(len(order))
 
-    def long_run(policy: Policy) -> tuple[float, Array]:
-        """The profit and the stationary distribution. Sweeps from the last one's are quickest."""
-        table, stationary = np.asarray(policy), np.empty(len(order))
+    def evaluate(point: Point) -> Array:
+        """Note its profit, and return its stationary distribution. Sweeps are the quickest way."""
+        table, stationary = np.asarray(search.rule(point)), np.empty(len(order))
         rates, rewards, _ = generator(table)
         if not quick_stationary(rows_of(rates), model.start, order, inflow, stationary):
             inflow[:], stationary = 0, search.solver.long_run(table).stationary
-        return float(stationary @ rewards), stationary
+        search.profits[point] = float(stationary @ rewards)
+        return stationary
 
-    refitted = []
-    for start in dict.fromkeys(_starts(search, optimum, long_run(optimum.policy)[1])):
-        search.profits[start], stationary = long_run(search.rule(start))
-        refitted.append(_nearest_in_money(search, optimum, stationary))
-    for point in refitted:
-        if point not in search.profits:
-            search.profits[point], _ = long_run(search.rule(point))
-    return search.best_of(search.profits)
+    first = _nearest_in_number(search, optimum)
+    second = _nearest_in_money(search, optimum, evaluate(first))
+    if second != first:
+        evaluate(second)
+    return search.best_of([first, second])
 
 
 def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = silent) -> BestLevels:
@@ -203,7 +199,8 @@ def best_levels(scenario: Scenario, optimum: Solution, progress: Progress = sile
     if search.point_count <= EXHAUSTIVE:
         return search.result(search.best_of_all(), optimum, exhaustive=True)
     if space_of(scenario).states * len(choices) > MOST_SEARCHED:
-        return search.result(_best_of_a_few(search, optimum), optimum, exhaustive=False)
+        return search.result(_better_of_two(search, optimum), optimum, exhaustive=False)
     stationary = search.solver.long_run(np.asarray(optimum.policy)).stationary
-    local_optima = map(search.local_optimum, _starts(search, optimum, stationary))
+    starts = _nearest_in_money(search, optimum, stationary), _nearest_in_number(search, optimum)
+    local_optima = map(search.local_optimum, starts)
     return search.result(search.best_of(local_optima), optimum, exhaustive=False)

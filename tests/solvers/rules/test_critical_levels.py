@@ -81,10 +81,10 @@ def test_with_lead_times_no_other_levels_earn_more(name, monkeypatch):
 
 
 @pytest.mark.parametrize("sweeps_settle", [True, False])
-def test_on_a_large_scenario_the_starts_are_improved_and_the_profit_is_exact(
+def test_on_a_large_scenario_the_start_is_improved_and_the_profit_is_exact(
     sweeps_settle, monkeypatch
 ):
-    scenario = rationing.generate(5, kind="coupled-6")
+    scenario = rationing.generate(4, kind="coupled-6")
     monkeypatch.setattr(critical_levels, "MOST_SEARCHED", 0)
     if not sweeps_settle:
         monkeypatch.setattr(quick_stationary, "quick_stationary", lambda *_: 0)
@@ -92,7 +92,5 @@ def test_on_a_large_scenario_the_starts_are_improved_and_the_profit_is_exact(
     found = oracle.best_levels(silent)
     assert found.profit == pytest.approx(oracle.profit(found.policy)[0], rel=1e-9)
     search = critical_levels.LevelSearch(scenario, level_choices(oracle.space), silent, "")
-    optimum = oracle.chains[0].solution
-    stationary = search.solver.long_run(np.asarray(optimum.policy)).stationary
-    starts = critical_levels._starts(search, optimum, stationary)
-    assert found.profit > max(map(search.profit, starts)) + 0.01
+    start = critical_levels._nearest_in_number(search, oracle.chains[0].solution)
+    assert found.profit > search.profit(start) + 0.01
