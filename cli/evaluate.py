@@ -17,5 +17,11 @@ def command(
         output.print_json(result)
         return
     print_rules(result.policy)
-    output.facts({"profit per unit time": output.number(result.profit, 12)})
+    profit = output.number(result.profit, 6 if result.extrapolated else 12)
+    output.facts({"profit per unit time": profit})
+    if result.extrapolated:
+        print(
+            "These figures are extrapolated to the fixed lead time, from staged ones. The profit "
+            f"is within about {result.bound:.2g}.\n"
+        )
     output.accounts(result.money, result.fill_rates, result.shelf_rates, result.policy.scenario)

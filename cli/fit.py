@@ -13,9 +13,8 @@ from rationing.core.errors import InputError
 if TYPE_CHECKING:
     from rationing.orders.fits.catalogue import PartsFit
     from rationing.orders.fits.demand import Fit
-    from rationing.orders.fits.variability import Variability
 
-SHOWN_CLASSES = SHOWN_PARTS = 40
+SHOWN_CLASSES, SHOWN_PARTS = 40, 10
 # Up to this many classes, their streams are spelled out.
 DETAILED_CLASSES = 8
 
@@ -50,39 +49,33 @@ def _print_classes(result: "Fit") -> None:
     print()
 
 
-_VARIABILITY = ["mean", "sd in log", "sd in fit", "variance ratio"]
-
-
-def _variability_cells(found: "Variability") -> list[str]:
-    return [*map(amount, (found.mean, found.log_sd, found.fit_sd)), amount(found.ratio, 3)]
-
-
 def _print_variability(result: "Fit") -> None:
     classes = list(result.classes.items())[:SHOWN_CLASSES]
     found = [(name, own.variability) for name, own in classes if own.variability]
     if len(found) != 1:
         found.append(("all together", result.variability))
-    rows = [[name, own.verdict, *_variability_cells(own)] for name, own in found]
-    title = f"units in {result.variability.days:g} days"
-    output.table([title, "variability", *_VARIABILITY], rows, text=2)
+    rows = [
+        [name, own.verdict, *map(amount, (own.mean, own.log_sd, own.fit_sd)), amount(own.ratio, 3)]
+        for name, own in found
+    ]
+    header = ["variability", "mean", "sd in log", "sd in fit", "variance ratio"]
+    output.table([f"units in {result.variability.days:g} days", *header], rows, text=2)
+    if result.demand_cv:
+        print(f"Plans allow for the rates to be off or to swing by {result.demand_cv:.0%}.\n")
 
 
 def _print_parts(result: "PartsFit") -> None:
     parts = sorted(result.parts.items(), key=lambda item: item[1].orders, reverse=True)
     rows = [
-        [
-            part,
-            own.variability.verdict + (", thin" if own.thin else ""),
-            own.orders,
-            *_variability_cells(own.variability),
-        ]
+        [part, own.orders, amount(own.variability.mean), f"{own.demand_cv:.0%}"]
         for part, own in parts[:SHOWN_PARTS]
     ]
     mean = f"units in {parts[0][1].variability.days:g} days"
-    output.table(["part", "variability", "orders", mean, *_VARIABILITY[1:]], rows, text=2)
+    output.table(["part", "orders", mean, "error allowed for"], rows)
     if len(parts) > SHOWN_PARTS:
-        print(f"Those are the {SHOWN_PARTS} busiest. --out and --json have all.\n")
-    output.facts({"parts": len(parts), "  thin": sum(own.thin for _, own in parts)})
+        print(
+            f"Those are the {SHOWN_PARTS} busiest of {len(parts):,}. --out and --json have all.\n"
+        )
 
 
 @order_logs.with_reading_flags
@@ -105,15 +98,16 @@ def command(
     ] = None,
     starter: Annotated[Path | None, typer.Option(help="Save a base to edit, as TOML.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Save a picture of data against fit.")] = None,
+    allowance: Annotated[bool, typer.Option(help="Allow for the error of the fit.")] = True,
     changes: options.Changes = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fit demand to an order log.
+    """Fit demand to an order log, or to a history by month or week.
 
-    Name the columns with --time and --class. A log cannot give capacity, supply or costs: write
-    them to a base with --starter, edit it, and run again with --base and --out. The fit then
-    matches how demand varies over the base's lead time.
+    Name a log's columns with --time, --quantity and --class; a history needs only --by. Neither can
+    give capacity, supply or costs: write them to a base with --starter, edit it, and run again
+    with --base and --out.
 
     With --by, each part gets its own fit, and --out is a table for `rationing plan --parts`.
     """
@@ -125,6 +119,7 @@ def command(
             by=by,
             base=None if base is None else order_logs.base(base, changes),
             split=split,
+            allowance=allowance,
             out=out,
             starter=starter,
             plot=plot,

@@ -31,7 +31,7 @@ LogPath = Annotated[
 Text = str | None
 Texts = list[str] | None
 Time = Annotated[Texts, _flag("--time", "COL", "When each order came. Repeat it for its parts.")]
-Class = Annotated[Text, _flag("--class", "COL", "Each order's class of customer.")]
+Class = Annotated[Text, _flag("--class", "COL", "Each order's class. Without this, one.")]
 Quantity = Annotated[Text, _flag("--quantity", "COL", "Its units. Without this, one.")]
 Price = Annotated[Text, _flag("--price", "COL", "The price of one unit.")]
 Invoice = Annotated[Text, _flag("--invoice", "COL", "Merge rows that share this into one order.")]
@@ -47,6 +47,10 @@ Sign = Annotated[Text, _flag("--sign", "SIGN", "Are orders 'positive' or 'negati
 Swapped = Annotated[bool | None, _switch("swapped", "Did a spreadsheet swap day and month?")]
 Slots = Annotated[bool | None, _switch("slots", "Is 08:00-10:00 a time slot?")]
 FillDown = Annotated[bool | None, _switch("fill-down", "Does an empty cell mean 'as above'?")]
+Header = Annotated[bool | None, _switch("header", "Without a header, columns are called 1, 2, 3.")]
+FirstPeriod = Annotated[
+    Text, _flag("--first-period", "PERIOD", "Of a history's first column, if it does not say.")
+]
 Pack = Annotated[
     int | None,
     typer.Option(
@@ -89,6 +93,8 @@ def _keywords(
     swapped: Swapped = None,
     slots: Slots = None,
     fill_down: FillDown = None,
+    header: Header = None,
+    first_period: FirstPeriod = None,
 ) -> dict[str, Any]:
     """The flags that say how to read and fit a log, as the keywords of the Python functions."""
     keywords = dict(locals())

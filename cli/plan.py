@@ -172,13 +172,12 @@ def _print_parts(found: "PlannedParts") -> None:
         if plan := each.plan:
             levels = ", ".join(f"{name}={level}" for name, level in plan.levels.items())
             figures = plan.reorder_point, plan.lot, output.number(plan.mean_stock, 4), plan.profit
-            rows.append((tidy(each.part) + " (thin)" * each.thin, levels, *figures))
+            rows.append((tidy(each.part), levels, *figures))
     output.table(["part", "levels", "reorder point", "lot", "mean stock", "profit"], rows, text=2)
     facts = {
         "parts planned": totals.planned,
         "parts failed": totals.failed,
         "searched exhaustively": totals.exhaustive,
-        "fitted to few orders (thin)": totals.thin or None,
         "total mean stock": totals.mean_stock,
         "total profit per unit time": totals.profit,
         "rationing saves, per unit time": totals.saving,

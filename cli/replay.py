@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rationing.orders.replay.comparison import Difference, Replay
     from rationing.orders.replay.deliveries import Delivery, PartsReplay
 
-SHOWN_PARTS = 40
+SHOWN_PARTS = 10
 
 _PROMISES = ["promise", "orders", "target", "promised", "delivered", "95%, supply", "gap, points"]
 _LABELS = {"always": "first come", "best-levels": "best levels"}
@@ -81,6 +81,10 @@ def _print_differences(result: "Replay") -> None:
     output.table(header, rows, text=3)
 
 
+def _percent_range(ends: tuple[float, float]) -> str:
+    return " to ".join(f"{100 * end:.1f}" for end in ends)
+
+
 def _promise_verdict(own: "Delivery") -> str:
     if own.missed:
         return "MISSED"
@@ -93,7 +97,7 @@ def _promise_cells(own: "Delivery") -> list[Any]:
     promised = output.percent(own.promised)
     if not own.orders:
         return ["no orders", 0, target, promised, "-", "-", "-"]
-    span = " to ".join(f"{100 * end:.1f}" for end in own.interval)
+    span = _percent_range(own.interval)
     delivered, gap = output.percent(own.delivered), f"{100 * (own.delivered - own.promised):+.1f}"
     return [_promise_verdict(own), own.orders, target, promised, delivered, span, gap]
 
@@ -110,30 +114,36 @@ def _print_one(result: "Replay") -> None:
     output.facts({**facts, "draws of the supply": result.runs})
 
 
+def _print_summary(result: "PartsReplay") -> None:
+    rules = {"the plans": result.plans, "mean + z sd": result.spreadsheet}
+    rows = [
+        [name, f"{own.delivered:.1%}", _percent_range(own.interval), amount(own.mean_stock)]
+        for name, own in rules.items()
+        if own
+    ]
+    header = [f"{len(result.parts):,} parts", "units delivered", "95%, parts", "mean stock held"]
+    output.table(header, rows)
+    print(
+        f"The target was {result.target:.1%} of units. The plans promised {result.promised:.1%}.\n"
+    )
+
+
 def _print_parts(result: "PartsReplay") -> None:
-    def worst_gap(part: str) -> float:
+    def units_short(part: str) -> float:
         classes = result.parts[part].values()
-        return min((own.delivered - own.promised for own in classes if own.missed), default=1)
+        return sum((1 - own.delivered) * own.units for own in classes if own.orders)
 
     parts = list(result.parts)
-    shown = parts if len(parts) <= SHOWN_PARTS else sorted(parts, key=worst_gap)[:SHOWN_PARTS]
+    if are_many := len(parts) > SHOWN_PARTS:
+        parts = sorted(parts, key=units_short, reverse=True)[:SHOWN_PARTS]
     rows = [
         [part, name, *_promise_cells(own)]
-        for part in shown
+        for part in parts
         for name, own in result.parts[part].items()
     ]
     output.table(["part", "class", *_PROMISES], rows, text=3)
-    if len(shown) < len(parts):
-        print(f"Those are {SHOWN_PARTS} of {len(parts):,} parts, worst first. --json has all.\n")
-    judged = sum(bool(own.orders) for part in result.parts.values() for own in part.values())
-    output.facts(
-        {
-            "promises missed": f"{result.misses:,} of {judged:,}",
-            "mean gap": f"{100 * result.mean_gap:+.1f} points",
-            "mean absolute gap": f"{100 * result.mean_absolute_gap:.1f} points",
-            "draws of the supply": result.runs,
-        }
-    )
+    if are_many:
+        print(f"Those {SHOWN_PARTS} parts fell short by the most units. --json has all.\n")
 
 
 @order_logs.with_reading_flags
@@ -171,11 +181,12 @@ def command(
     """Replay a log's real orders under several policies.
 
     The optimum, the best critical levels and first come, first served all meet the same simulated
-    supply. A scenario that `fit` wrote remembers how to read its log; any other needs --time and
-    --class.
+    supply. A scenario that `fit` wrote remembers how to read its log; any other needs the flags
+    that `fit` does.
 
     Given a plan or a table of plans, it shows each promised shelf rate beside the delivered one.
-    The exit status is 1 if a promise was missed, or a plan could not be replayed.
+    A table is compared with a spreadsheet's rule too. The exit status is 1 if a promise was missed,
+    or a plan could not be replayed. A table of 20 parts or more is judged as a whole.
     """
     from rationing.orders.replay.deliveries import PartsReplay
     from rationing.orders.replay.promises import is_plan
@@ -199,10 +210,11 @@ def command(
     if as_json:
         output.print_json(result)
     else:
-        order_logs.print_account(result)
         if isinstance(result, PartsReplay):
+            _print_summary(result)
             _print_parts(result)
-        else:
+        order_logs.print_account(result)
+        if not isinstance(result, PartsReplay):
             _print_one(result)
         order_logs.print_notes(result)
     if result.failed:

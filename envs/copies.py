@@ -13,6 +13,7 @@ from rationing.core.jit import entry_point
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.groups import groups_of, parts_of
+from rationing.core.scenario.lead_times import require_stages
 from rationing.core.states import situations
 from rationing.core.states.features import Features
 from rationing.core.states.observations import check_kind
@@ -66,6 +67,7 @@ class Copies:
         period: int | None,
         threads: int | None = None,
     ) -> None:
+        require_stages(scenario)
         self.space = space = space_of(scenario)
         self.count = whole("the number of copies", count, 1, MAX_COPIES)
         self.period = period if period is None else whole("period", period, 1, 10**7)

@@ -11,11 +11,13 @@ from rationing.core.scenario.schema import MAX_UNITS
 from rationing.orders.labels import squash, tidy
 
 REST = "*"
+ONLY_CLASS = "all"
+"""The class of every order in a log with no column of classes."""
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "decimal": (".", ","),
     "sign": ("positive", "negative"),
-    **dict.fromkeys(["dayfirst", "swapped", "slots", "fill_down"], (True, False)),
+    **dict.fromkeys(["dayfirst", "swapped", "slots", "fill_down", "header"], (True, False)),
 }
 
 Values = Mapping[str, Any]
@@ -27,8 +29,9 @@ class ReadingOptions(TypedDict, total=False):
 
     Attributes:
         time: The column that says when each order came. Or several: a date, or its year, month
-            and day; and then a time of day, or its hour, minute and second.
-        class_: The column with each order's class of customer.
+            and day; and then a time of day, or its hour, minute and second. A history by month or
+            week needs none, nor `quantity`.
+        class_: The column with each order's class of customer. Without it there is one class.
         quantity: The column with its units. Without it each row is one unit.
         price: The column with the price of one unit.
         invoice: A column whose value the lines of one order share. They are merged.
@@ -44,6 +47,9 @@ class ReadingOptions(TypedDict, total=False):
         slots: Whether 08:00-10:00 is a time slot and no offset from UTC. By default guessed.
         fill_down: Whether an empty time, class, invoice or `where` cell means the same as above.
             By default a line takes them only from another line of its invoice.
+        header: Whether the file has a header. Without one, its columns are called 1, 2, 3.
+        first_period: The month or week, such as "1998-01", of the first column of a history whose
+            columns do not name their periods. `time` may say which column that is.
     """
 
     time: str | Sequence[str] | None
@@ -62,6 +68,8 @@ class ReadingOptions(TypedDict, total=False):
     swapped: bool | None
     slots: bool | None
     fill_down: bool | None
+    header: bool | None
+    first_period: str | None
 
 
 def _texts(value: Any) -> tuple[str, ...]:
@@ -107,6 +115,8 @@ class Recipe:
     swapped: bool | None = None
     slots: bool | None = None
     fill_down: bool | None = None
+    header: bool | None = None
+    first_period: str | None = None
     by: str | None = None
     """The column that names each row's part."""
 
@@ -117,7 +127,12 @@ class Recipe:
     @property
     def gives_sizes(self) -> bool:
         """Whether the log says how large orders are: by a quantity, or by an invoice's lines."""
-        return self.quantity is not None or self.invoice is not None
+        return self.is_history or self.quantity is not None or self.invoice is not None
+
+    @property
+    def is_history(self) -> bool:
+        """Whether the times and quantities are left for the reader to find."""
+        return self.time is None or self.first_period is not None
 
     def columns(self) -> list[str]:
         """Each column that is named, once, with the time first."""

@@ -1,7 +1,5 @@
 """A log's orders against the demand that was fitted to them."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
@@ -10,10 +8,10 @@ from scipy.linalg import expm
 
 from rationing.core.files import PathLike
 from rationing.core.results import Array
-from rationing.core.scenario.schema import Stream
 from rationing.orders.fits import windows
-from rationing.orders.fits.arrival_fit import scenario_keys, unrounded
+from rationing.orders.fits.arrival_fit import unrounded
 from rationing.orders.fits.demand import ClassFit, Fit
+from rationing.orders.fits.variability import stream_of
 from rationing.orders.labels import fold
 from rationing.orders.logs.log import OrderLog
 from rationing.reports import style
@@ -79,32 +77,27 @@ def _sizes(axes: Axes, own: ClassFit, sizes: Array, pack: int) -> None:
     values, counts = np.unique(sizes, return_counts=True)
     tail = counts[::-1].cumsum()[::-1] / len(sizes)
     axes.step(values, tail, ".-" if len(values) < 30 else "-", color=_DATA, label="log")
-    if own.sizes:
-        shares = np.array([*own.sizes.values()])[::-1].cumsum()[::-1]
-        axes.plot(pack * np.array([*own.sizes]), shares, "o", color=_FIT, ms=4, label="size table")
+    if table := own.expected_sizes:
+        shares = np.array([*table.values()])[::-1].cumsum()[::-1]
+        axes.plot(pack * np.array([*table]), shares, "o", color=_FIT, ms=4, label="size table")
     axes.set(xlabel="units in an order", ylabel="share this large or larger")
     _logarithmic(axes, "x", "y")
     axes.legend(loc="lower left")
 
 
-def _spread(axes: Axes, own: ClassFit, orders: Array, log: OrderLog, pack: int) -> None:
+def _spread(axes: Axes, own: ClassFit, orders: Array, log: OrderLog) -> None:
     """The standard deviation of the units in a window, by the window's length."""
-    span, found = log.end - log.start, own.variability
-    if found is None or found.log_sd is None or own.sizes is None:
+    span, found = float(np.diff(log.known()).sum()), own.variability
+    if found is None or found.log_sd is None:
         _leave_empty(axes, "variability was\nnot compared")
         return
     lengths = np.linspace(0, min(4 * found.days, span / 2), _WINDOWS + 1)[1:]
-    times, table = windows.times_from_start(orders, log), windows.in_units(own.sizes, pack)
-    logged = [windows.logged_moments(times, orders["size"], span, h).variance for h in lengths]
+    times, sizes = windows.times_of(orders, log), orders["size"]
+    logged = [windows.logged_variance(times, sizes, span, h) for h in lengths]
+    fitted = [windows.stream_variance(stream_of(own), sizes, h) for h in lengths]
     axes.plot(lengths, np.sqrt(logged), color=_DATA, label="log")
-
-    def fitted(keys: dict[str, Any]) -> Array:
-        stream = Stream(**keys)
-        return np.sqrt([windows.stream_variance(stream, table, h) for h in lengths])
-
-    axes.plot(lengths, fitted(scenario_keys(own)), color=_FIT, label="fit")
-    if own.stream != "poisson":
-        axes.plot(lengths, fitted({"rate": own.rate}), ":", color=style.GREY, label="poisson")
+    axes.plot(lengths, np.sqrt(fitted), color=_FIT, label=f"stream: {own.stream}")
+    axes.plot(found.days, found.fit_sd, "o", color=_FIT, label="with any swing")
     axes.axvline(found.days, color=style.GREY, linewidth=0.6)
     axes.set(xlabel=f"window in days (compared at {found.days:g})", ylabel="sd of its units")
     axes.set(xlim=0, ylim=0)
@@ -122,7 +115,7 @@ def save(fit: Fit, log: OrderLog, path: PathLike, *, overwrite: bool = False) ->
             _counts(counts, own, entries["time"], log)
             _gaps(gaps, own, entries["time"], log.clock.tick)
             _sizes(sizes, own, entries["size"], fit.pack)
-            _spread(spread, own, entries, log, fit.pack)
+            _spread(spread, own, entries, log)
             short_name = name if len(name) <= 24 else name[:23] + "..."
             counts.set_title(f"{short_name}: {own.orders:,} orders")
         if len(fit.classes) > MAX_CLASSES:

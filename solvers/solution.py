@@ -88,6 +88,8 @@ class Evaluation(Result):
     groups: tuple["Evaluation", ...] = ()
     """If independent groups have too many joint states to list: the evaluation of each. Reading
     an array by state, observation or decision of the whole then raises."""
+    extrapolated: bool = False
+    """Whether the figures are extrapolated to a fixed lead time. `bound` is then an estimate."""
 
 
 class LongRun(NamedTuple):

@@ -2,7 +2,9 @@
 
 from rationing._api.policy_names import PolicyLike, as_policy
 from rationing._api.recent_oracles import oracle_of
+from rationing.core.scenario.lead_times import has_fixed
 from rationing.core.scenario.load import ScenarioLike, load
+from rationing.solvers.rules import fixed_lead_times
 from rationing.solvers.solution import Evaluation
 
 
@@ -10,7 +12,8 @@ def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluati
     """A policy's exact long-run profit, service and stationary distribution, with no simulation.
 
     With hidden phases the policy must have no memory, and the result is that of the same scenario
-    with its phases in view.
+    with its phases in view. With a fixed lead time it must be a rule, such as critical levels, and
+    the result may be `extrapolated`.
 
     Args:
         scenario: A built-in name, a path, a dict or a `Scenario`.
@@ -28,4 +31,6 @@ def evaluate(scenario: ScenarioLike, policy: PolicyLike = "optimal") -> Evaluati
         (21.4787, 0.7256)
     """
     scenario = load(scenario)
+    if has_fixed(scenario):
+        return fixed_lead_times.evaluate(scenario, as_policy(scenario, policy))
     return oracle_of(scenario).evaluate(as_policy(scenario, policy))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from rationing._api.log_options import LogLike, load_base, read, remembered, spell_out_reading
 from rationing.core import files
-from rationing.core.errors import InputError
+from rationing.core.errors import InputError, warn
 from rationing.core.files import PathLike
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike
@@ -33,6 +33,7 @@ class _FitOptions(ReadingOptions, total=False):
     base: ScenarioLike | None
     pack: int | None
     poisson: bool
+    allowance: bool
     out: PathLike | None
     starter: PathLike | None
     plot: PathLike | None
@@ -53,6 +54,7 @@ def fit(
     base: ScenarioLike | None = None,
     pack: int | None = None,
     poisson: bool = False,
+    allowance: bool = True,
     out: PathLike | None = None,
     starter: PathLike | None = None,
     plot: PathLike | None = None,
@@ -60,20 +62,23 @@ def fit(
     progress: Progress = silent,
     **reading: Unpack[ReadingOptions],
 ) -> "Fit | PartsFit":
-    """Read an order log, and fit each class's rate, sizes, price and kind of stream.
+    """Read an order log or a history by period, and fit each class's rate, sizes and stream.
 
-    If `base` has a lead time, the streams also match how the log's demand varies over that time.
+    The result allows for its own error, and for how the log's demand swings over the base's lead
+    time. With many parts, each learns from the others.
 
     Args:
         log: The path of a text file, workbook or Parquet file, which may be compressed; or a
             pandas or polars data frame.
-        **reading: How to read the log: see `ReadingOptions`. `time` and `class_` are needed.
+        **reading: How to read the log: see `ReadingOptions`.
         by: The column that names each row's part. Each part then gets a fit of its own.
         split: Fit only the rows before this date.
         base: A scenario that gives capacity, supply and costs, per unit and per day. Its classes
             need no rate.
         pack: Count stock in packs of this many units. By default 1, unless orders are large.
         poisson: Fit plain rates, even to a class that fails the test of Poisson.
+        allowance: False takes the rates and sizes in the log for the truth, which promises too much
+            where orders are few.
         out: Save the fitted scenario here, with comments. It needs `base`. With `by`, save the
             table of parts here, as CSV or xlsx.
         starter: Save a base to edit here, as TOML.
@@ -98,8 +103,8 @@ def fit(
         (0.5, 3.0)
         >>> log["Item"] = ["007"] * 15 + ["012"] * 5
         >>> parts = rationing.fit(log, time="Date", class_="Channel", by="Item").parts
-        >>> parts["012"].orders, parts["012"].thin
-        (5, True)
+        >>> parts["012"].orders, round(parts["012"].demand_cv, 2)
+        (5, 0.32)
     """
     by = by or None
     if by is None and out is not None and base is None:
@@ -107,6 +112,8 @@ def fit(
             "`out=` needs `base=`, for the capacity, supply and costs that a log cannot give. "
             "`starter=` writes a base to edit."
         )
+    if by is not None and pack is not None:
+        warn("`pack=` has no effect with `by=`: a table of parts counts in single units.")
     if by is not None and out is not None:
         files.check_suffix(out, "a table of parts", ".csv", ".xlsx")
     if starter is not None and str(starter).lower().endswith(".json"):
@@ -126,17 +133,18 @@ def fit(
     from rationing.orders.fits import catalogue, demand, scenario_file
     from rationing.orders.fits import starter as starters
 
+    options = demand.Options(poisson, allowance)
     if by is not None:
         from rationing.orders.parts.table_files import write_parts
 
-        fits = catalogue.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
+        fits = catalogue.fit(orders, loaded, options, progress)
         if starter is not None:
             classes = [part.classes for part in fits.parts.values()]
             files.write_text(starter, starters.text(classes), overwrite=overwrite)
         if out is not None:
             write_parts(out, [dict(row) for row in fits.table], overwrite=overwrite)
         return fits
-    result = demand.fit(orders, loaded, pack=pack, poisson=poisson, progress=progress)
+    result = demand.fit(orders, loaded, pack, options)
     if starter is not None:
         files.write_text(starter, starters.text([result.classes]), overwrite=overwrite)
     if out is not None and loaded is not None:

@@ -7,7 +7,7 @@ from rationing.core.errors import warn
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike
 from rationing.core.scenario.remarks import idle_keys
-from rationing.orders.parts.fast_movers import plan_part
+from rationing.orders.parts.planner import plan_part
 from rationing.solvers.rules.part import Part
 from rationing.solvers.rules.plans import Plan
 
@@ -32,11 +32,12 @@ def plan(
         progress: Called with what is going on, how much is done, and the total if it is known.
 
     Returns:
-        The plan, its exact profit and shelf rates, the best plan without rationing, and the most
+        The plan, its profit and shelf rates, the best plan without rationing, and the most
         that any policy could earn.
 
     Raises:
-        InputError: If no plan meets the targets. The message says what to change.
+        InputError: If no plan meets the targets, or if the plan depends on how much the lead time
+            varies and the scenario does not say. The message says what to change.
 
     Example:
         >>> import rationing

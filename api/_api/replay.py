@@ -16,6 +16,7 @@ from rationing._api.policy_names import PolicyLike, as_policy
 from rationing.core.errors import InputError, require, shown
 from rationing.core.results import Progress, silent
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.lead_times import has_fixed
 from rationing.core.scenario.load import ScenarioLike
 from rationing.orders.labels import fold
 from rationing.orders.recipe import ReadingOptions, Recipe
@@ -57,7 +58,8 @@ def _oracle(scenario: Scenario, *, needed: bool, notes: list[str]) -> "Oracle | 
     except InputError as error:
         if needed:
             raise InputError(f"{error} Or replay a rule of your own with `policy=`.") from None
-        notes.append("The scenario is too large to solve, so there is no optimum to compare with.")
+        why = "has a fixed lead time" if has_fixed(scenario) else "is too large to solve"
+        notes.append(f"The scenario {why}, so there is no optimum to compare with.")
         return None
     return oracle
 
@@ -178,7 +180,7 @@ def replay(
 
     notes: list[str] = []
     if split is not None and not promises:
-        fitted = demand.before(orders, split, base, pack=pack, poisson=poisson, progress=progress)
+        fitted = demand.before(orders, split, base, pack, poisson)
         assert fitted.scenario is not None
         used, notes = fitted.scenario, list(fitted.notes)
     used, named, oracle = unhidden(used), _named(policy), None

@@ -12,7 +12,7 @@ from rationing.core.scenario import Scenario, builtin
 from rationing.core.scenario.text import parse
 
 MAX_FILE_BYTES = 32 * MEGABYTE
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
 """Of a saved plan, which also serves as its scenario and as its policy."""
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]

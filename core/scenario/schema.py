@@ -210,7 +210,7 @@ class Supply(Stream):
         None, description="The lead time is this many exponential stages. By default 1."
     )
     lead_time_sd: Annotated[_Finite, Field(ge=0)] | None = Field(
-        None, description="In place of stages: the standard deviation of the lead time."
+        None, description="In place of stages: the lead time's standard deviation. 0 is fixed."
     )
     channels: Count | None = Field(
         None, description="At most this many lots are worked on at once, and the others wait."
@@ -218,6 +218,11 @@ class Supply(Stream):
     reorder_point: Level | None = Field(
         None, description="In place of rate: order while stock plus orders is at or below this."
     )
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether every lot takes exactly `lead_time`."""
+        return self.lead_time_sd == 0
 
 
 class Demand(Stream):
@@ -265,6 +270,9 @@ class ScenarioFile(Table):
         _OneOrMany,
     ]
     demand: Annotated[tuple[Demand, ...], Field(min_length=1, max_length=MAX_STREAMS)]
+    demand_cv: Annotated[_Finite, Field(ge=0, le=10)] | None = Field(
+        None, description="The error of the demand rates, as a share of them. Only plans use it."
+    )
     log: dict[str, Annotated[Any, AfterValidator(_log_value)]] | None = Field(
         None, description="How `rationing fit` read its order log. It is no part of the model."
     )

@@ -9,6 +9,7 @@ from rationing.core.scenario.schema import Demand, Supply
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states import compiled
 from rationing.core.states.features import Features
+from rationing.core.states.inventory import Pipeline
 from rationing.core.states.offers import Offer
 from rationing.core.states.space import MAX_OBSERVATIONS, Space
 from rationing.envs.simulator.draws import ACTIONS, LEAD_TIMES, WORDS, alias_table, generator_state
@@ -22,6 +23,7 @@ from rationing.envs.simulator.tables import (
     NONE,
     PIPELINE,
     PRODUCT,
+    SLOTS,
     STOCK,
     Deliveries,
     Extras,
@@ -40,6 +42,7 @@ class _Columns(NamedTuple):
     on_order: int
     working: int
     reordered: int
+    calendars: int
     lead_times: int
     stock_costs: Tree
     phase_rates: Tree
@@ -52,9 +55,15 @@ class _RatedEvents(NamedTuple):
     rates: Array
 
 
+def _calendar_width(pipeline: Pipeline) -> int:
+    return SLOTS + 2 * pipeline.channels if pipeline.supply.is_fixed else 0
+
+
 def _columns(space: Space) -> _Columns:
     widths, pipelines = compiled.widths_of(space), len(space.pipelines)
-    sizes = [widths.pipelines, widths.stocks, pipelines, pipelines, WORDS] if pipelines else [0] * 5
+    calendars = sum(map(_calendar_width, space.pipelines))
+    sizes = [widths.pipelines, widths.stocks, pipelines, pipelines, calendars, WORDS]
+    sizes = sizes if pipelines else [0] * len(sizes)
     *starts, end = np.cumsum([STOCK + widths.stocks + widths.phases, *sizes]).tolist()
     trees = []
     for terms in (widths.stocks, widths.phases, pipelines):
@@ -201,11 +210,17 @@ def _deliveries(space: Space) -> Deliveries | None:
     if not space.pipelines:
         return None
     columns, table = _columns(space), np.zeros(len(space.pipelines), PIPELINE)
+    calendar = columns.calendars
     for row, pipeline in zip(table, space.pipelines, strict=True):
         supply = pipeline.supply
         assert supply.lead_time is not None
         row["product"], row["lot"], row["stages"] = pipeline.product, pipeline.lot, pipeline.stages
-        row["stage_rate"] = pipeline.stages / supply.lead_time
+        if supply.is_fixed:
+            row["fixed_time"], row["slots"] = supply.lead_time, pipeline.channels
+        else:
+            row["stage_rate"] = pipeline.stages / supply.lead_time
+        row["calendar"] = calendar
+        calendar += _calendar_width(pipeline)
         row["channels"] = supply.channels or -NEVER
         row["reorder_point"] = NEVER if supply.reorder_point is None else supply.reorder_point
         row["lot_money"] = tariff_of(supply).if_taken(pipeline.lot)
@@ -213,9 +228,8 @@ def _deliveries(space: Space) -> Deliveries | None:
     table["number"] = np.arange(len(table))
     table["working"] = columns.working + table["number"]
     table["reordered"] = columns.reordered + table["number"]
-    return Deliveries(
-        table, columns.on_order - columns.counts, columns.lead_times, columns.stage_rates
-    )
+    counts, any_fixed = columns.on_order - columns.counts, bool(table["fixed_time"].any())
+    return Deliveries(table, counts, columns.lead_times, columns.stage_rates, any_fixed)
 
 
 def phase_columns(space: Space) -> slice:

@@ -2,6 +2,9 @@
 
 Stages are exponential, so the time to the next end of one can be drawn afresh at any moment. It
 comes from a generator of its own, which leaves the arrivals the same under every policy.
+
+A fixed lead time draws nothing. Its lots are booked in a *calendar* when they start, and come at
+that time exactly. The calendar keeps times as the bits of floats.
 """
 
 from typing import Any
@@ -12,7 +15,7 @@ from rationing.core.jit import inlined
 from rationing.core.results import Array
 from rationing.envs.simulator import sums
 from rationing.envs.simulator.draws import exponential, uniform
-from rationing.envs.simulator.tables import NONE, STOCK, Deliveries
+from rationing.envs.simulator.tables import BOOKED, NEXT_SLOT, NONE, NOW, SLOTS, STOCK, Deliveries
 
 _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
@@ -30,6 +33,62 @@ def count_stage_rate(deliveries: Deliveries, pipeline: Any, state: Array, i: int
 
 
 @inlined
+def _time_in(column: int, state: Array, i: int) -> Any:
+    return np.int64(state[i, _U(column)]).view(np.float64)
+
+
+@inlined
+def _slot(pipeline: Any, nth: int, state: Array, i: int) -> int:
+    """The first column of the `nth` delivery from now."""
+    slot = state[i, _U(pipeline.calendar + NEXT_SLOT)] + nth
+    return pipeline.calendar + SLOTS + 2 * (slot - pipeline.slots * (slot >= pipeline.slots))
+
+
+@inlined
+def _book(pipeline: Any, lots: int, state: Array, i: int) -> None:
+    """Enter lots that start now in the calendar."""
+    due = _time_in(pipeline.calendar + NOW, state, i) + pipeline.fixed_time
+    slot = _slot(pipeline, state[i, _U(pipeline.calendar + BOOKED)], state, i)
+    state[i, _U(slot)], state[i, _U(slot + 1)] = np.float64(due).view(np.int64), lots
+    state[i, _U(pipeline.calendar + BOOKED)] += 1
+
+
+@inlined
+def next_due(deliveries: Deliveries, state: Array, i: int) -> tuple[float, int]:
+    """The time until the next booked delivery, which may be infinite, and its pipeline."""
+    soonest, chosen = np.inf, 0
+    for pipeline in deliveries.pipelines:
+        if pipeline.fixed_time and state[i, _U(pipeline.calendar + BOOKED)]:
+            now = _time_in(pipeline.calendar + NOW, state, i)
+            wait = max(_time_in(_slot(pipeline, 0, state, i), state, i) - now, 0.0)
+            if wait < soonest:
+                soonest, chosen = wait, pipeline.number
+    return soonest, chosen
+
+
+@inlined
+def turn_calendars(deliveries: Deliveries, time: float, state: Array, i: int) -> None:
+    """Let `time` go by."""
+    for pipeline in deliveries.pipelines:
+        if pipeline.fixed_time:
+            now = _time_in(pipeline.calendar + NOW, state, i) + time
+            state[i, _U(pipeline.calendar + NOW)] = np.float64(now).view(np.int64)
+
+
+@inlined
+def deliver_booked(pipeline: Any, products: Array, state: Array, i: int) -> None:
+    """The next delivery in the calendar comes."""
+    lots = state[i, _U(_slot(pipeline, 0, state, i) + 1)]
+    following = state[i, _U(pipeline.calendar + NEXT_SLOT)] + 1
+    state[i, _U(pipeline.calendar + NEXT_SLOT)] = following * (following < pipeline.slots)
+    state[i, _U(pipeline.calendar + BOOKED)] -= 1
+    state[i, _U(pipeline.waiting + 1)] -= lots
+    starting = _deliver(pipeline, lots, products, state, i)
+    if starting:
+        _book(pipeline, starting, state, i)
+
+
+@inlined
 def place(
     deliveries: Deliveries, pipeline: Any, lots: int, products: Array, state: Array, i: int
 ) -> None:
@@ -40,6 +99,8 @@ def place(
     state[i, _U(pipeline.working)] += starting
     state[i, _U(products[_U(pipeline.product)].on_order)] += lots * pipeline.lot
     count_stage_rate(deliveries, pipeline, state, i)
+    if pipeline.fixed_time and starting:
+        _book(pipeline, starting, state, i)
 
 
 @inlined
@@ -85,15 +146,15 @@ def stage_clock(deliveries: Deliveries, state: Array, i: int) -> float:
 
 
 @inlined
-def _deliver(pipeline: Any, products: Array, state: Array, i: int) -> None:
-    """A lot goes into stock, and its channel takes a lot that waits."""
-    state[i, _U(STOCK + pipeline.product)] += pipeline.lot
-    state[i, _U(products[_U(pipeline.product)].on_order)] -= pipeline.lot
-    if state[i, _U(pipeline.waiting)] > 0:
-        state[i, _U(pipeline.waiting)] -= 1
-        state[i, _U(pipeline.waiting + 1)] += 1
-    else:
-        state[i, _U(pipeline.working)] -= 1
+def _deliver(pipeline: Any, lots: int, products: Array, state: Array, i: int) -> int:
+    """Lots go into stock, and their channels take lots that wait. Returns how many start."""
+    state[i, _U(STOCK + pipeline.product)] += lots * pipeline.lot
+    state[i, _U(products[_U(pipeline.product)].on_order)] -= lots * pipeline.lot
+    starting = min(lots, state[i, _U(pipeline.waiting)])
+    state[i, _U(pipeline.waiting)] -= starting
+    state[i, _U(pipeline.waiting + 1)] += starting
+    state[i, _U(pipeline.working)] -= lots - starting
+    return starting
 
 
 @inlined
@@ -141,4 +202,4 @@ def _move_on(pipeline: Any, nth: int, products: Array, state: Array, i: int) -> 
     if column < pipeline.waiting + pipeline.stages:
         state[i, _U(column + 1)] += 1
     else:
-        _deliver(pipeline, products, state, i)
+        _deliver(pipeline, 1, products, state, i)

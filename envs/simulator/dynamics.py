@@ -113,10 +113,20 @@ def _pass_time(
         clock = on_order.stage_clock(deliveries, state, i) if rate > 0 else np.inf
         stage_ends = clock < left * rate
         wait = clock / rate if stage_ends else left
+        is_due, due_from = False, 0
+        if deliveries.any_fixed:
+            until_due, due_from = on_order.next_due(deliveries, state, i)
+            is_due, wait = until_due <= wait, min(until_due, wait)
+            on_order.turn_calendars(deliveries, wait, state, i)
         cost += _hold(tables, times, state, i, wait)
-        if not stage_ends:
+        if is_due:
+            pipeline = deliveries.pipelines[_U(due_from)]
+            on_order.deliver_booked(pipeline, tables.products, state, i)
+            product = pipeline.product
+        elif stage_ends:
+            product = on_order.end_a_stage(deliveries, rate, tables.products, state, i)
+        else:
             return cost
-        product = on_order.end_a_stage(deliveries, rate, tables.products, state, i)
         _count_cost(tables, tables.extras, product, state, i)
         left -= wait
 

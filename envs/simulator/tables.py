@@ -82,7 +82,10 @@ PIPELINE = _record(
     ("product", np.int64),
     ("lot", np.int64),
     ("stages", np.int64),
-    ("stage_rate", np.float64),  # At which one lot ends its stage.
+    ("stage_rate", np.float64),  # At which one lot ends its stage. 0 if the lead time is fixed.
+    ("fixed_time", np.float64),  # The lead time if it is fixed, and otherwise 0.
+    ("calendar", np.int64),  # If it is fixed: the column at which its calendar starts,
+    ("slots", np.int64),  # and how many deliveries that has room for.
     ("channels", np.int64),
     ("reorder_point", np.int64),
     ("lot_money", np.float64),
@@ -90,6 +93,9 @@ PIPELINE = _record(
     ("working", np.int64),  # The column of the lots in all stages together.
     ("reordered", np.int64),  # The column that counts the lots that its reorder point has ordered.
 )
+# A calendar lists the deliveries that are due, in a ring. Its columns are the time now, the slot of
+# the next delivery and the number of deliveries. Then each slot has two: its time and its lots.
+NOW, NEXT_SLOT, BOOKED, SLOTS = range(4)
 
 
 class Tree(NamedTuple):
@@ -125,6 +131,8 @@ class Deliveries(NamedTuple):
     """The column at which the words of the generator of lead times start."""
     stage_rates: Tree
     """Of each pipeline, the rate at which one of its lots ends a stage."""
+    any_fixed: bool
+    """Whether some lead time is fixed."""
 
 
 class Tables(NamedTuple):

@@ -1,91 +1,84 @@
-"""Do plans keep their promises on made-up logs? Run: python check_promises.py [LOGS]
+"""Do plans keep their promises on made-up parts? Run: python check_promises.py [PARTS] [KIND...]
 
-Each kind of log has two years of two classes. A plan is made from the first year, and replayed on
-both. It is made twice: from a fit to the gaps between orders, and from one that also matches the
-variability over the lead time. The table gives delivered less promised shelf rates, in points.
+Each kind of table has six years of orders. It is planned for 95% from the first three, and replayed
+on the last three: once as `fit` does by default, and once taking the log for the truth.
 """
 
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import rationing
 
-YEAR, HOURS = 364, 24
-COLUMNS = {"time": "day", "class_": "class", "quantity": "units"}
-TARGETS = {"trade": 0.95, "web": 0.9}
-RATES = {"trade": 0.5, "web": 1.0}
-ORDERING = {
-    "capacity": 400,
-    "holding_cost": 1,
-    "supply": {"lead_time": 7, "stages": 2, "lot": 30, "reorder_point": 30, "unit_cost": 0},
-    "demand": [{"name": "trade", "price": 0}, {"name": "web", "price": 0, "low_stock": 400}],
+MONTHS, SPLIT, DAYS_A_MONTH = 72, "2021-01-01", 365.25 / 12
+COLUMNS = {"time": "day", "class_": "class", "quantity": "units", "by": "part"}
+
+
+class Kind(NamedTuple):
+    """How a table's parts are ordered and supplied."""
+
+    spread: float = 0.6
+    """The standard deviation of the logarithm of a part's sizes."""
+    geometric: bool = False
+    """Whether sizes are geometric, and not lognormal."""
+    drift: float = 0.0
+    """The standard deviation of a month's change in the logarithm of a part's rate."""
+    deaths: float = 0.0
+    """The share of parts whose demand ends, in a month."""
+    classes: tuple[str, ...] = ("all",)
+    lot: int = 1
+
+
+KINDS = {
+    "single units": Kind(spread=0),
+    "lognormal sizes": Kind(),
+    "geometric sizes": Kind(geometric=True),
+    "drifting": Kind(drift=0.1),
+    "dying": Kind(deaths=0.015),
+    "two classes": Kind(classes=("urgent", "routine")),
+    "lots of 10": Kind(lot=10),
 }
-NO_LEAD_TIME = ORDERING | {"supply": {"rate": 1, "unit_cost": 0}}
 
 
-def relative_rates(kind: str, rng: np.random.Generator) -> list[np.ndarray]:
-    """For each class, its rate in each hour over its mean rate."""
-    day = np.arange(2 * YEAR * HOURS) / HOURS
-    office = (day % 7 < 5) & (abs(day % 1 - 0.52) < 1 / 6)
-
-    def busy_weeks(shape: float) -> np.ndarray:
-        return office * rng.gamma(shape, size=2 * YEAR // 7)[(day // 7).astype(int)]
-
-    def promotions() -> np.ndarray:
-        return 1.0 + 9 * (rng.random(2 * YEAR // 4) < 0.05)[(day // 4).astype(int)]
-
-    found = {
-        "Poisson": lambda: [np.ones(len(day))] * 2,
-        "office hours": lambda: [1.0 * office] * 2,
-        "busy weeks": lambda: [busy_weeks(1), busy_weeks(1)],
-        "the same busy weeks": lambda: [busy_weeks(1)] * 2,
-        "promotions": lambda: [promotions(), promotions()],
-        "a season": lambda: [office * (1 + 0.8 * np.sin(2 * np.pi * day / YEAR))] * 2,
-        "busy weeks, dates only": lambda: [busy_weeks(0.5), busy_weeks(0.5)],
-    }[kind]()
-    return [pace / pace.mean() for pace in found]
-
-
-def made_up_log(kind: str, seed: int) -> pd.DataFrame:
+def made_up_log(kind: Kind, parts: int, seed: int = 0) -> pd.DataFrame:
+    """A class orders a part about three times a year."""
     rng, pieces = np.random.default_rng(seed), []
-    for (name, rate), pace in zip(RATES.items(), relative_rates(kind, rng), strict=True):
-        hours = np.repeat(np.arange(len(pace)), rng.poisson(rate * pace / HOURS))
-        seconds = (3600 * (hours + rng.random(len(hours)))).astype(int)
-        day = pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, unit="s")
-        day = day.date if kind.endswith("dates only") else day
-        units = rng.choice([1, 2, 6], len(hours), p=[0.6, 0.3, 0.1])
-        pieces.append(pd.DataFrame({"day": day, "class": name, "units": units}))
+    for name in kind.classes:
+        steps = rng.normal(-(kind.drift**2) / 2, kind.drift, (parts, MONTHS))
+        is_alive = (rng.random((parts, MONTHS)) >= kind.deaths).cumprod(axis=1)
+        counts = rng.poisson(rng.gamma(2, 0.125, (parts, 1)) * np.exp(steps.cumsum(1)) * is_alive)
+        part, month = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), MONTHS)
+        usual = rng.lognormal(kind.spread, kind.spread, parts)[part].clip(1)
+        units = rng.lognormal(np.log(usual), kind.spread).round().clip(1)
+        units = rng.geometric(1 / (1 + usual)) if kind.geometric else units
+        days = pd.to_timedelta(((month + rng.random(len(part))) * DAYS_A_MONTH).astype(int), "D")
+        day = pd.Timestamp("2018-01-01") + days
+        pieces.append(pd.DataFrame({"part": part, "day": day, "class": name, "units": units}))
     return pd.concat(pieces)
 
 
-def gaps(log: pd.DataFrame, base: dict) -> list[list[float]]:
-    """Delivered less promised for each class, in the fitted year and in the next."""
-    split = "2024-12-30"
-    fitted = rationing.fit(log, base=base, split=split, **COLUMNS).scenario
-    plan = rationing.plan(fitted.replace({"supply": ORDERING["supply"]}), targets=TARGETS)
-    replays = (rationing.replay(log, plan, runs=50, **{side: split}) for side in ("until", "split"))
-    return [[own.delivered - own.promised for own in each.promises.values()] for each in replays]
+def replayed(kind: Kind, parts: int, *, allowance: bool) -> list[float]:
+    """The share of units that was promised, the share that was delivered, and the stock."""
+    supply = {"lead_time": 61, "lead_time_sd": 0, "reorder_point": 0, "lot": kind.lot}
+    classes = [{"name": name, "price": 0} for name in kind.classes]
+    classes[1:] = [each | {"low_stock": 1000} for each in classes[1:]]
+    base = {"capacity": 1000, "holding_cost": 1, "demand": classes}
+    base["supply"] = supply | {"unit_cost": 0}
+    targets = dict(zip(kind.classes, [0.98, 0.92] if classes[1:] else [0.95], strict=True))
 
+    log = made_up_log(kind, parts)
+    fit = rationing.fit(log, base=base, split=SPLIT, allowance=allowance, **COLUMNS)
+    plans = rationing.plan_parts(fit, base, targets=targets, jobs=1)
+    result = rationing.replay(log, plans, split=SPLIT, runs=2)
+    return [100 * result.promised, 100 * result.plans.delivered, result.plans.mean_stock]
 
-KINDS = [
-    "Poisson",
-    "office hours",
-    "busy weeks",
-    "the same busy weeks",
-    "promotions",
-    "a season",
-    "busy weeks, dates only",
-]
 
 if __name__ == "__main__":
-    logs = int(sys.argv[1]) if len(sys.argv) > 1 else 3
-    print(f"{'':24}{'gaps alone':32}matched")
-    print(f"{'mean (mean absolute)':24}" + f"{'fitted year':16}{'next year':16}" * 2)
-    for kind in KINDS:
-        cells = []
-        for base in (NO_LEAD_TIME, ORDERING):
-            points = 100 * np.array([gaps(made_up_log(kind, seed), base) for seed in range(logs)])
-            cells += [f"{x.mean():+.1f} ({abs(x).mean():.1f})" for x in points.swapaxes(0, 1)]
-        print(f"{kind:24}" + "".join(f"{cell:16}" for cell in cells), flush=True)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 150
+    print(f"{'':16}{'by default':>30}{'with no allowance':>30}")
+    print(f"{'':16}" + f"{'promised':>10}{'delivered':>10}{'stock':>10}" * 2)
+    for label in sys.argv[2:] or KINDS:
+        figures = [x for own in (True, False) for x in replayed(KINDS[label], count, allowance=own)]
+        print(f"{label:16}" + "".join(f"{figure:10.1f}" for figure in figures), flush=True)

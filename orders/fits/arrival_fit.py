@@ -76,15 +76,14 @@ def short(number: float) -> float:
     return float(f"{number:.7g}")
 
 
-def scenario_keys(arrivals: ArrivalFit) -> dict[str, Any]:
-    """The stream, as the keys of a class in a scenario."""
+def scenario_keys(arrivals: ArrivalFit, rate: float | None = None) -> dict[str, Any]:
+    """The stream, as the keys of a class in a scenario; with `rate` in the place of its own."""
+    rate = rate or arrivals.rate
     if arrivals.two_speed:
-        rates = [short(rate) for rate in arrivals.two_speed.rates]
+        rates = [short(own * (rate / arrivals.rate)) for own in arrivals.two_speed.rates]
         durations = [short(days) for days in arrivals.two_speed.durations]
         return {"two_speed": {"rates": rates, "durations": durations}}
-    if arrivals.erlang:
-        return {"rate": short(arrivals.rate), "erlang": arrivals.erlang}
-    return {"rate": short(arrivals.rate)}
+    return {"rate": short(rate)} | ({"erlang": arrivals.erlang} if arrivals.erlang else {})
 
 
 def covers_only_part(times: Array, start: float, end: float) -> bool:
@@ -103,7 +102,7 @@ def covers_only_part(times: Array, start: float, end: float) -> bool:
 def unrounded(times: Array, tick: float) -> Array:
     """Times spread at random over the step that they were rounded to, which undoes false ties."""
     # The times seed the draws. One seed for all logs would bend every test the same way.
-    steps = np.round((times - times[0]) / tick).astype("<i8").tobytes() if tick > 1e-12 else b""
+    steps = np.round((times - times[:1]) / tick).astype("<i8").tobytes() if tick > 1e-12 else b""
     return np.sort(times + tick * np.random.default_rng(zlib.crc32(steps)).random(len(times)))
 
 
@@ -145,12 +144,13 @@ def poisson_p_value(times: Array, start: float, end: float) -> float:
 def _rate_interval(counts: Array, days: float, *, widened: bool) -> tuple[float, float]:
     """Garwood's exact interval. If `widened`, orders count for fewer, by the counts' dispersion."""
     worth_of_an_order = 1.0
-    if widened:
+    if widened and counts.any():
         student_over_normal = special.stdtrit(BATCHES - 1, 0.975) / special.ndtri(0.975)
         dispersion = counts.var(ddof=1) / counts.mean()
         worth_of_an_order = 1 / max(1.0, dispersion * student_over_normal**2)
     count = counts.sum() * worth_of_an_order
-    low, high = special.gammaincinv([count, count + 1], [0.025, 0.975]) / worth_of_an_order
+    ends = special.gammaincinv([count, count + 1], [0.025, 0.975])
+    low, high = np.nan_to_num(ends) / worth_of_an_order
     return float(low) / days, float(high) / days
 
 

@@ -9,6 +9,7 @@ from rationing.core.scenario import Scenario
 from rationing.core.scenario.overrides import builtin_types
 from rationing.core.scenario.schema import Demand
 from rationing.orders.labels import fold, some
+from rationing.orders.recipe import ONLY_CLASS
 
 TIMING_KEYS = ("rate", "erlang", "two_speed", "d0", "d1")
 PARTS = {"timing": TIMING_KEYS, "sizes": ("sizes",), "price": ("price",)}
@@ -85,6 +86,13 @@ def match(
             f"{scenario.name}: two classes differ only in letter case or spaces, which a log "
             "cannot tell apart. Rename one."
         )
+    if list(logged) == [ONLY_CLASS] and ONLY_CLASS not in map(fold, names):
+        if len(names) > 1:
+            raise InputError(
+                f"{source}: '{scenario.name}' has the classes {some(names)}. Name the log's column "
+                "of classes with `class_=`, or use a base with one class."
+            )
+        return {names[0]: ONLY_CLASS}
     found = {name: logged.pop(fold(name)) for name in names if fold(name) in logged}
     supplies = {fold(supply.name) for supply in scenario.supplies}
     strangers = [name for key, name in logged.items() if key not in supplies]

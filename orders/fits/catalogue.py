@@ -1,34 +1,27 @@
 """Fit every part of one log, as the rows of a table that `plan` takes.
 
-Each part is fitted as a log of its own would be, but over the span of the whole log: a slow mover's
-first and last order say little about when it was on sale. The table is in the log's units.
+Rates are over the span of the whole log: a slow mover's first and last order say little about when
+it was on sale. What to expect of each class is pooled over the parts. The table counts in units.
 """
 
 import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rationing.core.errors import InputError, shown, whole
-from rationing.core.results import Progress, Result, silent
+from rationing.core.errors import InputError, shown
+from rationing.core.results import Array, Progress, Result, silent
 from rationing.core.scenario.schema import MAX_UNITS
-from rationing.orders.fits import arrival_fit, demand, variability
+from rationing.orders.fits import demand, pooling, variability
 from rationing.orders.fits.base import BaseScenario, match
-from rationing.orders.fits.demand import ClassFit
+from rationing.orders.fits.demand import ClassFit, Options
+from rationing.orders.fits.pooling import Forecast
 from rationing.orders.fits.variability import Variability
-from rationing.orders.labels import by_reason, some
+from rationing.orders.labels import by_reason, fold
 from rationing.orders.logs.classes import BLANK
 from rationing.orders.logs.log import Account, OrderLog
 from rationing.orders.recipe import recorded
 
 MAX_CLASSES = 100
-THIN = arrival_fit.MIN_ORDERS
-"""A part with fewer orders is thin."""
-
-_DOUBTS = {
-    variability.UNMATCHED: "vary more than their fit, so their plans will promise too much",
-    variability.SLOW_SWINGS: "have a trend or a season, which the fit takes for bursts that pass",
-    variability.UNTESTED: "have too few orders, or the log is too short, to test how they vary",
-}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,14 +30,14 @@ class PartFit(Result):
 
     orders: int
     """How many orders it has."""
-    thin: bool
-    """Whether those are under 30, so that its rates and sizes are rough."""
     classes: Mapping[str, ClassFit]
-    """The fit of each class that ordered it, the busiest first. Sizes are in the log's units."""
+    """The fit of each class, the busiest first. Sizes are in the log's units."""
     variability: Variability
     """Of all its classes' demand together over the lead time."""
+    demand_cv: float
+    """How far its rates may be off or swing, as a share of them. Plans allow for that."""
     notes: tuple[str, ...]
-    """What was assumed for this part, and where its fit is in doubt."""
+    """What was assumed for this part."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,12 +71,30 @@ def _class_names(log: OrderLog, base: BaseScenario | None, notes: list[str]) -> 
     return {name: name for name in logged}
 
 
+def _forecasts(
+    logs: Mapping[str, OrderLog], orders: Mapping[str, Mapping[str, Array]], names: Iterable[str]
+) -> dict[str, dict[str, Forecast]]:
+    """By part, and then by class. A class that never ordered a part may have none."""
+    found: dict[str, dict[str, Forecast]] = {part: {} for part in logs}
+    for name in names:
+        histories = [
+            demand.history_of(orders[part].get(name, log.entries[:0]), log)
+            for part, log in logs.items()
+        ]
+        for part, forecast in zip(logs, pooling.forecasts(histories), strict=True):
+            # Without an order there is no price to take from the log.
+            if forecast and (name in orders[part] or logs[part].recipe.price is None):
+                found[part][name] = forecast
+    return found
+
+
 def _fit_part(
-    log: OrderLog, names: Mapping[str, str], base: BaseScenario | None, poisson: bool
+    log: OrderLog,
+    orders: Mapping[str, Array],
+    expected: Mapping[str, Forecast],
+    base: BaseScenario | None,
+    options: Options,
 ) -> PartFit:
-    orders = {names[name]: own for name, own in log.by_class().items() if name in names}
-    if not orders:
-        raise InputError("it has no orders" + (" of the base's classes" if base else ""))
     for name, own in orders.items():
         if own["size"].mean() < 1:
             raise InputError(
@@ -91,12 +102,12 @@ def _fit_part(
             )
         if own["size"].max() > MAX_UNITS:
             raise InputError(f"an order of {shown(name)} is over the limit of {MAX_UNITS:,} units")
+    orders = {**orders, **{name: log.entries[:0] for name in expected if name not in orders}}
+    if not orders:
+        raise InputError("it has no orders" + (" of the base's classes" if base else ""))
     notes: list[str] = []
-    classes, together = demand.fit_classes(
-        orders, log, base, pack=1, poisson=poisson, must_match=True, notes=notes
-    )
-    count = sum(own.orders for own in classes.values())
-    return PartFit(count, count < THIN, classes, together, tuple(notes))
+    fitted = demand.fit_classes(orders, expected, log, base, 1, options, notes)
+    return PartFit(sum(map(len, orders.values())), *fitted, tuple(notes))
 
 
 def _class_cells(
@@ -117,49 +128,29 @@ def _class_cells(
 def _row(
     part: str, fitted: PartFit, names: Iterable[str], log: OrderLog, base: BaseScenario | None
 ) -> dict[str, Any]:
-    row: dict[str, Any] = {
-        "part": part,
-        "orders": fitted.orders,
-        "thin": fitted.thin,
-        "variability": fitted.variability.verdict,
-    }
+    row: dict[str, Any] = {"part": part, "orders": fitted.orders}
     for name in names:
         row |= _class_cells(name, fitted.classes.get(name), log, base)
-    record = log.record(log.recipe.for_part(part), pack=1)
-    return row | {"fit_notes": " ".join(fitted.notes) or None, "log": record}
+    if base is None or recorded(base.scenario) or "demand_cv" not in base.scenario.to_dict():
+        row["demand_cv"] = fitted.demand_cv
+    row["log"] = log.record(log.recipe.for_part(part), pack=1)
+    others = {
+        f"given {name}" if fold(name) in (*row, "format") else name: cell
+        for name, cell in log.cells.get(fold(part), {}).items()
+    }
+    return {"part": part} | others | row
 
 
 def _without_empty_columns(rows: list[dict[str, Any]]) -> tuple[dict[str, Any], ...]:
-    columns = dict.fromkeys(column for row in rows for column in row)
+    columns = dict.fromkeys(column for row in [max(rows, key=len), *rows] for column in row)
     used = [column for column in columns if any(row.get(column) is not None for row in rows)]
     return tuple({column: row.get(column) for column in used} for row in rows)
 
 
-def _summary(parts: Mapping[str, PartFit], left_out: Mapping[str, str]) -> list[str]:
-    notes = []
-    if thin := [part for part, own in parts.items() if own.thin]:
-        notes.append(
-            f"These parts are thin, with under {THIN} orders, so their rates and sizes are rough: "
-            f"{some(thin)}."
-        )
-    for verdict, doubt in _DOUBTS.items():
-        if found := [part for part, own in parts.items() if own.variability.verdict == verdict]:
-            notes.append(f"These parts {doubt}: {some(found)}.")
-    if BLANK in parts:
-        notes.append(f"The orders with no part number make the part {shown(BLANK)}.")
-    return notes + by_reason("No row for", left_out)
-
-
 def fit(
-    log: OrderLog,
-    base: BaseScenario | None = None,
-    *,
-    pack: int | None = None,
-    poisson: bool = False,
-    progress: Progress = silent,
+    log: OrderLog, base: BaseScenario | None, options: Options, progress: Progress = silent
 ) -> PartsFit:
-    """Fit each part. `base` gives the classes' names and the lead time. `pack` fills a column."""
-    pack = None if pack is None else whole("`pack=`", pack, 1, MAX_UNITS)
+    """Fit each part. `base` gives the classes' names and the lead time."""
     notes: list[str] = []
     names = _class_names(log, base, notes)
     record = recorded(base.scenario) if base else None
@@ -172,20 +163,28 @@ def fit(
         notes.append(
             "Variability was compared over a week. For your lead time, give a `base=` with it."
         )
+    logs = dict(log.by_part())
+    orders = {
+        part: {names[name]: rows for name, rows in own.by_class().items() if name in names}
+        for part, own in logs.items()
+    }
+    expected = _forecasts(logs, orders, names.values() if options.allowance else ())
     parts, left_out, rows = {}, {}, []
-    for done, (part, own) in enumerate(log.by_part()):
-        progress("fitting parts", done, len(log.parts))
+    for done, (part, own) in enumerate(logs.items()):
+        progress("fitting parts", done, len(logs))
         try:
-            parts[part] = _fit_part(own, names, base, poisson)
+            fitted = _fit_part(own, orders[part], expected[part], base, options)
+            rows.append(_row(part, fitted, names.values(), own, base))
+            parts[part] = fitted
         except InputError as error:
             left_out[part] = str(error)
-        else:
-            rows.append(_row(part, parts[part], names.values(), own, base) | {"pack": pack})
+    if BLANK in parts:
+        notes.append(f"The orders with no part number make the part {shown(BLANK)}.")
     if not parts:
         part, reason = next(iter(left_out.items()))
         raise InputError(f"{log.source}: no part can be fitted. For {shown(part)}, {reason}.")
     return PartsFit(
-        **log.account(*notes, *_summary(parts, left_out)),
+        **log.account(*notes, *by_reason("No row for", left_out)),
         parts=parts,
         left_out=left_out,
         table=_without_empty_columns(rows),

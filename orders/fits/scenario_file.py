@@ -35,7 +35,8 @@ def _class_notes(own: ClassFit, log: OrderLog, pack: int) -> dict[str, dict[str,
         )
     notes = {"timing": {"two_speed" if own.two_speed else "rate": when}}
     if log.recipe.gives_sizes:
-        notes["sizes"] = {"sizes": f"From the log, keeping its mean of {own.mean_size:.6g} units."}
+        tail = " It allows for sizes that the log lacks." * (own.sizes != own.expected_sizes)
+        notes["sizes"] = {"sizes": f"From the log, whose mean is {own.mean_size:.6g} units.{tail}"}
     if own.mean_price is not None:
         per_pack = f", times {pack:,}" if pack > 1 else ""
         notes["price"] = {"price": f"From the log: revenue over units{per_pack}."}
@@ -58,6 +59,7 @@ def save(fit: Fit, log: OrderLog, base: BaseScenario, path: PathLike, *, overwri
     )
     notes = {
         "": head,
+        "demand_cv": "From the log: how far the rates may be off or swing. Plans allow for that.",
         "log": "How the log was read. `rationing replay` takes its flags from here.",
         "log.span": "The days that were fitted, counted from 1970-01-01.",
     }

@@ -31,10 +31,10 @@ def spread(values: Array, weights: Array, support: Array) -> Array:
     return moved_up + moved_down
 
 
-def _support(values: Array, weights: Array) -> Array:
+def _support(values: Array, weights: Array, entries: int) -> Array:
     """Whole sizes from the least value to the greatest, chosen so that orders move least."""
     points = np.unique([np.floor(values), np.ceil(values)])
-    if len(points) <= MAX_ENTRIES:
+    if len(points) <= entries:
         return points
     mass = spread(values, weights, points)
     running_sums = np.cumsum([mass / points, mass, mass * points], axis=1)
@@ -48,7 +48,7 @@ def _support(values: Array, weights: Array) -> Array:
     spaced = np.searchsorted(points, np.geomspace(points[0], points[-1], _CANDIDATES)[:-1])
     commonest = np.argsort(-mass, kind="stable")[:_CANDIDATES]
     chosen = np.array([0, len(points) - 1])
-    while len(chosen) < MAX_ENTRIES:
+    while len(chosen) < entries:
         candidates = np.setdiff1d(np.append(spaced, commonest), chosen)
         place = np.searchsorted(chosen, candidates)
         below, above = chosen[place - 1], chosen[place]
@@ -57,15 +57,17 @@ def _support(values: Array, weights: Array) -> Array:
     return points[chosen]
 
 
-def size_table(sizes: Array) -> dict[int, float]:
-    """Shares of at most 12 whole sizes. `sizes` may be fractions, but their mean is at least 1."""
-    values, counts = np.unique(sizes, return_counts=True)
-    weights = counts / len(sizes)
+def size_table(
+    sizes: Array, shares: Array | None = None, entries: int = MAX_ENTRIES
+) -> dict[int, float]:
+    """Shares of a few whole sizes. `sizes` may be fractions, but their mean is at least 1."""
+    values, which = np.unique(sizes, return_inverse=True)
+    weights = np.bincount(which, shares) / (len(sizes) if shares is None else 1)
     if values[0] < 1:
         # No order can be smaller than 1, so the larger ones give up what the small ones gain.
         excess = np.maximum(values - 1, 0)
         values = 1 + excess * max(weights @ values - 1, 0) / max(weights @ excess, 1e-300)
-    support = _support(values, weights)
+    support = _support(values, weights, entries)
     shares = spread(values, weights, support)
     return {
         int(size): float(share) for size, share in zip(support, shares, strict=True) if share > 0

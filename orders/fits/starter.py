@@ -21,13 +21,12 @@ _NOTES = {
     "unit.",
     "capacity": "GUESS: the most units that you can keep, with those on order.",
     "holding_cost": "GUESS: what one unit costs to keep for one day.",
-    "supply.lead_time": "GUESS: the mean days from ordering a lot to its delivery. The fit matches "
-    "how demand varies over this time, so put in your own before you fit.",
-    "supply.stages": "GUESS: the lead time's standard deviation is lead_time / sqrt(stages). More "
-    "stages take longer to plan for.",
+    "supply.lead_time": "GUESS: the mean days from ordering a lot to its delivery. Put in your own "
+    "before you fit.\nHow much does it vary? `rationing plan` will ask. Add lead_time_sd = 0 if "
+    "it is fixed, or else its standard deviation in days.",
     "supply.reorder_point": "GUESS: order when stock plus units on order falls to this. "
     "`rationing plan` finds the best.\nIf lots come unasked, put rate (lots per day) in the place "
-    "of this, lead_time and stages.",
+    "of this and lead_time.",
     "supply.lot": "GUESS: the units in one order. In a table of parts, a column `lot` gives each "
     "part its own.",
     "supply.unit_cost": "GUESS: paid for each unit ordered.",
@@ -41,16 +40,17 @@ def _round(number: float, digits: int = 2) -> float:
 
 def _ordering(parts: Sequence[Mapping[str, ClassFit]]) -> tuple[dict[str, Any], int]:
     """A supply whose lot is about a lead time's demand, and a capacity for the busiest part."""
-    orders_per_day = [sum(own.rate for own in part.values()) for part in parts]
+    orders_per_day = [sum(own.expected_rate for own in part.values()) for part in parts]
     units_per_day = [sum(own.rate * own.mean_size for own in part.values()) for part in parts]
+    largest = max(max(own.expected_sizes or [1]) for part in parts for own in part.values())
     lead_time = _round(min(WEEK, _ORDERS_IN_A_LEAD_TIME / max(orders_per_day)), 1)
     usual, most = statistics.median(units_per_day) * lead_time, max(units_per_day) * lead_time
     mean_order = sum(units_per_day) / sum(orders_per_day)
     # A lot far below the busiest part's demand would put very many lots on order at once.
     lot = int(min(_round(max(usual, most / 4, mean_order, 1), 1), MAX_UNITS // 4))
     reorder_point = int(min(_round(max(1.5 * usual, mean_order)), MAX_UNITS // 2))
-    room = max(20, 10 * mean_order, 8 * most + 2 * lot)
-    supply = {"lead_time": lead_time, "stages": 2, "reorder_point": reorder_point, "lot": lot}
+    room = max(20, 10 * mean_order, 4 * largest, 8 * most + 2 * lot)
+    supply = {"lead_time": lead_time, "reorder_point": reorder_point, "lot": lot}
     return supply, int(min(_round(room), MAX_UNITS))
 
 
@@ -77,8 +77,9 @@ def text(parts: Sequence[Mapping[str, ClassFit]]) -> str:
     }
     notes = dict(_NOTES)
     for name, own_fits in fits.items():
-        rate = sum(own.rate for own in own_fits) / len(parts)
-        table = {"name": name, "lost_sale_cost": 0, "low_stock": capacity}
+        rate = sum(own.expected_rate for own in own_fits) / len(parts)
+        table = {"name": name, "lost_sale_cost": 0}
+        table |= {"low_stock": capacity} if len(fits) > 1 else {}
         data["demand"].append(table | {"rate": _round(rate, 4), "price": _round(prices[name], 4)})
         priced = "The fit replaces this if it has --price."
         has_price = any(own.mean_price for own in own_fits)

@@ -15,8 +15,6 @@ and the rate `r = p D1 1`,
 """
 
 import zlib
-from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
@@ -27,23 +25,18 @@ from rationing.core.scenario.streams import phase_rates
 from rationing.orders.logs.log import OrderLog
 
 
-class Moments(NamedTuple):
-    """Central moments of the total in a window."""
-
-    variance: float
-    third: float
-
-
-def times_from_start(orders: Array, log: OrderLog) -> Array:
-    """In days. With no time of day, each order gets a random time in its day, week or month."""
-    times = orders["time"] - log.start
+def times_of(orders: Array, log: OrderLog) -> Array:
+    """In known days from the log's start. An order with no time of day gets a random one."""
+    starts, ends = log.known().T
+    stretch = np.searchsorted(starts, orders["time"], "right") - 1
+    times = orders["time"] - starts[stretch] + np.append(0, np.cumsum(ends - starts))[stretch]
     if not log.clock.dates_only:
         return times
     shares = np.random.default_rng(zlib.crc32(times.tobytes())).random(len(times))
     return times + shares * log.clock.lengths(orders["time"])
 
 
-def logged_moments(times: Array, amounts: Array, span: float, window: float) -> Moments:
+def logged_variance(times: Array, amounts: Array, span: float, window: float) -> float:
     """Of the `amounts` in a window, for `times` from 0 to `span`."""
     # Follow the window's end once round the log. An order enters at its time, and leaves later.
     wrapped, leaves = np.divmod(times + window, span)
@@ -52,8 +45,7 @@ def logged_moments(times: Array, amounts: Array, span: float, window: float) -> 
     by_time = np.argsort(changes, kind="stable")
     deviations = np.cumsum(steps[by_time]) - amounts.sum() * window / span
     shares = np.diff(changes[by_time], append=span) / span
-    rest = 1 - window / span
-    return Moments(float(shares @ deviations**2) / rest, float(shares @ deviations**3) / rest)
+    return float(shares @ deviations**2) / (1 - window / span)
 
 
 def poisson_error(sizes: Array, span: float, window: float) -> float:
@@ -62,7 +54,7 @@ def poisson_error(sizes: Array, span: float, window: float) -> float:
     Each order adds a fixed amount to that variance. Only the pairs that share windows are random.
     """
     share, squares = window / span, sizes**2
-    pairs = max(squares.sum() ** 2 - squares @ squares, 0)
+    pairs = max(squares.sum() ** 2 - squares @ squares, 1e-9)
     return float(np.sqrt(2 * pairs * (2 / 3 * share**3 - share**4)) / (1 - share))
 
 
@@ -89,14 +81,7 @@ def count_moments(stream: Stream, window: float) -> tuple[float, float]:
     return float(rate * window), float(rate * window + 2 * chances @ d1 @ integral)
 
 
-def in_units(table: Mapping[int, float], pack: int) -> dict[float, float]:
-    """A table of sizes in packs, in the log's units."""
-    return {size * pack: share for size, share in table.items()}
-
-
-def stream_variance(stream: Stream, sizes: Mapping[float, float], window: float) -> float:
-    """The variance of the units in a window, for orders that are timed as `stream`."""
+def stream_variance(stream: Stream, sizes: Array, window: float) -> float:
+    """The variance of the units in a window, for orders of these sizes timed as `stream`."""
     mean_count, count_variance = count_moments(stream, window)
-    units, shares = np.array(list(sizes), dtype=float), np.array(list(sizes.values()))
-    mean_size, mean_square = float(shares @ units), float(shares @ units**2)
-    return mean_count * (mean_square - mean_size**2) + count_variance * mean_size**2
+    return float(mean_count * sizes.var() + count_variance * sizes.mean() ** 2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rationing.core.errors import shown
 from rationing.core.results import Array
-from rationing.orders.labels import tidy
+from rationing.orders.labels import calendar_unit, tidy
 from rationing.orders.logs import classes
 from rationing.orders.logs.table import LogColumn
 from rationing.orders.recipe import Recipe
@@ -46,6 +46,8 @@ def joined_time(columns: Sequence[LogColumn]) -> LogColumn:
     parts = [_texts(column) for column in columns]
     holds_dates = np.mean([sum(map(str.isdigit, text)) > 4 for text in parts[0].values]) > 0.5
     date_parts = 1 if holds_dates or len(parts) < 3 else 3
+    if not holds_dates and len(parts) == 2 and calendar_unit(parts[0].name) == "year":
+        date_parts = 2  # A year, and its month or week.
     if len(parts) == date_parts + 1:
         parts[-1] = _with_colons(parts[-1])
     time = parts[0]
@@ -83,7 +85,7 @@ def filled_down(
     Unasked, a line takes them only from another line with the same invoice number. A line with
     neither could as well be a subtotal.
     """
-    own_fields = [*recipe.time, recipe.class_]
+    own_fields = [*recipe.time, *filter(None, [recipe.class_])]
     fields = list(filter(None, [*own_fields, *(recipe.where or ()), recipe.by]))
     columns = dict(columns)
     if recipe.fill_down is False:
@@ -101,7 +103,7 @@ def filled_down(
                 f"Lines with no {' or '.join(shown(own.name) for own in filled.values())} took it "
                 "from another line of their invoice. `fill_down=False` leaves them empty."
             )
-    for name in (recipe.time[0], recipe.class_):
+    for name in filter(None, (recipe.time[0], recipe.class_)):
         blank = columns[name].is_empty()
         if blank.any() and not blank[0]:
             notes.append(

@@ -74,6 +74,8 @@ class LogClock:
     dayfirst: bool | None = None
     offset: int = 0
     """The minutes by which days are ahead of UTC, where the log says."""
+    weekday: int = 0
+    """The day on which its weeks start. Monday is 0."""
 
     @property
     def dates_only(self) -> bool:
@@ -87,7 +89,7 @@ class LogClock:
             following = days.astype("datetime64[D]").astype("datetime64[M]") + 1
             return following.astype("datetime64[D]").astype(np.int64)
         if self.tick == periods.WEEK:
-            return days + 7 - (days + 3) % 7  # Day 0 was a Thursday.
+            return days + 7 - (days + 3 - self.weekday) % 7  # Day 0 was a Thursday.
         return days + 1
 
     def lengths(self, days: Array) -> Array:
@@ -112,6 +114,8 @@ class LogClock:
             if _NUMBER.fullmatch(text.translate(_NINES)):
                 return float(text.replace(",", "."))
             raise InputError(f"`{argument}={shown(value)}`: the log's times are numbers. Give one.")
+        if (first_day := periods.first_day(text, self.tick)) is not None:
+            return first_day
         parts = _parts([text])
         readings = [_days(parts, first)[0] for first in (True, False)]
         if parts["either_way"][0] and self.dayfirst is not None:
@@ -213,6 +217,9 @@ def _which_first(column: LogColumn, parts: Array) -> bool | None:
             f"month first. Correct the wrong ones. Or {fix}, to count them as unreadable."
         )
     if not (only_day.any() or only_month.any()):
+        for first, days in ((True, by_day), (False, by_month)):
+            if periods.length_of(days) == periods.MONTH and np.ptp(days[~np.isnan(days)]) > 365:
+                return first
         if (differ := abs(by_day - by_month) > 0).any():
             raise InputError(
                 f"{column.first(differ)} can be read with the day first or the month first, as "
@@ -306,8 +313,27 @@ def _from_numbers(
     return days, LogClock(False, next(steps, 0.0))
 
 
+def may_be_time(text: str) -> bool:
+    """Whether it has the form of a period, a date or a spreadsheet's serial date."""
+    is_serial = text.isdecimal() and len(text) == 5
+    return is_serial or periods.is_code(text) or bool(format_of(_ascii(text).translate(_NINES)))
+
+
 def read(column: LogColumn, recipe: Recipe, notes: list[str]) -> tuple[Array, LogClock]:
     """Each row's time in days, NaN where it has none, and how the column tells the time."""
+    days, clock = _read(column, recipe, notes)
+    if not (clock.dated and clock.tick == 1 and (length := periods.length_of(days))):
+        return days, clock
+    known, is_month = ~np.isnan(days), length == periods.MONTH
+    example = column.values[column.codes[known.argmax()]]
+    notes.append(periods.read_as("month" if is_month else "week", example))
+    if is_month:
+        months = days[known].astype(np.int64).astype("M8[D]").astype("M8[M]")
+        days[known] = months.astype("M8[D]").astype(np.int64)
+    return days, dataclasses.replace(clock, tick=length, weekday=int(days[known][0] + 3) % 7)
+
+
+def _read(column: LogColumn, recipe: Recipe, notes: list[str]) -> tuple[Array, LogClock]:
     texts = [_ascii(value) for value in column.values]
     if found := periods.read(column, texts, notes):
         days, length = found

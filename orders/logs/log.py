@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from rationing.core.errors import InputError, shown, suggest
+from rationing.core.errors import InputError, shown
 from rationing.core.results import Array, Progress, Result, silent
 from rationing.orders.logs import (
     amounts,
     classes,
     columns,
     dates,
+    histories,
     span,
     subtotals,
     table,
     unreadable,
 )
 from rationing.orders.logs.table import LogColumn, LogTable
-from rationing.orders.recipe import Recipe
+from rationing.orders.recipe import ONLY_CLASS, Recipe
 
 MAX_CLASSES = 10_000
 MAX_PARTS = 100_000
+_ZEROS_IF_ALL_ARE_LISTED = 0.1
 
 # A kept row. `lines` is how many rows it stands for; `price` is NaN if it has none.
 ENTRY = np.dtype(
@@ -94,6 +96,17 @@ class OrderLog:
     notes: tuple[str, ...]
     parts: Sequence[str] = ()
     """With `recipe.by`, the parts in alphabetical order. An entry's `part` is a position here."""
+    lists_every_period: bool = False
+    """Whether a period without demand has an entry too, so that one with no entry is unknown."""
+    cells: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    """For each folded part number, its cells in a history's other columns, such as a price."""
+
+    def known(self) -> Array:
+        """A row for each stretch of days in which demand is known: its start and its end."""
+        if not self.lists_every_period:
+            return np.array([[self.start, self.end]])
+        starts = np.unique(self.entries["time"])
+        return np.column_stack([starts, self.clock.end_of(starts)])
 
     @property
     def orders(self) -> Array:
@@ -109,7 +122,7 @@ class OrderLog:
         return dict(sorted(by_name.items(), key=lambda item: len(item[1]), reverse=True))
 
     def by_part(self) -> Iterator[tuple[str, "OrderLog"]]:
-        """Each part that has rows, with a log of those. It keeps the span of the whole log."""
+        """Each part that has rows, with a log of those. It keeps the whole log's span."""
         entries = self.entries[np.argsort(self.entries["part"], kind="stable")]
         present, starts = np.unique(entries["part"], return_index=True)
         for part, own in zip(present, np.split(entries, starts[1:]), strict=True):
@@ -212,7 +225,7 @@ def _prices(
 
 def _meeting_where(named: Mapping[str, LogColumn], recipe: Recipe, notes: list[str]) -> Array:
     """Which rows meet every `where`."""
-    chosen = np.ones(len(named[recipe.class_].codes), dtype=bool)
+    chosen = np.ones(len(named[recipe.time[0]].codes), dtype=bool)
     for name, values in (recipe.where or {}).items():
         chosen &= classes.matching(named[name], values, notes)
     if not chosen.any():
@@ -231,8 +244,12 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
     entries = np.ones(len(time.codes), ENTRY)
     entries["price"] = np.nan
     entries["time"], clock = dates.read(time, recipe, notes)
-    entries["class"], names = classes.classify(named[recipe.class_], groups, notes)
-    is_total = classes.totals(named[recipe.class_], groups, notes)
+    entries["class"], names, is_total = 0, [ONLY_CLASS], np.zeros(len(entries), bool)
+    if recipe.class_ is not None:
+        entries["class"], names = classes.classify(named[recipe.class_], groups, notes)
+        is_total = classes.totals(named[recipe.class_], groups, notes)
+    elif groups:
+        raise InputError("`group=` merges classes. Name their column with `class_=`.")
     entries["part"], parts = 0, list[str]()
     if recipe.by is not None:
         entries["part"], parts = classes.classify(named[recipe.by], {}, notes)
@@ -281,6 +298,7 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
                 "another column, keep some rows with `where=`, or merge classes with `group=`."
             )
 
+    lists_zeros = clock.tick > 1 and (entries["size"] == 0).mean() >= _ZEROS_IF_ALL_ARE_LISTED
     return OrderLog(
         source=found.source,
         recipe=recipe,
@@ -298,19 +316,19 @@ def _interpret(found: LogTable, recipe: Recipe) -> OrderLog:
         },
         notes=tuple(notes),
         parts=parts,
+        lists_every_period=found.lists_every_period or bool(lists_zeros),
+        cells=found.by_part,
     )
 
 
 def read_log(log: Any, recipe: Recipe, progress: Progress = silent) -> OrderLog:
     """Read a file or a data frame."""
-    if recipe.time is None or recipe.class_ is None:
-        raise InputError(
-            "name the log's columns with `time=` and `class_=`. "
-            + suggest("", table.names(log, recipe))
-        )
-    found = table.read(log, recipe, progress)
+    if recipe.is_history:
+        found, filled_in = histories.read(log, recipe, progress)
+    else:
+        found, filled_in = table.read(log, recipe, progress), recipe
     try:
-        whole = _interpret(found, recipe)
+        whole = dataclasses.replace(_interpret(found, filled_in), recipe=recipe)
     except InputError as error:
         raise InputError(f"{found.source}: {error}") from None
     return whole.side(recipe.from_, before=False, argument="from_") if recipe.from_ else whole

@@ -3,11 +3,11 @@
 import datetime
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationing.core.errors import InputError
+from rationing.core.errors import InputError, shown
 from rationing.core.results import Array
 from rationing.orders.labels import calendar_unit, tidy
 from rationing.orders.logs.date_formats import month_number
@@ -17,6 +17,10 @@ WEEK, MONTH = 7.0, 365.25 / 12
 """In days."""
 
 _YEAR = r"(?P<year>19[7-9]\d|20\d\d)"
+_MONTH_NAME = r"(?P<mark>)(?P<number>[^\W\d]{3,})"
+_SHORT_YEAR = r"(?P<year>\d\d)"
+# The words for a month and a week in a code, and the letter that R puts before a number.
+_MARKS = {"m": r"month|mth|mo", "w": r"week|wk|kw|cw", "": r"^x(?=\d)"}
 _CODES = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -24,8 +28,11 @@ _CODES = [
         rf"{_YEAR}(?=[-/_ mw]).??(?P<mark>[mw]?)(?P<number>\d)",
         rf"(?P<mark>[mw]?)(?P<number>\d\d|\d(?!\d))[-/.,_ ]?{_YEAR}",
         rf"(?P<mark>)0(?P<number>\d\d)[-/.,_ ]{_YEAR}",  # SAP writes 001.2023.
-        rf"(?P<mark>)(?P<number>[^\W\d]{{3,}})[-/., ]*{_YEAR}",
-        rf"{_YEAR}[-/. ]*(?P<mark>)(?P<number>[^\W\d]{{3,}})",
+        rf"{_MONTH_NAME}[-/.,_ ]*{_YEAR}",
+        rf"{_YEAR}[-/._ ]*{_MONTH_NAME}",
+        rf"{_MONTH_NAME}[-/._' ]{{0,2}}{_SHORT_YEAR}",
+        rf"{_SHORT_YEAR}[-/._ ]{_MONTH_NAME}",
+        rf"(?P<mark>w)(?P<number>\d\d?)[-/._' ]{{1,2}}{_SHORT_YEAR}",
     )
 ]
 _DATE_CODES = (
@@ -37,6 +44,8 @@ _MOST_LEDGER_PERIODS = 16
 # Counts of days can spell dates too, as 101 to 199 do, but then in far too many years.
 _MOST_YEARS = 15
 _SAMPLE = 200
+_FEWEST_DATES = 6
+_MOST = {"month": 12, "week": 53}
 
 
 class _Code(NamedTuple):
@@ -44,17 +53,27 @@ class _Code(NamedTuple):
     number: int
     unit: str | None
     """If the text itself says "month" or "week"."""
+    has_short_year: bool
 
 
 def _code(text: str) -> _Code | None:
-    found = next(filter(None, (form.fullmatch(tidy(text)) for form in _CODES)), None)
+    text = tidy(text)
+    for mark, words in _MARKS.items():
+        text = re.sub(rf"(?i)(?<![a-z])({words})(?![a-z])[-_. ]?", mark, text)
+    found = next(filter(None, (form.fullmatch(text) for form in _CODES)), None)
     if found is None:
         return None
     if found["number"].isdecimal():
         number, unit = int(found["number"]), {"m": "month", "w": "week"}.get(found["mark"].lower())
     else:
         number, unit = month_number(found["number"].lower()) or 0, "month"
-    return _Code(int(found["year"]), number, unit) if 1 <= number <= 53 else None
+    if is_short := (year := int(found["year"])) < 100:
+        year += 2000 if year < 69 else 1900
+    return _Code(year, number, unit, is_short) if 1 <= number <= 53 else None
+
+
+def is_code(text: str) -> bool:
+    return _code(text) is not None
 
 
 def _unit(codes: Sequence[_Code], header: str) -> str | None:
@@ -77,6 +96,47 @@ def _first_day(code: _Code, unit: str) -> float:
     return (day - datetime.date(1970, 1, 1)).days
 
 
+def first_day(text: str, length: float) -> float | None:
+    """Of the period that a user names. If it does not say, it is as long as the log's."""
+    code = _code(text)
+    unit = code and (code.unit or ("week" if length == WEEK else "month"))
+    return _first_day(code, unit) if code and unit and code.number <= _MOST[unit] else None
+
+
+def following(first: str, count: int) -> list[str]:
+    """The names of `count` months or weeks, from `first` on."""
+    if (day := first_day(first, MONTH)) is None:
+        raise InputError(f"`first_period={shown(first)}`: write it as in 1998-01 or 2023-W05.")
+    start, code = np.datetime64(int(day), "D"), _code(first)
+    if code and code.unit == "week":
+        return [f"{monday:%G-W%V}" for monday in (start + 7 * np.arange(count)).tolist()]
+    return [f"{month:%Y-M%m}" for month in (start.astype("M8[M]") + np.arange(count)).tolist()]
+
+
+def read_as(unit: str, example: Any) -> str:
+    """The note on a log of periods."""
+    return (
+        f"The times were read as {unit}s, such as {shown(tidy(example))}. "
+        "A period's demand counts as one order, or as one for each row if it has several."
+    )
+
+
+def length_of(days: Array) -> float | None:
+    """`MONTH` or `WEEK`, if these dates all begin or all end months, or share their weekday."""
+    dates = np.unique(days[~np.isnan(days)]).astype(np.int64).astype("M8[D]")
+    if len(dates) < _FEWEST_DATES:
+        return None
+    if any((own == own.astype("M8[M]")).all() for own in (dates, dates + 1)):
+        return MONTH
+    gaps = np.diff(dates).astype(int)
+    return WEEK if not (gaps % 7).any() and np.median(gaps) == 7 else None
+
+
+def _are_days(codes: Sequence[_Code]) -> bool:
+    """Whether texts such as Jan-15 lack their year: they have more "years" than months."""
+    return len({code.year for code in codes}) > len({code.number for code in codes})
+
+
 def read(column: LogColumn, texts: list[str], notes: list[str]) -> tuple[Array, float] | None:
     """The first day of each text's period, and the periods' length. None if they are no periods."""
     sample = [text for text in texts[:: 1 + len(texts) // _SAMPLE] if re.search(r"\d", text)]
@@ -84,6 +144,8 @@ def read(column: LogColumn, texts: list[str], notes: list[str]) -> tuple[Array, 
         return None
     codes = [_code(text) for text in texts]
     known = [code for code in codes if code]
+    if all(code.has_short_year for code in known) and _are_days(known):
+        return None
     example = column.first(np.array([code is not None for code in codes]))
     unit = _unit(known, column.name)
     if unit != "week" and (unit != "month" or max(code.number for code in known) > 12):
@@ -91,7 +153,7 @@ def read(column: LogColumn, texts: list[str], notes: list[str]) -> tuple[Array, 
             f"{example} may be a month, a week or another period of its year. Write months as in "
             "2023-M01 and weeks as in 2023-W01, or call the column Month or Week."
         )
-    notes.append(f"The times were read as {unit}s, such as {example}. Each row is one order.")
+    notes.append(read_as(unit, texts[codes.index(known[0])]))
     days = [_first_day(code, unit) if code else np.nan for code in codes]
     return np.array(days, dtype=float), MONTH if unit == "month" else WEEK
 

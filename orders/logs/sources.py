@@ -111,8 +111,23 @@ def _frame(frame: Any) -> RowSource:
     )
 
 
+def _numbered(view: RowSource) -> RowSource:
+    """With a header that calls the columns 1, 2, 3."""
+
+    def rows() -> Iterator[Row]:
+        width = max(map(len, itertools.islice(view.rows(), 200)), default=0)
+        return itertools.chain([range(1, width + 1)], view.rows())
+
+    return dataclasses.replace(view, rows=rows, first_row=view.first_row - 1)
+
+
 def row_sources(log: Any, recipe: Recipe) -> Iterator[RowSource]:
     """Every way to see the log. Only its header can tell which is meant."""
+    for view in _views(log, recipe):
+        yield _numbered(view) if recipe.header is False and view.first_row else view
+
+
+def _views(log: Any, recipe: Recipe) -> Iterator[RowSource]:
     if not isinstance(log, str | os.PathLike):
         yield _frame(log)
         return
@@ -123,7 +138,8 @@ def row_sources(log: Any, recipe: Recipe) -> Iterator[RowSource]:
             yield RowSource(rows, size, sheet=name)
         return
     if parquet.is_parquet(data):
-        records, size = parquet.rows(data, source, recipe.columns(), MAX_BYTES)
+        wanted = [] if recipe.is_history else recipe.columns()
+        records, size = parquet.rows(data, source, wanted, MAX_BYTES)
         _check_rows(size, source)
         yield RowSource(records, size, first_row=0)
         return

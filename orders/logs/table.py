@@ -66,10 +66,15 @@ class LogTable:
     ragged: list[int] = dataclasses.field(default_factory=list)
     """Rows whose cells do not line up with the header."""
     notes: tuple[str, ...] = ()
+    lists_every_period: bool = False
+    """Whether it has a row for each part and period whose demand is known, even if that is 0."""
+    by_part: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    """For each folded part number, its cells in columns such as a price."""
 
 
 @dataclasses.dataclass(frozen=True)
-class _Header:
+class Header:
+    source: str
     view: RowSource
     position: int
     """Among the rows, from 0."""
@@ -105,19 +110,19 @@ def _texts(row: Row) -> list[str]:
     return ["" if cell is pd.NA or cell is pd.NaT else tidy(cell) for cell in row]
 
 
-def _best_row(view: RowSource, wanted: Sequence[str]) -> _Header:
+def _best_row(source: str, view: RowSource, wanted: Sequence[str]) -> Header:
     """The row with most of the wanted names; among equals, the first with the most names."""
-    best, rank = _Header(view, 0, [], 0), (0, 0)
+    best, rank = Header(source, view, 0, [], 0), (0, 0)
     try:
         filled = ((n, row) for n, row in enumerate(view.rows()) if any(_texts(row[:1000])))
         for position, row in itertools.islice(filled, HEADER_ROWS):
             names = _texts(row)
             present = set(map(squash, names))
             found = sum(squash(name) in present for name in wanted)
-            words = sum(bool(name) and not name[0].isdigit() for name in names)
-            if (found, words) > rank:
-                best, rank = _Header(view, position, names, found), (found, words)
-            if found == len(wanted):
+            # A corner cell may be empty, and a header's names may be numbers.
+            if (own_rank := (found, sum(map(bool, names[1:])))) > rank:
+                best, rank = Header(source, view, position, names, found), own_rank
+            if found == len(wanted) > 0:
                 break
     except InputError:
         # Under the wrong separator, quotes make no sense. Under the right one, reading the rows
@@ -127,10 +132,10 @@ def _best_row(view: RowSource, wanted: Sequence[str]) -> _Header:
     return best
 
 
-def _header(log: Any, wanted: Sequence[str], recipe: Recipe) -> _Header:
+def header_of(log: Any, wanted: Sequence[str], recipe: Recipe) -> Header:
     source, best = sources.name_of(log), None
     for view in sources.row_sources(log, recipe):
-        header = _best_row(view, wanted)
+        header = _best_row(source, view, wanted)
         if view.sheet and best and best.found == header.found == len(wanted):
             raise InputError(
                 f"{source}: the sheets {shown(best.view.sheet)} and {shown(view.sheet)} both have "
@@ -143,13 +148,8 @@ def _header(log: Any, wanted: Sequence[str], recipe: Recipe) -> _Header:
     return best
 
 
-def names(log: Any, recipe: Recipe) -> list[str]:
-    """The columns of the row that looks most like a header."""
-    return [name for name in _header(log, ["time"], recipe).names if name]
-
-
-def _places(header: _Header, wanted: Sequence[str], source: str) -> dict[str, int]:
-    places = {}
+def places_of(header: Header, wanted: Sequence[str]) -> dict[str, int]:
+    source, places = header.source, {}
     for name in wanted:
         for form in (tidy, fold, squash):  # The closest spelling wins.
             key = form(name)
@@ -201,7 +201,7 @@ def _cells_at(rows: list[Row], place: int) -> tuple[Array, Array]:
     return factorize(list(map(operator.itemgetter(place), rows)))
 
 
-def _concatenated(pieces: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def concatenated(pieces: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     """The codes and distinct values of a whole column, from those of its pieces."""
     new_codes, values = factorize(np.concatenate([own_values for _, own_values in pieces]))
     codes, offset = [], 0
@@ -213,12 +213,17 @@ def _concatenated(pieces: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 
 def read(log: Any, recipe: Recipe, progress: Progress) -> LogTable:
     """The columns that `recipe` names. A row may end before its price."""
-    source, time = sources.name_of(log), recipe.time[0]
-    header = _header(log, recipe.columns(), recipe)
-    places, view = _places(header, recipe.columns(), source), header.view
+    header = header_of(log, recipe.columns(), recipe)
+    places, time = places_of(header, recipe.columns()), recipe.time[0]
     needed = [place for name, place in places.items() if name != recipe.price or name == time]
-    width = len(header.names)
+    return collect(header, places, needed, progress)
 
+
+def collect(
+    header: Header, places: dict[str, int], needed: list[int], progress: Progress
+) -> LogTable:
+    """The columns at `places`, of the rows that reach all that are `needed`."""
+    source, view, width = header.source, header.view, len(header.names)
     table = LogTable(source, view.separator, notes=view.notes)
     row_numbers: list[Array] = []
     pieces: dict[str, list[tuple[Array, Array]]] = {name: [] for name in places}
@@ -241,7 +246,7 @@ def read(log: Any, recipe: Recipe, progress: Progress) -> LogTable:
 
     rows = np.concatenate(row_numbers)
     for name, place in places.items():
-        codes, values = _concatenated(pieces.pop(name))
+        codes, values = concatenated(pieces.pop(name))
         table.columns[name] = LogColumn(header.names[place], values, codes, rows)
     return table
 

@@ -6,6 +6,6 @@
 | `columns.py`, `units.py`, `cells.py` | what a column's name, its unit and a cell mean |
 | `table.py` | makes the keys that each row sets |
 | `rows.py` | lays a row over the base, which makes a part |
-| `batch.py`, `fast_movers.py` | plan all parts on all cores, and a large one in packs |
+| `batch.py`, `planner.py`, `simulated.py` | plan all parts, one part, and a large one |
 | `results.py`, `table_files.py`, `starter.py` | the table of plans, its file, an example table |
 """

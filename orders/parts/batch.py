@@ -6,10 +6,9 @@ from concurrent.futures import BrokenExecutor
 
 import joblib
 
-from rationing.core.errors import InputError, SolverError, whole
+from rationing.core.errors import InputError, SolverError
 from rationing.core.results import Progress
-from rationing.core.scenario.schema import MAX_UNITS
-from rationing.orders.parts.fast_movers import plan_part
+from rationing.orders.parts.planner import plan_part
 from rationing.orders.parts.results import PlannedPart
 from rationing.orders.parts.rows import SOURCE, Defaults, PartRow, part_of
 
@@ -20,15 +19,12 @@ WORKERS_START = 2.0
 def plan_row(row: PartRow, defaults: Defaults) -> PlannedPart:
     plan = error = None
     try:
-        part, pack = part_of(row, defaults), row.values.get(("pack",))
-        pack = None if pack is None else whole("pack", pack, 1, MAX_UNITS)
-        plan = plan_part(part, alone=False, pack=pack)
+        plan = plan_part(part_of(row, defaults), alone=False)
     except (InputError, SolverError) as known:
         error = str(known).removeprefix(f"{SOURCE}: ").removeprefix(f"{row.part}: ")
     except Exception as unforeseen:  # Lack of memory, say, must not cost the others their plans.
         error = f"{type(unforeseen).__name__}: {unforeseen}"
-    thin = bool(row.values.get(("thin",)))
-    return PlannedPart(row.part, row.number, plan, error, thin, row.passed)
+    return PlannedPart(row.part, row.number, plan, error, row.passed)
 
 
 def _in_workers(rows: Sequence[PartRow], defaults: Defaults, jobs: int) -> Iterator[PlannedPart]:

@@ -22,8 +22,8 @@ Key = tuple[str, ...]
 """A dotted name in its parts, such as `("demand", "gold", "rate")`."""
 
 EVERY_CLASS = "*"
-OWN_KEYS: tuple[Key, ...] = (("lots",), ("pack",), ("thin",), ("log",), ("format",))
-"""Those that are neither in the model nor a target."""
+OWN_KEYS: tuple[Key, ...] = (("lots",), ("demand_cv",), ("log",), ("format",))
+"""Those that belong to no product, stream or target."""
 # The first of these that a table has is its column of part numbers.
 _PART_NAMES = (
     *("part", "partnumber", "partno", "partid", "sku", "item", "itemnumber", "itemno", "itemid"),

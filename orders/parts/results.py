@@ -25,8 +25,6 @@ class PlannedPart(Result):
     """In real units. None if the part failed."""
     error: str | None
     """Why it failed."""
-    thin: bool
-    """Whether the table marked its demand as fitted to only a few orders."""
     other_columns: Mapping[str, Any] = dataclasses.field(metadata={"json": False})
     """Its cells in the columns that set nothing."""
 
@@ -39,8 +37,6 @@ class PlanTotals(Result):
     """How many parts have a plan."""
     failed: int
     """How many have none."""
-    thin: int
-    """How many of the planned parts are marked as thin."""
     exhaustive: int
     """How many plans are proved to be the best."""
     mean_stock: float
@@ -75,14 +71,14 @@ class PlannedParts(Result):
         names.sort(key=lambda name: _COLUMNS.index(name.partition(".")[0]))
         if not any(plan.reorder_point is not None for plan in plans) and plans:
             names.remove("reorder_point")
-        taken = {name.casefold() for name in (*names, "scenario", "format")}
+        taken = {name.casefold() for name in (*names, "scenario", "promise", "format")}
         rows = []
         for each, row in zip(self.parts, own, strict=True):
             others = {
                 f"given {name}" if name.casefold() in taken else name: cell
                 for name, cell in each.other_columns.items()
             }
-            rows.append({name: row.get(name) for name in names} | others | _scenario_cell(each))
+            rows.append({name: row.get(name) for name in names} | others | _cells_for_replay(each))
         return rows
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -113,7 +109,6 @@ def totals_of(parts: Sequence[PlannedPart]) -> PlanTotals:
     return PlanTotals(
         planned=len(plans),
         failed=len(parts) - len(plans),
-        thin=sum(each.thin for each in parts if each.plan),
         exhaustive=sum(plan.exhaustive for plan in plans),
         mean_stock=math.fsum(plan.mean_stock for plan in plans),
         profit=math.fsum(plan.profit for plan in plans),
@@ -127,7 +122,7 @@ def totals_of(parts: Sequence[PlannedPart]) -> PlanTotals:
 
 _COLUMNS = (
     *("part", "status", "reorder_point", "lot", "base_stock", "level", "shelf_rate", "target"),
-    *("mean_stock", "profit", "saving", "stock_saved", "exhaustive", "pack", "thin", "remarks"),
+    *("mean_stock", "profit", "saving", "stock_saved", "exhaustive", "figures", "remarks"),
 )
 _BY_STREAM = ("base_stock", "level", "shelf_rate", "target")
 
@@ -141,7 +136,7 @@ def level_column(scenario: Scenario, stream: str) -> str:
 
 
 def _own_columns(part: PlannedPart) -> dict[str, Any]:
-    row: dict[str, Any] = {"part": part.part, "thin": part.thin}
+    row: dict[str, Any] = {"part": part.part}
     if (plan := part.plan) is None:
         return row | {"status": "failed", "remarks": f"Row {part.row}: {part.error}"}
     savings = _savings(plan)
@@ -155,13 +150,18 @@ def _own_columns(part: PlannedPart) -> dict[str, Any]:
         | {level_column(plan.scenario, name): level for name, level in plan.levels.items()}
         | {name: float(f"{figure:.12g}") for name, figure in figures.items()}
         | {f"target.{name}": target for name, target in plan.targets.items()}
-        | {"exhaustive": plan.exhaustive, "pack": plan.pack, "remarks": " ".join(remarks) or None}
+        | {"exhaustive": plan.exhaustive, "figures": plan.figures}
+        | {"remarks": " ".join(remarks) or None}
     )
 
 
-def _scenario_cell(part: PlannedPart) -> dict[str, str | None]:
+def _cells_for_replay(part: PlannedPart) -> dict[str, str | None]:
     """One that is too long for a workbook is left out, rather than lose the whole table."""
-    if part.plan is None:
-        return {"scenario": None}
-    text = json.dumps(plain(part.plan.scenario), separators=(",", ":"), ensure_ascii=False)
-    return {"scenario": text if len(text) <= MAX_CELL else None}
+    if (plan := part.plan) is None:
+        return {"scenario": None, "promise": None}
+    promise = {"levels": plan.levels, "shelf_rates": plan.shelf_rates}
+    texts = {
+        name: json.dumps(plain(value), separators=(",", ":"), ensure_ascii=False)
+        for name, value in {"scenario": plan.scenario, "promise": promise}.items()
+    }
+    return {name: text if len(text) <= MAX_CELL else None for name, text in texts.items()}

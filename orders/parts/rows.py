@@ -23,6 +23,7 @@ _REPLACES = {
     "stages": ("lead_time_sd",),
     "lead_time_sd": ("stages",),
 }
+_AT_ONCE = 1e-6
 _PRODUCT_KEYS = ("capacity", "holding_cost", "backorder_limit", "backorder_cost")
 
 
@@ -124,10 +125,12 @@ def _scenario(row: PartRow, defaults: Defaults, any_lot: bool) -> Scenario:
     base = defaults.data
     data = base | {key[0]: x for key, x in row.values.items() if key[0] in _PRODUCT_KEYS}
     data["name"] = row.part[:200] if is_name(row.part[:200]) else SOURCE
-    data["log"] = row.values.get(("log",), base.get("log"))
+    data |= {key: row.values.get((key,), base.get(key)) for key in ("log", "demand_cv")}
     supplies = []
     for table in base["supply"]:
         supply = _overlaid(table, _own_values(row.values, "supply", table["name"]))
+        if supply.get("lead_time") == 0:  # Exports give that to a part that comes at once.
+            supply |= {"lead_time": _AT_ONCE, "stages": None, "lead_time_sd": 0}
         supplies.append(with_open_ordering(supply, data, any_lot, SOURCE))
     data["supply"] = supplies[0] if len(supplies) == 1 else supplies
     demands = (_demand(table, row, data["capacity"], base["capacity"]) for table in base["demand"])

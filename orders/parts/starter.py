@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.definition import spelled_out
 from rationing.core.scenario.rates import offers_per_time
 from rationing.orders.fits.base import lacks
 
@@ -20,6 +21,15 @@ def _round(number: float) -> float:
     return float(f"{number:.3g}")
 
 
+def _deviation(base: Scenario, lead_time: float) -> float | None:
+    """Of a lead time that varies as the base's does. Empty, to fill in, if that does not say."""
+    table = spelled_out(base)["supply"][0]
+    if not table.keys() & {"stages", "lead_time_sd"}:
+        return None
+    supply = base.supplies[0]
+    return 0 if supply.is_fixed else _round(lead_time / (supply.stages or 1) ** 0.5)
+
+
 def starter_rows(base: Scenario, targets: Mapping[str, float]) -> list[dict[str, Any]]:
     """Three parts with the columns that most often differ, and values like the base's."""
     product, supply = base.products[0], base.supplies[0]
@@ -34,6 +44,7 @@ def starter_rows(base: Scenario, targets: Mapping[str, float]) -> list[dict[str,
                 row[f"{demand.name}.price"] = 1
         if supply.lead_time is not None:
             row[f"{of_supply}lead_time"] = _round(supply.lead_time * time_factor)
+            row[f"{of_supply}lead_time_sd"] = _deviation(base, supply.lead_time * time_factor)
             row[f"{of_supply}lot"] = supply.lot
         row[f"{of_supply}unit_cost"] = supply.unit_cost
         row |= {"holding_cost": product.holding_cost, "capacity": product.capacity}

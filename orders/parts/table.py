@@ -20,11 +20,10 @@ from rationing.orders.recipe import Recipe
 
 LEAST_PERCENT = 2
 """A target of this or more is a percentage."""
-_FLAGS = ("thin", "waits", "optional", "hidden")
-_COUNTS = ("capacity", "lot", "backorder_limit", "low_stock", "pack")
-_NOT_OF_THE_PLAN = (("thin",), ("log",))
-_OUR_OWN = ("description", "orders", "variability", "fit_notes")
-"""The starter and `fit` write these. A warning on every table would teach people to skip them."""
+_FLAGS = ("waits", "optional", "hidden")
+_COUNTS = ("capacity", "lot", "backorder_limit", "low_stock")
+_OUR_OWN = ("description", "orders", "variability", "fit_notes", "thin", "pack")
+"""The starter and `fit` write these, or did. A warning on every table would be skipped."""
 _UNIT_COLUMN = re.compile(r"unit|uom|einheit")
 
 
@@ -140,7 +139,7 @@ def _refuse_if_nothing_is_set(raw: RawTable, header: Header, example: str) -> No
     def filled(places: list[int]) -> list[str]:
         return [raw.names[n] for n in places if any(row[n] is not None for row in raw.rows)]
 
-    setting = filled([n for key, n in header.keys.items() if key not in _NOT_OF_THE_PLAN])
+    setting = filled([n for key, n in header.keys.items() if key != ("log",)])
     unused = filled(header.others)
     if not setting and (unused or len(raw.rows) > 1):
         fix = f"Rename {some(unused)} to keys of the base" if unused else "Fill in keys of the base"

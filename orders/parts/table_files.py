@@ -13,7 +13,7 @@ from rationing.core.files import PathLike, refuse_existing, replacing, write_csv
 from rationing.core.results import plain
 from rationing.core.scenario.text import toml_value
 
-PARTS_FORMAT = 1
+PARTS_FORMAT = 2
 """Of a table of parts, and of a table of plans."""
 MAX_CELL = 32_767
 """Characters in a cell of a workbook."""

@@ -6,17 +6,16 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeGuard
 
-from rationing.core.errors import InputError, require, shown, whole
+from rationing.core.errors import InputError, require, shown
 from rationing.core.files import PathLike, decode, parse_json, read_bytes, read_record
 from rationing.core.policy import Policy
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
 from rationing.core.scenario.load import MAX_FILE_BYTES, PLAN_FORMAT
-from rationing.core.scenario.schema import MAX_UNITS
 from rationing.core.scenario.text import parse
 from rationing.orders.labels import fold
 from rationing.orders.parts import cells
-from rationing.orders.parts.fast_movers import shelf_rates_of
+from rationing.orders.parts.planner import shelf_rates_of
 from rationing.orders.parts.results import PlannedParts, level_column
 from rationing.orders.recipe import Recipe
 from rationing.solvers.rules.part import Ordering, Part, checked_target
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 
 _TABLE_ENDS = (".csv", ".xlsx", ".xls", ".ods", ".tsv")
 _NEEDED = ("part", "status", "scenario")
-_COUNTS = ("reorder_point", "lot", "base_stock", "level", "pack")
+_COUNTS = ("reorder_point", "lot", "base_stock", "level")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,8 +76,17 @@ def _of_file(path: PathLike) -> Promise:
     return Promise(None, policy.scenario, policy, targets, rates, profit)
 
 
+def _as_planned(cell: Any, levels: Mapping[str, int], names: list[str]) -> dict[str, float] | None:
+    """The shelf rates in a row's cell `promise`, if they are for these levels."""
+    promise = parse_json(cell, "the cell of its promise") if str(cell).startswith("{") else {}
+    rates = promise.get("shelf_rates")
+    if promise.get("levels") != levels or not isinstance(rates, dict) or list(rates) != names:
+        return None
+    return rates if all(isinstance(rate, float) for rate in rates.values()) else None
+
+
 def _of_row(row: Mapping[str, Any]) -> Promise:
-    """A planner may edit the reorder point, lot and levels, so the promise is worked out again."""
+    """A planner may edit the reorder point, lot and levels. Its promise is then made anew."""
 
     def number(name: str) -> Any:
         if (found := row.get(fold(name))) is None or math.isnan(found):
@@ -90,7 +98,8 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
             "the cell of its scenario was changed, or was too short for it. Plan this part again, "
             "by itself."
         )
-    part = Part.of(Scenario(parse_json(written, "the cell of its scenario")))
+    planned = Scenario(parse_json(written, "the cell of its scenario"))
+    part = Part.of(planned)
     if part.supply is not None and only_size(part.supply) is not None:
         part = Part.of(part.scenario, lots=[number("lot")])
     ordering = Ordering(number("reorder_point") if part.reorders else 0, part.lots[0])
@@ -102,13 +111,13 @@ def _of_row(row: Mapping[str, Any]) -> Promise:
     }
     names = [demand.name for demand in scenario.demands]
     targeted = [name for name in names if row.get(fold(f"target.{name}")) is not None]
-    pack = 1 if row.get("pack") is None else whole("pack", number("pack"), 1, MAX_UNITS)
+    rates = _as_planned(row.get("promise"), levels, names) if scenario == planned else None
     return Promise(
         part=cells.text(row["part"]),
         scenario=scenario,
         policy=Policy.critical_levels(scenario, levels),
         targets={name: checked_target(name, number(f"target.{name}")) for name in targeted},
-        shelf_rates=shelf_rates_of(part, ordering, levels, pack),
+        shelf_rates=rates or shelf_rates_of(part, ordering, levels),
     )
 
 

@@ -88,7 +88,9 @@ class Scripts:
         classes: Mapping[str, str],
         *,
         warm: bool = False,
+        periods: int = PERIODS,
     ) -> None:
+        self._period_count = periods
         self.days, self.warm, self._lead_in = log.end - start, warm, 0.0
         record = recorded(scenario)
         self.pack = pack = record.pack if record else 1
@@ -108,6 +110,8 @@ class Scripts:
         self.rounded = bool((sizes * pack != orders.units)[replayed].any())
         counted = orders.stream[orders.time >= self._lead_in]
         self.order_counts = {name: int((counted == own).sum()) for name, own in streams.items()}
+        units = orders.units[orders.time >= self._lead_in]
+        self.units = {name: float(units[counted == own].sum()) for name, own in streams.items()}
 
         wide = with_sizes(scenario, {name: own[own > 0] for name, own in class_sizes.items()})
         self.warehouse = ScriptedWarehouse(wide)
@@ -159,7 +163,9 @@ class Scripts:
 
     def _merged_with(self, lots: ScriptEvents) -> list[Script]:
         orders = self._orders
-        period_ends = np.linspace(self._lead_in, self._end, PERIODS + 1)[0 if self.warm else 1 :]
+        period_ends = np.linspace(self._lead_in, self._end, self._period_count + 1)[
+            0 if self.warm else 1 :
+        ]
         if self.warm:  # An order at the very start belongs to the first period.
             period_ends[0] = np.nextafter(period_ends[0], 0)
         nothing = np.zeros(len(period_ends), dtype=np.int64)

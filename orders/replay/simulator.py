@@ -85,8 +85,10 @@ class SupplyDraws:
     """The supplies' offers, which depend on no policy. A reorder point makes none."""
 
     def __init__(self, scenario: Scenario, days: float) -> None:
-        alone = _offers_of_lots_alone(scenario)
-        self._player = Player(alone, constant(alone, 1.0))
+        self._player = None
+        if any(each.reorder_point is None for each in scenario.supplies):
+            alone = _offers_of_lots_alone(scenario)
+            self._player = Player(alone, constant(alone, 1.0))
         self._days, self._supplies = days, len(scenario.supplies)
         fastest = (np.add(*phase_rates(supply)).sum(axis=1).max() for supply in scenario.supplies)
         self.events = int(min(days * sum(fastest), 1e18))
@@ -100,6 +102,9 @@ class SupplyDraws:
 
     def draw(self, seed: int, copy: int) -> ScriptEvents:
         """The supplies' events in one run. Only the supplies have phases in it."""
+        if self._player is None:
+            nothing = np.zeros(0, np.int64)
+            return ScriptEvents(np.zeros(0), nothing, nothing, np.zeros((0, 0), np.int64))
         run, pieces = SimulatedPath(self._player, seed, copy), []
         while run.time <= self._days:
             trace = run.trace(min(int(1.1 * self.events) + 50, 2**20))
@@ -164,6 +169,12 @@ class ScriptedPlayer:
     def money(self) -> dict[str, float]:
         """By kind, summed over the runs."""
         return self._player.money(self._tally)
+
+    def mean_stock(self) -> float:
+        """The units on the shelf, of a scenario with one product."""
+        times = self._tally.counters.level_times
+        stocks = np.arange(len(times)) + self._player.space.lowest[0]
+        return float(times @ stocks.clip(0) / times.sum())
 
     def fill_rates(self) -> dict[str, float]:
         """NaN for a class that ordered nothing."""

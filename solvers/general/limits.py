@@ -8,6 +8,7 @@ import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.scenario import Scenario
+from rationing.core.scenario.lead_times import require_stages
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.space import Space, count_text, space_of
 
@@ -31,6 +32,7 @@ def transitions(space: Space) -> int:
 
 def require_solvable(scenario: Scenario) -> None:
     """Stop if the general solver would be out of its depth. Nothing is allocated for a state."""
+    require_stages(scenario)
     space = space_of(scenario)
     fix = (
         f"{space.how_to_shrink()}; simulation under a rule policy and the 'features' observation "

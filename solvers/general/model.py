@@ -16,6 +16,7 @@ from rationing.core.results import Array
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import remembered
 from rationing.core.scenario.hidden import require_visible
+from rationing.core.scenario.lead_times import require_stages
 from rationing.core.scenario.streams import phase_rates
 from rationing.core.states.inventory import Inventory, lots_due
 from rationing.core.states.offers import FORCED, IMPOSSIBLE, Offer
@@ -39,6 +40,7 @@ class DecisionProcess:
 
     def __init__(self, scenario: Scenario) -> None:
         require_visible(scenario)
+        require_stages(scenario)
         self.scenario = scenario
         self.space = space = space_of(scenario)
         self.phase_rates = [phase_rates(stream) for stream in space.streams]

@@ -7,5 +7,7 @@
 | `best_plan.py` | the best reorder point, lot and levels under service targets: start here |
 | `part.py`, `plans.py` | what is to be planned, and the result |
 | `plan_search.py` | one search for a plan, which `compass.py` and `bounds.py` serve |
-| `evaluator.py` | the profit and shelf rates of critical levels, at one reorder point and lot |
+| `plan_methods.py` | the ways to get a plan's figures |
+| `evaluator.py`, `paces.py` | the figures of levels from a chain, under an error in the rates |
+| `fixed_lead_times.py`, `loss_formula.py` | those of a rule under a fixed lead time |
 """

@@ -10,16 +10,17 @@ from rationing.core.errors import InputError, SolverError
 from rationing.core.policy import Policy
 from rationing.core.results import Progress
 from rationing.core.scenario.hidden import has_hidden, revealed
+from rationing.core.scenario.lead_times import has_fixed
 from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.schema import Supply
 from rationing.core.states.space import space_of
 from rationing.solvers.general.limits import transitions
 from rationing.solvers.general.optimum import service_targets
 from rationing.solvers.rules.part import Ordering, Part, mean_size
+from rationing.solvers.rules.plan_methods import Method
 from rationing.solvers.rules.plan_search import (
     HOW_TO_SHRINK,
     Candidate,
-    Evaluators,
     PlanSearch,
     Start,
 )
@@ -56,15 +57,15 @@ def _first_start(part: Part) -> Start:
 
 
 def search(
-    evaluators: Evaluators, budget: Budget, progress: Progress, starts: Sequence[Start] = ()
+    method: Method, budget: Budget, progress: Progress, starts: Sequence[Start] = ()
 ) -> Searches:
     """First the best plan that serves everyone. Rationing starts from it, and so does no worse.
 
     `starts` may say where each begins: first that which serves everyone.
     """
-    part = evaluators.part
+    part = method.part
     first = starts[0] if starts else _first_start(part)
-    plain = PlanSearch(evaluators, budget.local_search, progress, rations=False)
+    plain = PlanSearch(method, budget.local_search, progress, rations=False)
     best = plain.local_search(first)
     if all(demand.low_stock is None for demand in part.scenario.demands):
         rationed = serving_all = plain.enumerate_rest(budget.enumeration)
@@ -73,7 +74,7 @@ def search(
             first = starts[1]
         elif not best.shortfall:
             first = Start(best.ordering, best.levels, first.step // 2)
-        rationing = PlanSearch(evaluators, budget.local_search, progress, rations=True)
+        rationing = PlanSearch(method, budget.local_search, progress, rations=True)
         rationing.local_search(first)
         rationed = rationing.enumerate_rest(budget.enumeration)
         # The comparison is worth no long enumeration unless the plan's own was completed.
@@ -82,7 +83,7 @@ def search(
         )
         if serving_all.rank < rationed.rank:
             rationed = serving_all._replace(exhaustive=rationed.exhaustive)
-    return Searches(rationed, serving_all, evaluators.too_large)
+    return Searches(rationed, serving_all, method.too_large)
 
 
 # When no plan meets the targets
@@ -159,7 +160,8 @@ def _remarks(part: Part, searches: Searches) -> Iterator[str]:
         yield f"Some plans were not tried: {searches.too_large}."
 
 
-def _plan(part: Part, best: Candidate, pack: int) -> Plan:
+def _plan(method: Method, best: Candidate) -> Plan:
+    part = method.part
     scenario = part.ordered(best.ordering)
     names = [demand.name for demand in scenario.demands]
     return Plan(
@@ -174,19 +176,19 @@ def _plan(part: Part, best: Candidate, pack: int) -> Plan:
         rules=tuple(in_words(scenario, best.levels)),
         scenario=scenario,
         policy=Policy.critical_levels(scenario, best.levels),
-        pack=pack,
+        figures=method.figures,
     )
 
 
-def plan_from(part: Part, searches: Searches, pack: int = 1) -> Plan:
+def plan_from(method: Method, searches: Searches) -> Plan:
     """The plan that was found, without `any_policy_profit`. It is an error if there is none."""
     if searches.rationed.shortfall:
-        raise _no_plan(part, searches)
+        raise _no_plan(method.part, searches)
     serving_all = searches.serving_all
     return dataclasses.replace(
-        _plan(part, searches.rationed, pack),
-        without_rationing=None if serving_all.shortfall else _plan(part, serving_all, pack),
-        remarks=tuple(_remarks(part, searches)),
+        _plan(method, searches.rationed),
+        without_rationing=None if serving_all.shortfall else _plan(method, serving_all),
+        remarks=tuple(_remarks(method.part, searches)),
     )
 
 
@@ -195,6 +197,8 @@ def with_any_policy(plan: Plan, part: Part, best: Candidate, progress: Progress)
     if not best.levels:
         return dataclasses.replace(plan, any_policy_profit=best.profit)
     unknown = "What any policy could earn was not worked out"
+    if has_fixed(part.scenario) or len(part.paces.factors) > 1:
+        return with_remark(plan, f"{unknown}: that needs stages, and rates with no demand_cv.")
     scenario = revealed(part.ordered(best.ordering))
     space = space_of(scenario)
     if transitions(space) > ANY_POLICY_TRANSITIONS:

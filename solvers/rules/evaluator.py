@@ -8,6 +8,7 @@ accounts. That takes microseconds for a slow mover, where `evaluate` takes milli
 budget by it and not by the clock, so that they give the same answer on any machine.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,16 @@ from rationing.solvers.chains.iterative.multilevel import Effort
 from rationing.solvers.chains.quick_stationary import MAX_SWEEPS, quick_stationary
 from rationing.solvers.chains.sparse_rows import Rows, square_matrix
 from rationing.solvers.general.accounts import shelf_units
-from rationing.solvers.general.generator import NO_OFFER, Generator, Ingredients, build_chain
+from rationing.solvers.general.generator import (
+    NO_OFFER,
+    Generator,
+    Ingredients,
+    build_chain,
+    phase_moves,
+)
 from rationing.solvers.general.model import model_of
 from rationing.solvers.rules.critical_levels import level_choices
+from rationing.solvers.rules.paces import EXACT, Paces
 
 
 class _Work(NamedTuple):
@@ -144,21 +152,37 @@ def _evaluate_from(
 class Evaluator:
     """Evaluates critical levels in one scenario, which has one product and no hidden phases."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._model = model = model_of(scenario)
+    def __init__(self, scenario: Scenario, paces: Paces = EXACT) -> None:
+        self._model, self._paces = model_of(scenario), paces
+        model = self._model
         generator, space = Generator(model), model.space
         self.choices = self._choices()
         """For each controllable stream, the levels that differ in what they do here."""
-        self._process = _Process(
-            generator.ingredients, generator.room, model.start, self._rule(), self._accounts()
-        )
-        self._order, self._inflow = self._order_of_a_cycle(), np.zeros(space.states)
+        rule, accounts = self._rule(), self._accounts()
+        self._processes = [
+            _Process(chain, generator.room, model.start, rule, accounts)
+            for chain in self._at_each_pace(generator.ingredients)
+        ]
+        self._order = self._order_of_a_cycle()
+        self._inflows = np.zeros((len(paces.factors), space.states))
         self._effort = Effort()
         self.transitions = generator.room
         self.work = LAYING_OUT.of(self.transitions)
         """All that it has done so far."""
-        self.work_per_point = BUILDING.of(self.transitions)
+        self.work_per_point = BUILDING.of(self.transitions) * len(paces.factors)
         """As of the latest points."""
+
+    def _at_each_pace(self, chain: Ingredients) -> list[Ingredients]:
+        """With all that the classes do sped up by each factor."""
+        if len(self._paces.factors) == 1:
+            return [chain]
+        doubled, supplies = copy.copy(self._model), len(self._model.scenario.supplies)
+        of_classes = [(2 * quiet, 2 * loud) for quiet, loud in doubled.phase_rates[supplies:]]
+        doubled.phase_rates = doubled.phase_rates[:supplies] + of_classes
+        moves = chain.moves
+        classes_part = phase_moves(doubled).rates - moves.rates
+        paced = (moves.rates + (factor - 1) * classes_part for factor in self._paces.factors)
+        return [chain._replace(moves=moves._replace(rates=rates)) for rates in paced]
 
     def _choices(self) -> dict[str, range]:
         """All levels above the highest stock do the same: they never serve."""
@@ -208,32 +232,39 @@ class Evaluator:
         stocks, positions = spread(every.stocks[0]), spread(position(every, 0, space.pipelines))
         return space.by_inventory(np.arange(space.states))[np.lexsort((stocks, -positions))].ravel()
 
-    def _evaluate_any_chain(self, point: Array, figures: Figures, row: int) -> None:
+    def _evaluate_any_chain(
+        self, process: _Process, point: Array, figures: Figures, row: int
+    ) -> None:
         """The slower way, for a chain that is split or stiff."""
-        *rows, rewards, accepting = _chain_at(self._process, point)
+        *rows, rewards, accepting = _chain_at(process, point)
         rates, pi = square_matrix(Rows(*rows)), np.zeros(len(rewards))
         states = reachable(rates, self._model.start)
         chain = Chain(within(rates, states), self._effort)
         pi[states] = chain.stationary(1.0 * (states == self._model.start))
-        _add_figures(self._process, pi, rewards, accepting, figures, row)
+        _add_figures(process, pi, rewards, accepting, figures, row)
         self.work += ANY_CHAIN.of(self.transitions)
         if len(self._order) and not chain.is_split:  # The sweeps did not settle: try them no more.
             self._order = self._order[:0].copy()
             self.work += MAX_SWEEPS * self.transitions
 
-    def __call__(self, points: Array) -> Figures:
-        """`points` has a row for each point, and a column for each of `choices`."""
-        count, classes = len(points), len(self._model.scenario.demands)
+    def _at_one_pace(self, process: _Process, inflow: Array, points: Array) -> Figures:
+        count, classes, row = len(points), len(self._model.scenario.demands), 0
         figures = Figures(np.zeros(count), np.zeros(count), np.zeros((count, classes)))
-        points, row, before = np.ascontiguousarray(points, np.int64), 0, self.work
         while row < count:
-            row, work = _evaluate_from(
-                self._process, self._order, self._inflow, points, row, figures
-            )
+            row, work = _evaluate_from(process, self._order, inflow, points, row, figures)
             self.work += work
             if row < count:
-                self._evaluate_any_chain(points[row], figures, row)
+                self._evaluate_any_chain(process, points[row], figures, row)
                 row += 1
         self.work += count * BUILDING.of(self.transitions)
-        self.work_per_point = (self.work - before) // count
         return figures
+
+    def __call__(self, points: Array) -> Figures:
+        """`points` has a row for each point, and a column for each of `choices`."""
+        points, before, paces = np.ascontiguousarray(points, np.int64), self.work, self._paces
+        each = zip(self._processes, self._inflows, strict=True)
+        by_pace = [self._at_one_pace(process, inflow, points) for process, inflow in each]
+        self.work_per_point = (self.work - before) // len(points)
+        profits, stocks, shelf_rates = map(np.array, zip(*by_pace, strict=True))
+        shelf_rates = (paces.unit_shares[:, None, None] * shelf_rates).sum(axis=0)
+        return Figures(paces.chances @ profits, paces.chances @ stocks, shelf_rates)

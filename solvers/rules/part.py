@@ -16,6 +16,9 @@ from rationing.core.scenario.hidden import revealed
 from rationing.core.scenario.rates import offers_per_time
 from rationing.core.scenario.schema import MAX_UNITS, Demand, Product, Supply
 from rationing.core.scenario.streams import phase_count, size_shares
+from rationing.core.states.space import space_of
+from rationing.solvers.rules.critical_levels import level_choices
+from rationing.solvers.rules.paces import Paces, paces_of
 
 MAX_LOTS = 100_000
 
@@ -177,6 +180,30 @@ class Part:
     def lead_time_demand(self) -> float:
         """The mean units that are asked for in one lead time."""
         return sum(self.demand_rates) * ((self.supply and self.supply.lead_time) or 0)
+
+    @cached_property
+    def lead_time_demand_sd(self) -> float:
+        """The standard deviation of those units, if orders were Poisson and that time fixed."""
+        squares = sum(
+            offers_per_time(demand) * size**2 * share
+            for demand in self.scenario.demands
+            for size, share in size_shares(demand).items()
+        )
+        return math.sqrt(squares * ((self.supply and self.supply.lead_time) or 0))
+
+    @cached_property
+    def paces(self) -> Paces:
+        """How far the classes' rates may be off."""
+        return paces_of(self.scenario.to_dict().get("demand_cv", 0))
+
+    @cached_property
+    def level_choices(self) -> dict[str, range]:
+        """For each controllable stream, the levels that it can have."""
+        return level_choices(space_of(self.scenario))
+
+    def lowest_level(self, demand: Demand) -> int:
+        """The critical level that serves this class whenever that is possible."""
+        return 1 - self.product.backorder_limit * demand.waits
 
     def stages_matter(self, ordering: Ordering) -> bool:
         """Whether critical levels can earn or deliver anything else than with one stage.

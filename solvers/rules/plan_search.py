@@ -22,15 +22,11 @@ import numpy as np
 
 from rationing.core.errors import InputError
 from rationing.core.results import Array, Progress
-from rationing.core.states.space import count_text, space_of
-from rationing.solvers.general import limits
-from rationing.solvers.rules.bounds import Bounds
 from rationing.solvers.rules.compass import Point, compass_search
-from rationing.solvers.rules.evaluator import LAYING_OUT, Evaluator
-from rationing.solvers.rules.part import Ordering, Part
+from rationing.solvers.rules.evaluator import LAYING_OUT
+from rationing.solvers.rules.part import Ordering
+from rationing.solvers.rules.plan_methods import LevelEvaluator, Method
 
-MAX_TRANSITIONS = 10**7
-"""No larger chain is evaluated. The chains that are kept for later have no more in all."""
 ROUNDING = 1e-12
 """A shelf rate may be this far below its target."""
 CHEAP = 10**6
@@ -69,50 +65,12 @@ class Start(NamedTuple):
 
 HOW_TO_SHRINK = "Use fewer stages, phases or sizes, or a larger lot, or count in larger units."
 _Rank = Callable[[int], tuple[float, ...]]
-_LEAST_ROOM = 5000  # Even the smallest chain has its scenario and tables.
 
 
 def _rounded(values: Array) -> Array:
     """To 11 digits, so that the noise of rounding does not choose between equal plans."""
     digits, powers = np.frexp(values)
     return np.ldexp(np.round(digits * 2.0**36), powers - 36)
-
-
-class Evaluators:
-    """A part's evaluator for each ordering. The searches with and without rationing share them."""
-
-    def __init__(self, part: Part) -> None:
-        self.part, self.bounds = part, Bounds(part)
-        self._too_large: dict[Ordering, str] = {}
-        self._kept: dict[Ordering, Evaluator] = {}
-        self._room = MAX_TRANSITIONS
-
-    def __contains__(self, ordering: Ordering) -> bool:
-        return ordering in self._kept
-
-    @property
-    def too_large(self) -> str | None:
-        """Why the lowest of the orderings that could not be evaluated was too large."""
-        return self._too_large[min(self._too_large)] if self._too_large else None
-
-    def at(self, ordering: Ordering) -> Evaluator | None:
-        """None if the chain is too large."""
-        if ordering in self._kept or ordering in self._too_large:
-            return self._kept.get(ordering)
-        scenario = self.part.for_evaluation(ordering)
-        space = space_of(scenario)
-        if (count := limits.transitions(space)) > MAX_TRANSITIONS:
-            where = f"at a reorder point of {ordering.reorder_point:,}, " * self.part.reorders
-            self._too_large[ordering] = (
-                f"{where}{space.why_large()} make {count_text(count)} transitions, past a plan's "
-                f"limit of {MAX_TRANSITIONS:,}"
-            )
-            return None
-        self._kept[ordering] = evaluator = Evaluator(scenario)
-        self._room -= evaluator.transitions + _LEAST_ROOM
-        while self._room < 0 and len(self._kept) > 1:
-            self._room += self._kept.pop(next(iter(self._kept))).transitions + _LEAST_ROOM
-        return evaluator
 
 
 class PlanSearch:
@@ -122,9 +80,9 @@ class PlanSearch:
     """
 
     def __init__(
-        self, evaluators: Evaluators, local_work: float, progress: Progress, *, rations: bool
+        self, method: Method, local_work: float, progress: Progress, *, rations: bool
     ) -> None:
-        self._evaluators, self._part = evaluators, evaluators.part
+        self._method, self._part = method, method.part
         self._local_work, self._progress, self._rations = local_work, progress, rations
         self._task = "searching plans" if rations else "searching plans that serve everyone"
         self._classes = {demand.name for demand in self._part.scenario.demands}
@@ -136,21 +94,21 @@ class PlanSearch:
 
     # Evaluation
 
-    def _evaluator(self, ordering: Ordering) -> Evaluator | None:
-        is_new = ordering not in self._evaluators
-        evaluator = self._evaluators.at(ordering)
+    def _evaluator(self, ordering: Ordering) -> LevelEvaluator | None:
+        is_new = ordering not in self._method
+        evaluator = self._method.at(ordering)
         self._work += evaluator.work if evaluator and is_new else 0
         return evaluator
 
-    def _choices(self, evaluator: Evaluator) -> list[range]:
+    def _choices(self, evaluator: LevelEvaluator) -> list[range]:
         fixed = set() if self._rations else self._classes
         return [span[:1] if name in fixed else span for name, span in evaluator.choices.items()]
 
-    def _work_of_all(self, evaluator: Evaluator) -> int:
+    def _work_of_all(self, evaluator: LevelEvaluator) -> int:
         return math.prod(map(len, self._choices(evaluator))) * evaluator.work_per_point
 
     def _best_of(
-        self, ordering: Ordering, evaluator: Evaluator, points: Sequence[Point]
+        self, ordering: Ordering, evaluator: LevelEvaluator, points: Sequence[Point]
     ) -> Candidate:
         """Evaluate these levels, and remember their best. Of equals, that is the first."""
         before = evaluator.work
@@ -175,7 +133,9 @@ class PlanSearch:
             self._best = found
         return found
 
-    def _try_all(self, ordering: Ordering, evaluator: Evaluator, until: float = math.inf) -> None:
+    def _try_all(
+        self, ordering: Ordering, evaluator: LevelEvaluator, until: float = math.inf
+    ) -> None:
         """Evaluate all levels, unless the search's work passes `until` first."""
         points = itertools.product(*self._choices(evaluator))
         while batch := list(itertools.islice(points, 1 + BATCH_WORK // evaluator.work_per_point)):
@@ -190,14 +150,14 @@ class PlanSearch:
     def _promising(self, lot: int) -> range:
         """The reorder points that might beat the best plan so far."""
         to_beat = self._best.profit if self._best and self._has_plan() else -math.inf
-        return self._evaluators.bounds.promising(lot, to_beat)
+        return self._method.bounds.promising(lot, to_beat)
 
     # Local search
 
     def _is_spent(self) -> bool:
         return self._has_plan() and self._work > self._local_work
 
-    def _first_levels(self, evaluator: Evaluator, known: dict[str, int]) -> Iterator[Point]:
+    def _first_levels(self, evaluator: LevelEvaluator, known: dict[str, int]) -> Iterator[Point]:
         """The known levels; or serving everyone, with base stocks of 1, 2, 4 and so on."""
         spans = dict(zip(evaluator.choices, self._choices(evaluator), strict=True))
         unknown = [span[-1] for name, span in spans.items() if name not in {*self._classes, *known}]
@@ -208,7 +168,7 @@ class PlanSearch:
                 for name, span in spans.items()
             )
 
-    def _search_levels(self, ordering: Ordering, evaluator: Evaluator, start: Start) -> None:
+    def _search_levels(self, ordering: Ordering, evaluator: LevelEvaluator, start: Start) -> None:
         def rank(point: Point) -> tuple[float, ...]:
             self._progress(self._task, len(self._best_at), None)
             return self._best_of(ordering, evaluator, [point]).rank
@@ -257,6 +217,8 @@ class PlanSearch:
         """The best plan that is found from `start`. It is an error if none can be evaluated."""
         part = self._part
         moves = [*NEARBY, *(sign * size for size in part.typical_sizes for sign in (1, -1))]
+        if start.is_close and self._method.figures == "simulated":  # A search has tried them.
+            moves = []
 
         def rank_of_lot(place: int) -> tuple[float, ...]:
             lot, near = part.lots[place], (self._best or start).ordering
@@ -272,7 +234,7 @@ class PlanSearch:
         first = int(np.searchsorted(part.lots, start.ordering.lot))
         self._search_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8, [*NEARBY])
         if self._best is None:
-            raise InputError(f"{part.scenario.name}: {self._evaluators.too_large}. {HOW_TO_SHRINK}")
+            raise InputError(f"{part.scenario.name}: {self._method.too_large}. {HOW_TO_SHRINK}")
         return self._best
 
     # Enumeration

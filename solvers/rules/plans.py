@@ -29,7 +29,8 @@ class Plan(Result):
     profit: float
     """The long-run average profit."""
     shelf_rates: Mapping[str, float]
-    """For each class, the share of its units that are handed over at once."""
+    """For each class, the share of its units that are handed over at once. With `demand_cv` it
+    is the share to expect, given that error in the rates."""
     targets: Mapping[str, float]
     """The least shelf rates that were asked for."""
     mean_stock: float
@@ -47,10 +48,9 @@ class Plan(Result):
     any_policy_profit: float | None = None
     """The most that any policy earns under the targets, at this reorder point and lot. It may
     be random, and see the phases and what is on order. None if it was not worked out: in a table of
-    parts, in `without_rationing`, with `pack` above 1, and where a remark says so."""
-    pack: int = 1
-    """Above 1 if the part is too large to evaluate unit by unit. The figures, still in units, are
-    then those of a model that counts in packs of this many."""
+    parts, in `without_rationing`, with figures that are not exact, and where a remark says so."""
+    figures: str = "exact"
+    """How the profit, stock and shelf rates were found: `exact`, `extrapolated` or `simulated`."""
     remarks: tuple[str, ...] = ()
     """What else the planner should know, such as that the capacity holds the plan down."""
 

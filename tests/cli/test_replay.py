@@ -90,9 +90,11 @@ def test_a_log_goes_to_a_table_of_plans_and_back(cli, kind):
     fit = ("fit", "log.csv", *FLAGS, "--by", "Item")
     assert cli(*fit, "--starter", "base.toml").status == 0
     fitted = cli(*fit, "--base", "base.toml", "--out", f"parts.{kind}")
-    assert any(line.startswith("=rare untested, thin 3 ") for line in words(fitted.out))
-    assert json.loads(cli(*fit, "--json").out)["parts"]["=rare"]["thin"] is True
+    assert any(line.startswith("=rare 3 ") for line in words(fitted.out))
+    assert json.loads(cli(*fit, "--json").out)["parts"]["=rare"]["orders"] == 3
     planning = ("--base", "base.toml", "--target", "shop=0.9", "--jobs", 1)
+    assert "lead_time_sd = 0" in cli("plan", "--parts", f"parts.{kind}", *planning).out
+    planning += ("--set", "supply.lead_time_sd=0")
     assert cli("plan", "--parts", f"parts.{kind}", *planning, "--out", f"plan.{kind}").status == 0
 
     replay = ("replay", "log.csv", f"plan.{kind}", "--runs", 5)
@@ -110,7 +112,7 @@ def test_a_log_goes_to_a_table_of_plans_and_back(cli, kind):
     [(0.9, 0.9, "kept"), (0.9, 0.89, "in doubt"), (None, 0.91, "in doubt"), (None, 0.93, "kept")],
 )
 def test_a_rate_just_below_its_target_is_not_called_kept(target, delivered, verdict):
-    own = Delivery(target, 0.92, delivered, (0.85, 0.95), orders=10, missed=False)
+    own = Delivery(target, 0.92, delivered, (0.85, 0.95), orders=10, units=10, missed=False)
     assert _promise_verdict(own) == verdict
 
 

@@ -17,11 +17,12 @@ _TIMING_KEYS = ("rate", "two_speed", "d0", "d1", "erlang")
 def written_out(supply: Supply, product: Product, where: str) -> Supply:
     """The checked supply in one standard form, so that equal warehouses have equal tables.
 
-    `sizes` always holds the lot. With a lead time, `lot` and `stages` are filled in too.
+    `sizes` always holds the lot. With a lead time, `lot` and `stages` are filled in too. A fixed
+    lead time has one stage, and is the only kind that keeps its `lead_time_sd`.
     """
     if supply.lot is not None and "sizes" in supply.model_fields_set:
         raise InputError(f"{where}: lot and sizes both say how large a lot is. Keep one.")
-    standard: dict[str, Any] = {"lot": None, "lead_time_sd": None}
+    standard: dict[str, Any] = {"lot": None, "lead_time_sd": 0.0 if supply.is_fixed else None}
     if supply.lot is not None:
         standard["sizes"] = frozen({supply.lot: 1.0})
     if supply.lead_time is None:
@@ -93,11 +94,13 @@ def _stages(supply: Supply, where: str) -> int:
         raise InputError(
             f"{where}: stages and lead_time_sd both say how much the lead time varies. Keep one."
         )
+    if supply.is_fixed:
+        return 1
     if supply.lead_time_sd * (MAX_STAGES + 0.5) ** 0.5 <= supply.lead_time:
         raise InputError(
             f"{where}.lead_time_sd: {supply.lead_time_sd:g} takes more than the limit of "
-            f"{MAX_STAGES:,} stages. Use at least {0.032 * supply.lead_time:.3g}; `stages = 50` "
-            "in its place is already close to a fixed lead time."
+            f"{MAX_STAGES:,} stages. Use at least {0.032 * supply.lead_time:.3g}, or 0 for a "
+            "fixed lead time."
         )
     return max(1, round((supply.lead_time / supply.lead_time_sd) ** 2))
 

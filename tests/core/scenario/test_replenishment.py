@@ -44,7 +44,7 @@ def test_short_forms_mean_the_same(short, long):
         ("reorder", {"optional": True}, "supply.optional: .*Remove optional"),
         ("reorder", {"sizes": {2: 1}}, "lot and sizes both.*Keep one"),
         ("reorder", {"lead_time_sd": 1}, "stages and lead_time_sd both.*Keep one"),
-        ("reorder", {"stages": None, "lead_time_sd": 0}, "Use at least 0.032"),
+        ("reorder", {"stages": None, "lead_time_sd": 0.01}, "Use at least 0.032"),
         ("reorder", {"reorder_point": -1}, "never falls to -1. Use at least 0, or raise backorder"),
         ("reorder", {"reorder_point": 33}, "Raise capacity to 81"),
         (

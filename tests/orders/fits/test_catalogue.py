@@ -37,12 +37,11 @@ def test_a_part_gets_the_fit_that_it_would_get_alone(fit):
     assert plain(alone.classes) == plain(fit.parts["007"].classes)
 
 
-def test_a_slow_mover_gets_a_thin_row_without_the_class_that_never_ordered_it(fit):
+def test_a_slow_mover_gets_a_row_without_the_class_that_never_ordered_it(fit):
     rows = {row["part"]: row for row in fit.table}
-    assert [row["thin"] for row in rows.values()] == [False, True, False]
+    assert rows["=rare"]["demand_cv"] == approx(3**-0.5, abs=1e-4)
     assert (rows["=rare"]["orders"], rows["=rare"]["demand.web.rate"]) == (3, 0)
     assert rows["007"]["demand.web.rate"] is None and rows["007"]["demand.web.two_speed"]
-    assert any("thin" in note and "'=rare'" in note for note in fit.notes)
 
 
 def test_an_invoice_is_merged_within_each_part_and_parts_match_in_any_case():
@@ -63,8 +62,8 @@ def test_a_part_that_cannot_be_fitted_stops_no_other():
 
 def test_what_was_set_wins_for_every_part():
     base = BaseScenario.of(ORDERING, "base").replace({"demand.shop.price": 4})
-    table = rationing.fit(LOG, **OPTIONS | {"base": base, "pack": 2}).table
-    assert {(row["demand.shop.price"], row["pack"]) for row in table} == {(4, 2)}
+    table = rationing.fit(LOG, **OPTIONS | {"base": base}).table
+    assert {row["demand.shop.price"] for row in table} == {4}
 
 
 def test_a_base_that_was_fitted_to_one_part_reads_them_all(fit):
@@ -85,7 +84,7 @@ def test_without_a_base_it_matches_a_week_and_says_so():
         ({"out": "parts.toml"}, r"\.csv or \.xlsx"),
         ({"plot": "fit.png"}, "`where=`"),
         ({"class_": "Date", "base": None}, "classes.*`group=`"),
-        ({"group": {"all": "*"}}, "no orders are of the class 'shop'"),
+        ({"group": {"any": "*"}}, "no orders are of the class 'shop'"),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -173,7 +173,7 @@ def test_a_date_and_a_time_in_two_columns(fit):
         (TEXT, {"time": "Dat"}, "no column 'Dat'.*'Date'.*Invoice, Date, Class, Qty, Price, Note"),
         (SAVED["title"], {"time": "x"}, "Invoice, Date, Class"),
         (SAVED["semicolons"], dict.fromkeys(COLUMNS, "x"), "Invoice, Date, Class"),
-        (TEXT, {"time": None}, "`time=` and `class_=`"),
+        (TEXT, {"time": None}, "`time=`.*Invoice"),
         (TEXT.replace("Note", "Qty"), {}, "columns 4 and 6 are both called 'Qty'"),
         (TEXT, {"time": "Note"}, "60 of 60 rows cannot be read.*row 2, column 'Note'"),
         (TEXT, {"quantity": "Class"}, "column 'Class': 'Café' is no number"),

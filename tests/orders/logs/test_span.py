@@ -10,7 +10,7 @@ from order_logs import BASE, as_text, sample_rows
 
 import rationing
 from rationing import InputError
-from rationing.orders.fits.windows import times_from_start
+from rationing.orders.fits.windows import times_of
 from rationing.orders.logs.log import read_log
 from rationing.orders.recipe import Recipe
 
@@ -135,5 +135,5 @@ def test_no_month_is_cut_in_two_and_its_orders_spread_over_it():
     assert (early.orders, early.days) == (2, 31 + 28)
     rows = pd.DataFrame({"month": [202301, 202302] * 1000, "class": "a"})
     log = read_log(rows, Recipe(time="month", class_="class"))
-    per_day = np.bincount(times_from_start(log.orders, log).astype(int))
+    per_day = np.bincount(times_of(log.orders, log).astype(int))
     assert len(per_day) == 31 + 28 and per_day.min() > 10

@@ -118,7 +118,7 @@ def test_a_workbooks_cells_count_as_they_are_shown(tmp_path):
         ("part,reorder_point,thin\nA,3,no\n", "no column sets anything"),
         ("part\nA\nB\n", "no column sets anything"),
         ("part,lead_time\n", "no parts below the header"),
-        ("part,format\nA,2\n", "Upgrade"),
+        ("part,format\nA,99\n", "Upgrade"),
         ("part;lead_time\nA;1,250\n", "row 2, column 'lead_time'.*decimal"),
         ("part,lot\nA,1\nB,1\nC,1\nD,1\n", "over the limit of 3 parts"),
     ],
@@ -142,12 +142,12 @@ def test_a_fault_of_the_whole_table_is_an_error(text, message, tmp_path, monkeyp
         ({"gold.sizes": "1:0.5 2:0.2"}, "sum to 0.7"),
         ({"gold.two_speed": "{ rates"}, "no list or table"),
         ({"lots": datetime.time(10, 30)}, "10 to 60"),
-        ({"thin": "perhaps"}, "neither true nor false"),
+        ({"gold.waits": "perhaps"}, "neither true nor false"),
         ({"lots": "2,500", "capacity": 3000}, "'2,500' may be one lot or several"),
         ({"lead_time": "3 WKS"}, "'WKS' cannot be converted"),
         ({"holding_cost": "25%"}, "'%' cannot be converted"),
         ({"part": "#REF!", "lead_time": 3}, "its part number is the error #REF!"),
-        ({"pack": 0.5}, "pack must be"),
+        ({"demand_cv": -1}, "demand_cv"),
         ({"*.rate": 0}, "nothing to plan"),
         ({"part": None, "lead_time": 3}, "no part number"),
     ],
@@ -295,7 +295,7 @@ def test_text_stays_text_in_both_formats(tmp_path):
     with open(tmp_path / "plan.csv", newline="") as file:
         written = list(csv.DictReader(file))
     assert [row["part"] for row in written] == ["007", "'=1+1", "1.0", "1E5", "#7", "'-5"]
-    assert [written[0][name] for name in ("note", "thin", "format")] == ["'=cmd()", "true", "1"]
+    assert [written[0][name] for name in ("note", "thin", "format")] == ["'=cmd()", "yes", "2"]
     for name in ("plan.csv", "plan.xlsx"):
         assert [promise.part for promise in read_promises(tmp_path / name)] == parts
 

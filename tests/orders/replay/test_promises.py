@@ -12,6 +12,9 @@ from pytest import approx
 import rationing
 from rationing import InputError
 from rationing.core.results import plain
+from rationing.orders.logs.log import read_log
+from rationing.orders.recipe import Recipe
+from rationing.orders.replay import spreadsheet
 from rationing.solvers.rules import best_plan
 
 TARGETS = {"shop": 0.95, "web": 0.85}
@@ -20,7 +23,7 @@ SPLIT = "2024-07-01"
 ONE_UNIT = {
     "capacity": 1,
     "holding_cost": 1,
-    "supply": {"lead_time": 10, "reorder_point": 0, "unit_cost": 0},
+    "supply": {"lead_time": 10, "stages": 1, "reorder_point": 0, "unit_cost": 0},
     "demand": [{"name": "shop", "rate": 0.1, "price": 0}],
 }
 
@@ -71,7 +74,7 @@ def test_a_matched_fit_keeps_the_promises_that_plain_rates_miss():
         return rationing.replay(log, rationing.plan(fitted, targets=TARGETS), runs=30).promises
 
     assert all(abs(own.delivered - own.promised) < 0.03 for own in promises().values())
-    web = promises(poisson=True)["web"]
+    web = promises(poisson=True, allowance=False)["web"]
     assert web.missed and web.delivered < web.promised - 0.05
 
 
@@ -112,7 +115,8 @@ def test_each_part_of_a_table_gets_what_its_plan_would_get_alone(plans):
     alone = rationing.replay(LOG, plans.parts[0].plan, until=SPLIT, runs=20)
     assert alone.orders == ((LOG["Date"] < SPLIT) & (LOG["Item"] == "007")).sum()
     for name, own in alone.promises.items():
-        assert result.parts["007"][name].delivered == approx(own.delivered)
+        low, high = own.interval  # The two draw their lead times differently.
+        assert result.parts["007"][name].delivered == approx(own.delivered, abs=high - low)
     every = [own for part in result.parts.values() for own in part.values()]
     gaps = np.array([own.delivered - own.promised for own in every])
     assert (result.mean_gap, result.mean_absolute_gap) == approx((gaps.mean(), abs(gaps).mean()))
@@ -179,3 +183,24 @@ def test_a_plan_meets_its_first_order_with_a_stocked_shelf():
     assert result.promises["shop"].delivered == 1
     cold = rationing.replay(frame(np.arange(200), "shop"), plan.scenario, runs=5, **COLUMNS)
     assert cold.policies["always"].shelf_rates["shop"] < 1
+
+
+def test_a_table_is_summed_up_beside_the_spreadsheets_rule():
+    """With a lead time of minutes, an order is served if it is no larger than the base stock."""
+    weeks = [f"2024-W{week:02}" for week in range(1, 13)]
+    rows = {"A": [2, 0, 4, 0, 2, 0, 4, 0, 1, 3, 0, 99], "B": [1, 0, 1, 0, 1, 0, 0, 1, 0, 1, 1, 0]}
+    history = pd.DataFrame(rows, weeks).T.rename_axis("Part")
+    supply = {"lead_time": 0.001, "lead_time_sd": 0, "reorder_point": 0, "unit_cost": 0}
+    base = ONE_UNIT | {"capacity": 50, "supply": supply}
+    fit = rationing.fit(history, by="Part", base=base, split="2024-W09", allowance=False)
+    plans = rationing.plan_parts(fit, base, targets={"shop": 0.9}, jobs=1)
+    result = rationing.replay(history, plans, split="2024-W09", runs=2)
+    assert (result.plans.delivered, result.plans.mean_stock) == approx((6 / 105, 5), rel=1e-3)
+    rule = result.spreadsheet
+    assert (rule.delivered, rule.mean_stock) == approx((3 / 105, 2), rel=1e-3)
+    assert result.target == approx(0.9) and result.promised > 0.99 and result.failed
+
+    # Over four weeks, A has a mean of 6 and a deviation of 2 x 1.773. z is 1.2816.
+    log = read_log(history, Recipe(by="Part", where={"Part": "A"}))
+    slow = plans.parts[0].plan.scenario.replace({"supply.lead_time": 28})
+    assert spreadsheet.scenario_of(slow, 0.9, log, log.end).supplies[0].reorder_point == 10

@@ -17,7 +17,7 @@ from rationing.solvers.rules import best_plan, plan_search
 from rationing.solvers.rules.best_plan import Budget
 from rationing.solvers.rules.bounds import Bounds
 from rationing.solvers.rules.part import Ordering, Part
-from rationing.solvers.rules.plan_search import Evaluators
+from rationing.solvers.rules.plan_methods import ByChain
 
 SPARES = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
 
@@ -91,7 +91,7 @@ def test_a_chain_that_splits_is_evaluated_from_its_start():
         {"capacity": 6, "holding_cost": 1, "supply": supply, "demand": classes}
     )
     plans = list(every_plan(scenario))
-    evaluator = Evaluators(Part.of(scenario)).at(Ordering(0, 6))
+    evaluator = ByChain(Part.of(scenario)).at(Ordering(0, 6))
     figures = evaluator(np.array([[*each.levels.values()] for each in plans]))
     assert figures.profits == pytest.approx([each.profit for each in plans])
     assert any(0.01 < each.mean_stock % 1 < 0.99 and not each.shelf_rates["by2"] for each in plans)
@@ -102,7 +102,7 @@ def test_enumeration_finds_what_local_search_misses(monkeypatch):
     monkeypatch.setattr(plan_search, "CHEAP", 0)
     part, answer = Part.of(rationing.load("spares"), SPARES), LEAD_TIMES["spares"]["plan"]
     hasty, proved = (
-        best_plan.plan_from(part, best_plan.search(Evaluators(part), Budget(0, work), silent))
+        best_plan.plan_from(ByChain(part), best_plan.search(ByChain(part), Budget(0, work), silent))
         for work in (0, 1e10)
     )
     assert not hasty.exhaustive and hasty.profit < answer["profit"] - 0.1
@@ -116,13 +116,13 @@ def test_local_search_alone_finds_the_reference_plans(name, monkeypatch):
     monkeypatch.setattr(plan_search, "CHEAP", 0)
     answer = LEAD_TIMES[name]["plan"]
     part = Part.of(rationing.load(name), answer["targets"])
-    found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent)
-    assert_is(best_plan.plan_from(part, found), answer)
+    found = best_plan.search(ByChain(part), Budget(math.inf, 0), silent)
+    assert_is(best_plan.plan_from(ByChain(part), found), answer)
 
 
 def lumpy(sizes, lot=1, **more):
     demand = {"name": "all", "rate": 0.002, "sizes": sizes, "price": 0} | more
-    supply = {"lead_time": 60, "reorder_point": 1, "lot": lot, "unit_cost": 0}
+    supply = {"lead_time": 60, "stages": 1, "reorder_point": 1, "lot": lot, "unit_cost": 0}
     return {"capacity": 400, "holding_cost": 1, "supply": supply, "demand": [demand]}
 
 
@@ -147,7 +147,7 @@ def test_local_search_jumps_by_whole_orders(scenario, target):
     figures = (rationing.evaluate(each, "always") for each in ordered)
     best = max(each.profit for each in figures if each.shelf_rates["all"] >= target)
     part = Part.of(scenario, {"all": target})
-    found = best_plan.search(Evaluators(part), Budget(math.inf, 0), silent).rationed
+    found = best_plan.search(ByChain(part), Budget(math.inf, 0), silent).rationed
     assert not found.shortfall and found.profit == pytest.approx(best)
 
 
@@ -271,6 +271,6 @@ def test_a_saved_plan_is_a_scenario_and_a_policy(tmp_path):
     for policy in (plan, path):
         with pytest.raises(rationing.InputError, match="another reorder point"):
             rationing.evaluate("spares", policy)
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 2}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 99}))
     with pytest.raises(rationing.InputError, match="Upgrade"):
         rationing.load(path)

@@ -1,0 +1,62 @@
+"""Plans that are searched in simulations first, against the exact figures and the exact search."""
+
+import pytest
+
+import rationing
+from rationing.orders.parts import planner
+from rationing.solvers.rules import plan_methods
+from rationing.solvers.rules.part import Ordering, Part
+
+TARGETS = {"export": 0.97, "home": 0.8}
+
+
+def fast_mover(**keys):
+    home = {"name": "home", "price": 0, "low_stock": 900, "sizes": {3: 0.5, 12: 0.4, 41: 0.1}}
+    home["two_speed"] = {"rates": [2, 0], "durations": [1, 1]}
+    export = {"name": "export", "price": 0, "rate": 0.3, "sizes": {10: 1}}
+    supply = {"reorder_point": 0, "lot": 100, "lead_time": 3, "stages": 1, "unit_cost": 0}
+    keys |= {"capacity": 900, "holding_cost": 1, "supply": supply, "demand": [export, home]}
+    return Part.of(rationing.load(keys), TARGETS)
+
+
+@pytest.fixture
+def simulating(monkeypatch):
+    """No chain counts as quick, and the budget is small."""
+    monkeypatch.setattr(planner, "QUICK_TRANSITIONS", 100)
+    monkeypatch.setattr(planner.best_plan, "ONE_OF_MANY", planner.best_plan.Budget(1e9, 0))
+
+
+def test_a_plan_from_simulations_is_evaluated_exactly(simulating):
+    plan = planner.plan_part(fast_mover(), alone=False)
+    exact = rationing.evaluate(plan.scenario, plan)
+    assert (plan.figures, plan.exhaustive) == ("exact", False)
+    assert plan.profit == pytest.approx(exact.profit)
+    assert plan.shelf_rates == pytest.approx(exact.shelf_rates)
+    assert all(exact.shelf_rates[name] >= target for name, target in TARGETS.items())
+
+
+@pytest.mark.slow
+def test_a_plan_from_simulations_is_near_the_best(simulating, monkeypatch):
+    plan = planner.plan_part(fast_mover(), alone=False)
+    monkeypatch.undo()
+    best = planner.plan_part(fast_mover(), alone=False)
+    assert plan.mean_stock == pytest.approx(best.mean_stock, rel=0.05)
+
+
+def test_a_part_that_is_too_large_keeps_its_simulated_figures(simulating, monkeypatch):
+    monkeypatch.setattr(plan_methods, "MAX_TRANSITIONS", 800)
+    plan = planner.plan_part(fast_mover(), alone=False)
+    exact = rationing.evaluate(plan.scenario, plan)
+    assert plan.figures == "simulated" and "simulated" in plan.remarks[-1]
+    assert plan.shelf_rates == pytest.approx(exact.shelf_rates, abs=0.008)
+    assert plan.mean_stock == pytest.approx(-exact.profit, rel=0.008)
+
+
+def test_chains_and_simulations_allow_alike_for_an_error_in_the_rates(monkeypatch):
+    plan = Ordering(90, 100), {"home": 20}
+    certain = planner.shelf_rates_of(fast_mover(), *plan)
+    by_chain = planner.shelf_rates_of(fast_mover(demand_cv=0.5), *plan)
+    monkeypatch.setattr(planner, "QUICK_TRANSITIONS", 100)
+    simulated = planner.shelf_rates_of(fast_mover(demand_cv=0.5), *plan)
+    assert simulated != by_chain and simulated == pytest.approx(by_chain, abs=0.008)
+    assert by_chain["home"] < certain["home"] - 0.03
