@@ -12,12 +12,14 @@ best point is found in one of four ways.
    sum at the optimum's own rates. The second agrees with the optimum on the most decisions, so it
    also heeds those that the optimum never meets. The result is a local optimum.
 4. Past `MOST_SEARCHED`, that would take many minutes. Only two points are then tried: the
-   second start, and the levels that maximise the sum at its rates.
+   second start, and the levels that maximise the sum at its rates. But if the start gives most
+   streams one level, they are alike, and the other point gives it to all.
 """
 
 import dataclasses
 import itertools
 import math
+import statistics
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -36,6 +38,8 @@ EXHAUSTIVE = 400
 """Up to this many points, all are tried."""
 MOST_SEARCHED = 5 * 10**6
 """Local search takes at most this many states times levels to choose."""
+ALIKE = 0.75
+"""Streams are taken to be alike if more than this share of them have one level."""
 ROUNDING = 1e-12
 """A gain below this share of the profit is no gain."""
 
@@ -162,8 +166,16 @@ def _nearest_in_number(search: LevelSearch, optimum: Solution) -> Point:
     return _collecting_most(space_of(search.scenario), np.sign(optimum.margins))
 
 
+def _evened_out(search: LevelSearch, point: Point) -> Point | None:
+    """One level for all streams, if most have it already and the rest can."""
+    level = statistics.mode(point)
+    suits_all = all(level in span for span in search.choices.values())
+    most_have_it = ALIKE < point.count(level) / len(point) < 1
+    return (level,) * len(point) if suits_all and most_have_it else None
+
+
 def _better_of_two(search: LevelSearch, optimum: Solution) -> Point:
-    """The levels nearest in number, or those nearest in money at the rates that they give."""
+    """The levels nearest in number, or one attempt to improve them."""
     from rationing.solvers.chains.quick_stationary import quick_stationary  # numba loads slowly.
     from rationing.solvers.chains.sparse_rows import rows_of
     from rationing.solvers.general.generator import Generator
@@ -182,7 +194,8 @@ def _better_of_two(search: LevelSearch, optimum: Solution) -> Point:
         return stationary
 
     first = _nearest_in_number(search, optimum)
-    second = _nearest_in_money(search, optimum, evaluate(first))
+    stationary = evaluate(first)
+    second = _evened_out(search, first) or _nearest_in_money(search, optimum, stationary)
     if second != first:
         evaluate(second)
     return search.best_of([first, second])

@@ -94,3 +94,9 @@ def test_on_a_large_scenario_the_start_is_improved_and_the_profit_is_exact(
     search = critical_levels.LevelSearch(scenario, level_choices(oracle.space), silent, "")
     start = critical_levels._nearest_in_number(search, oracle.chains[0].solution)
     assert found.profit > search.profit(start) + 0.01
+
+
+def test_on_a_large_scenario_like_streams_get_one_level(monkeypatch):
+    monkeypatch.setattr(critical_levels, "MOST_SEARCHED", 0)
+    found = oracle_for(rationing.load("coupled-6")).best_levels(silent)
+    assert set(found.levels.values()) == {2}  # The start gives one class a level of 3.
