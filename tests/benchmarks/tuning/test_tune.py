@@ -35,7 +35,7 @@ def reserving():
 
 def true_nines(reserve, seed):
     scenario = rationing.generate(10_000 + seed, kind="rare-1e3")
-    return rationing.score(scenario, f"threshold:{reserve}").nines
+    return rationing.score(scenario, f"levels:regular={reserve}").nines
 
 
 def test_a_study_prunes_resumes_and_finds_its_best_trial(tmp_path):
