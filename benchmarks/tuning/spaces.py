@@ -68,7 +68,8 @@ OUR_SPACES: dict[str, dict[str, Any]] = {
     "stationary-ratio": _RATIO,
     "doubly-robust": _FITTED_Q | _RATIO,
 }
-"""Their bounds keep a run of 500,000 steps to about 15 seconds."""
+"""Their bounds keep a run of 500,000 steps to about 20 seconds. SB3 needs many copies and few
+updates for that, so the defaults of `ppo` and `dqn` lie outside them."""
 
 _PLAIN = {"width": 64, "octaves": 0, "averages": 0, "standardise": True, "learning_rate": 1e-3}
 PLAIN_VERSIONS: dict[str, dict[str, Any]] = {

@@ -15,7 +15,6 @@ from typing import Any
 
 import optuna
 from optuna.storages.journal import JournalFileBackend, JournalStorage
-from optuna.storages.journal._file import BaseJournalFileLock
 from optuna.trial import FrozenTrial, TrialState
 
 from rationing.benchmarks.leaderboard import worker
@@ -75,16 +74,9 @@ class Study:
         self._plan, self._folder, self._terms = plan, folder, plan.terms()
         self._lock, self._stopped = threading.Lock(), threading.Event()
         self._require_same_terms()
-        optuna.logging.set_verbosity(optuna.logging.WARNING)
-        self._study = optuna.create_study(
-            storage=JournalStorage(JournalFileBackend(str(folder / JOURNAL), _NoLock())),
-            study_name=KIND,
-            direction="maximize",
-            pruner=_BelowMedian(),
-            load_if_exists=True,
-        )
-        self._queue_what_is_owed()
+        self._study = _opened(folder / JOURNAL)
         self._save()
+        self._queue_what_is_owed()
 
     def _require_same_terms(self) -> None:
         path = self._folder / RESULT
@@ -198,9 +190,9 @@ class Study:
         try:
             progress("tuning", done, trials)
             to_do = [threads.submit(self._do_a_trial) for _ in range(trials - done)]
-            for done, trial in enumerate(as_completed(to_do), start=done + 1):  # noqa: B020
+            for count, trial in enumerate(as_completed(to_do), start=done + 1):
                 trial.result()
-                progress("tuning", done, trials)
+                progress("tuning", count, trials)
         finally:
             self._stopped.set()
             threads.shutdown(cancel_futures=True)
@@ -220,7 +212,7 @@ class _BelowMedian(optuna.pruners.BasePruner):
         return trial.intermediate_values[runs] < statistics.median(means)
 
 
-class _NoLock(BaseJournalFileLock):
+class _NoLock:
     """The folder is locked already, and Optuna's lock would outlive a process that is killed."""
 
     def acquire(self) -> bool:
@@ -228,3 +220,22 @@ class _NoLock(BaseJournalFileLock):
 
     def release(self) -> None:
         pass
+
+
+def _opened(journal: Path) -> optuna.Study:
+    """The study in this file, or a new one. Optuna would announce which."""
+    lock: Any = _NoLock()
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        return optuna.create_study(
+            storage=JournalStorage(JournalFileBackend(str(journal), lock)),
+            study_name=KIND,
+            direction="maximize",
+            pruner=_BelowMedian(),
+            load_if_exists=True,
+        )
+    except (ValueError, KeyError) as error:
+        raise InputError(f"{journal} is damaged ({error}). Choose another folder.") from None
+    finally:
+        optuna.logging.set_verbosity(verbosity)

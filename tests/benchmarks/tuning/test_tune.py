@@ -57,6 +57,9 @@ def test_a_study_prunes_resumes_and_finds_its_best_trial(tmp_path):
     for change in ({"siblings": 2}, {"space": {"reserve": (2, 9)}}, {"steps": 50}):
         with pytest.raises(rationing.InputError, match="holds another study"):
             rationing.tune(SUITE, reserving(), **terms | change)
+    (tmp_path / "journal.jsonl").write_text("no JSON\n{}\n")
+    with pytest.raises(rationing.InputError, match="is damaged"):
+        rationing.tune(SUITE, reserving(), **terms)
 
 
 @pytest.mark.slow
