@@ -28,7 +28,7 @@ WRITERS = [
     "plan spares --out {}/a.json",
     "plan --parts parts.csv --base spares --jobs 1 --out {}/a.csv",
 ]
-WORK = {"solve", "long_run", "recompute", "advance", "train", "read_log", "plan_from"}
+WORK = {"_queue", "solve", "long_run", "recompute", "advance", "train", "read_log", "plan_from"}
 
 
 class WorkBegan(BaseException):

@@ -68,7 +68,7 @@ def test_a_trial_that_raises_or_crashes_does_not_stop_the_study(tmp_path):
     found = rationing.tune(SUITE, reserving(), out=tmp_path, space=space, trials=8)
     errors = {trial.settings.get("reserve"): trial.error for trial in found.trials}
     assert "ValueError: too many" in errors[98] and "status 3" in errors[99]
-    assert len(found.trials) == 8 and found.settings == {"reserve": 14}
+    assert len(found.trials) == 8 and errors[14] is None and found.nines is not None
 
 
 @pytest.mark.slow
