@@ -5,18 +5,21 @@
 Each is tried on 10 siblings of two first rungs, with 20 other siblings to prepare on.
 """
 
+from typing import Any
+
 import numpy as np
 
 import rationing
+from rationing import Scenario
 
 PREPARED, TRIED, GLANCE = range(2000, 2020), range(3000, 3010), 5000
 MONEY = ("price", "lost_sale_cost", "unit_cost", "reject_cost", "holding_cost")
 
 
-def with_money_of(scenario, other):
+def with_money_of(scenario: Scenario, other: Scenario) -> Scenario:
     """The rates of `scenario`, which its observations tell, and the money of `other`."""
 
-    def mixed(own, theirs):
+    def mixed(own: Any, theirs: Any) -> Any:
         if isinstance(own, dict):
             return {k: theirs[k] if k in MONEY else mixed(x, theirs[k]) for k, x in own.items()}
         return list(map(mixed, own, theirs)) if isinstance(own, list) else own
@@ -24,15 +27,15 @@ def with_money_of(scenario, other):
     return rationing.load(mixed(scenario.to_dict(), other.to_dict()))
 
 
-def table(scenario):
+def table(scenario: Scenario) -> np.ndarray:
     return np.asarray(rationing.solve(scenario).policy)
 
 
-def nines(scenario, probabilities):
+def nines(scenario: Scenario, probabilities: np.ndarray) -> float:
     return rationing.score(scenario, probabilities).nines
 
 
-def best_at_a_glance(scenario, tables):
+def best_at_a_glance(scenario: Scenario, tables: list[np.ndarray]) -> np.ndarray:
     """The one that earns the most in a short simulation."""
     runs = (rationing.simulate(scenario, each, events=GLANCE, runs=1) for each in tables)
     return tables[np.argmax([run.profit for run in runs])]

@@ -81,7 +81,7 @@ GUESSES: dict[str, Guess] = {
     "wide-100": Levels(0.38),
     "coupled-3": Sibling("coupled-3", 1014),
     "coupled-4": Levels(0.33),
-    "coupled-6": Levels(0.33),
+    "coupled-6": Sibling("coupled-6", None),
     "coupled-10": Levels(0.33),
     "delay-5": Sibling("delay-5", 1006),
     "delay-10": Sibling("delay-10", 1018),
