@@ -173,8 +173,8 @@ class Study:
         best = max(complete, key=lambda trial: trial.nines or 0, default=None)
         return Tuning(
             agent=self._terms["agent"],
-            settings=best and best.settings,
-            nines=best and best.nines,
+            settings=best.settings if best else None,
+            nines=best.nines if best else None,
             trials=trials,
             path=self._folder / RESULT,
         )

@@ -64,7 +64,7 @@ def evaluate(curves: Curves, functions: Array, position: Array, rows: Array) -> 
         if curve == 0:
             continue
         if curves.axis[curve] != axis:
-            axis = curves.axis[curve]
+            axis = int(curves.axis[curve])
             for i, row in enumerate(rows):
                 places[i] = position[axis, row]
         by_position, found = curves.heights[curve], heights[curve]

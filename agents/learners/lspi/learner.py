@@ -141,7 +141,9 @@ def _learn(
     places, state = places_along(memory, grid)
     counts = {"values": settings.values, "advantages": settings.advantages}
     features = choose_features(history, grid, places, smoothness=settings.smoothness, **counts)
-    leads = earlier and earlier.leads(places_along(earlier.memory, earlier.grid)[0])[:steps]
+    leads = None
+    if earlier:
+        leads = earlier.leads(places_along(earlier.memory, earlier.grid)[0])[:steps]
     focus = np.ones(steps) if leads is None else 1 / (1 + np.square(settings.focus * leads))
     equations = Equations(history, places, features, focus, settings.ridge)
     if leads is not None:

@@ -43,7 +43,7 @@ class Memory(NamedTuple):
 
 
 def _running_average(values: Array, span: float) -> Array:
-    weight, decay = np.float32([1 / span]), np.float32([1, 1 / span - 1])
+    weight, decay = np.array([1 / span], "f4"), np.array([1, 1 / span - 1], "f4")
     return signal.lfilter(weight, decay, values, axis=0)
 
 

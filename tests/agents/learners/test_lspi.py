@@ -84,4 +84,6 @@ def test_a_memory_is_kept_only_if_the_past_foretells_something(contrast):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wide-8", "coupled-3", "delay-5", "hidden-2"])
 def test_it_closes_most_of_the_trivial_gap_with_a_fifth_of_the_frontiers_budget(kind):
-    assert rationing.train(rationing.generate(50, kind=kind), "lspi", steps=100_000).nines > 0.7
+    scenario = rationing.generate(50, kind=kind)
+    agent = find("lspi").train(rationing.Task(scenario, 100_000, 0, lambda *report: None))
+    assert rationing.score(scenario, agent, steps=50_000).nines > 0.7

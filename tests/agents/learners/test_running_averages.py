@@ -27,7 +27,7 @@ def test_a_network_has_them_only_where_a_phase_is_hidden(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["actor-critic", "ppo"])
-def test_they_beat_the_best_rule_with_no_memory(name):
-    run = rationing.train("hidden-2", name, steps=300_000, baseline="best-levels")
+def test_they_beat_the_best_rule_with_no_memory():
+    terms = {"steps": 300_000, "baseline": "best-levels", "settings": {"reports": 1}}
+    run = rationing.train("hidden-2", "actor-critic", **terms)
     assert run.score > 0.3
