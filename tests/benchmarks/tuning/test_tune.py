@@ -65,7 +65,7 @@ def test_a_study_prunes_resumes_and_finds_its_best_trial(tmp_path):
 @pytest.mark.slow
 def test_a_trial_that_raises_or_crashes_does_not_stop_the_study(tmp_path):
     space = {"reserve": [98, 99]}
-    found = rationing.tune(SUITE, reserving(), out=tmp_path, space=space, trials=8)
+    found = rationing.tune(SUITE, reserving(), out=tmp_path, space=space, trials=8, seed=1)
     errors = {trial.settings.get("reserve"): trial.error for trial in found.trials}
     assert "ValueError: too many" in errors[98] and "status 3" in errors[99]
     assert len(found.trials) == 8 and found.settings == {}  # Only the defaults work.
