@@ -15,7 +15,11 @@ from rationing.agents.logged.tasks import EvaluationTask
 
 @dataclasses.dataclass(frozen=True)
 class Settings(fitted_q.Settings, stationary_ratio.Settings):
-    """Those of both parts."""
+    """Those of both parts, tuned together."""
+
+    bandwidth: float = 0.653
+    ridge: float = 0.00525
+    prior: float = 0.49
 
 
 def train(task: EvaluationTask, settings: Settings) -> list[float]:

@@ -22,9 +22,9 @@ from rationing.core.results import Array
 @dataclasses.dataclass(frozen=True)
 class Settings:
     centres: int = 100
-    bandwidth: float = 0.7
+    bandwidth: float = 1.62
     """That of a bump, as a share of the typical distance between two observations."""
-    ridge: float = 0.01
+    ridge: float = 0.000144
 
 
 class Fit(NamedTuple):

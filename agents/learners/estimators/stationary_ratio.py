@@ -20,7 +20,7 @@ _MOST_SWEEPS, _TOLERANCE = 2000, 1e-6
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    prior: float = 0.3
+    prior: float = 0.0153
 
 
 def stationary(counts: Counts, accepting: Array, prior: float) -> Array:

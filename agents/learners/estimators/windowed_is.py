@@ -16,7 +16,7 @@ from rationing.core.results import Array
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    kept: float = 0.75
+    kept: float = 0.513
     """The effective sample size stays above the steps to this power."""
     longest: int = 200
 

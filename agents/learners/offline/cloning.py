@@ -17,10 +17,10 @@ from rationing.core.results import Array
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    updates: int = 1000
+    updates: int = 250
     batch: int = 128
-    width: int = 32
-    step_size: float = 0.01
+    width: int = 64
+    step_size: float = 0.00712
     """Adam's. It falls in a line to 0."""
 
 

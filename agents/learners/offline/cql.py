@@ -24,17 +24,17 @@ from rationing.core.results import Array
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    caution: float = 0.01
-    horizon: float = 50.0
+    caution: float = 0.00299
+    horizon: float = 81.6
     """The discount is `horizon / (horizon + 1)`."""
-    reward_scale: float = 0.3
+    reward_scale: float = 0.164
     """The standard deviation that the rewards are given."""
     rounds: int = 100
     updates: int = 25
     """In each round."""
     batch: int = 64
     width: int = 48
-    step_size: float = 0.005
+    step_size: float = 0.00351
     """Adam's. It falls in a line to 0."""
 
 

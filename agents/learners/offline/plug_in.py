@@ -18,7 +18,7 @@ _MOST_SWEEPS, _TOLERANCE = 5000, 1e-4
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    horizon: float = 100.0
+    horizon: float = 55.9
     """The discount is `horizon / (horizon + 1)`."""
 
 
