@@ -50,7 +50,15 @@ def test_an_estimators_error_falls_as_the_data_grow(module):
     estimate = functools.partial(module.train, settings=module.Settings())
     small, middle, large = (error(estimate, steps) for steps in (1000, 16_000, 256_000))
     assert small > middle > large and large < small / 4
-    assert large < error(lambda task: task.data.rewards.mean(), 256_000) / 5
+
+
+@pytest.mark.parametrize(
+    ("module", "settings"),
+    [(windowed_is, {"kept": 0.75}), (fitted_q, {}), (stationary_ratio, {}), (doubly_robust, {})],
+)
+def test_with_ample_data_an_estimator_is_far_better_than_the_mean_reward(module, settings):
+    estimate = functools.partial(module.train, settings=module.Settings(**settings))
+    assert error(estimate, 256_000) < error(lambda task: task.data.rewards.mean(), 256_000) / 5
 
 
 def test_the_ratio_mends_a_wrong_q():
