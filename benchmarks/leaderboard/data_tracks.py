@@ -36,7 +36,7 @@ def _checked_policy(key: str, text: Any) -> str:
     if not isinstance(text, str):
         raise InputError(f'{key}: name a policy, as in "best-levels", not {shown(text)}.')
     for _, name in mixtures.terms_of(text):
-        if not name.lower().startswith(("threshold:", "levels:")):
+        if not name.lower().startswith(("threshold:", "levels:", mixtures.IN_PHASE)):
             one_of(f"policy in {key}", name.lower(), _POLICY_NAMES)
     return text.strip()
 

@@ -1,7 +1,8 @@
 """Behaviours and targets written as text: one policy, or a mixture of several.
 
 `0.8*best-levels + 0.2*always` lets one of the two answer each offer, with those chances.
-`visible-optimal` is the optimum that sees hidden phases, so its data are confounded.
+Two more names see phases, so where those are hidden their data are confounded. `visible-optimal` is
+the optimum with all in view, and `phase:contract=1` accepts just when that stream is in that phase.
 """
 
 import math
@@ -10,14 +11,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rationing.core.errors import InputError, shown
+from rationing.core.errors import InputError, one_of, shown
 from rationing.core.policy import Policy
 from rationing.core.policy.policies import RulePolicy, moved_to
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.hidden import has_hidden, revealed
+from rationing.core.states.space import space_of
 from rationing.solvers.oracles import oracle_for
 
-VISIBLE_OPTIMAL = "visible-optimal"
+VISIBLE_OPTIMAL, IN_PHASE = "visible-optimal", "phase:"
 _WEIGHT = re.compile(r"(?:^|\+)\s*(\d+\.?\d*|\.\d+)\s*\*")
 
 
@@ -41,10 +43,25 @@ def sees_phases(policy: Policy, scenario: Scenario) -> bool:
     return has_hidden(scenario) and not is_blind
 
 
+def _in_phase(scenario: Scenario, text: str) -> Policy:
+    """From `NAME=N`."""
+    space, (name, _, phase) = space_of(scenario), text.rpartition("=")
+    names = [str(space.streams[stream].name) for stream in space.phased]
+    if not names:
+        raise InputError(f"no stream of '{scenario.name}' has phases. Name another policy.")
+    column = names.index(one_of("stream with phases", name.strip(), names))
+    phases = list(map(str, range(space.phase_counts[space.phased[column]])))
+    wanted = int(one_of(f"phase of {name.strip()}", phase.strip(), phases))
+    _, states = space.split(space.decisions)
+    return Policy.from_table(scenario, states.phases[:, column] == wanted)
+
+
 def policy_written(scenario: Scenario, text: str, named: Callable[[str], Policy]) -> Policy:
     """`named` gives the policy for any other name. One that `sees_phases` is for `revealed`."""
 
     def one(name: str) -> Policy:
+        if name.lower().startswith(IN_PHASE):
+            return _in_phase(revealed(scenario), name[len(IN_PHASE) :])
         is_visible_optimal = name.lower() == VISIBLE_OPTIMAL
         return oracle_for(revealed(scenario)).policy if is_visible_optimal else named(name)
 
