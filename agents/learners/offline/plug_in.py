@@ -23,21 +23,19 @@ class Settings:
 
 
 class TableAgent:
-    """Greedy where the data have been. Elsewhere it takes the commonest logged decision."""
+    """Greedy where the data have been. Elsewhere it tosses a coin, and so cannot get stuck."""
 
     observation = "index"
 
     def __init__(self, counts: Counts, q: Array) -> None:
         if counts.indices is None:
             raise CannotRun("a table needs the 'index' observation, and these data have none.")
-        declined, accepted = counts.visits[counts.is_decision].sum(axis=0)
-        self._elsewhere = accepted > declined
         self._indices = counts.indices
-        self._accepts = np.where(q[:, 1] == q[:, 0], self._elsewhere, q[:, 1] > q[:, 0])
+        self._chances = np.where(q[:, 1] == q[:, 0], 0.5, q[:, 1] > q[:, 0])
 
     def __call__(self, indices: Array) -> Array:
         places = np.searchsorted(self._indices[:-1], indices)
-        return np.where(self._indices[places] == indices, self._accepts[places], self._elsewhere)
+        return np.where(self._indices[places] == indices, self._chances[places], 0.5)
 
 
 def value_iteration(counts: Counts, rewards: Array, horizon: float) -> Array:
