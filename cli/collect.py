@@ -10,8 +10,8 @@ from rationing.cli import options, output
 from rationing.core.files import refuse_existing
 
 BEHAVIOUR_HELP = (
-    f"{options.POLICY_HELP} Also visible-optimal, which sees hidden phases, and mixtures such as "
-    "'0.8*best-levels + 0.2*always'."
+    f"{options.POLICY_HELP} Also visible-optimal and phase:contract=0, which see hidden phases, "
+    "and mixtures such as '0.8*best-levels + 0.2*always'."
 )
 
 

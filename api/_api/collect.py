@@ -47,8 +47,9 @@ def collect(
     Args:
         scenario: A built-in name, a path, a dict or a `Scenario`.
         behaviour: Any policy or agent that `rationing.score` takes, or a mixture of named ones
-            such as `"0.8*best-levels + 0.2*always"`. With hidden phases, `"visible-optimal"` or
-            any policy made for the same warehouse with its phases in view gives confounded data.
+            such as `"0.8*best-levels + 0.2*always"`. With hidden phases, three kinds give
+            confounded data: `"visible-optimal"`, `"phase:NAME=N"`, which accepts just in that
+            phase, and any policy made for the same warehouse with its phases in view.
         steps: The length of the path.
         seed: The arrivals are those of `Rationing-v1` after `reset(seed=seed)`.
         explore: The chance that a coin takes a decision in the behaviour's place.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rationing.agents import tables
+from rationing.agents.actors import actor_of
 from rationing.agents.deployment import Deployment
 from rationing.agents.logged.data_set import DataSet
 from rationing.agents.seeds import repeatable
@@ -111,6 +112,9 @@ def collect(
 
     if (table := _table(behaviour, steps)) is not None:
         path = logged_paths.under_table(copies, table, steps, seed, explore)
+    elif isinstance(behaviour, Policy) and behaviour.has_memory:
+        act = actor_of(behaviour).start(copies, seed)
+        path = logged_paths.under_agent(copies, act, steps, seed, explore, progress)
     else:
         asked = _Asked(behaviour, space)
         with repeatable(seed):

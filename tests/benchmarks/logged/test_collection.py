@@ -9,6 +9,7 @@ import pytest
 import rationing
 from rationing.cli.main import main
 from rationing.core.scenario.hidden import revealed
+from rationing.solvers.oracles import oracle_for
 
 # The rush is so fast that the length of a step says much about its phase.
 RUSH = {
@@ -80,6 +81,15 @@ def test_a_behaviour_keeps_its_memory():
     assert np.array_equal(chances_of_accepting(data)[data.decisions], wanted[data.decisions])
 
 
+def test_the_optimum_filters_hidden_phases_as_its_act_does():
+    policy, memory = oracle_for(rationing.load(RUSH)).policy, None
+    data = rationing.collect(RUSH, policy, steps=200)
+    for step, is_decision in enumerate(data.decisions):
+        chances, memory = policy.act(data.observations[step : step + 1], memory)
+        assert not is_decision or chances[0] == data.actions[step]
+    assert 0 < data.actions[data.decisions].mean() < 1
+
+
 def test_the_path_has_the_true_visits_and_reward_rate():
     data = rationing.collect("delay-5", "levels:supply=8", steps=400_000, explore=0.2)
     levels = np.asarray(rationing.Policy.critical_levels("delay-5", {"supply": 8}))
@@ -104,6 +114,8 @@ def test_confounded_chances_are_those_given_the_observation():
     peeking = rationing.Policy.from_table(visible, rationing.observations(visible)[:, slow])
     data = rationing.collect(scenario, peeking, steps=600_000, explore=0.1)
     assert data.confounded
+    named = rationing.collect(scenario, "phase:rush=1", steps=1000, explore=0.1)
+    assert np.array_equal(named.actions, data.actions[:1000])
     asked = data.decisions
     chances, actions = chances_of_accepting(data)[asked], data.actions[asked]
     # They are calibrated in every cell of the stock and the length of the last step.
@@ -124,6 +136,7 @@ def test_levels_are_not_confounded():
     ("options", "message"),
     [
         ({"explore": 1.5}, "from 0 to 1"),
+        ({"behaviour": "phase:regular=1"}, "no stream of 'band' has phases"),
         ({"steps": 10**9}, "steps must be"),
         ({"behaviour": "0.5*always + 0.6*never"}, "sum to 1"),
         ({"behaviour": "always + 0.5*never"}, "give each policy a weight"),
