@@ -11,6 +11,7 @@ from rationing.benchmarks.learning.runs import Run
 from rationing.core.results import Array
 from rationing.core.states.space import space_of
 from rationing.reports import style
+from rationing.reports.leaderboard import pictures
 from rationing.reports.leaderboard.score_plots import short
 from rationing.solvers.oracles import oracle_for
 
@@ -58,7 +59,7 @@ def policies(runs: list[Run]) -> str:
         names = [f"{short(run.agent)}  {run.score:.3f}" for run in runs]
         panels[0].set_yticks(range(len(runs)), names)
         panels[0].invert_yaxis()
-        return style.data_url(figure)
+        return pictures.data_url(figure)
 
 
 def runs_to_draw(board: Leaderboard, folder: Folder) -> dict[str, list[Run]]:

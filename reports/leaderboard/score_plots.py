@@ -21,7 +21,7 @@ from rationing.benchmarks.leaderboard.suites import NINES
 from rationing.benchmarks.scoring.scale import MOST_NINES
 from rationing.core.results import Array
 from rationing.reports import style
-from rationing.reports.leaderboard import tables
+from rationing.reports.leaderboard import pictures, tables
 
 MOST_RANKED, MOST_LADDERS, _LADDERS_IN_A_ROW = 20, 20, 5
 _FIGURE_NAMES = {"mean": "mean of the clipped score", NINES: "mean nines of the agent so far"}
@@ -139,8 +139,7 @@ def ladders(board: Leaderboard, path: Path) -> str:
         _name_the_scale(
             figure, f"Suite {board.suite}, version {board.version}. Bars are 95% intervals.", board
         )
-        style.save(figure, path, overwrite=True)
-        return style.data_url(figure)
+        return pictures.data_url(figure, path)
 
 
 def _draw_band(panel: Axes, budget: int, band: Array, look: Look) -> None:
@@ -206,5 +205,4 @@ def curves(board: Leaderboard, path: Path) -> str:
         profiles.set_ylabel("share of runs that reach it")
         _legend(figure, {row.agent: look for row, look in drawn}, loc="outside right center")
         _name_the_scale(figure, tables.scale(board), board)
-        style.save(figure, path, overwrite=True)
-        return style.data_url(figure)
+        return pictures.data_url(figure, path)
