@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 DATA_FORMAT = 1
 MAX_FILE_BYTES = 4096 * files.MEGABYTE
 _ARRAYS = ("observations", "actions", "rewards", "probabilities", "indices")
-_LARGE: dict[str, Any] = {"repr": False, "metadata": {"json": False}}
+_HIDDEN = {"json": False}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,15 +29,15 @@ class DataSet(Result):
     """Step `t` saw `observations[t]`, took `actions[t]`, earned `rewards[t]`, and led to
     `observations[t + 1]`. No step ends an episode."""
 
-    observations: Array = dataclasses.field(**_LARGE)
+    observations: Array = dataclasses.field(repr=False, metadata=_HIDDEN)
     """Rows of features: one for each step, and the one that the last step led to."""
-    actions: Array = dataclasses.field(**_LARGE)
+    actions: Array = dataclasses.field(repr=False, metadata=_HIDDEN)
     """1 accepts and 0 declines. Where the offer was no decision, it is what had to happen."""
-    rewards: Array = dataclasses.field(**_LARGE)
+    rewards: Array = dataclasses.field(repr=False, metadata=_HIDDEN)
     """The money of each step."""
-    probabilities: Array = dataclasses.field(**_LARGE)
+    probabilities: Array = dataclasses.field(repr=False, metadata=_HIDDEN)
     """The chance of the action that was taken. It is 1 where the offer was no decision."""
-    indices: Array | None = dataclasses.field(**_LARGE)
+    indices: Array | None = dataclasses.field(repr=False, metadata=_HIDDEN)
     """The same observations, of the kind `index`. None if there are too many to number."""
     fields: tuple[str, ...]
     """The name of each column of `observations`."""
@@ -106,7 +106,7 @@ def _read_archive(path: Path) -> tuple[Any, dict[str, Array]]:
 
 
 def _check_arrays(arrays: dict[str, Array], width: int) -> None:
-    steps = np.size(arrays.get("actions"))
+    steps = np.size(arrays.get("actions", ()))
     shapes = dict.fromkeys(_ARRAYS, (steps,)) | {"observations": (steps + 1, width)}
     shapes["indices"] = (steps + 1,)
     for name, shape in shapes.items():
@@ -136,11 +136,9 @@ def read(path: files.PathLike) -> DataSet:
         if not isinstance(fields, list) or not isinstance(scenario, dict | None):
             raise InputError("its 'fields' or 'scenario' is damaged.")
         _check_arrays(arrays, len(fields))
-        return DataSet(
-            **({"indices": None} | arrays),  # type: ignore[arg-type]
-            fields=tuple(fields),
-            scenario=None if scenario is None else Scenario(scenario, source="scenario"),
-            **{key: header.get(key) for key in ("behaviour", "explore", "seed", "confounded")},
-        )
+        keys: dict[str, Any] = {"indices": None, **arrays, "fields": tuple(fields)}
+        keys |= {key: header.get(key) for key in ("behaviour", "explore", "seed", "confounded")}
+        own = None if scenario is None else Scenario(scenario, source="scenario")
+        return DataSet(scenario=own, **keys)
     except InputError as error:
         raise InputError(f"{path}: {error} Collect the data again.") from None

@@ -33,7 +33,8 @@ _PROBES = 10_000
 
 
 def checked_explore(explore: Any) -> float:
-    if isinstance(explore, bool) or not (isinstance(explore, numbers.Real) and 0 <= explore <= 1):
+    is_number = isinstance(explore, numbers.Real) and not isinstance(explore, bool)
+    if not (is_number and 0 <= explore <= 1):
         raise InputError(f"explore must be a chance from 0 to 1, not {shown(explore)}.")
     return float(explore)
 
