@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rationing
-from rationing.agents.registry import LEARNERS
+from rationing.agents.registry import BUILT_IN
 from rationing.benchmarks.leaderboard.board import rank
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.submissions import submissions
@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[3]
 README = ROOT / "README.md"
 
 
-SUITES = ["frontier", "online", "core"]
+SUITES = ["frontier", "online", "core", "offline", "evaluation"]
 
 
 def rows_of(suite):
@@ -31,13 +31,13 @@ def rows_of(suite):
 def test_the_results_are_of_todays_suites_and_settings(suite):
     folder = Folder(ROOT / "results" / suite, load_suite(suite))
     board = rank(folder)
-    for agent in LEARNERS.keys() & {row.agent for row in board.rows}:
+    for agent in BUILT_IN.keys() & {row.agent for row in board.rows}:
         (today,) = submissions(agent, {}, 3600)
         assert not folder.change(
             today.empty_run(folder.suite, folder.runs_of(agent)[0].scenario, 0)
         )
     assert not comparison.compare(board, folder).problems
-    assert not any(row.failed for row in board.rows if row.agent in LEARNERS)
+    assert not any(row.failed for row in board.rows if row.agent in BUILT_IN)
 
 
 def test_the_results_are_small():
