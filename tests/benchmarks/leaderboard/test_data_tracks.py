@@ -16,11 +16,13 @@ from rationing.benchmarks.leaderboard.entries import Assignment
 from rationing.benchmarks.leaderboard.suites import load_suite
 from rationing.benchmarks.logged import estimates
 from rationing.benchmarks.scoring.scorer import Scorer
+from rationing.core.results import plain
 from rationing.core.scenario.hidden import revealed
 from rationing.core.states.space import Space
 from rationing.solvers.oracles import oracle_for
 
-GUIDE = Path(__file__).parents[3] / "docs" / "guides" / "logged-data.md"
+ROOT = Path(__file__).parents[3]
+GUIDE = ROOT / "docs" / "guides" / "logged-data.md"
 TARGETS = ["optimal", "never", "threshold:15", "0.5*always + 0.5*random"]
 
 
@@ -152,6 +154,12 @@ def test_rank_correlation_and_selection_regret():
 def test_a_bad_entry_is_refused(track, keys, message):
     with pytest.raises(rationing.InputError, match=message):
         load_suite(suite_of(track, **keys))
+
+
+@pytest.mark.parametrize("name", ["offline", "evaluation"])
+def test_the_suite_is_the_published_one(name):
+    published = json.loads((ROOT / "results" / name / "suite.json").read_text())
+    assert plain(load_suite(name)) == plain(load_suite(published))
 
 
 def test_our_learners_keep_to_their_tracks(tmp_path):
