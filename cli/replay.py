@@ -117,15 +117,17 @@ def _print_one(result: "Replay") -> None:
 def _print_summary(result: "PartsReplay") -> None:
     rules = {"the plans": result.plans, "mean + z sd": result.spreadsheet}
     rows = [
-        [name, f"{own.delivered:.1%}", _percent_range(own.interval), amount(own.mean_stock)]
+        [name, f"{own.delivered:.1%}", _percent_range(own.interval), amount(own.mean_stock, 3)]
         for name, own in rules.items()
         if own
     ]
     header = [f"{len(result.parts):,} parts", "units delivered", "95%, parts", "mean stock held"]
     output.table(header, rows)
-    print(
-        f"The target was {result.target:.1%} of units. The plans promised {result.promised:.1%}.\n"
-    )
+    print(f"The target was {result.target:.1%} of units. The plans promised {result.promised:.1%}.")
+    if result.plans.interval[1] < result.target:
+        short = 100 * (result.target - result.plans.delivered)
+        print(f"They fell {short:.1f} points short of the target, which is more than chance.")
+    print()
 
 
 def _print_parts(result: "PartsReplay") -> None:

@@ -104,7 +104,7 @@ def fit(
         >>> log["Item"] = ["007"] * 15 + ["012"] * 5
         >>> parts = rationing.fit(log, time="Date", class_="Channel", by="Item").parts
         >>> parts["012"].orders, round(parts["012"].demand_cv, 2)
-        (5, 0.32)
+        (5, 0.45)
     """
     by = by or None
     if by is None and out is not None and base is None:

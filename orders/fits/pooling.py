@@ -36,9 +36,9 @@ _EVIDENCE = 2.0  # The log likelihood that each of these two must gain.
 _SHAPES = (0.05, 100)
 # The prior variance of the logarithms is worth this many orders, in a pool and alone.
 _POOLED_ORDERS, _WEAK_ORDERS, _WEAK_VARIANCE = 10, 2, 0.25
-_ORDERS_PER_NEW_SIZE = 12
-_LEAST_WORTH = 0.02  # The model is left out if it counts for less than this share of the orders.
-_CUT_OFF = 0.005  # The model's sizes end where larger ones hold this share of the units.
+_ORDERS_PER_NEW_SIZE = 24
+_LEAST_WORTH = 0.04  # The model is left out if it counts for less than this share of the orders.
+_CUT_OFF = 0.002  # The model's sizes end where larger ones hold this share of the units.
 _TINY = 1e-9
 _QUANTILES = (np.arange(1000) + 0.5) / 1000
 _NORMAL = special.ndtri(_QUANTILES)
@@ -163,8 +163,8 @@ def _pooled_sizes(pool: _Pool) -> Iterator[Array]:
     """For each part, the model's sizes at `_QUANTILES`."""
     cut = _HELD_OUT * pool.span
     late = pool.ages < cut
-    # A few normal errors steady the shape in a small pool.
-    errors, standardised = np.zeros(1), _NORMAL[10::20]
+    # A small pool shows little of the tail, so 500 normal errors join its own.
+    errors, standardised = np.zeros(1), _NORMAL[1::2]
     if not late.all():
         means, sds = (own[pool.part_of_order[late]] for own in _shrunk(*pool.log_size_sums(cut)))
         errors = np.append(errors, pool.log_sizes[late] - means)

@@ -9,7 +9,8 @@ average, or more if lots wait for a channel.
 
 From below: no more than `r + Q` units, and the backorders, are ever on order, and `x L` must fit in
 that. With one-for-one ordering and Poisson orders of one unit, `x` is also at most what serving
-everyone sells, which Erlang's loss formula gives.
+everyone sells, which Erlang's loss formula gives. And no order of more than that many units is
+ever served, so the orders that do fit must hold each class's target.
 
 From above: the money of sales, lost sales, lots and orders is linear in `x_c`. The position is
 above `r`. With Poisson orders of one unit it also stays at each of `r + 1` to `r + Q` once in every
@@ -22,13 +23,21 @@ import math
 
 import numpy as np
 
-from rationing.core.scenario.schema import Supply
+from rationing.core.scenario.schema import Demand, Supply
+from rationing.core.scenario.streams import size_shares
 from rationing.solvers.general import money
 from rationing.solvers.rules.part import Part
 
 MAX_ERLANG_LOAD = 10**4
 SLACK = 1e-9
 """The bounds give way by this share, for rounding."""
+
+
+def _largest_needed(demand: Demand, target: float) -> int:
+    """Unless orders of this size can be served, the smaller ones hold less than the target."""
+    sizes, shares = np.array([*size_shares(demand).items()]).T
+    held = np.cumsum(sizes * shares) / (sizes @ shares)
+    return int(sizes[np.searchsorted(held, target - SLACK)]) if target > SLACK else 0
 
 
 def _least_cost_of_a_unit(part: Part) -> float | None:
@@ -50,6 +59,7 @@ class Bounds:
         declined = np.array([money.total(each.declined) for each in rules])
         sold = [money.total(each.taken) + max(money.total(each.per_low_unit), 0) for each in rules]
         self._selling_nothing, self._per_sale = float(declined @ self._asked), sold - declined
+        self._largest_needed = max(map(_largest_needed, part.scenario.demands, part.least_rates))
 
     def _most(self, per_unit: float) -> float:
         """The most that sales can bring, if each unit sold brings `per_unit` on top."""
@@ -89,7 +99,7 @@ class Bounds:
         points, (supply, *others) = part.reorder_points(lot), part.scenario.supplies
         if others or not part.reorders:
             return points
-        room = self._least_on_order(lot, supply.lead_time or 0)
+        room = max(self._least_on_order(lot, supply.lead_time or 0), self._largest_needed)
         start = max(room - lot - part.product.backorder_limit, points.start)
         stop = min(max(self._first_too_costly(supply, lot, profit), start), points.stop)
         return range(start, math.floor(stop))

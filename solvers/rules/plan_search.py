@@ -217,7 +217,8 @@ class PlanSearch:
         """The best plan that is found from `start`. It is an error if none can be evaluated."""
         part = self._part
         moves = [*NEARBY, *(sign * size for size in part.typical_sizes for sign in (1, -1))]
-        if start.is_close and self._method.figures == "simulated":  # A search has tried them.
+        is_simulated = self._method.figures == "simulated"
+        if start.is_close and is_simulated:  # A search has tried them.
             moves = []
 
         def rank_of_lot(place: int) -> tuple[float, ...]:
@@ -229,7 +230,13 @@ class PlanSearch:
             # If none can meet the targets, the highest comes nearest.
             points = self._promising(lot) or part.reorder_points(lot)[-1:]
             step = start.step if self._best is None else abs(lot - near.lot) // 4
-            return rank(self._search_line(rank, near.reorder_point, points, step, moves))
+            found, jump = self._search_line(rank, near.reorder_point, points, step, moves), step + 1
+            # In simulations noise can stop the search short of the targets. More stock gets there.
+            while is_simulated and not self._has_plan() and found < points[-1]:
+                found, jump = min(found + jump, points[-1]), 2 * jump
+                if not rank(found)[0]:
+                    found = self._search_line(rank, found, points, jump // 4, moves)
+            return rank(found)
 
         first = int(np.searchsorted(part.lots, start.ordering.lot))
         self._search_line(rank_of_lot, first, range(len(part.lots)), len(part.lots) // 8, [*NEARBY])

@@ -83,7 +83,8 @@ def words(text):
     return [" ".join(line.split()) for line in text.splitlines()]
 
 
-@pytest.mark.parametrize("kind", ["csv", pytest.param("xlsx", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
 def test_a_log_goes_to_a_table_of_plans_and_back(cli, kind):
     log = catalogue().query("Item != '007'").replace({"Item": {"steady": "0042"}})
     log.to_csv("log.csv", index=False)

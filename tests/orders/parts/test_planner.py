@@ -43,6 +43,7 @@ def test_a_plan_from_simulations_is_near_the_best(simulating, monkeypatch):
     assert plan.mean_stock == pytest.approx(best.mean_stock, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_part_that_is_too_large_keeps_its_simulated_figures(simulating, monkeypatch):
     monkeypatch.setattr(plan_methods, "MAX_TRANSITIONS", 800)
     plan = planner.plan_part(fast_mover(), alone=False)

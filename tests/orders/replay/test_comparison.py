@@ -222,7 +222,7 @@ def test_a_rule_can_be_replayed_where_the_optimum_is_out_of_reach(fitted):
         ({"supply.rate": 1e9}, {}, "Rates are per day"),
         ({"log.tme": "Date"}, {}, "log: unknown key 'tme'. Did you mean 'time'"),
         ({"log.span": "May"}, {}, "span must be two numbers"),
-        ({"log": None}, {}, "`time=` and `class_=`"),
+        ({"log": None}, {}, "name the column of times with `time=`"),
     ],
 )
 def test_bad_input_names_its_cause(fitted, changes, options, message):

@@ -225,7 +225,7 @@ def test_a_starter_orders_at_a_reorder_point_or_takes_a_rate_as_its_comment_says
     position = always.closing_stock["stock"] + always.closing_on_order["stock"]
     assert position > base["supply"]["reorder_point"] > 7 * LOG["Qty"].sum() / 100
     assert any("the lead time of 7 days" in note for note in result.notes)
-    for key in ("reorder_point", "lead_time", "stages"):
+    for key in ("reorder_point", "lead_time"):
         del base["supply"][key]
     base["supply"]["rate"] = 0.1
     assert not rationing.replay(LOG, base, **options).policies["always"].closing_on_order

@@ -48,7 +48,7 @@ def test_the_plan_is_stockpyls():
         (STOCKPYL, "always"),
         (lumpy(), "always"),
         (lumpy(lot=20), "levels:b=4"),
-        (lumpy(lot=3, channels=1, lead_time=1), "levels:b=4"),
+        pytest.param(lumpy(lot=3, channels=1, lead_time=1), "levels:b=4", marks=pytest.mark.slow),
     ],
 )
 def test_the_simulator_agrees(scenario, policy):
@@ -87,6 +87,7 @@ def test_a_plan_asks_for_the_spread_only_where_it_matters():
         assert plan.profit == pytest.approx(rationing.plan(spares, targets={"gold": 0.98}).profit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lot", "figures"), [(1, "simulated"), (20, "extrapolated")])
 def test_a_rationed_plan_says_where_its_figures_come_from(lot, figures):
     plan = rationing.plan(lumpy(lot=lot), targets={"a": 0.95, "b": 0.6})
