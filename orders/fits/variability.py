@@ -144,7 +144,7 @@ def together(
 
 
 def stream_of(arrivals: ArrivalFit) -> Stream:
-    return Stream(**arrival_fit.scenario_keys(arrivals)) if arrivals.rate else Stream()
+    return Stream.model_validate(arrival_fit.scenario_keys(arrivals) if arrivals.rate else {})
 
 
 def steadied(arrivals: ArrivalFit, logged: LoggedDemand) -> ArrivalFit:

@@ -6,7 +6,6 @@ column for each part. Each becomes the table of a log, with a row for each perio
 
 import dataclasses
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ _QUANTITY = re.compile(
 )
 
 
-def _column(name: str, cells: Sequence[Any], row: int) -> LogColumn:
+def _column(name: str, cells: Any, row: int) -> LogColumn:
     codes, values = table.factorize(cells)
     return LogColumn(name, values, codes, np.full(len(cells), row))
 

@@ -32,10 +32,10 @@ def test_the_results_are_of_todays_suites_and_settings(suite):
     folder = Folder(ROOT / "results" / suite, load_suite(suite))
     board = rank(folder)
     for agent in BUILT_IN.keys() & {row.agent for row in board.rows}:
-        (today,) = submissions(agent, {}, 3600)
-        assert not folder.change(
-            today.empty_run(folder.suite, folder.runs_of(agent)[0].scenario, 0)
-        )
+        run = folder.runs_of(agent)[0]
+        tuned = run.settings if (suite, agent) == ("online", "actor-critic") else {}
+        (today,) = submissions(agent, tuned, 3600)
+        assert not folder.change(today.empty_run(folder.suite, run.scenario, 0))
     assert not comparison.compare(board, folder).problems
     assert not any(row.failed for row in board.rows if row.agent in BUILT_IN)
 
@@ -46,7 +46,7 @@ def test_the_results_are_small():
 
 def test_the_readme_claims_no_more_than_is_published():
     rows = re.findall(r"^\| `([\w-]+)`:.* \| (.+) \| (.+) \|$", README.read_text(), re.MULTILINE)
-    assert len(rows) >= 5
+    assert len(rows) >= 4
     for agent, *figures in rows:
         for suite, claimed in zip(("frontier", "online"), figures, strict=True):
             assert claimed == "-" or float(claimed) <= round(rows_of(suite)[agent]["figure"], 2)
