@@ -15,6 +15,7 @@ WRITERS = [
     "solve paper --out {}/a.json",
     "simulate paper --trace {}/a.csv",
     "train paper --out {}/a",
+    "collect paper --out {}/a.npz",
     "diagnose paper always --plot {}/a.png",
     "explain paper --out {}/a.html",
     "sweep paper supply.rate 1 2 --out {}/a.csv",

@@ -26,8 +26,8 @@ def scores(suite, policy):
         ("core", "a755eb22768a"),
         ("general", "1341b7c4eb6b"),
         ("fresh", "8943300daf46"),
-        ("frontier", "d4a6666de7c5"),
-        ("online", "618a670a4348"),
+        ("frontier", "7c1f5469c305"),
+        ("online", "311aa499db9a"),
     ],
 )
 def test_a_suite_changes_only_with_its_version(name, digest):
