@@ -29,6 +29,14 @@ _RIDGE = 2e-5  # Of the diagonal. The features are summed in single precision.
 _NOISE_SAMPLE = 10_000
 
 
+def _root(gram: Array, ridge: float = _RIDGE) -> Array:
+    """Its Cholesky factor. If rounding has left it indefinite, the ridge grows."""
+    try:
+        return linalg.cholesky(gram + np.diag(ridge * gram.diagonal() + 0.01), lower=True)
+    except linalg.LinAlgError:
+        return _root(gram, 10 * ridge)
+
+
 def _chunks(rows: Array) -> Iterator[Array]:
     return (rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK))
 
@@ -88,9 +96,7 @@ class Equations:
             z_z += np.diag(_RIDGE * z_z.diagonal())
             for sums in (self._u_of_reward, self._u_of_fall):
                 sums[own] = np.linalg.solve(z_z, sums[own])
-        self._root_of_c = linalg.cholesky(
-            gram + np.diag(_RIDGE * gram.diagonal() + 0.01), lower=True
-        )
+        self._root_of_c = _root(gram)
 
     def advantage_weights(self, unknowns: Array) -> Array:
         """`u`."""

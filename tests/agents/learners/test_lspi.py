@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import rationing
+from rationing.agents.learners.lspi.equations import _root
 from rationing.agents.learners.lspi.history import History
 from rationing.agents.learners.lspi.memory import find_memory
 from rationing.agents.registry import find
@@ -87,3 +88,9 @@ def test_it_closes_most_of_the_trivial_gap_with_a_fifth_of_the_frontiers_budget(
     scenario = rationing.generate(50, kind=kind)
     agent = find("lspi").train(rationing.Task(scenario, 100_000, 0, lambda *report: None))
     assert rationing.score(scenario, agent, steps=50_000).nines > 0.7
+
+
+def test_a_gram_matrix_that_rounding_left_indefinite_has_a_root():
+    gram = 1e6 * np.array([[1, 1.001], [1.001, 1]])
+    root = _root(gram)
+    assert root @ root.T == pytest.approx(gram, rel=0.02)
