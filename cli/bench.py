@@ -30,6 +30,10 @@ def _show(board: "Leaderboard", as_json: bool) -> None:
         print(tables.scale(board))
         for note in tables.notes(board):
             output.note(note)
+        if board.rank_by == "nines" and any(row.learned and row.nines == 0 for row in board.rows):
+            output.note(
+                "0 nines is trivial or worse. leaderboard.runs.csv has the unclipped scores."
+            )
     for failure in board.failures[:SHOWN_FAILURES]:
         output.note(f"failed: {failure}")
     output.note(f"The page is {board.path / 'leaderboard.html'}")

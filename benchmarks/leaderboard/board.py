@@ -146,6 +146,8 @@ class Leaderboard(Result):
     """One for each pair of ranked learners."""
     official: bool = True
     """False for a trial: with other steps or seeds than the suite's, or only a part of it."""
+    has_other_terms: bool = dataclasses.field(default=False, metadata=_HIDDEN)
+    """Whether the steps or seeds are not the suite's."""
     left_out: tuple[str, ...] = dataclasses.field(default=(), metadata=_HIDDEN)
     """The suite's ladders, or single rungs, that nobody has run."""
 
@@ -292,5 +294,6 @@ def rank(folder: Folder) -> Leaderboard:
         ladders={name: rungs for name, rungs in begun.items() if rungs},
         improvements=_improvements(rows, clipped=suite.rank_by == "mean"),
         official=not suite.trial and len(scenarios) == len(suite.entries),
+        has_other_terms=suite.trial,
         left_out=tuple(left_out),
     )

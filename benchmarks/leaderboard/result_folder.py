@@ -273,8 +273,8 @@ class Folder:
     def require_suite(self, suite: Suite) -> None:
         if change := identity.first_difference(_outline(self.suite), _outline(suite)):
             raise InputError(
-                f"{self.path} holds another suite ({change}). Choose another folder, or to go on "
-                f"with that suite, name {self.path / 'suite.json'}."
+                f"{self.path} holds another suite ({change}). Only runs of one suite share a "
+                f"folder. To go on with that one, give bench {self.path / 'suite.json'}."
             )
 
     def change(self, run: Run) -> str | None:

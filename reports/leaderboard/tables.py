@@ -188,13 +188,13 @@ def notes(board: Leaderboard) -> list[str]:
             f"Nines leave out runs in which a trivial policy is optimal, on {without} of the "
             "scenarios."
         )
-    if board.left_out:
+    if board.has_other_terms:
+        lines.append("Unofficial: the steps or seeds are not the suite's, so its results differ.")
+    elif board.left_out:
         lines.append(
             f"Unofficial: nobody has run {', '.join(board.left_out)} here. So compare with the "
             "whole suite's results by scenario, and not by the overall figures."
         )
-    elif not board.official:
-        lines.append("Unofficial: the steps or seeds are not those of the suite.")
     return lines
 
 
