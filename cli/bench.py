@@ -25,8 +25,9 @@ def _show(board: "Leaderboard", as_json: bool) -> None:
     else:
         output.table(*tables.summary(board).texts())
         parts = tables.by_scenario_in_parts(board)
-        for part in parts if board.ladders or len(parts) == 1 else ():
-            output.table(*part.texts())
+        if board.ladders or len(parts) == 1:
+            for part in parts:
+                output.table(*part.texts())
         print(tables.scale(board))
         for note in tables.notes(board):
             output.note(note)

@@ -22,7 +22,7 @@ def _shared_rules(folder: Folder, entry: Entry) -> list[Run]:
     """The missing runs of fixed rules that serve every seed. Refuses a scenario with no scores."""
     suite = folder.suite
     missing = [name for name in suite.rules if (name, entry.name, None) not in folder.runs]
-    if not missing or suite.rule_seed(entry.name, 0) is not None:
+    if not missing or not suite.shares_rules(entry.name):
         return []
     scorer = scorer_for(oracle_for(entry.scenario(None)), entry, folder.baseline(entry))
     if reason := scorer.path_scale.reason:
@@ -39,8 +39,9 @@ def _missing_runs(
 ) -> Iterator[tuple[Submission | None, Run]]:
     """Who must do each, and which it is. Our learners come first, since they share a process."""
     suite = folder.suite
+    seeded_rules = () if suite.shares_rules(entry.name) else suite.rules
     for seed in suite.seeds:
-        for rule in suite.rules if suite.rule_seed(entry.name, seed) is not None else ():
+        for rule in seeded_rules:
             if not folder.run_of(rule, entry.name, seed):
                 terms = suite.terms_of_runs(entry.name)
                 yield None, Run(rule, entry.scenario(seed), {}, seed, **terms)

@@ -58,9 +58,13 @@ class Suite:
         """The rows that learn nothing."""
         return self.track.rules(list(self.entries.values()))
 
+    def shares_rules(self, name: str) -> bool:
+        """Whether one run of each fixed rule serves every seed of this entry."""
+        return not (self.entries[name].draw or self.track.has_seeded_rules)
+
     def rule_seed(self, name: str, seed: int) -> int | None:
         """That of the fixed rules' runs which stand beside a learner's run with this seed."""
-        return seed if self.entries[name].draw or self.track.has_seeded_rules else None
+        return None if self.shares_rules(name) else seed
 
     def terms_of_runs(self, name: str | None = None) -> dict[str, Any]:
         """What the runs of an entry, or of the suite, share: by the name of a field of `Run`."""
