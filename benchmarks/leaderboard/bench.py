@@ -6,19 +6,21 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from rationing.agents import registry
-from rationing.benchmarks.leaderboard import cluster, identity, local_jobs, worker
+from rationing.benchmarks.leaderboard import identity
 from rationing.benchmarks.leaderboard.entries import Assignment, Entry
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.rules import scorer_for
 from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.leaderboard.suites import NINES
+from rationing.benchmarks.leaderboard.workers import cluster, local, solved
+from rationing.benchmarks.leaderboard.workers.jobs import Job
 from rationing.benchmarks.learning.runs import Run
 from rationing.core.errors import InputError, shown, warn
 from rationing.core.results import Progress
 from rationing.solvers.oracles import oracle_for
 
 
-def _shared_rules(folder: Folder, entry: Entry) -> list[Run]:
+def _shared_rules(folder: Folder, entry: Entry, files: solved.Files | None) -> list[Run]:
     """The missing runs of fixed rules that serve every seed. Refuses a scenario with no scores."""
     suite = folder.suite
     missing = [name for name in suite.rules if (name, entry.name, None) not in folder.runs]
@@ -31,7 +33,11 @@ def _shared_rules(folder: Folder, entry: Entry) -> list[Run]:
             "the suite."
         )
     terms = Assignment(scorer, entry, None, suite.restart)
-    return [suite.track.run_rule(name, terms) for name in missing]
+    runs = [suite.track.run_rule(name, terms) for name in missing]
+    if files is not None:
+        _ = scorer.online_scale
+        solved.save(scorer, files.of(scorer.scenario))
+    return runs
 
 
 def _missing_runs(
@@ -96,14 +102,15 @@ def run(
             registry.require_among(agent.origin.learner, suite.track.learners)
         _make_room(folder, agent, entries[0], overwrite)
 
-    rules: list[Run] = []
-    missing: list[tuple[Submission | None, Run]] = []
-    for done, entry in enumerate(entries):
-        progress("preparing the scenarios", done, len(entries))
-        rules += _shared_rules(folder, entry)
-        missing += _missing_runs(folder, entry, agents)
-
     with contextlib.ExitStack() as stack:
+        files = stack.enter_context(solved.Files()) if agents and not scheduler else None
+        rules: list[Run] = []
+        missing: list[tuple[Submission | None, Run]] = []
+        for done, entry in enumerate(entries):
+            progress("preparing the scenarios", done, len(entries))
+            rules += _shared_rules(folder, entry, files)
+            missing += _missing_runs(folder, entry, agents)
+
         client = (
             stack.enter_context(cluster.connected(scheduler)) if scheduler and missing else None
         )
@@ -112,7 +119,7 @@ def run(
             folder.save(rule)
 
         to_do = [
-            worker.Job(
+            Job(
                 submission=agent,
                 empty_run=empty_run,
                 entry=(entry := suite.entries[empty_run.scenario.name]),
@@ -120,12 +127,11 @@ def run(
                 import_paths=None if scheduler else tuple(map(os.path.abspath, sys.path)),
                 keeps_model=keep_models,
                 keeps_curve_tables=suite.rank_by != NINES,
+                solved_file=files and files.of(empty_run.scenario),
             )
             for agent, empty_run in missing
         ]
-        answers = (
-            local_jobs.run_all(to_do, jobs) if client is None else cluster.run_all(to_do, client)
-        )
+        answers = local.run_all(to_do, jobs) if client is None else cluster.run_all(to_do, client)
         stack.callback(answers.close)
 
         total = len(entries) * len(suite.seeds) * len(agents)

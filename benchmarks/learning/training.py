@@ -36,7 +36,7 @@ class _Report(NamedTuple):
     reading: reports.Reading
 
 
-def warm_up(scorer: Scorer) -> None:
+def warm_up(scorer: Scorer, effort: reports.Thoroughness) -> None:
     """Solve and load every kernel, so that a run's time limit is for the learner alone."""
     for observation in ("features", "index") if scorer.oracle.is_enumerable else ("features",):
         single = RationingEnv(scorer.scenario, observation=observation)
@@ -46,6 +46,8 @@ def warm_up(scorer: Scorer) -> None:
             env.reset(seed=0)
             env.step(action)
     _ = scorer.path_scale
+    if scorer.oracle.is_enumerable and not effort.is_thrifty:  # Tables will be scored exactly.
+        _ = scorer.scale
 
 
 class _Harness:

@@ -6,10 +6,11 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from rationing.benchmarks.leaderboard import worker
 from rationing.benchmarks.leaderboard.entries import Entry
 from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.leaderboard.suites import Suite
+from rationing.benchmarks.leaderboard.workers import processes
+from rationing.benchmarks.leaderboard.workers.jobs import Job
 from rationing.benchmarks.learning.runs import Run
 from rationing.core.errors import one_of, warn
 
@@ -27,7 +28,7 @@ class Sibling(NamedTuple):
 
     def run(self, suite: Suite, agent: Submission, cancelled: Callable[[], bool]) -> Run:
         """In a process that keeps the scenario solved. A run that fails says why in `error`."""
-        job = worker.Job(
+        job = Job(
             submission=agent,
             empty_run=agent.empty_run(suite, self.entry.scenario(self.seed), self.seed),
             entry=self.entry,
@@ -37,7 +38,7 @@ class Sibling(NamedTuple):
             keeps_curve_tables=False,
             is_for_tuning=True,
         )
-        return worker.execute(job, cancelled).run
+        return processes.execute(job, cancelled).run
 
 
 def siblings_of(suite: Suite, only: Sequence[str], count: int) -> list[Sibling]:

@@ -17,10 +17,10 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
-from rationing.benchmarks.leaderboard import worker
 from rationing.benchmarks.leaderboard.identity import first_difference
 from rationing.benchmarks.leaderboard.submissions import Submission
 from rationing.benchmarks.leaderboard.suites import Suite
+from rationing.benchmarks.leaderboard.workers import processes
 from rationing.benchmarks.tuning.siblings import Sibling
 from rationing.benchmarks.tuning.spaces import Space, settings_of, value_of
 from rationing.benchmarks.tuning.trials import COMPLETE, FAILED, PRUNED, Trial, Tuning
@@ -196,7 +196,7 @@ class Study:
         finally:
             self._stopped.set()
             threads.shutdown(cancel_futures=True)
-            worker.close_idle_children()
+            processes.close_idle_children()
         return self.result()
 
 

@@ -10,7 +10,7 @@ the table ends up in states from which the optimal profit can no longer be earne
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class SolvedChain:
         self.scenario, self.space = scenario, space_of(scenario)
         self._solution: Solution | None = None
         self._constant_profits: dict[float, float] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The answers, without the model: that is large, and quick to build again."""
+        return {key: value for key, value in vars(self).items() if key not in ("solver", "model")}
 
     @cached_property
     def solver(self) -> "Queue | GeneralSolver":

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from rationing.benchmarks.leaderboard import worker
+from rationing.benchmarks.leaderboard.workers import processes
+from rationing.benchmarks.leaderboard.workers.runner import Runner
 from rationing.reports.leaderboard import policy_plots, score_plots
 
 
@@ -21,14 +22,14 @@ def without_pictures():
 @contextlib.contextmanager
 def in_this_process():
     """Runs take no child process. Gives the agent of each that starts. Use it with `jobs=1`."""
-    started, runner = [], worker.Runner()
+    started, runner = [], Runner()
 
     def execute(job, cancelled):
         started.append(job.empty_run.agent)
         return runner.do(job, "", lambda: None)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(worker, "execute", execute)
+        patch.setattr(processes, "execute", execute)
         patch.setattr(sys, "path", list(sys.path))
         yield started
 

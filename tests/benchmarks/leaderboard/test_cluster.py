@@ -11,8 +11,9 @@ import pytest
 from distributed import Client, LocalCluster, Worker, get_worker
 
 import rationing
-from rationing.benchmarks.leaderboard import cluster, worker
 from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.workers import cluster, processes
+from rationing.benchmarks.leaderboard.workers.jobs import Answer
 
 SUITE = {"name": "tiny", "steps": 100, "seeds": [0], "scenarios": ["band"]}
 
@@ -37,7 +38,7 @@ def never_serves(job):
     """The answer of a run, with no child process."""
     never = rationing.score("band", "never")
     scores = {"score": never.score, "stochastic_score": never.score, "policy": never.policy}
-    return worker.Answer(dataclasses.replace(job.empty_run, **scores))
+    return Answer(dataclasses.replace(job.empty_run, **scores))
 
 
 def add_worker(dask):
@@ -108,7 +109,7 @@ def test_a_run_that_kills_its_workers_fails_alone(dask, tmp_path, monkeypatch):
     killed = []
     dask.scheduler.allowed_failures = 0
     add_worker(dask)
-    monkeypatch.setattr(worker, "execute", execute)
+    monkeypatch.setattr(processes, "execute", execute)
     monkeypatch.setattr(cluster._Dispatcher, "_roll_call", kill_the_culprits_worker)
     monkeypatch.setattr(cluster, "ROLL_CALL_SECONDS", 0.1)
     agents = ["sensitivity", "differential-q"]
@@ -140,7 +141,7 @@ def test_runs_that_a_lost_worker_had_finished_are_kept(dask, tmp_path, monkeypat
             wait_for(lambda: len(started) > 4 and not any(dask.scheduler.get_processing().values()))
 
     add_worker(dask)
-    monkeypatch.setattr(worker, "execute", execute)
+    monkeypatch.setattr(processes, "execute", execute)
     options = {"scheduler": dask.scheduler_address, "progress": lose_the_worker_late}
     board = rationing.bench(SUITE | {"seeds": [0, 1, 2, 3]}, "psrl", out=tmp_path, **options)
     assert not board.failures and started[4:] == [started[3]]

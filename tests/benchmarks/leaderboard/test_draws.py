@@ -10,9 +10,10 @@ import pytest
 from quick_bench import in_this_process, without_pictures
 
 import rationing
-from rationing.benchmarks.leaderboard import local_jobs, statistics
+from rationing.benchmarks.leaderboard import statistics
 from rationing.benchmarks.leaderboard.result_folder import Folder
 from rationing.benchmarks.leaderboard.suites import load_suite
+from rationing.benchmarks.leaderboard.workers import local
 
 SUITE = {
     "steps": 300,
@@ -159,7 +160,7 @@ def test_a_core_stays_with_its_scenario_until_all_are_begun():
         def __init__(self, scenario):
             self.empty_run, self.scenario = self, scenario
 
-    agenda = local_jobs._Agenda([Job(name) for name in "ababbbc"])
+    agenda = local._Agenda([Job(name) for name in "ababbbc"])
     first, second = agenda.after(None), agenda.after(None)
     taken = [first.scenario]
     while first := agenda.after(first):

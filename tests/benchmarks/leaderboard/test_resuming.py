@@ -12,8 +12,9 @@ import pytest
 
 import rationing
 from rationing.agents.registry import LEARNERS
-from rationing.benchmarks.leaderboard import result_folder, worker
+from rationing.benchmarks.leaderboard import result_folder
 from rationing.benchmarks.leaderboard.result_folder import Folder
+from rationing.benchmarks.leaderboard.workers import processes
 from rationing.benchmarks.learning.runs import RUN_FORMAT
 
 SUITE = {"name": "tiny", "steps": 200, "seeds": [0], "scenarios": ["band"]}
@@ -190,8 +191,9 @@ def test_windows_gets_its_own_quotes_and_process_group(monkeypatch):
     with monkeypatch.context() as windows:
         windows.setattr(sys, "platform", "win32")
         windows.setattr(subprocess, "Popen", popen)
-        windows.setattr(worker, "_alive", set())
+        windows.setattr(processes, "_alive", set())
         with pytest.raises(rationing.InputError, match='--merge "my runs" --out'):
             result_folder.refuse_packed(Path("my runs"))
-        worker._ChildProcess().send("a job", "")  # The child is dead, and that is found out later.
+        # The child is dead, and that is found out later.
+        processes._ChildProcess().send("a job", "")
     assert options["creationflags"] == 0x200 and "start_new_session" not in options

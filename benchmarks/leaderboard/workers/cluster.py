@@ -11,7 +11,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rationing.benchmarks.leaderboard import identity, worker
+from rationing.benchmarks.leaderboard import identity
+from rationing.benchmarks.leaderboard.workers import processes
+from rationing.benchmarks.leaderboard.workers.jobs import Answer, Job, failure
 from rationing.core.errors import InputError, require, shown, warn
 
 CONNECT_SECONDS = 15
@@ -36,8 +38,8 @@ def run_on_worker(submission: bytes, job: bytes) -> bytes:
 
     here = distributed.get_worker()
     task = here.state.tasks[here.get_current_task()]
-    whole_job = worker.Job(submission=pickle.loads(submission), **pickle.loads(job))
-    return pickle.dumps(worker.execute(whole_job, cancelled=lambda: task.state == "cancelled"))
+    whole_job = Job(submission=pickle.loads(submission), **pickle.loads(job))
+    return pickle.dumps(processes.execute(whole_job, cancelled=lambda: task.state == "cancelled"))
 
 
 def _remote_function() -> Callable[..., Any]:
@@ -104,11 +106,11 @@ class _Dispatcher:
         self._has_workers = bool(threads)
         self.runs_share_workers |= any(count > 1 for count in threads.values())
 
-    def _submit(self, jobs: Sequence[worker.Job]) -> list[Any]:
+    def _submit(self, jobs: Sequence[Job]) -> list[Any]:
         """Each agent is pickled once, because its files may be large."""
         agents = {job.empty_run.agent: job.submission for job in jobs}
         pickled = {name: pickle.dumps(agent) for name, agent in agents.items()}
-        rest = [f.name for f in dataclasses.fields(worker.Job) if f.name != "submission"]
+        rest = [f.name for f in dataclasses.fields(Job) if f.name != "submission"]
         return self._client.map(
             _remote_function(),
             [pickled[job.empty_run.agent] for job in jobs],
@@ -116,9 +118,7 @@ class _Dispatcher:
             pure=False,
         )
 
-    def answers(
-        self, jobs: Sequence[worker.Job]
-    ) -> Iterator[tuple[worker.Job, worker.Answer | None]]:
+    def answers(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Answer | None]]:
         """Each job as it ends, with its answer, or None if Dask gave up on it for lost workers.
 
         Dask works out again any result that a lost worker held and a client still wants. So each
@@ -145,7 +145,7 @@ class _Dispatcher:
             yield from arrived
 
 
-def _answer(future: Any, result: Any) -> worker.Answer | None:
+def _answer(future: Any, result: Any) -> Answer | None:
     """Open what a task gave, and release it. A task that failed gives its `sys.exc_info()`."""
     import distributed
 
@@ -167,7 +167,7 @@ def _cluster_failed(error: BaseException) -> InputError:
     )
 
 
-def run_all(jobs: Sequence[worker.Job], client: Any) -> Generator[worker.Answer, None, None]:
+def run_all(jobs: Sequence[Job], client: Any) -> Generator[Answer, None, None]:
     """The answer to each job, as it ends. Closing the client cancels those that are left."""
     dispatcher, suspects = _Dispatcher(client), []
     lost = "every worker that it was sent to died"
@@ -176,11 +176,11 @@ def run_all(jobs: Sequence[worker.Job], client: Any) -> Generator[worker.Answer,
             if answer is None and dispatcher.runs_share_workers:
                 suspects.append(job)
             else:
-                yield answer or worker.failure(job, lost, seconds=0)
+                yield answer or failure(job, lost, seconds=0)
         # Dask blames every run on a worker that dies. Alone, only the guilty one fails again.
         for suspect in suspects:
             for job, answer in dispatcher.answers([suspect]):
-                yield answer or worker.failure(job, lost, seconds=0)
+                yield answer or failure(job, lost, seconds=0)
     except InputError:
         raise
     except Exception as error:
