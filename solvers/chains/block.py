@@ -14,6 +14,7 @@ from rationing.solvers.chains.banded import Band, BandedSolver, band_of
 from rationing.solvers.chains.block_triangular import BlockTriangularSolver
 from rationing.solvers.chains.classes import Classes
 from rationing.solvers.chains.iterative.multilevel import Effort, MultilevelSolver, NoConvergence
+from rationing.solvers.chains.iterative.stencils import Box
 from rationing.solvers.chains.potentials import EPSILON, Potentials, Residual, balance
 from rationing.solvers.chains.sparse_rows import Matrix
 
@@ -51,6 +52,7 @@ class Block:
         rates: Matrix,
         states: Array,
         effort: Effort,
+        box: Box | None,
         *,
         closed: bool = False,
         leak: Array | None = None,
@@ -59,10 +61,10 @@ class Block:
         """`leak` is a rate of leaving the chain altogether, for a block of all its states. `parts`
         are the communicating classes of a block of transient states."""
         self.rates, self.states, self._leak, self._closed = rates, states, leak, closed
-        self._solver = self._cheapest_solver(effort, parts)
+        self._solver = self._cheapest_solver(effort, box, parts)
 
     def _cheapest_solver(
-        self, effort: Effort, parts: Classes | None
+        self, effort: Effort, box: Box | None, parts: Classes | None
     ) -> BlockTriangularSolver | BandedSolver | MultilevelSolver:
         if parts is not None:
             triangular = BlockTriangularSolver(self.rates, self.states, parts)
@@ -70,7 +72,7 @@ class Block:
                 return triangular
         if band := _narrow_band(self._inner):
             return BandedSolver(self._inner, self._exits, band)
-        return MultilevelSolver(self._inner, self._exits, effort)
+        return MultilevelSolver(self._inner, self._exits, effort, box and box.of(self.states))
 
     @cached_property
     def _inner(self) -> Matrix:

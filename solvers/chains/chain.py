@@ -16,6 +16,7 @@ from rationing.core.results import Array
 from rationing.solvers.chains import classes
 from rationing.solvers.chains.block import Block
 from rationing.solvers.chains.iterative.multilevel import Effort
+from rationing.solvers.chains.iterative.stencils import Box
 from rationing.solvers.chains.potentials import Potentials
 from rationing.solvers.chains.sparse_rows import Matrix, rows_of
 
@@ -28,8 +29,9 @@ def reachable(rates: Matrix, start: int) -> Array:
 class Chain:
     """A chain, cut into its closed sets and the transient states that lead to them."""
 
-    def __init__(self, rates: Matrix, effort: Effort | None = None) -> None:
-        """`effort` carries over what the solves of a similar chain have learned."""
+    def __init__(self, rates: Matrix, effort: Effort | None = None, box: Box | None = None) -> None:
+        """`effort` carries over what the solves of a similar chain have learned. `box` says
+        where the states lie, if they are points of one."""
         self.rates, effort = rates, effort or Effort()
         labels, is_closed = classes.search(rows_of(rates), 0, rates.shape[0] - 1)
         is_recurrent, can_move = is_closed[labels], np.diff(rates.indptr) > 0
@@ -41,11 +43,12 @@ class Chain:
         needs_solving[labels[self.absorbing]] = False
         members, starts = classes.listed(labels, needs_solving)
         sets = np.split(members, starts[1:])[:-1]
-        self.closed = [Block(rates, states, effort, closed=True) for states in sets]
+        self.closed = [Block(rates, states, effort, box, closed=True) for states in sets]
         """The other closed sets."""
         self.transient = None
         if len(passing := np.flatnonzero(~is_recurrent)):
-            self.transient = Block(rates, passing, effort, parts=classes.listed(labels, ~is_closed))
+            parts = classes.listed(labels, ~is_closed)
+            self.transient = Block(rates, passing, effort, box, parts=parts)
 
     def _entries(self, start: Array) -> Array:
         """In proportion to the chance that each recurrent state is the first one reached."""

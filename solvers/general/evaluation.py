@@ -11,10 +11,12 @@ import numpy as np
 from rationing.core.errors import SolverError
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
-from rationing.solvers.chains.block import within
+from rationing.solvers.chains.block import Block, within
 from rationing.solvers.chains.chain import Chain, reachable
 from rationing.solvers.chains.iterative.multilevel import Effort
+from rationing.solvers.chains.iterative.stencils import Box
 from rationing.solvers.chains.potentials import EPSILON, Potentials, balance
+from rationing.solvers.chains.sparse_rows import Matrix
 from rationing.solvers.general.generator import Generator
 from rationing.solvers.general.limits import require_solvable
 from rationing.solvers.general.model import DecisionProcess, model_of
@@ -34,6 +36,23 @@ class Evaluator:
         self.generator = Generator(self.model)
         self.states = np.arange(self.model.space.states)
         self._effort = Effort()
+
+    # Chains
+
+    @cached_property
+    def _box(self) -> Box | None:
+        space = self.model.space
+        stocks = tuple(space.shape[: len(space.highest)])
+        return None if space.pipelines else Box.whole(stocks, space.phases)
+
+    def _chain(self, rates: Matrix, states: Array | None = None) -> Chain:
+        """On all the states, or on those given, which lead to no others."""
+        states = self.states if states is None else states
+        return Chain(within(rates, states), self._effort, self._box and self._box.of(states))
+
+    def _leaking(self, rates: Matrix, leak: Array) -> Block:
+        """All the states, under a discount."""
+        return Block(rates, self.states, self._effort, self._box, leak=leak)
 
     # Accuracy
 
@@ -64,13 +83,13 @@ class Evaluator:
         """The profit from the start, its bound, and the share of time in each state."""
         rates, rewards, _ = self.generator(table)
         states = reachable(rates, self.model.start)
-        chain = Chain(within(rates, states), self._effort)
+        chain = self._chain(rates, states)
         return self._long_run(chain, states, rewards[states], Potentials.of(np.zeros(len(states))))
 
     def long_run_and_values(self, table: Array) -> tuple[LongRun, Values]:
         """Both for about the price of one: they share the distribution and the potentials."""
         rates, rewards, _ = self.generator(table)
-        chain, potentials = Chain(rates, self._effort), self._no_potentials()
+        chain, potentials = self._chain(rates), self._no_potentials()
         if chain.is_split:  # Then much of it may be out of the start's reach.
             run = self.long_run(table)
         else:
@@ -116,7 +135,7 @@ class Evaluator:
     def values(self, table: Array, profit: float) -> Values:
         """The potentials, NaN where they are too large to resolve, and what follows from them."""
         rates, rewards, _ = self.generator(table)
-        return self._values(Chain(rates, self._effort), rewards, self._no_potentials(), profit)
+        return self._values(self._chain(rates), rewards, self._no_potentials(), profit)
 
     def _values(
         self, chain: Chain, rewards: Array, potentials: Potentials, profit: float
@@ -135,6 +154,6 @@ class Evaluator:
     def gains(self, table: Array, profit: float) -> Array | None:
         """The long-run profit from each state, or None if the chain is in one piece."""
         rates, rewards, _ = self.generator(table)
-        chain, potentials = Chain(rates, self._effort), self._no_potentials()
+        chain, potentials = self._chain(rates), self._no_potentials()
         tolerance = TOLERANCE * self._scale(profit)
         return chain.settle(rewards, potentials, tolerance) if chain.is_split else None

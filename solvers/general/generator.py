@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rationing.core.jit import compiled
+from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.core.states.offers import FORCED
 from rationing.solvers.chains.chain import reachable
@@ -56,17 +56,24 @@ class Ingredients(NamedTuple):
     """The rates between inventories at which lots end their stages."""
 
 
-@compiled
-def build_chain(
-    given: Ingredients, accepting: Array, discount: float, room: int
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The compressed rows of the rates, the rewards and the leaks. `room` bounds the entries."""
+class Room(NamedTuple):
+    """Where a chain is built."""
+
+    rates: Rows
+    rewards: Array
+    leak: Array
+    slots: Array
+    """Scratch space for `add_rate`."""
+
+
+@bare
+def build_chain(given: Ingredients, accepting: Array, discount: float, out: Room) -> int:
+    """Write the rates, the rewards and the leaks. Returns how many entries the rates have."""
     moves, advances, phases = given.moves, given.advances, len(given.first_moves) - 1
-    states = len(given.stock_costs) * phases
-    starts, slots = np.zeros(states + 1, np.int32), np.full(states, -1, np.int32)
-    columns, values = np.empty(room, np.int32), np.empty(room)
-    rewards, leak = np.empty(states), np.empty(states)
-    end = 0
+    (starts, columns, values), rewards, leak, slots = out
+    for state in range(len(slots)):
+        slots[state] = -1
+    starts[0] = end = 0
     for inventory in range(_U(len(given.stock_costs))):
         for phase in range(_U(phases)):
             state, first = inventory * _U(phases) + phase, end
@@ -94,7 +101,14 @@ def build_chain(
                 rate = advances.values[_U(entry)]
                 end = add_rate(slots, columns, values, first, end, after, rate)
             rewards[state], leak[state], starts[state + _U(1)] = reward, leaking, end
-    return starts, columns[:end], values[:end], rewards, leak
+    return end
+
+
+def chain_of(given: Ingredients, accepting: Array, discount: float, room: Room) -> Dynamics:
+    """`accepting` has the chance for each controllable offer (rows) in each state."""
+    (starts, columns, values), rewards, leak, _ = room
+    end = build_chain(given, accepting, float(discount), room)
+    return Dynamics(square_matrix(Rows(starts, columns[:end], values[:end])), rewards, leak)
 
 
 def _moves_of(model: DecisionProcess, stream: int, rates: Array, offer: int) -> PhaseMoves:
@@ -151,13 +165,18 @@ class Generator:
         )
         # A move makes one entry if it is taken, and another if it is declined and changes a phase.
         entries_each = len(moves.rates) + int(np.count_nonzero(moves.leaves != moves.enters))
-        self.room = space.inventories.count * entries_each + space.phases * len(advances.values)
+        of_lots = space.phases * len(advances.values)
+        self.most_entries = space.inventories.count * entries_each + of_lots
+
+    def room(self) -> Room:
+        """Enough for the chain of any policy."""
+        states, entries = self.model.space.states, self.most_entries
+        rates = Rows(np.empty(states + 1, np.int32), np.empty(entries, np.int32), np.empty(entries))
+        return Room(rates, np.empty(states), np.empty(states), np.empty(states, np.int32))
 
     def __call__(self, table: Array, discount: float = 1.0) -> Dynamics:
         """The chain under `table`. At each controllable offer, `1 - discount` of it leaks away."""
-        accepting = self.model.accepting(table)
-        *rows, rewards, leak = build_chain(self.ingredients, accepting, float(discount), self.room)
-        return Dynamics(square_matrix(Rows(*rows)), rewards, leak)
+        return chain_of(self.ingredients, self.model.accepting(table), discount, self.room())
 
     def every_move(self) -> Matrix:
         """The rates under the uniform random policy, which makes every possible move."""

@@ -19,8 +19,8 @@ from rationing.core.results import Array
 from rationing.core.states.offers import FORCED
 from rationing.core.states.space import Space
 from rationing.solvers import methods
-from rationing.solvers.chains.sparse_rows import Matrix, Rows, square_matrix
-from rationing.solvers.general.generator import Generator, build_chain, with_diagonal
+from rationing.solvers.chains.sparse_rows import Matrix
+from rationing.solvers.general.generator import Generator, chain_of, with_diagonal
 from rationing.solvers.general.model import DecisionProcess, model_of
 
 MAX_WORK = 2 * 10**9
@@ -40,8 +40,8 @@ def _within_a_step(model: DecisionProcess, accepting: Array, rows: list[int]) ->
     generator, positions = Generator(model), np.full_like(model.positions, -1)
     positions[rows] = np.arange(len(rows))
     ingredients = generator.ingredients._replace(positions=positions)
-    *rates, _, leak = build_chain(ingredients, accepting, 0.0, generator.room)
-    return with_diagonal(square_matrix(Rows(*rates)), leak)
+    rates, _, leak = chain_of(ingredients, accepting, 0.0, generator.room())
+    return with_diagonal(rates, leak)
 
 
 def _beginnings(model: DecisionProcess, table: Array, accepting: Array, rows: list[int]) -> Array:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.jit import compiled
+from rationing.core.jit import bare, compiled
 from rationing.core.policy import critical_levels
 from rationing.core.results import Array
 from rationing.core.scenario import Scenario
@@ -29,6 +29,7 @@ from rationing.solvers.general.generator import (
     NO_OFFER,
     Generator,
     Ingredients,
+    Room,
     build_chain,
     phase_moves,
 )
@@ -85,33 +86,32 @@ class _Process(NamedTuple):
     """All that the kernels need of a scenario."""
 
     chain: Ingredients
-    room: int
+    room: Room
+    accepting: Array
+    """Room for whether each controllable offer (rows) is taken in each state."""
     start: int
     rule: _LevelTest
     accounts: _Accounts
 
 
-@compiled
-def _chain_at(process: _Process, point: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """The compressed rows of the rates, the rewards, and where each controllable offer is taken."""
-    rule, phases = process.rule, len(process.chain.first_moves) - 1
+@bare
+def _build_at(process: _Process, point: Array) -> int:
+    """Fill the process's `accepting` and its `room`. Returns how many entries the rates have."""
+    rule, phases, accepting = process.rule, len(process.chain.first_moves) - 1, process.accepting
     offers, inventories = rule.needed.shape
-    accepting = np.empty((offers, inventories * phases))
     for offer in range(offers):
         leniency = rule.signs[offer] * point[rule.places[offer]]
         for inventory in range(inventories):
             for state in range(inventory * phases, (inventory + 1) * phases):
                 accepting[offer, state] = leniency >= rule.needed[offer, inventory]
-    starts, columns, values, rewards, _ = build_chain(process.chain, accepting, 1.0, process.room)
-    return starts, columns, values, rewards, accepting
+    return build_chain(process.chain, accepting, 1.0, process.room)
 
 
 @compiled
-def _add_figures(
-    process: _Process, pi: Array, rewards: Array, accepting: Array, figures: Figures, row: int
-) -> None:
-    """Add one point's accounts to its row of `figures`."""
+def _add_figures(process: _Process, pi: Array, figures: Figures, row: int) -> None:
+    """Add the accounts of the point that was built last to its row of `figures`."""
     chain, accounts, phases = process.chain, process.accounts, len(process.chain.first_moves) - 1
+    rewards, accepting = process.room.rewards, process.accepting
     asked, handed_over = np.zeros(figures.shelf_rates.shape[1]), figures.shelf_rates[row]
     for state in range(len(pi)):
         inventory, phase = divmod(state, phases)
@@ -138,13 +138,14 @@ def _evaluate_from(
 
     Returns where it stopped, and the work of the distributions.
     """
-    pi, work = np.zeros(len(inflow)), 0
+    pi, work, (starts, columns, values) = np.zeros(len(inflow)), 0, process.room.rates
     for row in range(first, len(points)):
-        starts, columns, values, rewards, accepting = _chain_at(process, points[row])
-        spent = quick_stationary(Rows(starts, columns, values), process.start, order, inflow, pi)
+        end = _build_at(process, points[row])
+        rates = Rows(starts, columns[:end], values[:end])
+        spent = quick_stationary(rates, process.start, order, inflow, pi)
         if not spent:
             return row, work
-        _add_figures(process, pi, rewards, accepting, figures, row)
+        _add_figures(process, pi, figures, row)
         work += spent
     return len(points), work
 
@@ -159,14 +160,15 @@ class Evaluator:
         self.choices = self._choices()
         """For each controllable stream, the levels that differ in what they do here."""
         rule, accounts = self._rule(), self._accounts()
+        room, accepting = generator.room(), np.empty((len(space.offers), space.states))
         self._processes = [
-            _Process(chain, generator.room, model.start, rule, accounts)
+            _Process(chain, room, accepting, model.start, rule, accounts)
             for chain in self._at_each_pace(generator.ingredients)
         ]
         self._order = self._order_of_a_cycle()
         self._inflows = np.zeros((len(paces.factors), space.states))
         self._effort = Effort()
-        self.transitions = generator.room
+        self.transitions = generator.most_entries
         self.work = LAYING_OUT.of(self.transitions)
         """All that it has done so far."""
         self.work_per_point = BUILDING.of(self.transitions) * len(paces.factors)
@@ -236,12 +238,13 @@ class Evaluator:
         self, process: _Process, point: Array, figures: Figures, row: int
     ) -> None:
         """The slower way, for a chain that is split or stiff."""
-        *rows, rewards, accepting = _chain_at(process, point)
-        rates, pi = square_matrix(Rows(*rows)), np.zeros(len(rewards))
+        end, (starts, columns, values) = _build_at(process, point), process.room.rates
+        rates = square_matrix(Rows(starts, columns[:end], values[:end]))
+        pi = np.zeros(rates.shape[0])
         states = reachable(rates, self._model.start)
         chain = Chain(within(rates, states), self._effort)
         pi[states] = chain.stationary(1.0 * (states == self._model.start))
-        _add_figures(process, pi, rewards, accepting, figures, row)
+        _add_figures(process, pi, figures, row)
         self.work += ANY_CHAIN.of(self.transitions)
         if len(self._order) and not chain.is_split:  # The sweeps did not settle: try them no more.
             self._order = self._order[:0].copy()

@@ -47,7 +47,7 @@ class StepEvaluator(Evaluator):
 
     def undiscounted(self, table: Array, actions: Actions, clock: Clock) -> Afterstates:
         rates, rewards, _ = self.generator(table)
-        chain, potentials = Chain(rates, self._effort), self._no_potentials()
+        chain, potentials = self._chain(rates), self._no_potentials()
         if chain.is_split:
             run = self.long_run(table)
         else:
@@ -105,14 +105,14 @@ class StepEvaluator(Evaluator):
     ) -> Afterstates:
         run = self.long_run(table)
         rates, rewards, leak = _with_others(self.generator(table, discount), clock, discount)
-        states = np.arange(len(rewards))
-        block = Block(rates, states, self._effort, leak=leak)
+        box = self._box if clock.other_phases == 1 else None
+        block = Block(rates, np.arange(len(rewards)), self._effort, box, leak=leak)
 
-        values = Potentials.of(np.full(len(states), run.profit / clock.rate / (1 - discount)))
+        values = Potentials.of(np.full(len(rewards), run.profit / clock.rate / (1 - discount)))
         block.settle(rewards, 0.0, values, TOLERANCE * self._scale(run.profit))
         residual, rounding = block.residual(rewards, values)
         error = float((np.abs(residual) - rounding).max())
         self._checked(error, float(np.abs(leak * values.high).max()), "the discounted value")
 
-        times = partial(_times_in, block, len(states), self.model.start * clock.other_phases)
+        times = partial(_times_in, block, len(rewards), self.model.start * clock.other_phases)
         return Afterstates(values.high, _margins(actions, values), run, times)

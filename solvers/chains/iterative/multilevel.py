@@ -19,7 +19,8 @@ The first two cost time that an easy chain does not repay, so `Effort` adds them
 
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.solvers.chains.iterative import cycle_steps, incomplete_lu
 from rationing.solvers.chains.iterative.aggregation import Moves, aggregate
+from rationing.solvers.chains.iterative.coarse_boxes import CoarseBoxes, Coarsener
+from rationing.solvers.chains.iterative.stencils import Box
 from rationing.solvers.chains.sparse_rows import (
     Matrix,
     Rows,
@@ -69,6 +72,8 @@ class Effort:
     """The cheapest of `RECIPES` that has not proved slow. Similar chains share one."""
 
     recipe: int = 0
+    coarsener: Coarsener | None = dataclasses.field(default_factory=Coarsener)
+    """Coarse boxes come before any recipe. This is None once they have proved slow."""
 
     @property
     def can_rise(self) -> bool:
@@ -202,8 +207,11 @@ def _levels(
     return _Level(equations, recipe, weights, members)
 
 
+_Top: TypeAlias = _Level | _CoarsestLevel | CoarseBoxes
+
+
 def _conjugate_residuals(
-    top: _Level | _CoarsestLevel, right: Array, x: Array, most_cycles: int = MAX_CYCLES
+    equations: _Equations, top: _Top, right: Array, x: Array, most_cycles: int = MAX_CYCLES
 ) -> Iterator[float]:
     """Improve `x`, which starts at 0. Yields the share of the residual left after each cycle."""
     residual, first_square = right.copy(), _dot(right, right)
@@ -211,7 +219,7 @@ def _conjugate_residuals(
     directions: list[tuple[Array, Array, float]] = []
     for _ in range(most_cycles):
         direction = top.cycle(residual)
-        effect = top.equations.residual(nothing, direction)  # Minus the left-hand side.
+        effect = equations.residual(nothing, direction)  # Minus the left-hand side.
         for old_direction, old_effect, old_square in directions:
             overlap = _dot(effect, old_effect) / old_square
             _add_multiple(effect, -overlap, old_effect)
@@ -229,18 +237,23 @@ def _conjugate_residuals(
 class MultilevelSolver:
     """Solves for a set of states that leaks, or with no `leak`, for a closed one."""
 
-    def __init__(self, rates: Matrix, leak: Array | None, effort: Effort) -> None:
-        self._rates, self._closed, self._effort = rates, leak is None, effort
+    def __init__(
+        self, rates: Matrix, leak: Array | None, effort: Effort, box: Box | None = None
+    ) -> None:
+        self._rates, self._closed, self._effort, self._box = rates, leak is None, effort, box
         self._moves = Moves(rows_of(rates), np.zeros(rates.shape[0]) if leak is None else leak)
-        self._top: _Level | _CoarsestLevel | None = None
+        self._top: _Top | None = None
         self._stationary: Array | None = None
         self._most_cycles = MAX_CYCLES
 
     def try_harder(self) -> bool:
         """Go on to the next recipe. False if there is none."""
-        if not self._effort.can_rise:
+        if isinstance(self._top, CoarseBoxes):
+            self._effort.coarsener = None
+        elif self._effort.can_rise:
+            self._effort.recipe += 1
+        else:
             return False
-        self._effort.recipe += 1
         self._top = None
         return True
 
@@ -254,24 +267,39 @@ class MultilevelSolver:
         self._most_cycles = max(before, min(LONG_RUN, entries // (2 * self._rates.shape[0])))
         return self._most_cycles > before
 
-    def _top_level(self) -> _Level | _CoarsestLevel:
-        if self._top is None:
-            equations = _Equations(self._moves, closed=self._closed, transposed=False)
-            recipe, ones = RECIPES[self._effort.recipe], np.ones(equations.count)
-            # Weights that are to become times start as the shortest stay.
-            weights = ones / (equations.rates_out.max() or 1.0) if recipe.weighings else ones
-            self._top = _levels(equations, recipe, weights, ones)
-        return self._top
+    @cached_property
+    def _equations(self) -> _Equations:
+        return _Equations(self._moves, closed=self._closed, transposed=False)
+
+    def _coarse_boxes(self, equations: _Equations) -> CoarseBoxes | None:
+        if self._box is None or self._effort.coarsener is None:
+            return None
+        kind = {"closed": self._closed, "transposed": equations.transposed}
+        return self._effort.coarsener(self._moves.rates, equations.rates_out, self._box, **kind)
+
+    def _groups(self) -> _Level | _CoarsestLevel:
+        recipe, ones = RECIPES[self._effort.recipe], np.ones(self._equations.count)
+        # Weights that are to become times start as the shortest stay.
+        weights = ones / (self._equations.rates_out.max() or 1.0) if recipe.weighings else ones
+        return _levels(self._equations, recipe, weights, ones)
+
+    def _iterate(self, right: Array, x: Array, reduction: float) -> bool:
+        """Improve `x`. False if it is worth starting again with a costlier method."""
+        self._top = self._top or self._coarse_boxes(self._equations) or self._groups()
+        is_on_boxes = isinstance(self._top, CoarseBoxes)
+        has_another = is_on_boxes or self._effort.can_rise
+        shares_left = _conjugate_residuals(self._equations, self._top, right, x, self._most_cycles)
+        for cycles, left in enumerate(shares_left, 1):
+            if left <= reduction:
+                return True
+            if has_another and cycles >= TRIAL_CYCLES and left > SLOW**cycles:
+                return False
+        return not is_on_boxes
 
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:
         """As `BandedSolver.solve`, but it stops once the residual has shrunk by `reduction`."""
-        x = np.zeros(len(right) + 1)
-        shares_left = _conjugate_residuals(self._top_level(), right, x, self._most_cycles)
-        for cycles, left in enumerate(shares_left, 1):
-            if left <= reduction:
-                break
-            if cycles >= TRIAL_CYCLES and left > SLOW**cycles and self.try_harder():
-                return self.solve(right, reduction)
+        while not self._iterate(right, x := np.zeros(len(right) + 1), reduction):
+            self.try_harder()
         return x[:-1], float(x[-1])
 
     def occupation(self, start: Array) -> Array:
@@ -286,6 +314,7 @@ class MultilevelSolver:
         count, inward = equations.count, rows_of(Matrix(self._rates.T))
         times = np.full(count, 1 / count if self._closed else 0.0)
         right = np.zeros(count) if self._closed else start
+        boxes = self._coarse_boxes(equations)
         for _ in range(STATIONARY_ROUNDS):
             _gauss_seidel(inward, equations.rates_out, right, times, STATIONARY_SWEEPS)
             if self._closed:
@@ -299,12 +328,15 @@ class MultilevelSolver:
                 return times
 
             weights = np.maximum(times, FLOOR * times.max())
-            top = _levels(equations, STATIONARY_RECIPE, weights, np.ones(count))
+            top = boxes or _levels(equations, STATIONARY_RECIPE, weights, np.ones(count))
             change, reduction = np.zeros(count + 1), min(max(0.1 / excess, 1e-6), 0.1)
             left = 1.0
-            for left in _conjugate_residuals(top, imbalance, change):
+            for left in _conjugate_residuals(equations, top, imbalance, change):
                 if left <= reduction:
                     break
+            if boxes and not left <= max(reduction, 1e-3):
+                boxes = None
+                continue
             # A share may fall only about as far as the solve can be trusted.
             np.maximum(times + change[:-1], np.clip(left, 1e-6, 0.01) * times, out=times)
         raise NoConvergence

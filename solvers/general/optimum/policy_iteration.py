@@ -30,8 +30,7 @@ from rationing.core.errors import SolverError
 from rationing.core.jit import bare
 from rationing.core.policy import Policy
 from rationing.core.results import Array, Progress
-from rationing.solvers.chains.block import Block
-from rationing.solvers.chains.chain import Chain, reachable
+from rationing.solvers.chains.chain import reachable
 from rationing.solvers.chains.potentials import Potentials, Residual, balance
 from rationing.solvers.general.evaluation import TOLERANCE, Evaluator
 from rationing.solvers.general.generator import Dynamics
@@ -109,7 +108,7 @@ class GeneralSolver(Evaluator):
         Returns the new gain.
         """
         rates, rewards, _ = self.generator(table)
-        block = Block(rates, self.states, self._effort, leak=np.full(len(rewards), discount_rate))
+        block = self._leaking(rates, np.full(len(rewards), discount_rate))
         residual = block.residual(rewards - gain, potentials).values
         error, scale = float(np.abs(residual).max()), self._scale(gain)
         goal = min(ROUGH_REDUCTION * error, ROUGH_TOLERANCE * scale)
@@ -179,7 +178,7 @@ class GeneralSolver(Evaluator):
         self, dynamics: Dynamics, potentials: Potentials, profit: float, *, warm: bool
     ) -> Array:
         """Bring `potentials`, discounted ones if `warm`, to the chain's. Returns its gains."""
-        chain, tolerance = Chain(dynamics.rates, self._effort), TOLERANCE * self._scale(profit)
+        chain, tolerance = self._chain(dynamics.rates), TOLERANCE * self._scale(profit)
         gains = chain.settle(dynamics.rewards, potentials, tolerance)
         if warm and np.ptp(gains) > 10 * TOLERANCE * self._scale(float(np.abs(gains).max())):
             # The closed sets stand apart by their gains over the discount. That is arbitrary now,
@@ -252,7 +251,7 @@ class GeneralSolver(Evaluator):
             progress("solving", len(seen), None)
             seen.add(_digest(table))
             rates, rewards, leak = self.generator(table, discount)
-            block = Block(rates, self.states, self._effort, leak=leak)
+            block = self._leaking(rates, leak)
             block.settle(rewards, 0, values, TOLERANCE * self._scale(0))
             margins = self._margins(values)
             table = self._improved(table, margins, 0.0)

@@ -1,0 +1,280 @@
+"""Geometric multigrid: rough solutions of a chain's equations from ever coarser boxes.
+
+Where stocks wander, a state's value is a smooth function of them. So every other point of each
+stock's axis is dropped, and a linear interpolation `P` stands in for it. The coarser equations are
+Galerkin's, `P^T A P`. Phases are all kept. A *cycle* solves on the coarsest box, and then on each
+finer one interpolates and smooths.
+
+That leaves about a fifth of the error, where groups of states (`aggregation.py`) leave half or
+more. But coarse rates can be negative, so under a strong drift, or with large lots, it fails. The
+caller watches for that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from rationing.core.jit import bare
+from rationing.core.results import Array
+from rationing.solvers.chains.iterative.stencils import (
+    Box,
+    Shape,
+    Smoother,
+    Stencil,
+    stencil_of,
+    strides_of,
+)
+from rationing.solvers.chains.sparse_rows import Rows, unsigned
+
+SHORTEST = 3  # An axis of this length is coarsened no further.
+# The coarser the box, the weaker the drift that spoils it. So halving stops once this share of the
+# points is left, and a direct solve takes this many multiplications.
+COARSEST_SHARE, DIRECT_WORK = 1 / 30, 4 * 10**8
+SWEEPS = (1, 1, 3)  # On the finest box, the next, and all others, where they cost little.
+SLIGHT_LEAK = 1e-12  # Of the greatest rate. It keeps the coarsest equations from being singular.
+MOST_OFFSETS = 32
+MOST_STOCKS, MOST_PHASES = 4, 8  # Each further stock triples the offsets of a coarse box.
+LEAST_FILLED = 0.25  # The share of the box that must have states.
+# For each stock: the most units in one move, and the most drift for each unit of variance.
+LONGEST_STEP, MOST_DRIFT = 3, 0.3
+_EVENLY_SPREAD = np.arange(200) * (5**0.5 - 1) / 2 % 1
+
+
+class _Terms(NamedTuple):
+    """A linear map along one axis: `target[targets] += weights * source[sources]`.
+
+    The places are those where all the other coordinates are 0.
+    """
+
+    sources: Array
+    targets: Array
+    weights: Array
+    source_span: int
+    """How far the places move when the coordinates before the axis take their next value,"""
+    target_span: int
+    repeats: int
+    """how many values those have,"""
+    run: int
+    """and how many the coordinates after the axis have."""
+
+
+@bare
+def _add_terms(terms: _Terms, source: Array, target: Array) -> None:
+    sources, targets, weights, source_span, target_span, repeats, run = terms
+    for n in range(repeats):
+        read, written = source[n * source_span :], target[n * target_span :]
+        if run == 1:
+            for t in range(len(weights)):
+                written[unsigned(targets[t])] += weights[t] * read[unsigned(sources[t])]
+            continue
+        for t in range(len(weights)):
+            own, other, weight = written[targets[t] :], read[sources[t] :], weights[t]
+            for j in range(run):
+                own[j] += weight * other[j]
+
+
+def _mapped(terms: _Terms, source: Array, rows: int = 1) -> Array:
+    target = np.zeros(rows * terms.repeats * terms.target_span)
+    _add_terms(terms, source, target)
+    return target
+
+
+def _every_other(stocks: Array) -> Array:
+    """With both ends. If a gap must be left as it is, it is the widest, so that gaps stay alike."""
+    if len(stocks) % 2:
+        return stocks[::2]
+    left_alone = 2 * int(np.diff(stocks)[::2].argmax())
+    return np.append(stocks[: left_alone + 1 : 2], stocks[left_alone + 1 :: 2])
+
+
+class _Halving:
+    """Drops every other point of one axis, but keeps both its ends."""
+
+    def __init__(self, shape: Shape, axis: int, offsets: Array, stocks: Array) -> None:
+        """`stocks` are those that the axis's points stand for."""
+        length = shape[axis]
+        self.stocks = _every_other(stocks)
+        self.shape = (*shape[:axis], len(self.stocks), *shape[axis + 1 :])
+        self._axis, self._run = axis, math.prod(shape[axis + 1 :])
+        self._repeats = math.prod(shape[:axis])
+
+        # Each fine point lies between two coarse ones, its parents, with a weight on each.
+        below = np.searchsorted(self.stocks[1:], stocks)
+        share = (stocks - self.stocks[below]) / np.diff(self.stocks)[below]
+        parents, weights = np.stack([below, below + 1], 1), np.stack([1 - share, share], 1)
+        point, side = np.nonzero(weights)
+        fine, coarse = point * self._run, parents[point, side] * self._run
+        spans = length * self._run, len(self.stocks) * self._run
+        sizes = self._repeats, self._run
+        self.restriction = _Terms(fine, coarse, weights[point, side], *spans, *sizes)
+        self.interpolation = _Terms(coarse, fine, weights[point, side], *spans[::-1], *sizes)
+        self.offsets, self._galerkin = self._products(offsets, parents, weights)
+
+    def _products(self, offsets: Array, parents: Array, weights: Array) -> tuple[Array, _Terms]:
+        """An entry goes to each pair of a parent of its row and a parent of its column."""
+        length, coarse_length = len(parents), len(self.stocks)
+        ends = np.arange(length) + offsets[:, self._axis, None]
+        k, row = np.nonzero((ends >= 0) & (ends < length))
+        column = ends[k, row]
+        products = weights[row, :, None] * weights[column, None, :]
+        entry, row_side, column_side = np.nonzero(products)
+        k, row, column = k[entry], row[entry], column[entry]
+        coarse_row = parents[row, row_side]
+        steps = parents[column, column_side] - coarse_row
+
+        # The coarse offsets are the fine ones with these steps along the axis.
+        width = 2 * coarse_length
+        pairs, pair_of = np.unique(k * width + steps + coarse_length, return_inverse=True)
+        moved = offsets[pairs // width]
+        moved[:, self._axis] = pairs % width - coarse_length
+        coarse_offsets, slot_of = np.unique(moved, axis=0, return_inverse=True)
+
+        sources = (k * self._repeats * length + row) * self._run
+        slots = slot_of.ravel()[pair_of]
+        targets = (slots * self._repeats * coarse_length + coarse_row) * self._run
+        amounts = products[entry, row_side, column_side]
+        terms = self.restriction._replace(sources=sources, targets=targets, weights=amounts)
+        return coarse_offsets, terms
+
+    def coarser(self, stencil: Stencil) -> Stencil:
+        entries = _mapped(self._galerkin, stencil.entries.ravel(), len(self.offsets))
+        return Stencil(self.shape, self.offsets, entries.reshape(len(self.offsets), -1))
+
+
+def _band_strides(shape: Shape) -> Array:
+    """Those that number a box with its longest axis first, which makes the narrowest band."""
+    order = np.argsort(shape, kind="stable")[::-1]
+    return strides_of(tuple(shape[axis] for axis in order))[np.argsort(order)]
+
+
+def _halvings(shape: Shape, offsets: Array) -> list[list[_Halving]]:
+    """From each box to the next: a halving of each axis that is long enough."""
+    halvings: list[list[_Halving]] = []
+    stocks = [np.arange(length) for length in shape]
+    most_points = COARSEST_SHARE * math.prod(shape)
+    while max(shape[1:]) > SHORTEST:
+        width = 1 + int(np.abs(offsets @ _band_strides(shape)).max())
+        if math.prod(shape) <= min(most_points, DIRECT_WORK / (2 * width**2)):
+            break
+        halvings.append([])
+        for axis in range(1, len(shape)):
+            if shape[axis] > SHORTEST:
+                halving = _Halving(shape, axis, offsets, stocks[axis])
+                shape, offsets, stocks[axis] = halving.shape, halving.offsets, halving.stocks
+                halvings[-1].append(halving)
+    return halvings
+
+
+class _CoarsestBox:
+    """Solves `A x + members * gain = right` by banded elimination, with pivoting."""
+
+    def __init__(self, stencil: Stencil, members: Array, *, closed: bool) -> None:
+        """`members` says how many states each point stands for."""
+        strides, count = _band_strides(stencil.shape), len(members)
+        shifts = stencil.offsets @ strides
+        self._places = strides @ np.indices(stencil.shape).reshape(len(strides), count)
+        self._below, self._above = below, above = int(-shifts.min()), int(shifts.max())
+
+        band = np.zeros((2 * below + above + 1, count), order="F")  # As LAPACK lays it out.
+        k, point = np.nonzero(stencil.entries)
+        band[below + above - shifts[k], self._places[point] + shifts[k]] = stencil.entries[k, point]
+        leak = SLIGHT_LEAK * stencil.entries.max() / members.max()
+        band[below + above, self._places] += np.where(members > 0, leak * members, 1.0)
+        self._factors, self._pivots, _ = lapack.dgbtrf(band, below, above, overwrite_ab=True)
+
+        # With so slight a leak, the time in each point is in proportion to its stationary share.
+        self._members, self._shares = members, np.zeros(count)
+        if closed:
+            times = self._substitute(members, transposed=True)
+            self._shares = times / (times @ members)
+
+    def _substitute(self, right: Array, *, transposed: bool) -> Array:
+        x = np.empty(len(right))
+        x[self._places] = right
+        x, _ = lapack.dgbtrs(self._factors, self._below, self._above, x, self._pivots, transposed)
+        return x[self._places]
+
+    def solve(self, right: Array) -> tuple[Array, float]:
+        gain = float(self._shares @ right)
+        return self._substitute(right - gain * self._members, transposed=False), gain
+
+
+class CoarseBoxes:
+    """A stencil on its own box and on all the coarser ones."""
+
+    def __init__(
+        self, stencil: Stencil, box: Box, halvings: list[list[_Halving]], *, closed: bool
+    ) -> None:
+        self._box, self._halvings, self._smoothers = box, halvings, []
+        for of_each_axis in halvings:
+            self._smoothers.append(Smoother(stencil))
+            for halving in of_each_axis:
+                stencil = halving.coarser(stencil)
+        self._members = self._restricted(np.ones(len(box.points)))
+        self._coarsest = _CoarsestBox(stencil, self._members[-1], closed=closed)
+
+    def _restricted(self, by_state: Array) -> list[Array]:
+        """On each box, the sums of the states' amounts times their weights on each point."""
+        amounts = np.zeros(math.prod(self._box.shape))
+        amounts[self._box.points] = by_state
+        by_box = [amounts]
+        for of_each_axis in self._halvings:
+            for halving in of_each_axis:
+                amounts = _mapped(halving.restriction, amounts)
+            by_box.append(amounts)
+        return by_box
+
+    def cycle(self, right: Array) -> Array:
+        """A rough solution: the states' unknowns, and then the gain."""
+        rights = self._restricted(right)
+        x, gain = self._coarsest.solve(rights[-1])
+        for level in reversed(range(len(self._halvings))):
+            for halving in reversed(self._halvings[level]):
+                x = _mapped(halving.interpolation, x)
+            if gain:
+                rights[level] -= gain * self._members[level]
+            x = self._smoothers[level].improved(x, rights[level], SWEEPS[min(level, 2)])
+        return np.append(x[self._box.points], gain)
+
+
+def _suits(rates: Rows, box: Box) -> bool:
+    """Whether the stocks wander in short steps, by a sample of the states' moves."""
+    phases, *stocks = box.shape
+    if len(stocks) > MOST_STOCKS or phases > MOST_PHASES or max(stocks) <= SHORTEST:
+        return False
+    if len(box.points) < LEAST_FILLED * math.prod(box.shape):
+        return False
+    sample = (_EVENLY_SPREAD * len(box.points)).astype(np.intp)
+    counts = rates.starts[sample + 1] - rates.starts[sample]
+    owners, nth = np.nonzero(np.arange(counts.max()) < counts[:, None])
+    entries = rates.starts[sample[owners]] + nth
+    before = np.unravel_index(box.points[sample[owners]], box.shape)
+    after = np.unravel_index(box.points[rates.columns[entries]], box.shape)
+    for steps in np.subtract(after[1:], before[1:]):
+        drifts = np.bincount(owners, rates.values[entries] * steps)
+        variance = rates.values[entries] @ steps**2
+        if np.abs(steps).max(initial=0) > LONGEST_STEP or abs(drifts).sum() > MOST_DRIFT * variance:
+            return False
+    return True
+
+
+class Coarsener:
+    """Makes the coarse boxes of chains on one box. Chains with like offsets share the halvings."""
+
+    def __init__(self) -> None:
+        self._halvings: dict[bytes, list[list[_Halving]]] = {}
+
+    def __call__(
+        self, rates: Rows, rates_out: Array, box: Box, *, closed: bool, transposed: bool
+    ) -> CoarseBoxes | None:
+        """None if the chain is not of a kind that they suit."""
+        if not _suits(rates, box):
+            return None
+        stencil = stencil_of(rates, rates_out, box, transposed, MOST_OFFSETS)
+        if stencil is None:
+            return None
+        if (key := stencil.offsets.tobytes()) not in self._halvings:
+            self._halvings[key] = _halvings(box.shape, stencil.offsets)
+        return CoarseBoxes(stencil, box, self._halvings[key], closed=closed)
