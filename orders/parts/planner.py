@@ -22,11 +22,13 @@ from rationing.solvers.rules.part import Ordering, Part
 from rationing.solvers.rules.plan_methods import ByChain, ByExtrapolation, ByFormula, Method
 from rationing.solvers.rules.plan_search import Start
 from rationing.solvers.rules.plans import Plan, with_remark
+from rationing.solvers.rules.slopes import Slopes
 
 QUICK_TRANSITIONS = 2 * 10**5
 """A search over chains of this size takes a few seconds."""
 LONGER_ALONE, LONGER_IN_A_TABLE = 256, 16
 """The long simulations are at most this many times the short ones."""
+LONGER_FOR_SLOPES = 3
 
 
 def _stages_matter(part: Part) -> bool:
@@ -77,6 +79,19 @@ def _rough_events(part: Part) -> int:
     return events
 
 
+def _rough_starts(short: BySimulation, work: float, progress: Progress) -> list[Start]:
+    """Near the best plan that serves everyone, and near the best that rations."""
+    step = int(short.part.lead_time_demand_sd / 16)
+    in_hundreds = step >= 4
+    first = best_plan.first_start(short.part)._replace(finest=2 * step if in_hundreds else 1)
+    rough = best_plan.search(short, best_plan.Budget(work, 0), progress, [first])
+    longer, starts = short.lengthened(LONGER_FOR_SLOPES * short.events), []
+    for (ordering, levels, *_), rations in ((rough.serving_all, False), (rough.rationed, True)):
+        slopes = Slopes(longer, ordering, levels, rations=rations) if in_hundreds else None
+        starts.append(Start(ordering, levels, step, is_close=True, slopes=slopes))
+    return starts
+
+
 def _long_simulations(short: BySimulation, start: Start, most: int) -> tuple[Method, float]:
     """Long enough for the tolerance, if that is within `most` times as long; and their error."""
     error = short.error(start.ordering, start.levels)
@@ -106,12 +121,10 @@ def plan_part(part: Part, *, alone: bool, progress: Progress = silent) -> Plan:
     budget, starts, remark = best_plan.ONE_PART if alone else best_plan.ONE_OF_MANY, [], None
     if (method := _quick_method(part)) is None:
         short = BySimulation(part, _rough_events(part))
-        rough = best_plan.search(short, best_plan.Budget(budget.local_search / 8, 0), progress)
-        starts = [
-            Start(each.ordering, each.levels, int(part.lead_time_demand_sd / 16), is_close=True)
-            for each in (rough.serving_all, rough.rationed)
-        ]
+        starts = _rough_starts(short, budget.local_search / 8, progress)
         budget = budget._replace(local_search=budget.local_search / 8)
+        if starts[0].slopes and not alone:  # They come so near that a table need not go on.
+            budget = best_plan.Budget(0, 0)
         if (method := _slow_method(part, starts[-1], alone=alone)) is None:
             most = LONGER_ALONE if alone else LONGER_IN_A_TABLE
             method, error = _long_simulations(short, starts[-1], most)

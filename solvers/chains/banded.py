@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from rationing.core.jit import compiled
+from rationing.core.jit import bare, compiled, inlined
 from rationing.core.results import Array
 from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of
 
@@ -41,7 +41,7 @@ class Band(NamedTuple):
         return len(self.places) * self.below * self.above + self.entries
 
 
-@compiled
+@bare
 def _widths(rates: Rows, places: Array) -> tuple[int, int]:
     below = above = 0
     for i in range(len(places)):
@@ -49,14 +49,6 @@ def _widths(rates: Rows, places: Array) -> tuple[int, int]:
             rise = places[rates.columns[entry]] - places[i]
             below, above = max(below, -rise), max(above, rise)
     return below, above
-
-
-@compiled
-def work_as_numbered(rates: Rows) -> int:
-    """About how many multiplications `stationary_as_numbered` takes."""
-    count = len(rates.starts) - 1
-    below, above = _widths(rates, np.arange(count))
-    return count * (below + 1) * (above + 1)
 
 
 def band_of(rates: Matrix, *, search: bool) -> Band:
@@ -68,27 +60,18 @@ def band_of(rates: Matrix, *, search: bool) -> Band:
     return min(bands, key=lambda band: (band.below + 1) * (band.above + 1))
 
 
-@compiled
-def _factorise(rates: Rows, leak: Array, band: Band, pin: int) -> Array:
-    """Each place's row holds its multipliers, its pivot at `below`, then its rates to later places.
+@inlined
+def eliminate(factors: Array, below: int, lost: Array) -> None:
+    """Turn a band of rates into its factors. `lost` has the rate at which each place leaks.
 
-    Whatever enters the state `pin` leaks instead.
+    A place's row then holds its multipliers, its pivot at `below`, and its rates to later places.
     """
-    places, below, above = band
-    count = len(places)
-    factors, lost = np.zeros((count, below + 1 + above)), np.zeros(count)
-    for i in range(count):
-        lost[places[i]] += leak[i]
-        for entry in range(rates.starts[i], rates.starts[i + 1]):
-            j, rate = rates.columns[entry], rates.values[entry]
-            if j == pin:
-                lost[places[i]] += rate
-            else:
-                factors[places[i], below + places[j] - places[i]] += rate
-
+    count, above = len(factors), factors.shape[1] - below - 1
     for k in range(count):
-        onward = factors[k, below + 1 :]
-        pivot = factors[k, below] = max(lost[k] + onward.sum(), _TINY)
+        onward, rate_onward = factors[k, below + 1 :], 0.0
+        for j in range(above):
+            rate_onward += onward[j]
+        pivot = factors[k, below] = max(lost[k] + rate_onward, _TINY)
         for step in range(1, min(below, count - 1 - k) + 1):
             multiplier = factors[k + step, below - step] / pivot
             factors[k + step, below - step] = multiplier
@@ -98,11 +81,24 @@ def _factorise(rates: Rows, leak: Array, band: Band, pin: int) -> Array:
                     row[j] += multiplier * onward[j]
                 if lost[k] > _TINY:
                     lost[k + step] += multiplier * lost[k]
-    return factors
 
 
-@compiled
-def _solve(factors: Array, below: int, x: Array) -> None:
+@bare
+def _factorise(rates: Rows, band: Band, pin: int, factors: Array, lost: Array) -> None:
+    """Into `factors`, which are 0. Whatever enters the state `pin` leaks instead."""
+    places, below, _ = band
+    for i in range(len(places)):
+        for entry in range(rates.starts[i], rates.starts[i + 1]):
+            j, rate = rates.columns[entry], rates.values[entry]
+            if j == pin:
+                lost[places[i]] += rate
+            else:
+                factors[places[i], below + places[j] - places[i]] += rate
+    eliminate(factors, below, lost)
+
+
+@bare
+def substitute(factors: Array, below: int, x: Array) -> None:
     """Replace the right-hand side `x` by the solution."""
     count, above = len(x), factors.shape[1] - below - 1
     for k in range(count):
@@ -117,8 +113,8 @@ def _solve(factors: Array, below: int, x: Array) -> None:
         x[k] = total / factors[k, below]
 
 
-@compiled
-def _solve_transposed(factors: Array, below: int, x: Array) -> None:
+@bare
+def substitute_transposed(factors: Array, below: int, x: Array) -> None:
     count, above = len(x), factors.shape[1] - below - 1
     for k in range(count):
         x[k] /= factors[k, below]
@@ -129,15 +125,15 @@ def _solve_transposed(factors: Array, below: int, x: Array) -> None:
             x[k - step] += factors[k, below - step] * x[k]
 
 
-@compiled
-def _stationary_shares(factors: Array, below: int) -> Array:
-    """A place's share is the sum of the later shares, each times its multiplier.
+@bare
+def _write_shares(factors: Array, below: int, digits: Array, powers: Array) -> None:
+    """Turn `digits`, which are 0, into the stationary distribution by place.
 
-    Each share is kept as `digits * 2**power`, so that none overflows on the way.
+    A place's share is the sum of the later shares, each times its multiplier. On the way each is
+    kept as `digits * 2**power`, so that none overflows.
     """
-    count = len(factors)
-    digits, powers = np.zeros(count), np.zeros(count, np.int64)
-    digits[count - 1] = 1.0
+    count, greatest_power = len(factors), 0
+    digits[count - 1], powers[count - 1] = 1.0, 0
     for k in range(count - 2, -1, -1):
         steps = range(1, min(below, count - 1 - k) + 1)
 
@@ -156,43 +152,48 @@ def _stationary_shares(factors: Array, below: int) -> Array:
             shift = int(np.log2(total))
             total = total * 2.0 ** float(-(shift // 2)) * 2.0 ** float(shift // 2 - shift)
             power += shift
-        digits[k], powers[k] = total, power
-    shares = digits * 2.0 ** (powers - powers.max()).astype(np.float64)
-    return shares / shares.sum()
+        digits[k], powers[k], greatest_power = total, power, max(greatest_power, power)
+
+    total = 0.0
+    for k in range(count):
+        if powers[k] != greatest_power:
+            digits[k] *= 2.0 ** float(powers[k] - greatest_power)
+        total += digits[k]
+    for k in range(count):
+        digits[k] /= total
 
 
 @compiled
-def stationary_as_numbered(rates: Rows) -> Array:
+def stationary_as_numbered(rates: Rows, below: int, above: int) -> Array:
     """The stationary distribution of a closed set, for kernels. The states keep their numbers."""
-    places = np.arange(len(rates.starts) - 1)
-    below, above = _widths(rates, places)
-    factors = _factorise(rates, np.zeros(len(places)), Band(places, below, above), _NO_PIN)
-    return _stationary_shares(factors, below)
-
-
-@compiled
-def solve_as_numbered(rates: Rows, leak: Array, x: Array, transposed: bool) -> None:
-    """Replace the right-hand side `x` of a set that leaks by the solution, for kernels."""
-    places = np.arange(len(x))
-    below, above = _widths(rates, places)
-    factors = _factorise(rates, leak, Band(places, below, above), _NO_PIN)
-    if transposed:
-        _solve_transposed(factors, below, x)
-    else:
-        _solve(factors, below, x)
+    count = len(rates.starts) - 1
+    factors, shares = np.zeros((count, below + 1 + above)), np.zeros(count)
+    _factorise(rates, Band(np.arange(count), below, above), _NO_PIN, factors, np.zeros(count))
+    _write_shares(factors, below, shares, np.empty(count, np.int64))
+    return shares
 
 
 class BandedSolver:
     """Solves for a set of states that leaks, or with no `leak`, for a closed one."""
 
     def __init__(self, rates: Matrix, leak: Array | None, band: Band) -> None:
-        self._rates, self._band, self._closed = rows_of(rates), band, leak is None
-        self._leak = np.zeros(rates.shape[0]) if leak is None else leak
+        self._rates, self._band, self._leak = rows_of(rates), band, leak
+        self._closed = leak is None
+
+    def _factorised(self, pin: int) -> Array:
+        places, below, above = self._band
+        factors, lost = np.zeros((len(places), below + 1 + above)), np.zeros(len(places))
+        if self._leak is not None:
+            lost[places] = self._leak
+        _factorise(self._rates, self._band, pin, factors, lost)
+        return factors
 
     @cached_property
     def _stationary(self) -> Array:
-        factors = _factorise(self._rates, self._leak, self._band, _NO_PIN)
-        return _stationary_shares(factors, self._band.below)[self._band.places]
+        places, below, _ = self._band
+        shares = np.zeros(len(places))
+        _write_shares(self._factorised(_NO_PIN), below, shares, np.empty(len(places), np.int64))
+        return shares[places]
 
     @cached_property
     def _pin(self) -> int:
@@ -201,12 +202,12 @@ class BandedSolver:
 
     @cached_property
     def _factors(self) -> Array:
-        return _factorise(self._rates, self._leak, self._band, self._pin)
+        return self._factorised(self._pin)
 
     def _substitute(self, right: Array, *, transposed: bool) -> Array:
         x = np.empty(len(right))
         x[self._band.places] = right
-        (_solve_transposed if transposed else _solve)(self._factors, self._band.below, x)
+        (substitute_transposed if transposed else substitute)(self._factors, self._band.below, x)
         return x[self._band.places]
 
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:

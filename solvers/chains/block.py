@@ -22,6 +22,7 @@ from rationing.solvers.chains.sparse_rows import Matrix
 # up to these many entries and this much work.
 DIRECT_WORK, DIRECT_WORK_EACH = 2 * 10**7, 4000
 TRIANGULAR_WORK_EACH = 1000  # Less, as it keeps no factors from one correction to the next.
+FEW_STATES = 250  # Any band of so few will do, which saves compiling the triangular solve.
 RESORT_ENTRIES, RESORT_WORK = 3 * 10**8, 10**12
 MAX_RENUMBERED = 3 * 10**5  # States. Past this, looking for a narrower band costs too much.
 MAX_CORRECTIONS = 12
@@ -66,7 +67,7 @@ class Block:
     def _cheapest_solver(
         self, effort: Effort, box: Box | None, parts: Classes | None
     ) -> BlockTriangularSolver | BandedSolver | MultilevelSolver:
-        if parts is not None:
+        if parts is not None and len(self.states) > FEW_STATES:
             triangular = BlockTriangularSolver(self.rates, self.states, parts)
             if triangular.work <= max(DIRECT_WORK, TRIANGULAR_WORK_EACH * len(self.states)):
                 return triangular

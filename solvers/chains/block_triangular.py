@@ -5,13 +5,32 @@ its equations is a small banded system. Where stock only drains away, most class
 states, and a million states take one pass.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from rationing.core.jit import compiled, inlined
+from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
-from rationing.solvers.chains.banded import solve_as_numbered
+from rationing.solvers.chains.banded import eliminate, substitute, substitute_transposed
 from rationing.solvers.chains.classes import Classes
 from rationing.solvers.chains.sparse_rows import Matrix, Rows, rows_of, unsigned
+
+
+class _Transient(NamedTuple):
+    rates: Rows
+    classes: Classes
+    places: Array
+    """Where each state stands in `classes.members`, or -1."""
+    widths: Array
+    """For each class of several states, how many places down and up a move within it can go."""
+
+
+class _Room(NamedTuple):
+    """Scratch space for the largest class."""
+
+    band: Array
+    exits: Array
+    x: Array
 
 
 @inlined
@@ -21,56 +40,61 @@ def _place_within(places: Array, state: int, first: int, end: int) -> int:
     return place - first if first <= place < end else -1
 
 
-@compiled
-def _work(rates: Rows, classes: Classes, places: Array) -> int:
-    """About how many multiplications the classes' bands take."""
-    work = 0
-    for c in range(len(classes.starts) - 1):
-        first, end, below, above = classes.starts[c], classes.starts[c + 1], 0, 0
+@bare
+def _write_widths(given: _Transient) -> None:
+    (starts, columns, _), (members, firsts), places, widths = given
+    for c in range(len(firsts) - 1):
+        first, end, below, above = firsts[c], firsts[c + 1], 0, 0
         for place in range(first, end if end - first > 1 else first):
-            i = classes.members[place]
-            for entry in range(unsigned(rates.starts[i]), unsigned(rates.starts[i + 1])):
-                target = _place_within(places, rates.columns[entry], first, end)
+            i = members[place]
+            for entry in range(unsigned(starts[i]), unsigned(starts[i + 1])):
+                target = _place_within(places, columns[entry], first, end)
                 if target >= 0:
                     rise = target - (place - first)
                     below, above = max(below, -rise), max(above, rise)
-        work += (end - first) * (below + 1) * (above + 1)
-    return work
+        widths[c, 0], widths[c, 1] = below, above
 
 
-@compiled
-def _solve_class(
-    rates: Rows, members: Array, first: int, places: Array, x: Array, transposed: bool
-) -> None:
-    """Turn `x` on these states from their right-hand side into their solution."""
-    size, room = len(members), 0
-    for i in members:
-        room += rates.starts[i + 1] - rates.starts[i]
-    inner = Rows(np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room))
-    exits, own, end = np.zeros(size), np.empty(size), 0
-    for place, i in enumerate(members):
-        own[place] = x[i]
-        for entry in range(unsigned(rates.starts[i]), unsigned(rates.starts[i + 1])):
-            j, rate = unsigned(rates.columns[entry]), rates.values[entry]
-            target = _place_within(places, j, first, first + size)
+@inlined
+def _solve_class(given: _Transient, c: int, room: _Room, x: Array, transposed: bool | None) -> None:
+    """Turn `x` on class `c` from its right-hand side into its solution.
+
+    `transposed` is True or None, so that only one way is compiled.
+    """
+    (starts, columns, values), (members, firsts), places, widths = given
+    first, end, below = firsts[c], firsts[c + 1], np.int64(widths[c, 0])
+    size, width = end - first, below + 1 + widths[c, 1]
+    band, own = room.band[: size * width].reshape(size, width), room.x[:size]
+    for cell in range(size * width):
+        room.band[cell] = 0.0
+    for place in range(size):
+        i = members[first + place]
+        own[place], room.exits[place] = x[i], 0.0
+        for entry in range(unsigned(starts[i]), unsigned(starts[i + 1])):
+            j, rate = columns[entry], values[entry]
+            target = _place_within(places, j, first, end)
             if target >= 0:
-                inner.columns[end], inner.values[end], end = target, rate, end + 1
+                band[place, below + target - place] += rate
             else:
-                exits[place] += rate
-                own[place] += 0.0 if transposed else rate * x[j]
-        inner.starts[place + 1] = end
-    solve_as_numbered(inner, exits, own, transposed)
-    for place, i in enumerate(members):
-        x[i] = own[place]
+                room.exits[place] += rate
+                own[place] += rate * x[unsigned(j)] if transposed is None else 0.0
+    eliminate(band, below, room.exits)
+    if transposed is None:
+        substitute(band, below, own)
+    else:
+        substitute_transposed(band, below, own)
+    for place in range(size):
+        x[members[first + place]] = own[place]
 
 
-@compiled
-def _solve(rates: Rows, classes: Classes, places: Array, x: Array) -> None:
+@bare
+def _solve(given: _Transient, room: _Room, x: Array) -> None:
     """Replace the right-hand side `x`, which is 0 outside the classes, by the solution."""
+    rates, classes = given.rates, given.classes
     for c in range(len(classes.starts) - 1):
         first, end = classes.starts[c], classes.starts[c + 1]
         if end - first > 1:
-            _solve_class(rates, classes.members[first:end], first, places, x, False)
+            _solve_class(given, c, room, x, None)
             continue
         i, rate_out = unsigned(classes.members[first]), 0.0
         total = x[i]
@@ -80,12 +104,13 @@ def _solve(rates: Rows, classes: Classes, places: Array, x: Array) -> None:
         x[i] = total / rate_out
 
 
-@compiled
-def _solve_transposed(rates: Rows, classes: Classes, places: Array, x: Array) -> None:
+@bare
+def _solve_transposed(given: _Transient, room: _Room, x: Array) -> None:
     """The flow goes the other way: each class hands on what leaves it to the earlier ones."""
+    rates, classes, places, _ = given
     for c in range(len(classes.starts) - 2, -1, -1):
         first, end = classes.starts[c], classes.starts[c + 1]
-        _solve_class(rates, classes.members[first:end], first, places, x, True)
+        _solve_class(given, c, room, x, True)
         for i in classes.members[first:end]:
             for entry in range(rates.starts[i], rates.starts[i + 1]):
                 if _place_within(places, rates.columns[entry], first, end) < 0:
@@ -98,13 +123,22 @@ class BlockTriangularSolver:
     def __init__(self, rates: Matrix, states: Array, classes: Classes) -> None:
         self._states, places = states, np.full(rates.shape[0], -1, np.int32)
         places[classes.members] = np.arange(len(states), dtype=np.int32)
-        self._given, self._count = (rows_of(rates), classes, places), rates.shape[0]
-        self.work = int(_work(*self._given))
+        sizes = np.diff(classes.starts)
+        widths = np.empty((len(sizes), 2), np.int32)
+        self._given = _Transient(rows_of(rates), classes, places, widths)
+        _write_widths(self._given)
+        several = np.flatnonzero(sizes > 1)
+        sizes, (below, above) = sizes[several].astype(float), widths[several].T
+        self.work = len(widths) - len(several) + int(sizes @ ((below + 1.0) * (above + 1.0)))
+        """About how many multiplications a solve takes."""
+        self._most_cells = int((sizes * (below + 1.0 + above)).max(initial=1))
+        self._largest = int(sizes.max(initial=1))
 
     def _substitute(self, right: Array, *, transposed: bool) -> Array:
-        x = np.zeros(self._count)
+        x = np.zeros(len(self._given.places))
+        room = _Room(np.empty(self._most_cells), *np.empty((2, self._largest)))
         x[self._states] = right
-        (_solve_transposed if transposed else _solve)(*self._given, x)
+        (_solve_transposed if transposed else _solve)(self._given, room, x)
         return x[self._states]
 
     def solve(self, right: Array, reduction: float) -> tuple[Array, float]:

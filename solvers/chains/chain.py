@@ -33,7 +33,7 @@ class Chain:
         """`effort` carries over what the solves of a similar chain have learned. `box` says
         where the states lie, if they are points of one."""
         self.rates, effort = rates, effort or Effort()
-        labels, is_closed = classes.search(rows_of(rates), 0, rates.shape[0] - 1)
+        labels, is_closed = classes.all_classes(rows_of(rates))
         is_recurrent, can_move = is_closed[labels], np.diff(rates.indptr) > 0
         self.is_split = bool(is_closed.sum() > 1)
         self.recurrent = np.flatnonzero(is_recurrent)

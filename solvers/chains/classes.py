@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.jit import compiled
+from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.solvers.chains.sparse_rows import Rows, unsigned
 
@@ -24,25 +24,42 @@ class Classes(NamedTuple):
     """Where each class starts there, and last where they all end."""
 
 
-@compiled
-def search(rates: Rows, first: int, last: int) -> tuple[Array, Array]:
-    """Each state's class, and whether each class is closed.
+class Search(NamedTuple):
+    """What a search finds, and its scratch space. Each array has an entry for each state."""
+
+    labels: Array
+    """Each state's class."""
+    is_closed: Array
+    """For each class."""
+    numbers: Array
+    """Five rows of scratch space."""
+    leaves_class: Array
+
+
+def room_to_search(count: int) -> Search:
+    numbers = np.empty((5, count), np.int32)
+    return Search(np.empty(count, np.int32), np.empty(count, bool), numbers, np.empty(count, bool))
+
+
+@bare
+def search(rates: Rows, first: int, last: int, room: Search) -> int:
+    """Fill in the room's `labels` and `is_closed`. Returns the number of classes.
 
     A state is UNSEEN unless one of the states from `first` to `last` leads to it.
     """
-    starts, columns = rates.starts, rates.columns
-    count = len(starts) - 1
-    labels, is_closed = np.full(count, UNSEEN, np.int32), np.ones(count, np.bool_)
-    found_at, lowest = np.zeros(count, np.int32), np.empty(count, np.int32)
-    path, open_states = np.empty(count, np.uint32), np.empty(count, np.uint32)
-    next_entry, leaves_class = starts.copy(), np.zeros(count, np.bool_)
+    (starts, columns, _), (labels, is_closed, numbers, leaves_class) = rates, room
+    found_at, lowest, next_entry = numbers[0], numbers[1], numbers[2]
+    path, open_states = numbers[3], numbers[4]
+    for i in range(len(labels)):
+        labels[i], found_at[i], next_entry[i] = UNSEEN, 0, starts[i]
+        is_closed[i], leaves_class[i] = True, False
     opened = seen = classes = 0
     for root in range(first, last + 1):
         if found_at[root]:
             continue
         depth, path[0] = 0, root
         while depth >= 0:
-            state = path[depth]
+            state = unsigned(path[depth])
             if not found_at[state]:
                 seen += 1
                 found_at[state] = lowest[state] = seen
@@ -72,7 +89,14 @@ def search(rates: Rows, first: int, last: int) -> tuple[Array, Array]:
                     labels[open_states[opened]] = classes
                     is_closed[classes] &= not leaves_class[open_states[opened]]
                 classes += 1
-    return labels, is_closed[:classes]
+    return classes
+
+
+def all_classes(rates: Rows) -> tuple[Array, Array]:
+    """Each state's class, and whether each class is closed."""
+    room = room_to_search(len(rates.starts) - 1)
+    count = search(rates, 0, len(room.labels) - 1, room)
+    return room.labels, room.is_closed[:count]
 
 
 def listed(labels: Array, wanted: Array) -> Classes:

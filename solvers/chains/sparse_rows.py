@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from rationing.core.jit import compiled, inlined
+from rationing.core.jit import inlined
 from rationing.core.results import Array
 
 Matrix: TypeAlias = sparse.csr_array
@@ -39,15 +39,8 @@ def square_matrix(rows: Rows) -> Matrix:
     return Matrix((rows.values, rows.columns, rows.starts), shape=(size, size))
 
 
-@compiled
 def row_sums(rows: Rows) -> Array:
-    sums = np.zeros(len(rows.starts) - 1)
-    for i in range(len(sums)):
-        total = 0.0
-        for entry in range(unsigned(rows.starts[i]), unsigned(rows.starts[i + 1])):
-            total += rows.values[entry]
-        sums[i] = total
-    return sums
+    return square_matrix(rows) @ np.ones(len(rows.starts) - 1)
 
 
 def scaled_rows(rows: Rows, factors: Array) -> Rows:

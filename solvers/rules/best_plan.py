@@ -49,7 +49,7 @@ class Searches(NamedTuple):
     """Why some reorder point could not be tried."""
 
 
-def _first_start(part: Part) -> Start:
+def first_start(part: Part) -> Start:
     """The middle lot, and a reorder point of the mean demand in a lead time."""
     point = round(min(part.lead_time_demand, part.product.capacity)) * part.reorders
     step = point // 4 if part.reorders else part.product.capacity // 32
@@ -61,19 +61,19 @@ def search(
 ) -> Searches:
     """First the best plan that serves everyone. Rationing starts from it, and so does no worse.
 
-    `starts` may say where each begins: first that which serves everyone.
+    `starts` may say where that begins, and then where rationing does.
     """
     part = method.part
-    first = starts[0] if starts else _first_start(part)
+    first = starts[0] if starts else first_start(part)
     plain = PlanSearch(method, budget.local_search, progress, rations=False)
     best = plain.local_search(first)
     if all(demand.low_stock is None for demand in part.scenario.demands):
         rationed = serving_all = plain.enumerate_rest(budget.enumeration)
     else:
-        if starts:
+        if starts[1:]:
             first = starts[1]
         elif not best.shortfall:
-            first = Start(best.ordering, best.levels, first.step // 2)
+            first = first._replace(ordering=best.ordering, levels=best.levels, step=first.step // 2)
         rationing = PlanSearch(method, budget.local_search, progress, rations=True)
         rationing.local_search(first)
         rationed = rationing.enumerate_rest(budget.enumeration)

@@ -34,17 +34,18 @@ def compass_search(
     step: int,
     is_spent: Callable[[], bool],
     last_moves: Sequence[Point] = (),
+    finest: int = 1,
 ) -> Point:
     """A point within `spans` whose rank is lower than that of its neighbours.
 
     It takes the first step that improves. The step doubles after two in a row in one direction,
     and halves when none improves. When no step of 1 does, it tries `last_moves` too. It stops early
-    once `is_spent` says so.
+    once `is_spent` says so, or once the step is below `finest`.
     """
     rank, directions = functools.cache(rank), _directions(spans)
-    best, step, latest = start, max(step, 1), None
+    best, step, latest = start, max(step, finest), None
     rank(best)
-    while step:
+    while step >= finest:
         moves = [tuple(step * sign for sign in direction) for direction in directions]
         for place, move in enumerate([*moves, *last_moves] if step == 1 else moves):
             if is_spent():

@@ -176,20 +176,21 @@ def _evened_out(search: LevelSearch, point: Point) -> Point | None:
 
 def _better_of_two(search: LevelSearch, optimum: Solution) -> Point:
     """The levels nearest in number, or one attempt to improve them."""
-    from rationing.solvers.chains.quick_stationary import quick_stationary  # numba loads slowly.
+    from rationing.solvers.chains.classes import room_to_search  # numba loads slowly.
+    from rationing.solvers.chains.quick_stationary import Sweeps, quick_stationary
     from rationing.solvers.chains.sparse_rows import rows_of
     from rationing.solvers.general.generator import Generator
 
     model = model_of(search.scenario)
     generator, order = Generator(model), np.arange(model.space.states)
-    inflow = np.zeros(len(order))
+    sweeps, room = Sweeps(order, 1, np.zeros(len(order))), room_to_search(len(order))
 
     def evaluate(point: Point) -> Array:
         """Note its profit, and return its stationary distribution. Sweeps are the quickest way."""
         table, stationary = np.asarray(search.rule(point)), np.empty(len(order))
         rates, rewards, _ = generator(table)
-        if not quick_stationary(rows_of(rates), model.start, order, inflow, stationary):
-            inflow[:], stationary = 0, search.solver.long_run(table).stationary
+        if not quick_stationary(rows_of(rates), model.start, sweeps, stationary, room):
+            sweeps.inflow[:], stationary = 0, search.solver.long_run(table).stationary
         search.profits[point] = float(stationary @ rewards)
         return stationary
 

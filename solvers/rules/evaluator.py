@@ -21,8 +21,9 @@ from rationing.core.states.inventory import position
 from rationing.core.states.offers import DECISION, FORCED
 from rationing.solvers.chains.block import within
 from rationing.solvers.chains.chain import Chain, reachable
+from rationing.solvers.chains.classes import Search, room_to_search
 from rationing.solvers.chains.iterative.multilevel import Effort
-from rationing.solvers.chains.quick_stationary import MAX_SWEEPS, quick_stationary
+from rationing.solvers.chains.quick_stationary import MAX_SWEEPS, Sweeps, quick_stationary
 from rationing.solvers.chains.sparse_rows import Rows, square_matrix
 from rationing.solvers.general.accounts import shelf_units
 from rationing.solvers.general.generator import (
@@ -89,6 +90,7 @@ class _Process(NamedTuple):
     room: Room
     accepting: Array
     """Room for whether each controllable offer (rows) is taken in each state."""
+    search: Search
     start: int
     rule: _LevelTest
     accounts: _Accounts
@@ -132,17 +134,17 @@ def _add_figures(process: _Process, pi: Array, figures: Figures, row: int) -> No
 
 @compiled
 def _evaluate_from(
-    process: _Process, order: Array, inflow: Array, points: Array, first: int, figures: Figures
+    process: _Process, sweeps: Sweeps, points: Array, first: int, figures: Figures
 ) -> tuple[int, int]:
     """Evaluate the points from `first` on, up to one that `quick_stationary` cannot do.
 
     Returns where it stopped, and the work of the distributions.
     """
-    pi, work, (starts, columns, values) = np.zeros(len(inflow)), 0, process.room.rates
+    pi, work, (starts, columns, values) = np.zeros(len(sweeps.inflow)), 0, process.room.rates
     for row in range(first, len(points)):
         end = _build_at(process, points[row])
         rates = Rows(starts, columns[:end], values[:end])
-        spent = quick_stationary(rates, process.start, order, inflow, pi)
+        spent = quick_stationary(rates, process.start, sweeps, pi, process.search)
         if not spent:
             return row, work
         _add_figures(process, pi, figures, row)
@@ -161,8 +163,9 @@ class Evaluator:
         """For each controllable stream, the levels that differ in what they do here."""
         rule, accounts = self._rule(), self._accounts()
         room, accepting = generator.room(), np.empty((len(space.offers), space.states))
+        search = room_to_search(space.states)
         self._processes = [
-            _Process(chain, room, accepting, model.start, rule, accounts)
+            _Process(chain, room, accepting, search, model.start, rule, accounts)
             for chain in self._at_each_pace(generator.ingredients)
         ]
         self._order = self._order_of_a_cycle()
@@ -222,17 +225,17 @@ class Evaluator:
         )
 
     def _order_of_a_cycle(self) -> Array:
-        """The states from the highest position down, and within one as deliveries lift the stock.
+        """The inventories from the highest position down, and then as deliveries lift the stock.
 
-        Only ordering a lot, or a change of phase, then leads back. With no reorder point the chain
-        wanders to and fro and has no such order.
+        Only ordering a lot then leads back. With no reorder point the chain wanders to and fro, and
+        has no such order.
         """
         space = self._model.space
         if all(supply.reorder_point is None for supply in space.scenario.supplies):
             return np.zeros(0, np.int64)
         every, spread = space.inventories.every, space.inventories.spread
         stocks, positions = spread(every.stocks[0]), spread(position(every, 0, space.pipelines))
-        return space.by_inventory(np.arange(space.states))[np.lexsort((stocks, -positions))].ravel()
+        return np.lexsort((stocks, -positions))
 
     def _evaluate_any_chain(
         self, process: _Process, point: Array, figures: Figures, row: int
@@ -254,7 +257,8 @@ class Evaluator:
         count, classes, row = len(points), len(self._model.scenario.demands), 0
         figures = Figures(np.zeros(count), np.zeros(count), np.zeros((count, classes)))
         while row < count:
-            row, work = _evaluate_from(process, self._order, inflow, points, row, figures)
+            sweeps = Sweeps(self._order, self._model.space.phases, inflow)
+            row, work = _evaluate_from(process, sweeps, points, row, figures)
             self.work += work
             if row < count:
                 self._evaluate_any_chain(process, points[row], figures, row)

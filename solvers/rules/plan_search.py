@@ -6,7 +6,7 @@ starts from a plan that misses its targets is led to one that meets them. It has
 1. Local search finds a good plan. It is three compass searches, one inside the other: for each lot
    it seeks the best reorder point, and for each reorder point the best levels. Where orders are
    large, more stock helps only once another whole order fits, so the reorder point also jumps
-   by whole orders.
+   by whole orders. Where an evaluation is costly, `slopes.py` leads to a good start.
 2. Enumeration then tries all levels: first near that plan, and then at every reorder point and lot
    that `bounds.py` cannot rule out. If that would pass its budget, the search is not exhaustive.
 
@@ -26,6 +26,7 @@ from rationing.solvers.rules.compass import Point, compass_search
 from rationing.solvers.rules.evaluator import LAYING_OUT
 from rationing.solvers.rules.part import Ordering
 from rationing.solvers.rules.plan_methods import LevelEvaluator, Method
+from rationing.solvers.rules.slopes import Slopes
 
 ROUNDING = 1e-12
 """A shelf rate may be this far below its target."""
@@ -33,6 +34,8 @@ CHEAP = 10**6
 """Local search tries all levels at a reorder point if that is no more work than this."""
 BATCH_WORK = 10**8
 POINTS_IN_A_SEARCH = 300
+MOST_MOVES, LEAST_GAIN, FIRST_MARGIN = 8, 0.005, 0.005
+"""Slopes are followed so many times, or until they promise under this share of the profit."""
 NEARBY = (-1, 1, -2, 2, -3, 3)
 """Whole levels make the profit jagged in the reorder point and lot, so these moves are tried."""
 
@@ -61,6 +64,10 @@ class Start(NamedTuple):
     step: int
     is_close: bool = False
     """Whether its levels are so good that a large chain need try no others."""
+    finest: int = 1
+    """The reorder point takes no shorter step, and a level none under a quarter of it."""
+    slopes: Slopes | None = None
+    """If so, they lead the way before the compass does."""
 
 
 HOW_TO_SHRINK = "Use fewer stages, phases or sizes, or a larger lot, or count in larger units."
@@ -186,7 +193,15 @@ class PlanSearch:
         if start.is_close and evaluator.work_per_point * POINTS_IN_A_SEARCH > self._local_work:
             rank(first)
         else:
-            compass_search(rank, first, self._choices(evaluator), step, self._is_spent)
+            compass_search(
+                rank,
+                first,
+                self._choices(evaluator),
+                step,
+                self._is_spent,
+                (),
+                max(start.finest // 4, 1),
+            )
 
     def _rank_at(self, ordering: Ordering, start: Start) -> tuple[float, ...]:
         """Of the best levels that are found at this ordering."""
@@ -205,16 +220,45 @@ class PlanSearch:
         return (math.inf, *ordering) if found is None else found.rank
 
     def _search_line(
-        self, rank: _Rank, first: int, span: range, step: int, moves: list[int]
+        self, rank: _Rank, first: int, span: range, step: int, moves: list[int], finest: int = 1
     ) -> int:
         """The best of `span` that a compass search finds. It ends by trying `moves`."""
         first, last_moves = min(max(first, span[0]), span[-1]), [(move,) for move in moves]
         return compass_search(
-            lambda point: rank(point[0]), (first,), [span], step, self._is_spent, last_moves
+            lambda point: rank(point[0]), (first,), [span], step, self._is_spent, last_moves, finest
         )[0]
+
+    def _candidate_at(self, place: Array, lot: int) -> Candidate | None:
+        self._progress(self._task, len(self._best_at), None)
+        ordering = Ordering(int(place[0]), lot)
+        evaluator = self._evaluator(ordering)
+        return evaluator and self._best_of(ordering, evaluator, [tuple(place[1:].tolist())])
+
+    def _follow(self, slopes: Slopes, start: Start) -> None:
+        """Go where the slopes point, from the best plan so far."""
+        place = np.array([start.ordering.reorder_point, *start.levels.values()])
+        here, margin, reach = self._candidate_at(place, start.ordering.lot), FIRST_MARGIN, 1.0
+        for _ in range(MOST_MOVES):
+            if here is None:
+                return
+            move, gain = slopes.best_move(place, here.shelf_rates, margin, reach)
+            assert self._best is not None
+            is_worth_it = here.profit + gain - self._best.profit > LEAST_GAIN * abs(here.profit)
+            if not move.any() or (self._has_plan() and not is_worth_it):
+                return
+            if (there := self._candidate_at(place + move, start.ordering.lot)) is None:
+                return
+            slopes.correct(move, (here.profit, here.shelf_rates), (there.profit, there.shelf_rates))
+            margin *= 1.5 if there.shortfall else 1
+            if there.shortfall or there.rank < here.rank:
+                place, here = place + move, there
+            else:
+                reach /= 2
 
     def local_search(self, start: Start) -> Candidate:
         """The best plan that is found from `start`. It is an error if none can be evaluated."""
+        if start.slopes:
+            self._follow(start.slopes, start)
         part = self._part
         moves = [*NEARBY, *(sign * size for size in part.typical_sizes for sign in (1, -1))]
         is_simulated = self._method.figures == "simulated"
@@ -230,12 +274,13 @@ class PlanSearch:
             # If none can meet the targets, the highest comes nearest.
             points = self._promising(lot) or part.reorder_points(lot)[-1:]
             step = start.step if self._best is None else abs(lot - near.lot) // 4
-            found, jump = self._search_line(rank, near.reorder_point, points, step, moves), step + 1
+            found = self._search_line(rank, near.reorder_point, points, step, moves, start.finest)
+            jump = step + 1
             # In simulations noise can stop the search short of the targets. More stock gets there.
             while is_simulated and not self._has_plan() and found < points[-1]:
                 found, jump = min(found + jump, points[-1]), 2 * jump
                 if not rank(found)[0]:
-                    found = self._search_line(rank, found, points, jump // 4, moves)
+                    found = self._search_line(rank, found, points, jump // 4, moves, start.finest)
             return rank(found)
 
         first = int(np.searchsorted(part.lots, start.ordering.lot))
@@ -251,7 +296,11 @@ class PlanSearch:
         for move in (0, *NEARBY):
             ordering = best._replace(reorder_point=best.reorder_point + move)
             is_open = ordering not in self._settled
-            if is_open and ordering.reorder_point in self._promising(best.lot):
+            if (
+                is_open
+                and ordering.reorder_point in self._promising(best.lot)
+                and self._work < until
+            ):
                 evaluator = self._evaluator(ordering)
                 if evaluator is None or self._work + self._work_of_all(evaluator) > until:
                     return
@@ -263,6 +312,8 @@ class PlanSearch:
         count = sum(len(self._promising(lot)) for lot in lots)
         settled = sum(point in self._promising(lot) for point, lot in self._settled)
         if left := count - settled:
+            if self._work + left * LAYING_OUT.fixed > until:
+                return False
             # Most of the chains are smaller than the best plan's.
             typical = self._evaluator(best)
             each = LAYING_OUT.fixed + (self._work_of_all(typical) / 3 if typical else math.inf)

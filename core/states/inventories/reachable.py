@@ -88,8 +88,8 @@ class Reachable:
 
     def _join(self, blocks: Array, ranks: Sequence[Array]) -> Array:
         """The inverse of `_split`."""
-        within = np.zeros(len(blocks), dtype=np.int64)
-        for counts, rank in zip(self._spread_counts, ranks, strict=True):
+        within = ranks[0]
+        for counts, rank in zip(self._spread_counts[1:], ranks[1:], strict=True):
             within = within * counts[blocks] + rank
         return self.firsts[blocks] + within
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.jit import compiled
+from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.solvers.chains.sparse_rows import Rows, add_rate, scaled_rows, unsigned
 
@@ -46,11 +46,14 @@ class Grouping(NamedTuple):
         return np.append(values, values.dtype.type(otherwise))[self.labels]
 
 
-@compiled
-def _pair(moves: Moves) -> tuple[Array, int]:
-    """Pair each state with its likeliest free successor, or else add it to a successor's group."""
+@bare
+def _pair(moves: Moves, labels: Array) -> int:
+    """Pair each state with its likeliest free successor, or else add it to a successor's group.
+
+    `labels` start as _UNPAIRED. Returns the number of groups.
+    """
     (starts, columns, values), leak = moves
-    labels, size = np.full(len(leak), _UNPAIRED, np.int32), 0
+    size = 0
     for i in range(len(leak)):
         if leak[i] > 0 or starts[i] == starts[i + 1]:
             staying = 0.0
@@ -75,24 +78,21 @@ def _pair(moves: Moves) -> tuple[Array, int]:
             size += 1
         else:
             labels[i] = labels[taken]
-    return labels, size
+    return size
 
 
-@compiled
-def _merge(moves: Moves, grouping: Grouping) -> tuple[Array, Array, Array, Array]:
-    """The moves between groups, summed over their members. A move to no group is a leak."""
+@bare
+def _merge(moves: Moves, grouping: Grouping, out: Moves, scratch: tuple[Array, ...]) -> None:
     (starts, columns, values), leak = moves
-    labels, size = grouping
+    (new_starts, new_columns, new_values), new_leak = out
+    (labels, size), (first_member, next_member, slots) = grouping, scratch
 
     # Link the members of each group in a list.
-    first_member, next_member = np.full(size, -1, np.int32), np.empty(len(labels), np.int32)
     for i in range(len(labels) - 1, -1, -1):
         if labels[i] != NO_GROUP:
             next_member[i], first_member[labels[i]] = first_member[labels[i]], i
 
-    new_starts, slots = np.zeros(size + 1, np.int32), np.full(size, -1, np.int32)
-    new_columns, new_values = np.empty(len(columns), np.int32), np.empty(len(columns))
-    new_leak, end = np.zeros(size), 0
+    end = 0
     for group in range(size):
         i, first = first_member[group], end
         while i >= 0:
@@ -105,7 +105,16 @@ def _merge(moves: Moves, grouping: Grouping) -> tuple[Array, Array, Array, Array
                     end = add_rate(slots, new_columns, new_values, first, end, target, rate)
             i = next_member[i]
         new_starts[group + 1] = end
-    return new_starts, new_columns[:end], new_values[:end], new_leak
+
+
+def _merged(moves: Moves, grouping: Grouping) -> Moves:
+    """The moves between groups, summed over their members. A move to no group is a leak."""
+    room, size = len(moves.rates.values), grouping.size
+    starts, columns, values = np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room)
+    leak = np.zeros(size)
+    scratch = tuple(np.full(count, -1, np.int32) for count in (size, len(moves.leak), size))
+    _merge(moves, grouping, Moves(Rows(starts, columns, values), leak), scratch)
+    return Moves(Rows(starts, columns[: starts[-1]], values[: starts[-1]]), leak)
 
 
 def aggregate(moves: Moves, weights: Array) -> tuple[Grouping, Moves]:
@@ -113,8 +122,8 @@ def aggregate(moves: Moves, weights: Array) -> tuple[Grouping, Moves]:
     flows = moves if (weights == 1).all() else moves.scaled(weights)
     grouping = Grouping(np.arange(len(weights), dtype=np.int32), len(weights))
     while grouping.size > LARGEST_SHARE * len(weights):
-        pairs = Grouping(*_pair(flows))
-        starts, columns, values, leak = _merge(flows, pairs)
-        flows = Moves(Rows(starts, columns, values), leak)
+        labels = np.full(grouping.size, _UNPAIRED, np.int32)
+        pairs = Grouping(labels, _pair(flows, labels))
+        flows = _merged(flows, pairs)
         grouping = Grouping(grouping.of_members(pairs.labels, NO_GROUP), pairs.size)
     return grouping, flows.scaled(1 / grouping.totals(weights))

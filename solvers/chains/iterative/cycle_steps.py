@@ -5,9 +5,7 @@ The unknowns `x` are the states', and then the gain.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from rationing.core.jit import bare, compiled
+from rationing.core.jit import bare
 from rationing.core.results import Array
 from rationing.solvers.chains.iterative import incomplete_lu
 from rationing.solvers.chains.iterative.aggregation import NO_GROUP
@@ -52,49 +50,29 @@ def write_residual(operator: Operator, right: Array, x: Array, out: Array) -> No
         out[i] = total
 
 
-@compiled
-def correct(
-    operator: Operator, factors: incomplete_lu.Factors, right: Array, x: Array, is_zero: bool
-) -> None:
-    """Improve `x` by the incomplete factors. It may be known to be zero."""
-    change = right.copy() if is_zero else np.empty(len(right))
-    if not is_zero:
-        write_residual(operator, right, x, change)
-    if operator.transposed:
-        incomplete_lu.solve_transposed(factors, change)
-    else:
-        incomplete_lu.solve(factors, change)
-    for i in range(len(change)):
-        x[i] += change[i]
-
-
-@compiled
-def descend(
-    operator: Operator, transfer: Transfer, groups: int, right: Array, x: Array, is_zero: bool
-) -> Array:
-    """The groups' right-hand side, for what `x` leaves of `right`. `x` may be known to be zero."""
-    residual, coarse = right, np.zeros(groups)
-    if not is_zero:
-        residual = np.empty(len(right))
-        write_residual(operator, right, x, residual)
-    for i in range(len(right)):
+@bare
+def gather(transfer: Transfer, residual: Array, coarse: Array) -> None:
+    """Add each state's residual to its group's right-hand side."""
+    for i in range(len(residual)):
         if transfer.labels[i] != NO_GROUP:
             coarse[unsigned(transfer.labels[i])] += transfer.gathering[i] * residual[i]
-    return coarse
 
 
-@compiled
-def ascend(
-    operator: Operator,
-    factors: incomplete_lu.Factors,
-    transfer: Transfer,
-    right: Array,
-    x: Array,
-    coarse: Array,
-) -> None:
-    """Add the groups' solution to `x`, and then smooth it."""
-    for i in range(len(right)):
+@bare
+def spread(transfer: Transfer, coarse: Array, x: Array) -> None:
+    """Add the groups' solution to `x`."""
+    for i in range(len(transfer.labels)):
         if transfer.labels[i] != NO_GROUP:
             x[i] += transfer.spreading[i] * coarse[unsigned(transfer.labels[i])]
     x[-1] += coarse[-1]
-    correct(operator, factors, right, x, False)
+
+
+@bare
+def smooth(factors: incomplete_lu.Factors, transposed: bool, residual: Array, x: Array) -> None:
+    """Improve `x` by the incomplete factors. This uses up its `residual`."""
+    if transposed:
+        incomplete_lu.solve_transposed(factors, residual)
+    else:
+        incomplete_lu.solve(factors, residual)
+    for i in range(len(residual)):
+        x[i] += residual[i]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationing.core.jit import bare, compiled
+from rationing.core.jit import bare, inlined
 from rationing.core.results import Array
 from rationing.solvers.chains.sparse_rows import Rows, unsigned
 
@@ -31,23 +31,24 @@ class Factors(NamedTuple):
     inverse_pivots: Array
 
 
-@compiled
-def _eliminate(rates: Rows, rates_out: Array, drop: float) -> tuple[Array, ...]:
-    count = len(rates_out)
-    room = len(rates.values) + (MOST_NEW_MOVES * count if drop < np.inf else 0)
-    starts, columns, values = (
-        np.zeros(count + 1, np.int64),
-        np.empty(room, np.int32),
-        np.empty(room),
-    )
-    middles, inverse_pivots = np.empty(count, np.int64), np.empty(count)
+class _RowInHand(NamedTuple):
+    """The row that is being eliminated."""
 
-    # The row in hand: its rate to each state, which is valid where `owner` names the row, and lists
-    # of the earlier states (still to be eliminated) and the later states that it leads to.
-    rate_to, owner = np.empty(count), np.full(count, -1, np.int32)
-    earlier, later = np.empty(count, np.int32), np.empty(count, np.int32)
+    rate_to: Array
+    """Each state. It is valid where `owner` names the row."""
+    owner: Array
+    earlier: Array
+    """A list of the earlier states that it leads to, which are still to be eliminated,"""
+    later: Array
+    """and one of the later states."""
+
+
+@bare
+def _eliminate(rates: Rows, rates_out: Array, drop: float, row: _RowInHand, out: Factors) -> None:
+    (starts, columns, values), middles, inverse_pivots = out
+    rate_to, owner, earlier, later = row
     end = 0
-    for i in range(count):
+    for i in range(len(rates_out)):
         earlier_count = later_count = new_moves = 0
         for entry in range(unsigned(rates.starts[i]), unsigned(rates.starts[i + 1])):
             j = unsigned(rates.columns[entry])
@@ -87,15 +88,20 @@ def _eliminate(rates: Rows, rates_out: Array, drop: float) -> tuple[Array, ...]:
         for place in range(later_count):
             columns[end], values[end], end = later[place], rate_to[later[place]], end + 1
         starts[i + 1] = end
-    return starts, columns[:end], values[:end], middles, inverse_pivots
 
 
 def factorise(rates: Rows, rates_out: Array, drop: float) -> Factors:
-    starts, columns, values, middles, inverse_pivots = _eliminate(rates, rates_out, drop)
-    return Factors(Rows(starts, columns, values), middles, inverse_pivots)
+    count = len(rates_out)
+    room = len(rates.values) + (MOST_NEW_MOVES * count if drop < np.inf else 0)
+    rows = Rows(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+    factors = Factors(rows, np.empty(count, np.int64), np.empty(count))
+    lists = np.empty((2, count), np.int32)
+    row = _RowInHand(np.empty(count), np.full(count, -1, np.int32), *lists)
+    _eliminate(rates, rates_out, drop, row, factors)
+    return factors
 
 
-@bare
+@inlined
 def solve(factors: Factors, x: Array) -> None:
     """Replace the right-hand side `x` by a rough solution."""
     (starts, columns, values), middles, inverse_pivots = factors
@@ -113,7 +119,7 @@ def solve(factors: Factors, x: Array) -> None:
         x[i] = total * inverse_pivots[i]
 
 
-@bare
+@inlined
 def solve_transposed(factors: Factors, x: Array) -> None:
     """As `solve`, for the transpose of `D - R`."""
     (starts, columns, values), middles, inverse_pivots = factors

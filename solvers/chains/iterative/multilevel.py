@@ -174,28 +174,32 @@ class _Level:
         cycle_steps.write_residual(
             equations.operator._replace(transposed=True), members, times, change
         )
-        incomplete_lu.solve_transposed(self._factors, change)
+        times = times.copy()
+        cycle_steps.smooth(self._factors, True, change, times)
         first_stay = members / np.where(equations.rates_out > 0, equations.rates_out, 1)
-        return np.maximum(times + change, first_stay)
+        return np.maximum(times, first_stay)
 
-    def _improve(self, right: Array, x: Array, *, is_zero: bool) -> None:
-        operator, groups = self.equations.operator, self._coarser.equations.count
+    def _improve(self, right: Array, x: Array, residual: Array) -> None:
+        """`residual` is what `x` leaves of `right`. It is used up."""
+        operator = self.equations.operator
         if self._smooths_first:
-            cycle_steps.correct(operator, self._factors, right, x, is_zero)
-        is_zero &= not self._smooths_first
-        coarse_right = cycle_steps.descend(operator, self._transfer, groups, right, x, is_zero)
-        coarse_x = self._coarser.two_cycles(coarse_right)
-        cycle_steps.ascend(operator, self._factors, self._transfer, right, x, coarse_x)
+            cycle_steps.smooth(self._factors, operator.transposed, residual, x)
+            cycle_steps.write_residual(operator, right, x, residual)
+        coarse_right = np.zeros(self._coarser.equations.count)
+        cycle_steps.gather(self._transfer, residual, coarse_right)
+        cycle_steps.spread(self._transfer, self._coarser.two_cycles(coarse_right), x)
+        cycle_steps.write_residual(operator, right, x, residual)
+        cycle_steps.smooth(self._factors, operator.transposed, residual, x)
 
     def cycle(self, right: Array) -> Array:
         """A rough solution."""
         x = np.zeros(len(right) + 1)
-        self._improve(right, x, is_zero=True)
+        self._improve(right, x, right.copy())
         return x
 
     def two_cycles(self, right: Array) -> Array:
         x = self.cycle(right)
-        self._improve(right, x, is_zero=False)
+        self._improve(right, x, self.equations.residual(right, x))
         return x
 
 

@@ -24,7 +24,7 @@ def draining(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_classes_are_scipys_and_lead_only_to_earlier_ones(seed):
     rates = draining(seed)
-    labels, is_closed = classes.search(rows_of(rates), 0, STATES - 1)
+    labels, is_closed = classes.all_classes(rows_of(rates))
     count, theirs = csgraph.connected_components(rates, connection="strong")
     assert len(is_closed) == count
     assert np.array_equal(np.equal.outer(labels, labels), np.equal.outer(theirs, theirs))
@@ -36,15 +36,16 @@ def test_the_classes_are_scipys_and_lead_only_to_earlier_ones(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_search_from_one_state_sees_what_it_reaches(seed):
     rates = draining(seed)
-    labels, _ = classes.search(rows_of(rates), 30, 30)
+    room = classes.room_to_search(STATES)
+    classes.search(rows_of(rates), 30, 30, room)
     reached = csgraph.breadth_first_order(rates, 30, return_predecessors=False)
-    assert set(np.flatnonzero(labels != classes.UNSEEN)) == set(reached)
+    assert set(np.flatnonzero(room.labels != classes.UNSEEN)) == set(reached)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_solving_class_by_class_is_the_dense_solve(seed):
     rates = draining(seed)
-    labels, is_closed = classes.search(rows_of(rates), 0, STATES - 1)
+    labels, is_closed = classes.all_classes(rows_of(rates))
     transient = np.flatnonzero(~is_closed[labels])
     solver = BlockTriangularSolver(rates, transient, classes.listed(labels, ~is_closed))
     dense = (np.diag(rates.sum(axis=1)) - rates.toarray())[np.ix_(transient, transient)]

@@ -5,6 +5,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from rationing.solvers.chains import quick_stationary
+from rationing.solvers.chains.classes import room_to_search
 from rationing.solvers.chains.sparse_rows import rows_of
 
 
@@ -17,11 +18,11 @@ def limit(rates):
     return step
 
 
-def stationary_of(rates):
+def stationary_of(rates, phases=1):
     count, pi = len(rates), np.zeros(len(rates))
-    work = quick_stationary.quick_stationary(
-        rows_of(csr_array(rates)), 0, np.arange(count), np.zeros(count), pi
-    )
+    sweeps = quick_stationary.Sweeps(np.arange(count // phases), phases, np.zeros(count))
+    rows = rows_of(csr_array(rates))
+    work = quick_stationary.quick_stationary(rows, 0, sweeps, pi, room_to_search(count))
     return pi if work else None
 
 
@@ -43,3 +44,14 @@ def test_sweeps_settle_a_periodic_flow():
     speeds = np.random.default_rng(0).uniform(1, 3, 201)
     rates = np.roll(np.diag(speeds), 2, axis=1)
     assert stationary_of(rates) == pytest.approx(1 / speeds / (1 / speeds).sum(), abs=1e-12)
+
+
+@pytest.mark.parametrize("switching", [1e-4, 1, 1e3])
+def test_sweeps_settle_phases_of_any_speed(switching):
+    """A ring of 100 inventories, which each of three phases goes round in its own steps."""
+    rng, ring = np.random.default_rng(0), np.eye(100)
+    rates = np.kron(ring, switching * rng.uniform(1, 2, (3, 3)) * (1 - np.eye(3)))
+    for phase, step in enumerate((1, 3, 7)):
+        moves = np.roll(ring, step, axis=1) * rng.uniform(1, 3, (100, 1))
+        rates += np.kron(moves, np.diag(np.eye(3)[phase]))
+    assert stationary_of(rates, phases=3) == pytest.approx(limit(rates)[0], rel=1e-7)

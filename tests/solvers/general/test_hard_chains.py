@@ -11,7 +11,7 @@ from tiers import first_quick
 import rationing
 from rationing.solvers.chains import block
 from rationing.solvers.chains.chain import Chain
-from rationing.solvers.chains.iterative import incomplete_lu, multilevel
+from rationing.solvers.chains.iterative import cycle_steps, incomplete_lu, multilevel
 from rationing.solvers.chains.potentials import Potentials
 from rationing.solvers.chains.sparse_rows import Matrix, rows_of
 from rationing.solvers.general.generator import with_diagonal
@@ -69,9 +69,9 @@ def test_factors_that_drop_nothing_are_exact(seed):
     rates_out, right = dense.sum(axis=1) + 0.1, rng.normal(size=20)
     matrix = np.diag(rates_out * (1 + incomplete_lu.SHIFT)) - dense
     factors = incomplete_lu.factorise(rows_of(Matrix(dense)), rates_out, 0.0)
-    x, y = right.copy(), right.copy()
-    incomplete_lu.solve(factors, x)
-    incomplete_lu.solve_transposed(factors, y)
+    x, y = np.zeros((2, 20))
+    cycle_steps.smooth(factors, False, right.copy(), x)
+    cycle_steps.smooth(factors, True, right.copy(), y)
     assert matrix @ x == pytest.approx(right) and y @ matrix == pytest.approx(right)
 
 
