@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -14,10 +15,12 @@ import numpy as np
 
 from rationing.core.errors import whole
 from rationing.core.jit import entry_point
-from rationing.envs.simulator.kernel import BLOCK
+from rationing.envs.simulator.kernel import Scratch
 
 COPIES_PER_THREAD = 1024
 """With fewer, waking a thread costs about what it saves."""
+HEAD_START = 256
+"""The caller's thread steps so many more. The others wake late, and it must not wait for them."""
 MAX_THREADS = 4096
 
 
@@ -40,10 +43,8 @@ def stepper(loop: Any, copies: int, threads: int, example: tuple[Any, ...]) -> C
     Its arguments must have the types of those in `example`. The kernel takes three more: where its
     share of the copies starts and stops, and scratch space.
     """
-    own, *others = [
-        (copies * thread // threads, copies * (thread + 1) // threads, np.zeros(BLOCK, np.uint64))
-        for thread in range(threads)
-    ]
+    ends = np.linspace(0, copies - HEAD_START, threads + 1).astype(int)[1:] + HEAD_START
+    own, *others = [(*share, Scratch.new()) for share in pairwise([0, *ends.tolist()])]
     compiled = entry_point(loop, *example, *own)
 
     def alone(*arguments: Any) -> None:

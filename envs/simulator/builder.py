@@ -110,7 +110,7 @@ def _offer_rows(space: Space, numbered: bool) -> tuple[Array, Array]:
         else:
             _fill_lot(row, offer.source, offer, space)
         tariff = tariff_of(offer.source)
-        row["taken"], row["declined"] = tariff.if_taken(offer.size), tariff.if_declined(offer.size)
+        row["money"] = tariff.if_declined(offer.size), tariff.if_taken(offer.size)
         row["penalty"] = 0 - tariff.low_unit.amount
 
     stops = np.isin(rows["stream"], space.stopping)

@@ -222,6 +222,15 @@ def _with_orders(
 
 
 @inlined
+def settle_at(
+    tables: Tables, event: Any, take: bool, penalty: float, state: Array, i: int
+) -> float:
+    """As `settle`, for a caller that knows the penalty. Returns the money."""
+    money = event.money[_U(take)] - penalty
+    return _with_orders(tables, tables.deliveries, event, take, state, i, money)
+
+
+@inlined
 def settle(
     tables: Tables, event: Any, level: int, take: bool, state: Array, i: int
 ) -> tuple[float, int]:
@@ -229,10 +238,9 @@ def settle(
 
     Without lead times it has no branch, as whether an offer is taken is hard to predict.
     """
-    low_units = min(event["size"], max(0, event.asks_below - level)) * take
-    share = 1.0 * take
-    money = share * event.taken + (1 - share) * event.declined - low_units * event.penalty
-    return _with_orders(tables, tables.deliveries, event, take, state, i, money), low_units
+    low_units = min(event["size"], max(0, event.asks_below - level))
+    penalty = low_units * event.penalty * take  # `low_units * take` would compile to a branch.
+    return settle_at(tables, event, take, penalty, state, i), low_units * take
 
 
 # Starting

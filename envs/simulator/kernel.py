@@ -48,6 +48,17 @@ class StepResults(NamedTuple):
     times: Array
 
 
+class Scratch(NamedTuple):
+    """For one block: the copies that have not yet stopped, and the time to each one's event."""
+
+    active: Array
+    gaps: Array
+
+    @classmethod
+    def new(cls) -> "Scratch":
+        return cls(np.zeros(BLOCK, np.uint64), np.zeros(BLOCK))
+
+
 @inlined
 def _answer(tables: Tables, state: Array, i: int, accept: bool) -> float:
     """Answer the pending offer. Returns its money."""
@@ -58,16 +69,22 @@ def _answer(tables: Tables, state: Array, i: int, accept: bool) -> float:
 
 
 @inlined
-def _tick(tables: Tables, state: Array, i: int) -> tuple[float, float, int]:
-    """Play one event: its money, its time, and 1 if it is an offer that is now pending."""
-    gap, picked = next_event(tables, state, i)
+def _draw(tables: Tables, state: Array, i: int) -> float:
+    """Make the next event the pending one. Returns the time until it."""
+    gap, state[i, PENDING] = next_event(tables, state, i)
+    return gap
+
+
+@inlined
+def _play(tables: Tables, state: Array, i: int, gap: float) -> tuple[float, int]:
+    """Play the event that was drawn: its money, and 1 if it is an offer that stays pending."""
     cost = dynamics.pass_time(tables, None, state, i, gap)
-    event = tables.events[picked]
-    level, possible = dynamics.inspect(tables, event, state, i)
+    event = tables.events[_U(state[i, PENDING])]
     # An offer that stops is declined here at no cost, to be answered later. That spares a branch.
-    money = dynamics.settle(tables, event, level, possible & (event.stops == 0), state, i)[0]
-    state[i, PENDING] = picked
-    return money * (1 - event.stops) - cost, gap, event.stops
+    # No other has a penalty.
+    take = dynamics.inspect(tables, event, state, i).possible & (event.stops == 0)
+    money = dynamics.settle_at(tables, event, take, 0.0, state, i)
+    return money * (1 - event.stops) - cost, event.stops
 
 
 @inlined
@@ -75,7 +92,8 @@ def _to_next_offer(tables: Tables, state: Array, i: int, reward: float) -> tuple
     """Play on to the next offer that stops. Returns `reward` plus the money, and the time."""
     time = 0.0
     while True:
-        money, gap, stops = _tick(tables, state, i)
+        gap = _draw(tables, state, i)
+        money, stops = _play(tables, state, i, gap)
         reward += money
         time += gap
         if stops:
@@ -107,14 +125,14 @@ def step_one(tables: Tables, state: Array, out: Array, accept: bool) -> tuple[fl
 @inlined
 def _step_block(
     tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
-    start: int, stop: int, active: Array,
+    start: int, stop: int, scratch: Scratch,
 ) -> None:  # fmt: skip
     """The copies of a block play one event each in turn.
 
     That leaves the processor no branch to mispredict at the end of a step, and independent work to
-    overlap.
+    overlap. It overlaps more if all draw their events before any plays one.
     """
-    observations, rewards, times = out
+    (observations, rewards, times), (active, gaps) = out, scratch
     count = _U(0)
     for i in range(start, stop):
         rewards[i] = times[i] = 0.0
@@ -125,10 +143,12 @@ def _step_block(
     while count:
         playing, count = count, _U(0)
         for turn in range(playing):
+            gaps[turn] = _draw(tables, state, active[turn])
+        for turn in range(playing):
             i = active[turn]
-            money, gap, stops = _tick(tables, state, i)
+            money, stops = _play(tables, state, i, gaps[turn])
             rewards[i] += money
-            times[i] += gap
+            times[i] += gaps[turn]
             active[count] = i
             count += _U(1 - stops)
     for i in range(start, stop):
@@ -138,21 +158,18 @@ def _step_block(
 @bare
 def step_many(
     tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
-    start: int, stop: int, active: Array,
+    start: int, stop: int, scratch: Scratch,
 ) -> None:  # fmt: skip
-    """One step of the copies from `start` to `stop`, but for those that rest.
-
-    `active` is scratch space for a block.
-    """
+    """One step of the copies from `start` to `stop`, but for those that rest."""
     for first in range(start, stop, BLOCK):
         end = min(first + BLOCK, stop)
-        _step_block(tables, state, actions, resting, out, _U(first), _U(end), active)
+        _step_block(tables, state, actions, resting, out, _U(first), _U(end), scratch)
 
 
 @bare
 def step_periods(
     tables: Tables, state: Array, actions: Array, resting: Array, out: StepResults,
-    bit_of: Array, period: int, start: int, stop: int, unused: Array,
+    bit_of: Array, period: int, start: int, stop: int, unused: Scratch,
 ) -> None:  # fmt: skip
     """As `step_many`, with `period` steps of each copy under its row of `actions`.
 

@@ -57,9 +57,8 @@ EVENT = _record(
     # What it does.
     ("goes_on_order", np.int64),  # For a lot with a lead time this is 1,
     ("pipeline", np.int64),  # and this its row in `pipelines`.
-    ("taken", np.float64),  # The money if it is taken,
-    ("penalty", np.float64),  # less this for each low unit.
-    ("declined", np.float64),
+    ("money", np.dtype((np.float64, 2))),  # If it is declined, and if it is taken.
+    ("penalty", np.float64),  # For each low unit that is taken.
     # How it is shown.
     ("first_index", np.int64),  # Its `index` observation in the state numbered 0.
     *OFFER_FIELDS,
