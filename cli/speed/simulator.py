@@ -17,8 +17,10 @@ def events(scenario: str) -> Measures:
     """An event of a built-in scenario, under its optimal policy."""
     policy = rationing.solve(scenario).policy
 
+    runs = 20  # Enough for an interval on any chain, and given, so that no warm-up goes uncounted.
+
     def simulate() -> int:
-        return rationing.simulate(scenario, policy, events=10**7, threads=1).events
+        return rationing.simulate(scenario, policy, events=10**7, runs=runs, threads=1).events
 
     if not installed("simpy"):
         yield Measure("event", best_times(simulate)[0], note=f"for SimPy, {install_hint('speed')}")

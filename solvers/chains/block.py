@@ -136,9 +136,11 @@ class Block:
             if not errors[-1] < 0.5 * errors[-3]:
                 break
             excess = float((sizes / (allowed + 1e-300)).max())
+            del rounding, sizes, allowed  # The correction is where memory peaks.
             change, more_gain = self.correction(residual, 0.2 / excess)
             potentials.add(self.states, change)
             gain += more_gain
+            del change
         return gain, False
 
     def settle(

@@ -41,8 +41,10 @@ class Chain:
         """The closed sets of one state, which need no solve."""
         needs_solving = is_closed.copy()
         needs_solving[labels[self.absorbing]] = False
-        members, starts = classes.listed(labels, needs_solving)
-        sets = np.split(members, starts[1:])[:-1]
+        sets = [self.recurrent] * int(needs_solving.any())
+        if self.is_split:
+            members, starts = classes.listed(labels, needs_solving)
+            sets = np.split(members, starts[1:])[:-1]
         self.closed = [Block(rates, states, effort, box, closed=True) for states in sets]
         """The other closed sets."""
         self.transient = None
@@ -79,7 +81,7 @@ class Chain:
         if centre:
             potentials.high[self.absorbing] = potentials.low[self.absorbing] = 0
         for block in self.closed:
-            own = rewards[block.states]
+            own = rewards if len(block.states) == len(rewards) else rewards[block.states]
             guess = float(np.median(block.residual(own, potentials).values))
             gains.high[block.states] = block.settle(own, guess, potentials, tolerance)
             if centre:

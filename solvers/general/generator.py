@@ -158,7 +158,7 @@ class Generator:
             successors=model.successors,
             declined=model.declined,
             positions=model.positions,
-            stock_costs=model.stock_costs.astype(float),
+            stock_costs=model.stock_costs.astype(float, copy=False),
             moves=moves,
             first_moves=np.searchsorted(moves.leaves, np.arange(space.phases + 1)),
             advances=advances,

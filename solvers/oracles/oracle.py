@@ -19,7 +19,7 @@ from rationing.core.policy.policies import moved_to
 from rationing.core.results import Array, Progress
 from rationing.core.scenario import Scenario
 from rationing.core.scenario.definition import all_streams
-from rationing.core.states.space import space_of
+from rationing.core.states.space import Space, space_of
 from rationing.solvers.oracles.regret import RegretTable, regret_table
 from rationing.solvers.oracles.solved_chain import Earnings, Losses, SolvedChain
 from rationing.solvers.rules.critical_levels import BestLevels
@@ -50,7 +50,11 @@ class Oracle(ABC):
     """Whether an observation shows the whole state."""
 
     def __init__(self, scenario: Scenario, chains: tuple[SolvedChain, ...]) -> None:
-        self.scenario, self.space, self.chains = scenario, space_of(scenario), chains
+        self.scenario, self.chains = scenario, chains
+
+    @cached_property
+    def space(self) -> Space:
+        return space_of(self.scenario)
 
     # The optimum
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from rationing.core.results import Array, Progress, silent
 from rationing.core.scenario import Scenario
-from rationing.core.states.space import space_of
+from rationing.core.states.space import Space, space_of
 from rationing.solvers import methods
 from rationing.solvers.general.accounts import accounts
 from rationing.solvers.general.model import DecisionProcess, model_of
@@ -55,13 +55,17 @@ class SolvedChain:
 
     def __init__(self, scenario: Scenario) -> None:
         methods.require_within_limits(scenario)
-        self.scenario, self.space = scenario, space_of(scenario)
+        self.scenario = scenario
         self._solution: Solution | None = None
         self._constant_profits: dict[float, float] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         """The answers, without the model: that is large, and quick to build again."""
         return {key: value for key, value in vars(self).items() if key not in ("solver", "model")}
+
+    @cached_property
+    def space(self) -> Space:
+        return space_of(self.scenario)
 
     @cached_property
     def solver(self) -> "Queue | GeneralSolver":

@@ -116,7 +116,7 @@ class _Halving:
         """An entry goes to each pair of a parent of its row and a parent of its column."""
         length, coarse_length = len(parents), len(self.stocks)
         ends = np.arange(length) + offsets[:, self._axis, None]
-        k, row = np.nonzero((ends >= 0) & (ends < length))
+        row, k = np.nonzero(((ends >= 0) & (ends < length)).T)  # By row, for the cache's sake.
         column = ends[k, row]
         products = weights[row, :, None] * weights[column, None, :]
         entry, row_side, column_side = np.nonzero(products)
@@ -217,8 +217,7 @@ class CoarseBoxes:
 
     def _restricted(self, by_state: Array) -> list[Array]:
         """On each box, the sums of the states' amounts times their weights on each point."""
-        amounts = np.zeros(math.prod(self._box.shape))
-        amounts[self._box.points] = by_state
+        amounts = self._box.by_point(by_state)
         by_box = [amounts]
         for of_each_axis in self._halvings:
             for halving in of_each_axis:
@@ -234,9 +233,9 @@ class CoarseBoxes:
             for halving in reversed(self._halvings[level]):
                 x = _mapped(halving.interpolation, x)
             if gain:
-                rights[level] -= gain * self._members[level]
+                rights[level] = rights[level] - gain * self._members[level]
             x = self._smoothers[level].improved(x, rights[level], SWEEPS[min(level, 2)])
-        return np.append(x[self._box.points], gain)
+        return np.append(self._box.by_state(x), gain)
 
 
 def _suits(rates: Rows, box: Box) -> bool:

@@ -46,6 +46,21 @@ class Box:
         return self if len(states) == len(self.points) else Box(self.shape, self.points[states])
 
     @property
+    def _is_in_order(self) -> bool:
+        return self.shape[0] == 1 and len(self.points) == math.prod(self.shape)
+
+    def by_point(self, by_state: Array) -> Array:
+        """With 0 where there is no state. It may be the same array."""
+        if self._is_in_order:
+            return by_state
+        amounts = np.zeros(math.prod(self.shape))
+        amounts[self.points] = by_state
+        return amounts
+
+    def by_state(self, by_point: Array) -> Array:
+        return by_point if self._is_in_order else by_point[self.points]
+
+    @property
     def offsets_shape(self) -> Shape:
         """Of the box of all offsets, whose middle is the offset 0."""
         return tuple(2 * length - 1 for length in self.shape)

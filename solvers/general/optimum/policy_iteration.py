@@ -168,9 +168,12 @@ class GeneralSolver(Evaluator):
                 better = self._with_look_ahead(table, better, potentials, gain, discount_rate)
             decay = DECAY if switched > HARDLY_ANY * len(table) else FAST_DECAY
             table, discount = better, decay * discount
-            if discount < 2 * LAST_DISCOUNT:
+            if discount < 20 * LAST_DISCOUNT:
                 discount = LAST_DISCOUNT
         return FirstGuess(table, potentials, gain)
+
+    def _first_guess(self, progress: Progress) -> FirstGuess:
+        return self._truncated_start(progress) or self._warm_start(progress)
 
     # The optimum
 
@@ -190,10 +193,9 @@ class GeneralSolver(Evaluator):
     def solve(self, progress: Progress, start: Array | None = None) -> Solution:
         """Policy iteration from the table `start`, or else from one that is nearly optimal."""
         if start is None:
-            guess = self._truncated_start(progress) or self._warm_start(progress)
+            table, potentials, profit = self._first_guess(progress)
         else:
-            guess = FirstGuess(start, self._no_potentials(), 0.0)
-        table, potentials, profit = guess
+            table, potentials, profit = start, self._no_potentials(), 0.0
         trace, seen = list[Iteration](), {_digest(table)}
         while True:
             progress("solving and checking", len(trace), None)
@@ -210,6 +212,7 @@ class GeneralSolver(Evaluator):
             trace.append(Iteration(profit, _switches(table, better)))
             table = better
             seen.add(_digest(table))
+            del dynamics, gains, margins  # Or the next round's memory would come on top.
         trace.append(Iteration(profit, 0))
         bound = self._distance(table, dynamics, potentials, gains, margins)
         policy = Policy.from_table(self.model.scenario, table)
