@@ -127,7 +127,7 @@ def run(
                 import_paths=None if scheduler else tuple(map(os.path.abspath, sys.path)),
                 keeps_model=keep_models,
                 keeps_curve_tables=suite.rank_by != NINES,
-                solved_file=files and files.of(empty_run.scenario),
+                solved_file=files.of(empty_run.scenario) if files else None,
             )
             for agent, empty_run in missing
         ]

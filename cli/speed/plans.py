@@ -1,8 +1,9 @@
-"""Time a table of slow movers, beside the loop over `evaluate` that a good user would write."""
+"""Time tables of parts. Slow movers race the loop over `evaluate` that a good user would write."""
 
 import itertools
 import math
 import tempfile
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,15 @@ from rationing.core.errors import install_hint, installed
 TARGETS = {"gold": 0.98, "silver": 0.95, "bronze": 0.85}
 CAPACITY = 20
 LOOPED_PARTS = 40
+FAST_BASE = {
+    "capacity": 9000,
+    "holding_cost": 1,
+    "supply": {"lead_time": 14, "lot": 1000, "reorder_point": 1000, "unit_cost": 0},
+    "demand": [
+        {"name": "home", "rate": 1, "price": 0, "low_stock": 9000},
+        {"name": "export", "rate": 1, "price": 0},
+    ],
+}
 
 
 def slow_movers(count: int) -> list[dict[str, Any]]:
@@ -30,6 +40,36 @@ def slow_movers(count: int) -> list[dict[str, Any]]:
         | {key: round(rng.uniform(0.5, 1.5) * (value or 0), 4) for key, value in usual.items()}
         for n in range(count)
     ]
+
+
+def fast_movers(count: int) -> list[dict[str, Any]]:
+    """Rows for the base FAST_BASE. Home orders come at 3 to 6 a day, at two speeds."""
+    rng, rows = np.random.default_rng(0), []
+    for n in range(count):
+        typical, rate = rng.uniform(5, 30), rng.uniform(3, 6)
+        sizes = np.unique(np.ceil(typical * 2.0 ** np.arange(-3, 4.5, 0.75)).astype(int))
+        shares = np.exp(-(np.log(sizes / typical) ** 2) / 2)  # About lognormal.
+        mix = dict(zip(sizes.tolist(), (shares / shares.sum()).tolist(), strict=True))
+        speeds = {"rates": [1.5 * rate, 0.5 * rate], "durations": [20, 20]}
+        row = {"part": str(n), "demand.home.two_speed": speeds, "demand.export.rate": rate / 10}
+        rows.append(row | {"demand.home.sizes": mix, "demand.export.sizes": mix})
+    return rows
+
+
+def fast_table() -> Measures:
+    """Ten fast movers on one core, with lead times in stages and then with fixed ones."""
+    if not installed("pandas"):
+        yield Measure("part", math.nan, note=f"it needs pandas; {install_hint('orders')}")
+        return
+    rows, targets = fast_movers(10), {"export": 0.95, "home": 0.9}
+    for spread in (7, 0):
+        base = load(FAST_BASE).replace({"supply.lead_time_sd": spread})
+        rationing.plan_parts(rows[:1], base, targets=targets, jobs=1)  # Load the kernels.
+        with Stopwatch() as watch:
+            found = rationing.plan_parts(rows, base, targets=targets, jobs=1)
+        kinds = Counter(part.plan.figures if part.plan else "failed" for part in found.parts)
+        note = f"lead_time_sd {spread}: " + ", ".join(f"{n} {kind}" for kind, n in kinds.items())
+        yield Measure("part", watch.seconds / len(rows), note=note)
 
 
 def _best_at(scenario: Scenario, base_stock: int) -> float:

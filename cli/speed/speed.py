@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from rationing import load
 from rationing.benchmarks.learning.runs import versions
-from rationing.cli.speed import learners, plans, scores, simulator, solvers
+from rationing.cli.speed import learners, plans, scores, simulator, solvers, waits
 from rationing.cli.speed.measures import Measure, Measures, named
 from rationing.cli.speed.scenarios import balanced, many_spares, queue
 from rationing.cli.speed.timed_solve import by_highs, by_scipy
@@ -42,7 +42,10 @@ def _quick_works(limit: float) -> dict[str, Callable[[], Measures]]:
         "online": simulator.online,
         "training": learners.training,
         "solve-100": solvers.groups,
+        "board": waits.board,
+        "first-use": waits.first_use,
         "plan-1e3": lambda: plans.table(1000),
+        "plan-fast": plans.fast_table,
         "solve-1e4": lambda: solvers.solve(queue(10**4), both, limit),
         "solve-1e6": lambda: solvers.growth(queue(10**6), "ours at 1e5", queue(10**5)),
         "index-1e3": lambda: solvers.index(1000),

@@ -13,7 +13,8 @@ from rationing.core.results import Array
 from rationing.solvers.chains.banded import Band, BandedSolver, band_of
 from rationing.solvers.chains.block_triangular import BlockTriangularSolver
 from rationing.solvers.chains.classes import Classes
-from rationing.solvers.chains.iterative.multilevel import Effort, MultilevelSolver, NoConvergence
+from rationing.solvers.chains.iterative.levels import NoConvergence
+from rationing.solvers.chains.iterative.multilevel import Effort, MultilevelSolver
 from rationing.solvers.chains.iterative.stencils import Box
 from rationing.solvers.chains.potentials import EPSILON, Potentials, Residual, balance
 from rationing.solvers.chains.sparse_rows import Matrix

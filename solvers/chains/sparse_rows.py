@@ -21,8 +21,8 @@ unsigned: Any = np.uint32
 class Rows(NamedTuple):
     """Compressed rows: row `i` has the entries from `starts[i]` up to `starts[i + 1]`.
 
-    Kernels take named tuples but return plain ones: numba can crash on a Ctrl-C that comes while it
-    builds a named one.
+    Kernels fill these, and never return one: numba can crash on a Ctrl-C that comes while it builds
+    a named tuple.
     """
 
     starts: Array

@@ -231,8 +231,9 @@ class PlanSearch:
     def _candidate_at(self, place: Array, lot: int) -> Candidate | None:
         self._progress(self._task, len(self._best_at), None)
         ordering = Ordering(int(place[0]), lot)
-        evaluator = self._evaluator(ordering)
-        return evaluator and self._best_of(ordering, evaluator, [tuple(place[1:].tolist())])
+        if (evaluator := self._evaluator(ordering)) is None:
+            return None
+        return self._best_of(ordering, evaluator, [tuple(place[1:].tolist())])
 
     def _follow(self, slopes: Slopes, start: Start) -> None:
         """Go where the slopes point, from the best plan so far."""

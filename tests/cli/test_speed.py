@@ -124,3 +124,12 @@ def test_a_work_runs_through_the_public_api(work, monkeypatch):
     monkeypatch.setattr(measures, "ROUNDS", 1)
     for measure in rationing.speed(only=[work]).measures:
         assert measure.name == work and measure.seconds > 0 and measure.peer_seconds > 0
+
+
+@pytest.mark.slow
+def test_the_timed_fast_movers_are_planned_and_meet_their_targets():
+    base, targets = rationing.load(plans.FAST_BASE), {"export": 0.95, "home": 0.9}
+    base = base.replace({"supply.lead_time_sd": 7})
+    (part,) = rationing.plan_parts(plans.fast_movers(1), base, targets=targets).parts
+    found = rationing.evaluate(part.plan.scenario, part.plan).shelf_rates
+    assert part.plan.reorder_point > 500 and all(found[name] >= targets[name] for name in targets)

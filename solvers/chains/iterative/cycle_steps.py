@@ -1,4 +1,4 @@
-"""The compiled steps of one level's cycle. `multilevel.py` says what they are for.
+"""The compiled steps of one level's cycle. `levels.py` says what they are for.
 
 The unknowns `x` are the states', and then the gain.
 """

@@ -2,65 +2,45 @@
 
 A closed set of states has the gain as one more unknown. In a set that leaks, the gain is 0.
 
-One *cycle* gives a rough solution. Incomplete factors remove the part of the error that differs
-between neighbours. What is left is nearly level within groups of states, so it is found on the
-smaller chain of those groups, by two cycles there (a W-cycle). The outer iteration, generalised
-conjugate residuals, takes the best mix of its cycles. Three choices suit it to stiff chains:
-
-- The factors keep the likely paths (see `incomplete_lu`), which a Gauss-Seidel sweep follows one
-  step at a time unless the numbering happens to agree with them.
-- A group's members count by the time that the chain spends in them. A fast stream holds the chain
-  at one end of a group, and with equal weights the smaller chain can drift the wrong way.
-- The coarser levels take their corrections whole. Under a strong drift a good correction can raise
-  the residual, so scaling it to make the residual least, as a K-cycle does, throws it away.
-
-The first two cost time that an easy chain does not repay, so `Effort` adds them on demand.
+One *cycle* gives a rough solution, from ever coarser forms of the chain. The outer iteration,
+generalised conjugate residuals, takes the best mix of its cycles. The quickest cycles are on
+`coarse_boxes.py`, where those suit the chain. Those on `levels.py` take any chain, by recipes of
+rising cost. A solve that proves slow starts again with the next.
 """
 
 import dataclasses
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from rationing.core.jit import bare
 from rationing.core.results import Array
-from rationing.solvers.chains.iterative import cycle_steps, incomplete_lu
-from rationing.solvers.chains.iterative.aggregation import Moves, aggregate
+from rationing.solvers.chains.iterative.aggregation import Moves
 from rationing.solvers.chains.iterative.coarse_boxes import CoarseBoxes, Coarsener
+from rationing.solvers.chains.iterative.levels import (
+    CoarsestLevel,
+    CycleRecipe,
+    Equations,
+    Level,
+    NoConvergence,
+    levels_of,
+)
 from rationing.solvers.chains.iterative.stencils import Box
 from rationing.solvers.chains.sparse_rows import (
     Matrix,
     Rows,
-    row_sums,
     rows_of,
-    square_matrix,
     unsigned,
 )
 
-COARSEST = 100  # A level of this many states is solved by a dense inverse.
 MAX_CYCLES = 25  # In one solve. Each keeps two vectors.
 LONG_RUN = 100  # Cycles, for a solve that nothing else has helped.
 # A solve is slow if, after this many cycles or more, each has left this share of the residual.
 TRIAL_CYCLES, SLOW = 5, 0.7
 STATIONARY_ROUNDS, STATIONARY_SWEEPS = 40, 20
 FLOOR = 1e-30  # No state weighs less than this share of the likeliest.
-
-
-class NoConvergence(Exception):
-    """The iteration has failed, and the caller should turn to another method."""
-
-
-class CycleRecipe(NamedTuple):
-    """How the levels are made."""
-
-    drop: float
-    """The incomplete factors drop new moves below this share of a state's rate out."""
-    weighings: int
-    """How many steps each level takes toward the time spent in its states."""
-    smooths_first: bool = True
-    """Whether a cycle uses the factors before its coarse correction too, and not just after."""
 
 
 RECIPES = (CycleRecipe(np.inf, 0, smooths_first=False), CycleRecipe(1e-2, 2), CycleRecipe(1e-3, 4))
@@ -103,119 +83,11 @@ def _dot(x: Array, y: Array) -> float:
     return float(np.einsum("i,i", x, y))  # Not BLAS: waking its threads costs more than they save.
 
 
-class _Equations:
-    """The left-hand side, or its transpose. The unknowns are the states', then the gain."""
-
-    def __init__(self, moves: Moves, *, closed: bool, transposed: bool) -> None:
-        self.moves, self.closed, self.transposed = moves, closed, transposed
-        self.count = len(moves.leak)
-        self.rates_out = row_sums(moves.rates) + moves.leak
-        self.operator = cycle_steps.Operator(moves.rates, self.rates_out, transposed)
-
-    def residual(self, right: Array, x: Array) -> Array:
-        residual = np.empty(self.count)
-        cycle_steps.write_residual(self.operator, right, x, residual)
-        return residual
-
-
-class _CoarsestLevel:
-    """So few states that the equations are inverted."""
-
-    def __init__(self, equations: _Equations) -> None:
-        self.equations, count = equations, equations.count
-        matrix = np.diag(equations.rates_out) - square_matrix(equations.moves.rates).toarray()
-        if equations.transposed:
-            matrix = matrix.T
-        if equations.closed:
-            # One more column for the gain, and one more row, which makes the unknowns sum to 0.
-            matrix = np.pad(matrix, (0, 1))
-            matrix[:count, count] = 1
-            matrix[count, :count] = equations.rates_out.max(initial=0) or 1.0
-        self._inverse = np.zeros((count + 1, count))
-        try:
-            self._inverse[: len(matrix)] = np.linalg.inv(matrix)[:, :count]
-        except np.linalg.LinAlgError as error:  # Rounding has cut some groups off from the others.
-            raise NoConvergence from error
-
-    def cycle(self, right: Array) -> Array:
-        return self._inverse @ right
-
-    two_cycles = cycle
-
-
-class _Level:
-    """Equations, their incomplete factors, and all the coarser levels."""
-
-    def __init__(
-        self, equations: _Equations, recipe: CycleRecipe, weights: Array, members: Array
-    ) -> None:
-        """`members` counts the finest states in each state, and `weights` guesses their time."""
-        self.equations, self._smooths_first = equations, recipe.smooths_first
-        self._factors = incomplete_lu.factorise(
-            equations.moves.rates, equations.rates_out, recipe.drop
-        )
-        for _ in range(recipe.weighings):
-            weights = self._nearer_to_times(weights, members)
-
-        groups, moves = aggregate(equations.moves, weights)
-        group_weights = groups.totals(weights)
-        coarse = _Equations(moves, closed=equations.closed, transposed=equations.transposed)
-        self._coarser = _levels(coarse, recipe, group_weights, groups.totals(members))
-
-        # A group's reward is a mean of its members', who each get its value. With the transpose,
-        # its flow is their sum, and they share its time.
-        shares, ones = weights / groups.of_members(group_weights, 1), np.ones(equations.count)
-        gathering, spreading = (ones, shares) if equations.transposed else (shares, ones)
-        self._transfer = cycle_steps.Transfer(groups.labels, gathering, spreading)
-
-    def _nearer_to_times(self, times: Array, members: Array) -> Array:
-        """One step toward the time spent in each state, if one run starts in every finest state."""
-        equations, change = self.equations, np.empty(len(times))
-        cycle_steps.write_residual(
-            equations.operator._replace(transposed=True), members, times, change
-        )
-        times = times.copy()
-        cycle_steps.smooth(self._factors, True, change, times)
-        first_stay = members / np.where(equations.rates_out > 0, equations.rates_out, 1)
-        return np.maximum(times, first_stay)
-
-    def _improve(self, right: Array, x: Array, residual: Array) -> None:
-        """`residual` is what `x` leaves of `right`. It is used up."""
-        operator = self.equations.operator
-        if self._smooths_first:
-            cycle_steps.smooth(self._factors, operator.transposed, residual, x)
-            cycle_steps.write_residual(operator, right, x, residual)
-        coarse_right = np.zeros(self._coarser.equations.count)
-        cycle_steps.gather(self._transfer, residual, coarse_right)
-        cycle_steps.spread(self._transfer, self._coarser.two_cycles(coarse_right), x)
-        cycle_steps.write_residual(operator, right, x, residual)
-        cycle_steps.smooth(self._factors, operator.transposed, residual, x)
-
-    def cycle(self, right: Array) -> Array:
-        """A rough solution."""
-        x = np.zeros(len(right) + 1)
-        self._improve(right, x, right.copy())
-        return x
-
-    def two_cycles(self, right: Array) -> Array:
-        x = self.cycle(right)
-        self._improve(right, x, self.equations.residual(right, x))
-        return x
-
-
-def _levels(
-    equations: _Equations, recipe: CycleRecipe, weights: Array, members: Array
-) -> _Level | _CoarsestLevel:
-    if equations.count <= COARSEST:
-        return _CoarsestLevel(equations)
-    return _Level(equations, recipe, weights, members)
-
-
-_Top: TypeAlias = _Level | _CoarsestLevel | CoarseBoxes
+_Top: TypeAlias = Level | CoarsestLevel | CoarseBoxes
 
 
 def _conjugate_residuals(
-    equations: _Equations, top: _Top, right: Array, x: Array, most_cycles: int = MAX_CYCLES
+    equations: Equations, top: _Top, right: Array, x: Array, most_cycles: int = MAX_CYCLES
 ) -> Iterator[float]:
     """Improve `x`, which starts at 0. Yields the share of the residual left after each cycle."""
     residual, first_square = right.copy(), _dot(right, right)
@@ -272,20 +144,20 @@ class MultilevelSolver:
         return self._most_cycles > before
 
     @cached_property
-    def _equations(self) -> _Equations:
-        return _Equations(self._moves, closed=self._closed, transposed=False)
+    def _equations(self) -> Equations:
+        return Equations(self._moves, closed=self._closed, transposed=False)
 
-    def _coarse_boxes(self, equations: _Equations) -> CoarseBoxes | None:
+    def _coarse_boxes(self, equations: Equations) -> CoarseBoxes | None:
         if self._box is None or self._effort.coarsener is None:
             return None
         kind = {"closed": self._closed, "transposed": equations.transposed}
         return self._effort.coarsener(self._moves.rates, equations.rates_out, self._box, **kind)
 
-    def _groups(self) -> _Level | _CoarsestLevel:
+    def _groups(self) -> Level | CoarsestLevel:
         recipe, ones = RECIPES[self._effort.recipe], np.ones(self._equations.count)
         # Weights that are to become times start as the shortest stay.
         weights = ones / (self._equations.rates_out.max() or 1.0) if recipe.weighings else ones
-        return _levels(self._equations, recipe, weights, ones)
+        return levels_of(self._equations, recipe, weights, ones)
 
     def _iterate(self, right: Array, x: Array, reduction: float) -> bool:
         """Improve `x`. False if it is worth starting again with a costlier method."""
@@ -309,12 +181,12 @@ class MultilevelSolver:
     def occupation(self, start: Array) -> Array:
         """As `BandedSolver.occupation`, by iteration. It may raise `NoConvergence`.
 
-        The probabilities can fall steeply across a group of states. So each round makes new
-        levels, with the latest estimate as their weights.
+        The probabilities can fall steeply across a group of states. So without coarse boxes, each
+        round makes new levels, with the latest estimate as their weights.
         """
         if self._stationary is not None:
             return self._stationary
-        equations = _Equations(self._moves, closed=self._closed, transposed=True)
+        equations = Equations(self._moves, closed=self._closed, transposed=True)
         count, inward = equations.count, rows_of(Matrix(self._rates.T))
         times = np.full(count, 1 / count if self._closed else 0.0)
         right = np.zeros(count) if self._closed else start
@@ -332,7 +204,7 @@ class MultilevelSolver:
                 return times
 
             weights = np.maximum(times, FLOOR * times.max())
-            top = boxes or _levels(equations, STATIONARY_RECIPE, weights, np.ones(count))
+            top = boxes or levels_of(equations, STATIONARY_RECIPE, weights, np.ones(count))
             change, reduction = np.zeros(count + 1), min(max(0.1 / excess, 1e-6), 0.1)
             left = 1.0
             for left in _conjugate_residuals(equations, top, imbalance, change):

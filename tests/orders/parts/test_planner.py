@@ -61,3 +61,27 @@ def test_chains_and_simulations_allow_alike_for_an_error_in_the_rates(monkeypatc
     simulated = planner.shelf_rates_of(fast_mover(demand_cv=0.5), *plan)
     assert simulated != by_chain and simulated == pytest.approx(by_chain, abs=0.008)
     assert by_chain["home"] < certain["home"] - 0.03
+
+
+def in_hundreds():
+    """Its exact search is still quick, as every size is a multiple of 4."""
+    home = {"name": "home", "price": 0, "low_stock": 3600, "rate": 1}
+    home["sizes"] = {12: 0.5, 48: 0.4, 164: 0.1}
+    export = {"name": "export", "price": 0, "rate": 0.3, "sizes": {40: 1}}
+    supply = {"reorder_point": 0, "lot": 400, "lead_time": 3, "stages": 1, "unit_cost": 0}
+    keys = {"capacity": 3600, "holding_cost": 1, "supply": supply, "demand": [export, home]}
+    return Part.of(rationing.load(keys), TARGETS)
+
+
+def test_slopes_come_near_the_best_plan_in_few_chains(monkeypatch):
+    best = planner.plan_part(in_hundreds(), alone=False)
+    made, make = [], plan_methods.ByChain._make
+    monkeypatch.setattr(
+        plan_methods.ByChain, "_make", lambda self, at: made.append(at) or make(self, at)
+    )
+    monkeypatch.setattr(planner, "QUICK_TRANSITIONS", 100)
+    plan = planner.plan_part(in_hundreds(), alone=False)
+    exact = rationing.evaluate(plan.scenario, plan)
+    assert all(exact.shelf_rates[name] >= target for name, target in TARGETS.items())
+    assert plan.mean_stock < 1.02 * best.mean_stock < plan.without_rationing.mean_stock
+    assert plan.figures == "exact" and len(made) <= 18

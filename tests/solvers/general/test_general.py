@@ -9,7 +9,7 @@ from tiers import first_quick
 
 import rationing
 from rationing.solvers.chains import block
-from rationing.solvers.chains.iterative import multilevel
+from rationing.solvers.chains.iterative import levels, multilevel
 from rationing.solvers.general.generator import with_diagonal
 from rationing.solvers.general.optimum import linear_program, policy_iteration
 
@@ -91,7 +91,7 @@ def test_the_iterative_solver_agrees_with_the_direct_one(seed, monkeypatch):
     direct = [rationing.evaluate(scenario, policy) for policy in policies]
     # No direct solve is left, either as a last resort or as the one level of a small chain.
     monkeypatch.setattr(block, "RESORT_ENTRIES", 0)
-    monkeypatch.setattr(multilevel, "COARSEST", 4)
+    monkeypatch.setattr(levels, "COARSEST", 4)
     for policy, expected in zip(policies, direct, strict=True):
         found = rationing.evaluate(scenario, expected.policy)
         assert found.profit == pytest.approx(expected.profit, rel=1e-8, abs=1e-8), policy
@@ -141,9 +141,9 @@ def test_past_the_limit_only_the_solver_refuses():
 def test_every_recipe_solves_the_same_system(recipe):
     solver = policy_iteration.GeneralSolver(rationing.load("warehouse"))
     rates, rewards, _ = solver.generator(np.full(len(solver.model.space.decisions), 0.3))
-    levels = multilevel.MultilevelSolver(rates, None, multilevel.Effort(recipe))
+    iterative = multilevel.MultilevelSolver(rates, None, multilevel.Effort(recipe))
     x, gain = np.zeros(len(rewards)), 0.0
     for _ in range(2):
-        change, more = levels.solve(rewards - gain + with_diagonal(rates) @ x, 1e-7)
+        change, more = iterative.solve(rewards - gain + with_diagonal(rates) @ x, 1e-7)
         x, gain = x + change, gain + more
-    assert rewards + with_diagonal(rates) @ x == pytest.approx(levels.occupation(x) @ rewards)
+    assert rewards + with_diagonal(rates) @ x == pytest.approx(iterative.occupation(x) @ rewards)
