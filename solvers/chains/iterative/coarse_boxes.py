@@ -1,23 +1,21 @@
 """Geometric multigrid: rough solutions of a chain's equations from ever coarser boxes.
 
-Where stocks wander, a state's value is a smooth function of them. So every other point of each
-stock's axis is dropped, and a linear interpolation `P` stands in for it. The coarser equations are
-Galerkin's, `P^T A P`. Phases are all kept. A *cycle* solves on the coarsest box, and then on each
-finer one interpolates and smooths.
+Where stocks wander, a state's value is a smooth function of them. So each stock's axis is halved,
+again and again (see `halving.py`). Phases are all kept. A *cycle* solves on the coarsest box, and
+then on each finer one interpolates and smooths.
 
-That leaves about a fifth of the error, where groups of states (`aggregation.py`) leave half or
-more. But coarse rates can be negative, so under a strong drift, or with large lots, it fails. The
-caller watches for that.
+That leaves about a fifth of the error, where groups of states (`levels.py`) leave half or more. But
+coarse rates can be negative, so under a strong drift, or with large lots, it fails. Such chains are
+turned away, and the caller watches for others.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from rationing.core.jit import bare
 from rationing.core.results import Array
+from rationing.solvers.chains.iterative.halving import Halving
 from rationing.solvers.chains.iterative.stencils import (
     Box,
     Shape,
@@ -26,7 +24,7 @@ from rationing.solvers.chains.iterative.stencils import (
     stencil_of,
     strides_of,
 )
-from rationing.solvers.chains.sparse_rows import Rows, unsigned
+from rationing.solvers.chains.sparse_rows import Rows
 
 SHORTEST = 3  # An axis of this length is coarsened no further.
 # The coarser the box, the weaker the drift that spoils it. So halving stops once this share of the
@@ -42,116 +40,15 @@ LONGEST_STEP, MOST_DRIFT = 3, 0.3
 _EVENLY_SPREAD = np.arange(200) * (5**0.5 - 1) / 2 % 1
 
 
-class _Terms(NamedTuple):
-    """A linear map along one axis: `target[targets] += weights * source[sources]`.
-
-    The places are those where all the other coordinates are 0.
-    """
-
-    sources: Array
-    targets: Array
-    weights: Array
-    source_span: int
-    """How far the places move when the coordinates before the axis take their next value,"""
-    target_span: int
-    repeats: int
-    """how many values those have,"""
-    run: int
-    """and how many the coordinates after the axis have."""
-
-
-@bare
-def _add_terms(terms: _Terms, source: Array, target: Array) -> None:
-    sources, targets, weights, source_span, target_span, repeats, run = terms
-    for n in range(repeats):
-        read, written = source[n * source_span :], target[n * target_span :]
-        if run == 1:
-            for t in range(len(weights)):
-                written[unsigned(targets[t])] += weights[t] * read[unsigned(sources[t])]
-            continue
-        for t in range(len(weights)):
-            own, other, weight = written[targets[t] :], read[sources[t] :], weights[t]
-            for j in range(run):
-                own[j] += weight * other[j]
-
-
-def _mapped(terms: _Terms, source: Array, rows: int = 1) -> Array:
-    target = np.zeros(rows * terms.repeats * terms.target_span)
-    _add_terms(terms, source, target)
-    return target
-
-
-def _every_other(stocks: Array) -> Array:
-    """With both ends. If a gap must be left as it is, it is the widest, so that gaps stay alike."""
-    if len(stocks) % 2:
-        return stocks[::2]
-    left_alone = 2 * int(np.diff(stocks)[::2].argmax())
-    return np.append(stocks[: left_alone + 1 : 2], stocks[left_alone + 1 :: 2])
-
-
-class _Halving:
-    """Drops every other point of one axis, but keeps both its ends."""
-
-    def __init__(self, shape: Shape, axis: int, offsets: Array, stocks: Array) -> None:
-        """`stocks` are those that the axis's points stand for."""
-        length = shape[axis]
-        self.stocks = _every_other(stocks)
-        self.shape = (*shape[:axis], len(self.stocks), *shape[axis + 1 :])
-        self._axis, self._run = axis, math.prod(shape[axis + 1 :])
-        self._repeats = math.prod(shape[:axis])
-
-        # Each fine point lies between two coarse ones, its parents, with a weight on each.
-        below = np.searchsorted(self.stocks[1:], stocks)
-        share = (stocks - self.stocks[below]) / np.diff(self.stocks)[below]
-        parents, weights = np.stack([below, below + 1], 1), np.stack([1 - share, share], 1)
-        point, side = np.nonzero(weights)
-        fine, coarse = point * self._run, parents[point, side] * self._run
-        spans = length * self._run, len(self.stocks) * self._run
-        sizes = self._repeats, self._run
-        self.restriction = _Terms(fine, coarse, weights[point, side], *spans, *sizes)
-        self.interpolation = _Terms(coarse, fine, weights[point, side], *spans[::-1], *sizes)
-        self.offsets, self._galerkin = self._products(offsets, parents, weights)
-
-    def _products(self, offsets: Array, parents: Array, weights: Array) -> tuple[Array, _Terms]:
-        """An entry goes to each pair of a parent of its row and a parent of its column."""
-        length, coarse_length = len(parents), len(self.stocks)
-        ends = np.arange(length) + offsets[:, self._axis, None]
-        row, k = np.nonzero(((ends >= 0) & (ends < length)).T)  # By row, for the cache's sake.
-        column = ends[k, row]
-        products = weights[row, :, None] * weights[column, None, :]
-        entry, row_side, column_side = np.nonzero(products)
-        k, row, column = k[entry], row[entry], column[entry]
-        coarse_row = parents[row, row_side]
-        steps = parents[column, column_side] - coarse_row
-
-        # The coarse offsets are the fine ones with these steps along the axis.
-        width = 2 * coarse_length
-        pairs, pair_of = np.unique(k * width + steps + coarse_length, return_inverse=True)
-        moved = offsets[pairs // width]
-        moved[:, self._axis] = pairs % width - coarse_length
-        coarse_offsets, slot_of = np.unique(moved, axis=0, return_inverse=True)
-
-        sources = (k * self._repeats * length + row) * self._run
-        slots = slot_of.ravel()[pair_of]
-        targets = (slots * self._repeats * coarse_length + coarse_row) * self._run
-        amounts = products[entry, row_side, column_side]
-        terms = self.restriction._replace(sources=sources, targets=targets, weights=amounts)
-        return coarse_offsets, terms
-
-    def coarser(self, stencil: Stencil) -> Stencil:
-        entries = _mapped(self._galerkin, stencil.entries.ravel(), len(self.offsets))
-        return Stencil(self.shape, self.offsets, entries.reshape(len(self.offsets), -1))
-
-
 def _band_strides(shape: Shape) -> Array:
     """Those that number a box with its longest axis first, which makes the narrowest band."""
     order = np.argsort(shape, kind="stable")[::-1]
     return strides_of(tuple(shape[axis] for axis in order))[np.argsort(order)]
 
 
-def _halvings(shape: Shape, offsets: Array) -> list[list[_Halving]]:
+def _halvings(shape: Shape, offsets: Array) -> list[list[Halving]]:
     """From each box to the next: a halving of each axis that is long enough."""
-    halvings: list[list[_Halving]] = []
+    halvings: list[list[Halving]] = []
     stocks = [np.arange(length) for length in shape]
     most_points = COARSEST_SHARE * math.prod(shape)
     while max(shape[1:]) > SHORTEST:
@@ -161,7 +58,7 @@ def _halvings(shape: Shape, offsets: Array) -> list[list[_Halving]]:
         halvings.append([])
         for axis in range(1, len(shape)):
             if shape[axis] > SHORTEST:
-                halving = _Halving(shape, axis, offsets, stocks[axis])
+                halving = Halving(shape, axis, offsets, stocks[axis])
                 shape, offsets, stocks[axis] = halving.shape, halving.offsets, halving.stocks
                 halvings[-1].append(halving)
     return halvings
@@ -205,7 +102,7 @@ class CoarseBoxes:
     """A stencil on its own box and on all the coarser ones."""
 
     def __init__(
-        self, stencil: Stencil, box: Box, halvings: list[list[_Halving]], *, closed: bool
+        self, stencil: Stencil, box: Box, halvings: list[list[Halving]], *, closed: bool
     ) -> None:
         self._box, self._halvings, self._smoothers = box, halvings, []
         for of_each_axis in halvings:
@@ -221,7 +118,7 @@ class CoarseBoxes:
         by_box = [amounts]
         for of_each_axis in self._halvings:
             for halving in of_each_axis:
-                amounts = _mapped(halving.restriction, amounts)
+                amounts = halving.restricted(amounts)
             by_box.append(amounts)
         return by_box
 
@@ -231,7 +128,7 @@ class CoarseBoxes:
         x, gain = self._coarsest.solve(rights[-1])
         for level in reversed(range(len(self._halvings))):
             for halving in reversed(self._halvings[level]):
-                x = _mapped(halving.interpolation, x)
+                x = halving.interpolated(x)
             if gain:
                 rights[level] = rights[level] - gain * self._members[level]
             x = self._smoothers[level].improved(x, rights[level], SWEEPS[min(level, 2)])
@@ -263,7 +160,7 @@ class Coarsener:
     """Makes the coarse boxes of chains on one box. Chains with like offsets share the halvings."""
 
     def __init__(self) -> None:
-        self._halvings: dict[bytes, list[list[_Halving]]] = {}
+        self._halvings: dict[bytes, list[list[Halving]]] = {}
 
     def __call__(
         self, rates: Rows, rates_out: Array, box: Box, *, closed: bool, transposed: bool
