@@ -3,7 +3,7 @@
 import dataclasses
 
 from rationing.core.scenario import streams
-from rationing.core.scenario.definition import Scenario, changed_keys, remembered
+from rationing.core.scenario.definition import Scenario, changed_keys
 from rationing.core.scenario.schema import Demand, Product, Supply, Table
 
 # The keys that `as_two_class` reads, or knows to have no effect without backorders. Any other key,
@@ -43,7 +43,6 @@ def _has_only_two_class_keys(table: Table) -> bool:
     return changed_keys(table) <= TWO_CLASS_KEYS[type(table)]
 
 
-@remembered(2)
 def as_two_class(scenario: Scenario) -> TwoClass | None:
     """The scenario in the paper's symbols, or None if it is not the paper's queue."""
     if (len(scenario.products), len(scenario.supplies), len(scenario.demands)) != (1, 1, 2):
