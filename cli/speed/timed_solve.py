@@ -44,9 +44,10 @@ class Timing:
 
 
 def by_us(scenario: Scenario) -> Solve:
-    # The first solve loads the kernels.
+    # These solves load the kernels.
     long_queue = load("paper").replace({"capacity": CompiledLater.rows_left + 100})
-    rationing.solve(long_queue if as_two_class(scenario) else load("balanced-1e4"))
+    for small in [long_queue] if as_two_class(scenario) else ["balanced-1e4", "warehouse", "kit"]:
+        rationing.solve(small)
     fresh = iter([uncached(scenario) for _ in range(MAX_RUNS)])
     return lambda: rationing.solve(next(fresh)), lambda best: best.profit
 

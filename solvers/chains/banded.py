@@ -65,21 +65,23 @@ def eliminate(factors: Array, below: int, lost: Array) -> None:
     """Turn a band of rates into its factors. `lost` has the rate at which each place leaks.
 
     A place's row then holds its multipliers, its pivot at `below`, and its rates to later places.
+    Rates may be negative, as on a coarse box, though digits can then be lost.
     """
     count, above = len(factors), factors.shape[1] - below - 1
     for k in range(count):
         onward, rate_onward = factors[k, below + 1 :], 0.0
         for j in range(above):
             rate_onward += onward[j]
-        pivot = factors[k, below] = max(lost[k] + rate_onward, _TINY)
+        rate_out = lost[k] + rate_onward
+        pivot = factors[k, below] = rate_out if abs(rate_out) > _TINY else _TINY
         for step in range(1, min(below, count - 1 - k) + 1):
             multiplier = factors[k + step, below - step] / pivot
             factors[k + step, below - step] = multiplier
-            if multiplier > 0:
+            if multiplier != 0:
                 row = factors[k + step, below - step + 1 :]
                 for j in range(above):
                     row[j] += multiplier * onward[j]
-                if lost[k] > _TINY:
+                if abs(lost[k]) > _TINY:
                     lost[k + step] += multiplier * lost[k]
 
 

@@ -12,9 +12,9 @@ turned away, and the caller watches for others.
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from rationing.core.results import Array
+from rationing.solvers.chains.banded import Band, BandedSolver
 from rationing.solvers.chains.iterative.halving import Halving
 from rationing.solvers.chains.iterative.stencils import (
     Box,
@@ -24,12 +24,12 @@ from rationing.solvers.chains.iterative.stencils import (
     stencil_of,
     strides_of,
 )
-from rationing.solvers.chains.sparse_rows import Rows
+from rationing.solvers.chains.sparse_rows import Rows, square_matrix
 
 SHORTEST = 3  # An axis of this length is coarsened no further.
 # The coarser the box, the weaker the drift that spoils it. So halving stops once this share of the
-# points is left, and a direct solve takes this many multiplications.
-COARSEST_SHARE, DIRECT_WORK = 1 / 30, 4 * 10**8
+# points is left, and a direct solve takes this many multiplications for each fine point.
+COARSEST_SHARE, DIRECT_WORK = 1 / 30, 200
 SWEEPS = (1, 1, 3)  # On the finest box, the next, and all others, where they cost little.
 SLIGHT_LEAK = 1e-12  # Of the greatest rate. It keeps the coarsest equations from being singular.
 MOST_OFFSETS = 32
@@ -50,10 +50,10 @@ def _halvings(shape: Shape, offsets: Array) -> list[list[Halving]]:
     """From each box to the next: a halving of each axis that is long enough."""
     halvings: list[list[Halving]] = []
     stocks = [np.arange(length) for length in shape]
-    most_points = COARSEST_SHARE * math.prod(shape)
+    points = math.prod(shape)
     while max(shape[1:]) > SHORTEST:
         width = 1 + int(np.abs(offsets @ _band_strides(shape)).max())
-        if math.prod(shape) <= min(most_points, DIRECT_WORK / (2 * width**2)):
+        if math.prod(shape) <= points * min(COARSEST_SHARE, DIRECT_WORK / width**2):
             break
         halvings.append([])
         for axis in range(1, len(shape)):
@@ -65,37 +65,36 @@ def _halvings(shape: Shape, offsets: Array) -> list[list[Halving]]:
 
 
 class _CoarsestBox:
-    """Solves `A x + members * gain = right` by banded elimination, with pivoting."""
+    """Solves `A x + members * gain = right` by elimination.
+
+    Not by LAPACK's: on a busy machine its threads make the whole solve five times as slow.
+    """
 
     def __init__(self, stencil: Stencil, members: Array, *, closed: bool) -> None:
         """`members` says how many states each point stands for."""
         strides, count = _band_strides(stencil.shape), len(members)
-        shifts = stencil.offsets @ strides
-        self._places = strides @ np.indices(stencil.shape).reshape(len(strides), count)
-        self._below, self._above = below, above = int(-shifts.min()), int(shifts.max())
+        places = strides @ np.indices(stencil.shape).reshape(len(strides), count)
+        leak = stencil.entries.sum(axis=0) + (members == 0)
+        leak += SLIGHT_LEAK * stencil.entries.max() / members.max() * members
 
-        band = np.zeros((2 * below + above + 1, count), order="F")  # As LAPACK lays it out.
-        k, point = np.nonzero(stencil.entries)
-        band[below + above - shifts[k], self._places[point] + shifts[k]] = stencil.entries[k, point]
-        leak = SLIGHT_LEAK * stencil.entries.max() / members.max()
-        band[below + above, self._places] += np.where(members > 0, leak * members, 1.0)
-        self._factors, self._pivots, _ = lapack.dgbtrf(band, below, above, overwrite_ab=True)
+        rates, shifts = -stencil.entries.T, stencil.offsets @ strides
+        rates[:, ~stencil.offsets.any(axis=1)] = 0
+        point, k = np.nonzero(rates)
+        ends = point + (stencil.offsets @ strides_of(stencil.shape))[k]
+        starts = np.searchsorted(point, np.arange(count + 1))
+        rows = Rows(starts.astype(np.int32), ends.astype(np.int32), rates[point, k])
+        band = Band(places, int(-shifts.min()), int(shifts.max()))
+        self._solver = BandedSolver(square_matrix(rows), leak, band)
 
         # With so slight a leak, the time in each point is in proportion to its stationary share.
         self._members, self._shares = members, np.zeros(count)
         if closed:
-            times = self._substitute(members, transposed=True)
+            times = self._solver.occupation(members)
             self._shares = times / (times @ members)
-
-    def _substitute(self, right: Array, *, transposed: bool) -> Array:
-        x = np.empty(len(right))
-        x[self._places] = right
-        x, _ = lapack.dgbtrs(self._factors, self._below, self._above, x, self._pivots, transposed)
-        return x[self._places]
 
     def solve(self, right: Array) -> tuple[Array, float]:
         gain = float(self._shares @ right)
-        return self._substitute(right - gain * self._members, transposed=False), gain
+        return self._solver.solve(right - gain * self._members, 0.0)[0], gain
 
 
 class CoarseBoxes:
