@@ -36,7 +36,7 @@ MOST_OFFSETS = 32
 MOST_STOCKS, MOST_PHASES = 4, 8  # Each further stock triples the offsets of a coarse box.
 LEAST_FILLED = 0.25  # The share of the box that must have states.
 # For each stock: the most units in one move, and the most drift for each unit of variance.
-LONGEST_STEP, MOST_DRIFT = 3, 0.3
+LONGEST_STEP, MOST_DRIFT = 3, 0.4
 _EVENLY_SPREAD = np.arange(200) * (5**0.5 - 1) / 2 % 1
 
 
