@@ -77,7 +77,8 @@ class Chain:
 
         With `centre`, the potentials have mean zero on each closed set.
         """
-        gains = Potentials.of(rewards.copy())  # As it stands, right for the absorbing states.
+        gains = Potentials.of(np.zeros(len(rewards)))
+        gains.high[self.absorbing] = rewards[self.absorbing]
         if centre:
             potentials.high[self.absorbing] = potentials.low[self.absorbing] = 0
         for block in self.closed:

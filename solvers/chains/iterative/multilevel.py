@@ -9,9 +9,10 @@ rising cost. A solve that proves slow starts again with the next.
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -86,27 +87,41 @@ def _dot(x: Array, y: Array) -> float:
 _Top: TypeAlias = Level | CoarsestLevel | CoarseBoxes
 
 
+class _Step(NamedTuple):
+    """A change of the unknowns, what it does to the residual, and that effect's squared length."""
+
+    direction: Array
+    effect: Array
+    square: float
+
+
+def _orthogonalise(direction: Array, effect: Array, earlier: Iterable[_Step]) -> None:
+    for step in earlier:
+        overlap = _dot(effect, step.effect) / step.square
+        _add_multiple(effect, -overlap, step.effect)
+        _add_multiple(direction, -overlap, step.direction)
+
+
 def _conjugate_residuals(
     equations: Equations, top: _Top, right: Array, x: Array, most_cycles: int = MAX_CYCLES
 ) -> Iterator[float]:
     """Improve `x`, which starts at 0. Yields the share of the residual left after each cycle."""
+    # Coarse boxes find potentials as quickly when mixed with the last cycle alone, in less memory.
+    forgets = isinstance(top, CoarseBoxes) and not equations.transposed
     residual, first_square = right.copy(), _dot(right, right)
     nothing = np.zeros(len(right))
-    directions: list[tuple[Array, Array, float]] = []
+    steps = deque[_Step](maxlen=1 if forgets else None)
     for _ in range(most_cycles):
         direction = top.cycle(residual)
         effect = equations.residual(nothing, direction)  # Minus the left-hand side.
-        for old_direction, old_effect, old_square in directions:
-            overlap = _dot(effect, old_effect) / old_square
-            _add_multiple(effect, -overlap, old_effect)
-            _add_multiple(direction, -overlap, old_direction)
+        _orthogonalise(direction, effect, steps)
         square = _dot(effect, effect)
         if not 0 < square < np.inf:
             return
         length = _dot(effect, residual) / square
         _add_multiple(x, -length, direction)
         _add_multiple(residual, -length, effect)
-        directions.append((direction, effect, square))
+        steps.append(_Step(direction, effect, square))
         yield (_dot(residual, residual) / first_square) ** 0.5
 
 
