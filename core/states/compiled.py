@@ -16,7 +16,6 @@ from rationing.core.states.inventories.stages import joint_terms
 from rationing.core.states.offers import DECISION
 from rationing.core.states.space import MAX_OBSERVATIONS, Space
 
-_MOST_PADDING = 4
 _U: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
 # A stock or phase adds `(value - lowest) * stride` to a state's number. In a listing, a stock adds
@@ -95,11 +94,7 @@ def listing_tables(space: Space, *, numbered: bool) -> ListingTables | None:
     pipelines["stages"] = [pipeline.stages for pipeline in space.pipelines]
     pipelines["stride"] = listing.search.grid.strides[widths.stocks :]
     terms = joint_terms([each.terms for each in listing.spreads])
-    keys, firsts = listing.keys, listing.firsts
-    if keys[-1] < _MOST_PADDING * len(keys):  # List the keys that never occur too: no search then.
-        keys = np.arange(keys[-1] + 1)
-        firsts = np.append(firsts[np.searchsorted(listing.keys, keys)], firsts[-1])
-    return ListingTables(pipelines, keys, firsts, terms, space.phases)
+    return ListingTables(pipelines, listing.keys, listing.firsts, terms, space.phases)
 
 
 @inlined
@@ -112,9 +107,7 @@ def _weighted(coordinates: Array, start: int, count: int, rows: Array, i: int, f
 
 @inlined
 def _place_of(key: int, keys: Array) -> int:
-    """A binary search with no branch to mispredict, unless every key up to the last is listed."""
-    if keys[_U(len(keys) - 1)] == len(keys) - 1:
-        return key
+    """A binary search with no branch to mispredict."""
     place, span = 0, len(keys)
     while span > 1:
         half = span // 2
