@@ -35,6 +35,11 @@ def within(rates: Matrix, states: Array) -> Matrix:
     return rates if len(states) == rates.shape[0] else rates[states][:, states]
 
 
+def _length(vector: Array) -> float:
+    """Not by BLAS, whose threads would then spin on every other core."""
+    return float(np.sqrt(np.einsum("i,i", vector, vector)))
+
+
 def _narrow_band(rates: Matrix) -> Band | None:
     """A band in which a direct solve is the cheaper one, if there is any."""
     count = rates.shape[0]
@@ -133,7 +138,7 @@ class Block:
             sizes, allowed = np.abs(residual), rounding + 4 * EPSILON * abs(gain) + tolerance
             if (sizes <= allowed).all():
                 return gain, True
-            errors.append(float(np.linalg.norm(np.maximum(sizes - allowed, 0))))
+            errors.append(_length(np.maximum(sizes - allowed, 0)))
             if not errors[-1] < 0.5 * errors[-3]:
                 break
             excess = float((sizes / (allowed + 1e-300)).max())
