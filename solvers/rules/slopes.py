@@ -53,9 +53,8 @@ class Slopes:
     @staticmethod
     def _steps_at(part: Part, place: Array) -> Array:
         """So wide that neither noise nor the jumps at whole orders hide the trend."""
-        of_point = max(part.lead_time_demand_sd / 2, abs(place[0]) / 10)
-        order = max(map(mean_size, part.scenario.demands))
-        return np.ceil([of_point, *np.maximum(abs(place[1:]) / 2, order)])
+        least = max(part.lead_time_demand_sd / 2, *map(mean_size, part.scenario.demands))
+        return np.ceil(np.maximum([abs(place[0]) / 10, *abs(place[1:]) / 2], least))
 
     def _within(self, place: Array) -> Array:
         return place.clip(self._lowest, self._highest).astype(np.int64)
