@@ -34,8 +34,10 @@ CHEAP = 10**6
 """Local search tries all levels at a reorder point if that is no more work than this."""
 BATCH_WORK = 10**8
 POINTS_IN_A_SEARCH = 300
-MOST_MOVES, LEAST_GAIN, FIRST_MARGIN = 8, 0.005, 0.005
+MOST_MOVES, LEAST_GAIN, FIRST_MARGIN = 10, 0.002, 0.005
 """Slopes are followed so many times, or until they promise under this share of the profit."""
+LONG_MOVE = 0.05
+"""One that promises this share of the profit, and brings under a quarter of that, overshot."""
 NEARBY = (-1, 1, -2, 2, -3, 3)
 """Whole levels make the profit jagged in the reorder point and lot, so these moves are tried."""
 
@@ -249,9 +251,13 @@ class PlanSearch:
                 return
             if (there := self._candidate_at(place + move, start.ordering.lot)) is None:
                 return
+            is_long, is_better = gain > LONG_MOVE * abs(here.profit), there.rank < here.rank
+            if is_long and not is_better and there.profit - here.profit < gain / 4:
+                reach /= 2
+                continue
             slopes.correct(move, (here.profit, here.shelf_rates), (there.profit, there.shelf_rates))
             margin *= 1.5 if there.shortfall else 1
-            if there.shortfall or there.rank < here.rank:
+            if there.shortfall or is_better:
                 place, here = place + move, there
             else:
                 reach /= 2

@@ -85,3 +85,40 @@ def test_slopes_come_near_the_best_plan_in_few_chains(monkeypatch):
     assert all(exact.shelf_rates[name] >= target for name, target in TARGETS.items())
     assert plan.mean_stock < 1.02 * best.mean_stock < plan.without_rationing.mean_stock
     assert plan.figures == "exact" and len(made) <= 18
+
+
+def two_classes(gold, web, targets, **supply):
+    web |= {"name": "web", "low_stock": 20_000}
+    supply |= {"reorder_point": 0, "lead_time": 14}
+    demand = [gold | {"name": "gold"}, web]
+    keys = {"capacity": 20_000, "holding_cost": 0.01, "supply": supply, "demand": demand}
+    return Part.of(rationing.load(keys), targets)
+
+
+def test_a_level_climbs_far_from_a_start_that_hardly_rations():
+    gold = {"rate": 2.484, "sizes": {2: 0.437, 5: 0.087, 12: 0.203, 24: 0.135, 100: 0.138}}
+    web = {"rate": 2.58, "sizes": {1: 0.457, 3: 0.314, 12: 0.154, 60: 0.047, 100: 0.028}}
+    gold["price"] = web["price"] = 0
+    supply = {"lot": 500, "lead_time_sd": 0, "unit_cost": 0}
+    part = two_classes(gold, web, {"gold": 0.999, "web": 0.9}, **supply)
+    plan = planner.plan_part(part, alone=False)
+    assert plan.levels["web"] > 300 and plan.mean_stock < 0.95 * plan.without_rationing.mean_stock
+
+
+def test_a_move_across_the_ridge_is_tried_again_at_half_its_length():
+    gold = {
+        "rate": 0.747,
+        "price": 2,
+        "sizes": {2: 0.663, 6: 0.093, 12: 0.023, 24: 0.133, 60: 0.088},
+    }
+    web = {
+        "rate": 4.289,
+        "price": 1.5,
+        "sizes": {1: 0.355, 3: 0.211, 24: 0.301, 36: 0.083, 48: 0.05},
+    }
+    supply = {"lot": 1000, "lead_time_sd": 7, "unit_cost": 1}
+    part = two_classes(gold, web, {"gold": 0.98, "web": 0.7}, **supply)
+    # Compass search over exact chains ends here.
+    known = part.ordered(Ordering(1183, 1000))
+    profit = rationing.evaluate(known, "levels:web=87").profit
+    assert planner.plan_part(part, alone=False).profit > 0.995 * profit
