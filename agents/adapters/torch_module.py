@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
 from typing import Any
 
 from rationing.agents.adapters.adapter import Adapted, Adapter
@@ -69,11 +71,38 @@ def for_inference(agent: Agent, owner: Any) -> Agent:
     return _Inference(agent, [layer for network in networks for layer in network.modules()])
 
 
+class _AfterImport:
+    """A finder for `sys.meta_path`, which calls a function as soon as torch has been imported."""
+
+    def __init__(self, then: Callable[[], object]) -> None:
+        self._then = then
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name == "torch" else None
+        if spec and spec.loader:
+            execute = spec.loader.exec_module
+
+            def exec_module(module: ModuleType) -> None:
+                execute(module)
+                if self in sys.meta_path:
+                    self._then()
+
+            spec.loader.exec_module = exec_module  # type: ignore[method-assign]
+        return spec
+
+
 @contextlib.contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seed torch's generators for a while, and keep it to one thread, as suits small networks."""
+    """Seed torch's generators for a while, and keep it to one thread, as suits small networks.
+
+    If torch is not imported yet, that begins with its import.
+    """
     if (torch := sys.modules.get("torch")) is None:
-        yield
+        with contextlib.ExitStack() as stack:
+            finder = _AfterImport(lambda: stack.enter_context(seeded(seed)))
+            sys.meta_path.insert(0, finder)
+            stack.callback(sys.meta_path.remove, finder)
+            yield
         return
     gpus, threads = range(torch.cuda.device_count()), torch.get_num_threads()
     with torch.random.fork_rng(gpus):

@@ -221,5 +221,8 @@ def submissions(
                 raise
             raise InputError(f"{name}: {error} A setting for one agent is NAME.KEY.") from None
         if found.setdefault(name, submission).origin != submission.origin:
-            raise InputError(f"two agents are named {shown(name)}. Write NAME=AGENT for one.")
+            raise InputError(
+                f"two agents are named {shown(name)}. Write NAME=AGENT for one, or in Python pass "
+                "a dict of agents by name."
+            )
     return list(found.values())

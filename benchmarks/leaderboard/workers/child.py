@@ -5,8 +5,10 @@ user's agent runs in a fork, where the system allows it. The fork has the import
 the solved scenario for nothing, and whatever the agent changes goes with it.
 """
 
+import atexit
 import contextlib
 import gc
+import io
 import multiprocessing
 import os
 import pickle
@@ -22,11 +24,26 @@ from rationing.benchmarks.leaderboard.workers.runner import Runner
 
 CAN_FORK = sys.platform == "linux"  # On macOS, system libraries crash in a fork.
 READY = "ready"
+EXIT_SECONDS = 10.0
 
 
 def kill_group(leader: int) -> None:
     with contextlib.suppress(OSError, AttributeError):  # Windows has no process groups.
         os.killpg(leader, signal.SIGKILL)
+
+
+def _run_exit_handlers() -> None:
+    """In a thread, since some wait for a process that the agent has left running."""
+    handlers = threading.Thread(target=atexit._run_exitfuncs, daemon=True)
+    handlers.start()
+    handlers.join(EXIT_SECONDS)
+
+
+def _flush_open_files() -> None:
+    for each in gc.get_objects():
+        if issubclass(type(each), io.TextIOWrapper | io.BufferedWriter | io.BufferedRandom):
+            with contextlib.suppress(OSError, ValueError):
+                each.flush()
 
 
 class _Child:
@@ -52,7 +69,13 @@ class _Child:
         self._answers.flush()
 
     def _do(self, job: Job, folder: str, send: Callable[[bytes], Any]) -> None:
-        send(pickle.dumps(self._runner.do(job, folder, lambda: send(pickle.dumps(READY)))))
+        answer = pickle.dumps(self._runner.do(job, folder, lambda: send(pickle.dumps(READY))))
+        # This process will be killed, so it does now what Python does at its exit.
+        if job.is_isolated:
+            _run_exit_handlers()
+        if not job.is_ours:
+            _flush_open_files()
+        send(answer)
 
     def _be_the_fork(self, job: Job, folder: str, send: Callable[[bytes], Any]) -> NoReturn:
         try:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rationing.agents import registry
+from rationing.agents.seeds import repeatable
 from rationing.benchmarks.leaderboard import identity, models
 from rationing.benchmarks.leaderboard.entries import Assignment
 from rationing.benchmarks.leaderboard.rules import scorer_for
@@ -42,8 +43,9 @@ def _learner(job: Job, submission: Submission, folder: str) -> registry.Learner:
         sys.path[:0] = job.import_paths or [folder]
     if is_sent:
         os.chdir(folder)
-    agent = pickle.loads(target) if isinstance(target, bytes) else target
-    learner = registry.find(agent, submission.changes)
+    with repeatable(job.empty_run.seed or 0):  # Its module may draw as it is imported.
+        agent = pickle.loads(target) if isinstance(target, bytes) else target
+        learner = registry.find(agent, submission.changes)
     file = identity.source_file(identity.home_module(agent))
     wanted = submission.origin.digests.get(identity.SOURCE)
     if is_sent and file and identity.file_digest(file.read_bytes()) != wanted:

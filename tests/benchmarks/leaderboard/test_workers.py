@@ -1,5 +1,7 @@
 import json
 import os
+import random
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -58,6 +60,58 @@ def test_a_users_runs_share_a_start_but_leave_nothing_behind(tmp_path, monkeypat
     while any(is_running(run["helper"]) for run in runs):
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+LOGGING_AGENT = """
+import atexit, os, tempfile
+import numpy as np
+
+def train(task):
+    global log, scratch
+    log = open(os.path.join(FOLDER, "log"), "w")
+    scratch = tempfile.TemporaryDirectory(dir=FOLDER)
+    log.write("trained")
+    atexit.register(log.write, " and ended")
+    return lambda features: np.ones(len(features))
+"""
+
+
+def test_a_users_run_ends_as_a_program_does(tmp_path, monkeypatch, no_pictures):
+    (own := tmp_path / "own").mkdir()
+    (tmp_path / "logger.py").write_text(LOGGING_AGENT.replace("FOLDER", repr(str(own))))
+    monkeypatch.syspath_prepend(tmp_path)
+    suite = SUITE | {"seeds": [0], "scenarios": ["band"]}
+    rationing.bench(suite, "logger:train", out=tmp_path / "out", jobs=1)
+    assert {file.name: file.read_text() for file in own.iterdir()} == {"log": "trained and ended"}
+
+
+DRAWING_AGENT = """
+import random
+import numpy as np
+import torch
+
+DRAWS = random.random(), np.random.rand(), torch.rand(1).item()
+
+def train(task):
+    with open(LOG, "a") as log:
+        print(task.seed, *DRAWS, file=log)
+    return lambda features: np.ones(len(features))
+"""
+
+
+def test_draws_at_import_follow_the_seed(tmp_path, monkeypatch, no_pictures):
+    torch = pytest.importorskip("torch")
+    log = tmp_path / "log"
+    (tmp_path / "drawing.py").write_text(DRAWING_AGENT.replace("LOG", repr(str(log))))
+    monkeypatch.syspath_prepend(tmp_path)
+    suite = SUITE | {"seeds": [7], "scenarios": ["band"]}
+    rationing.bench(suite, "drawing:train", out=tmp_path / "out", jobs=1)
+    program = "import rationing; rationing.train('band', 'drawing:train', steps=100, seed=7)"
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+    by_torch = torch.rand(1, generator=torch.Generator().manual_seed(7)).item()
+    expected = [7, random.Random(7).random(), np.random.RandomState(7).rand(), by_torch]
+    assert np.loadtxt(log).tolist() == [expected] * 2
 
 
 def test_a_scenario_is_solved_once_for_its_rules_and_all_agents(tmp_path, monkeypatch, started):
