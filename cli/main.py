@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import signal
 import sys
 import warnings
 from typing import Annotated
@@ -52,11 +53,19 @@ def _fail(message: object, status: int) -> None:
     raise SystemExit(status)
 
 
+def _stop_cleanly_on_sigterm() -> None:
+    """As on Ctrl-C. The forks that a user's agent starts still just end."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform != "win32":
+        os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and turn every error that we foresee into one message."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    _stop_cleanly_on_sigterm()
     try:
         with warnings.catch_warnings(action="always", category=RationingWarning):
             warnings.showwarning = lambda message, *where, **more: output.note(f"note: {message}")

@@ -43,7 +43,8 @@ def print_measures(measures: Sequence["Measure"]) -> None:
 
 def command(
     only: Annotated[
-        list[str] | None, typer.Option(metavar="WORK", help="Measure this work alone.")
+        list[str] | None,
+        typer.Option(metavar="WORK", help="Measure only this, such as step or board. Repeatable."),
     ] = None,
     long: Annotated[bool, typer.Option("--long", help="Add the works that take minutes.")] = False,
     limit: Annotated[float, typer.Option(help="Seconds that a peer may take to solve.")] = 60,

@@ -54,7 +54,8 @@ def test_training_twice_keeps_both_runs(cli):
     assert f"{first['score']:.4f}" in cli("score", "band", Path(first["path"]).parent).out
 
 
-def test_ctrl_c_keeps_the_last_checkpoint(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_keeps_the_last_checkpoint(tmp_path, stop):
     command = [sys.executable, "-m", "rationing", "train", "paper", "--out", tmp_path]
     command += ["--steps", "1e9", "--setting", "reports=100000"]
     with subprocess.Popen(
@@ -65,11 +66,38 @@ def test_ctrl_c_keeps_the_last_checkpoint(tmp_path):
     ) as process:
         while not (tmp_path / "run.json").exists() and process.poll() is None:
             time.sleep(0.05)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         said = process.communicate()[1]
     assert process.returncode == 130 and "last checkpoint" in said and "Traceback" not in said
     saved = json.loads((tmp_path / "run.json").read_text())
     assert rationing.score("paper", tmp_path).score == saved["score"]
+
+
+FORKING_AGENT = """
+import multiprocessing, time
+import numpy as np
+
+def serve(started):
+    started.set()
+    time.sleep(30)
+
+def train(task):
+    forks = multiprocessing.get_context("fork")
+    helper = forks.Process(target=serve, args=[started := forks.Event()])
+    helper.start()
+    started.wait()
+    helper.terminate()
+    helper.join()
+    assert helper.exitcode == -15
+    return lambda features: np.ones(len(features))
+"""
+
+
+def test_an_agent_can_terminate_its_own_forks(tmp_path):
+    (tmp_path / "forking.py").write_text(FORKING_AGENT)
+    command = [sys.executable, "-m", "rationing", "train", "band", "--agent", "forking:train"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0 and "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize("with_sb3", [True, False])
