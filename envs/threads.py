@@ -4,10 +4,11 @@ Each copy has its own random streams, so it does not matter which thread steps i
 """
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
+from queue import SimpleQueue
 from typing import Any
 
 import numba
@@ -19,15 +20,50 @@ from rationing.envs.simulator.kernel import Scratch
 
 COPIES_PER_THREAD = 1024
 """With fewer, waking a thread costs about what it saves."""
-HEAD_START = 256
+HEAD_START = 512
 """The caller's thread steps so many more. The others wake late, and it must not wait for them."""
 MAX_THREADS = 4096
 
 
+class _Job:
+    """A call that the first thread to claim it makes.
+
+    A `concurrent.futures.Future` does the same, but makes a step of 4,096 copies a fifth slower.
+    """
+
+    def __init__(self, function: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        self._function, self._arguments = function, arguments
+        self._claimed, self._unfinished = threading.Lock(), threading.Lock()
+        self._unfinished.acquire()
+        self._error: BaseException | None = None
+
+    def run_unless_claimed(self) -> None:
+        if self._claimed.acquire(blocking=False):
+            try:
+                self._function(*self._arguments)
+            except BaseException as error:
+                self._error = error
+            self._unfinished.release()
+
+    def finish(self) -> None:
+        self.run_unless_claimed()  # As when the cores are busy.
+        self._unfinished.acquire()
+        if self._error:
+            raise self._error
+
+
+def _serve(jobs: SimpleQueue[_Job]) -> None:
+    while True:
+        jobs.get().run_unless_claimed()
+
+
 @cache
-def _pool(threads: int, process_id: int) -> ThreadPoolExecutor:
+def _pool(threads: int, process_id: int) -> SimpleQueue[_Job]:
     """Environments share their pools. A forked child inherits no threads, so it gets new ones."""
-    return ThreadPoolExecutor(threads, "rationing-step")
+    jobs: SimpleQueue[_Job] = SimpleQueue()
+    for _ in range(threads):
+        threading.Thread(target=_serve, args=[jobs], name="rationing-step", daemon=True).start()
+    return jobs
 
 
 def threads_for(copies: int, most: int | None) -> int:
@@ -52,12 +88,11 @@ def stepper(loop: Any, copies: int, threads: int, example: tuple[Any, ...]) -> C
 
     def together(*arguments: Any) -> None:
         pool = _pool(len(others), os.getpid())
-        jobs = [pool.submit(compiled, *arguments, *share) for share in others]
-        compiled(*arguments, *own)
-        for job, share in zip(jobs, others, strict=True):
-            if job.cancel():  # No thread has begun it, as happens when the cores are busy.
-                compiled(*arguments, *share)
-            else:
-                job.result()
+        jobs = [_Job(compiled, arguments + share) for share in others]
+        for job in jobs:
+            pool.put(job)
+        compiled(*(arguments + own))
+        for job in jobs:
+            job.finish()
 
     return together if others else alone

@@ -1,9 +1,12 @@
 """Threads change how soon a step ends, and nothing else."""
 
 import multiprocessing
+import os
 import pickle
 import subprocess
 import sys
+import threading
+import time
 
 import gymnasium as gym
 import joblib
@@ -11,7 +14,7 @@ import numpy as np
 import pytest
 
 import rationing
-from rationing.envs.threads import threads_for
+from rationing.envs.threads import _Job, _pool, threads_for
 
 COPIES = 3 * 1024 + 77  # The last block is not full.
 
@@ -37,6 +40,28 @@ def test_trajectories_do_not_depend_on_the_threads(env_id, scenario):
     assert [env.unwrapped._copies.threads for env in envs] == [1, 2, 3]
     alone, *helped = map(path_of, envs)
     assert all(np.array_equal(alone, path) for path in helped)
+
+
+def test_a_job_that_no_thread_has_begun_is_done_once_by_the_caller():
+    calls = []
+    job = _Job(calls.append, ("called",))
+    job.finish()
+    job.run_unless_claimed()
+    assert calls == ["called"]
+
+
+def test_the_caller_waits_for_a_thread_and_gets_its_error():
+    begun = threading.Event()
+
+    def fail():
+        begun.set()
+        time.sleep(0.05)
+        raise ValueError("in a thread")
+
+    _pool(1, os.getpid()).put(job := _Job(fail, ()))
+    assert begun.wait(60)
+    with pytest.raises(ValueError, match="in a thread"):
+        job.finish()
 
 
 def test_a_small_batch_has_one_thread():
