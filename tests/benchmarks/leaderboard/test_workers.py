@@ -102,11 +102,11 @@ def train(task):
 def test_draws_at_import_follow_the_seed(tmp_path, monkeypatch, no_pictures):
     torch = pytest.importorskip("torch")
     log = tmp_path / "log"
-    (tmp_path / "drawing.py").write_text(DRAWING_AGENT.replace("LOG", repr(str(log))))
+    (tmp_path / "early_draws.py").write_text(DRAWING_AGENT.replace("LOG", repr(str(log))))
     monkeypatch.syspath_prepend(tmp_path)
     suite = SUITE | {"seeds": [7], "scenarios": ["band"]}
-    rationing.bench(suite, "drawing:train", out=tmp_path / "out", jobs=1)
-    program = "import rationing; rationing.train('band', 'drawing:train', steps=100, seed=7)"
+    rationing.bench(suite, "early_draws:train", out=tmp_path / "out", jobs=1)
+    program = "import rationing; rationing.train('band', 'early_draws:train', steps=100, seed=7)"
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
 
     by_torch = torch.rand(1, generator=torch.Generator().manual_seed(7)).item()

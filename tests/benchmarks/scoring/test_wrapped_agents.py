@@ -46,6 +46,8 @@ def doubling(env):
 
 
 def binning(env):
+    if not hasattr(gym.wrappers, "DiscretizeObservation"):
+        pytest.skip("this Gymnasium is too old")
     return gym.wrappers.DiscretizeObservation(env, 4)
 
 
