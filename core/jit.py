@@ -12,6 +12,16 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from rationing.core.jit_cache import DiskCache
+from rationing.core.jit_pipelines import KernelCompiler, PartCompiler
+
+_AS_A_PART: dict[str, Any] = {
+    "forceinline": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": PartCompiler,
+}
 
 
 def _with_records(value: Any) -> Any:
@@ -38,7 +48,7 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _interpreted(function)
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
     dispatcher = numba.njit(**options)(function)
     dispatcher._cache = DiskCache(function)  # Where `cache=True` would put it.
     return dispatcher
@@ -59,15 +69,13 @@ def inlined(function: Callable[..., Any]) -> Any:
 
     Python cannot call it: the wrappers for that would double the time to compile.
     """
-    options: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
-    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options)(function)
+    return numba.njit(**_AS_A_PART)(function)
 
 
 @cache
 def allow_in_kernels(function: Callable[..., Any]) -> None:
     """Let compiled code call this plain function, which Python can still call too."""
-    register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function)
+    register_jitable(**_AS_A_PART)(function)
 
 
 def entry_point(function: Any, *example: Any) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
 """Compiled functions and their cache, on a toy package that is edited between processes."""
 
+import gc
 import json
 import os
 import shutil
@@ -7,9 +8,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
-from rationing.core import jit, jit_cache
+from rationing.core import jit, jit_cache, jit_pipelines
 
 SOURCES = {
     "__init__.py": "",
@@ -17,10 +19,13 @@ SOURCES = {
     "cli/words.py": "",
     "envs/kernel.py": """
 from rationing.core.constants import SCALE
-from rationing.core.jit import bare
+from rationing.core.jit import bare, inlined
+@inlined
+def scaled(x):
+    return SCALE * x
 @bare
 def kernel(x):
-    return SCALE * x
+    return scaled(x)
 """,
 }
 RUN = """
@@ -44,7 +49,7 @@ class Toy:
         for name, text in SOURCES.items():
             (self.package / name).parent.mkdir(exist_ok=True)
             (self.package / name).write_text(text)
-        for module in (jit, jit_cache):
+        for module in (jit, jit_cache, jit_pipelines):
             shutil.copy(module.__file__, self.package / "core")
 
     def run(self, first=""):
@@ -116,6 +121,28 @@ rationing.simulate("paper", "always", events=100_000)
 print(len(run.stats.cache_hits), len(run.stats.cache_misses))
 """
     assert [python(code) for _ in range(2)][1] == "1 0"
+
+
+def test_a_part_has_machine_code_only_inside_its_callers():
+    part = jit.inlined(lambda x: x + 1 if x else 0)
+    twice, halved = numba.njit(lambda x: part(part(x))), numba.njit(lambda x: part(x) / 2)
+    assert (twice(1), halved(4)) == (3, 2.5)
+    # This fails if numba renames what we override.
+    (compiled,) = part.overloads.values()
+    assert "alloca" in compiled.library.get_llvm_str()
+    assert compiled.library._final_module not in compiled.library._codegen._engine._ee._modules
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(is_on):
+    faulty = numba.njit(pipeline_class=jit_pipelines.KernelCompiler)(lambda x: x.nothing)
+    (gc.enable if is_on else gc.disable)()
+    try:
+        with pytest.raises(numba.TypingError):
+            faulty(1)
+        assert gc.isenabled() == is_on
+    finally:
+        gc.enable()
 
 
 PATHS = """
