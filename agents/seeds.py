@@ -7,6 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rationing.agents.adapters import torch_module
+from rationing.core.errors import whole
+
+
+def checked_seed(seed: int, name: str = "seed") -> int:
+    """A run's seed, which must fit NumPy's global generator."""
+    return whole(name, seed, 0, 2**32 - 1)
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from rationing.agents import refusals
 from rationing.agents.adapters.task_history import WrapperWatch
 from rationing.agents.deployment import Wrapped
+from rationing.agents.seeds import checked_seed
 from rationing.agents.wrappers import Wrap
 from rationing.core.errors import BudgetSpent, CannotRun, InputError, require, whole
 from rationing.core.policy import Policy
@@ -144,7 +145,7 @@ class Task:
     ) -> None:
         self.online, self.restart, self._has_env = bool(online), check_restart(restart), False
         self.steps = whole("steps", steps, 1, 10**12)
-        self.seed = whole("seed", seed, 0, 2**32 - 1)
+        self.seed = checked_seed(seed)
         self._on_report = on_report
         self._meter = _Meter(self.steps)
         self._wrappers = WrapperWatch()

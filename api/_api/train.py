@@ -5,12 +5,12 @@ from typing import Any
 
 from rationing._api.policy_names import PolicyLike, scorer_for
 from rationing.agents import registry
-from rationing.agents.seeds import repeatable
+from rationing.agents.seeds import checked_seed, repeatable
 from rationing.benchmarks.learning import training
 from rationing.benchmarks.learning.reports import Thoroughness
 from rationing.benchmarks.learning.runs import Run, run_file
 from rationing.core.destinations import is_stream
-from rationing.core.errors import one_of, whole
+from rationing.core.errors import one_of
 from rationing.core.files import PathLike, refuse_existing
 from rationing.core.results import Progress, silent
 from rationing.core.scenario.load import ScenarioLike, load
@@ -64,7 +64,7 @@ def train(
     scenario = load(scenario)
     if out is not None:
         refuse_existing(run_file(out), overwrite)
-    with repeatable(whole("seed", seed, 0, 2**32 - 1)):  # Its module may draw as it is imported.
+    with repeatable(checked_seed(seed)):  # The agent's module may draw as it is imported.
         learner = registry.find(agent, settings)
     if isinstance(agent, str) and learner.name in registry.BUILT_IN:
         registry.require_among(learner.name, registry.LEARNERS)

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from rationing.agents.seeds import checked_seed
 from rationing.benchmarks.leaderboard.entries import (
     FIRST_DRAW,
     MAX_STEPS,
@@ -155,7 +156,7 @@ def _refuse_repeats(key: str, items: list[Any]) -> None:
 
 def _seeds(given: Any) -> tuple[int, ...]:
     listed = _listed("seeds", given, MAX_SEEDS, "[0, 1]")
-    seeds = [whole("a seed", seed, 0, 2**32 - 1) for seed in listed]
+    seeds = [checked_seed(seed, "a seed") for seed in listed]
     _refuse_repeats("seeds", seeds)
     return tuple(seeds)
 
