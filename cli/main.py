@@ -54,7 +54,7 @@ def _fail(message: object, status: int) -> None:
 
 
 def _stop_cleanly_on_sigterm() -> None:
-    """As on Ctrl-C. The forks that a user's agent starts still just end."""
+    """Treat SIGTERM as Ctrl-C, but not in forks: they would end with a traceback."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if sys.platform != "win32":
         os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))

@@ -43,11 +43,11 @@ def _source_hash(package: str) -> str:
 class _Locator(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):
     def __init__(self, py_func: Any, py_file: str) -> None:
         self._py_file, self._lineno = py_file, py_func.__code__.co_firstlineno
-        self._module = py_func.__module__
-        self._folder = cache_folder() / _source_hash(self._module.split(".")[1])
+        package = py_func.__module__.split(".")[1]
+        self._cache_path = str(cache_folder() / _source_hash(package) / py_func.__module__)
 
     def get_cache_path(self) -> str:
-        return str(self._folder / self._module)
+        return self._cache_path
 
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> "_Locator":

@@ -1,4 +1,4 @@
-"""Numba's compiler, without work that our kernels do not need. That is a quarter of a first use.
+"""Numba's compiler, without the work that our kernels do not need.
 
 Numba optimises every function and makes machine code of it, and does both again in each caller.
 A kernel is made of dozens of small parts, several deep, which only ever run inside it.
@@ -42,7 +42,7 @@ class _Unoptimised(codegen.JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        """Numba asks for it to give the machine code its environment."""
+        """Numba calls `set_env` to write into the machine code, of which there is none here."""
         return SimpleNamespace(set_env=lambda name, environment: None)
 
 

@@ -26,7 +26,7 @@ MAX_THREADS = 4096
 
 
 class _Job:
-    """A call that the first thread to claim it makes.
+    """A call that is made once, by whichever thread claims it first.
 
     A `concurrent.futures.Future` does the same, but makes a step of 4,096 copies a fifth slower.
     """
@@ -46,7 +46,8 @@ class _Job:
             self._unfinished.release()
 
     def finish(self) -> None:
-        self.run_unless_claimed()  # As when the cores are busy.
+        """Wait for the call. If no thread has begun it, as when the cores are busy, make it."""
+        self.run_unless_claimed()
         self._unfinished.acquire()
         if self._error:
             raise self._error

@@ -84,7 +84,7 @@ class _AfterImport:
 
             def exec_module(module: ModuleType) -> None:
                 execute(module)
-                if self in sys.meta_path:
+                if self in sys.meta_path:  # A spec may be loaded after the finder is removed.
                     self._then()
 
             spec.loader.exec_module = exec_module  # type: ignore[method-assign]
@@ -95,7 +95,7 @@ class _AfterImport:
 def seeded(seed: int) -> Iterator[None]:
     """Seed torch's generators for a while, and keep it to one thread, as suits small networks.
 
-    If torch is not imported yet, that begins with its import.
+    If torch is not imported yet, both are done when the code inside the block imports it.
     """
     if (torch := sys.modules.get("torch")) is None:
         with contextlib.ExitStack() as stack:

@@ -37,7 +37,7 @@ POINTS_IN_A_SEARCH = 300
 MOST_MOVES, LEAST_GAIN, FIRST_MARGIN = 10, 0.002, 0.005
 """Slopes are followed so many times, or until they promise under this share of the profit."""
 LONG_MOVE = 0.05
-"""One that promises this share of the profit, and brings under a quarter of that, overshot."""
+"""A move is long if the slopes promise that it gains more than this share of the profit."""
 NEARBY = (-1, 1, -2, 2, -3, 3)
 """Whole levels make the profit jagged in the reorder point and lot, so these moves are tried."""
 
@@ -251,8 +251,11 @@ class PlanSearch:
                 return
             if (there := self._candidate_at(place + move, start.ordering.lot)) is None:
                 return
-            is_long, is_better = gain > LONG_MOVE * abs(here.profit), there.rank < here.rank
-            if is_long and not is_better and there.profit - here.profit < gain / 4:
+            is_better = there.rank < here.rank
+            is_long = gain > LONG_MOVE * abs(here.profit)
+            broke_its_promise = there.profit - here.profit < gain / 4
+            if is_long and broke_its_promise and not is_better:
+                # It overshot, so what it found would mislead the slopes.
                 reach /= 2
                 continue
             slopes.correct(move, (here.profit, here.shelf_rates), (there.profit, there.shelf_rates))

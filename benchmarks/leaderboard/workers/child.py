@@ -25,6 +25,7 @@ from rationing.benchmarks.leaderboard.workers.runner import Runner
 CAN_FORK = sys.platform == "linux"  # On macOS, system libraries crash in a fork.
 READY = "ready"
 EXIT_SECONDS = 10.0
+"""How long the `atexit` handlers of a user's run may take, in all."""
 
 
 def kill_group(leader: int) -> None:
@@ -71,7 +72,7 @@ class _Child:
     def _do(self, job: Job, folder: str, send: Callable[[bytes], Any]) -> None:
         answer = pickle.dumps(self._runner.do(job, folder, lambda: send(pickle.dumps(READY))))
         # This process will be killed, so it does now what Python does at its exit.
-        if job.is_isolated:
+        if job.is_isolated:  # A process that goes on to other runs must keep its handlers.
             _run_exit_handlers()
         if not job.is_ours:
             _flush_open_files()

@@ -43,7 +43,7 @@ def _learner(job: Job, submission: Submission, folder: str) -> registry.Learner:
         sys.path[:0] = job.import_paths or [folder]
     if is_sent:
         os.chdir(folder)
-    with repeatable(job.empty_run.seed or 0):  # Its module may draw as it is imported.
+    with repeatable(job.empty_run.seed or 0):  # The agent's module may draw as it is imported.
         agent = pickle.loads(target) if isinstance(target, bytes) else target
         learner = registry.find(agent, submission.changes)
     file = identity.source_file(identity.home_module(agent))
